@@ -1,0 +1,1 @@
+"""Use cases, the plan lifecycle and the one permission gate."""

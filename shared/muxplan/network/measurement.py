@@ -1,0 +1,17 @@
+"""A reading of field strength from a fixed probe or a drive test."""
+
+from pydantic import AwareDatetime, Field
+
+from muxplan.network.value import Latitude, Longitude, Name, Value
+
+
+class Measurement(Value):
+    probe: Name
+    observed_at: AwareDatetime
+    lat: Latitude
+    lon: Longitude
+    channel: int = Field(ge=1, le=99)
+    field_dbuvm: float = Field(ge=-50, le=200)
+    station: Name | None = None  # None: the sum of everything on the channel
+    mer_db: float | None = Field(None, ge=-20, le=80)
+    height_m: float | None = Field(None, gt=0, le=3000)

@@ -1,0 +1,79 @@
+"""A network at one moment: its settings and its stations."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from muxplan.network.mode import Mode
+from muxplan.network.settings import Settings
+from muxplan.network.station import Station
+from muxplan.network.value import Name, Value
+
+
+class Network(Value):
+    name: Name
+    settings: Settings
+    stations: tuple[Station, ...]
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        counts = Counter(station.id for station in self.stations)
+        problems = [f"station id {key!r} is used {n} times" for key, n in counts.items() if n > 1]
+        problems += self._feed_problems()
+        problems += [
+            f"station {s.id!r} is {s.standard}, but multiplex {s.multiplex!r} has no such mode; "
+            f'add it under [multiplex."{s.multiplex}".after]'
+            for s in self.stations
+            if s.multiplex in self.settings.multiplex and self.mode_of(s) is None
+        ]
+        if problems:
+            raise ValueError("; ".join(problems[:20]))
+        return self
+
+    def _feed_problems(self) -> list[str]:
+        parents = {station.id: station.fed_by for station in self.stations}
+        problems = []
+        for key, parent in parents.items():
+            if parent is not None and parent not in parents:
+                problems.append(f"station {key!r} is fed_by {parent!r}, which does not exist")
+            chain = [key]
+            while parent in parents and parent not in chain:
+                chain.append(parent)
+                parent = parents[parent]
+            if parent == key == min(chain):
+                problems.append(f"fed_by forms a cycle: {' -> '.join([*chain, key])}")
+        return problems
+
+    def by_id(self) -> dict[str, Station]:
+        return {station.id: station for station in self.stations}
+
+    def mode_of(self, station: Station) -> Mode | None:
+        """None for a station that is only an interferer."""
+        multiplex = self.settings.multiplex.get(station.multiplex)
+        return multiplex.mode(station.standard) if multiplex else None
+
+    def radiated_kw(self) -> list[float]:
+        """What each station really sends: nothing if it or its feed is off, less if derated."""
+        stations = self.by_id()
+
+        def own_kw(station: Station) -> float:
+            if station.status != "on_air":
+                return 0.0
+            available_kw = station.available_erp_kw
+            return station.erp_kw if available_kw is None else min(station.erp_kw, available_kw)
+
+        def is_fed(station: Station) -> bool:
+            while station.fed_by is not None:
+                station = stations[station.fed_by]
+                if own_kw(station) == 0:
+                    return False
+            return True
+
+        return [own_kw(station) if is_fed(station) else 0.0 for station in self.stations]
+
+    def with_stations(self, changes: Mapping[str, Mapping[str, Any]]) -> Self:
+        """A copy in which the stations with these ids have these values."""
+        stations = (s.changed(**changes[s.id]) if s.id in changes else s for s in self.stations)
+        return self.changed(stations=tuple(stations))

@@ -1,0 +1,152 @@
+"""The tables of a project file, with their defaults."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from muxplan.network.mode import Multiplex
+from muxplan.network.station import Station
+from muxplan.network.value import Latitude, Longitude, Name, Value
+
+Percent = Annotated[float, Field(ge=0, le=100)]
+
+
+class Propagation(Value):
+    model: Literal["p1812", "free-space"] = "p1812"
+    terrain_gaps: Literal["error", "sea"] = "error"
+    refractivity_gradient_n_per_km: float = Field(45, gt=0, lt=157)  # P.1812's delta N
+    surface_refractivity_n: float = Field(325, ge=200, le=450)  # P.1812's N0
+    interference_time_percent: float = Field(1, ge=1, le=50)
+
+
+class Reception(Value):
+    """The receiving installation. A link-budget figure left out follows from the band."""
+
+    model: Literal["sfn", "single-server"] = "sfn"
+    locations_percent: float = Field(95, ge=1, le=99.9)
+    aerial: Literal["rooftop", "omni", "portable"] = "rooftop"
+    height_m: float | None = Field(None, ge=1, le=3000)
+    gain_dbd: float | None = Field(None, ge=-30, le=40)
+    gain_dbi: float | None = Field(None, ge=-30, le=40)
+    noise_figure_db: float = Field(6, ge=0, le=30)
+    feeder_loss_db: float | None = Field(None, ge=0, le=30)
+    man_made_noise_db: float | None = Field(None, ge=0, le=30)
+
+    @model_validator(mode="after")
+    def _has_one_gain(self) -> Self:
+        if self.gain_dbd is not None and self.gain_dbi is not None:
+            raise ValueError("give gain_dbd or gain_dbi, not both")
+        return self
+
+    @property
+    def aerial_height_m(self) -> float:
+        return self.height_m or (1.5 if self.aerial == "portable" else 10.0)
+
+
+class Place(Value):
+    name: Name
+    lat: Latitude
+    lon: Longitude
+
+
+class KeptPlace(Place):
+    """A place that must keep service: on one multiplex, or on every listed one."""
+
+    multiplex: Name | None = None
+
+
+class BorderPoint(Place):
+    """The summed field of our own stations may not exceed this, on one channel or on each."""
+
+    max_field_dbuvm: float = Field(ge=-50, le=200)
+    channel: int | None = None
+
+
+class Limits(Value):
+    step_db: float = Field(1, ge=0.1, le=30)
+    max_reduction_db: float = Field(10, ge=0, le=70)
+    headroom_db: float = Field(0, ge=0, le=30)
+    max_delay_us: float = Field(0, ge=0, le=10_000)  # 0: plans leave static delays alone
+    delay_step_us: float = Field(10, ge=0.1)
+    max_lost: int | None = Field(None, ge=0)
+    region_floor_percent: dict[Name, Percent] = Field(default_factory=dict)
+    keep: tuple[KeptPlace, ...] = ()
+    border: tuple[BorderPoint, ...] = ()
+
+
+class Planning(Value):
+    max_changes: int = Field(10, ge=0)
+    loss_weight: float = Field(2, ge=0, le=1_000_000)
+    min_gain: int = Field(100, ge=0)
+    time_limit_s: float = Field(30, gt=0, le=86_400)
+    settle_s: float = Field(5, ge=0, le=3600)
+    max_settle_s: float = Field(30, ge=0, le=86_400)  # a stream of changes waits no longer
+    expire_after_h: float = Field(72, gt=0, le=8760)
+    search_every_h: float | None = Field(None, gt=0, le=8760)  # across the whole network
+    greenfield: bool = False  # planned stations may be built, and aerials face anywhere
+    efficiency_percent: float = Field(35, gt=0, le=100)  # from the mains to the feeder
+    antenna_gain_dbd: float = Field(10, ge=-10, le=30)  # with it, the estimate of energy
+
+
+class ReceiverShare(Value):
+    """Holds from its date on. With no region it holds wherever no other row does."""
+
+    region: Name | None = None
+    date: dt.date | None = None
+    t2_percent: Percent
+
+
+class Receivers(Value):
+    t2_percent: Percent = 100
+    shares: tuple[ReceiverShare, ...] = ()
+
+    def t2_share(self, region: str, date: dt.date) -> float:
+        """The share of a region's households that can receive DVB-T2 on a date."""
+        for wanted in (region.casefold(), ""):
+            rows = [
+                row
+                for row in self.shares
+                if (row.region or "").casefold() == wanted and (row.date or date) <= date
+            ]
+            if rows:
+                return max(rows, key=lambda row: row.date or dt.date.min).t2_percent / 100
+        return self.t2_percent / 100
+
+
+class Settings(Value):
+    propagation: Propagation = Propagation()
+    reception: Reception = Reception()
+    limits: Limits = Limits()
+    planning: Planning = Planning()
+    receivers: Receivers = Receivers()
+    multiplex: dict[Name, Multiplex] = Field(default_factory=dict)
+    defaults: dict[str, Any] = Field(default_factory=dict)
+
+    def new_station(self, given: Mapping[str, Any]) -> Station:
+        """A station seen for the first time. Its limits are settled here, once."""
+        present = {key: value for key, value in given.items() if value is not None}
+        defaults = dict(self.defaults)
+        if present.keys() & {"channel", "frequency_mhz"}:
+            defaults.pop("channel", None)
+            defaults.pop("frequency_mhz", None)
+        values = defaults | present
+        stand_ins = {"nominal_erp_kw": 0, "min_erp_kw": 0, "max_erp_kw": 10_000}
+        draft = Station.model_validate(stand_ins | values)
+        nominal_kw = draft.nominal_erp_kw if "nominal_erp_kw" in values else draft.erp_kw
+        if "nominal_erp_kw" not in values and nominal_kw == 0 and "max_erp_kw" in values:
+            nominal_kw = draft.max_erp_kw
+        highest_kw = min(10_000, max(_shift(nominal_kw, self.limits.headroom_db), draft.min_erp_kw))
+        lowest_kw = min(_shift(nominal_kw, -self.limits.max_reduction_db), draft.max_erp_kw)
+        limits = {
+            "nominal_erp_kw": nominal_kw,
+            "max_erp_kw": highest_kw,
+            "min_erp_kw": lowest_kw,
+            "assumed_limits": "max_erp_kw" not in values,
+        }
+        return draft.changed(**{key: value for key, value in limits.items() if key not in values})
+
+
+def _shift(erp_kw: float, gain_db: float) -> float:
+    return float(erp_kw * 10 ** (gain_db / 10))

@@ -1,0 +1,119 @@
+"""One emission: a transmitter's signal for one multiplex on one channel."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from muxplan.network import channels
+from muxplan.network.mode import Standard
+from muxplan.network.value import Latitude, Longitude, Name, Text, Value
+
+Status = Literal["on_air", "off_air", "planned"]
+PowerKw = Annotated[float, Field(ge=0, le=10_000)]
+GainDb = Annotated[float, Field(ge=-100, le=100)]
+
+# What a licence or an administrator settles. Updates from anyone else may not touch these.
+LIMIT_FIELDS = frozenset(
+    {"nominal_erp_kw", "max_erp_kw", "min_erp_kw", "assumed_limits"}
+    | {"locked", "foreign", "may_switch_off"}
+)
+
+
+class Pattern(Value):
+    """Attenuations below the main beam, at equal steps round the circle.
+
+    The horizontal cut runs clockwise from the station's azimuth. The vertical cut starts at the
+    horizon and runs downwards first, as in an MSI file.
+    """
+
+    horizontal_db: tuple[float, ...] = Field(min_length=4, max_length=3600)
+    vertical_db: tuple[float, ...] | None = Field(None, min_length=4, max_length=3600)
+
+
+class Station(Value):
+    """Build a new one with `Settings.new_station`, which fills in defaults and limits."""
+
+    id: Name
+    lat: Latitude
+    lon: Longitude
+    antenna_height_m: float = Field(gt=0, le=3000)
+    multiplex: Name
+    channel: int | None = None
+    frequency_mhz: float = Field(ge=30, le=6000)
+    erp_kw: PowerKw
+    nominal_erp_kw: PowerKw
+    max_erp_kw: PowerKw
+    min_erp_kw: PowerKw
+    assumed_limits: bool = False  # max_erp_kw came from [limits], not from a licence
+    available_erp_kw: PowerKw | None = None
+    status: Status = "on_air"
+    locked: bool = False
+    foreign: bool = False
+    may_switch_off: bool = False
+    site: Text | None = None
+    region: Name | None = None
+    site_height_m: float | None = Field(None, ge=-500, le=9000)
+    polarisation: Literal["H", "V", "M"] = "H"
+    standard: Standard | None = None  # None: the multiplex's usual one
+    delay_us: float = Field(0, ge=-100_000, le=100_000)
+    sfn: Name | None = None
+    fed_by: Name | None = None
+    pattern: Pattern | None = None
+    azimuth_deg: float = Field(0, ge=-360, le=360)
+    tilt_deg: float = Field(0, ge=-90, le=90)  # downwards
+    prediction: Text | None = None  # the name of a field raster that replaces the model
+    prediction_erp_kw: float | None = Field(None, gt=0)  # the power that raster was made for
+    correction_db: GainDb = 0  # the model's error, fitted to measurements
+    deviation_db: GainDb = 0  # a lasting departure from the set power, seen by probes
+    extra: dict[Text, Text] = Field(default_factory=dict, max_length=500)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete_tuning(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        channel, frequency_mhz = given.get("channel"), given.get("frequency_mhz")
+        if channel is None and frequency_mhz is None:
+            raise ValueError("a channel or a frequency_mhz is required")
+        if frequency_mhz is None:
+            return given | {"frequency_mhz": channels.centre_mhz(_number("channel", channel, int))}
+        if channel is None:
+            frequency_mhz = _number("frequency_mhz", frequency_mhz, float)
+            return given | {"channel": channels.channel_at(frequency_mhz)}
+        return given
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.min_erp_kw > self.max_erp_kw:
+            raise ValueError(
+                f"min_erp_kw {self.min_erp_kw:g} conflicts with max_erp_kw {self.max_erp_kw:g}"
+            )
+        # A frequency off the European raster may carry another country's channel number.
+        if channels.channel_at(self.frequency_mhz) not in (None, self.channel):
+            raise ValueError(f"channel {self.channel} is not at {self.frequency_mhz:g} MHz")
+        return self
+
+    def changed(self, **values: Any) -> Self:
+        """A new channel brings its frequency, and a new frequency its channel."""
+        if values.get("channel", self.channel) != self.channel:
+            values.setdefault("frequency_mhz", None)
+        elif values.get("frequency_mhz", self.frequency_mhz) != self.frequency_mhz:
+            values.setdefault("channel", None)
+        return super().changed(**values)
+
+    @property
+    def centre_mhz(self) -> float:
+        """The same for all stations on one channel, whatever their offsets."""
+        channel = channels.channel_at(self.frequency_mhz)
+        return channels.centre_mhz(channel) if channel else float(round(self.frequency_mhz))
+
+    @property
+    def label(self) -> str:
+        return self.site or self.id
+
+
+def _number(name: str, value: Any, kind: type) -> Any:
+    try:
+        return kind(value)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name} must be a number, not {value!r:.60}") from None

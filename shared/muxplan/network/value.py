@@ -1,0 +1,36 @@
+"""The base of every frozen, validated value."""
+
+import difflib
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+# Postgres cannot store NUL, and no name needs a control character.
+Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
+Text = Annotated[str, Field(max_length=2000, pattern=r"^[^\x00]*$")]
+
+
+class Value(BaseModel):
+    """Frozen, finite, and strict about unknown keys."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _suggest_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict) and (unknown := given.keys() - cls.model_fields.keys()):
+            raise ValueError("; ".join(cls._unknown_key(key) for key in sorted(map(str, unknown))))
+        return given
+
+    @classmethod
+    def _unknown_key(cls, key: str) -> str:
+        nearest = difflib.get_close_matches(key, cls.model_fields, n=1, cutoff=0.4)
+        return f"unknown key {key!r:.60}" + (f", did you mean {nearest[0]!r}?" if nearest else "")
+
+    def changed(self, **values: Any) -> Self:
+        """A copy with other values, validated again."""
+        return self.model_validate({**self.__dict__, **values})

@@ -1,0 +1,1 @@
+"""Coverage, proposals, rollout order, waves and calibration."""

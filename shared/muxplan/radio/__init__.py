@@ -1,0 +1,1 @@
+"""Terrain, propagation, antennas, reception and the scorer."""

@@ -1,0 +1,55 @@
+"""What the machine offers: cores, a place for caches, a compiler and a progress report."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Called with what is being done and the share of it that is finished, from 0 to 1.
+Progress = Callable[[str, float], None]
+
+
+def no_progress(task: str, share: float) -> None:
+    """The progress report for callers who want none."""
+
+
+def data_dir() -> Path:
+    """Where the embedded stack's state and the caches live."""
+    if chosen := os.environ.get("MUXPLAN_DATA_DIR"):
+        return Path(chosen).expanduser().absolute()
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "muxplan"
+
+
+def cache_dir() -> Path:
+    """A folder whose whole content can be rebuilt."""
+    return data_dir() / "cache"
+
+
+def core_count() -> int:
+    """The cores that this process may use; MUXPLAN_THREADS lowers the number."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    wanted = os.environ.get("MUXPLAN_THREADS", "")
+    return max(1, min(cores or 1, int(wanted)) if wanted.isdigit() else cores or 1)
+
+
+def compiled(function: Function) -> Function:
+    """Compile with Numba, cached on disk.
+
+    Kernels release the GIL and are spread over plain threads. So a worker's heartbeat keeps
+    running, and any thread may call them, which Numba's own thread pool does not allow.
+    """
+    import numba
+
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def on_all_cores(work: Callable[[int, int], object], count: int, chunk: int = 4096) -> None:
+    """Call work(start, stop) over range(count) in chunks, on every core."""
+    if count <= chunk:
+        work(0, count)
+        return
+    with ThreadPoolExecutor(core_count()) as pool:
+        list(pool.map(lambda start: work(start, min(start + chunk, count)), range(0, count, chunk)))

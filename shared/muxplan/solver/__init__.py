@@ -1,0 +1,1 @@
+"""A Problem in, a Result out. It knows no radio."""

@@ -1,0 +1,63 @@
+"""The one problem shape that every reception model is turned into."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from muxplan.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """Hard limits of the form `matrix @ x <= limit`. The start satisfies all of them."""
+
+    matrix: csr_array
+    limit: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Choose a level for each station.
+
+    A demand is covered if any of its rows holds: `rows[r] @ erp_kw >= rhs[r]`. A plan maximises
+    `gained - loss_weight x lost` against the start; among equals it has the fewest changes, then
+    the least power. A protected demand counts only when it is lost.
+    """
+
+    levels_kw: tuple[Floats, ...]  # for each station, rising; 0 is off
+    start: Ints  # for each station, the index of its level on air
+    rows: csr_array  # [rows, stations]
+    rhs: Floats  # near 1: a row is scaled by the noise and by what no plan can change
+    demand_of_row: Ints  # never falls
+    people: Ints  # for each demand
+    protected: Bools  # for each demand
+    loss_weight: float = 1.0
+    max_changes: int | None = None
+    # How much the terms left out of each row could add to it. Only the bound uses this.
+    row_slack: Floats | None = None
+    power_limits: Constraints | None = None  # over erp_kw
+    loss_limits: Constraints | None = None  # over "demand is not covered", as 0 or 1
+    station_xy_km: Floats | None = field(default=None, repr=False)
+
+    def erp_kw(self, levels: Ints) -> Floats:
+        return np.array([kw[level] for kw, level in zip(self.levels_kw, levels, strict=True)])
+
+    def covered(self, erp_kw: Floats) -> Bools:
+        """Which demands these powers cover."""
+        covered = np.zeros(len(self.people), bool)
+        covered[self.demand_of_row[self.rows @ erp_kw >= self.rhs]] = True
+        return covered
+
+    @cached_property
+    def covered_at_start(self) -> Bools:
+        return self.covered(self.erp_kw(self.start))
+
+    @cached_property
+    def worth(self) -> Floats:
+        """What covering each demand adds to the objective."""
+        unserved_worth = np.where(self.protected, 0.0, 1.0)
+        return np.asarray(
+            self.people * np.where(self.covered_at_start, self.loss_weight, unserved_worth)
+        )

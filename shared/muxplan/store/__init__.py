@@ -1,0 +1,1 @@
+"""Tables, the unit of work, the outbox and jobs."""

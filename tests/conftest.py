@@ -1,0 +1,34 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+
+def unavailable(reason):
+    """Skip a test whose needs are not met, except in CI, where nothing may be skipped."""
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of reference data: real registers, the ITU's cases, optimiser instances."""
+    folder = os.environ.get("MUXPLAN_REFERENCE_DIR")
+    if not folder or not Path(folder).is_dir():
+        unavailable("MUXPLAN_REFERENCE_DIR does not name the folder of reference data")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_data_dir(tmp_path_factory):
+    """Keep tests away from the user's own state and caches."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MUXPLAN_DATA_DIR", str(tmp_path_factory.mktemp("data")))
+        yield
