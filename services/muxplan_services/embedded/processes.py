@@ -1,0 +1,103 @@
+"""Child processes that cannot outlive their parent, and the locks and ports that they need."""
+
+import ctypes
+import fcntl
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO, Any
+
+PR_SET_PDEATHSIG = 1
+LOOPBACK = "127.0.0.1"
+
+Process = subprocess.Popen[bytes]
+
+
+class StartError(RuntimeError):
+    """Something could not be started. The message says what and why."""
+
+
+def spawn(
+    command: Sequence[str | Path], *, if_orphaned: int = signal.SIGKILL, **options: Any
+) -> Process:
+    """Start a child in its own session, so that Ctrl-C reaches the parent alone.
+
+    Linux sends `if_orphaned` when the calling *thread* ends, so call this from one that stays.
+    """
+    parent = os.getpid()
+    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+    def tie_to_parent() -> None:
+        if prctl is not None:
+            prctl(PR_SET_PDEATHSIG, int(if_orphaned))
+        if os.getppid() != parent:
+            os._exit(1)
+
+    return subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        start_new_session=True,
+        preexec_fn=tie_to_parent,
+        **options,
+    )
+
+
+def stop_all(processes: Sequence[Process], how: int = signal.SIGTERM, grace_s: float = 10) -> None:
+    """Ask the processes to stop, all at once, and kill those that have not in time."""
+    for process in processes:
+        process.send_signal(how)
+        process.send_signal(signal.SIGCONT)  # a frozen process handles no other signal
+    deadline = time.monotonic() + grace_s
+    for process in processes:
+        try:
+            process.wait(max(0, deadline - time.monotonic()))
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def take_lock(path: Path, wait_s: float = 0) -> IO[bytes] | None:
+    """An exclusive lock, held until every process has closed the file. None if it is taken."""
+    file = path.open("ab")
+    deadline = time.monotonic() + wait_s
+    while True:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            if time.monotonic() >= deadline:
+                file.close()
+                return None
+            time.sleep(0.05)
+        else:
+            return file
+
+
+def free_port(host: str = LOOPBACK, wanted: int = 0) -> int:
+    """The wanted port if it is free, and otherwise any free one."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        with socket.create_server((host, wanted), family=family) as server:
+            return int(server.getsockname()[1])
+    except OSError as error:
+        if wanted:
+            return free_port(host)
+        raise StartError(f"cannot listen on {host}: {error.strerror}") from None
+
+
+def write_private(path: Path, text: str) -> None:
+    """Replace a file in one step, with one that only its owner can read."""
+    draft = path.with_name(f"{path.name}.{os.getpid()}")
+    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def last_lines(log: Path, count: int = 15) -> str:
+    return "\n".join(log.read_text(errors="replace").splitlines()[-count:])
