@@ -16,6 +16,22 @@ class Constraints:
     matrix: csr_array
     limit: Floats
 
+    def ceiling(self) -> Floats:
+        """The limits, with room for the rounding of a sum."""
+        return np.asarray(self.limit + 1e-12 * np.abs(self.limit))
+
+    def hold(self, x: Floats) -> bool:
+        return bool((self.matrix @ x <= self.ceiling()).all())
+
+
+@dataclass(frozen=True, eq=False)
+class SingleServer:
+    """The paper's model (1) in compact form, which the search evaluates much faster than rows."""
+
+    gain: Floats  # [demands, stations]: the power received from 1 kW, over the noise
+    threshold: float  # delta, as a ratio
+    rows: csr_array  # what it stands for: it is ignored once a Problem has other rows
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -40,6 +56,7 @@ class Problem:
     power_limits: Constraints | None = None  # over erp_kw
     loss_limits: Constraints | None = None  # over "demand is not covered", as 0 or 1
     station_xy_km: Floats | None = field(default=None, repr=False)
+    single_server: SingleServer | None = field(default=None, repr=False)
 
     def erp_kw(self, levels: Ints) -> Floats:
         return np.array([kw[level] for kw, level in zip(self.levels_kw, levels, strict=True)])
@@ -61,3 +78,15 @@ class Problem:
         return np.asarray(
             self.people * np.where(self.covered_at_start, self.loss_weight, unserved_worth)
         )
+
+    def keeps_limits(self, levels: Ints, covered: Bools) -> bool:
+        """Whether a plan, which covers these demands, is allowed."""
+        if self.max_changes is not None and (levels != self.start).sum() > self.max_changes:
+            return False
+        if self.power_limits and not self.power_limits.hold(self.erp_kw(levels)):
+            return False
+        return not self.loss_limits or self.loss_limits.hold((~covered).astype(float))
+
+    def people_covered(self, covered: Bools) -> int:
+        """The count that a Result reports."""
+        return int(self.people[covered & ~self.protected].sum())
