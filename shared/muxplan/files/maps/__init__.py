@@ -1,0 +1,1 @@
+"""Maps of values at test points, for the dashboard, exports and reports."""

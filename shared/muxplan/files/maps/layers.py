@@ -1,0 +1,111 @@
+"""Values at test points, sorted into the classes of a legend.
+
+The colours are Okabe and Ito's, or run from orange to blue with rising and falling lightness,
+so that they stay apart with each common kind of colour blindness. Orange is always the bad side.
+"""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageColor
+
+from muxplan.arrays import Floats, Ints
+
+BLUE, SKY, PALE_BLUE = "#0b5cab", "#5fa8dc", "#b7d7ee"
+RUST, ORANGE, PALE_ORANGE = "#a63603", "#e8750c", "#fbcf9a"
+GREY = "#cfd4da"
+DISTINCT = ("#e69f00", "#882255", "#009e73", "#222222", "#cc79a7", "#0072b2", "#f0e442", "#56b4e9")
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    title: str  # with the unit
+    classes: Ints  # for each test point, an index into colours; -1 is not drawn
+    colours: tuple[str, ...]
+    legend: tuple[tuple[str, str], ...]  # (label, colour)
+
+    def rgba(self, index: Ints) -> NDArray[np.uint8]:
+        """The picture [rows, columns, 4] for a `point_index`; clear where there is no point."""
+        return np.asarray(self._image(index).convert("RGBA"))
+
+    def png(self, index: Ints) -> bytes:
+        buffer = io.BytesIO()
+        self._image(index).save(buffer, "PNG", compress_level=3)
+        return buffer.getvalue()
+
+    def _image(self, index: Ints) -> Image.Image:
+        entries = np.append(self.classes + 1, 0).astype(np.uint8)  # the last is for index -1
+        image = Image.fromarray(entries[index])
+        image.putpalette([0, 0, 0, *(part for c in self.colours for part in ImageColor.getrgb(c))])
+        image.info["transparency"] = 0
+        return image
+
+
+def categories(
+    title: str, classes: Ints, labels: Sequence[str], colours: Sequence[str] = DISTINCT
+) -> Layer:
+    """A layer of named classes."""
+    used = tuple(colours[n % len(colours)] for n in range(len(labels)))
+    return Layer(title, classes, used, tuple(zip(labels, used, strict=True)))
+
+
+def banded(title: str, values: Floats, edges: Sequence[float], colours: Sequence[str]) -> Layer:
+    """A layer of numbers, with one colour more than edges. NaN is not drawn."""
+    between = (f"{low:g} to {high:g}" for low, high in pairwise(edges))
+    labels = [f"below {edges[0]:g}", *between, f"{edges[-1]:g} or more"]
+    classes = np.where(np.isnan(values), -1, np.digitize(values, edges))
+    return categories(title, classes, [label.replace("-", "−") for label in labels], colours)
+
+
+def served(people_served: Ints | Floats, people: Ints) -> Layer:
+    """A point is partly served where some households lack a receiver, or a multiplex."""
+    classes = np.select([people <= 0, people_served <= 0, people_served < people], [-1, 1, 2], 0)
+    labels = ["Served", "Not served", *["Partly served"] * bool((classes == 2).any())]
+    return categories("Coverage", classes, labels, (SKY, RUST, PALE_ORANGE))
+
+
+def margin(margin_db: Floats) -> Layer:
+    colours = (RUST, ORANGE, PALE_ORANGE, PALE_BLUE, SKY, BLUE)
+    return banded("Margin (dB)", margin_db, (-10, -3, 0, 3, 10), colours)
+
+
+def probability(share: Floats) -> Layer:
+    colours = (RUST, ORANGE, PALE_ORANGE, SKY, BLUE)
+    return banded("Locations served (%)", 100 * share, (50, 70, 90, 95), colours)
+
+
+def change(people_gained: Ints | Floats) -> Layer:
+    """From people gained (positive) and lost (negative) at each test point."""
+    classes = np.select([people_gained > 0, people_gained < 0], [0, 1], 2)
+    labels = ("Gains service", "Loses service", "No change")
+    return categories("Change", classes, labels, (BLUE, ORANGE, GREY))
+
+
+def causes(cause: Ints, names: Sequence[str]) -> Layer:
+    """Class 0 is "served". The legend names only the causes that occur."""
+    labels = [name.replace("_", " ").capitalize() for name in names]
+    layer = categories("Cause of loss", cause, labels, (PALE_BLUE, *DISTINCT))
+    present = tuple(layer.legend[n] for n in np.unique(cause) if n >= 0)
+    return Layer(layer.title, cause, layer.colours, present)
+
+
+def servers(server: Ints, lat: Floats, lon: Floats) -> Layer:
+    """Each server's patch in a colour that the patches nearest to it do not have."""
+    colours = ("#0072b2", "#e69f00", "#56b4e9", "#009e73", "#f0e442", "#cc79a7", "#882255")
+    found, patch, sizes = np.unique(server, return_inverse=True, return_counts=True)
+    north = np.bincount(patch, lat) / sizes
+    east = np.bincount(patch, lon) / sizes * np.cos(np.radians(north))
+    chosen = np.full(len(found), -1)
+    for n in np.argsort(-sizes):
+        if found[n] >= 0:
+            # Nearness is weighed against size, so that large patches keep their distance.
+            nearness = np.sqrt(sizes) / (np.hypot(north - north[n], east - east[n]) + 1e-9)
+            clash = [nearness[chosen == colour].max(initial=0) for colour in range(len(colours))]
+            chosen[n] = np.argmin(clash)
+    classes = np.where(server < 0, len(colours), chosen[patch])
+    title = "Best server: neighbours differ in colour"
+    return Layer(title, classes, (*colours, GREY), (("No server", GREY),))
