@@ -1,0 +1,31 @@
+"""What a transmitting antenna sends in each direction."""
+
+import numpy as np
+
+from muxplan.arrays import Floats
+from muxplan.network import Station
+
+NULL_DB = 60  # an attenuation this deep stands for "nothing"
+
+
+def attenuation_db(station: Station, bearing_deg: Floats, elevation_deg: Floats) -> Floats:
+    """The loss against the main beam. Tilt lowers the beam equally on every bearing."""
+    if station.pattern is None:
+        return np.zeros(len(bearing_deg))
+    loss_db = _cut_db(station.pattern.horizontal_db, bearing_deg - station.azimuth_deg)
+    if station.pattern.vertical_db:
+        loss_db += _cut_db(station.pattern.vertical_db, -elevation_deg - station.tilt_deg)
+    return loss_db
+
+
+def _cut_db(table_db: tuple[float, ...], angle_deg: Floats) -> Floats:
+    """Interpolated in dB, but in field beside a null, which would swallow its whole sector."""
+    table = np.minimum(table_db, 300.0)
+    steps, share = np.divmod(angle_deg * len(table) / 360, 1)
+    before = table.take(steps.astype(int), mode="wrap")
+    after = table.take(steps.astype(int) + 1, mode="wrap")
+    loss_db: Floats = before + share * (after - before)
+    null = np.maximum(before, after) >= NULL_DB
+    field = (1 - share[null]) * 10 ** (-before[null] / 20) + share[null] * 10 ** (-after[null] / 20)
+    loss_db[null] = -20 * np.log10(field)
+    return loss_db
