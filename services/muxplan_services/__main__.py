@@ -1,0 +1,3 @@
+from muxplan_services.cli import main
+
+main()

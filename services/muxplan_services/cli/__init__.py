@@ -1,0 +1,36 @@
+"""The `muxplan` command. Its modules import heavy libraries late, so that --help is instant."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from muxplan.errors import InputError
+from muxplan_services.cli.output import console, printable
+
+app = typer.Typer(
+    help="Keep the powers of a DVB-T and DVB-T2 network right while the network changes.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.callback(invoke_without_command=True)
+def _options(show: Annotated[bool, typer.Option("--version", help="Print it.")] = False) -> None:
+    if show:
+        print(version("muxplan"))
+        raise typer.Exit
+
+
+for module in ():  # each owner adds their module here
+    module.register(app)
+
+
+def main() -> None:
+    try:
+        app()
+    except (InputError, OSError) as error:
+        console.print(f"Error: {printable(str(error))}", style="red")
+        sys.exit(2 if isinstance(error, InputError) else 1)

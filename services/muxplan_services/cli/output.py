@@ -1,0 +1,81 @@
+"""What commands print. Results go to standard output, and everything else to standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+from rich.table import Table
+
+from muxplan.runtime import Progress
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+
+# Markup is off, so that a station named "[red]" stays text.
+console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False, default=str))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Numbers are set to the right, with thousands separators."""
+    body = list(rows)
+    table = Table(box=box.SIMPLE_HEAD)
+    for column, heading in enumerate(headings):
+        is_number = any(isinstance(row[column], int | float) for row in body)
+        table.add_column(heading, justify="right" if is_number else "left", overflow="fold")
+    for row in body:
+        table.add_row(*map(_cell, row))
+    width = None if sys.stdout.isatty() else 200
+    Console(markup=False, emoji=False, highlight=False, width=width).print(table)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return f"{value:,.4g}" if abs(value) < 1000 else f"{value:,.0f}"
+    return "" if value is None else printable(str(value))
+
+
+def printable(text: str) -> str:
+    """Text without the control characters that could command a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def warn(message: str) -> None:
+    console.print(f"Warning: {printable(message)}", style="yellow")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on a terminal; elsewhere a line for each task and each quarter of it."""
+    if not console.is_terminal:
+        yield _progress_lines()
+        return
+    label = TextColumn("{task.description}", markup=False)
+    columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Bar(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        handle = bar.add_task("Starting", total=1)
+        yield lambda task, share: bar.update(handle, description=task, completed=min(share, 0.99))
+
+
+def _progress_lines() -> Progress:
+    shown: set[tuple[str, int]] = set()
+
+    def report(task: str, share: float) -> None:
+        if (mark := (task, int(share * 4))) not in shown:
+            shown.add(mark)
+            console.print(f"{printable(task)}: {share:.0%}")
+
+    return report
