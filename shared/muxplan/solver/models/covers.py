@@ -1,0 +1,79 @@
+"""The GUB cover inequalities (6) and (7), and DVB-PI, which is made of them."""
+
+import time
+
+import numpy as np
+
+from muxplan.arrays import Floats, Ints
+from muxplan.solver.models.conflicts import loss, needed_level, servers_of, strongest
+from muxplan.solver.models.domain import Domain
+from muxplan.solver.models.engines import solve_milp
+from muxplan.solver.models.formulations import Formulation, without_sir
+from muxplan.solver.models.model import Term
+
+
+def add_single_interferer_covers(formulation: Formulation, interferers: int | None = None) -> None:
+    """(7): x + (the server at lambda or below) + (an interferer at q or above) <= 2.
+
+    For each q, lambda is the highest level that is drowned. Rows that another implies are left
+    out. `interferers` keeps only the strongest few of each row.
+    """
+    domain, model, x = formulation.domain, formulation.model, formulation.x
+    at_least, servers = formulation.levels.at_least, servers_of(domain)
+    # Against the noise alone, which is (6) with no interferer.
+    enough = at_least[servers.station, servers.least_level]
+    model.add_rows(len(x), Term(x), Term(enough, -1), limit=0)
+
+    entries = strongest(domain, servers, interferers)
+    entries = entries[domain.rows.data[entries] < 0]
+    needed = needed_level(domain, servers, entries)
+    entry, q = np.nonzero(np.diff(needed, axis=1))
+    row, interferer = domain.row_of_entry[entries[entry]], domain.rows.indices[entries[entry]]
+    above_lambda = at_least[servers.station[row], needed[entry, q + 1]]
+    terms = Term(x[row]), Term(above_lambda, -1), Term(at_least[interferer, q + 1])
+    model.add_rows(len(row), *terms, limit=1)
+
+
+def separate_covers(formulation: Formulation, values: Floats) -> int:
+    """Add a violated (6) for each row that an integer solution claims and its powers break.
+
+    Gamma is the fewest stations that deny the row between them. A useful signal other than the
+    server's enters as the server does: at its level or below. Returns the number added.
+    """
+    domain, at_least = formulation.domain, formulation.levels.at_least
+    levels = formulation.levels.chosen(values)
+    shortfall = domain.rhs - domain.rows @ domain.problem.erp_kw(levels)
+    broken = (values[formulation.x] > 0.5) & (shortfall > 0)
+
+    entries = np.flatnonzero(broken[domain.row_of_entry])
+    lost = loss(domain, entries)[np.arange(len(entries)), levels[domain.rows.indices[entries]]]
+    order = np.lexsort((lost, domain.row_of_entry[entries]))
+    entries, lost = entries[order], lost[order]
+    # The mildest stations are excused for as long as the row fails without them.
+    rows, first, cut = np.unique(domain.row_of_entry[entries], True, True)
+    excused = np.concatenate([[], *(part.cumsum() for part in np.split(lost, first[1:]))])
+    blamed = excused >= 0.999 * shortfall[rows[cut]]
+
+    station, helps = domain.rows.indices[entries[blamed]], domain.rows.data[entries[blamed]] > 0
+    cut = np.searchsorted(np.flatnonzero(broken), rows[cut[blamed]])
+    as_bad = Term(at_least[station, levels[station] + helps], np.where(helps, -1, 1), cut)
+    count = int(broken.sum())
+    gamma = np.bincount(cut[~helps], minlength=count)
+    formulation.model.add_rows(count, Term(formulation.x[broken]), as_bad, limit=gamma)  # (6)
+    return count
+
+
+def solve_dvb_pi(domain: Domain, time_limit_s: float) -> Ints | None:
+    """DVB-PI by cutting planes: start from (7), and add (6) until the solution breaks no row.
+
+    Returns the optimal levels, or None if time ran out first.
+    """
+    deadline = time.monotonic() + time_limit_s
+    formulation = without_sir(domain)
+    add_single_interferer_covers(formulation)
+    while True:
+        solution = solve_milp(formulation.model, deadline - time.monotonic())
+        if solution.values is None or not solution.proved:
+            return None
+        if not separate_covers(formulation, solution.values):
+            return formulation.levels.chosen(solution.values)
