@@ -46,6 +46,14 @@ def compiled(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+def vectorised(function: Function) -> Function:
+    """Like `compiled`, but loops may be reordered for speed. Every number must be finite."""
+    import numba
+
+    options = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
 def on_all_cores(work: Callable[[int, int], object], count: int, chunk: int = 4096) -> None:
     """Call work(start, stop) over range(count) in chunks, on every core."""
     if count <= chunk:

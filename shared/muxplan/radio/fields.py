@@ -1,8 +1,9 @@
 """Each station's field at the test points, for 1 kW ERP, before the receiving aerial."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +13,13 @@ from muxplan.errors import InputError
 from muxplan.network import Settings, Station
 from muxplan.radio import antenna, cache, free_space, geodesy
 from muxplan.radio.area import Area
+from muxplan.radio.p1812 import model as p1812
+from muxplan.radio.profiles import LONGEST_KM, Profiler
 from muxplan.radio.raster import Raster
 from muxplan.runtime import Progress, no_progress
 
 # Part of every cache key. Raise it with any change that alters a predicted field.
-VERSION = 1
+VERSION = 2
 
 # Up to this many test points every path is exact. Beyond it, long profiles are thinned.
 MAX_EXACT_POINTS = 5000
@@ -87,11 +90,38 @@ def predict_at(
 
 def profile(station: Station, area: Area, settings: Settings, lat: float, lon: float) -> Profile:
     """The ground that the prediction sees. In free space it is flat."""
-    distance_km = np.linspace(0, geodesy.distance_km(station.lat, station.lon, lat, lon), 101)
+    ends = station.lat, station.lon, [lat], [lon]
+    length_km = np.maximum(geodesy.distance_km(*ends), free_space.NEAREST_KM)
+    distance_km: Floats = np.linspace(0, length_km[0], 101)
     ground_m = clutter_m = np.zeros_like(distance_km)
+    if settings.propagation.model == "p1812" and area.terrain and length_km[0] <= LONGEST_KM:
+        cut = Profiler(area, settings, exact=True).cut(
+            station, geodesy.bearing_deg(*ends), length_km
+        )
+        distance_km, ground_m, clutter_m = cut.distance_km, cut.ground_m, cut.clutter_m
     tx_m = float(ground_m[0]) + station.antenna_height_m
     rx_m = float(ground_m[-1]) + settings.reception.aerial_height_m
     return Profile(distance_km, ground_m, clutter_m, tx_m, rx_m)
+
+
+def check(stations: Sequence[Station], settings: Settings) -> None:
+    """Refuse, by name, the stations that lie outside the model's range."""
+    if settings.propagation.model != "p1812":
+        return
+    problems = []
+    for station in (station for station in stations if not station.prediction):
+        if station.antenna_height_m < 1:
+            problems.append(
+                f"station {station.id!r}: antenna_height_m {station.antenna_height_m:g} "
+                "is outside the range of P.1812, 1 to 3000 m"
+            )
+        if abs(station.lat) > 80:
+            problems.append(
+                f"station {station.id!r}: lat {station.lat:g} "
+                "is outside the range of P.1812, 80 degrees south to 80 north"
+            )
+    if problems:
+        raise InputError(problems)
 
 
 def field_key(station: Station, area: Area, settings: Settings) -> str:
@@ -122,6 +152,7 @@ def _compute(
     exact: bool,
 ) -> Iterator[tuple[int, Floats]]:
     """Each station's index and its field [median or rare, places], mast by mast."""
+    check(stations, settings)
     masts = defaultdict(list)
     for index, station in enumerate(stations):
         if station.prediction:
@@ -131,12 +162,25 @@ def _compute(
             masts[mast].append(index)
     for indices in masts.values():
         sharing = [stations[index] for index in indices]
-        fields, elevation_deg = free_space.predict(sharing, lat, lon, height_m)
+        fields, elevation_deg = _model(area, settings, height_m, exact)(sharing, lat, lon, height_m)
         for index, station, field in zip(indices, sharing, fields, strict=True):
             if station.pattern:
                 bearing_deg = geodesy.bearing_deg(station.lat, station.lon, lat, lon)
                 field -= antenna.attenuation_db(station, bearing_deg, elevation_deg)
             yield index, field
+
+
+def _model(
+    area: Area, settings: Settings, height_m: Floats, exact: bool
+) -> Callable[[Sequence[Station], Floats, Floats, Floats], tuple[Floats, Floats]]:
+    if settings.propagation.model == "free-space":
+        return free_space.predict
+    if (outside := height_m[(height_m < 1) | (height_m > 3000)]).size:
+        raise InputError(
+            f"a receiving height_m of {outside[0]:g} is outside the range of P.1812, 1 to 3000 m"
+        )
+    profiler = Profiler(area, settings, exact)
+    return partial(p1812.predict, profiler=profiler, settings=settings.propagation)
 
 
 def _sample_imported(station: Station, area: Area, lat: Floats, lon: Floats) -> Floats:

@@ -125,9 +125,9 @@ class Mosaic:
         }
         for top, left in sorted(touched):
             shape = min(BLOCK, self.height - top), min(BLOCK, self.width - left)
-            yield self.transform @ Affine.translation(left, top), self._read(top, left, *shape)
+            yield self.transform @ Affine.translation(left, top), self.read(top, left, *shape)
 
-    def _read(self, top: int, left: int, height: int, width: int) -> Floats:
+    def read(self, top: int, left: int, height: int, width: int) -> Floats:
         values = np.full((height, width), np.nan, np.float32)
         starts = np.maximum(self._starts, (top, left))
         sizes = np.minimum(self._stops, (top + height, left + width)) - starts
@@ -141,7 +141,7 @@ class Mosaic:
         return values
 
     def _read_with_border(self, row: int, col: int) -> Floats:
-        return self._read(row * BLOCK - 1, col * BLOCK - 1, BLOCK + 2, BLOCK + 2)
+        return self.read(row * BLOCK - 1, col * BLOCK - 1, BLOCK + 2, BLOCK + 2)
 
     def sample(self, lat: Floats, lon: Floats) -> Floats:
         if self.crs.is_geographic:  # a grid may run from 0 to 360 degrees
