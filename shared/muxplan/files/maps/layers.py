@@ -18,7 +18,7 @@ from muxplan.arrays import Floats, Ints
 BLUE, SKY, PALE_BLUE = "#0b5cab", "#5fa8dc", "#b7d7ee"
 RUST, ORANGE, PALE_ORANGE = "#a63603", "#e8750c", "#fbcf9a"
 GREY = "#cfd4da"
-DISTINCT = ("#e69f00", "#882255", "#009e73", "#222222", "#cc79a7", "#0072b2", "#f0e442", "#56b4e9")
+DISTINCT = ("#e69f00", "#882255", "#009e73", "#222222", "#f0e442", "#785ef0", "#cc79a7", "#56b4e9")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,7 @@ def change(people_gained: Ints | Floats) -> Layer:
 
 def causes(cause: Ints, names: Sequence[str]) -> Layer:
     """Class 0 is "served". The legend names only the causes that occur."""
-    labels = [name.replace("_", " ").capitalize() for name in names]
+    labels = [name[:1].upper() + name[1:] for name in names]
     layer = categories("Cause of loss", cause, labels, (PALE_BLUE, *DISTINCT))
     present = tuple(layer.legend[n] for n in np.unique(cause) if n >= 0)
     return Layer(layer.title, cause, layer.colours, present)
