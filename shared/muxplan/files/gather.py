@@ -1,0 +1,54 @@
+"""Gathers people into equal-area cells."""
+
+import numpy as np
+
+from muxplan.arrays import Floats
+from muxplan.network import Population
+
+
+def gather(population: Population, cell_km: float) -> Population:
+    """A test point for each cell and region, at the centre of its people.
+
+    It is named after the named place in it that has the most people.
+    """
+    rows = np.flatnonzero(population.people > 0)
+    lat, lon, people = population.lat[rows], population.lon[rows], population.people[rows]
+    region, place = population.region[rows], population.place[rows]
+    cells = [np.floor(metres / (1000 * cell_km)).astype(np.int64) for metres in _project(lat, lon)]
+    east, north = (cell - cell.min() for cell in cells)
+    keys = (north * (east.max() + 1) + east) * len(population.region_names) + region
+    _, first, cell = np.unique(keys, return_index=True, return_inverse=True)
+    total = np.bincount(cell, people)
+    # Offsets from one of the cell's own points stay small across the 180th meridian.
+    turn = (lon - lon[first][cell] + 180) % 360 - 180
+    centre_lon = lon[first] + np.bincount(cell, people * turn) / total
+    centre_lat = lat[first] + np.bincount(cell, people * (lat - lat[first][cell])) / total
+    named = np.flatnonzero(np.array([bool(name) for name in population.place_names])[place])
+    named = named[np.argsort(people[named], kind="stable")]
+    places = place[first]
+    places[cell[named]] = place[named]
+    return Population(
+        centre_lat,
+        np.where(abs(centre_lon) > 180, centre_lon - np.copysign(360, centre_lon), centre_lon),
+        total.astype(np.int64),
+        region[first],
+        population.region_names,
+        places,
+        population.place_names,
+    )
+
+
+def _project(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
+    """Lambert's azimuthal equal-area: in Europe the census grid's own, so that cells nest."""
+    import pyproj
+
+    centre_lat, centre_lon = round(float(np.median(lat))), round(float(np.median(lon)))
+    crs = f"+proj=laea +lat_0={centre_lat} +lon_0={centre_lon} +ellps=WGS84"
+    if 34 <= centre_lat <= 72 and -25 <= centre_lon <= 45:
+        crs = "EPSG:3035"
+    x, y = (
+        pyproj.Proj(crs)(lon.tolist(), lat.tolist())
+        if len(lat) == 1
+        else pyproj.Proj(crs)(lon, lat)
+    )
+    return np.nan_to_num(x, posinf=0), np.nan_to_num(y, posinf=0)

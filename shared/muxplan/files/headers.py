@@ -1,0 +1,88 @@
+"""Recognises a table's columns by their headers."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from muxplan.files.layout import Layout
+from muxplan.files.source import Size
+from muxplan.files.units import UNITS, squash, words
+
+EXTRA_PREFIX = "extra:"  # marks a kept column whose header would otherwise be taken for ours
+
+_FILLERS = {"in", "of", "the", "de", "du", "d", "wgs84", "wgs", "84", "etrs89", "dd", "dms"}
+_FILLERS |= {"decimal", "dec", "utc"}
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=ERP)(?=[kd]|W)|(?<=EIRP)(?=[kd]|W)")
+
+
+@dataclass(frozen=True)
+class Match:
+    index: int
+    header: str
+    rank: tuple[int, int]  # the lower, the surer
+    unit: str | None
+    eirp: bool
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of table. `names` gives each column's other names, the surest first."""
+
+    name: str
+    size: Size
+    names: Mapping[str, str]
+
+    @cached_property
+    def _index(self) -> dict[str, tuple[str, int]]:
+        index: dict[str, tuple[str, int]] = {}
+        for key, names in self.names.items():
+            for rank, name in enumerate([key, *names.split()]):
+                index.setdefault(_parts(name)[0], (key, rank))
+        return index
+
+    def recognise(self, header: str, index: int = 0) -> tuple[str, Match] | None:
+        if not header or len(header) > 200 or header.startswith(EXTRA_PREFIX):
+            return None
+        *path, last = header.split(" > ")
+        within = f"{re.sub('(?<=x)es$|s$', '', path[-1])} {last}" if path else last
+        bare = _BRACKETS.sub(" ", last)
+        spellings = (within, _CAMEL_CASE.sub(" ", within), last, _CAMEL_CASE.sub(" ", last), bare)
+        for level, spelling in enumerate(spellings):
+            if found := self._index.get(_parts(spelling)[0]):
+                _, unit, eirp = _parts(last if spelling is bare else spelling)
+                key, rank = found
+                rank_ = (-1, 0) if header == key else (level // 2 if path else 0, rank)
+                return key, Match(index, header, rank_, unit, eirp)
+        return None
+
+    def match(self, headers: Sequence[str], layout: Layout) -> dict[str, list[Match]]:
+        """The columns that could be each of ours, the surest first."""
+        found: dict[str, list[Match]] = {}
+        for key, wanted in layout.columns.items():
+            exact = [i for i, header in enumerate(headers) if wanted and header == wanted]
+            alike = [i for i, header in enumerate(headers) if wanted and _same(header, wanted)]
+            for i in exact or alike:
+                _, unit, eirp = _parts(headers[i])
+                found.setdefault(key, []).append(Match(i, headers[i], (-2, 0), unit, eirp))
+        taken = {match.index for matches in found.values() for match in matches}
+        for i, header in enumerate(headers):
+            known = None if i in taken else self.recognise(header, i)
+            if known and known[0] not in layout.columns:
+                found.setdefault(known[0], []).append(known[1])
+        return {key: sorted(matches, key=lambda m: m.rank) for key, matches in found.items()}
+
+
+def _same(header: str, wanted: str) -> bool:
+    return squash(wanted) in (squash(header), squash(header.split(" > ")[-1]))
+
+
+def _parts(header: str) -> tuple[str, str | None, bool]:
+    """The name without its unit, the unit, and whether the header says EIRP."""
+    found = words(re.sub(r"(?i)\(?epsg\W*\d+\)?", " ", header))
+    eirp = bool({"eirp", "pire"} & set(found))
+    units = [UNITS[word] for word in found if word in UNITS]
+    name = ["erp" if word in ("eirp", "pire") else word for word in found if word not in UNITS]
+    name = [word for word in name if word not in _FILLERS]
+    return "".join(name or found), units[-1] if units and name else None, eirp

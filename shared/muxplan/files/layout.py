@@ -1,0 +1,46 @@
+"""What a project says about a file that does not explain itself: [read.stations] and the like."""
+
+import codecs
+import zoneinfo
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from muxplan.network import Value
+
+
+class Layout(Value):
+    columns: dict[str, str] = Field(default_factory=dict)  # our name: the file's; "" for none
+    units: dict[str, str] = Field(default_factory=dict)  # our name: its unit
+    values: dict[str, dict[str, str]] = Field(default_factory=dict)  # our name: {their word: ours}
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    timezone: str | None = None
+    crs: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: str | None = Field(None, pattern=r"^[\t !#-/:-@|~^]$")
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_an_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and "".encode(name).decode(name) + codecs.lookup(name).name
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is not an encoding such as 'cp1250'") from None
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        if name is not None and name not in zoneinfo.available_timezones():
+            raise ValueError(f"{name!r} is not a time zone such as 'Europe/Warsaw'")
+        return name
+
+
+class Layouts(Value):
+    stations: Layout = Layout()
+    population: Layout = Layout()
+    measurements: Layout = Layout()
+    waves: Layout = Layout()
+    receivers: Layout = Layout()
+    regions: Layout = Layout()

@@ -1,0 +1,75 @@
+"""What is found while a file is read: how it was understood, warnings and problems."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from muxplan.errors import InputError
+
+T = TypeVar("T")
+
+MAX_PROBLEMS_A_COLUMN = 100
+
+
+@dataclass(frozen=True)
+class Reading(Generic[T]):
+    values: T
+    columns: dict[str, str]  # our name: the file's header
+    notes: tuple[str, ...]  # the encoding, separator, sheet, units and so on
+    warnings: tuple[str, ...]
+
+
+class Report:
+    """Collects a file's problems, so that they are reported together."""
+
+    def __init__(self, name: str, kind: str) -> None:
+        self.name, self.kind = name, kind
+        self.columns: dict[str, str] = {}
+        self._notes: dict[str, None] = {}
+        self._warnings: dict[str, None] = {}
+        self._problems: dict[str, int] = {}
+        self._counts: Counter[str] = Counter()
+
+    def setting(self, line: str) -> str:
+        return f"set {line} under [read.{self.kind}] in the project file"
+
+    def place(self, row: int = 0, column: str = "") -> str:
+        parts = [self.name, f"row {row}" * bool(row), f"column {column!r:.80}" * bool(column)]
+        return ", ".join(part for part in parts if part)
+
+    def note(self, text: str) -> None:
+        self._notes[text] = None
+
+    def warn(self, text: str, row: int = 0, column: str = "") -> None:
+        self._warnings[f"{self.place(row, column)}: {text}"] = None
+
+    def problem(self, cause: str, row: int = 0, column: str = "") -> None:
+        text = f"{self.place(row, column)}: {cause}"
+        if text not in self._problems:
+            self._counts[column] += 1
+            if self._counts[column] <= MAX_PROBLEMS_A_COLUMN:
+                self._problems[text] = row
+
+    def more_problems(self, count: int, column: str) -> None:
+        self._counts[column] += count
+
+    def stop_if_problems(self) -> None:
+        problems = sorted(self._problems, key=lambda text: self._problems[text])
+        problems += [
+            f"{self.place(column=column)}: and {count - MAX_PROBLEMS_A_COLUMN:,} more problems"
+            for column, count in self._counts.items()
+            if count > MAX_PROBLEMS_A_COLUMN
+        ]
+        if problems:
+            raise InputError(problems)
+
+    def finish(self, values: T) -> Reading[T]:
+        self.stop_if_problems()
+        return Reading(values, self.columns, tuple(self._notes), tuple(self._warnings))
+
+
+def some(items: Sequence[object], most: int = 5) -> str:
+    """The first few of a list, for a message."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(f"{item!s:.80}" for item in items[:most]) + rest

@@ -1,0 +1,131 @@
+"""A file's bytes, unpacked, within the limits of its kind."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from muxplan.errors import InputError
+
+MB = 1_000_000
+MAX_COLUMNS = 2000
+MAX_CELLS = 200_000_000
+MAX_NESTING = 32
+MAX_DOCUMENT_BYTES = 100 * MB  # JSON and unpacked workbooks, which take far more room once parsed
+MAX_PACKING_RATIO = 500  # real tables pack by 5 to 50; deflate's own limit is about 1,030
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file that somebody sent. Nothing that it names is ever opened."""
+
+    name: str
+    data: bytes
+
+
+Source = Path | str | Upload
+
+
+@dataclass(frozen=True)
+class Size:
+    """The most that is read: bytes, whether packed or unpacked, and rows."""
+
+    bytes: int
+    rows: int
+
+
+SMALL = Size(100 * MB, 100_000)
+MEDIUM = Size(250 * MB, 2_000_000)
+LARGE = Size(1000 * MB, 20_000_000)
+
+
+def name_of(source: Source) -> str:
+    return source.name if isinstance(source, Upload) else str(source)
+
+
+def beyond_limit(name: str, what: str, limit: int, unit: str = "") -> InputError:
+    return InputError(f"{name}: {what} than the limit of {limit:,} {unit}".rstrip())
+
+
+def load(source: Source, limit: int) -> bytes:
+    """The content, taken out of gzip or of a zip that holds one file."""
+    name = name_of(source)
+    data = source.data if isinstance(source, Upload) else _read(Path(source), limit)
+    if len(data) > limit:
+        raise beyond_limit(name, "the file is larger", limit // MB, "MB")
+    with _archive_errors(name):
+        if data.startswith(b"\x1f\x8b"):
+            data = _gunzip(name, data, limit)
+        if data.startswith(b"PK\x03\x04"):
+            data = _unzip(name, data, limit)
+    if not data or data.isspace():
+        raise InputError(f"{name}: the file is empty")
+    return data
+
+
+def _read(path: Path, limit: int) -> bytes:
+    try:
+        if path.stat().st_size > limit:
+            raise beyond_limit(str(path), "the file is larger", limit // MB, "MB")
+        with path.open("rb") as file:
+            return file.read() if path.is_file() else file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read: {cause}") from None
+
+
+@contextmanager
+def _archive_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+        raise InputError(f"{name}: the archive is damaged or cut short ({error})") from None
+
+
+def _check_unpacked(name: str, packed: int, unpacked: int, limit: int) -> None:
+    if unpacked > limit:
+        raise beyond_limit(name, "unpacked, the file is larger", limit // MB, "MB")
+    if unpacked > max(20 * MB, packed * MAX_PACKING_RATIO):
+        raise beyond_limit(name, "the file unpacks to more", MAX_PACKING_RATIO, "times its size")
+
+
+def _gunzip(name: str, data: bytes, limit: int) -> bytes:
+    # Measured before anything is kept, since the size that gzip states can be false.
+    stream, size = io.BytesIO(data), 0
+    with gzip.GzipFile(fileobj=stream) as file:
+        while block := file.read(4 * MB):
+            size += len(block)
+            _check_unpacked(name, stream.tell(), size, limit)
+    return gzip.decompress(data)
+
+
+def _unzip(name: str, data: bytes, limit: int) -> bytes:
+    """A workbook stays as it is. The zipfile module never yields more than the stated sizes."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = [
+            member
+            for member in archive.infolist()
+            if not member.is_dir() and not member.filename.startswith(("__MACOSX", "."))
+        ]
+        size = sum(member.file_size for member in members)
+        if "[Content_Types].xml" in archive.namelist():
+            _check_unpacked(name, len(data), size, min(limit, MAX_DOCUMENT_BYTES))
+            return data
+        if len(members) != 1:
+            raise InputError(
+                f"{name}: an archive of {len(members)} files; unpack it, or save the table as "
+                "CSV or XLSX"
+            )
+        _check_unpacked(name, len(data), size, limit)
+        inner = archive.read(members[0])
+    if inner.startswith(b"PK\x03\x04"):
+        raise InputError(f"{name}: the archive holds another archive or a workbook; unpack it")
+    return inner

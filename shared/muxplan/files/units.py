@@ -1,0 +1,121 @@
+"""Units, as headers and cells spell them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+DIPOLE_GAIN_DBI = 2.15
+
+Convert = Callable[[Any], Any]  # of a number or an array
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Conversions to our own unit, which is the first."""
+
+    units: Mapping[str, Convert]
+    assumed: str | None  # the unit of a bare number; None if it would be a guess
+
+
+def _times(factor: float) -> Convert:
+    return lambda value: value * factor if factor >= 1 else value / round(1 / factor, 12)
+
+
+def _decibels(offset_db: float) -> Convert:
+    return lambda value: 10 ** ((value + offset_db) / 10)
+
+
+def _log_field(offset_db: float) -> Convert:
+    return lambda value: 20 * math.log10(value) + offset_db
+
+
+_SAME = _times(1)
+POWER = Quantity(
+    {"kW": _SAME, "W": _times(1e-3), "dBW": _decibels(-30), "dBkW": _decibels(0)}
+    | {"dBm": _decibels(-60)},
+    None,
+)
+LENGTH = Quantity({"m": _SAME, "ft": lambda value: value * 0.3048, "km": _times(1000)}, "m")
+FREQUENCY = Quantity(
+    {"MHz": _SAME, "kHz": _times(1e-3), "Hz": _times(1e-6), "GHz": _times(1000)}, "MHz"
+)
+DELAY = Quantity({"us": _SAME, "ns": _times(1e-3), "ms": _times(1000), "s": _times(1e6)}, "us")
+FIELD = Quantity(
+    {"dBuV/m": _SAME, "dBmV/m": lambda value: value + 60}
+    | {"uV/m": _log_field(0), "mV/m": _log_field(60), "V/m": _log_field(120)},
+    "dBuV/m",
+)
+DECIBELS = Quantity({"dB": _SAME}, "dB")
+ANGLE = Quantity({"deg": _SAME}, "deg")
+PERCENT = Quantity({"%": _SAME, "fraction": _times(100)}, "%")
+COUNT = Quantity({"": _SAME, "thousands": _times(1000)}, "")
+
+_SPELLINGS = {
+    "kW": "kw kilowatt kilowatts квт",
+    "W": "w watt watts вт",
+    "MW": "mw",  # milliwatts or megawatts: named, so that it is refused
+    "dBW": "dbw",
+    "dBkW": "dbkw dbk",
+    "dBm": "dbm",
+    "m": "m metre metres meter meters metros metri м",
+    "ft": "ft feet foot",
+    "km": "km",
+    "MHz": "mhz мгц",
+    "kHz": "khz",
+    "Hz": "hz",
+    "GHz": "ghz",
+    "us": "us usec microsecond microseconds",
+    "ns": "ns",
+    "ms": "ms",
+    "s": "s",
+    "dBuV/m": "dbuvm dbu",
+    "dBuV": "dbuv",  # a voltage at the receiver, which is not a field
+    "dBmV/m": "dbmvm",
+    "uV/m": "uvm",
+    "mV/m": "mvm",
+    "V/m": "vm",
+    "dB": "db",
+    "deg": "deg degree degrees",
+    "%": "percent pct",
+    "fraction": "fraction",
+    "relative": "relative rel",
+    "thousands": "thousands thousand",
+}
+UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+
+_PLAIN = str.maketrans(
+    {"ł": "l", "ø": "o", "đ": "d", "ı": "i", "μ": "u", "°": " deg ", "%": " percent "}
+)
+_JOINED = (
+    (re.compile(r"db[ (]*([um])v[ /_]*m(?![a-z])"), r" db\1vm "),
+    (re.compile(r"(?<![a-z])([um]?)v/m(?![a-z])"), r" \1vm "),
+    (re.compile(r"(?<![a-z])db ?\((k?w|m)\)"), r" db\1 "),
+    (re.compile(r"(?<![a-z])e\.(i?)\.?r\.p\.?"), r" e\1rp "),
+    (re.compile(r"(?<![a-z])(?:m\.? ?)?([an])\.([gsp])\.([ltm])(?![a-z])"), r" \1\2\3 "),
+)
+
+
+def words(text: str) -> list[str]:
+    """The words of a header or a cell, in lower case and without accents or punctuation."""
+    letters = unicodedata.normalize("NFKD", text.replace("º", "°")).casefold().translate(_PLAIN)
+    plain = "".join(c for c in letters if not unicodedata.combining(c))
+    for pattern, replacement in _JOINED:
+        plain = pattern.sub(replacement, plain)
+    return re.findall(r"[^\W_]+", plain)
+
+
+def squash(text: str) -> str:
+    """One spelling for all the ways to write a name: "On-Air" and "on air" give "onair"."""
+    return "".join(words(text))
+
+
+def unit_in(text: str) -> tuple[str | None, bool]:
+    """The unit in "kW" or "dBW EIRP", and whether it is EIRP."""
+    found = words(text)
+    rest = [word for word in found if word not in ("erp", "eirp", "agl")]
+    if rest and "".join(rest) not in UNITS:
+        raise ValueError(f"{text!r:.40} is not a known unit")
+    return UNITS.get("".join(rest)), "eirp" in found
