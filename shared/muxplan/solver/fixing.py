@@ -1,0 +1,116 @@
+"""The fixing phase: plans built by (8) from the stronger LP, with learning by (9)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from muxplan.arrays import Floats, Ints
+from muxplan.solver.models.domain import FREE, domain_of
+from muxplan.solver.models.strong import Relaxation, relax
+from muxplan.solver.pace import Pace
+from muxplan.solver.problem import Problem
+from muxplan.solver.search.searcher import Searcher
+
+ALPHA = 0.5
+PLANS_A_ROUND = 3
+REGION_SIZE = 20
+SAMPLED_DEMANDS = 60
+LP_ITERATIONS = 300
+STAGES = 4  # the LP is solved again after each quarter of the stations
+LEAST_TRAIL = 0.05
+
+
+class Fixer:
+    def __init__(self, searcher: Searcher, pace: Pace, *, polish: bool) -> None:
+        self.searcher, self.pace, self.polish = searcher, pace, polish
+        self.problem, self.random = searcher.problem, searcher.random
+        # (9) adds multiples of tau(0), so what was learnt is a factor on it: tau(h) / tau(0).
+        self.trail = np.ones(searcher.land.choices.levels_kw.shape)
+
+    def step(self, phase: str) -> float:
+        """One round in one region of the best plan. Returns the worth that it added."""
+        searcher = self.searcher
+        base = searcher.incumbent.best.levels
+        region = searcher.places.draw(REGION_SIZE, self.random)
+        fixed = base.copy()
+        fixed[region.stations] = FREE
+        sample, weights, certain_worth = self._sample(fixed)
+        root = self._relax(sample, weights, fixed)
+        gain, plans, values = 0.0, [], []
+        while len(plans) < PLANS_A_ROUND and not self.pace.ended.is_set():
+            plans.append(plan := self._build(sample, weights, fixed, root))
+            values.append(searcher.value(plan))
+            gain += searcher.incumbent.offer(plan, phase)
+            if self.polish:
+                gain += searcher.polish(base, plan, region, phase)
+        if plans:
+            learn(self.trail, region.stations, plans, values, certain_worth + root.bound)
+        return gain
+
+    def _sample(self, fixed: Ints) -> tuple[Problem, Floats, float]:
+        """A few of the demands that are still open, drawn by worth and weighted to stand for all."""
+        problem = self.problem
+        domain = domain_of(problem, fixed=fixed)
+        open_worth = np.zeros(len(problem.people))
+        open_worth[domain.demand_of_row] = problem.worth[domain.demand_of_row]
+        weights = np.zeros(len(open_worth))
+        if total := open_worth.sum():
+            weights = (
+                self.random.multinomial(SAMPLED_DEMANDS, open_worth / total)
+                * total
+                / SAMPLED_DEMANDS
+            )
+        rows = np.flatnonzero(weights[problem.demand_of_row])
+        sample = replace(
+            problem,
+            rows=problem.rows[rows],
+            rhs=problem.rhs[rows],
+            demand_of_row=problem.demand_of_row[rows],
+            row_slack=None,
+            loss_limits=None,
+            single_server=None,
+        )
+        return sample, weights, domain.certain_worth
+
+    def _relax(self, sample: Problem, weights: Floats, fixed: Ints) -> Relaxation:
+        return relax(
+            sample,
+            self.pace.left_s,
+            fixed=fixed,
+            weights=weights,
+            interferers=3,
+            tolerance=1e-2,
+            iterations=LP_ITERATIONS,
+            stop=self.pace.ended,
+        )
+
+    def _build(self, sample: Problem, weights: Floats, fixed: Ints, root: Relaxation) -> Ints:
+        """Fix the free stations a quarter at a time, those that the LP is surest of first."""
+        levels, start = fixed.copy(), self.problem.start
+        spare = self.searcher.land.choices.max_changes - ((fixed != start) & (fixed != FREE)).sum()
+        tau = root.shares * self.trail
+        tau /= tau.sum(axis=1, keepdims=True)
+        eta = root.shares
+        for stages_left in range(STAGES, 0, -1):
+            free = np.flatnonzero(levels == FREE)
+            if len(free) and stages_left < STAGES:
+                eta = self._relax(sample, weights, levels).shares
+            odds = ALPHA * tau + (1 - ALPHA) * eta  # (8)
+            surest = free[np.argsort(-odds[free].max(axis=1), kind="stable")]
+            for station in surest[: -(-len(free) // stages_left)]:
+                drawn = self.random.choice(odds.shape[1], p=odds[station] / odds[station].sum())
+                levels[station] = drawn if spare else start[station]
+                spare -= levels[station] != start[station]
+        return levels
+
+
+def learn(
+    trail: Floats, stations: Ints, plans: list[Ints], values: list[float], bound: float
+) -> None:
+    """(9), with the gap (B - V) / B: reward the levels of plans that beat the round's mean."""
+    mean = float(np.mean(values))
+    mean_gap = max(bound, *values) - mean  # an LP over a sample may fall short of a real plan
+    if mean_gap > 0:
+        for plan, value in zip(plans, values, strict=True):
+            trail[stations, plan[stations]] += (value - mean) / mean_gap
+        np.maximum(trail, LEAST_TRAIL, out=trail)

@@ -1,0 +1,102 @@
+"""A Problem as plain arrays for the kernels, and the state of one walk over it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from muxplan.arrays import Bools, Floats, Ints
+from muxplan.solver.goal import Goal
+from muxplan.solver.problem import Problem
+from muxplan.solver.search.rows import Columns, Rows, RowState, drifting_ceiling, no_limits
+from muxplan.solver.search.servers import Servers, ServerState
+
+# The places in a tally.
+VALUE, CHANGES, POWER_KW = range(3)
+
+
+class Choices(NamedTuple):
+    """What a plan may do."""
+
+    levels_kw: Floats  # [stations, most levels]
+    level_count: Ints
+    start: Ints
+    max_changes: int
+    power: Columns  # the power limits, by station
+    power_ceiling: Floats
+
+
+class Landscape(NamedTuple):
+    """Either `servers` or `rows` says what a plan covers. The other is empty."""
+
+    choices: Choices
+    single_server: bool
+    servers: Servers
+    rows: Rows
+    enough: float  # see Goal
+
+    @classmethod
+    def of(cls, goal: Goal) -> "Landscape":
+        problem = goal.problem
+        count = np.array([len(levels) for levels in problem.levels_kw], np.int64)
+        levels_kw = np.array(
+            [np.pad(kw, (0, count.max() - len(kw)), "edge") for kw in problem.levels_kw], float
+        )
+        max_kw = levels_kw[:, -1]
+        limits = problem.power_limits or no_limits(len(count))
+        choices = Choices(
+            levels_kw,
+            count,
+            problem.start.astype(np.int64),
+            len(count) if problem.max_changes is None else int(problem.max_changes),
+            Columns.of(limits.matrix),
+            drifting_ceiling(limits, max_kw),
+        )
+        compact = problem.single_server
+        whole = not (problem.worth % 1).any()
+        if compact and compact.rows is problem.rows and whole and not problem.loss_limits:
+            servers = Servers.of(compact.gain, compact.threshold, problem.worth, max_kw)
+            return cls(choices, True, servers, Rows.of(_NOTHING), float(goal.enough))
+        servers = Servers.of(np.zeros((0, len(count))), 1.0, np.zeros(0), max_kw)
+        return cls(choices, False, servers, Rows.of(problem), float(goal.enough))
+
+
+class Plan(NamedTuple):
+    levels: Ints
+    tally: Floats
+
+
+class Walker(NamedTuple):
+    """One walk's present plan, the best that it has passed, and its working space."""
+
+    now: Plan
+    best: Plan
+    erp_kw: Floats
+    power_room: Floats
+    servers: ServerState
+    rows: RowState
+    random: Ints  # the generator's state
+    halt: Bools  # one flag, which another thread sets to end any walk at once
+    # The move on trial: distinct stations, and a new level for each.
+    move_station: Ints
+    move_level: Ints
+
+    @classmethod
+    def of(cls, land: Landscape, seed: int, halt: Bools) -> "Walker":
+        stations = len(land.choices.start)
+        return cls(
+            Plan(np.zeros(stations, np.int64), np.zeros(3)),
+            Plan(np.zeros(stations, np.int64), np.zeros(3)),
+            np.zeros(stations),
+            land.choices.power_ceiling.copy(),
+            ServerState.of(land.servers),
+            RowState.of(land.rows),
+            np.array([seed], np.uint64),
+            halt,
+            np.zeros(stations, np.int64),
+            np.zeros(stations, np.int64),
+        )
+
+
+_NONE = np.zeros(0, int)
+_NOTHING = Problem((), _NONE, csr_array((0, 0)), np.zeros(0), _NONE, _NONE, np.zeros(0, bool))

@@ -1,0 +1,165 @@
+"""The search phase: annealing afresh, or in one region of the best plan, on one thread."""
+
+import math
+import os
+
+import numpy as np
+
+from muxplan.arrays import Bools, Ints
+from muxplan.solver.goal import Incumbent
+from muxplan.solver.neighbourhood import Neighbourhoods, Region
+from muxplan.solver.search import walk
+from muxplan.solver.search.landscape import VALUE, Landscape, Walker
+from muxplan.solver.search.trial import load
+
+P = eval(os.environ.get("HY", "{}"))
+MOVES_PER_STATION = P.get("mps", 150)
+# Enumeration is for problems that it finishes in about a second, counted in coefficients visited.
+ENUMERATION_WORK = 3e8
+WORK_PER_PLAN = 300
+
+
+class Searcher:
+    def __init__(
+        self,
+        land: Landscape,
+        places: Neighbourhoods,
+        incumbent: Incumbent,
+        random: np.random.Generator,
+        halt: Bools,
+    ) -> None:
+        self.land, self.places, self.incumbent, self.random = land, places, incumbent, random
+        self.walker = Walker.of(land, int(random.integers(2**63)), halt)
+        self.problem = incumbent.goal.problem
+        # Temperatures are measured against a station's share of all that can be won.
+        self.unit = max(float(self.problem.worth.sum()) / max(len(places.movable), 1), 1e-3)
+        self.restarts = 0
+        self.moves_in_hand = 0  # restarts and regions get moves in turn
+
+    def step(self, phase: str) -> float:
+        """One annealing run. Returns the worth that it added to the best plan."""
+        if self.moves_in_hand > 0:
+            size = round(self._between(3, P.get("size", 32)))
+            region, begin = self.places.draw(size, self.random), self.incumbent.best.levels
+            moves = MOVES_PER_STATION * len(region.stations)
+            hot = self.unit * self._between(P.get("lo", 0.01), P.get("hi", 1))
+            self.moves_in_hand -= moves
+        else:
+            self.restarts += 1
+            region, begin = self.places.everywhere, self.land.choices.start
+            moves = int(
+                MOVES_PER_STATION * len(region.stations) * self.restarts ** P.get("grow", 0.5)
+            )
+            hot = self.unit * self._between(P.get("rlo", 0.2), P.get("rhi", 1))
+            self.moves_in_hand = int(moves * P.get("ratio", 1))
+        self._begin(begin)
+        walk.anneal(
+            self.land,
+            self.walker,
+            region,
+            hot,
+            hot / P.get("cool", 100),
+            moves,
+            self._price_per_kw(),
+        )
+        return self._settle(begin, region, phase)
+
+    def polish(self, base: Ints, levels: Ints, region: Region, phase: str) -> float:
+        """Improve a plan that differs from `base` in this region, and offer it."""
+        if not self._begin(levels):
+            return 0.0
+        return self._settle(base, region, phase)
+
+    def value(self, levels: Ints) -> float:
+        """A plan's worth, whether or not it keeps the limits."""
+        self._begin(levels)
+        return float(self.walker.now.tally[VALUE])
+
+    def descend(self, phase: str) -> float:
+        """Bring the best plan to where no single station's move improves it."""
+        self._begin(self.incumbent.best.levels)
+        walk.descend(self.land, self.walker, self.places.movable)
+        return self._offer(phase)
+
+    def tidy(self, phase: str) -> None:
+        """Take back every change of the best plan that earns nothing, alone or in a cluster."""
+        start, before = self.land.choices.start, None
+        while before is not self.incumbent.best:
+            before = self.incumbent.best
+            self._begin(before.levels)
+            self._borrow(start)
+            walk.descend(self.land, self.walker, np.flatnonzero(self.walker.now.levels != start))
+            self._offer(phase)
+
+    def enumerate(self, phase: str) -> bool:
+        """Try every plan, if there are few enough. True if that was done."""
+        choices, entries = self.land.choices, self.problem.rows.nnz
+        plans = _plan_count(choices.level_count, choices.max_changes)
+        column = (
+            len(self.land.servers.worth)
+            if self.land.single_server
+            else entries / max(len(self.places.movable), 1)
+        )
+        if choices.max_changes > 1 and plans * (WORK_PER_PLAN + 2 * column) > ENUMERATION_WORK:
+            return False
+        self._begin(choices.start)
+        # Counting each plan from scratch is safest for a signal exactly at its threshold.
+        afresh = plans * (entries + len(self.problem.people)) <= ENUMERATION_WORK
+        complete = walk.visit_all(self.land, self.walker, choices.start.copy(), bool(afresh))
+        self._offer(phase)
+        return complete
+
+    def _settle(self, base: Ints, region: Region, phase: str) -> float:
+        """Descend from where a walk ended, then give the best plan what it can use of the result."""
+        walk.descend(self.land, self.walker, region.stations)
+        found = [self.walker.now.levels.copy()]
+        if not np.array_equal(found[0], self.walker.best.levels):
+            found.append(self.walker.best.levels.copy())
+        gain = self._offer(phase)
+        best = self.incumbent.best.levels
+        if region is not self.places.everywhere:  # another thread may have moved on from `base`
+            found = [np.where(levels != base, levels, best) for levels in found]
+        if found := [levels for levels in found if not np.array_equal(levels, best)]:
+            self._begin(best)
+            for levels in found:
+                self._borrow(levels)
+            gain += self._offer(phase)
+        return gain
+
+    def _begin(self, levels: Ints) -> bool:
+        """Put the walker on a plan, and say whether that keeps the limits."""
+        walker = self.walker
+        load(self.land, walker, levels)
+        walker.best.levels[:], walker.best.tally[:] = walker.now
+        within = (levels != self.land.choices.start).sum() <= self.land.choices.max_changes
+        return bool(within) and all(
+            (room >= 0).all() for room in (walker.power_room, walker.rows.loss_room)
+        )
+
+    def _borrow(self, donor: Ints) -> None:
+        differing = self.places.region(np.flatnonzero(donor != self.walker.now.levels))
+        walk.borrow(self.land, self.walker, differing, donor)
+
+    def _offer(self, phase: str) -> float:
+        levels, tally = self.walker.best
+        if self.incumbent.goal.rank(*tally)[0] < self.incumbent.best.rank[0]:
+            return 0.0
+        return self.incumbent.offer(levels, phase)
+
+    def _price_per_kw(self) -> float:
+        """Once the worth is enough, power has a price. The right one is unknown, so it is drawn."""
+        best = self.incumbent.best
+        if best.value < self.land.enough or best.power_kw == 0:
+            return 0.0
+        return max(best.value, 1.0) / best.power_kw * self._between(0.003, 0.5)
+
+    def _between(self, low: float, high: float) -> float:
+        return math.exp(self.random.uniform(math.log(low), math.log(high)))
+
+
+def _plan_count(level_count: Ints, max_changes: int) -> float:
+    by_changes = np.zeros(min(max_changes, len(level_count)) + 1)
+    by_changes[0] = 1
+    for count in level_count:
+        by_changes[1:] = np.minimum(by_changes[1:] + by_changes[:-1] * (count - 1), 1e18)
+    return float(by_changes.sum())

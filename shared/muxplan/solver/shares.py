@@ -1,0 +1,32 @@
+"""Sharing one thread's time between the phases, by what each is yielding."""
+
+from collections.abc import Iterable
+
+FIXING, SEARCH, MILP = PHASES = ("fixing", "search", "milp")
+
+# Each phase is sure of this share. The rest follows the recent gains for each second.
+LEAST_SHARE = {FIXING: 0.08, SEARCH: 0.3, MILP: 0.12}
+MEMORY = 0.7  # what is left of a phase's record after each of its steps
+
+
+class Shares:
+    def __init__(self, phases: Iterable[str]) -> None:
+        self._owed = dict.fromkeys(phases, 0.0)
+        self._gain, self._cost = self._owed.copy(), self._owed.copy()
+
+    def next(self) -> str:
+        """The phase that is furthest behind its share."""
+        return max(self._owed, key=self._owed.__getitem__)
+
+    def record(self, phase: str, gain: float, cost: float) -> None:
+        self._gain[phase] = self._gain[phase] * MEMORY + gain
+        self._cost[phase] = self._cost[phase] * MEMORY + cost
+        # While nothing gains a person a second, the time goes to the search, whose steps are short.
+        rate = {
+            name: self._gain[name] / (self._cost[name] or 1) + (name == SEARCH) + 1e-9
+            for name in self._owed
+        }
+        free = 1 - sum(LEAST_SHARE[name] for name in rate)
+        for name in rate:
+            self._owed[name] += cost * (LEAST_SHARE[name] + free * rate[name] / sum(rate.values()))
+        self._owed[phase] -= cost

@@ -1,0 +1,122 @@
+"""The one way in: a Problem and a time limit give a Result."""
+
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Literal, get_args
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from muxplan.arrays import Floats, Ints
+from muxplan.errors import InputError
+from muxplan.runtime import Progress, core_count, no_progress
+from muxplan.solver.bound import upper_bound
+from muxplan.solver.goal import Goal
+from muxplan.solver.hybrid import Hybrid, bound_seconds
+from muxplan.solver.pace import Pace
+from muxplan.solver.paper import solve_paper
+from muxplan.solver.problem import Problem
+from muxplan.solver.result import Result
+from muxplan.solver.shares import SEARCH
+
+Method = Literal["hybrid", "paper", "milp"]
+
+
+def solve(
+    problem: Problem,
+    *,
+    time_limit_s: float,
+    seed: int = 0,
+    method: Method = "hybrid",
+    iterations: int | None = None,
+    warm_starts: Sequence[Floats] = (),
+    with_bound: bool = True,
+    stop: threading.Event | None = None,
+    progress: Progress = no_progress,
+) -> Result:
+    """The best plan found in the time, which is never worse than the start.
+
+    A seed and a number of `iterations` give the same plan every time, if the time limit is not
+    reached first. `warm_starts` are powers in kW for `hybrid` to try; one that breaks a limit is
+    passed over. Setting `stop`, or Ctrl-C (which sets it), ends the run with its best plan.
+    """
+    check_time_limit(time_limit_s)
+    if method not in get_args(Method):
+        raise InputError(f"method: must be one of {', '.join(get_args(Method))}, not {method!r}")
+    if iterations is not None and iterations < 0:
+        raise InputError(f"iterations: must be 0 or more, not {iterations}")
+    if problem.max_changes is not None and problem.max_changes < 0:
+        raise InputError(f"max_changes: must be 0 or more, not {problem.max_changes}")
+    if method != "hybrid":
+        pace = Pace(time_limit_s, stop, progress)
+        return _baseline(problem, method, pace, seed % 2**64, iterations, with_bound)
+    warm_up()
+    pace = Pace(time_limit_s, stop, progress)
+    hybrid = Hybrid(Goal(problem), pace, seed=seed, iterations=iterations, with_bound=with_bound)
+    return hybrid.run([nearest_levels(problem, erp_kw) for erp_kw in warm_starts])
+
+
+def _baseline(
+    problem: Problem,
+    method: Method,
+    pace: Pace,
+    seed: int,
+    iterations: int | None,
+    with_bound: bool,
+) -> Result:
+    results, bounds = [], []
+
+    def plan() -> None:
+        if method == "paper":
+            results.append(
+                solve_paper(
+                    problem,
+                    time_limit_s=pace.left_s,
+                    seed=seed,
+                    iterations=iterations,
+                    stop=pace.ended,
+                )
+            )
+        else:
+            from muxplan.solver.milp import solve_milp_baseline
+
+            results.append(
+                solve_milp_baseline(problem, time_limit_s=pace.left_s, seed=seed, stop=pace.ended)
+            )
+        pace.end()
+
+    def bound() -> None:
+        bounds.append(upper_bound(problem, bound_seconds(pace.time_limit_s), stop=pace.ended))
+
+    # A bound on plans of levels says nothing of the continuous powers of DVB-MILP.
+    spare_core = with_bound and method == "paper" and core_count() > 1
+    pace.run([plan, bound] if spare_core else [plan], lambda: f"Optimising by the {method} method")
+    return replace(results[0], bound=min([results[0].bound, *bounds]))
+
+
+def check_time_limit(time_limit_s: float) -> None:
+    if not 0 <= time_limit_s < math.inf:
+        raise InputError(f"time limit: must be 0 or more seconds, and finite, not {time_limit_s}")
+
+
+def nearest_levels(problem: Problem, erp_kw: Floats) -> Ints:
+    if len(erp_kw) != len(problem.levels_kw):
+        raise InputError(
+            f"a warm start has {len(erp_kw)} powers for {len(problem.levels_kw)} stations"
+        )
+    pairs = zip(problem.levels_kw, erp_kw, strict=True)
+    return np.array([np.abs(levels_kw - kw).argmin() for levels_kw, kw in pairs], np.int64)
+
+
+@cache
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache. No time limit counts this."""
+    one = np.zeros(1, int)
+    problem = Problem((np.arange(2.0),), one, csr_array([[1.0]]), np.ones(1), one, one + 1, one > 0)
+    searcher = Hybrid(Goal(problem), Pace(1, None, no_progress)).searchers[0]
+    searcher.enumerate(SEARCH)
+    searcher.step(SEARCH)
+    searcher.tidy(SEARCH)

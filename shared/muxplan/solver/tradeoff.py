@@ -1,0 +1,105 @@
+"""Coverage against power: the least power for a required coverage, and the whole curve."""
+
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from muxplan.arrays import Floats
+from muxplan.errors import InputError
+from muxplan.runtime import Progress, no_progress
+from muxplan.solver.goal import Goal
+from muxplan.solver.hybrid import Hybrid
+from muxplan.solver.pace import Pace
+from muxplan.solver.problem import Problem
+from muxplan.solver.result import Result
+from muxplan.solver.shares import SEARCH
+from muxplan.solver.solve import check_time_limit, nearest_levels, solve, warm_up
+
+MAX_POINTS = 100
+
+
+def least_power(
+    problem: Problem,
+    people: int,
+    *,
+    time_limit_s: float,
+    seed: int = 0,
+    warm_starts: Sequence[Floats] = (),
+    stop: threading.Event | None = None,
+    progress: Progress = no_progress,
+) -> Result:
+    """The plan of least total ERP found that covers `people`, within the problem's limits.
+
+    Everyone counts once, whatever the loss weight, and each protected viewer lost must be made up
+    for. If no plan found covers enough, this returns the closest: compare its `covered`.
+    """
+    check_time_limit(time_limit_s)
+    if not people >= 0:
+        raise InputError(f"the required coverage must be 0 or more people, not {people}")
+    warm_up()
+    pace = Pace(time_limit_s, stop, progress)
+    problem = replace(problem, loss_weight=1.0)
+    goal = Goal(problem, enough=people + float(problem.worth[problem.protected].sum()))
+    hybrid = Hybrid(goal, pace, seed=seed, with_bound=False, phases=[SEARCH])
+    result = hybrid.run([nearest_levels(problem, erp_kw) for erp_kw in warm_starts])
+    return replace(result, optimal=result.optimal and result.covered >= people)
+
+
+def tradeoff_curve(
+    problem: Problem,
+    *,
+    points: int,
+    time_limit_s: float,
+    seed: int = 0,
+    stop: threading.Event | None = None,
+    progress: Progress = no_progress,
+) -> list[Result]:
+    """At most `points` plans from the least power to the most coverage, each better in one."""
+    check_time_limit(time_limit_s)
+    if not 2 <= points <= MAX_POINTS:
+        raise InputError(f"a curve needs 2 to {MAX_POINTS} points, not {points}")
+    warm_up()
+    stop, deadline = stop or threading.Event(), time.monotonic() + time_limit_s
+    problem = replace(problem, loss_weight=1.0)
+
+    def report(task: str, share: float) -> None:
+        left = (deadline - time.monotonic()) / (time_limit_s or 1)
+        progress("Tracing coverage against power", float(np.clip(1 - left, 0, 1)))
+
+    def cheapest(people: int, share: float) -> None:
+        left_s = deadline - time.monotonic()
+        if left_s > 0 and not stop.is_set():
+            starts = [plan.erp_kw for plan in plans]
+            plans.append(
+                least_power(
+                    problem,
+                    people,
+                    time_limit_s=left_s * share,
+                    seed=seed,
+                    warm_starts=starts,
+                    stop=stop,
+                    progress=report,
+                )
+            )
+
+    top_s = time_limit_s * max(0.2, 1 / points)
+    plans = [
+        solve(problem, time_limit_s=top_s, seed=seed, with_bound=False, stop=stop, progress=report)
+    ]
+    cheapest(0, 0.3 / points)
+    targets = np.linspace(plans[0].covered, plans[-1].covered, points)[:-1]
+    for done, people in enumerate(targets):
+        cheapest(round(people), 1 / (len(targets) - done))
+    return _efficient(plans, points)
+
+
+def _efficient(plans: list[Result], points: int) -> list[Result]:
+    """The plans that no other beats in both power and coverage, by rising power."""
+    curve: list[Result] = []
+    for plan in sorted(plans, key=lambda plan: (plan.erp_kw.sum(), -plan.covered)):
+        if not curve or plan.covered > curve[-1].covered:
+            curve.append(plan)
+    return curve if len(curve) <= points else [*curve[: points - 1], curve[-1]]
