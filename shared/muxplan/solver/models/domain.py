@@ -43,6 +43,11 @@ class Domain:
         """The least M that switches each row off: its shortfall at the worst powers."""
         return np.asarray(self.rhs - activity(self.rows, self.kw[:, 0], self.kw[:, -1]))
 
+    @cached_property
+    def unit_kw(self) -> Floats:
+        """The greatest power of each station, or 1 kW if it is always off."""
+        return np.where(self.kw[:, -1] > 0, self.kw[:, -1], 1.0)
+
     @property
     def certain_worth(self) -> float:
         return float(self.weights[self.certain].sum())

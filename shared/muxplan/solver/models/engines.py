@@ -1,4 +1,4 @@
-"""OR-Tools' solvers: silent, interruptible, and running without the GIL."""
+"""OR-Tools' solvers. PDLP and CP-SAT are silent and interruptible, and release the GIL."""
 
 import threading
 import time
@@ -16,9 +16,14 @@ from ortools.util.python.pybind_solve_interrupter import PySolveInterrupter
 from muxplan.arrays import Floats, Ints
 from muxplan.solver.models.model import Model
 
-Engine = Literal["cp-sat", "scip"]
+Engine = Literal["cp-sat", "scip", "highs"]
 
 LONGEST_S = 1e8
+_KINDS = {
+    "cp-sat": parameters.SOLVER_TYPE_CP_SAT,
+    "scip": parameters.SOLVER_TYPE_GSCIP,
+    "highs": parameters.SOLVER_TYPE_HIGHS,
+}
 _INFEASIBLE = (
     result_pb2.TERMINATION_REASON_INFEASIBLE,
     result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED,  # a Model is never unbounded
@@ -79,38 +84,37 @@ def solve_milp(
     engine: Engine = "cp-sat",
     hint: tuple[Ints, Floats] | None = None,
     seed: int = 0,
-    threads: int = 1,
     work_limit: float | None = None,
     stop: threading.Event | None = None,
     on_solution: Callable[[Floats], None] | None = None,
 ) -> MilpSolution:
     """Solve with the variables' integrality. `hint` gives some variables and their values.
 
-    `work_limit` is in CP-SAT's deterministic seconds: with one thread, the answer repeats.
+    `work_limit` is in CP-SAT's deterministic seconds, and makes its answer repeatable.
+    SCIP and HiGHS print, overrun their limits and ignore `stop`: run them through `isolated`.
     """
     deadline = time.monotonic() + time_limit_s
     settings = parameters.SolveParametersProto(
         random_seed=seed % 2**30, relative_gap_tolerance=0.0, absolute_gap_tolerance=1e-6
     )
-    # Left alone, each solver takes Ctrl-C for itself.
-    if engine == "scip":
-        kind = parameters.SOLVER_TYPE_GSCIP
-        settings.gscip.bool_params["misc/catchctrlc"] = False
-        settings.gscip.silence_output = True
-    else:
-        kind = parameters.SOLVER_TYPE_CP_SAT
-        settings.threads = threads
+    if engine == "cp-sat":
+        settings.threads = 1
         settings.cp_sat.catch_sigint_signal = False
         settings.cp_sat.mip_max_valid_magnitude = 1e30
         # With coefficients this large, that presolve step loses optima (seen in OR-Tools 9.15).
         settings.cp_sat.presolve_inclusion_work_limit = 0
         if work_limit is not None:
             settings.cp_sat.max_deterministic_time = work_limit
+    elif engine == "scip":
+        settings.gscip.real_params["numerics/feastol"] = 1e-9  # M multiplies the tolerance
+    else:
+        settings.highs.double_options["mip_feasibility_tolerance"] = 1e-8
+        settings.highs.double_options["mip_heuristic_effort"] = 0.5
     start = model_parameters_pb2.ModelSolveParametersProto()
     if hint is not None:
         order = np.argsort(hint[0])
         _fill(start.solution_hints.add().variable_values, hint[1][order], hint[0][order])
-    result = _run(model, kind, settings, start, deadline, stop, on_solution)
+    result = _run(model, _KINDS[engine], settings, start, deadline, stop, on_solution)
     reason = result.termination.reason
     for found in result.solutions:
         if found.HasField("primal_solution"):
@@ -161,7 +165,7 @@ def _run(
             None,
             events,
             report if on_solution else None,
-            None if kind == parameters.SOLVER_TYPE_GSCIP else interrupter,
+            interrupter,
         )
     finally:
         finished.set()

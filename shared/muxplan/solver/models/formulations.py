@@ -5,13 +5,22 @@ its right side. So x has one variable for each open row.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy.sparse import diags_array
 
 from muxplan.arrays import Floats, Ints
 from muxplan.solver.models.domain import Domain
 from muxplan.solver.models.model import Model, Term
-from muxplan.solver.models.powers import Levels, add_levels, add_loss_limits
+from muxplan.solver.models.powers import (
+    Levels,
+    add_levels,
+    add_loss_limits,
+    add_power_limits,
+    add_powers,
+    power,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +41,40 @@ class Formulation:
         return np.concatenate(variables), np.concatenate(values, dtype=float)
 
 
+@dataclass(frozen=True, eq=False)
+class Continuous:
+    """A model with continuous powers."""
+
+    domain: Domain
+    model: Model
+    p: Ints  # each power, as a share of its station's greatest
+    x: Ints
+
+
+def dvb_milp(domain: Domain, *, over_m: bool = False) -> Continuous:
+    """DVB-MILP: continuous powers, and the SIR constraints (3)."""
+    model = Model()
+    p, x = add_powers(model, domain), add_assignments(model, domain)
+    add_sir(model, domain, power(domain, p, domain.rows), x, over_m=over_m)  # (3)
+    add_power_limits(model, domain, partial(power, domain, p))
+    return Continuous(domain, model, p, x)
+
+
 def dvb_01(domain: Domain) -> Formulation:
     """DVB-01: a binary z for each station and level, and the SIR constraints (5)."""
     formulation = without_sir(domain)
-    power = formulation.levels.power(domain.rows)
-    add_sir(formulation.model, domain, power, formulation.x)  # (5)
+    add_sir(formulation.model, domain, formulation.levels.power(domain.rows), formulation.x)  # (5)
+    return formulation
+
+
+def dvb_01_for_lp(domain: Domain) -> Formulation:
+    """DVB-01 with a variable for each sum of P_l z_sl, which makes (5) many times shorter."""
+    formulation = without_sir(domain)
+    model = formulation.model
+    p = add_powers(model, domain)
+    shares = formulation.levels.power(diags_array(1 / domain.unit_kw))
+    model.add_rows(len(p), Term(p, -1), shares, floor=0, limit=0)
+    add_sir(model, domain, power(domain, p, domain.rows), formulation.x, over_m=True)  # (5)
     return formulation
 
 
@@ -56,9 +94,15 @@ def add_assignments(model: Model, domain: Domain) -> Ints:
     return x
 
 
-def add_sir(model: Model, domain: Domain, power: Term, x: Ints) -> None:
-    """(3) and (5): `rows @ p + M (1 - x) >= rhs`, with the least valid M for each row."""
-    model.add_rows(len(x), power, Term(x, -domain.big_m), floor=domain.rhs - domain.big_m)
+def add_sir(model: Model, domain: Domain, signal: Term, x: Ints, *, over_m: bool = False) -> None:
+    """(3) and (5): `rows @ p + M (1 - x) >= rhs`, with the least valid M for each row.
+
+    An LP solver converges better on rows that are divided by their M.
+    """
+    big_m = domain.big_m
+    scale = np.maximum(big_m, 1e-9) if over_m else np.ones(len(x))
+    signal = signal._replace(coefficient=signal.coefficient / scale[signal.row])
+    model.add_rows(len(x), signal, Term(x, -big_m / scale), floor=(domain.rhs - big_m) / scale)
 
 
 def assigned(domain: Domain, erp_kw: Floats) -> Floats:

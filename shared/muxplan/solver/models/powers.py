@@ -1,5 +1,6 @@
 """The variables for the stations' powers, and the limits that every formulation keeps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,10 +52,29 @@ def add_levels(model: Model, domain: Domain) -> Levels:
     problem = domain.problem
     if problem.max_changes is not None:
         add_hamming_ball(model, levels, problem.start, 2 * problem.max_changes)
-    if (limits := problem.power_limits) is not None:
-        matrix, limit = normalised(limits.matrix, limits.limit)
-        model.add_rows(len(limit), levels.power(matrix), limit=limit)
+    add_power_limits(model, domain, levels.power)
     return levels
+
+
+def add_powers(model: Model, domain: Domain) -> Ints:
+    """The continuous p_s, each as a share of `domain.unit_kw`."""
+    least, most = domain.kw[:, 0] / domain.unit_kw, domain.kw[:, -1] / domain.unit_kw
+    return model.add_variables(len(least), lower=least, upper=most, integer=False)
+
+
+def power(domain: Domain, p: Ints, matrix: csr_array) -> Term:
+    """`matrix @ erp_kw`, in the continuous variables."""
+    entries = matrix.tocoo()
+    return Term(p[entries.col], entries.data * domain.unit_kw[entries.col], entries.row)
+
+
+def add_power_limits(model: Model, domain: Domain, times_kw: Callable[[csr_array], Term]) -> None:
+    """The limits on power, scaled so that a solver's tolerance is a share of each."""
+    if (limits := domain.problem.power_limits) is not None:
+        reach = abs(limits.matrix) @ domain.unit_kw
+        scale = np.where(limits.limit != 0, np.abs(limits.limit), np.where(reach > 0, reach, 1.0))
+        left = times_kw(csr_array(limits.matrix / scale[:, None]))
+        model.add_rows(len(scale), left, limit=limits.ceiling() / scale)
 
 
 def add_hamming_ball(model: Model, levels: Levels, centre: Ints, radius: int) -> None:
@@ -69,13 +89,6 @@ def add_hamming_ball(model: Model, levels: Levels, centre: Ints, radius: int) ->
 def add_loss_limits(model: Model, domain: Domain, served: Ints) -> None:
     """The limits on lost demands. `served` has a variable for each open row."""
     if (limits := domain.problem.loss_limits) is not None:
-        must_keep = limits.matrix @ (~domain.certain).astype(float) - limits.limit
+        must_keep = limits.matrix @ (~domain.certain).astype(float) - limits.ceiling()
         kept = limits.matrix[:, domain.demand_of_row].tocoo()
         model.add_rows(len(must_keep), Term(served[kept.col], kept.data, kept.row), floor=must_keep)
-
-
-def normalised(matrix: csr_array, limit: Floats) -> tuple[csr_array, Floats]:
-    """The same limits with right sides of 1 or 0, so that a solver's tolerance is relative."""
-    largest = abs(matrix).max(axis=1).toarray()
-    scale = np.where(limit != 0, np.abs(limit), np.where(largest > 0, largest, 1.0))
-    return csr_array(matrix / scale[:, None]), limit / scale

@@ -1,0 +1,98 @@
+"""MILP solvers in processes of their own, which can be ended on time and cannot print."""
+
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Generator, Sequence
+from typing import IO, cast
+
+from muxplan.arrays import Floats, Ints
+from muxplan.solver.clock import Clock
+from muxplan.solver.models.engines import Engine, MilpSolution, solve_milp
+from muxplan.solver.models.model import Model
+
+# HiGHS reports only when it ends, so it must end in time.
+HIGHS_SHARE = 0.9
+
+
+def race(
+    model: Model, engines: Sequence[Engine], hint: tuple[Ints, Floats], seed: int, clock: Clock
+) -> Generator[MilpSolution, None, None]:
+    """The solvers' ever better solutions, until all have ended or time is up."""
+    inbox: queue.SimpleQueue[MilpSolution | None] = queue.SimpleQueue()
+    with contextlib.ExitStack() as stack:
+        for engine in engines:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+            )
+            job = model, engine, hint, seed, time.time() + clock.left_s
+            courier = threading.Thread(target=_converse, args=(process, job, inbox), daemon=True)
+            courier.start()
+            stack.callback(courier.join)
+            stack.callback(process.kill)
+        running = len(engines)
+        while running and clock.left_s:
+            clock.report("Solving DVB-MILP")
+            with contextlib.suppress(queue.Empty):
+                if (solution := inbox.get(timeout=min(0.1, clock.left_s))) is None:
+                    running -= 1
+                else:
+                    yield solution
+
+
+def _converse(
+    process: "subprocess.Popen[bytes]", job: object, inbox: "queue.SimpleQueue[MilpSolution | None]"
+) -> None:
+    question, answers = cast(IO[bytes], process.stdin), cast(IO[bytes], process.stdout)
+    # However the process ends, what it has sent stands.
+    with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), process:
+        pickle.dump(job, question, protocol=5)
+        question.flush()
+        while True:
+            inbox.put(pickle.load(answers))
+    inbox.put(None)
+
+
+def _serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    model, engine, hint, seed, deadline = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    best = -float("inf")
+
+    def send(solution: MilpSolution) -> None:
+        pickle.dump(solution, answers)
+        answers.flush()
+
+    def send_if_better(values: Floats) -> None:
+        nonlocal best
+        if (value := model.objective @ values) > best:
+            best = value
+            send(MilpSolution(values, proved=False))
+
+    left_s = deadline - time.time()
+    if engine == "highs":
+        send(solve_milp(model, left_s * HIGHS_SHARE, engine=engine, hint=hint, seed=seed))
+    else:
+        send(
+            solve_milp(
+                model, left_s, engine=engine, hint=hint, seed=seed, on_solution=send_if_better
+            )
+        )
+
+
+def _end_with_parent() -> None:
+    os.read(0, 1)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    _serve()
