@@ -16,9 +16,9 @@ def one_profile(distance_km, ground_m, clutter_m=0, zone=INLAND, lat=50.0):
     return Profiles(
         np.array([0, len(x)]),
         x,
-        np.zeros_like(x) + ground_m,
-        np.zeros_like(x) + clutter_m,
-        (np.zeros_like(x) + zone).astype(np.int8),
+        np.full(len(x), ground_m, np.float32),
+        np.full(len(x), clutter_m, np.float32),
+        np.full(len(x), zone).astype(np.int8),
         np.array([lat]),
     )
 

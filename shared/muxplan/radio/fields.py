@@ -19,7 +19,7 @@ from muxplan.radio.raster import Raster
 from muxplan.runtime import Progress, no_progress
 
 # Part of every cache key. Raise it with any change that alters a predicted field.
-VERSION = 2
+VERSION = 3
 
 # Up to this many test points every path is exact. Beyond it, long profiles are thinned.
 MAX_EXACT_POINTS = 5000

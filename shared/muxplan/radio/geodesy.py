@@ -31,6 +31,7 @@ def destination(
     """The latitude and longitude reached by setting out on a bearing."""
     phi, bearing = np.radians(lat), np.radians(bearing_deg)
     arc = np.divide(distance_km, EARTH_RADIUS_KM)
-    sine = np.sin(phi) * np.cos(arc) + np.cos(phi) * np.sin(arc) * np.cos(bearing)
-    turn = np.arctan2(np.sin(bearing) * np.sin(arc) * np.cos(phi), np.cos(arc) - np.sin(phi) * sine)
+    up, out = np.cos(arc), np.sin(arc) * np.cos(phi)
+    sine = up * np.sin(phi) + out * np.cos(bearing)
+    turn = np.arctan2(out * np.sin(bearing), up - sine * np.sin(phi))
     return np.degrees(np.arcsin(np.clip(sine, -1, 1))), (np.degrees(turn) + lon + 180) % 360 - 180

@@ -11,17 +11,16 @@ from muxplan.errors import InputError
 from muxplan.network import Settings, Station
 from muxplan.radio import geodesy
 from muxplan.radio.area import Area
-from muxplan.radio.terrain import surface_of
+from muxplan.radio.terrain import PIECE_KM, knots_km, surface_of
 from muxplan.runtime import compiled
 
 SEA, COASTAL, INLAND = 1, 3, 4  # P.1812's radio-climatic zones B, A1 and A2
 
 LONGEST_KM = 3000  # the end of P.1812's range
 FEWEST_STEPS = 4
-PIECE_KM = 250  # of a great circle, drawn as one parabola
 
 # A thinned profile skips one more sample for each such distance from its nearer end.
-THINNING_KM = 10
+THINNING_KM = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +46,12 @@ class Profiler:
         self.step_km = min(self._ground.step_km, (self._clutter or self._ground).step_km)
         self._kept = _kept_steps(self.step_km, math.inf if exact else THINNING_KM)
 
+    def sample_count(self, length_km: Floats) -> int:
+        """About how many samples such paths have in all."""
+        return 2 * int(
+            np.searchsorted(self._kept, (length_km / self.step_km / 2).astype(int)).sum()
+        )
+
     def cut(self, mast: Station, bearing_deg: Floats, length_km: Floats) -> Profiles:
         steps = np.maximum(np.ceil(length_km / self.step_km).astype(int), FEWEST_STEPS)
         before = np.searchsorted(self._kept, steps // 2)
@@ -54,10 +59,9 @@ class Profiler:
         starts = np.concatenate([[0], np.cumsum(before + 1 + after)])
         distance_km = _distances_km(starts, before, steps, length_km, self._kept)
 
-        shares = np.linspace(0, 1, 2 * math.ceil(length_km.max() / PIECE_KM) + 1)
-        lat, turn = geodesy.destination(
-            mast.lat, 0, bearing_deg[:, None], length_km[:, None] * shares
-        )
+        # Knots are found from longitude 0, so that none jumps at the date line.
+        lat, turn = geodesy.destination(mast.lat, 0, bearing_deg[:, None], knots_km(length_km))
+        middle_lat = lat[np.arange(len(lat)), np.ceil(length_km / PIECE_KM).astype(int)]
         route = lat, mast.lon + turn, starts, distance_km
         ground_m = self._ground.heights_m(*route)
         if mast.site_height_m is not None:
@@ -65,9 +69,9 @@ class Profiler:
         if not self._gaps_are_sea and (gaps := np.flatnonzero(np.isnan(ground_m))).size:
             path = np.searchsorted(starts, gaps[0], side="right") - 1
             raise self._gap(mast, bearing_deg[path], distance_km[gaps[0]], length_km[path])
-        clutter_m = self._clutter.heights_m(*route) if self._clutter else np.zeros(len(ground_m))
+        clutter_m = self._clutter.heights_m(*route) if self._clutter else np.zeros_like(ground_m)
         zone = _zones(starts, distance_km, ground_m)
-        return Profiles(starts, distance_km, ground_m, clutter_m, zone, lat[:, len(shares) // 2])
+        return Profiles(starts, distance_km, ground_m, clutter_m, zone, middle_lat)
 
     def _gap(self, mast: Station, bearing_deg: float, at_km: float, length_km: float) -> InputError:
         lat, lon = geodesy.destination(mast.lat, mast.lon, bearing_deg, [at_km, length_km])

@@ -16,11 +16,13 @@ import numpy as np
 from muxplan.arrays import Floats, Ints
 from muxplan.radio.geodesy import KM_PER_DEGREE
 from muxplan.radio.raster import Raster
-from muxplan.runtime import cache_dir, compiled
+from muxplan.runtime import cache_dir, compiled, vectorised
 
-SIDE = 256  # cells along a block, which has one more node than that
+BITS = 8
+SIDE = 2**BITS  # cells along a block, which has one more node than that
 FINEST_STEP_KM = 0.03
 COARSEST_STEP_KM = 0.5
+PIECE_KM = 250  # up to this length a parabola stays within metres of a great circle
 
 
 class Surface:
@@ -47,7 +49,7 @@ class Surface:
         self._north = lat + self._top * self._lat_step
         self._west = lon - self._left * self._lon_step
         rows, cols = (self._north + 91) / self._lat_step, (361 - self._west) / self._lon_step
-        self._slots = np.zeros((int(rows) // SIDE + 1, int(cols) // SIDE + 1), np.int32)
+        self._slots = np.zeros((int(rows) // SIDE + 1, int(cols) // SIDE + 1), np.uint32)
         self._used = 1  # slot 0 means "not read yet"
         self._lock = threading.Lock()
         self._file = _scratch_file()
@@ -55,9 +57,9 @@ class Surface:
         self._blocks = self._mapped(16)
 
     def heights_m(self, lat: Floats, lon: Floats, starts: Ints, distance_km: Floats) -> Floats:
-        """Path p passes lat[p], lon[p] at equal spacing, and its samples begin at starts[p]."""
+        """Path p passes lat[p] and lon[p] at its knots, and its samples begin at starts[p]."""
         rows, cols = (self._north - lat) / self._lat_step, (lon - self._west) / self._lon_step
-        heights_m = np.empty(len(distance_km))
+        heights_m = np.empty(len(distance_km), np.float32)
         path = 0
         while path < len(lat):
             path, row, col = _walk(
@@ -94,6 +96,12 @@ class Surface:
         return np.asarray(np.memmap(self._file, np.float32, "r", shape=(count, (SIDE + 1) ** 2)))
 
 
+def knots_km(length_km: Floats) -> Floats:
+    """[paths, knots]: the ends and middles of each path's pieces. Spare knots are ignored."""
+    pieces = np.ceil(length_km / PIECE_KM)
+    return np.outer(length_km / pieces / 2, np.arange(2 * pieces.max() + 1))
+
+
 @lru_cache(maxsize=8)
 def surface_of(raster: Raster, gap_m: float | None) -> Surface:
     return Surface(raster, gap_m)
@@ -120,43 +128,62 @@ def _walk(
     first: int,
 ) -> tuple[int, int, int]:
     """Fill in heights until a block is missing. Returns the path to resume at, and that block."""
-    # Unsigned indices spare the compiler its checks for negative ones.
-    side, one = np.uint64(SIDE), np.uint64(1)
+    size = np.max(starts[1:] - starts[:-1])
+    block, node = np.empty(size, np.uint32), np.empty(size, np.uint32)
+    down, right = np.empty(size, np.float32), np.empty(size, np.float32)
+    slot_of = slots.ravel()
+    east, south = np.uint32(1), np.uint32(SIDE + 1)  # unsigned, so never checked for negatives
     for path in range(first, len(rows)):
-        sample, stop = np.uint64(starts[path]), np.uint64(starts[path + 1])
-        pieces = rows.shape[1] // 2
-        piece_km = distance_km[stop - one] / pieces
+        x = distance_km[starts[path] : starts[path + 1]]
+        heights = heights_m[starts[path] : starts[path + 1]]
+        pieces = math.ceil(x[-1] / PIECE_KM)
+        piece_km, start = x[-1] / pieces, 0
         for piece in range(pieces):
-            # A parabola through three points stays within metres of the great circle.
-            r0, r1, r2 = _parabola(rows, path, piece, piece_km)
-            c0, c1, c2 = _parabola(cols, path, piece, piece_km)
-            while sample < stop:
-                x = distance_km[sample] - piece * piece_km
-                if x > piece_km and piece < pieces - 1:
-                    break
-                row, col = r0 + x * (r1 + x * r2), c0 + x * (c1 + x * c2)
-                top, left = np.int64(row), np.int64(col)
-                down, right = row - top, col - left
-                i, j = np.uint64(top), np.uint64(left)
-                slot = np.uint64(slots[i // side, j // side])
-                if slot == 0 or slot >= np.uint64(len(blocks)):
-                    return path, int(top // SIDE), int(left // SIDE)
-                node = i % side * (side + one) + j % side
-                a, b = blocks[slot, node], blocks[slot, node + one]
-                c, d = blocks[slot, node + side + one], blocks[slot, node + side + one + one]
-                upper, lower = a + right * (b - a), c + right * (d - c)
-                height_m = upper + down * (lower - upper)
-                if math.isnan(height_m):
-                    height_m = _beside_gap((a, b, c, d), down, right)
-                heights_m[sample] = height_m
-                sample += one
+            stop = np.searchsorted(x, (piece + 1) * piece_km) if piece + 1 < pieces else len(x)
+            part = slice(start, stop)
+            _locate(
+                x[part],
+                _parabola(rows, path, piece, piece_km),
+                _parabola(cols, path, piece, piece_km),
+                slots.shape[1],
+                (block[part], node[part], down[part], right[part]),
+            )
+            start = stop
+        for i in range(len(x)):
+            slot, corner = slot_of[block[i]], node[i]
+            if slot == 0 or slot >= len(blocks):
+                return path, block[i] // slots.shape[1], block[i] % slots.shape[1]
+            a, b = blocks[slot, corner], blocks[slot, corner + east]
+            c, d = blocks[slot, corner + south], blocks[slot, corner + south + east]
+            upper, lower = a + right[i] * (b - a), c + right[i] * (d - c)
+            height = upper + down[i] * (lower - upper)
+            if math.isnan(height):
+                heights[i] = _beside_gap((a, b, c, d), down[i], right[i])
+            else:
+                heights[i] = height
     return len(rows), 0, 0
+
+
+@vectorised
+def _locate(x: Floats, rows: Any, cols: Any, blocks_across: int, found: Any) -> None:
+    """Each sample's block, the node to its north-west, and its place in the cell."""
+    block, node, down, right = found
+    for k in range(len(x)):
+        row = rows[0] + x[k] * (rows[1] + x[k] * rows[2])
+        col = cols[0] + x[k] * (cols[1] + x[k] * cols[2])
+        i, j = np.int32(row), np.int32(col)
+        block[k] = (i >> BITS) * blocks_across + (j >> BITS)
+        node[k] = (i & (SIDE - 1)) * (SIDE + 1) + (j & (SIDE - 1))
+        down[k], right[k] = row - i, col - j
 
 
 @compiled
 def _parabola(knots: Floats, path: int, piece: int, length: float) -> tuple[float, float, float]:
+    """Through a piece's three knots, in the distance from the path's start."""
     a, b, c = knots[path, 2 * piece], knots[path, 2 * piece + 1], knots[path, 2 * piece + 2]
-    return a, (4 * b - 3 * a - c) / length, 2 * (a - 2 * b + c) / length**2
+    slope, bend = (4 * b - 3 * a - c) / length, 2 * (a - 2 * b + c) / length**2
+    start = piece * length
+    return a - start * (slope - start * bend), slope - 2 * start * bend, bend
 
 
 @compiled

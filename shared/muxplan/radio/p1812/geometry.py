@@ -4,6 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from muxplan.arrays import Floats, Ints
@@ -27,6 +29,20 @@ PATH = np.dtype(
         *[(name, float) for name in ("beta0", "log_beta", "gamma")],  # how often it ducts
     ]
 )
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _larger(_context: Any, a: Any, b: Any) -> Any:
+    """max() in the one form that the compiler turns into vector instructions in a loop."""
+
+    def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        kind = values[0].type
+        maxnum = builder.module.declare_intrinsic(
+            "llvm.maxnum", [kind], ir.FunctionType(kind, [kind, kind])
+        )
+        return builder.call(maxnum, values, fastmath=("fast",))
+
+    return a(a, a), build
 
 
 @vectorised
@@ -102,9 +118,9 @@ def _obstruction(above: Floats, over_t: Floats, over_r: Floats) -> tuple[float, 
     """How far the highest obstruction lowers each end of the smooth Earth (87), (88)."""
     height = slope_t = slope_r = 0.0
     for i in range(len(above)):
-        height = max(height, above[i])
-        slope_t = max(slope_t, above[i] * over_t[i])
-        slope_r = max(slope_r, above[i] * over_r[i])
+        height = _larger(height, above[i])
+        slope_t = _larger(slope_t, above[i] * over_t[i])
+        slope_r = _larger(slope_r, above[i] * over_r[i])
     share_t = slope_t / (slope_t + slope_r + 1 / HUGE)
     return height * share_t, height * (1 - share_t)
 
@@ -114,15 +130,14 @@ def _bullington_nu(
     x: Floats, d: float, above: Floats, over_t: Floats, over_r: Floats, radius_km: float
 ) -> float:
     """(13) to (19). With slopes taken against the direct line, (19) is a plain product."""
-    slope_t = slope_r = -HUGE
-    nearest = HUGE
+    slope_t = slope_r = nearest = -HUGE
     for i in range(len(x)):
         height = above[i] + 500 / radius_km * x[i] * (d - x[i])
         from_t, from_r = height * over_t[i], height * over_r[i]
-        slope_t, slope_r = max(slope_t, from_t), max(slope_r, from_r)
-        nearest = min(nearest, from_t * from_r)
+        slope_t, slope_r = _larger(slope_t, from_t), _larger(slope_r, from_r)
+        nearest = _larger(nearest, -from_t * from_r)
     if slope_t < 0:
-        return -math.sqrt(0.002 * d * nearest)
+        return -math.sqrt(-0.002 * d * nearest)
     return math.sqrt(0.002 * d * slope_t * slope_r)
 
 
@@ -133,8 +148,8 @@ def _horizons(
     """(73) to (81). Returns the samples at the two horizons."""
     slope_t = slope_r = 0.0
     for i in range(len(x)):
-        slope_t = max(slope_t, above[i] * over_t[i])
-        slope_r = max(slope_r, above[i] * over_r[i])
+        slope_t = _larger(slope_t, above[i] * over_t[i])
+        slope_r = _larger(slope_r, above[i] * over_r[i])
     lt, lr = 0, len(x) - 1
     if slope_t > 0:
         while lt < lr and above[lt] * over_t[lt] < slope_t - 1e-9:
@@ -160,5 +175,5 @@ def _horizons(
 def _highest(x: Floats, h: Floats, slope: float) -> float:
     highest = -HUGE
     for i in range(len(x)):
-        highest = max(highest, h[i] - slope * x[i])
+        highest = _larger(highest, h[i] - slope * x[i])
     return highest

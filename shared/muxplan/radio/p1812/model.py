@@ -4,16 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from muxplan.arrays import Floats
+from muxplan.arrays import Floats, Ints
 from muxplan.network import Station
 from muxplan.network.settings import Propagation
 from muxplan.radio import free_space, geodesy
 from muxplan.radio.p1812 import blend, climate, diffraction, geometry
 from muxplan.radio.p1812.geometry import Paths
 from muxplan.radio.profiles import LONGEST_KM, Profiler, Profiles
+from muxplan.radio.terrain import PIECE_KM
 from muxplan.runtime import on_all_cores
 
-SAMPLES_AT_ONCE = 2_000_000  # bounds each thread's memory, however fine the terrain
+# Few enough to stay in a core's own cache, and to bound memory however fine the terrain.
+SAMPLES_AT_ONCE = 150_000
+PATHS_AT_ONCE = 2048
+
+# Once glibc has freed a block this large it recycles smaller ones. Until then it hands every
+# batch of profiles back to the system, and much of the time goes on page faults.
+np.empty(30 * 2**20, np.uint8)
 
 
 def analyse(profiles: Profiles, tx_m: float, rx_m: Floats, settings: Propagation) -> Paths:
@@ -21,7 +28,7 @@ def analyse(profiles: Profiles, tx_m: float, rx_m: Floats, settings: Propagation
     paths = np.empty(len(rx_m), geometry.PATH)
     shared, radius_km = (paths, profiles.starts, profiles.distance_km), _radius_km(settings)
     geometry.describe(*shared, profiles.ground_m, profiles.clutter_m, tx_m, rx_m, radius_km)
-    climate.describe(*shared, profiles.zone, profiles.middle_lat.copy(), radius_km)
+    climate.describe(*shared, profiles.zone, profiles.middle_lat, radius_km)
     return paths
 
 
@@ -50,20 +57,25 @@ def predict(
     fields = np.full((len(stations), 2, len(lat)), -np.inf, np.float32)
     elevation_deg = np.zeros(len(lat))
     length_km = np.maximum(geodesy.distance_km(mast.lat, mast.lon, lat, lon), free_space.NEAREST_KM)
-    in_range = np.flatnonzero(length_km <= LONGEST_KM)
+    bearing_deg = geodesy.bearing_deg(mast.lat, mast.lon, lat, lon)
+    # Paths of like length and bearing cross the same terrain, so they go together.
+    order = np.argsort(length_km // PIECE_KM * 360 + bearing_deg)
+    order = order[length_km[order] <= LONGEST_KM]
+
+    def paths_to(at: Ints) -> Paths:
+        profiles = profiler.cut(mast, bearing_deg[at], length_km[at])
+        return analyse(profiles, mast.antenna_height_m, height_m[at], settings)
 
     def work(start: int, stop: int) -> None:
-        at = in_range[start:stop]
-        bearing_deg = geodesy.bearing_deg(mast.lat, mast.lon, lat[at], lon[at])
-        profiles = profiler.cut(mast, bearing_deg, length_km[at])
-        paths = analyse(profiles, mast.antenna_height_m, height_m[at], settings)
+        at = order[start:stop]
+        batches = min(profiler.sample_count(length_km[at]) // SAMPLES_AT_ONCE + 1, len(at))
+        paths = np.concatenate([paths_to(batch) for batch in np.array_split(at, batches)])
         elevation_deg[at] = np.degrees(paths["theta_t"] / 1000)
         for field, station in zip(fields, stations, strict=True):
             field[:, at] = field_dbuvm(paths, station.frequency_mhz, station.polarisation, settings)
 
-    if in_range.size:
-        most_samples = length_km[in_range].max() / profiler.step_km + 1
-        on_all_cores(work, len(in_range), min(int(SAMPLES_AT_ONCE / most_samples), 1024))
+    if order.size:
+        on_all_cores(work, len(order), min(PATHS_AT_ONCE, max(len(order) // 8, 256)))
     return fields, elevation_deg
 
 
