@@ -1,0 +1,31 @@
+"""Uploads: see how a file was understood and what it would change, and then confirm."""
+
+import streamlit as st
+
+from muxplan_dashboards.screens.data import project, tables
+from muxplan_dashboards.ui import parts
+from muxplan_dashboards.ui.visit import Visit, screen
+
+KINDS = {
+    "Stations": tables.stations,
+    "Measurements": tables.readings,
+    "Whole project": project.show,
+}
+
+
+@screen
+def show(visit: Visit) -> None:
+    parts.heading("Data", visit.network or "load the first network")
+    with st.container():
+        if stored := st.session_state.pop("stored", None):
+            parts.notice(stored, "good")
+    if not visit.may("update"):
+        what = "upload stations and measurements" if visit.network else "load the first network"
+        parts.empty("Your role does not change data", f"An engineer or an admin can {what} here.")
+    elif not visit.network:
+        project.show(visit)
+    else:
+        kind = st.segmented_control(
+            "What to upload", list(KINDS), default="Stations", required=True
+        )
+        KINDS[kind or "Stations"](visit)

@@ -1,0 +1,85 @@
+"""The network as it is now: on a map, place by place, and station by station."""
+
+import streamlit as st
+
+from muxplan.application import coverage, incidents, networks
+from muxplan.application.views import IncidentView
+from muxplan.network import Network
+from muxplan_dashboards.screens.network import place, stations
+from muxplan_dashboards.ui import atlas, deltas, links, map_view, paging, parts, words, work
+from muxplan_dashboards.ui.visit import Visit, screen
+
+
+@screen
+def show(visit: Visit) -> None:
+    key = _coverage_key(visit)
+    network = visit.ask(networks.get, visit.network)
+    if incident := _incident(visit):
+        _show_incident(visit, network, incident)
+    else:
+        parts.heading("Network", f"{network.name}, {words.count(len(network.stations), 'station')}")
+        _show_now(visit, network, key)
+    work.reload_on_change(_coverage_key, key)
+
+
+def _coverage_key(visit: Visit) -> str | None:
+    return visit.ask(coverage.current, visit.network)
+
+
+def _show_now(visit: Visit, network: Network, key: str | None) -> None:
+    scored = atlas.scored(visit, key).multiplexes if key else {}
+    left, right = st.columns([6, 5])
+    with left:
+        first, second = st.columns(2)
+        multiplex = first.selectbox("Multiplex", list(scored))
+        kind = second.selectbox("Show", atlas.KINDS)
+        if key is None:
+            parts.notice("The coverage is being worked out, and will appear here.")
+        pictures = [atlas.state_picture(visit, key, multiplex, kind)] if key and multiplex else []
+        ids = {s.id for s in network.stations if multiplex in (None, s.multiplex)}
+        markers = map_view.station_markers(network, ids)
+        if chosen := place.chosen():
+            markers.append(map_view.Marker(*chosen, "pin"))
+        clicked = map_view.show(
+            atlas.atlas_of(visit),
+            pictures,
+            markers,
+            clickable=True,
+            key=f"network-{network.name}",
+            height="clamp(360px, 64vh, 760px)",
+        )
+        if clicked:
+            place.choose(*clicked)
+    with right:
+        place.show(visit, network, multiplex)
+    stations.show(network)
+
+
+def _incident(visit: Visit) -> IncidentView | None:
+    if (wanted := links.number("incident")) is None:
+        return None
+    found = paging.everything(
+        lambda cursor: visit.ask(incidents.list_incidents, visit.network, cursor=cursor)
+    )
+    return next((incident for incident in found if incident.id == wanted), None)
+
+
+def _show_incident(visit: Visit, network: Network, incident: IncidentView) -> None:
+    state = parts.pill("Closed") if incident.closed_at else parts.pill("Open", "bad")
+    parts.heading(f"Incident {incident.id}", f"since {words.when(incident.opened_at)}", [state])
+    parts.text(incident.summary, "lead")
+    left, right = st.columns([6, 5])
+    with left:
+        if change := atlas.change_pictures(
+            visit, incident.coverage_before, incident.coverage_after
+        ):
+            pictures, focus = change
+            markers = map_view.station_markers(network, incident.stations)
+            key = f"incident-{incident.id}"
+            map_view.show(atlas.atlas_of(visit), pictures, markers, key=key, focus=focus)
+        else:
+            parts.empty("No map", "It has not been worked out yet, or is no longer kept.")
+    with right:
+        if incident.impact:
+            deltas.breakdown(incident.impact)
+    links.link("network", "Show the whole network")

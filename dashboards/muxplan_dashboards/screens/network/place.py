@@ -1,0 +1,136 @@
+"""Why a place is served, or is not."""
+
+from typing import TYPE_CHECKING
+
+import streamlit as st
+
+from muxplan.application import coverage, networks
+from muxplan.network import Network, Station
+from muxplan_dashboards.ui import charts, parts, words
+from muxplan_dashboards.ui.visit import Visit
+
+if TYPE_CHECKING:
+    from muxplan.planning.explain import MultiplexReception
+
+MOST_SIGNALS = 12
+DISTANCE, HEIGHT = "Distance from the station (km)", "Above sea level (m)"
+
+
+def chosen() -> tuple[float, float] | None:
+    """The place is kept in the address, so that it can be shared."""
+    try:
+        lat, lon = float(st.query_params["lat"]), float(st.query_params["lon"])
+    except (KeyError, ValueError):
+        return None
+    return (lat, lon) if abs(lat) <= 90 and abs(lon) <= 180 else None
+
+
+def choose(lat: float, lon: float) -> None:
+    st.query_params.update(lat=str(lat), lon=str(lon))
+    st.rerun()
+
+
+def show(visit: Visit, network: Network, multiplex: str | None) -> None:
+    place = chosen()
+    _ask_for_place(place)
+    if place is None:
+        parts.empty("Click a place on the map", "You will see whether it is served, and why.")
+        return
+    with st.spinner("Tracing the paths to this place"):
+        found = visit.ask(coverage.explain, network.name, *place)
+    reception = next((r for r in found.multiplexes if multiplex in (None, r.name)), None)
+    if reception is None:
+        parts.empty("Nothing to explain", "This network lists no multiplex.")
+        return
+    stations = network.by_id()
+    _verdict(reception, stations)
+    if reception.server in stations:
+        signals, path = st.tabs(["Signals", "Path from the server"])
+        with signals:
+            _signals(reception, stations)
+        with path:
+            _profile(visit, network, stations[reception.server], place)
+
+
+def _ask_for_place(place: tuple[float, float] | None) -> None:
+    with st.form("place", border=False):
+        first, second, third = st.columns([3, 3, 2], vertical_alignment="bottom")
+        lat = first.number_input(
+            "Latitude (°N)", -90.0, 90.0, place[0] if place else None, format="%.4f"
+        )
+        lon = second.number_input(
+            "Longitude (°E)", -180.0, 180.0, place[1] if place else None, format="%.4f"
+        )
+        if (
+            third.form_submit_button("Explain", width="stretch")
+            and lat is not None
+            and lon is not None
+        ):
+            choose(lat, lon)
+
+
+def _verdict(reception: "MultiplexReception", stations: dict[str, Station]) -> None:
+    said = f"{reception.name} is " + (
+        "served." if reception.covered else f"not served: {reception.cause}."
+    )
+    if reception.facing in stations:
+        said += f" Aerials here face {stations[reception.facing].label}."
+    parts.notice(said, "good" if reception.covered else "bad")
+    if reception.server is not None:
+        needed = f"{words.level(reception.required_cn_db)} dB needed"
+        parts.figures(
+            [
+                parts.Figure(
+                    "Margin",
+                    f"{words.signed(reception.margin_db, 1)} dB",
+                    f"at {reception.probability:.0%} of locations served",
+                ),
+                parts.Figure(
+                    "C/(N+I)",
+                    f"{words.level(reception.cnir_db)} dB",
+                    f"{needed}, before the location margin",
+                ),
+            ]
+        )
+
+
+def _signals(reception: "MultiplexReception", stations: dict[str, Station]) -> None:
+    rows = [
+        (
+            stations[signal.station].label if signal.station in stations else signal.station,
+            words.signed(signal.arrival_us),
+            "" if signal.wanted_dbuvm is None else words.level(signal.wanted_dbuvm),
+            "" if signal.interfering_dbuvm is None else words.level(signal.interfering_dbuvm),
+        )
+        for signal in reception.signals[:MOST_SIGNALS]
+    ]
+    parts.table(("Station", "Arrives (µs)", "Helps (dBµV/m)", "Harms (dBµV/m)"), rows)
+    parts.text(
+        f"The strongest signals at {reception.frequency_mhz:g} MHz, after the aerial. The noise is "
+        f"{words.level(reception.noise_dbuvm)} dBµV/m and the guard interval "
+        f"{reception.guard_us:.0f} µs.",
+        "note",
+    )
+
+
+def _profile(visit: Visit, network: Network, server: Station, place: tuple[float, float]) -> None:
+    from muxplan.radio import fields  # it loads the compiler, which most visits never need
+
+    area = visit.ask(networks.area, network.name)
+    if area.terrain is None:
+        parts.empty("No terrain", "This network is predicted in free space.")
+        return
+    path = fields.profile(server, area, network.settings, *place)
+    ends = {0: path.tx_m, len(path.distance_km) - 1: path.rx_m}
+    rows = [
+        {DISTANCE: float(km), HEIGHT: float(ground_m), "ray_m": ends.get(n)}
+        for n, (km, ground_m) in enumerate(zip(path.distance_km, path.ground_m, strict=True))
+    ]
+    x, y = charts.axis(DISTANCE, scale={"nice": False}), charts.axis(HEIGHT, stack=None)
+    ground = {"mark": {"type": "area", "color": "#b9c3ce"}, "encoding": {"x": x, "y": y}}
+    ray = {
+        "mark": {"type": "line", "color": charts.COLOURS[0], "invalid": "filter"},
+        "encoding": {"x": x, "y": y | {"field": "ray_m", "title": HEIGHT}},
+    }
+    charts.show(rows, {"layer": [ground, ray]}, key="profile", height=220)
+    parts.text(f"The ground, and the straight line from {server.label}, on a flat Earth.", "note")

@@ -1,0 +1,110 @@
+"""What a plan changes, and what that does to viewers and to limits."""
+
+from muxplan.application import networks
+from muxplan.application.views import PlanView
+from muxplan.planning.plan import Move
+from muxplan_dashboards.ui import atlas, deltas, map_view, parts, words
+from muxplan_dashboards.ui.visit import Visit
+
+LIMIT_STATES: dict[str, tuple[str, parts.Tone]] = {
+    "broken": ("Broken", "bad"),
+    "already_broken": ("No worse", "warn"),
+    "kept": ("Kept", "good"),
+}
+
+
+def figures(plan: PlanView) -> list[parts.Figure]:
+    lost = plan.lost + plan.lost_protected
+    protected = f", {plan.lost_protected:,} on other multiplexes" if plan.lost_protected else ""
+    before, after = (words.percent(n, plan.population) for n in (plan.covered_before, plan.covered))
+    return [
+        parts.Figure("Gain service", f"{plan.gained:,}", "people", "good"),
+        parts.Figure("Lose service", f"{lost:,}", f"people{protected}", "bad" if lost else "plain"),
+        parts.Figure("Coverage with the plan", after, f"{before} without it"),
+        _safety(plan),
+    ]
+
+
+def _safety(plan: PlanView) -> parts.Figure:
+    states = [check.state for check in plan.limits]
+    if broken := states.count("broken"):
+        return parts.Figure("Limits", f"{broken} broken", "so it cannot be approved", "bad")
+    if old := states.count("already_broken"):
+        return parts.Figure("Limits", "None made worse", f"{old} broken before the plan", "warn")
+    return parts.Figure("Limits", "All kept", words.count(len(states), "check"), "good")
+
+
+def show_map(visit: Visit, plan: PlanView) -> None:
+    drawn = atlas.change_pictures(visit, plan.coverage_before, plan.coverage_after)
+    if drawn is None:
+        parts.empty("This plan's map is no longer kept", "Its figures are all still here.")
+        return
+    pictures, focus = drawn
+    network = visit.ask(networks.get, plan.network, version=plan.network_version)
+    stations = network.by_id()
+    planned = {stations[power.id].multiplex for power in plan.changes} or network.settings.multiplex
+    others = {s.id for s in network.stations if s.multiplex in planned} - {
+        c.id for c in plan.changes
+    }
+    markers = map_view.station_markers(network, others)
+    for change in plan.changes:
+        rise = change.erp_kw - change.erp_kw_before
+        kind = "raised" if rise > 0 else "lowered" if rise < 0 else "changed"
+        at = stations[change.id]
+        markers.append(
+            map_view.Marker(at.lat, at.lon, kind, f"{at.label}: {move(change)}", at.label)
+        )
+    map_view.show(atlas.atlas_of(visit), pictures, markers, key=f"plan-{plan.id}", focus=focus)
+
+
+def move(change: Move) -> str:
+    """The change in words."""
+    said = []
+    if change.erp_kw != change.erp_kw_before:
+        said.append(f"{_powers(change)} kW ({words.gain_db(change.erp_kw_before, change.erp_kw)})")
+    return ", ".join(filter(None, [*said, _delays(change)]))
+
+
+def _powers(change: Move) -> str:
+    return f"{words.kw(change.erp_kw_before)} → {words.kw(change.erp_kw)}"
+
+
+def _delays(change: Move) -> str:
+    is_same = change.delay_us == change.delay_us_before
+    return "" if is_same else f"delay {change.delay_us_before:g} → {change.delay_us:g} µs"
+
+
+def changes(plan: PlanView) -> None:
+    if not plan.changes:
+        parts.empty("No changes", "The best that can be done is to leave the network alone.")
+        return
+    rows = [
+        (
+            parts.with_note(change.site or change.id, _delays(change) or change.id),
+            _powers(change),
+            words.gain_db(change.erp_kw_before, change.erp_kw),
+            words.signed(change.contribution),
+        )
+        for change in plan.changes
+    ]
+    parts.table(("Transmitter", "ERP (kW)", "Change", "Adds (people)"), rows)
+
+
+def people(plan: PlanView) -> None:
+    parts.section("Who gains and who loses", "people, the worst hit first")
+    deltas.breakdown(plan)
+
+
+def limits(plan: PlanView) -> None:
+    parts.section("Limits checked")
+    checks = sorted(plan.limits, key=lambda check: list(LIMIT_STATES).index(check.state))
+    rows = [
+        (parts.pill(*LIMIT_STATES[c.state]), parts.with_note(c.name, c.message)) for c in checks
+    ]
+    if rows:
+        parts.table(("Result", "Limit"), rows, text_columns=2)
+    else:
+        parts.empty("Nothing to check", "No limit bears on this plan.")
+    if plan.unknowns:
+        parts.section("What the plan did not know")
+        parts.notice(plan.unknowns)

@@ -1,0 +1,41 @@
+"""Moving between pages without loading the dashboard again."""
+
+from typing import NoReturn
+
+import streamlit as st
+from markupsafe import Markup
+
+
+def remember(pages: dict[str, st.Page]) -> None:
+    st.session_state["pages"] = pages
+
+
+def link(path: str, label: str, **query: object) -> None:
+    """The label is read as Markdown, so it must not hold a user's text."""
+    page = st.session_state["pages"][path]
+    st.page_link(
+        page,
+        label=f":blue[**{label}**]",
+        icon=":material/arrow_forward:",
+        icon_position="right",
+        query_params=_texts(query),
+    )
+
+
+def to_plan(plan_id: int) -> Markup:
+    """For a table's cell, where only a plain link fits."""
+    return Markup('<a href="/plan?id={0}">Plan&nbsp;{0}</a>').format(plan_id)
+
+
+def go(path: str, **query: object) -> NoReturn:
+    st.switch_page(st.session_state["pages"][path], query_params=_texts(query))
+
+
+def number(name: str) -> int | None:
+    """An id in the address, if there is one."""
+    given = st.query_params.get(name, "")
+    return int(given) if given.isdecimal() and len(given) < 10 else None
+
+
+def _texts(query: dict[str, object]) -> dict[str, str]:
+    return {name: str(value) for name, value in query.items()}

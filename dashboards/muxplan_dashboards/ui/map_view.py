@@ -1,0 +1,104 @@
+"""The map on a page, and the stations on it."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import streamlit as st
+from streamlit.components.v2.types import ComponentRenderer
+
+from muxplan.network import Network
+from muxplan_dashboards.config import config
+from muxplan_dashboards.ui import parts, words
+from muxplan_dashboards.ui.atlas import Atlas, Box, Picture
+
+
+@dataclass(frozen=True)
+class Marker:
+    lat: float
+    lon: float
+    kind: str  # one of the SYMBOLS of map.js
+    tip: str = ""
+    name: str = ""  # written beside it, and kept in view
+    size: float = 1
+
+
+def show(
+    atlas: Atlas,
+    pictures: Sequence[Picture],
+    markers: Sequence[Marker] = (),
+    *,
+    key: str,
+    focus: Box | None = None,
+    clickable: bool = False,
+    height: str = "clamp(360px, 54vh, 640px)",
+) -> tuple[float, float] | None:
+    """Draw a map. On the run after a click, return the place as (lat, lon)."""
+    placed = [atlas.place(marker.lat, marker.lon) for marker in markers]
+    named = [
+        place | {"text": marker.name[:40], "kind": "station"}
+        for marker, place in zip(markers, placed, strict=True)
+        if marker.name
+    ]
+    data = atlas.base | {
+        "subject": key,
+        "height": height,
+        "clickable": clickable,
+        "focus": _widened(focus, named) if focus else atlas.whole,
+        "layers": list(pictures),
+        "names": named + atlas.names,
+        "markers": [
+            place | {"kind": marker.kind, "tip": marker.tip, "size": marker.size}
+            for marker, place in zip(markers, placed, strict=True)
+        ],
+    }
+    clicked = _component()(key=f"map-{key}", data=data, on_clicked_change=lambda: None).clicked
+    if config().tile_credit:
+        parts.text(config().tile_credit, "note")
+    if not clicked:
+        return None
+    lat, lon = atlas.frame.positions(*np.array(clicked, float))
+    return round(float(lat), 4), round(float(lon), 4)
+
+
+def states(network: Network) -> list[str]:
+    """How each station is really doing: a relay with no feed is off air, too."""
+    found = []
+    for station, radiated_kw in zip(network.stations, network.radiated_kw(), strict=True):
+        if station.status == "planned":
+            found.append("planned")
+        elif radiated_kw == 0:
+            found.append("off_air")
+        else:
+            is_low = radiated_kw < station.erp_kw or station.deviation_db < 0
+            found.append("derated" if is_low else "on_air")
+    return found
+
+
+def station_markers(network: Network, ids: Collection[str]) -> list[Marker]:
+    """These stations by status, with those in trouble named and on top."""
+    markers = []
+    for station, state, erp_kw in zip(
+        network.stations, states(network), network.radiated_kw(), strict=True
+    ):
+        if station.id in ids:
+            power = f"{words.kw(erp_kw)} kW" if erp_kw else words.name(state).lower()
+            tip = f"{station.label}: {station.multiplex}, {station.centre_mhz:g} MHz, {power}"
+            name = station.label if state in ("off_air", "derated") else ""
+            size = 1 if name or erp_kw >= 5 else 0.65
+            markers.append(Marker(station.lat, station.lon, state, tip, name, size))
+    return sorted(markers, key=lambda marker: bool(marker.name))
+
+
+def _widened(box: Box, places: Sequence[dict[str, float]]) -> Box:
+    pad = 0.08 * max(box[2] - box[0], box[3] - box[1])
+    xs = [box[0], box[2], *(place["x"] + way * pad for place in places for way in (-2, 2))]
+    ys = [box[1], box[3], *(place["y"] + way * pad for place in places for way in (-1, 1))]
+    return min(xs), min(ys), max(xs), max(ys)
+
+
+@cache
+def _component() -> ComponentRenderer:
+    html, css, js = ((parts.ASSETS / f"map.{x}").read_text("utf-8") for x in ("html", "css", "js"))
+    return st.components.v2.component("map", html=html, css=css, js=js)

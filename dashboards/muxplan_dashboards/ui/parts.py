@@ -1,0 +1,84 @@
+"""The pieces that show text.
+
+Streamlit's own text elements and labels read Markdown, images included. So anything that a
+user wrote goes through these, which escape it, or into a data frame or a select box.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Literal
+
+import streamlit as st
+from jinja2 import Environment, PackageLoader
+from markupsafe import Markup
+
+Tone = Literal["good", "warn", "bad", "plain"]
+
+ASSETS = files("muxplan_dashboards") / "assets"
+LOGO = (ASSETS / "logo.svg").read_text("utf-8")
+TEMPLATES = Environment(loader=PackageLoader("muxplan_dashboards"), autoescape=True)
+_MACROS = TEMPLATES.get_template("parts.html").module
+
+
+@dataclass(frozen=True)
+class Figure:
+    label: str
+    value: str
+    note: str = ""
+    tone: Tone = "plain"
+
+
+def sentence(words: str) -> str:
+    """A message with a full stop. Its first letter is left alone, as it may begin a name."""
+    return words if not words or words[-1] in ".?!" else f"{words}."
+
+
+def pill(words: str, tone: Tone = "plain") -> Markup:
+    return Markup('<span class="mx-pill mx-{}">{}</span>').format(tone, words)
+
+
+def with_note(words: object, note: str) -> Markup:
+    """Two lines, the second one fainter."""
+    return Markup('{}<div class="mx-note">{}</div>').format(words, note)
+
+
+def joined(*pieces: object) -> Markup:
+    return Markup(" ").join(pieces)
+
+
+def text(words: object, style: Literal["text", "note", "lead"] = "text") -> None:
+    st.html(Markup('<div class="mx-{}">{}</div>').format(style, words))
+
+
+def heading(title: str, note: str = "", pills: Sequence[Markup] = ()) -> None:
+    _show("heading", title, note, pills)
+
+
+def section(title: str, note: str = "") -> None:
+    _show("section", title, note)
+
+
+def notice(lines: str | Sequence[str], tone: Tone = "plain") -> None:
+    _show("notice", [lines] if isinstance(lines, str) else lines, tone)
+
+
+def empty(title: str, advice: str) -> None:
+    _show("empty", title, advice)
+
+
+def figures(items: Sequence[Figure]) -> None:
+    _show("figures", items)
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+    """The columns after the first `text_columns` hold numbers."""
+    _show("table", columns, rows, text_columns)
+
+
+def account(name: str, role: str) -> None:
+    _show("account", name, role)
+
+
+def _show(macro: str, *arguments: object) -> None:
+    st.html(getattr(_MACROS, macro)(*arguments))

@@ -1,0 +1,82 @@
+"""Who is looking, and at which network."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Concatenate, ParamSpec, TypeVar
+
+import streamlit as st
+from markupsafe import Markup
+
+from muxplan.application import access, sign_in
+from muxplan.application.errors import Overloaded, Refused, Unauthenticated, Unavailable
+from muxplan.errors import InputError
+from muxplan.store.database import Database
+from muxplan_dashboards.config import database
+from muxplan_dashboards.ui import parts
+from muxplan_dashboards.web.sign_in import COOKIE
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+MOST_PROBLEMS = 30
+SIGNED_OUT = Markup('Your session has ended. <a href="">Sign in</a> to go on.')
+
+
+@dataclass(frozen=True)
+class Visit:
+    actor: access.Actor
+    network: str  # "" while there is none
+
+    def ask(
+        self,
+        use_case: Callable[Concatenate[Database, access.Actor, Arguments], Result],
+        *arguments: Arguments.args,
+        **options: Arguments.kwargs,
+    ) -> Result:
+        """Run a use case as this user. The application decides whether they may."""
+        return use_case(database(), self.actor, *arguments, **options)
+
+    def may(self, action: access.Action) -> bool:
+        return access.may(self.actor, action)
+
+
+def screen(show: Callable[Concatenate[Visit, Arguments], None]) -> Callable[Arguments, None]:
+    """Wrap whatever Streamlit can run on its own: a page, a fragment or a dialog.
+
+    The session is checked on every run, so that a revoked one ends at once, and a refusal is
+    shown as its message.
+    """
+
+    @wraps(show)
+    def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> None:
+        try:
+            actor = sign_in.authenticate(database(), st.context.cookies.get(COOKIE, ""))
+            show(Visit(actor, st.session_state.get("network", "")), *arguments, **options)
+        except Unauthenticated:
+            parts.notice(SIGNED_OUT, "warn")
+        except (Unavailable, Overloaded):
+            parts.notice("The database does not answer. This page will try again.", "bad")
+            _reload_when_ready()
+        except Refused as refusal:
+            parts.notice(parts.sentence(str(refusal)), "bad")
+        except InputError as error:
+            show_problems(error)
+
+    return run
+
+
+def show_problems(error: InputError) -> None:
+    more = len(error.problems) - MOST_PROBLEMS
+    parts.notice(error.problems[:MOST_PROBLEMS] + [f"… and {more:,} more."] * (more > 0), "bad")
+
+
+def _reload_when_ready() -> None:
+    runs = iter([False])  # the first run is the failed one, and must not loop
+
+    @st.fragment(run_every=3)
+    def check() -> None:
+        if next(runs, True) and database().is_ready():
+            st.rerun()
+
+    check()

@@ -1,0 +1,81 @@
+"""Numbers, times and states as people read them."""
+
+import math
+from datetime import UTC, datetime, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import streamlit as st
+from markupsafe import Markup
+
+from muxplan.application.views import PlanState
+from muxplan_dashboards.ui.parts import Tone, pill
+
+PLAN_STATES: dict[PlanState, tuple[str, Tone]] = {
+    "proposed": ("Proposed", "warn"),
+    "no_change": ("No change", "plain"),
+    "approved": ("Approved", "good"),
+    "applying": ("Applying", "good"),
+    "applied": ("Applied", "good"),
+    "verified": ("Verified", "good"),
+    "halted": ("Halted", "bad"),
+    "rejected": ("Rejected", "bad"),
+    "superseded": ("Superseded", "plain"),
+    "expired": ("Expired", "plain"),
+    "rolled_back": ("Rolled back", "bad"),
+}
+
+
+def plan_state(state: PlanState) -> Markup:
+    return pill(*PLAN_STATES[state])
+
+
+def name(code: str) -> str:
+    """off_air reads "Off air"."""
+    return code[:1].upper() + code[1:].replace("_", " ")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def signed(number: float, digits: int = 0) -> str:
+    shown = f"{abs(number):,.{digits}f}"
+    return shown if round(number, digits) == 0 else f"{'+' if number > 0 else '−'}{shown}"
+
+
+def level(decibels: float | None) -> str:
+    known = decibels is not None and math.isfinite(decibels)
+    return f"{decibels:.1f}".replace("-", "−") if known else "none"
+
+
+def percent(part: float, whole: float) -> str:
+    """Rounded down, so that 100 % means everybody."""
+    return f"{math.floor(10_000 * part / whole) / 100:.2f} %" if whole else "nobody"
+
+
+def kw(erp_kw: float) -> str:
+    return "off" if erp_kw == 0 else f"{float(f'{erp_kw:.4g}'):,g}"
+
+
+def gain_db(before_kw: float, after_kw: float) -> str:
+    if before_kw == 0 or after_kw == 0:
+        return "" if before_kw == after_kw else "switch on" if after_kw else "switch off"
+    return f"{signed(10 * math.log10(after_kw / before_kw), 1)} dB"
+
+
+def zone() -> tzinfo:
+    """The browser's time zone."""
+    try:
+        return ZoneInfo(st.context.timezone or "UTC")
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return UTC
+
+
+def zone_name(at: datetime | None = None) -> str:
+    short = (at or datetime.now(UTC)).astimezone(zone()).strftime("%Z")
+    return f"UTC{short}" if short[0] in "+-" else short
+
+
+def when(at: datetime, *, seconds: bool = False) -> str:
+    local = at.astimezone(zone())
+    return f"{local.day} {local:%b %Y, %H:%M}{f':{local:%S}' if seconds else ''} {zone_name(at)}"

@@ -1,0 +1,1 @@
+"""The HTTP side: who may connect, and signing in and out."""

@@ -1,0 +1,83 @@
+"""Streamlit, with safe settings, behind the guard and beside the sign-in routes."""
+
+import importlib
+import threading
+
+import streamlit as st
+import uvicorn
+from starlette.middleware import Middleware
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import Route
+from streamlit.web.bootstrap import load_config_options
+
+from muxplan_dashboards.config import config, database
+from muxplan_dashboards.ui import parts
+from muxplan_dashboards.web import oidc, sign_in
+from muxplan_dashboards.web.guard import LOOPBACK_NAMES, Guard
+
+OPTIONS = {
+    "browser.gatherUsageStats": False,
+    "client.allowedOrigins": [],
+    "client.disableDataExport": True,  # its CSV files would let a name run as a formula
+    "client.showErrorDetails": "none",
+    "client.showErrorLinks": False,
+    "client.toolbarMode": "minimal",
+    "runner.postScriptGC": False,  # a full collection after each refresh is most of its cost
+    "server.fileWatcherType": "none",
+    "server.headless": True,
+    "theme.base": "light",
+    "theme.backgroundColor": "#f6f8fa",
+    "theme.baseFontSize": 15,
+    "theme.baseRadius": "8px",
+    "theme.borderColor": "#dde2e8",
+    "theme.primaryColor": "#0b5cab",
+    "theme.secondaryBackgroundColor": "#ffffff",
+    "theme.showWidgetBorder": True,
+    "theme.textColor": "#1c2733",
+    "theme.sidebar.backgroundColor": "#14283c",
+    "theme.sidebar.borderColor": "#3a516a",
+    "theme.sidebar.primaryColor": "#5fa8dc",
+    "theme.sidebar.secondaryBackgroundColor": "#20394f",
+    "theme.sidebar.textColor": "#eef3f8",
+}
+PAGES = "muxplan_dashboards.app"
+
+
+def serve(host: str, port: int) -> None:
+    load_config_options(OPTIONS | {"server.address": host, "server.port": port})
+    hosts = {name.strip().lower() for name in config().dashboard_hosts.split(",") if name.strip()}
+    if hosts or host in LOOPBACK_NAMES:
+        hosts |= LOOPBACK_NAMES
+    routes = [Route("/healthz", _alive), Route("/readyz", _ready), *sign_in.ROUTES]
+    if config().oidc_issuer:
+        routes += oidc.routes()
+    app = st.App(
+        _run_pages,
+        routes=routes,
+        middleware=[Middleware(Guard, hosts=hosts)],
+        on_script_error=_apologise,
+    )
+    # The pages' libraries load while the server already answers.
+    threading.Thread(target=importlib.import_module, args=[PAGES], daemon=True).start()
+    uvicorn.run(app, host=host, port=port, log_level="warning", timeout_graceful_shutdown=2)
+
+
+def _run_pages() -> None:
+    importlib.import_module(PAGES).main()
+
+
+def _apologise(error: Exception) -> bool:
+    """Streamlit has logged the error by now."""
+    parts.notice("This part of the page failed. Try again; the dashboard's log says why.", "bad")
+    return True
+
+
+def _alive(request: Request) -> Response:
+    return PlainTextResponse("ok")
+
+
+def _ready(request: Request) -> Response:
+    if database().is_ready():
+        return PlainTextResponse("ok")
+    return PlainTextResponse("the database is not ready", 503)
