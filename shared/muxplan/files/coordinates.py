@@ -36,7 +36,9 @@ def degrees(text: str, axis: str) -> float:
     if negative and letter in ("N", "E"):
         raise ValueError(f"{text!r:.60} has both a minus sign and {letter}")
     plain = plain.removeprefix("-").removeprefix("+").strip()
-    if (letter and (packed := re.fullmatch(r"(\d{2,3})(\d\d)(\d\d(?:[.,]\d+)?)", plain))) or (letter and (packed := re.fullmatch(r"(\d{2,3})(\d\d(?:[.,]\d+)?)", plain))):
+    if (letter and (packed := re.fullmatch(r"(\d{2,3})(\d\d)(\d\d(?:[.,]\d+)?)", plain))) or (
+        letter and (packed := re.fullmatch(r"(\d{2,3})(\d\d(?:[.,]\d+)?)", plain))
+    ):
         plain = " ".join(packed.groups())
     value = _sum_of_parts(plain.lower(), text)
     return -value if negative or letter in ("S", "W") else value
@@ -55,7 +57,10 @@ def _sum_of_parts(plain: str, text: str) -> float:
 
 _LETTERS = "ABCDEFGHJKLMNOPQRSTUVWXYZ"
 GRID_REFERENCE = r"(?i)^([HJNOSTX][A-HJ-Z]|I?[A-HJ-Z]) ?(\d{2,5} \d{2,5}|(?:\d\d){2,5})$"
-EUROSTAT_CELL = r"(?i)^(?:[A-Z]{2}_)?(?:CRS(?P<crs>\d{4,5})RES)?(?P<size>\d{1,6})(?P<unit>k?m)N(?P<north>\d{1,8})E(?P<east>\d{1,8})$"  # noqa: E501
+EUROSTAT_CELL = (
+    r"(?i)^(?:[A-Z]{2}_)?(?:CRS(?P<crs>\d{4,5})RES)?(?P<size>\d{1,6})(?P<unit>k?m)"
+    r"N(?P<north>\d{1,8})E(?P<east>\d{1,8})$"
+)
 
 
 def position(text: str, *, lon_first: bool = False) -> tuple[float, float, str | None]:

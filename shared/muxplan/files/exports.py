@@ -9,12 +9,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.csv
 
 from muxplan.files.headers import EXTRA_PREFIX
 from muxplan.files.patterns import LENGTHS
 from muxplan.files.table import number_text
 from muxplan.files.vocabulary import STATIONS
-from muxplan.network import Station
+from muxplan.network import Population, Station
 
 Rows = Iterable[Mapping[str, Any]]
 
@@ -29,7 +31,7 @@ def table_csv(rows: Rows, columns: Sequence[str] | None = None, *, bom: bool = F
         rows = list(rows)
         columns = _columns(rows)
     text = io.StringIO()
-    writer = csv.writer(text)
+    writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_csv_cell, columns))
     writer.writerows([_csv_cell(row.get(key)) for key in columns] for row in rows)
     return text.getvalue().encode("utf-8-sig" if bom else "utf-8", "replace")
@@ -80,6 +82,7 @@ def _csv_cell(value: Any) -> str:
     if isinstance(value, int | float):
         return number_text(value)
     text = "" if value is None else str(value)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     return f"'{text}" if _FORMULA.match(text) else text
 
 
@@ -111,6 +114,23 @@ def stations_csv(stations: Iterable[Station]) -> bytes:
     """Every value of every station, limits and patterns included."""
     rows = station_rows(stations)
     return table_csv(rows, None if rows else _STATION_COLUMNS)
+
+
+def population_csv(population: Population) -> bytes:
+    columns = {"lat": population.lat, "lon": population.lon, "population": population.people}
+    for key, codes, names in (
+        ("region", population.region, population.region_names),
+        ("name", population.place, population.place_names),
+    ):
+        if any(names):
+            columns[key] = pa.array([_csv_cell(name) for name in names]).take(codes)
+    buffer = io.BytesIO()
+    buffer.write(",".join(columns).encode() + b"\n")
+    needs_quotes = re.search(r'[",\r\n]', "".join(population.region_names + population.place_names))
+    style = "needed" if needs_quotes else "none"
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style=style)
+    pyarrow.csv.write_csv(pa.table(columns), buffer, options)
+    return buffer.getvalue()
 
 
 def _kept_header(key: str) -> str:

@@ -2,10 +2,12 @@
 
 import codecs
 import zoneinfo
-from typing import Literal
+from collections.abc import Iterable
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationError, field_validator
 
+from muxplan.errors import InputError, field_problems
 from muxplan.network import Value
 
 
@@ -35,6 +37,26 @@ class Layout(Value):
         if name is not None and name not in zoneinfo.available_timezones():
             raise ValueError(f"{name!r} is not a time zone such as 'Europe/Warsaw'")
         return name
+
+    def amended(self, lines: Iterable[str]) -> Self:
+        """A copy with settings such as `decimal=,` and `units.erp_kw=W`."""
+        values = self.model_dump()
+        for line in lines:
+            path, equals, value = line.partition("=")
+            *outer, key = path.strip().split(".", 2)
+            table = values
+            for name in outer:
+                table = table.setdefault(name, {})
+                if not isinstance(table, dict):
+                    raise InputError(f"{line!r}: {name} has no settings inside it")
+            if not equals:
+                raise InputError(f"{line!r} is not of the form KEY=VALUE")
+            table[key] = value.strip(" ").strip('"')
+        try:
+            return self.model_validate(values)
+        except ValidationError as error:
+            found = field_problems(error)
+            raise InputError(f"{key or 'settings'}: {cause}" for key, cause in found) from None
 
 
 class Layouts(Value):
