@@ -32,3 +32,12 @@ def _own_data_dir(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MUXPLAN_DATA_DIR", str(tmp_path_factory.mktemp("data")))
         yield
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    """`muxplan up`, in real processes, shared by the tests of one file."""
+    from tests.services.stack import Stack
+
+    with Stack(tmp_path_factory.mktemp("stack")) as running:
+        yield running.start()

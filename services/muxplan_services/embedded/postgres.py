@@ -16,9 +16,9 @@ import psycopg2
 from muxplan_services.embedded.postgres_binaries import binaries, open_to_all
 from muxplan_services.embedded.processes import (
     LOOPBACK,
+    Port,
     Process,
     StartError,
-    free_port,
     last_lines,
     spawn,
     stop_all,
@@ -57,12 +57,13 @@ class Postgres:
         self._binaries = binaries(max(majors, default=None))
         self._data = self._folder / str(self._binaries.major)
         self._durable = durable
-        self._port = free_port()
+        self._port = Port.free()
         self.log = self._folder / "postgres.log"
 
     @property
     def url(self) -> str:
-        return f"postgresql+psycopg2://{USER}:{self._password}@{LOOPBACK}:{self._port}/{DATABASE}"
+        address = f"{LOOPBACK}:{self._port.number}"
+        return f"postgresql+psycopg2://{USER}:{self._password}@{address}/{DATABASE}"
 
     @property
     def _password(self) -> str:
@@ -79,7 +80,7 @@ class Postgres:
             (self._data / "postmaster.pid").unlink(missing_ok=True)
             options = {
                 "listen_addresses": LOOPBACK,
-                "port": self._port,
+                "port": self._port.number,
                 "unix_socket_directories": "",
                 "max_connections": 200,
                 "fsync": self._durable,
@@ -104,7 +105,7 @@ class Postgres:
     def _ensure_database(self) -> None:
         connection = psycopg2.connect(
             host=LOOPBACK,
-            port=self._port,
+            port=self._port.number,
             user=USER,
             password=self._password,
             dbname="postgres",

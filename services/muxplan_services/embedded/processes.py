@@ -3,22 +3,26 @@
 import ctypes
 import fcntl
 import os
+import random
 import signal
 import socket
 import subprocess
 import sys
 import time
+import weakref
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
 PR_SET_PDEATHSIG = 1
 LOOPBACK = "127.0.0.1"
+QUIET_PORTS = range(15_000, 32_000)  # below those that the kernel hands to outgoing connections
 
 Process = subprocess.Popen[bytes]
 
 
-class StartError(RuntimeError):
+class StartError(OSError):
     """Something could not be started. The message says what and why."""
 
 
@@ -77,16 +81,33 @@ def take_lock(path: Path, wait_s: float = 0) -> IO[bytes] | None:
             return file
 
 
-def free_port(host: str = LOOPBACK, wanted: int = 0) -> int:
-    """The wanted port if it is free, and otherwise any free one."""
+def listen(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        with socket.create_server((host, wanted), family=family) as server:
-            return int(server.getsockname()[1])
-    except OSError as error:
-        if wanted:
-            return free_port(host)
-        raise StartError(f"cannot listen on {host}: {error.strerror}") from None
+    listener = socket.create_server((host, port), family=family, backlog=1024)
+    # Connections inherit this. Without it an answer sent in two parts waits 40 ms for the second.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+class Port:
+    """A free port, kept from other stacks for as long as this object lives.
+
+    Its UDP twin is the reservation: two stacks that start together do not both choose it.
+    """
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+        self._reservation = socket.socket(type=socket.SOCK_DGRAM)
+        weakref.finalize(self, self._reservation.close)
+        self._reservation.bind((LOOPBACK, number))
+        listen(LOOPBACK, number).close()
+
+    @classmethod
+    def free(cls, *preferred: int) -> "Port":
+        for number in (*preferred, *random.SystemRandom().sample(QUIET_PORTS, 500)):
+            with suppress(OSError):
+                return cls(number)
+        raise StartError(f"found no free port on {LOOPBACK}")
 
 
 def write_private(path: Path, text: str) -> None:

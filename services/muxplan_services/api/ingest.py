@@ -1,0 +1,94 @@
+"""Routes that take in station updates and measurements, as JSON or as an operator's file."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import pydantic_core
+from fastapi import APIRouter, Depends, Request, UploadFile
+from pydantic import BaseModel
+
+from muxplan.application import access, measurements, updates
+from muxplan.application.views import MeasurementReceipt, Receipt
+from muxplan.errors import InputError
+from muxplan.network import Measurement, Station
+from muxplan_services import uploads
+from muxplan_services.api.parameters import Caller, Db, DryRun
+
+if TYPE_CHECKING:
+    from muxplan.files import Upload
+
+router = APIRouter(prefix="/v1/networks/{name:path}", tags=["ingest"])
+
+
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+# Parsed in the route's thread, so that a large batch does not hold up other requests.
+Body = Annotated[bytes, Depends(_body)]
+
+
+def _array_of(model: type[BaseModel], **changes: Any) -> dict[str, Any]:
+    """The OpenAPI description of a body whose items the use case validates itself."""
+    item = model.model_json_schema(ref_template="#/components/schemas/{model}")
+    item.pop("$defs", None)
+    item["properties"] |= changes.pop("properties", {})
+    schema = {"type": "array", "items": item | changes}
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
+
+
+STATION_UPDATES = _array_of(
+    Station,
+    title="StationUpdate",
+    description="A whole or partial station. For each field the newest observed_at wins.",
+    required=["id"],
+    properties={"observed_at": {"type": "string", "format": "date-time"}},
+)
+
+
+@router.post("/stations", openapi_extra=STATION_UPDATES)
+def update_stations(
+    db: Db, actor: Caller, name: str, body: Body, dry_run: DryRun = False
+) -> Receipt:
+    """All of the array is stored or none of it, and the answer comes after the commit."""
+    access.require(actor, "update")
+    return updates.update_stations(db, actor, name, _items(body), dry_run=dry_run)
+
+
+@router.post("/measurements", openapi_extra=_array_of(Measurement))
+def add_measurements(
+    db: Db, actor: Caller, name: str, body: Body, dry_run: DryRun = False
+) -> MeasurementReceipt:
+    """A reading that arrives twice counts once."""
+    access.require(actor, "update")
+    return measurements.add(db, actor, name, _items(body), dry_run=dry_run)
+
+
+@router.post("/stations/file")
+def upload_stations(
+    db: Db, actor: Caller, name: str, file: UploadFile, dry_run: DryRun = False
+) -> Receipt:
+    """The same updates from a table, in any form that `muxplan read stations` understands."""
+    return uploads.update_stations(db, actor, name, _upload(file), dry_run)
+
+
+@router.post("/measurements/file")
+def upload_measurements(
+    db: Db, actor: Caller, name: str, file: UploadFile, dry_run: DryRun = False
+) -> MeasurementReceipt:
+    return uploads.add_measurements(db, actor, name, _upload(file), dry_run)
+
+
+def _upload(file: UploadFile) -> "Upload":
+    from muxplan.files import Upload
+
+    return Upload(file.filename or "upload.csv", file.file.read())
+
+
+def _items(body: bytes) -> list[Any]:
+    try:
+        items = pydantic_core.from_json(body.removeprefix(b"\xef\xbb\xbf"))
+    except ValueError as error:
+        raise InputError(f"the body is not JSON: {error}") from None
+    if not isinstance(items, list):
+        raise InputError("the body must be a JSON array, even for one item")
+    return items

@@ -1,0 +1,83 @@
+"""Routes that read a network: now, as it was, and what is known of its coverage."""
+
+from fastapi import APIRouter
+from pydantic import AwareDatetime
+
+from muxplan.application import coverage, health, incidents, measurements, networks, views
+from muxplan.network import Settings, Station
+from muxplan_services.api.parameters import Caller, Db, Id, Number, Paged
+
+router = APIRouter(prefix="/v1", tags=["networks"])
+NETWORK = "/networks/{name:path}"  # a name may hold a slash
+
+
+@router.get("/networks")
+def list_networks(db: Db, actor: Caller) -> list[views.NetworkView]:
+    return networks.list_networks(db, actor)
+
+
+@router.get(f"{NETWORK}/overview")
+def get_overview(db: Db, actor: Caller, name: str) -> views.Overview:
+    """Coverage, open incidents, waiting plans, jobs and services."""
+    return health.overview(db, actor, name)
+
+
+@router.get(f"{NETWORK}/stations")
+def list_stations(
+    db: Db,
+    actor: Caller,
+    name: str,
+    pager: Paged,
+    at: AwareDatetime | None = None,
+    version: Number = None,
+) -> list[Station]:
+    """The network now, or as it was at a time or in a version."""
+    page = networks.stations(db, actor, name, at=at, version=version, **pager.arguments)
+    return pager.linked(page)
+
+
+@router.get(f"{NETWORK}/settings")
+def get_settings(
+    db: Db, actor: Caller, name: str, at: AwareDatetime | None = None, version: Number = None
+) -> Settings:
+    """With a plan's network_version, these are the settings that made it."""
+    return networks.get(db, actor, name, at=at, version=version).settings
+
+
+@router.get(f"{NETWORK}/history")
+def list_versions(
+    db: Db, actor: Caller, name: str, pager: Paged, station: str | None = None
+) -> list[views.VersionView]:
+    return pager.linked(networks.history(db, actor, name, station=station, **pager.arguments))
+
+
+@router.get(f"{NETWORK}/coverage")
+def list_coverage(
+    db: Db, actor: Caller, name: str, since: AwareDatetime | None = None
+) -> list[views.CoveragePoint]:
+    return coverage.trend(db, actor, name, since=since)
+
+
+@router.get(f"{NETWORK}/incidents")
+def list_incidents(
+    db: Db, actor: Caller, name: str, pager: Paged, open_only: bool = False
+) -> list[views.IncidentView]:
+    page = incidents.list_incidents(db, actor, name, open_only=open_only, **pager.arguments)
+    return pager.linked(page)
+
+
+@router.post("/incidents/{id}/close")
+def close_incident(db: Db, actor: Caller, id: Id) -> views.IncidentView:
+    """Accept the network as it now is: no way back will be proposed."""
+    return incidents.close(db, actor, id)
+
+
+@router.get(f"{NETWORK}/calibration")
+def get_calibration(db: Db, actor: Caller, name: str) -> views.MeasurementsView:
+    """Probes, measured against predicted, corrections and drifting stations."""
+    return measurements.summary(db, actor, name)
+
+
+@router.post(f"{NETWORK}/calibration", status_code=202)
+def request_calibration(db: Db, actor: Caller, name: str) -> views.JobView:
+    return measurements.request_calibration(db, actor, name)

@@ -1,0 +1,54 @@
+"""What routes ask for: the database, the caller, an id, a page."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar
+
+from fastapi import Depends, Path, Query, Request, Response
+from fastapi.security import HTTPBearer
+from muxplan.application.access import Actor
+
+from muxplan.application.views import Page
+from muxplan.store.database import Database
+
+Item = TypeVar("Item")
+
+LARGEST_ID = 2**31 - 1
+
+
+async def _database(request: Request) -> Any:
+    return request.app.state.db
+
+
+async def _actor(request: Request, _: Annotated[Any, Depends(HTTPBearer())]) -> Any:
+    """The gate has checked the token. The scheme is named here for the OpenAPI document."""
+    return request.state.actor
+
+
+@dataclass
+class Pager:
+    request: Request
+    response: Response
+    arguments: dict[str, Any]
+
+    def linked(self, page: Page[Item]) -> list[Item]:
+        if page.next is not None:
+            address = self.request.url.include_query_params(cursor=page.next)
+            self.response.headers["Link"] = f'<{address}>; rel="next"'
+        return page.items
+
+
+async def _pager(
+    request: Request,
+    response: Response,
+    cursor: Annotated[str | None, Query(description="From the Link header.")] = None,
+    limit: Annotated[int | None, Query(ge=1, le=1000)] = None,
+) -> Pager:
+    return Pager(request, response, {"cursor": cursor} | ({"limit": limit} if limit else {}))
+
+
+Db = Annotated[Database, Depends(_database)]
+Caller = Annotated[Actor, Depends(_actor)]
+Paged = Annotated[Pager, Depends(_pager)]
+Id = Annotated[int, Path(ge=0, le=LARGEST_ID)]
+Number = Annotated[int | None, Query(ge=0, le=LARGEST_ID)]
+DryRun = Annotated[bool, Query(description="Answer what would change, and store nothing.")]

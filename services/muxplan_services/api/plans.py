@@ -1,0 +1,104 @@
+"""Routes for runs, plans and the decisions on them."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Response
+from pydantic import AwareDatetime
+
+from muxplan.application import decisions, jobs, plans, views, work_orders
+from muxplan.network.value import Text, Value
+from muxplan.planning.plan import Setting
+from muxplan.planning.proposal import Request
+from muxplan_services.api.networks import NETWORK
+from muxplan_services.api.parameters import Caller, Db, Id, Number, Paged
+from muxplan_services.work_orders import MEDIA_TYPES, Format, rendered
+
+router = APIRouter(prefix="/v1", tags=["plans"])
+
+JobState = Literal["queued", "running", "done", "failed", "set_aside", "superseded"]
+
+
+class Approval(Value):
+    window_start: AwareDatetime | None = None
+    window_end: AwareDatetime | None = None
+
+
+class Reason(Value):
+    reason: Text = ""
+
+
+@router.get(f"{NETWORK}/plans")
+def list_plans(
+    db: Db,
+    actor: Caller,
+    name: str,
+    pager: Paged,
+    state: views.PlanState | None = None,
+    run_id: Number = None,
+) -> list[views.PlanView]:
+    """The newest run first, and its recommended plan first."""
+    page = plans.list_plans(db, actor, name, state=state, run_id=run_id, **pager.arguments)
+    return pager.linked(page)
+
+
+@router.post(f"{NETWORK}/runs", status_code=202)
+def request_run(db: Db, actor: Caller, name: str, request: Request | None = None) -> views.JobView:
+    """Search the whole network for gains. Whoever asks cannot approve the result."""
+    return plans.request_search(db, actor, name, request)
+
+
+@router.get("/plans/{id}")
+def get_plan(db: Db, actor: Caller, id: Id) -> views.PlanView:
+    return plans.get(db, actor, id)
+
+
+@router.post("/plans/{id}/edit", status_code=202)
+def edit_plan(db: Db, actor: Caller, id: Id, changes: list[Setting]) -> views.JobView:
+    """Score these changes, in place of all of the plan's own, as a new plan."""
+    return plans.edit(db, actor, id, changes)
+
+
+@router.post("/plans/{id}/approve")
+def approve_plan(db: Db, actor: Caller, id: Id, body: Approval | None = None) -> views.PlanView:
+    return decisions.approve(db, actor, id, **dict(body or Approval()))
+
+
+@router.post("/plans/{id}/reject")
+def reject_plan(db: Db, actor: Caller, id: Id, body: Reason | None = None) -> views.PlanView:
+    return decisions.reject(db, actor, id, (body or Reason()).reason)
+
+
+@router.post("/plans/{id}/roll-back")
+def roll_back_plan(db: Db, actor: Caller, id: Id, body: Reason | None = None) -> views.PlanView:
+    return decisions.roll_back(db, actor, id, (body or Reason()).reason)
+
+
+@router.get(
+    "/plans/{id}/work-order",
+    response_model=views.WorkOrder,
+    responses={200: {"content": {kind: {} for kind in MEDIA_TYPES.values()}}},
+)
+def get_work_order(db: Db, actor: Caller, id: Id, format: Format = Format.json) -> Response:
+    headers = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
+    if format in (Format.csv, Format.xlsx):
+        headers["Content-Disposition"] = f'attachment; filename="work-order-{id}.{format}"'
+    order = work_orders.get(db, actor, id)
+    return Response(rendered(order, format), 200, headers, MEDIA_TYPES[format])
+
+
+@router.get("/jobs")
+def list_jobs(
+    db: Db, actor: Caller, pager: Paged, network: str | None = None, state: JobState | None = None
+) -> list[views.JobView]:
+    return pager.linked(jobs.list_jobs(db, actor, network, state=state, **pager.arguments))
+
+
+@router.get("/jobs/{id}")
+def get_job(db: Db, actor: Caller, id: Id) -> views.JobView:
+    return jobs.get(db, actor, id)
+
+
+@router.post("/jobs/{id}/retry", status_code=202)
+def retry_job(db: Db, actor: Caller, id: Id) -> views.JobView:
+    """Queue a job that failed or was set aside."""
+    return jobs.retry(db, actor, id)

@@ -1,0 +1,97 @@
+"""Backup and restore, with Postgres's own programs. The database is the whole of the state."""
+
+import os
+import subprocess
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import IO
+
+from sqlalchemy import make_url, text
+
+from muxplan.errors import InputError
+from muxplan.store.database import Database
+from muxplan_services.embedded import state
+from muxplan_services.embedded.postgres import embedded_postgres
+from muxplan_services.embedded.postgres_binaries import binaries
+from muxplan_services.settings import read_settings
+
+MAGIC = b"PGDMP"
+TABLES = "SELECT count(*) FROM pg_tables WHERE schemaname = current_schema()"
+
+
+def back_up(file: Path) -> None:
+    """One consistent snapshot, readable by its owner alone as it holds webhooks' secrets."""
+    if file.is_dir() or not file.parent.is_dir():
+        raise InputError(f"{file}: name a file in a folder that exists")
+    draft = file.with_name(f"{file.name}.partial")
+    try:
+        with _database(must_exist=True) as url:
+            handle = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
+            with os.fdopen(handle, "wb") as output:
+                _run("pg_dump", url, "--format=custom", stdout=output)
+                os.fsync(handle)
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def restore(file: Path) -> None:
+    """All or nothing, and never over data."""
+    if not file.is_file():
+        raise InputError(f"{file}: there is no such file")
+    with file.open("rb", buffering=0) as dump:
+        if dump.read(len(MAGIC)) != MAGIC:
+            raise InputError(f"{file}: this is not a file that `muxplan backup` wrote")
+        dump.seek(0)
+        with _database(must_exist=False) as url:
+            if _ask(url, TABLES):
+                raise InputError(
+                    "The database is not empty. Set MUXPLAN_DATA_DIR to a new folder, "
+                    "or MUXPLAN_DATABASE_URL to a new database, and restore there."
+                )
+            options = "--single-transaction", "--no-owner", "--no-privileges"
+            _run("pg_restore", url, *options, stdin=dump)
+            with closing(Database(url)) as db:
+                db.migrate()
+
+
+@contextmanager
+def _database(*, must_exist: bool) -> Iterator[str]:
+    """The user's server, the running stack's, or the data folder's, started for the purpose."""
+    folder = state.stack_dir() / "postgres"
+    if read_settings().database_url or state.running_stack():
+        yield state.joined_settings().database
+    elif must_exist and not folder.exists():
+        raise InputError(f"{folder.parent.parent} holds no database to back up")
+    else:
+        with state.claim_folder(), embedded_postgres(folder) as url:
+            yield url
+
+
+def _ask(url: str, question: str) -> int:
+    with closing(Database(url)) as db, db.transaction() as session:
+        return int(session.execute(text(question)).scalar_one())
+
+
+def _run(
+    program: str,
+    url: str,
+    *options: str,
+    stdin: IO[bytes] | None = None,
+    stdout: IO[bytes] | None = None,
+) -> None:
+    folder = binaries(_ask(url, "SHOW server_version_num") // 10_000).folder
+    address = make_url(url).set(drivername="postgresql")
+    # Anyone on the machine can read a command line, so the password goes by the environment.
+    secret = {"PGPASSWORD": address.password} if address.password else {}
+    database = address._replace(password=None).render_as_string()
+    done = subprocess.run(
+        [folder / program, "--no-password", f"--dbname={database}", *options],
+        env=os.environ | secret,
+        stdin=stdin,
+        stdout=stdout,
+        stderr=subprocess.PIPE,
+    )
+    if done.returncode:
+        raise OSError(done.stderr.decode(errors="replace").strip())

@@ -1,0 +1,13 @@
+"""The demo: a generated network, and a simulation of the operator's systems around it."""
+
+from pathlib import Path
+
+from muxplan_services.embedded.state import stack_dir
+
+
+def project_dir() -> Path:
+    return stack_dir() / "demo"
+
+
+def credentials_file() -> Path:
+    return stack_dir() / "demo-credentials.json"

@@ -1,0 +1,91 @@
+"""The operator's side, simulated over the API: probes, a failure, and crews that follow orders."""
+
+import datetime as dt
+import json
+import sys
+import time
+from typing import Any
+
+import httpx
+
+from muxplan.files.example import STATION_TO_FAIL
+from muxplan.files.project import read_project
+from muxplan.network import Network
+from muxplan_services import logs
+from muxplan_services.demo import credentials_file, project_dir
+from muxplan_services.demo.probes import Probes
+from muxplan_services.settings import read_settings
+
+ROUND_S = 3  # one step of a work order is carried out in each
+READINGS_EVERY_S = 10
+QUIET_S = 90  # with nothing to decide or to do, before the transmitter returns or fails again
+TROUBLED = STATION_TO_FAIL["demo"]
+
+
+class Feed:
+    def __init__(self, api: httpx.Client) -> None:
+        self._api = api
+        self._project = read_project(project_dir())
+        self._path = f"/v1/networks/{self._project.network.name}"
+        self._probes: Probes | None = None
+        self._busy_at = time.monotonic()
+        self._read_at = -float("inf")
+
+    def set_status(self, status: str) -> None:
+        self._post("stations", [{"id": TROUBLED, "status": status}])
+        self._busy_at = time.monotonic()
+
+    def play_round(self) -> None:
+        overview = self._get(f"{self._path}/overview")
+        worked = self._carry_out_a_step()
+        if worked or overview["waiting"]:
+            self._busy_at = time.monotonic()
+        if time.monotonic() > self._busy_at + QUIET_S:
+            is_on_air = self._network().by_id()[TROUBLED].status == "on_air"
+            self.set_status("off_air" if is_on_air else "on_air")
+        if time.monotonic() > self._read_at + READINGS_EVERY_S:
+            self._probes = self._probes or Probes(self._project)
+            self._post("measurements", self._probes.readings(self._network()))
+            self._read_at = time.monotonic()
+
+    def _carry_out_a_step(self) -> bool:
+        for state in ("applying", "approved"):
+            for plan in self._get(f"{self._path}/plans", state=state):
+                order = self._get(f"/v1/plans/{plan['id']}/work-order")
+                steps = [step for step in order["steps"] if step["done_at"] is None]
+                if steps and _has_come(order["window_start"]):
+                    self._post("stations", [{"id": steps[0]["station"], **steps[0]["after"]}])
+                    return True
+        return False
+
+    def _network(self) -> Network:
+        return self._project.network.changed(stations=self._get(f"{self._path}/stations"))
+
+    def _get(self, path: str, **parameters: str) -> Any:
+        return self._api.get(path, params=parameters).raise_for_status().json()
+
+    def _post(self, kind: str, items: list[dict[str, Any]]) -> None:
+        self._api.post(f"{self._path}/{kind}", json=items).raise_for_status()
+
+
+def _has_come(moment: str | None) -> bool:
+    return moment is None or dt.datetime.fromisoformat(moment) <= dt.datetime.now(dt.UTC)
+
+
+def main(api_url: str) -> None:
+    logs.configure("feed", read_settings())
+    headers = {
+        "Authorization": f"Bearer {json.loads(credentials_file().read_text())['feed_token']}"
+    }
+    feed = Feed(httpx.Client(base_url=api_url, headers=headers, timeout=30, trust_env=False))
+    feed.set_status("off_air")
+    while True:
+        try:
+            feed.play_round()
+        except httpx.HTTPError as error:
+            logs.warning("the API did not take a request", cause=error)
+        time.sleep(ROUND_S)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,56 @@
+"""Simulated probes: the model's own field at a few places, with an error and some noise."""
+
+import datetime as dt
+from typing import Any
+
+import numpy as np
+
+from muxplan.files.project import Project
+from muxplan.network import Network
+from muxplan.radio.fields import predict_at
+
+PROBE_COUNT = 12
+STATIONS_HEARD = 4  # by each probe
+WEAKEST_DBUVM = 35
+MODEL_ERROR_DB = 1.0  # of each station, and lasting: something for a calibration to find
+NOISE_DB = 0.7
+
+
+class Probes:
+    def __init__(self, project: Project) -> None:
+        network, people = project.network, project.area.population
+        self._random = np.random.default_rng(1)
+        shares = people.people / people.people.sum()
+        places = self._random.choice(len(shares), PROBE_COUNT, replace=False, p=shares)
+        self._lat, self._lon = people.lat[places], people.lon[places]
+        self._ids = [station.id for station in network.stations]
+        per_kw, _ = predict_at(
+            network.stations, project.area, network.settings, self._lat, self._lon
+        )
+        self._per_kw_dbuvm = per_kw + self._random.normal(0, MODEL_ERROR_DB, (len(per_kw), 1))
+        nominal_kw = np.array([station.nominal_erp_kw for station in network.stations])
+        self._heard = np.argsort(-self._fields_dbuvm(nominal_kw), axis=0)[:STATIONS_HEARD]
+
+    def readings(self, network: Network) -> list[dict[str, Any]]:
+        """What each probe hears of the network as it is on air."""
+        stations = network.by_id()
+        radiated_kw = dict(zip(stations, network.radiated_kw(), strict=True))
+        fields_dbuvm = self._fields_dbuvm(np.array([radiated_kw.get(key, 0) for key in self._ids]))
+        fields_dbuvm += self._random.normal(0, NOISE_DB, fields_dbuvm.shape)
+        return [
+            {
+                "probe": f"probe-{probe + 1:02}",
+                "observed_at": dt.datetime.now(dt.UTC).isoformat(),
+                "lat": float(self._lat[probe]),
+                "lon": float(self._lon[probe]),
+                "station": self._ids[index],
+                "channel": stations[self._ids[index]].channel,
+                "field_dbuvm": round(float(fields_dbuvm[index, probe]), 1),
+            }
+            for (_, probe), index in np.ndenumerate(self._heard)
+            if fields_dbuvm[index, probe] > WEAKEST_DBUVM
+        ]
+
+    def _fields_dbuvm(self, erp_kw: Any) -> Any:
+        with np.errstate(divide="ignore"):
+            return self._per_kw_dbuvm + 10 * np.log10(erp_kw)[:, None]

@@ -1,0 +1,131 @@
+"""The Faust application: it notices each change, and asks for a run once a burst has settled.
+
+Its state is in Postgres, not in Faust's tables, so any copy can take over any network.
+"""
+
+import asyncio
+from collections.abc import AsyncIterable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import faust
+from faust.transport.drivers import aiokafka as driver
+from prometheus_client import Counter
+
+from muxplan.application import detector, events
+from muxplan.runtime import cache_dir
+from muxplan_services import logs
+from muxplan_services.broker import EMBEDDED_PARTITIONS, REQUEST_TIMEOUT_S, Broker, tls_context
+from muxplan_services.service import Service
+from muxplan_services.settings import Settings, revealed
+
+TICK_S = 0.5
+FETCH_WAIT_MS = 150
+STOP_WITHIN_S = 3  # Faust never finishes stopping when the broker is gone
+
+NOTICED = Counter("muxplan_noticed_events", "Changes that reached the detector")
+
+
+def set_up(service: Service) -> None:
+    service.add("faust", partial(_run, service))
+    service.every(TICK_S, "tick", partial(detector.tick, service.db))
+
+
+def _run(service: Service) -> None:
+    broker = service.broker()
+    try:
+        asyncio.run(_stream(service, broker))
+    finally:
+        if not service.stopping.is_set():
+            service.give_up()  # an application that crashed cannot be started again
+
+
+async def _stream(service: Service, broker: Broker) -> None:
+    app = build_app(broker)
+    # Raw, as Faust loses the messages behind one that it cannot decode.
+    changes = app.topic(broker.name(events.NETWORK_TOPIC), allow_empty=True)
+
+    @app.agent(changes, name="notice")  # type: ignore[arg-type]
+    async def notice(stream: AsyncIterable[bytes | None]) -> None:
+        async for value in stream:
+            await asyncio.to_thread(_notice, service, value)
+
+    def joined(*_: Any, **__: Any) -> None:
+        service.working("faust")
+
+    app.on_rebalance_complete.connect(joined)
+    running = asyncio.ensure_future(app.start())
+    while not service.stopping.is_set() and not app.should_stop:
+        await asyncio.sleep(0.5)
+        if running.done():
+            running.result()
+    with suppress(TimeoutError):
+        await asyncio.wait_for(app.stop(), STOP_WITHIN_S)
+
+
+def _notice(service: Service, value: bytes | None) -> None:
+    """Faust skips a message whose agent raises. One that fails here comes again by the sweep."""
+    try:
+        service.despite_outages(partial(detector.notice, service.db, value))
+    except Exception:
+        logs.failure("a change could not be handled")
+    NOTICED.inc()
+
+
+def build_app(broker: Broker) -> faust.App:
+    settings = broker.settings
+    app = faust.App(
+        broker.name("muxplan.detector"),
+        broker=[f"kafka://{address}" for address in str(settings.kafka_brokers).split(",")],
+        broker_credentials=credentials(settings),
+        broker_session_timeout=broker.session_timeout_s,
+        broker_heartbeat_interval=broker.heartbeat_s,
+        broker_request_timeout=2 * REQUEST_TIMEOUT_S,
+        broker_rebalance_timeout=REQUEST_TIMEOUT_S,
+        broker_commit_interval=2,
+        key_serializer="raw",
+        value_serializer="raw",
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        topic_partitions=EMBEDDED_PARTITIONS if broker.embedded else settings.kafka_partitions,
+        table_standby_replicas=0,
+        stream_recovery_delay=0,
+        web_enabled=False,
+        datadir=cache_dir() / "faust",
+    )
+    app.boot_strategy.enable_kafka_producer = False
+    app.transport.Consumer = _consumer_class(broker.fetch_wait_ms(FETCH_WAIT_MS))  # type: ignore[misc]
+    return app
+
+
+def credentials(settings: Settings) -> faust.auth.Credentials | None:
+    context = tls_context(settings)
+    if settings.uses_sasl:
+        return faust.SASLCredentials(
+            username=settings.kafka_username,
+            password=revealed(settings.kafka_password),
+            mechanism=settings.kafka_sasl_mechanism,
+            ssl_context=context,
+        )
+    return faust.SSLCredentials(context) if context else None
+
+
+def _consumer_class(fetch_wait_ms: int) -> type[driver.Consumer]:
+    class Thread(driver.AIOKafkaConsumerThread):
+        def _create_worker_consumer(self, transport: Any) -> Any:
+            consumer = super()._create_worker_consumer(transport)
+            consumer._fetch_max_wait_ms = fetch_wait_ms  # Faust fixes it at 1,500
+            return consumer
+
+    class Consumer(driver.Consumer):
+        def _new_consumer_thread(self) -> Thread:
+            return Thread(self, loop=self.loop, beacon=self.beacon)
+
+        def _to_message(self, tp: Any, record: Any) -> Any:
+            # Faust drops offsets below the last one read, but a topic made anew starts at 0.
+            if record.offset < (self._read_offset.get(tp) or 0):
+                del self._read_offset[tp]
+            return super()._to_message(tp, record)
+
+    return Consumer

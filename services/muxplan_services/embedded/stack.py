@@ -1,0 +1,176 @@
+"""Every service on one machine, on loopback, beside the servers that the user did not bring."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from types import FrameType
+
+from pydantic import SecretStr
+
+from muxplan.errors import InputError
+from muxplan_services.embedded import state
+from muxplan_services.embedded.broker import start_broker
+from muxplan_services.embedded.postgres import FAST_SHUTDOWN, Postgres
+from muxplan_services.embedded.processes import (
+    LOOPBACK,
+    Port,
+    Process,
+    StartError,
+    spawn,
+)
+from muxplan_services.embedded.supervisor import Child, Supervisor
+from muxplan_services.launch import API_PORT, DASHBOARD_PORT, KAFKA_SERVICES, migrate
+from muxplan_services.settings import Settings, read_settings
+
+READY_WITHIN_S = 180
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class Stack:
+    def __init__(self, settings: Settings, tell: Callable[[str], None]) -> None:
+        self.supervisor = Supervisor(tell, self._after_restart)
+        self.settings = settings
+        self.logs = state.stack_dir() / "logs"
+        self._ports: dict[str, Port] = {}
+
+    def url(self, name: str) -> str:
+        return f"http://{LOOPBACK}:{self._ports[name].number}"
+
+    def ask(self, name: str, path: str) -> str | None:
+        return next(child for child in self.supervisor.children if child.name == name).ask(path)
+
+    def start(self, port: int | None, api_port: int | None, optimisers: int) -> None:
+        self._choose_ports(port, api_port)
+        self.logs.mkdir(mode=0o700, exist_ok=True)
+        self._start_servers()
+        # The services load while the schema is migrated, and wait for it.
+        for name in (*KAFKA_SERVICES, "api", "dashboard"):
+            self._add_service(name, name)
+        for number in range(2, optimisers + 1):
+            self._add_service(f"optimiser-{number}", "optimiser")
+        migrate(self.settings)
+        self.supervisor.wait_until_ready(READY_WITHIN_S)
+
+    def add(self, name: str, arguments: Sequence[str], port: int | None = None) -> None:
+        """Run a Python module, with its arguments, as one more child."""
+        log = self.logs / f"{name}.log"
+
+        def start() -> Process:
+            servers = {
+                "MUXPLAN_DATABASE_URL": self.settings.database,
+                "MUXPLAN_KAFKA_BROKERS": str(self.settings.kafka_brokers),
+            }
+            command = [sys.executable, "-P", "-m", *arguments]
+            with log.open("ab") as output:
+                return spawn(command, env=os.environ | servers, stdout=output, stderr=output)
+
+        self.supervisor.add(Child(name, start, log, port))
+
+    def publish(self) -> None:
+        services = [
+            state.ServiceState(
+                name=child.name,
+                pid=child.process.pid,
+                restarts=child.restarts,
+                url=self.url(child.name) if child.port else None,
+                log=child.log,
+            )
+            for child in self.supervisor.children
+            if child.process
+        ]
+        state.publish_state(
+            state.StackState(
+                pid=os.getpid(),
+                api_url=self.url("api"),
+                dashboard_url=self.url("dashboard"),
+                kafka_brokers=str(self.settings.kafka_brokers),
+                database_url=self.settings.database,
+                services=services,
+            )
+        )
+
+    def _choose_ports(self, port: int | None, api_port: int | None) -> None:
+        """A port that was asked for is kept or refused; the usual one gives way to a free one."""
+        wishes = {"dashboard": (port, DASHBOARD_PORT), "api": (api_port, API_PORT)}
+        for name, (asked, _) in wishes.items():
+            try:
+                self._ports |= {name: Port(asked)} if asked else {}
+            except OSError as error:
+                raise InputError(f"the {name} cannot have port {asked}: {error.strerror}") from None
+        for name, (asked, usual) in wishes.items():
+            if not asked:
+                self._ports[name] = Port.free(usual) if asked is None else Port.free()
+
+    def _add_service(self, name: str, service: str) -> None:
+        port = self._ports.setdefault(name, Port.free()).number
+        self.add(name, ["muxplan_services", "run", service, "--port", str(port)], port=port)
+
+    def _start_servers(self) -> None:
+        if self.settings.kafka_brokers is None:
+            log = self.logs / "broker.log"
+            self.supervisor.add(Child("broker", self._start_broker, log, is_server=True))
+        else:
+            _check_kafka(self.settings)
+        if self.settings.database_url is None:
+            server = Postgres(state.stack_dir() / "postgres")
+            child = Child(
+                "postgres", server.start, server.log, is_server=True, stop_signal=FAST_SHUTDOWN
+            )
+            server.wait_until_ready(self.supervisor.add(child))
+            self.settings = self.settings.model_copy(update={"database_url": SecretStr(server.url)})
+
+    def _start_broker(self) -> Process:
+        process, address = start_broker(self.logs / "broker.log")
+        self.settings = self.settings.model_copy(update={"kafka_brokers": address})
+        return process
+
+    def _after_restart(self, restarted: Child) -> None:
+        if restarted.name == "broker":
+            # It has a new port. Its clients are ended, and come back with the new address.
+            for child in self.supervisor.children:
+                if child.name.startswith(KAFKA_SERVICES) and child.process:
+                    child.process.terminate()
+        with suppress(OSError):
+            self.publish()
+
+
+@contextmanager
+def running(tell: Callable[[str], None]) -> Iterator[Stack]:
+    """A stack to start and watch. Ctrl-C or SIGTERM leaves the block, and stops everything."""
+    stack = Stack(read_settings(), tell)
+    with state.claim_folder():
+        try:
+            for number in STOP_SIGNALS:
+                if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+                    signal.signal(number, _interrupt)
+            yield stack
+        except KeyboardInterrupt:
+            pass
+        finally:
+            _ignore_stop_signals()
+            state.forget_state()
+            stack.supervisor.stop()
+
+
+def _check_kafka(settings: Settings) -> None:
+    from kafka.errors import KafkaError
+
+    from muxplan.application import events
+    from muxplan_services.broker import Broker
+
+    try:
+        Broker.reach(settings).create_topics(list(events.TOPICS))
+    except KafkaError as error:
+        raise StartError(f"Kafka at {settings.kafka_brokers} cannot be used: {error}") from None
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    _ignore_stop_signals()
+    raise KeyboardInterrupt
+
+
+def _ignore_stop_signals() -> None:
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)

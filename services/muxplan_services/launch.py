@@ -1,0 +1,62 @@
+"""Turns this process into one service."""
+
+import importlib
+import logging
+import os
+import socket
+import sys
+from contextlib import closing
+from typing import NoReturn
+
+from muxplan.errors import InputError
+from muxplan_services import logs
+from muxplan_services.embedded.processes import StartError, listen
+from muxplan_services.settings import Settings
+
+API_PORT = 8000
+DASHBOARD_PORT = 8501
+KAFKA_SERVICES = ("detector", "relay", "consumer", "optimiser")
+
+
+def launch(name: str, settings: Settings, host: str, port: int | None) -> NoReturn:
+    if name == "dashboard":
+        environment = {"MUXPLAN_DATABASE_URL": settings.database}
+        options = ["--host", host, "--port", str(port or DASHBOARD_PORT)]
+        command = [sys.executable, "-P", "-m", "muxplan_dashboards", *options]
+        os.execve(sys.executable, command, os.environ | environment)
+    if name in KAFKA_SERVICES and not settings.kafka_brokers:
+        raise InputError(f"MUXPLAN_KAFKA_BROKERS is not set, and the {name} needs it")
+    try:
+        listener = listen(host, port or (API_PORT if name == "api" else 0))
+    except OSError as error:
+        raise StartError(f"cannot listen on {host}, port {port}: {error.strerror}") from None
+    logs.configure(name, settings)
+    failed = _serve(name, settings, listener)
+    logging.shutdown()
+    # A compiled kernel or a client's thread may still be running, and would hold up the exit.
+    os._exit(int(failed))
+
+
+def migrate(settings: Settings) -> None:
+    from muxplan.store.database import Database
+
+    with closing(Database(settings.database)) as db:
+        db.migrate()
+
+
+def _serve(name: str, settings: Settings, listener: socket.socket) -> bool:
+    from muxplan_services.service import Service
+
+    service = Service(name, settings)
+    if name == "api":
+        from muxplan_services.api.server import set_up
+
+        set_up(service, listener)
+    else:
+        from muxplan_services.monitor import serve_monitor
+
+        importlib.import_module(f"muxplan_services.{name}").set_up(service)
+        serve_monitor(service, listener)
+    logs.info("listening", port=listener.getsockname()[1])
+    service.run()
+    return service.failed

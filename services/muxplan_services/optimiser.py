@@ -1,0 +1,50 @@
+"""The worker. A Kafka message only wakes it; a lease in Postgres owns the job.
+
+So a long solve never holds up the consumer's poll, and a lost message costs a short wait.
+"""
+
+import threading
+from functools import partial
+
+from prometheus_client import Gauge
+
+from muxplan.application import events, worker
+from muxplan.planning.warm_up import warm_up
+from muxplan_services.broker import commit
+from muxplan_services.service import Service
+
+POLL_S = 2.0
+
+LOADED = Gauge("muxplan_solver_loaded", "1 once the solver is compiled and in memory")
+
+
+def set_up(service: Service) -> None:
+    jobs = worker.Worker(service.db, service.instance, lease_s=service.settings.lease_s)
+    alarms = {lane: threading.Event() for lane in worker.LANES}
+    for lane, alarm in alarms.items():
+        service.add(lane, partial(_work, service, jobs, lane, alarm))
+        service.on_stop.append(alarm.set)
+    service.add("kafka", partial(_listen, service, list(alarms.values())))
+    service.on_stop.append(jobs.shut_down)
+
+
+def _work(service: Service, jobs: worker.Worker, lane: str, alarm: threading.Event) -> None:
+    service.working(lane)
+    if lane == "plan":
+        warm_up()  # before the first job, whose time limit is not for compiling
+        LOADED.set(1)
+    while not service.stopping.is_set():
+        alarm.clear()
+        if not jobs.run_next(lane):
+            alarm.wait(POLL_S)
+
+
+def _listen(service: Service, alarms: list[threading.Event]) -> None:
+    broker = service.broker()
+    with broker.consumer("muxplan.optimiser", [events.JOBS_TOPIC], tolerated_ms=400) as consumer:
+        service.working("kafka")
+        while not service.stopping.is_set():
+            if consumer.poll(timeout_ms=1000):
+                for alarm in alarms:
+                    alarm.set()
+                commit(consumer)

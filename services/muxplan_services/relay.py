@@ -1,0 +1,55 @@
+"""Carries the outbox to Kafka and to webhooks, and repeats the news that nobody handled."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from prometheus_client import Counter
+
+from muxplan.application import events, relay, webhooks
+from muxplan_services.broker import Broker
+from muxplan_services.service import Service
+
+POLL_S = 1.0  # a NOTIFY is lost when nobody listens
+SWEEP_S = 2.0
+WEBHOOK_TIMEOUT_S = 10
+
+PUBLISHED = Counter("muxplan_published_events", "Events that Kafka acknowledged", ["topic"])
+
+
+def set_up(service: Service) -> None:
+    service.add("kafka", partial(_publish, service))
+    service.every(SWEEP_S, "sweep", partial(relay.sweep, service.db))
+    service.every(POLL_S, "webhooks", partial(webhooks.deliver_due, service.db, post))
+
+
+def _publish(service: Service) -> None:
+    broker = service.broker()
+    with broker.producer() as producer, service.db.listener("outbox") as listener:
+        for topic in events.TOPICS:
+            producer.partitions_for(broker.name(topic))  # so that no event waits for it
+        publish = partial(relay.publish, service.db, partial(send, broker, producer))
+        while not service.stopping.is_set():
+            sent = publish()
+            service.working("kafka")
+            if not sent:
+                listener.wait(POLL_S)
+
+
+def send(broker: Broker, producer: Any, messages: Sequence[relay.Message]) -> None:
+    """Raises unless the broker has acknowledged every message."""
+    answers = [producer.send(broker.name(m.topic), key=m.key, value=m.value) for m in messages]
+    for message, answer in zip(messages, answers, strict=True):
+        answer.get(timeout=producer.config["delivery_timeout_ms"] / 1000)
+        PUBLISHED.labels(message.topic).inc()
+
+
+def post(url: str, body: bytes, headers: Mapping[str, str]) -> None:
+    """Raises unless the answer is 2xx. No redirect is followed, and no answer's body is read."""
+    import httpx
+
+    with httpx.stream(
+        "POST", url, content=body, headers=headers, timeout=WEBHOOK_TIMEOUT_S
+    ) as response:
+        if not response.is_success:
+            raise OSError(f"the receiver answered {response.status_code}")

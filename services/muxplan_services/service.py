@@ -1,0 +1,130 @@
+"""What every service shares: parts that keep going through outages, readiness, a clean stop."""
+
+import os
+import signal
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from kafka.errors import KafkaError
+
+from muxplan.application import events, health
+from muxplan.application.errors import Overloaded, Unavailable
+from muxplan.errors import InputError
+from muxplan.store.database import Database
+from muxplan_services import logs
+from muxplan_services.broker import Broker
+from muxplan_services.settings import Settings
+
+# A server is away or busy. Trying again is the whole cure.
+OUTAGES = (Unavailable, Overloaded, KafkaError)
+FIRST_RETRY_S = 0.2
+LONGEST_RETRY_S = 3.0
+STOP_WITHIN_S = 8.0
+
+
+class Service:
+    def __init__(self, name: str, settings: Settings) -> None:
+        self.name = name
+        self.instance = f"{socket.gethostname()}:{os.getpid()}"
+        self.settings = settings
+        self.db = Database(settings.database)
+        self.stopping = threading.Event()
+        self.failed = False
+        self.on_stop: list[Callable[[], object]] = []
+        self._threads: list[threading.Thread] = []
+        self._unready: set[str] = set()
+
+    def add(self, part: str, work: Callable[[], object], *, needs_schema: bool = True) -> None:
+        """Call `work` in a thread until the service stops, again after whatever it raises.
+
+        The service is not ready until `work` has returned or said that it is `working`.
+        """
+        self._unready.add(part)
+        arguments = (part, work, needs_schema)
+        self._threads.append(threading.Thread(None, self._keep_going, part, arguments, daemon=True))
+
+    def every(self, seconds: float, part: str, work: Callable[[], object]) -> None:
+        def work_and_rest() -> None:
+            work()
+            self.working(part)
+            self.stopping.wait(seconds)
+
+        self.add(part, work_and_rest)
+
+    def working(self, part: str) -> None:
+        self._unready.discard(part)
+
+    def waiting_for(self) -> list[str]:
+        """The parts that are not working. None at all means ready."""
+        return ["stopping"] if self.stopping.is_set() else sorted(self._unready.copy())
+
+    def broker(self) -> Broker:
+        """Topics come first, or Kafka would create them on first use with its own defaults."""
+        broker = Broker.reach(self.settings)
+        broker.create_topics(list(events.TOPICS))
+        return broker
+
+    def despite_outages(self, work: Callable[[], object]) -> bool:
+        """Do this one thing, however long Postgres is away. False if the service stops first."""
+        while not self.stopping.is_set():
+            try:
+                work()
+            except OUTAGES:
+                self.stopping.wait(1)
+            else:
+                return True
+        return False
+
+    def give_up(self) -> None:
+        """End the process, for whatever supervises it to start a fresh one."""
+        self.failed = True
+        self.stopping.set()
+
+    def run(self) -> None:
+        """Run until SIGTERM or Ctrl-C, then let each part finish what it holds."""
+        self.every(health.BEAT_S, "beat", lambda: health.beat(self.db, self.name, self.instance))
+        with suppress(KeyboardInterrupt):
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
+            for thread in self._threads:
+                thread.start()
+            logs.info("started", instance=self.instance)
+            self.stopping.wait()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, signal.SIG_IGN)
+        self.stopping.set()
+        for stop in self.on_stop:
+            with suppress(*OUTAGES):
+                stop()
+        deadline = time.monotonic() + STOP_WITHIN_S
+        for thread in filter(threading.Thread.is_alive, self._threads):
+            thread.join(max(0, deadline - time.monotonic()))
+        logs.info("stopped")
+
+    def _keep_going(self, part: str, work: Callable[[], object], needs_schema: bool) -> None:
+        while needs_schema and not self.db.is_ready() and not self.stopping.wait(0.25):
+            pass
+        retry_s = FIRST_RETRY_S
+        while not self.stopping.is_set():
+            try:
+                work()
+            except Exception as error:
+                if part not in self._unready:
+                    retry_s = FIRST_RETRY_S
+                self._unready.add(part)
+                self._report(part, error)
+                self.stopping.wait(retry_s)
+                retry_s = min(2 * retry_s, LONGEST_RETRY_S)
+            else:
+                self.working(part)
+
+    def _report(self, part: str, error: Exception) -> None:
+        if isinstance(error, OUTAGES):
+            logs.warning("waiting for a server", part=part, cause=error)
+        elif isinstance(error, InputError):
+            logs.warning("a setting cannot be used", part=part, cause=error)
+            self.give_up()
+        else:
+            logs.failure("failed, and trying again", part=part)
