@@ -48,7 +48,7 @@ class Fixer:
         return gain
 
     def _sample(self, fixed: Ints) -> tuple[Problem, Floats, float]:
-        """A few of the demands that are still open, drawn by worth and weighted to stand for all."""
+        """A few of the open demands, drawn by worth and weighted to stand for all."""
         problem = self.problem
         domain = domain_of(problem, fixed=fixed)
         open_worth = np.zeros(len(problem.people))

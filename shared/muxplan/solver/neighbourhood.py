@@ -22,7 +22,7 @@ class Region(NamedTuple):
 
 
 class Neighbourhoods:
-    """Stations are close if they sway the same viewers. Distance would ignore channels and hills."""
+    """Stations are close if they sway the same viewers: distance would ignore channels."""
 
     def __init__(self, problem: Problem) -> None:
         self.movable = np.flatnonzero([len(kw) > 1 for kw in problem.levels_kw])

@@ -44,7 +44,7 @@ class Pace:
                 reported = -np.inf
                 while self.left_s and not self._stop.is_set():
                     if (now := time.monotonic()) >= reported + REPORT_EVERY_S:
-                        share = (now - self.started) / self.time_limit_s
+                        share = (now - self.started) / (self.time_limit_s or 1)
                         self._progress(describe(), min(share, 1.0))
                         reported = now
                     done, pending = wait(running, min(TICK_S, self.left_s), FIRST_EXCEPTION)

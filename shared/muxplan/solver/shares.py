@@ -13,6 +13,8 @@ class Shares:
     def __init__(self, phases: Iterable[str]) -> None:
         self._owed = dict.fromkeys(phases, 0.0)
         self._gain, self._cost = self._owed.copy(), self._owed.copy()
+        if SEARCH in self._owed:
+            self._owed[SEARCH] = 1e-9  # it goes first: a short run has time for nothing else
 
     def next(self) -> str:
         """The phase that is furthest behind its share."""

@@ -39,9 +39,9 @@ class Landscape(NamedTuple):
     def of(cls, goal: Goal) -> "Landscape":
         problem = goal.problem
         count = np.array([len(levels) for levels in problem.levels_kw], np.int64)
-        levels_kw = np.array(
-            [np.pad(kw, (0, count.max() - len(kw)), "edge") for kw in problem.levels_kw], float
-        )
+        levels_kw = np.zeros((len(count), count.max(initial=1)))
+        for padded, kw in zip(levels_kw, problem.levels_kw, strict=True):
+            padded[: len(kw)], padded[len(kw) :] = kw, kw[-1]
         max_kw = levels_kw[:, -1]
         limits = problem.power_limits or no_limits(len(count))
         choices = Choices(

@@ -110,7 +110,7 @@ class Searcher:
         return complete
 
     def _settle(self, base: Ints, region: Region, phase: str) -> float:
-        """Descend from where a walk ended, then give the best plan what it can use of the result."""
+        """Descend from where a walk ended, then give the best plan what it can use of that."""
         walk.descend(self.land, self.walker, region.stations)
         found = [self.walker.now.levels.copy()]
         if not np.array_equal(found[0], self.walker.best.levels):

@@ -20,7 +20,7 @@ from muxplan.solver.search.servers import (
 
 @inner
 def has_room(room: Floats) -> bool:
-    for left in room:
+    for left in room:  # noqa: SIM110 (Numba compiles no generator)
         if left < 0:
             return False
     return True

@@ -134,7 +134,7 @@ def borrow(land: Landscape, walker: Walker, differing: Region, donor: Ints) -> N
 
 @inner
 def next_plan(land: Landscape, levels: Ints, changes: int) -> int:
-    """Count on like an odometer whose wheels rest at the start. Returns the changes; 0 at the end."""
+    """Count on like an odometer that rests at the start. Returns the changes: 0 at the end."""
     choices = land.choices
     for station in range(len(levels)):
         resting = levels[station] == choices.start[station]
