@@ -25,7 +25,14 @@ def _options(show: Annotated[bool, typer.Option("--version", help="Print it.")] 
         raise typer.Exit
 
 
-for module in (files, stack, networks, plans, users, operations):  # each owner adds their module here
+for module in (
+    files,
+    stack,
+    networks,
+    plans,
+    users,
+    operations,
+):  # each owner adds their module here
     module.register(app)
 
 

@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from muxplan.network.thresholds import REQUIRED_CN_DB
 from muxplan.network.value import Value
 
 Standard = Literal["DVB-T", "DVB-T2"]
@@ -57,7 +58,24 @@ class Mode(Value):
             raise ValueError("DVB-T has no 256-QAM")
         if self.standard == "DVB-T2" and self.pilots is None:
             raise ValueError("DVB-T2 needs pilots, from PP1 to PP8")
+        if self.required_cn_db is None and self._tabulated_cn_db() is None:
+            raise ValueError(
+                f"the ITU gives no C/N for {self.standard} {self.modulation} {self.code_rate}; "
+                "set required_cn_db"
+            )
         return self
+
+    def _tabulated_cn_db(self) -> tuple[float, float] | None:
+        return REQUIRED_CN_DB[self.standard][self.modulation].get(self.code_rate)
+
+    def threshold_db(self, *, portable: bool) -> float:
+        """The required C/N: in a Rice channel, or a Rayleigh one for portable reception."""
+        if self.required_cn_db is not None:
+            return self.required_cn_db
+        tabulated = self._tabulated_cn_db()
+        assert tabulated, "checked when the mode was made"
+        rice_db, rayleigh_db = tabulated
+        return rayleigh_db if portable else rice_db
 
 
 class Multiplex(Mode):

@@ -89,6 +89,11 @@ class Planning(Value):
     efficiency_percent: float = Field(35, gt=0, le=100)  # from the mains to the feeder
     antenna_gain_dbd: float = Field(10, ge=-10, le=30)  # with it, the estimate of energy
 
+    def energy_mwh_per_year(self, erp_kw: float) -> float:
+        """An estimate of what it takes from the mains to radiate this much all year."""
+        feeder_kw = _shift(erp_kw, -self.antenna_gain_dbd)
+        return feeder_kw / (self.efficiency_percent / 100) * 8760 / 1000
+
 
 class ReceiverShare(Value):
     """Holds from its date on. With no region it holds wherever no other row does."""

@@ -10,6 +10,7 @@ from muxplan.network.value import Latitude, Longitude, Name, Text, Value
 
 Status = Literal["on_air", "off_air", "planned"]
 PowerKw = Annotated[float, Field(ge=0, le=10_000)]
+DelayUs = Annotated[float, Field(ge=-100_000, le=100_000)]
 GainDb = Annotated[float, Field(ge=-100, le=100)]
 
 # What a licence or an administrator settles. Updates from anyone else may not touch these.
@@ -55,7 +56,7 @@ class Station(Value):
     site_height_m: float | None = Field(None, ge=-500, le=9000)
     polarisation: Literal["H", "V", "M"] = "H"
     standard: Standard | None = None  # None: the multiplex's usual one
-    delay_us: float = Field(0, ge=-100_000, le=100_000)
+    delay_us: DelayUs = 0
     sfn: Name | None = None
     fed_by: Name | None = None
     pattern: Pattern | None = None
@@ -106,6 +107,11 @@ class Station(Value):
         """The same for all stations on one channel, whatever their offsets."""
         channel = channels.channel_at(self.frequency_mhz)
         return channels.centre_mhz(channel) if channel else float(round(self.frequency_mhz))
+
+    @property
+    def measured_gain_db(self) -> float:
+        """What measurements add to the predicted field."""
+        return self.correction_db + self.deviation_db
 
     @property
     def label(self) -> str:

@@ -3,7 +3,9 @@
 import difflib
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from muxplan.errors import InputError, field_problems
 
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
@@ -30,6 +32,15 @@ class Value(BaseModel):
     def _unknown_key(cls, key: str) -> str:
         nearest = difflib.get_close_matches(key, cls.model_fields, n=1, cutoff=0.4)
         return f"unknown key {key!r:.60}" + (f", did you mean {nearest[0]!r}?" if nearest else "")
+
+    @classmethod
+    def checked(cls, **values: Any) -> Self:
+        """From a user's values: what is wrong with them comes as an InputError."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            problems = (": ".join(filter(None, problem)) for problem in field_problems(error))
+            raise InputError(problems) from None
 
     def changed(self, **values: Any) -> Self:
         """A copy with other values, validated again."""

@@ -1,8 +1,9 @@
 """A plan and its effects, as they are shown, stored and sent. Counts are people."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from muxplan.network import Value
+from muxplan.network.station import DelayUs, PowerKw
 
 
 class Tally(Value):
@@ -16,8 +17,8 @@ class PlaceTally(Tally):
     lon: float
 
 
-class Delta(Value):
-    """The difference between two states. The breakdowns include protected multiplexes."""
+class Counts(Value):
+    """Summed over the optimised multiplexes, but for `lost_protected`."""
 
     population: int
     covered_before: int
@@ -25,6 +26,11 @@ class Delta(Value):
     gained: int
     lost: int
     lost_protected: int
+
+
+class Delta(Counts):
+    """The difference between two states. The breakdowns include protected multiplexes."""
+
     by_multiplex: tuple[Tally, ...]
     by_region: tuple[Tally, ...]
     by_cause: tuple[Tally, ...]  # why the losers are, or the gainers were, without service
@@ -35,8 +41,16 @@ class Setting(Value):
     """What a plan asks of one station. None leaves that value alone."""
 
     id: str
-    erp_kw: float | None = None
-    delay_us: float | None = None
+    erp_kw: PowerKw | None = None
+    delay_us: DelayUs | None = None
+
+    @classmethod
+    def of(cls, move: "Move") -> Self:
+        return cls(
+            id=move.id,
+            erp_kw=None if move.erp_kw == move.erp_kw_before else move.erp_kw,
+            delay_us=None if move.delay_us == move.delay_us_before else move.delay_us,
+        )
 
 
 class StationPower(Value):
@@ -72,19 +86,24 @@ class Phase(Value):
     covered: int
 
 
-class Plan(Delta):
-    """A set of changes, recounted by the scorer. With no changes it says "leave it alone"."""
+class Solution(Counts):
+    """The powers that a search chose, and how far from the best they can be."""
 
     summary: str  # one plain sentence
-    bound: int
-    optimal: bool
+    bound: int  # no powers within the limits cover more
+    optimal: bool  # only if it is proved
     stations: tuple[StationPower, ...]
+    phases: tuple[Phase, ...]
+
+
+class Plan(Solution, Delta):
+    """A set of changes, recounted by the scorer. With no changes it says "leave it alone"."""
+
     changes: tuple[Change, ...]
     steps: tuple[Step, ...]
     rollback: tuple[Move, ...]
     limits: tuple[LimitCheck, ...]
     unknowns: tuple[str, ...]  # what the plan did not know
-    phases: tuple[Phase, ...]
 
     @property
     def keeps_limits(self) -> bool:

@@ -1,0 +1,176 @@
+"""Coverage, explanations and plans as a person reads them in a terminal."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from muxplan.planning.explain import Explanation, MultiplexReception
+from muxplan.planning.plan import Move, Plan, Solution
+from muxplan.planning.summary import CoverageSummary
+from muxplan.planning.tradeoff import Tradeoff
+from muxplan.radio.fields import Profile
+from muxplan_services.cli.output import print_table, printable
+
+_ROWS_SHOWN = 10
+_PLOT_COLUMNS, _PLOT_ROWS = 70, 8
+
+
+def _say(text: str) -> None:
+    print(printable(text))
+
+
+def _share(part: int, whole: int) -> str:
+    return f"{100 * part / max(whole, 1):.2f} %"
+
+
+def _tenths(value: float | None) -> float | None:
+    return None if value is None else round(value, 1)
+
+
+def print_coverage(summary: CoverageSummary) -> None:
+    for part in summary.multiplexes:
+        _say(
+            f"{part.name}{'' if part.optimised else ' (protected)'}: {part.covered:,} of "
+            f"{part.population:,} people covered, {_share(part.covered, part.population)}. "
+            f"Locations served: {_share(part.expected_covered, part.population)}."
+        )
+        if part.unserved:
+            print_table(["Not served because of", "People"], part.unserved.items())
+        if part.regions:
+            print_table(
+                ["Region", "People", "Covered", "Share"],
+                [
+                    (r.name, r.population, r.covered, _share(r.covered, r.population))
+                    for r in part.regions
+                ],
+            )
+
+
+def print_explanation(found: Explanation) -> None:
+    for part in found.multiplexes:
+        _print_reception(part)
+    _say("The strongest fields, at 50 % of time and before the aerial:")
+    print_table(
+        ["Station", "dBuV/m", "km", "Bearing"],
+        [
+            (f.station, _tenths(f.field_dbuvm), _tenths(f.distance_km), round(f.bearing_deg))
+            for f in found.fields[:_ROWS_SHOWN]
+        ],
+    )
+
+
+def _print_reception(part: MultiplexReception) -> None:
+    _say(f"{part.name}: {'served' if part.covered else f'not served: {part.cause}'}.")
+    if not part.server:
+        return
+    _say(
+        f"  {part.standard} on {part.frequency_mhz:g} MHz from {part.server}"
+        + (f"; the aerial faces {part.facing}." if part.facing else ".")
+    )
+    _say(
+        f"  C/(N+I) is {part.cnir_db:.1f} dB, and {part.required_cn_db:g} dB is required. With the "
+        f"location margin there is {abs(part.margin_db):.1f} dB {'to spare' if part.covered else 'too little'}."
+    )
+    _say(
+        f"  {part.probability:.0%} of locations are served. Noise is {part.noise_dbuvm:.1f} dBuV/m, "
+        f"and the guard interval {part.guard_us:g} us."
+    )
+    print_table(
+        ["Signal", "Multiplex", "Wanted dBuV/m", "Interfering dBuV/m", "Arrival us", "Aerial dB"],
+        [
+            (
+                s.station,
+                s.multiplex,
+                *map(
+                    _tenths,
+                    (s.wanted_dbuvm, s.interfering_dbuvm, s.arrival_us, 0 - s.aerial_loss_db),
+                ),
+            )
+            for s in part.signals[:_ROWS_SHOWN]
+        ],
+    )
+
+
+def print_profile(station: str, path: Profile) -> None:
+    """The ground in characters, with T and R for the two antennas."""
+    x_km = np.linspace(0, path.distance_km[-1], _PLOT_COLUMNS)
+    ground_m = np.interp(x_km, path.distance_km, path.ground_m)
+    low_m, high_m = float(ground_m.min()), max(float(ground_m.max()), path.tx_m, path.rx_m)
+    step_m = (high_m - low_m) / (_PLOT_ROWS - 1)
+    _say(f"The ground along the {x_km[-1]:.1f} km from {station} (--plot draws it in full):")
+    for row in reversed(range(_PLOT_ROWS)):
+        line = ["#" if round((height_m - low_m) / step_m) >= row else " " for height_m in ground_m]
+        for column, mark, height_m in ((0, "T", path.tx_m), (-1, "R", path.rx_m)):
+            if round((height_m - low_m) / step_m) == row:
+                line[column] = mark
+        _say(f"{low_m + row * step_m:6.0f} m |{''.join(line)}".rstrip())
+
+
+def print_solution(best: Solution, alternatives: Sequence[Plan]) -> None:
+    _say(best.summary)
+    _say(
+        f"Covered: {best.covered_before:,} before ({_share(best.covered_before, best.population)}), "
+        f"{best.covered:,} after ({_share(best.covered, best.population)})."
+    )
+    if best.optimal:
+        _say("This plan is proved optimal.")
+    else:
+        _say(f"No plan within the limits covers more than {best.bound:,}.")
+    if isinstance(best, Plan):
+        _print_plan(best, alternatives)
+    else:
+        print_table(["Station", "kW"], [(s.id, s.erp_kw) for s in best.stations if s.erp_kw])
+    print_table(
+        ["Phase", "Seconds", "Covered"],
+        [(p.name, _tenths(p.seconds), p.covered) for p in best.phases],
+    )
+
+
+def _print_plan(plan: Plan, alternatives: Sequence[Plan]) -> None:
+    contributions = {change.id: change.contribution for change in plan.changes}
+    if plan.steps:
+        print_table(
+            ["Step", "Station", "kW before", "kW after", "Change", "Contributes", "Lost so far"],
+            [
+                (n, s.id, s.erp_kw_before, s.erp_kw, _change(s), contributions[s.id], s.lost)
+                for n, s in enumerate(plan.steps, 1)
+            ],
+        )
+    for heading, tallies in (("Region", plan.by_region), ("Cause", plan.by_cause)):
+        if tallies:
+            print_table([heading, "Gained", "Lost"], [(t.name, t.gained, t.lost) for t in tallies])
+    for other in alternatives:
+        _say(f"Alternative: {other.summary}")
+    for check in plan.limits:
+        _say(f"Limit {check.state.replace('_', ' ')}: {check.message}")
+    for unknown in plan.unknowns:
+        _say(f"Not known: {unknown}")
+
+
+def _change(move: Move) -> str:
+    parts = []
+    if move.erp_kw * move.erp_kw_before:
+        gain_db = 10 * math.log10(move.erp_kw / move.erp_kw_before)
+        parts += [f"{gain_db:+.1f} dB"] if gain_db else []
+    else:
+        parts.append("on" if move.erp_kw else "off")
+    if move.delay_us != move.delay_us_before:
+        parts.append(f"delay {move.delay_us_before:g} to {move.delay_us:g} us")
+    return ", ".join(parts)
+
+
+def print_tradeoff(found: Tradeoff) -> None:
+    named = [("On air", found.on_air), *((f"Plan {n}", p) for n, p in enumerate(found.points, 1))]
+    print_table(
+        ["", "Covered", "Share", "ERP kW", "MWh a year (estimate)", "Changes"],
+        [
+            (
+                *(name, p.covered, _share(p.covered, found.population)),
+                *(p.erp_kw, p.energy_mwh_per_year),
+                sum(s.erp_kw != s.erp_kw_before for s in p.stations),
+            )
+            for name, p in named
+        ],
+    )
+    _say("--json gives each plan's powers.")

@@ -1,0 +1,75 @@
+"""The Python API: load, solve, and inspect the result."""
+
+import os
+from pathlib import Path
+from typing import Literal
+
+from muxplan.files.instance import read_instance
+from muxplan.files.project import Project, read_project
+from muxplan.planning import explain as explaining
+from muxplan.planning.instances import solve_instance
+from muxplan.planning.plan import Solution
+from muxplan.planning.proposal import propose
+from muxplan.planning.request import Request
+from muxplan.planning.study import Study
+from muxplan.planning.summary import CoverageSummary, summarise
+from muxplan.planning.tradeoff import Tradeoff, TradeoffRequest
+from muxplan.planning.tradeoff import tradeoff as trace_tradeoff
+from muxplan.solver.instance import Instance
+
+Method = Literal["hybrid", "paper", "milp"]
+
+
+def load(path: str | os.PathLike[str]) -> Project | Instance:
+    """Read an instance file (.npz), a project file, or a folder that holds network.toml."""
+    file = Path(path)
+    return read_instance(file) if file.suffix.lower() == ".npz" else read_project(file)
+
+
+def coverage(project: Project) -> CoverageSummary:
+    """Score the network as it stands."""
+    return summarise(Study(project.network, project.area).coverage, project.area.population)
+
+
+def explain(project: Project, *, lat: float, lon: float) -> explaining.Explanation:
+    """Say why a place is served or not."""
+    return explaining.explain(project.network, project.area, lat, lon)
+
+
+def optimise(
+    subject: Project | Instance,
+    *,
+    time_limit_s: float | None = None,
+    max_changes: int | None = None,
+    seed: int = 0,
+    method: Method = "hybrid",
+    iterations: int | None = None,
+) -> Solution:
+    """The best powers found. For a project the result is a Plan, which says much more."""
+    request = Request.checked(
+        time_limit_s=time_limit_s,
+        max_changes=max_changes,
+        seed=seed,
+        method=method,
+        iterations=iterations,
+    )
+    if isinstance(subject, Instance):
+        return solve_instance(subject, request)
+    return propose(Study(subject.network, subject.area), request).plans[0]
+
+
+def tradeoff(
+    subject: Project | Instance,
+    *,
+    coverage_percent: float | None = None,
+    points: int = 8,
+    time_limit_s: float = 60,
+    seed: int = 0,
+) -> Tradeoff:
+    """Coverage against power: the curve, or the least power that reaches `coverage_percent`."""
+    request = TradeoffRequest.checked(
+        coverage_percent=coverage_percent, points=points, time_limit_s=time_limit_s, seed=seed
+    )
+    if isinstance(subject, Instance):
+        return trace_tradeoff(subject, request)
+    return trace_tradeoff(Study(subject.network, subject.area), request)

@@ -1,0 +1,175 @@
+"""Turns a study and its limits into the solver's Problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from muxplan.arrays import Bools, Floats, Ints
+from muxplan.planning.levels import nearest_kw
+from muxplan.planning.limits import Limits
+from muxplan.planning.plan import Setting
+from muxplan.radio.audience import Audience
+from muxplan.radio.geodesy import KM_PER_DEGREE
+from muxplan.radio.reception import Freedom
+from muxplan.radio.rows import Rows, join, tuning_rows
+from muxplan.radio.scorer import served_people
+from muxplan.radio.tuning import Tuning
+from muxplan.solver.problem import Constraints, Problem
+
+# A term that moves its row by less than this share, 0.02 dB, is left out of a large problem.
+TOLERANCE = 0.004
+# A limit on losses may hang on one viewer, so its rows must be nearly exact.
+STRICT_TOLERANCE = 0.0001
+SMALL_PROBLEM_LINKS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The Problem holds only the stations that can move, and the demands that they can decide."""
+
+    limits: Limits
+    problem: Problem
+    stations: Ints  # each column's index in the network
+    certain_people: int  # covered whatever the plan
+    is_exact: bool
+
+    def with_max_changes(self, max_changes: int) -> "Model":
+        """The same model for fewer changes."""
+        if max_changes >= len(self.stations) or max_changes == self.problem.max_changes:
+            return self
+        return replace(self, problem=replace(self.problem, max_changes=max_changes))
+
+    def settings(self, erp_kw: Floats) -> list[Setting]:
+        """The changes in a solver's answer. Powers between levels go to the nearest one."""
+        study = self.limits.study
+        chosen = map(nearest_kw, self.problem.levels_kw, erp_kw)
+        return [
+            Setting(id=study.network.stations[index].id, erp_kw=kw)
+            for index, kw in zip(self.stations, chosen, strict=True)
+            if kw != study.airwaves.kw[index]
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class _Demands:
+    """Those of one audience that a plan can decide."""
+
+    audience: Audience
+    rows: Rows
+    point: Ints
+    demand_of_row: Ints
+    certain_people: int
+
+
+def freedom_of(levels_kw: Sequence[Floats], kw: Floats, changes: int, tolerance: float) -> Freedom:
+    low_kw, high_kw = (np.array([levels[end] for levels in levels_kw], float) for end in (0, -1))
+    return Freedom(low_kw, kw, high_kw, changes, tolerance)
+
+
+def build_model(
+    limits: Limits, max_changes: int, movable: Bools | None = None, *, exact: bool = False
+) -> Model:
+    """`movable` narrows the stations that a plan may change."""
+    study = limits.study
+    airwaves, network = study.airwaves, study.network
+    levels_kw = [
+        levels if movable is None or movable[index] else airwaves.kw[index : index + 1]
+        for index, levels in enumerate(limits.levels_kw)
+    ]
+    columns = np.flatnonzero([len(levels) > 1 for levels in levels_kw])
+    strict = limits.floors or limits.given.max_lost is not None
+    small = len(study.area.population) * len(columns) <= SMALL_PROBLEM_LINKS
+    tolerance = 0.0 if exact or small else STRICT_TOLERANCE if strict else TOLERANCE
+    freedom = freedom_of(levels_kw, airwaves.kw, max_changes, tolerance)
+    known: dict[Tuning, Rows] = {}
+    viewers = [_demands(audience, freedom, known) for audience in airwaves.audiences]
+    parts = viewers + _kept_places(limits, freedom._replace(tolerance=0.0))
+
+    rows = join([part.rows for part in parts])
+    offsets = np.cumsum([0, *(len(part.point) for part in parts)])
+    people = np.concatenate([part.audience.people[part.point] for part in parts])
+    people[offsets[len(viewers)] :] = 0  # a kept place is a limit, not more viewers
+    lat, lon = np.array([[s.lat, s.lon] for s in network.stations]).reshape(-1, 2)[columns].T
+    problem = Problem(
+        levels_kw=tuple(levels_kw[index] for index in columns),
+        start=np.array([np.searchsorted(levels_kw[i], airwaves.kw[i]) for i in columns], np.int64),
+        rows=rows.matrix[:, columns],
+        rhs=rows.rhs,
+        demand_of_row=np.concatenate(
+            [part.demand_of_row + offset for part, offset in zip(parts, offsets, strict=False)]
+        ),
+        people=people,
+        protected=np.repeat([not part.audience.optimised for part in parts], np.diff(offsets)),
+        loss_weight=network.settings.planning.loss_weight,
+        max_changes=max_changes if max_changes < len(columns) else None,
+        row_slack=rows.slack,
+        power_limits=_power_limits(limits, columns),
+        station_xy_km=KM_PER_DEGREE * np.column_stack([lon * np.cos(np.radians(lat[:1])), lat]),
+    )
+    problem = replace(problem, loss_limits=_loss_limits(limits, problem, viewers))
+    certain_people = sum(part.certain_people for part in viewers if part.audience.optimised)
+    return Model(limits, problem, columns, certain_people, is_exact=not rows.slack.any())
+
+
+def _demands(audience: Audience, freedom: Freedom, known: dict[Tuning, Rows]) -> _Demands:
+    size = len(audience.people)
+    for tuning in audience.tunings:
+        if tuning not in known:
+            known[tuning] = tuning_rows(tuning, freedom, np.arange(size))
+    nothing = np.empty(0, np.int64)
+    empty = sparse.csr_array((0, len(freedom.start_kw)))
+    none = Rows(empty, np.empty(0), np.empty(0), nothing, nothing)
+    rows = join([none, *(known[tuning] for tuning in audience.tunings)])
+    certain = np.zeros(size, bool)
+    certain[rows.certain] = True
+    open_rows = np.flatnonzero(~certain[rows.point] & (audience.people[rows.point] > 0))
+    order = open_rows[np.argsort(rows.point[open_rows], kind="stable")]
+    point, demand_of_row = np.unique(rows.point[order], return_inverse=True)
+    kept = Rows(rows.matrix[order], rows.rhs[order], rows.slack[order], rows.point[order], nothing)
+    return _Demands(audience, kept, point, demand_of_row, int(audience.people[certain].sum()))
+
+
+def _kept_places(limits: Limits, freedom: Freedom) -> list[_Demands]:
+    known: dict[Tuning, Rows] = {}
+    parts = []
+    for keep in limits.keeps:
+        if limits.has_service(keep, limits.places):
+            one = (np.arange(len(limits.places.population)) == keep.point).astype(np.int64)
+            audience = Audience(keep.multiplex, False, one, limits.places.tunings[keep.multiplex])
+            parts.append(_demands(audience, freedom, known))
+    return parts
+
+
+def _power_limits(limits: Limits, columns: Ints) -> Constraints | None:
+    """A border that is already exceeded may stay so, but get no worse."""
+    if not limits.borders:
+        return None
+    per_kw, kw = np.array([border.per_kw for border in limits.borders]), limits.study.airwaves.kw
+    room = np.maximum(1 - per_kw @ kw, 1e-12)
+    return Constraints(
+        sparse.csr_array(per_kw[:, columns]), per_kw[:, columns] @ kw[columns] + room
+    )
+
+
+def _loss_limits(limits: Limits, problem: Problem, viewers: list[_Demands]) -> Constraints | None:
+    """Each limit is a weight for each demand, and the weight that may be left uncovered."""
+    people, served = problem.people, problem.covered_at_start
+    point = np.concatenate([part.point for part in viewers])
+    kept_places = np.arange(len(people)) >= len(point)
+    rules: list[tuple[Ints, float]] = []
+    if kept_places.any():
+        rules.append(((kept_places & served).astype(np.int64), 0))
+    if limits.given.max_lost is not None:
+        rules.append((people * served, limits.given.max_lost))
+    for floor in limits.floors:
+        own = [np.full(len(p.point), p.audience.multiplex == floor.multiplex) for p in viewers]
+        inside = np.zeros(len(people), bool)
+        inside[: len(point)] = np.concatenate(own) & np.isin(point, floor.points)
+        now = int(served_people(limits.study.airwaves, floor.multiplex)[floor.points].sum())
+        rules.append((people * inside, people[inside & ~served].sum() + max(0, now - floor.people)))
+    if not rules:
+        return None
+    weights, allowed = zip(*rules, strict=True)
+    return Constraints(sparse.csr_array(np.array(weights, float)), np.array(allowed, float))

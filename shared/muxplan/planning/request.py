@@ -1,0 +1,18 @@
+"""What a person asks of a run."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from muxplan.network import Value
+
+
+class Request(Value):
+    """What is left as None comes from the project's [planning]."""
+
+    time_limit_s: float | None = Field(None, gt=0, le=86_400)
+    max_changes: int | None = Field(None, ge=0)
+    seed: int = Field(0, ge=0, lt=2**31)
+    method: Literal["hybrid", "paper", "milp"] = "hybrid"
+    iterations: int | None = Field(None, gt=0)
+    ladder: bool = True
