@@ -41,3 +41,28 @@ def stack(tmp_path_factory):
 
     with Stack(tmp_path_factory.mktemp("stack")) as running:
         yield running.start()
+
+
+@pytest.fixture(scope="session")
+def databases(tmp_path_factory):
+    """Makes databases on MUXPLAN_DATABASE_URL's server or, without that, on an embedded one."""
+    from tests.store.databases import server
+
+    with server(tmp_path_factory.mktemp("postgres")) as running:
+        yield running
+
+
+@pytest.fixture
+def database_url(databases):
+    """A fresh, migrated database."""
+    with databases.fresh() as url:
+        yield url
+
+
+@pytest.fixture
+def db(database_url):
+    from muxplan.store.database import Database
+
+    database = Database(database_url)
+    yield database
+    database.close()

@@ -1,0 +1,42 @@
+"""Who may do what. Every use case asks here, whether the API, the CLI or a page called it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from muxplan.application.errors import Forbidden
+
+Action = Literal["read", "update", "plan", "decide", "limits", "administer"]
+
+ROLES = ("viewer", "engineer", "approver", "admin")
+_RULES: dict[Action, tuple[str, tuple[str, ...]]] = {
+    "read": ("read this", ROLES),
+    "update": ("change a network or add measurements", ("engineer", "admin")),
+    "plan": ("request or edit a plan", ("engineer", "admin")),
+    "decide": ("approve, reject or roll back a plan", ("approver", "admin")),
+    "limits": ("change a limit", ("admin",)),
+    "administer": ("manage users, webhooks or dead letters", ("admin",)),
+}
+
+
+@dataclass(frozen=True)
+class Actor:
+    name: str
+    role: str
+
+
+# No user's name may have brackets, so none can pass for one of these.
+LOCAL = Actor("(local)", "admin")  # whoever has the database's own password
+BROKER = Actor("(kafka)", "engineer")
+SYSTEM = Actor("(system)", "engineer")
+
+
+def may(actor: Actor, action: Action) -> bool:
+    # A decision must be a known person's, or nobody could tell a self-approval.
+    return actor.role in _RULES[action][1] and (actor, action) != (LOCAL, "decide")
+
+
+def require(actor: Actor, action: Action, about: str = "") -> None:
+    if not may(actor, action):
+        what, roles = _RULES[action]
+        refusal = f"only a user with the role {' or '.join(roles)} may {what}"
+        raise Forbidden(f"{about}: {refusal}" if about else refusal)

@@ -1,0 +1,33 @@
+"""Why a use case refuses. Bad input is `muxplan.errors.InputError`."""
+
+from muxplan.store.errors import Overloaded, Unavailable
+
+__all__ = [
+    "Conflict",
+    "Forbidden",
+    "NotFound",
+    "Overloaded",
+    "Refused",
+    "Unauthenticated",
+    "Unavailable",
+]
+
+
+class Refused(Exception):
+    """Its text is meant for the user."""
+
+
+class Unauthenticated(Refused):
+    """Nobody is known by this token or password."""
+
+
+class Forbidden(Refused):
+    """This user may not do that."""
+
+
+class NotFound(Refused):
+    """There is no such thing."""
+
+
+class Conflict(Refused):
+    """The thing is no longer in a state that allows it."""

@@ -1,0 +1,89 @@
+"""The topics, and the events that Muxplan publishes on them. Each is keyed by its network."""
+
+import uuid
+from datetime import UTC, datetime
+from typing import ClassVar, Literal
+
+from pydantic import BaseModel, Field
+from sqlalchemy.orm import Session
+
+from muxplan.application.views import PlanState
+from muxplan.store import outbox
+
+STATIONS_TOPIC = "muxplan.stations.v1"
+MEASUREMENTS_TOPIC = "muxplan.measurements.v1"
+NETWORK_TOPIC = "muxplan.networks.v1"
+JOBS_TOPIC = "muxplan.jobs.v1"
+PLANS_TOPIC = "muxplan.plans.v1"
+INCIDENTS_TOPIC = "muxplan.incidents.v1"
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex
+
+
+class Event(BaseModel):
+    """A reader ignores keys that it does not know, and may see one event twice."""
+
+    topic: ClassVar[str]
+
+    schema_version: Literal[1] = 1
+    event_id: str = Field(default_factory=new_id)
+    type: str
+    at: datetime = Field(default_factory=lambda: datetime.now(UTC))
+    network: str
+    trace_id: str
+
+
+class NetworkEvent(Event):
+    topic = NETWORK_TOPIC
+
+    type: Literal["network.changed"] = "network.changed"
+    version: int = Field(ge=0, lt=2**63)
+    material: bool
+
+
+class JobEvent(Event):
+    topic = JOBS_TOPIC
+
+    type: Literal["job.queued"] = "job.queued"
+    job_id: int
+    kind: str
+    lane: str
+
+
+class PlanEvent(Event):
+    """Its type is "plan." and the new state."""
+
+    topic = PLANS_TOPIC
+
+    plan_id: int
+    run_id: int
+    state: PlanState
+    recommended: bool
+    summary: str
+    actor: str
+    reason: str | None
+    window_start: datetime | None
+    window_end: datetime | None
+
+
+class IncidentEvent(Event):
+    topic = INCIDENTS_TOPIC
+
+    type: Literal["incident.impact", "incident.closed"]
+    incident_id: int
+    summary: str
+    lost: int
+    gained: int
+
+
+SCHEMAS: dict[str, type[Event]] = {
+    event.topic: event for event in (NetworkEvent, JobEvent, PlanEvent, IncidentEvent)
+}
+TOPICS = (STATIONS_TOPIC, MEASUREMENTS_TOPIC, *SCHEMAS)
+
+
+def emit(session: Session, event: Event) -> None:
+    """It is published if, and only if, the transaction commits."""
+    outbox.add(session, event.topic, event.network, event.model_dump_json())

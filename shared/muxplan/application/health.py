@@ -1,0 +1,171 @@
+"""Is the system working, and what needs a person now?"""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any
+
+from sqlalchemy import Select, exists, func, select
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session, aliased
+
+from muxplan.application import (
+    coverage,
+    incidents,
+    jobs,
+    lifecycle,
+    lookup,
+    measurements,
+    networks,
+    plans,
+    tracking,
+)
+from muxplan.application.access import Actor, require
+from muxplan.application.views import Metrics, NetworkView, Overview, ServiceView
+from muxplan.store import queue
+from muxplan.store.database import Database, now
+from muxplan.store.tables import (
+    DeadLetterRow,
+    DeliveryRow,
+    JobRow,
+    NetworkRow,
+    OutboxRow,
+    PlanRow,
+    ServiceRow,
+    VersionRow,
+)
+
+SERVICES = ("api", "consumer", "relay", "detector", "optimiser")
+BEAT_S = 5
+DOWN_AFTER = timedelta(seconds=4 * BEAT_S)
+LAGGING_S = 30
+OLD_AFTER = timedelta(hours=1)
+LATELY = timedelta(days=1)
+
+
+def beat(db: Database, service: str, instance: str) -> None:
+    seen = {"seen_at": func.now()}
+    row = insert(ServiceRow).values(name=service, instance=instance, **seen)
+    with db.transaction() as session:
+        session.execute(row.on_conflict_do_update(constraint="service_heartbeats_pk", set_=seen))
+
+
+def services(db: Database, actor: Actor) -> list[ServiceView]:
+    require(actor, "read")
+    with db.transaction() as session:
+        return _services(session)
+
+
+def overview(db: Database, actor: Actor, network: str) -> Overview:
+    require(actor, "read")
+    with db.transaction() as session:
+        row, moment = lookup.network(session, network), now(session)
+        shown = [
+            plans.summary(plan)
+            for plan in lifecycle.in_states(session, row, *lifecycle.OPEN, "halted")
+            if plan.state != "halted" or plan.state_at > moment - LATELY
+        ]
+        waiting = [plan for plan in shown if plan.state == "proposed"]
+        view, running, work = networks.view(session, row), _services(session), _jobs(session, row)
+        return Overview(
+            network=view,
+            coverage=coverage.newest(session, row),
+            incidents=tuple(map(incidents.view, reversed(tracking.open_incidents(session, row)))),
+            waiting=tuple(sorted(waiting, key=lambda plan: -plan.run_id)),
+            under_way=tuple(plan for plan in reversed(shown) if plan.state != "proposed"),
+            jobs=tuple(map(jobs.view, work)),
+            services=tuple(running),
+            warnings=(
+                *(f"The {each.name} service is down." for each in running if not each.copies),
+                *(f"The {j.kind} job {j.id} failed: {j.error}" for j in work if j.finished_at),
+                *_warnings(session, row, view, moment),
+            ),
+        )
+
+
+def metrics(db: Database) -> Metrics:
+    unsent = OutboxRow.sent_at.is_(None)
+    unheard = (
+        select(func.min(VersionRow.at))
+        .join(NetworkRow)
+        .where(VersionRow.version == NetworkRow.noticed_version + 1)
+    )
+    queued = select(func.min(JobRow.due_at)).filter_by(state="queued")
+    latest = select(func.max(JobRow.id)).filter_by(state="done").group_by(JobRow.kind)
+    took = select(JobRow.kind, JobRow.finished_at - JobRow.started_at).where(JobRow.id.in_(latest))
+    with db.transaction() as session:
+        return Metrics(
+            outbox_unsent=_count(session, select(func.count()).where(unsent)),
+            outbox_lag_s=_outbox_lag_s(session),
+            detector_lag_s=_age_s(session, unheard),
+            queue_age_s=_age_s(session, queued),
+            jobs=_by_state(session, JobRow),
+            last_run_s={kind: time.total_seconds() for kind, time in session.execute(took)},
+            plans=_by_state(session, PlanRow),
+            dead_letters=_dead_letters(session),
+            webhooks_waiting=_count(session, select(func.count(DeliveryRow.id))),
+            coverage={
+                row.name: coverage.newest(session, row)
+                for row in session.scalars(select(NetworkRow)).all()
+            },
+        )
+
+
+def _services(session: Session) -> list[ServiceView]:
+    alive = func.count().filter(ServiceRow.seen_at > func.now() - DOWN_AFTER)
+    query = select(ServiceRow.name, alive, func.max(ServiceRow.seen_at)).group_by(ServiceRow.name)
+    found = {
+        name: ServiceView(name=name, copies=copies, last_seen_at=seen_at)
+        for name, copies, seen_at in session.execute(query)
+    }
+    return [found.get(n) or ServiceView(name=n, copies=0, last_seen_at=None) for n in SERVICES]
+
+
+def _jobs(session: Session, row: NetworkRow) -> list[JobRow]:
+    """Open jobs, and failures that no later job of their kind has overtaken."""
+    later = aliased(JobRow)
+    is_overtaken = exists().where(
+        later.network_id == row.id,
+        later.kind == JobRow.kind,
+        later.id > JobRow.id,
+        later.finished_at.is_not(None),
+    )
+    is_recent = JobRow.requested_by.is_(None) | (JobRow.finished_at > func.now() - LATELY)
+    is_trouble = JobRow.state.in_(("failed", "set_aside")) & is_recent & ~is_overtaken
+    query = select(JobRow).filter_by(network_id=row.id).order_by(JobRow.id)
+    return list(session.scalars(query.where(JobRow.state.in_(queue.OPEN) | is_trouble)))
+
+
+def _warnings(
+    session: Session, row: NetworkRow, view: NetworkView, moment: datetime
+) -> Iterator[str]:
+    if (lag_s := _outbox_lag_s(session)) > LAGGING_S:
+        yield f"Events have waited {lag_s:,.0f} s for Kafka, so no new plans are being made."
+    if (age := moment - view.updated_at) > OLD_AFTER:
+        yield f"The data is old: nothing was reported for {age / timedelta(hours=1):,.0f} h."
+    if silent := sum(probe.silent for probe in measurements.probes(session, row)):
+        yield f"{silent:,} probe{'s are' if silent > 1 else ' is'} silent."
+    if letters := _dead_letters(session):
+        yield f"{letters:,} unreadable message{'s are' if letters > 1 else ' is'} in dead letters."
+    if _count(session, select(func.count()).where(DeliveryRow.attempts > 3)):
+        yield "A webhook does not accept its events."
+
+
+def _outbox_lag_s(session: Session) -> float:
+    return _age_s(session, select(func.min(OutboxRow.created_at)).filter_by(sent_at=None))
+
+
+def _dead_letters(session: Session) -> int:
+    return _count(session, select(func.count()).where(DeadLetterRow.replayed_at.is_(None)))
+
+
+def _by_state(session: Session, table: type[JobRow | PlanRow]) -> dict[str, int]:
+    return dict(session.execute(select(table.state, func.count()).group_by(table.state)).all())
+
+
+def _count(session: Session, query: Select[Any]) -> int:
+    return int(session.execute(query).scalar_one())
+
+
+def _age_s(session: Session, oldest: Select[Any]) -> float:
+    since = session.scalar(oldest)
+    return max(0.0, (now(session) - since).total_seconds()) if since else 0.0

@@ -1,0 +1,125 @@
+"""Work for the optimiser workers: asking for it, and watching it."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from muxplan.application import audit, events, lookup, paging
+from muxplan.application.access import Actor, require
+from muxplan.application.errors import Conflict, Overloaded
+from muxplan.application.views import JobView, Page
+from muxplan.store import queue
+from muxplan.store.database import Database
+from muxplan.store.tables import JobRow, Json, NetworkRow
+
+# A worker runs one job of each lane at once, so nothing slow stands before an outage.
+LANES = ("quick", "plan", "background")
+MAX_REQUESTS = 20  # that users may have waiting for one network
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Its handler is in `work.HANDLERS`."""
+
+    lane: str
+    priority: int = 0
+    stops_when_stale: bool = False  # a material change makes its result useless
+
+
+KINDS = {
+    "impact": Kind("quick", priority=1),
+    "edit": Kind("quick"),
+    "incident": Kind("plan", priority=1, stops_when_stale=True),
+    "predict": Kind("plan"),  # an imported network's first coverage, which can take minutes
+    "search": Kind("background", priority=1, stops_when_stale=True),
+    "check_measurements": Kind("background", priority=2),
+    "calibrate": Kind("background"),
+}
+
+
+def enqueue(
+    session: Session,
+    row: NetworkRow,
+    kind: str,
+    parameters: Json | None = None,
+    *,
+    key: str | None = None,
+    requested_by: str | None = None,
+    trace_id: str | None = None,
+) -> int:
+    """If a job with this key waits already, it stands for this one too."""
+    lane, trace_id = KINDS[kind].lane, trace_id or events.new_id()
+    job_id, is_new = queue.add(
+        session,
+        network_id=row.id,
+        kind=kind,
+        lane=lane,
+        priority=KINDS[kind].priority,
+        key=key,
+        parameters=parameters or {},
+        requested_by=requested_by,
+        trace_id=trace_id,
+    )
+    if is_new:
+        news = events.JobEvent(
+            network=row.name, trace_id=trace_id, job_id=job_id, kind=kind, lane=lane
+        )
+        events.emit(session, news)
+    return job_id
+
+
+def request(
+    session: Session, actor: Actor, row: NetworkRow, kind: str, parameters: Json | None = None
+) -> JobView:
+    """A job that a user asks for. The caller has checked that they may."""
+    waiting = select(func.count()).where(JobRow.requested_by.is_not(None))
+    if (session.scalar(waiting.filter_by(network_id=row.id, state="queued")) or 0) >= MAX_REQUESTS:
+        raise Overloaded(f"{MAX_REQUESTS} requests wait for this network already", 30)
+    job_id = enqueue(session, row, kind, parameters, requested_by=actor.name)
+    job = session.get_one(JobRow, job_id)
+    audit.record(
+        session, actor, "job.requested", f"{kind} {job_id}", network=row.name, trace_id=job.trace_id
+    )
+    return view(job)
+
+
+def get(db: Database, actor: Actor, job_id: int) -> JobView:
+    require(actor, "read")
+    with db.transaction() as session:
+        return view(lookup.by_id(session, JobRow, job_id, "job"))
+
+
+def list_jobs(
+    db: Database,
+    actor: Actor,
+    network: str | None = None,
+    *,
+    state: str | None = None,
+    cursor: str | None = None,
+    limit: int = 100,
+) -> Page[JobView]:
+    require(actor, "read")
+    query = select(JobRow).filter_by(state=lookup.storable(state)) if state else select(JobRow)
+    with db.transaction() as session:
+        if network is not None:
+            query = query.filter_by(network_id=lookup.network(session, network).id)
+        return paging.newest_first(session, query, JobRow.id, view, cursor, limit)
+
+
+def retry(db: Database, actor: Actor, job_id: int) -> JobView:
+    require(actor, "plan")
+    with db.transaction() as session:
+        job = lookup.by_id(session, JobRow, job_id, "job")
+        session.refresh(job, with_for_update={"key_share": True})
+        if job.state not in ("failed", "set_aside"):
+            raise Conflict(f"job {job_id} is {job.state}, so there is nothing to retry")
+        job.crashes, job.error = 0, None
+        queue.requeue(session, job)
+        subject = f"{job.kind} {job_id}"
+        audit.record(session, actor, "job.retried", subject, network=job.network.name)
+        return view(job)
+
+
+def view(job: JobRow) -> JobView:
+    return JobView.of(job, network=job.network.name)

@@ -1,0 +1,105 @@
+"""The states of a plan. Every move goes through here, with the network locked."""
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from muxplan.application import audit, events, settling, tracking, webhooks
+from muxplan.application.access import SYSTEM, Actor
+from muxplan.application.errors import Conflict
+from muxplan.application.views import PlanState
+from muxplan.store.database import now
+from muxplan.store.tables import NetworkRow, PlanRow
+
+UNDER_WAY = ("approved", "applying")
+OPEN = ("proposed", *UNDER_WAY)
+_REACHED_FROM: dict[PlanState, tuple[str, ...]] = {
+    "approved": ("proposed",),
+    "applying": ("approved",),
+    "applied": ("applying",),
+    "verified": ("applied",),
+    "rejected": ("proposed",),
+    "superseded": ("proposed",),
+    "expired": ("proposed", "approved"),
+    "halted": UNDER_WAY,
+    "rolled_back": (*UNDER_WAY, "halted", "applied", "verified"),
+}
+# After these, nobody waits any longer for an answer to the plan's incidents.
+_ANSWERS = ("no_change", "applied", "rejected", "expired", "rolled_back")
+
+
+def refusal(plan: PlanRow, state: PlanState) -> str | None:
+    """Why the plan cannot go to this state, if it cannot."""
+    if plan.state in _REACHED_FROM[state]:
+        return None
+    wanted = state.replace("_", " ")
+    if plan.state == "no_change":
+        return f"plan {plan.id} changes nothing, so it cannot be {wanted}"
+    said = f"plan {plan.id} cannot be {wanted}: it is already {plan.state.replace('_', ' ')}"
+    return f"{said}. {plan.reason}" if plan.reason else said
+
+
+def move(
+    session: Session,
+    plan: PlanRow,
+    state: PlanState,
+    actor: Actor = SYSTEM,
+    reason: str | None = None,
+) -> None:
+    if why := refusal(plan, state):
+        raise Conflict(why)
+    plan.state, plan.state_at, plan.reason = state, now(session), reason
+    row = plan.network
+    if row.followed_plan_id == plan.id and state not in UNDER_WAY:
+        row.followed_plan_id = None
+    announce(session, plan, actor)
+    if state in _ANSWERS:
+        tracking.answer(session, row, plan.incident_ids, plan.network_version)
+    if state in ("applied", "halted", "expired") and plan.approved_by:
+        resume_planning(session, row)
+
+
+def announce(session: Session, plan: PlanRow, actor: Actor = SYSTEM) -> None:
+    """Record and publish the state that the plan is in."""
+    action, name, trace_id = f"plan.{plan.state}", plan.network.name, plan.run.trace_id
+    event = events.PlanEvent.model_validate(
+        {"type": action, "network": name, "trace_id": trace_id, "actor": actor.name}
+        | {"plan_id": plan.id, "run_id": plan.run_id, "state": plan.state}
+        | {"recommended": plan.recommended, "summary": plan.summary, "reason": plan.reason}
+        | {"window_start": plan.window_start, "window_end": plan.window_end}
+    )
+    events.emit(session, event)
+    if plan.approved_by:
+        webhooks.announce(session, event)
+    shown = {"run_id", "summary", "reason", "window_start", "window_end"}
+    detail = event.model_dump(mode="json", include=shown, exclude_none=True)
+    audit.record(
+        session, actor, action, f"plan {plan.id}", network=name, trace_id=trace_id, **detail
+    )
+
+
+def in_states(session: Session, row: NetworkRow, *states: str) -> list[PlanRow]:
+    query = select(PlanRow).filter_by(network_id=row.id).where(PlanRow.state.in_(states))
+    return list(session.scalars(query.order_by(PlanRow.id)))
+
+
+def supersede(session: Session, row: NetworkRow, reason: str) -> None:
+    for plan in in_states(session, row, "proposed"):
+        move(session, plan, "superseded", reason=reason)
+
+
+def halt(session: Session, row: NetworkRow, why: str) -> None:
+    """Stop the plan that is being carried out, if there is one."""
+    plan = session.get(PlanRow, row.followed_plan_id) if row.followed_plan_id else None
+    if plan and plan.state in UNDER_WAY:
+        done = sum(bool(step["done_at"]) for step in plan.steps)
+        plan.warning = (
+            f"Halted after {done} of {len(plan.steps)} steps, because {why}. "
+            "Do not carry out the rest."
+        )
+        move(session, plan, "halted", reason=plan.warning)
+
+
+def resume_planning(session: Session, row: NetworkRow) -> None:
+    """A plan's steps make other plans stale, so an incident that still waits needs a new run."""
+    if any(incident.pending for incident in tracking.open_incidents(session, row)):
+        settling.ask_for_run(row, now(session))

@@ -1,0 +1,56 @@
+"""Finds what a user names, or says that it does not exist."""
+
+from datetime import datetime
+from typing import TypeVar
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from muxplan.application.errors import NotFound
+from muxplan.errors import InputError
+from muxplan.store.tables import NetworkRow, PlanRow, Row
+
+Found = TypeVar("Found", bound=Row)
+MAX_TEXT = 2000
+
+
+def network(session: Session, name: str, *, lock: bool = False) -> NetworkRow:
+    query = select(NetworkRow).filter_by(name=storable(name))
+    row = session.scalar(query.with_for_update(key_share=True) if lock else query)
+    if row is None:
+        raise NotFound(f"there is no network {name!r:.80}; import its project first")
+    return row
+
+
+def lock_network(session: Session, network_id: int) -> NetworkRow:
+    """Take this lock before any other, so that transactions cannot deadlock."""
+    return session.get_one(
+        NetworkRow, network_id, with_for_update={"key_share": True}, populate_existing=True
+    )
+
+
+def by_id(session: Session, table: type[Found], key: int, what: str) -> Found:
+    row = session.get(table, key) if 0 < key < 2**63 else None
+    if row is None:
+        raise NotFound(f"there is no {what} {key}")
+    return row
+
+
+def locked_plan(session: Session, plan_id: int) -> PlanRow:
+    """The plan as it is once its network is locked."""
+    plan = by_id(session, PlanRow, plan_id, "plan")
+    network_row = lock_network(session, plan.network_id)
+    session.refresh(plan)
+    plan.network = network_row
+    return plan
+
+
+def storable(text: str) -> str:
+    """Postgres takes neither NUL nor half of a surrogate pair."""
+    return text[:MAX_TEXT].replace("\0", "\ufffd").encode(errors="replace").decode()
+
+
+def with_zone(name: str, moment: datetime | None) -> datetime | None:
+    if moment is not None and moment.tzinfo is None:
+        raise InputError(f"{name} needs a time zone, as in 2027-03-01T02:00:00+01:00")
+    return moment

@@ -1,0 +1,62 @@
+"""What the use cases return: frozen values that the API sends as they are."""
+
+from muxplan.application.views.base import Page, View
+from muxplan.application.views.networks import (
+    Comparison,
+    Correction,
+    CoveragePoint,
+    Drift,
+    FieldChange,
+    IncidentView,
+    MeasurementReceipt,
+    MeasurementsView,
+    NetworkView,
+    ProbeView,
+    Receipt,
+    StationChange,
+    VersionView,
+)
+from muxplan.application.views.operations import (
+    AuditEntry,
+    DeadLetterView,
+    JobView,
+    Metrics,
+    Overview,
+    ServiceView,
+    TokenView,
+    UserView,
+    WebhookView,
+)
+from muxplan.application.views.plans import PlanState, PlanSummary, PlanView, WorkOrder, WorkStep
+
+__all__ = [
+    "AuditEntry",
+    "Comparison",
+    "Correction",
+    "CoveragePoint",
+    "DeadLetterView",
+    "Drift",
+    "FieldChange",
+    "IncidentView",
+    "JobView",
+    "MeasurementReceipt",
+    "MeasurementsView",
+    "Metrics",
+    "NetworkView",
+    "Overview",
+    "Page",
+    "PlanState",
+    "PlanSummary",
+    "PlanView",
+    "ProbeView",
+    "Receipt",
+    "ServiceView",
+    "StationChange",
+    "TokenView",
+    "UserView",
+    "VersionView",
+    "View",
+    "WebhookView",
+    "WorkOrder",
+    "WorkStep",
+]

@@ -1,0 +1,126 @@
+"""Networks, their changes, incidents and measurements."""
+
+from datetime import datetime
+from typing import Any
+
+from muxplan.application.views.base import View
+from muxplan.planning.plan import Delta
+
+
+class NetworkView(View):
+    name: str
+    version: int
+    material_version: int  # a plan made before this version is stale
+    stations: int
+    updated_at: datetime  # when a station or a measurement was last reported
+    settling: bool  # a material change waits for its run
+
+
+class FieldChange(View):
+    field: str
+    before: Any
+    after: Any
+
+
+class StationChange(View):
+    id: str
+    action: str  # added, changed or removed
+    fields: tuple[FieldChange, ...]
+
+
+class Receipt(View):
+    """What an update or an import did or, in a dry run, would do."""
+
+    network: str
+    version: int
+    material: bool
+    changes: tuple[StationChange, ...]
+    ignored: int = 0  # values that were repeats, or older than the stored ones
+    warnings: tuple[str, ...] = ()
+    trace_id: str
+
+
+class MeasurementReceipt(View):
+    network: str
+    stored: int
+    duplicates: int
+
+
+class VersionView(View):
+    version: int
+    at: datetime
+    actor: str
+    material: bool
+    summary: str
+    trace_id: str
+    noticed_at: datetime | None  # by the detector
+    changes: tuple[StationChange, ...]
+
+
+class IncidentView(View):
+    id: int
+    network: str
+    summary: str
+    stations: tuple[str, ...]
+    opened_at: datetime
+    changed_at: datetime
+    closed_at: datetime | None
+    failures: int  # more than one: it flaps
+    impact: Delta | None  # against the network without the incident; None until it is scored
+    impact_at: datetime | None
+    coverage_before: str | None  # keys for `coverage.load`
+    coverage_after: str | None
+    trace_id: str
+
+
+class CoveragePoint(View):
+    at: datetime
+    version: int
+    multiplex: str
+    optimised: bool
+    population: int
+    covered: int
+
+
+class ProbeView(View):
+    name: str
+    lat: float
+    lon: float
+    readings: int
+    last_seen_at: datetime
+    fixed: bool  # otherwise it is a drive test
+    silent: bool
+
+
+class Comparison(View):
+    probe: str
+    station: str | None
+    channel: int
+    lat: float
+    lon: float
+    readings: int
+    measured_dbuvm: float
+    predicted_dbuvm: float
+
+
+class Correction(View):
+    station: str
+    site: str
+    correction_db: float
+
+
+class Drift(View):
+    station: str
+    site: str
+    deviation_db: float
+    message: str
+
+
+class MeasurementsView(View):
+    stored: int
+    checked_at: datetime | None
+    calibration: str  # the outcome of the last fit, as a sentence
+    probes: tuple[ProbeView, ...]
+    comparisons: tuple[Comparison, ...]
+    corrections: tuple[Correction, ...]
+    drifting: tuple[Drift, ...]

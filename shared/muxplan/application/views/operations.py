@@ -1,0 +1,99 @@
+"""Users, jobs, services and the other things that an operator looks after."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from muxplan.application.views.base import View
+from muxplan.application.views.networks import CoveragePoint, IncidentView, NetworkView
+from muxplan.application.views.plans import PlanSummary
+
+
+class UserView(View):
+    name: str
+    role: str
+    disabled: bool
+    created_at: datetime
+
+
+class TokenView(View):
+    id: int
+    user: str
+    label: str
+    created_at: datetime
+    expires_at: datetime | None
+    revoked_at: datetime | None
+
+
+class AuditEntry(View):
+    id: int
+    at: datetime
+    actor: str
+    action: str
+    network: str | None
+    subject: str
+    detail: dict[str, Any]
+    trace_id: str | None
+
+
+class JobView(View):
+    id: int
+    network: str
+    kind: str
+    state: Literal["queued", "running", "done", "failed", "set_aside", "superseded"]
+    task: str
+    progress: float
+    attempt: int
+    requested_by: str | None
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    error: str | None
+    result: dict[str, Any] | None  # of a run or an edit: run_id and plan_ids
+    trace_id: str
+
+
+class DeadLetterView(View):
+    id: int
+    at: datetime
+    topic: str
+    error: str
+    text: str  # the start of the message
+    replayed_at: datetime | None
+
+
+class WebhookView(View):
+    id: int
+    url: str
+    created_at: datetime
+    waiting: int
+    last_error: str | None
+
+
+class ServiceView(View):
+    name: str
+    copies: int  # those heard from lately
+    last_seen_at: datetime | None
+
+
+class Overview(View):
+    network: NetworkView
+    coverage: tuple[CoveragePoint, ...]  # the newest of each multiplex
+    incidents: tuple[IncidentView, ...]  # open ones
+    waiting: tuple[PlanSummary, ...]  # proposed
+    under_way: tuple[PlanSummary, ...]  # approved, applying, or lately halted
+    jobs: tuple[JobView, ...]  # queued and running, and those that lately failed
+    services: tuple[ServiceView, ...]
+    warnings: tuple[str, ...]
+
+
+class Metrics(View):
+    outbox_unsent: int
+    outbox_lag_s: float
+    detector_lag_s: float
+    queue_age_s: float
+    jobs: dict[str, int]  # by state
+    last_run_s: dict[str, float]  # by kind of job
+    plans: dict[str, int]  # by state
+    dead_letters: int
+    webhooks_waiting: int
+    coverage: dict[str, tuple[CoveragePoint, ...]]  # by network

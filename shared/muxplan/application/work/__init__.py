@@ -1,0 +1,14 @@
+"""What a worker does for each kind of job in `jobs.KINDS`."""
+
+from collections.abc import Callable
+
+from muxplan.application.work import impact, runs
+from muxplan.application.work.task import Commit, Task
+
+HANDLERS: dict[str, Callable[[Task], Commit]] = {
+    "impact": impact.score,
+    "predict": impact.score,
+    "incident": runs.for_incidents,
+    "search": runs.across_the_network,
+    "edit": runs.for_an_edit,
+}

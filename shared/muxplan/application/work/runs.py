@@ -1,0 +1,121 @@
+"""The jobs that make plans: for incidents, across the whole network, and from an edit."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import exists, select
+from sqlalchemy.orm import Session
+
+from muxplan.application import remedies, settling, tracking
+from muxplan.application.work import offers
+from muxplan.application.work.offers import Offer
+from muxplan.application.work.task import Commit, Task
+from muxplan.errors import InputError
+from muxplan.network import Network
+from muxplan.planning.assess import assess
+from muxplan.planning.materiality import is_material
+from muxplan.planning.plan import Setting
+from muxplan.planning.proposal import Request, propose
+from muxplan.store.tables import IncidentRow, Json, NetworkRow, PlanRow, RunRow
+
+CAUSES_NAMED = 3
+
+
+def for_incidents(task: Task) -> Commit:
+    """The way back for stations that have returned, and a ladder for what is still wrong."""
+    pending = [incident for incident in task.incidents if incident.pending]
+    with task.db.transaction() as session:
+        if not pending or _is_covered(session, task):
+            return lambda session, row: {"run_id": None, "plan_ids": []}
+    request, back = _complete(task, Request()), _way_back(task, pending)
+    returned = {key for offer in back for key in offer.incident_ids}
+    others = [incident.id for incident in pending if incident.id not in returned]
+    healthy = tracking.without(pending, task.network)
+    if is_material(healthy, task.network):
+        ladder = _ladder(task, request, healthy, others)
+    else:
+        ladder = [offers.leave_alone(task, "incident", "nobody has lost service", others)]
+    found = offers.unrejected(task, _best_first(task, back + ladder))
+    cause = "; ".join(incident.summary for incident in pending[::-1][:CAUSES_NAMED])
+
+    def commit(session: Session, row: NetworkRow) -> Json:
+        if _is_covered(session, task):
+            return {"run_id": None, "plan_ids": []}
+        if task.row.version >= row.material_version:
+            settling.end_burst(row)
+            if not ladder[0].steps:
+                tracking.answer(session, row, others, task.row.version)
+        return offers.store_run(session, row, task, cause, request, found)
+
+    return commit
+
+
+def across_the_network(task: Task) -> Commit:
+    request = _complete(task, Request.model_validate(task.job.parameters))
+    found = offers.unrejected(task, _ladder(task, request, None, []))
+    cause = f"A {'requested' if task.job.requested_by else 'scheduled'} search of the whole network"
+    return lambda session, row: offers.store_run(session, row, task, cause, request, found)
+
+
+def for_an_edit(task: Task) -> Commit:
+    parameters, editor = task.job.parameters, task.job.requested_by
+    with task.db.transaction() as session:
+        parent = session.get_one(PlanRow, parameters["plan_id"])
+    if parent.network_version < task.row.material_version:
+        raise InputError(f"the network has changed, so plan {parent.id} can no longer be edited")
+    settings = [Setting.model_validate(setting) for setting in parameters["settings"]]
+    offer = Offer.of(task, "edit", *assess(task.study(), settings), parent.incident_ids)
+    authors = sorted({*parent.authors, editor})
+    origin = {"edit_of": parent.id, "edited_by": editor, "authors": authors, "recommended": False}
+
+    def commit(session: Session, row: NetworkRow) -> Json:
+        run = session.get_one(RunRow, parent.run_id)
+        plan = offers.store_plan(session, row, task, run, offer, **origin)
+        return {"run_id": run.id, "plan_ids": [plan.id]}
+
+    return commit
+
+
+def _is_covered(session: Session, task: Task) -> bool:
+    """Another run has seen all the changes that this one has."""
+    runs = (RunRow.network_id == task.row.id, RunRow.kind == "incident")
+    seen = RunRow.network_version >= task.row.material_version
+    return bool(session.scalar(select(exists().where(*runs, seen))))
+
+
+def _complete(task: Task, request: Request) -> Request:
+    planning = task.network.settings.planning
+    defaults = {"time_limit_s": planning.time_limit_s, "max_changes": planning.max_changes}
+    return request.changed(**defaults | request.model_dump(exclude_none=True))
+
+
+def _ladder(
+    task: Task, request: Request, healthy: Network | None, incident_ids: Sequence[int]
+) -> list[Offer]:
+    before = task.study(healthy) if healthy else None
+    found = propose(task.study(), request, healthy=before, stop=task.stop, progress=task.progress)
+    return [
+        Offer.of(task, task.job.kind, plan, coverage, incident_ids)
+        for plan, coverage in zip(found.plans, found.coverages, strict=True)
+    ]
+
+
+def _way_back(task: Task, pending: list[IncidentRow]) -> list[Offer]:
+    failed = {station.id for station in tracking.failed_stations(task.incidents, task.network)}
+    owed = remedies.owed(task.row.remedies, task.network, failed)
+    if not owed:
+        return []
+    causes = {cause for remedy in owed.values() for cause in remedy["causes"]}
+    incident_ids = [incident.id for incident in pending if causes & incident.before.keys()]
+    settings = [Setting(id=key, **remedy["before"]) for key, remedy in owed.items()]
+    return [Offer.of(task, "way_back", *assess(task.study(), settings), incident_ids)]
+
+
+def _best_first(task: Task, found: list[Offer]) -> list[Offer]:
+    """Beside a plan that does something, "leave it alone" is no alternative."""
+    loss_weight = task.network.settings.planning.loss_weight
+
+    def merit(offer: Offer) -> tuple[bool, float]:
+        plan = offer.plan
+        return plan.keeps_limits, plan.gained - loss_weight * (plan.lost + plan.lost_protected)
+
+    return sorted([o for o in found if o.steps] or found[-1:], key=merit, reverse=True)

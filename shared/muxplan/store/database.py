@@ -1,0 +1,159 @@
+"""The connection to Postgres: transactions, migrations and notifications."""
+
+import select
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import psycopg2
+import pydantic_core
+from sqlalchemy import create_engine, exc, func, make_url, text
+from sqlalchemy import select as query
+from sqlalchemy.orm import Session
+
+from muxplan.errors import InputError
+from muxplan.store.errors import Overloaded, Unavailable
+
+if TYPE_CHECKING:
+    from alembic.config import Config
+
+POOL_SIZE = 10
+WAIT_S = 5  # for a connection, and for a row that another transaction holds
+# A process that freezes in a transaction must not keep a network locked.
+IDLE_IN_TRANSACTION_S = 20
+_MIGRATION_LOCK = 0x6D7578
+_TRY_AGAIN = {"55P03", "40P01", "53300"}  # lock timeout, deadlock, too many connections
+
+
+class Database:
+    """One for each process. Any thread may use it."""
+
+    def __init__(self, url: str) -> None:
+        try:
+            address = make_url(url)
+        except (exc.ArgumentError, ValueError):
+            raise InputError("the database URL is not postgresql://user:password@host/db") from None
+        if address.get_backend_name() not in ("postgres", "postgresql"):
+            raise InputError("the database URL must start with postgresql://")
+        options = (
+            f"-c lock_timeout={WAIT_S}s -c timezone=UTC -c jit=off "
+            f"-c idle_in_transaction_session_timeout={IDLE_IN_TRANSACTION_S}s "
+            f"{address.query.get('options', '')}"
+        )
+        self.engine = create_engine(
+            address.set(drivername="postgresql+psycopg2"),
+            pool_size=POOL_SIZE,
+            max_overflow=0,
+            pool_timeout=WAIT_S,
+            pool_pre_ping=True,
+            hide_parameters=True,
+            json_serializer=lambda value: pydantic_core.to_json(value).decode(),
+            json_deserializer=pydantic_core.from_json,
+            connect_args={"connect_timeout": WAIT_S, "options": options, "client_encoding": "utf8"},
+        )
+
+    @contextmanager
+    def transaction(self) -> Iterator[Session]:
+        """Commits if the block ends well, and otherwise stores nothing."""
+        try:
+            with Session(self.engine, expire_on_commit=False) as session, session.begin():
+                yield session
+        except exc.TimeoutError as error:
+            raise Overloaded("every database connection is busy; try again") from error
+        except exc.DBAPIError as error:
+            if getattr(error.orig, "pgcode", None) in _TRY_AGAIN:
+                raise Overloaded("the database is busy; try again") from error
+            if error.connection_invalidated or isinstance(error, exc.OperationalError):
+                cause = str(error.orig).strip().partition("\n")[0]
+                raise Unavailable(f"the database is unavailable: {cause}") from error
+            raise
+
+    def migrate(self) -> None:
+        """Bring the schema up to date. Several processes may ask at once."""
+        from alembic import command
+
+        with self.transaction() as session:
+            session.execute(text("SET LOCAL lock_timeout = 0"))
+            session.execute(query(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            config = alembic_config()
+            config.attributes["connection"] = session.connection()
+            command.upgrade(config, "head")
+
+    def is_ready(self) -> bool:
+        """Postgres answers, and its schema is this release's."""
+        try:
+            with self.transaction() as session:
+                return bool(session.scalar(text("SELECT * FROM alembic_version")) == _head())
+        except (Unavailable, Overloaded, exc.ProgrammingError):
+            return False
+
+    @contextmanager
+    def listener(self, channel: str) -> Iterator["Listener"]:
+        listener = Listener(self, channel)
+        try:
+            yield listener
+        finally:
+            listener.close()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+class Listener:
+    """Waits for a NOTIFY. One can be lost, so whoever listens must poll as well."""
+
+    def __init__(self, db: Database, channel: str) -> None:
+        self._db, self._channel = db, channel
+        self._connection: Any = None
+
+    def wait(self, timeout_s: float) -> bool:
+        try:
+            if self._connection is None:
+                self._connect()
+                return True  # something may have happened while nobody listened
+            if select.select([self._connection], [], [], timeout_s)[0]:
+                self._connection.poll()
+            woken = bool(self._connection.notifies)
+            self._connection.notifies.clear()
+        except (psycopg2.Error, exc.SQLAlchemyError, OSError):
+            self.close()
+            time.sleep(min(timeout_s, 1))
+            return False
+        return woken
+
+    def _connect(self) -> None:
+        pooled = self._db.engine.raw_connection()
+        self._connection = pooled.driver_connection
+        pooled.detach()
+        self._connection.autocommit = True
+        self._connection.cursor().execute(f'LISTEN "{self._channel}"')
+
+    def close(self) -> None:
+        if self._connection is not None:
+            with suppress(psycopg2.Error):
+                self._connection.close()
+        self._connection = None
+
+
+def now(session: Session) -> datetime:
+    """The one clock that all services share. SQL's now() stands still in a transaction."""
+    moment: datetime = session.execute(query(func.clock_timestamp())).scalar_one()
+    return moment
+
+
+def alembic_config() -> "Config":
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", "muxplan_migrations:.")
+    return config
+
+
+@cache
+def _head() -> str | None:
+    from alembic.script import ScriptDirectory
+
+    return ScriptDirectory.from_config(alembic_config()).get_current_head()

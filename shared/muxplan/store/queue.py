@@ -1,0 +1,97 @@
+"""The job queue. A lease owns a job, and the attempt number fences a worker thought dead."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from sqlalchemy import exists, func, select, text, update
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from muxplan.store.database import now
+from muxplan.store.tables import JobRow
+
+CHANNEL = "jobs"
+MAX_CRASHES = 5
+OPEN = ("queued", "running")
+
+
+@dataclass(frozen=True)
+class Lease:
+    job_id: int
+    attempt: int
+
+
+def add(session: Session, **values: Any) -> tuple[int, bool]:
+    """The job's id, and whether it is new. One that waits with the same key is used instead."""
+    new = insert(JobRow).on_conflict_do_nothing(
+        index_elements=["network_id", "key"], index_where=text("state = 'queued' AND attempt = 0")
+    )
+    added = new.returning(JobRow.id, func.pg_notify(CHANNEL, ""))
+    if job_id := session.connection().scalar(added, values):
+        return job_id, True
+    same = select(func.max(JobRow.id)).filter_by(
+        network_id=values["network_id"], kind=values["kind"], key=values["key"]
+    )
+    return session.execute(same).scalar_one(), False
+
+
+def claim(session: Session, lane: str, worker: str, lease_s: float) -> JobRow | None:
+    """The most urgent job that is due. One whose lease has run out counts as having crashed."""
+    due = (
+        select(JobRow)
+        .where(JobRow.lane == lane, JobRow.state.in_(OPEN), JobRow.due_at <= func.clock_timestamp())
+        .order_by(JobRow.priority.desc(), JobRow.crashes, JobRow.id)
+        .limit(1)
+        .with_for_update(skip_locked=True, key_share=True)
+    )
+    while job := session.scalar(due):
+        if job.state == "running":
+            crashed(session, job, f"its worker {job.worker} stopped answering", retry_in_s=0)
+        if job.state == "queued" and job.attempt and has_successor(session, job):
+            finish(session, job, "superseded")
+        if job.state == "queued":
+            job.state, job.worker, job.attempt = "running", worker, job.attempt + 1
+            job.started_at = now(session)
+            job.due_at = job.started_at + timedelta(seconds=lease_s)
+            return job
+    return None
+
+
+def extend(session: Session, lease: Lease, lease_s: float, task: str, progress: float) -> bool:
+    """False if the job is no longer this worker's."""
+    until = func.clock_timestamp() + timedelta(seconds=lease_s)
+    mine = update(JobRow).filter_by(id=lease.job_id, attempt=lease.attempt, state="running")
+    extended = mine.values(due_at=until, task=task, progress=progress).returning(JobRow.id)
+    return session.connection().scalar(extended) is not None
+
+
+def hold(session: Session, lease: Lease) -> JobRow | None:
+    """Lock the job for the rest of the transaction, if it is still this worker's."""
+    mine = select(JobRow).filter_by(id=lease.job_id, attempt=lease.attempt, state="running")
+    return session.scalar(mine.with_for_update(key_share=True))
+
+
+def has_successor(session: Session, job: JobRow) -> bool:
+    same = (JobRow.network_id == job.network_id, JobRow.kind == job.kind, JobRow.key == job.key)
+    newer = select(exists().where(*same, JobRow.id > job.id))
+    return job.key is not None and bool(session.scalar(newer))
+
+
+def finish(session: Session, job: JobRow, state: str, error: str | None = None) -> None:
+    job.state, job.error, job.finished_at = state, error, now(session)
+    if state == "done":
+        job.progress = 1
+
+
+def requeue(session: Session, job: JobRow, in_s: float = 0) -> None:
+    job.state, job.progress, job.finished_at = "queued", 0, None
+    job.due_at = now(session) + timedelta(seconds=in_s)
+
+
+def crashed(session: Session, job: JobRow, error: str, retry_in_s: float) -> None:
+    job.crashes, job.error = job.crashes + 1, error
+    if job.crashes < MAX_CRASHES:
+        requeue(session, job, retry_in_s)
+    else:
+        finish(session, job, "set_aside", f"set aside after {job.crashes} attempts: {error}")

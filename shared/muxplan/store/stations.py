@@ -1,0 +1,171 @@
+"""A network's stations: now, at its last material change, and at any version."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from sqlalchemy import func, select, true, update
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from muxplan.network import Network, Settings, Station
+from muxplan.store.blobs import digest_of
+from muxplan.store.tables import HistoryRow, Json, NetworkRow, StateRow, StationRow, VersionRow
+
+CACHED_STATES = 30_000
+_states: dict[str, Station] = {}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What to store for one station. None removes it."""
+
+    station: Station | None
+    observed: Json
+    change: Json | None  # for its history; None if its values are as they were
+
+
+def current(session: Session, row: NetworkRow) -> Network:
+    return current_and_anchor(session, row)[0]
+
+
+def current_and_anchor(session: Session, row: NetworkRow) -> tuple[Network, Network]:
+    """The anchor is the network at its last material change.
+
+    A change is judged against it, so that small steps cannot add up unnoticed.
+    """
+    pairs = (
+        session.connection()
+        .execute(
+            select(StationRow.state, StationRow.anchor)
+            .filter_by(network_id=row.id)
+            .order_by(StationRow.position)
+        )
+        .all()
+    )
+    settings = Settings.model_validate(row.settings)
+    return (
+        _network(session, row.name, settings, (state for state, _ in pairs)),
+        _network(session, row.name, settings, (anchor for _, anchor in pairs)),
+    )
+
+
+def at_version(session: Session, row: NetworkRow, version: int) -> Network:
+    settings = session.scalar(
+        select(VersionRow.settings)
+        .filter_by(network_id=row.id)
+        .where(VersionRow.version <= version, VersionRow.settings.is_not(None))
+        .order_by(VersionRow.version.desc())
+        .limit(1)
+    )
+    latest = (
+        select(HistoryRow.state)
+        .filter_by(network_id=row.id, station_id=StationRow.id)
+        .where(HistoryRow.version <= version)
+        .order_by(HistoryRow.version.desc())
+        .limit(1)
+        .lateral()
+    )
+    digests = session.scalars(
+        select(latest.c.state)
+        .select_from(StationRow)
+        .join(latest, true())
+        .where(StationRow.network_id == row.id)
+        .order_by(StationRow.position)
+    )
+    return _network(session, row.name, Settings.model_validate(settings), digests)
+
+
+def observed(session: Session, row: NetworkRow, ids: Iterable[str]) -> dict[str, Json]:
+    """By station and field: when the stored value was observed."""
+    found = select(StationRow.id, StationRow.observed).filter_by(network_id=row.id)
+    return dict(session.execute(found.where(StationRow.id.in_(ids))).all())
+
+
+def imported(session: Session, row: NetworkRow) -> dict[str, Station]:
+    """The stations as the project file last gave them."""
+    digests = session.scalars(select(StationRow.imported).filter_by(network_id=row.id))
+    return {station.id: station for station in _load(session, digests)}
+
+
+def save(session: Session, row: NetworkRow, entries: Mapping[str, Entry]) -> None:
+    """Store these at the network's present version. New stations go to the end."""
+    if not entries:
+        return
+    changed = {key: entry for key, entry in entries.items() if entry.change is not None}
+    digests = _put(session, (entry.station for entry in entries.values() if entry.station))
+    last = session.scalar(select(func.max(StationRow.position)).filter_by(network_id=row.id)) or 0
+    upsert = insert(StationRow)
+    session.connection().execute(
+        upsert.on_conflict_do_update(
+            constraint="stations_pk",
+            set_={"state": upsert.excluded.state, "observed": upsert.excluded.observed},
+        ),
+        [
+            {"network_id": row.id, "id": key, "position": position}
+            | {"state": digests.get(key), "observed": entry.observed}
+            for position, (key, entry) in enumerate(entries.items(), last + 1)
+        ],
+    )
+    if changed:
+        session.connection().execute(
+            insert(HistoryRow),
+            [
+                {"network_id": row.id, "station_id": key, "version": row.version}
+                | {"state": digests.get(key), "change": entry.change}
+                for key, entry in changed.items()
+            ],
+        )
+
+
+def save_imported(session: Session, row: NetworkRow, stations: Iterable[Station]) -> None:
+    """Remember what the project file said, and take over its order."""
+    digests = _put(session, stations)
+    held = session.scalars(
+        select(StationRow).filter_by(network_id=row.id).order_by(StationRow.position)
+    ).all()
+    order = {key: position for position, key in enumerate(digests)}
+    for position, entry in enumerate(sorted(held, key=lambda s: order.get(s.id, len(order)))):
+        entry.position, entry.imported = position, digests.get(entry.id)
+
+
+def move_anchor(session: Session, row: NetworkRow) -> None:
+    session.connection().execute(
+        update(StationRow)
+        .filter_by(network_id=row.id)
+        .where(StationRow.anchor.is_distinct_from(StationRow.state))
+        .values(anchor=StationRow.state)
+    )
+
+
+def _put(session: Session, stations: Iterable[Station]) -> dict[str, str]:
+    digests, rows = {}, []
+    for station in stations:
+        digest = digests[station.id] = digest_of(station.model_dump_json().encode())[:32]
+        rows.append({"digest": digest, "station": station.model_dump(mode="json")})
+        _remember(digest, station)
+    if rows:
+        session.connection().execute(insert(StateRow).on_conflict_do_nothing(), rows)
+    return digests
+
+
+def _load(session: Session, digests: Iterable[str | None]) -> tuple[Station, ...]:
+    wanted = [digest for digest in digests if digest]
+    found = {digest: station for digest in wanted if (station := _states.get(digest))}
+    if missing := set(wanted) - found.keys():
+        rows = select(StateRow.digest, StateRow.station).where(StateRow.digest.in_(missing))
+        for digest, values in session.execute(rows):
+            found[digest] = _remember(digest, Station.model_validate(values))
+    return tuple(found[digest] for digest in wanted)
+
+
+def _remember(digest: str, station: Station) -> Station:
+    if len(_states) >= CACHED_STATES:
+        _states.clear()
+    return _states.setdefault(digest, station)
+
+
+def _network(
+    session: Session, name: str, settings: Settings, digests: Iterable[str | None]
+) -> Network:
+    # It was validated as a whole before it was stored.
+    return Network.model_construct(name=name, settings=settings, stations=_load(session, digests))

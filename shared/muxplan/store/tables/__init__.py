@@ -1,0 +1,58 @@
+"""Every table. A change here needs a migration."""
+
+from muxplan.store.tables.base import Json, Row
+from muxplan.store.tables.networks import (
+    BlobRow,
+    CoverageRow,
+    FindingsRow,
+    HistoryRow,
+    IncidentRow,
+    MeasurementRow,
+    NetworkRow,
+    ProbeRow,
+    StateRow,
+    StationRow,
+    VersionRow,
+)
+from muxplan.store.tables.operations import (
+    AuditRow,
+    ChoreRow,
+    DeadLetterRow,
+    DeliveryRow,
+    OutboxRow,
+    ServiceRow,
+    SignInRow,
+    TokenRow,
+    UserRow,
+    WebhookRow,
+)
+from muxplan.store.tables.plans import JobRow, PlanRow, RunRow
+
+__all__ = [
+    "AuditRow",
+    "BlobRow",
+    "ChoreRow",
+    "CoverageRow",
+    "DeadLetterRow",
+    "DeliveryRow",
+    "FindingsRow",
+    "HistoryRow",
+    "IncidentRow",
+    "JobRow",
+    "Json",
+    "MeasurementRow",
+    "NetworkRow",
+    "OutboxRow",
+    "PlanRow",
+    "ProbeRow",
+    "Row",
+    "RunRow",
+    "ServiceRow",
+    "SignInRow",
+    "StateRow",
+    "StationRow",
+    "TokenRow",
+    "UserRow",
+    "VersionRow",
+    "WebhookRow",
+]

@@ -1,0 +1,198 @@
+"""Networks, their stations and their history."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ForeignKey, Index, PrimaryKeyConstraint, text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from muxplan.store.tables.base import Id, Json, NetworkId, Row, Stamp, one_of
+
+
+class NetworkRow(Row):
+    """Whoever changes a network, its incidents or its plans first locks this row."""
+
+    __tablename__ = "networks"
+
+    id: Mapped[Id]
+    name: Mapped[str] = mapped_column(unique=True)
+    settings: Mapped[Json]
+    area: Mapped[Json]  # the digests of its blobs
+    updated_at: Mapped[Stamp]
+    version: Mapped[int] = mapped_column(default=0)
+    material_version: Mapped[int] = mapped_column(default=0)  # older plans are stale
+    noticed_version: Mapped[int] = mapped_column(default=0)  # by the detector
+    # The burst of material changes that waits for its run, if there is one.
+    burst_version: Mapped[int | None]
+    burst_started_at: Mapped[datetime | None]
+    run_due_at: Mapped[datetime | None]
+    search_due_at: Mapped[datetime | None]
+    # The plan whose steps, or whose rollback, station updates are expected to confirm.
+    followed_plan_id: Mapped[int | None]
+    # By station: what plans changed to make up for failed stations, and so the way back.
+    remedies: Mapped[Json] = mapped_column(default=dict)
+    coverage: Mapped[str | None]
+    coverage_version: Mapped[int] = mapped_column(default=0)
+
+
+class StateRow(Row):
+    """A station's values, by their hash. A process caches these and never has to forget one."""
+
+    __tablename__ = "station_states"
+
+    digest: Mapped[str] = mapped_column(primary_key=True)
+    station: Mapped[Json]
+
+
+class StationRow(Row):
+    __tablename__ = "stations"
+    __table_args__ = (PrimaryKeyConstraint("network_id", "id"),)
+
+    network_id: Mapped[NetworkId]
+    id: Mapped[str]
+    position: Mapped[int]
+    state: Mapped[str | None]  # None: removed
+    anchor: Mapped[str | None]  # its state at the last material change
+    imported: Mapped[str | None]  # its state in the project file, if it came from there
+    observed: Mapped[Json]  # by field: when its value was observed
+
+
+class VersionRow(Row):
+    __tablename__ = "network_versions"
+    __table_args__ = (
+        PrimaryKeyConstraint("network_id", "version"),
+        Index("network_versions_at", "network_id", "at"),
+        Index(
+            "network_versions_imports",
+            "network_id",
+            "version",
+            postgresql_where=text("settings IS NOT NULL"),
+        ),
+    )
+
+    network_id: Mapped[NetworkId]
+    version: Mapped[int]
+    at: Mapped[datetime]
+    actor: Mapped[str]
+    material: Mapped[bool]
+    summary: Mapped[str]
+    trace_id: Mapped[str]
+    noticed_at: Mapped[datetime | None]
+    settings: Mapped[Json | None]  # these two only where an import set them
+    area: Mapped[Json | None]
+
+
+class HistoryRow(Row):
+    __tablename__ = "station_history"
+    __table_args__ = (
+        PrimaryKeyConstraint("network_id", "station_id", "version"),
+        Index("station_history_version", "network_id", "version"),
+    )
+
+    network_id: Mapped[NetworkId]
+    station_id: Mapped[str]
+    version: Mapped[int]
+    state: Mapped[str | None]  # None: removed
+    change: Mapped[Json]
+
+
+class IncidentRow(Row):
+    __tablename__ = "incidents"
+    __table_args__ = (Index("incidents_closed_at", "network_id", "closed_at"),)
+
+    id: Mapped[Id]
+    network_id: Mapped[NetworkId]
+    summary: Mapped[str]
+    stations: Mapped[list[Any]]
+    before: Mapped[Json]  # by station: the values that the incident changed
+    failures: Mapped[int]
+    pending: Mapped[bool]  # no plan for it has been carried out or turned down yet
+    opened_at: Mapped[datetime]
+    changed_at: Mapped[datetime]
+    changed_version: Mapped[int]
+    closed_at: Mapped[datetime | None]
+    impact: Mapped[Json | None]
+    impact_at: Mapped[datetime | None]
+    impact_version: Mapped[int] = mapped_column(default=0)
+    coverage_before: Mapped[str | None]
+    coverage_after: Mapped[str | None]
+    trace_id: Mapped[str]
+
+    network: Mapped[NetworkRow] = relationship()
+
+
+class CoverageRow(Row):
+    __tablename__ = "coverage_points"
+    __table_args__ = (PrimaryKeyConstraint("network_id", "version", "multiplex"),)
+
+    network_id: Mapped[NetworkId]
+    version: Mapped[int]
+    multiplex: Mapped[str]
+    at: Mapped[Stamp]
+    optimised: Mapped[bool]
+    population: Mapped[int]
+    covered: Mapped[int]
+
+
+class BlobRow(Row):
+    __tablename__ = "blobs"
+    __table_args__ = (one_of("kind", "area", "coverage", "result"),)
+
+    digest: Mapped[str] = mapped_column(primary_key=True)
+    kind: Mapped[str]
+    data: Mapped[bytes]
+    used_at: Mapped[Stamp]
+
+
+class MeasurementRow(Row):
+    """The key is what makes two readings the same one. No foreign key: it costs a look-up a row."""
+
+    __tablename__ = "measurements"
+    __table_args__ = (
+        PrimaryKeyConstraint(
+            "network_id", "probe", "observed_at", "channel", "station", "lat", "lon"
+        ),
+    )
+
+    network_id: Mapped[int]
+    probe: Mapped[str]
+    observed_at: Mapped[datetime]
+    channel: Mapped[int]
+    station: Mapped[str]  # "": the sum of everything on the channel
+    lat: Mapped[float]
+    lon: Mapped[float]
+    field_dbuvm: Mapped[float]
+    mer_db: Mapped[float | None]
+    height_m: Mapped[float | None]
+
+
+class ProbeRow(Row):
+    """Running totals, so that no page has to count the measurements."""
+
+    __tablename__ = "probes"
+    __table_args__ = (PrimaryKeyConstraint("network_id", "name"),)
+
+    network_id: Mapped[NetworkId]
+    name: Mapped[str]
+    lat: Mapped[float]
+    lon: Mapped[float]
+    fixed: Mapped[bool]
+    readings: Mapped[int]
+    first_seen_at: Mapped[datetime]
+    last_seen_at: Mapped[datetime]
+    received_at: Mapped[datetime]
+    thinned_until: Mapped[datetime | None]
+
+
+class FindingsRow(Row):
+    """What the last look at a network's measurements found."""
+
+    __tablename__ = "findings"
+
+    network_id: Mapped[int] = mapped_column(ForeignKey("networks.id"), primary_key=True)
+    requested_at: Mapped[datetime | None]
+    checked_at: Mapped[datetime | None]
+    calibrated_at: Mapped[datetime | None]
+    calibration: Mapped[str | None]
+    comparisons: Mapped[list[Any]] = mapped_column(default=list)
+    messages: Mapped[Json] = mapped_column(default=dict)  # by drifting station

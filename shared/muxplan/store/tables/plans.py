@@ -1,0 +1,132 @@
+"""Jobs, the runs that they make, and the runs' plans."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import CheckConstraint, ForeignKey, Index, text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from muxplan.store.tables.base import Id, Json, NetworkId, Row, Stamp, one_of
+from muxplan.store.tables.networks import NetworkRow
+
+
+class JobRow(Row):
+    __tablename__ = "jobs"
+    __table_args__ = (
+        one_of("state", "queued", "running", "done", "failed", "set_aside", "superseded"),
+        Index(
+            "jobs_one_waiting",
+            "network_id",
+            "key",
+            unique=True,
+            postgresql_where=text("state = 'queued' AND attempt = 0"),
+        ),
+        Index("jobs_open", "lane", postgresql_where=text("state IN ('queued', 'running')")),
+        Index("jobs_by_network", "network_id", "kind", "id"),
+    )
+
+    id: Mapped[Id]
+    network_id: Mapped[NetworkId]
+    kind: Mapped[str]
+    lane: Mapped[str]
+    priority: Mapped[int]  # higher goes first
+    key: Mapped[str | None]  # a newer job with the same key does this one's work too
+    parameters: Mapped[Json]
+    requested_by: Mapped[str | None]
+    trace_id: Mapped[str]
+    state: Mapped[str] = mapped_column(default="queued")
+    attempt: Mapped[int] = mapped_column(default=0)  # only the latest attempt may finish
+    crashes: Mapped[int] = mapped_column(default=0)
+    worker: Mapped[str | None]
+    due_at: Mapped[Stamp]  # queued: when it may start; running: when its lease ends
+    task: Mapped[str] = mapped_column(default="")
+    progress: Mapped[float] = mapped_column(default=0.0)
+    created_at: Mapped[Stamp]
+    started_at: Mapped[datetime | None]
+    finished_at: Mapped[datetime | None]
+    error: Mapped[str | None]
+    result: Mapped[Json | None]
+    result_blob: Mapped[str | None]
+
+    network: Mapped[NetworkRow] = relationship()
+
+
+class RunRow(Row):
+    """With the network's history, all that is needed to make its plans again."""
+
+    __tablename__ = "runs"
+    __table_args__ = (Index("runs_by_network", "network_id", "id"),)
+
+    id: Mapped[Id]
+    network_id: Mapped[NetworkId]
+    job_id: Mapped[int] = mapped_column(ForeignKey("jobs.id"), unique=True)
+    kind: Mapped[str]
+    cause: Mapped[str]
+    network_version: Mapped[int]
+    request: Mapped[Json]  # the seed, the method and the limits of the search
+    requested_by: Mapped[str | None]
+    trace_id: Mapped[str]
+    created_at: Mapped[Stamp]
+
+
+class PlanRow(Row):
+    """A plan's content never changes; only its state and the ticks on its steps do."""
+
+    __tablename__ = "plans"
+    __table_args__ = (
+        one_of(
+            "state",
+            *("no_change", "proposed", "approved", "applying", "applied", "verified"),
+            *("halted", "rejected", "superseded", "expired", "rolled_back"),
+        ),
+        CheckConstraint("NOT authors ? approved_by", name="not_self_approved"),
+        CheckConstraint("window_start < window_end", name="window"),
+        Index(
+            "plans_one_under_way",
+            "network_id",
+            unique=True,
+            postgresql_where=text("state IN ('approved', 'applying')"),
+        ),
+        Index(
+            "plans_open",
+            "expires_at",
+            postgresql_where=text("state IN ('proposed', 'approved', 'applying')"),
+        ),
+        Index("plans_by_run", "network_id", "run_id"),
+        Index("plans_by_state", "network_id", "state"),
+    )
+
+    id: Mapped[Id]
+    network_id: Mapped[NetworkId]
+    run_id: Mapped[int] = mapped_column(ForeignKey("runs.id"))
+    kind: Mapped[str]
+    recommended: Mapped[bool]
+    incident_ids: Mapped[list[Any]]  # those that it answers
+    network_version: Mapped[int]
+    summary: Mapped[str]
+    change_count: Mapped[int]
+    gained: Mapped[int]
+    lost: Mapped[int]
+    lost_protected: Mapped[int]
+    content: Mapped[Json] = mapped_column(deferred=True)
+    steps: Mapped[list[Any]]  # in order: station, site, before, after, lost, done_at, undone_at
+    coverage_before: Mapped[str | None]
+    coverage_after: Mapped[str | None]
+    authors: Mapped[list[Any]]  # whoever requested it, or edited it or a plan that it came from
+    edited_by: Mapped[str | None]
+    edit_of: Mapped[int | None] = mapped_column(ForeignKey("plans.id"))
+    created_at: Mapped[datetime]
+    expires_at: Mapped[datetime]
+    state: Mapped[str]
+    state_at: Mapped[datetime]
+    reason: Mapped[str | None]
+    warning: Mapped[str | None]
+    decided_by: Mapped[str | None]
+    decided_at: Mapped[datetime | None]
+    approved_by: Mapped[str | None]
+    approved_at: Mapped[datetime | None]
+    window_start: Mapped[datetime | None]
+    window_end: Mapped[datetime | None]
+
+    network: Mapped[NetworkRow] = relationship()
+    run: Mapped[RunRow] = relationship()

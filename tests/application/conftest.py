@@ -1,0 +1,8 @@
+import pytest
+
+from tests.application.world import World
+
+
+@pytest.fixture
+def world(db):
+    return World(db)
