@@ -227,6 +227,8 @@ def test_an_edit_of_an_unknown_station_is_refused_by_name():
     [
         ("a", {"status": "off_air"}, True),
         ("a", {"erp_kw": 0.5}, True),
+        ("a", {"erp_kw": 0.99}, False),
+        ("a", {"erp_kw": 0.98}, True),
         ("a", {"available_erp_kw": 1.2}, True),
         ("a", {"delay_us": 5}, True),
         ("a", {"locked": True}, True),

@@ -69,12 +69,12 @@ def _print_reception(part: MultiplexReception) -> None:
         + (f"; the aerial faces {part.facing}." if part.facing else ".")
     )
     _say(
-        f"  C/(N+I) is {part.cnir_db:.1f} dB, and {part.required_cn_db:g} dB is required. With the "
-        f"location margin there is {abs(part.margin_db):.1f} dB {'to spare' if part.covered else 'too little'}."
+        f"  C/(N+I) is {part.cnir_db:.1f} dB, and {part.required_cn_db:g} dB is required. "
+        f"After allowing for locations, the margin is {part.margin_db:+.1f} dB."
     )
     _say(
-        f"  {part.probability:.0%} of locations are served. Noise is {part.noise_dbuvm:.1f} dBuV/m, "
-        f"and the guard interval {part.guard_us:g} us."
+        f"  {part.probability:.0%} of locations are served. "
+        f"Noise is {part.noise_dbuvm:.1f} dBuV/m, and the guard interval {part.guard_us:g} us."
     )
     print_table(
         ["Signal", "Multiplex", "Wanted dBuV/m", "Interfering dBuV/m", "Arrival us", "Aerial dB"],
@@ -110,7 +110,8 @@ def print_profile(station: str, path: Profile) -> None:
 def print_solution(best: Solution, alternatives: Sequence[Plan]) -> None:
     _say(best.summary)
     _say(
-        f"Covered: {best.covered_before:,} before ({_share(best.covered_before, best.population)}), "
+        f"Covered: {best.covered_before:,} before "
+        f"({_share(best.covered_before, best.population)}), "
         f"{best.covered:,} after ({_share(best.covered, best.population)})."
     )
     if best.optimal:

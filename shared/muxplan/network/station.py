@@ -109,6 +109,12 @@ class Station(Value):
         return channels.centre_mhz(channel) if channel else float(round(self.frequency_mhz))
 
     @property
+    def ceiling_kw(self) -> float:
+        """The most that it may, and can, give."""
+        available_kw = self.available_erp_kw
+        return self.max_erp_kw if available_kw is None else min(self.max_erp_kw, available_kw)
+
+    @property
     def measured_gain_db(self) -> float:
         """What measurements add to the predicted field."""
         return self.correction_db + self.deviation_db

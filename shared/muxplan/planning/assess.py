@@ -11,15 +11,13 @@ from muxplan.planning.conflicts import conflicts
 from muxplan.planning.delta import compare
 from muxplan.planning.levels import allowed_delays_us, apply, nearest_kw
 from muxplan.planning.limits import Limits
+from muxplan.planning.materiality import SAME_POWER
 from muxplan.planning.plan import Change, LimitCheck, Move, Plan, Setting, StationPower, Step
 from muxplan.planning.rollout import order_steps
 from muxplan.planning.study import Study
 from muxplan.planning.trials import Trials
 from muxplan.radio.coverage import Coverage
 from muxplan.radio.rows import coverable
-
-# A typed power this close to a level, 0.05 dB, means that level.
-_TYPING = 0.012
 
 
 def assess(study: Study, settings: Sequence[Setting]) -> tuple[Plan, Coverage]:
@@ -61,7 +59,7 @@ class Assessor:
             index, kw, delay_us = self._index[setting.id], setting.erp_kw, setting.delay_us
             if kw is not None:
                 level_kw = nearest_kw(self.limits.levels_kw[index], kw)
-                kw = level_kw if math.isclose(kw, level_kw, rel_tol=_TYPING) else kw
+                kw = level_kw if math.isclose(kw, level_kw, rel_tol=SAME_POWER) else kw
             kw = None if kw == self.study.airwaves.kw[index] else kw
             delay_us = None if delay_us == self.study.airwaves.delay_us[index] else delay_us
             if kw is not None or delay_us is not None:

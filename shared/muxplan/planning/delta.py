@@ -91,5 +91,6 @@ def _place_name(population: Population, point: int, lat: float, lon: float) -> s
     if name := population.place_names[population.place[point]]:
         return name
     region = population.region_names[population.region[point]]
-    near = f"near {abs(lat):.2f}° {'N' if lat >= 0 else 'S'}, {abs(lon):.2f}° {'E' if lon >= 0 else 'W'}"
+    north, east = "N" if lat >= 0 else "S", "E" if lon >= 0 else "W"
+    near = f"near {abs(lat):.2f}° {north}, {abs(lon):.2f}° {east}"
     return f"{near} ({region})" if region else near

@@ -40,7 +40,7 @@ def solve_instance(
         gained=covered,
         lost=0,
         lost_protected=0,
-        summary=f"Switch on {used} of {len(result.erp_kw)} stations: {covered:,} people are served.",
+        summary=f"Switch on {used} of {len(result.erp_kw)} stations: {covered:,} people served.",
         bound=max(result.bound, covered),
         optimal=result.optimal and covered == result.covered,
         stations=instance_powers(result.erp_kw),

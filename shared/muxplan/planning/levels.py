@@ -52,9 +52,7 @@ def allowed_kw(network: Network) -> list[Floats]:
 
 def _steps_kw(network: Network, station: Station, present_kw: float) -> list[float]:
     limits, nominal_kw = network.settings.limits, station.nominal_erp_kw
-    highest_kw = station.max_erp_kw
-    if station.available_erp_kw is not None:
-        highest_kw = min(highest_kw, station.available_erp_kw)
+    highest_kw = station.ceiling_kw
     if station.deviation_db < 0:  # it already fails to give the power that it is set to
         highest_kw = min(highest_kw, present_kw)
     lowest_kw = station.min_erp_kw or nominal_kw * 10 ** (-limits.max_reduction_db / 10)

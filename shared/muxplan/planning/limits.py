@@ -160,9 +160,7 @@ class Limits:
     def _check_border(self, border: Border, after: Study) -> LimitCheck:
         before, now = (float(border.per_kw @ study.airwaves.kw) for study in (self.study, after))
         field_dbuvm = border.max_field_dbuvm + float(to_db(np.array(now)))
-        message = (
-            f"{border.name}: {field_dbuvm:.1f} dBuV/m; the limit is {border.max_field_dbuvm:g}."
-        )
+        message = f"{border.name}: {field_dbuvm:.1f} dBuV/m; at most {border.max_field_dbuvm:g}."
         return _check("border", border.name, _state(before - 1, now - 1 - 1e-9), message)
 
     def _check_keeps(self, after: Network) -> Iterator[LimitCheck]:

@@ -1,14 +1,25 @@
 """Tells a change that can affect coverage or a plan from one that cannot."""
 
-from collections.abc import Hashable
+import math
+from typing import NamedTuple
 
 from muxplan.network import Network, Station
 
-_LABELS = {"site", "region", "extra", "assumed_limits"}
-_SET_POWER = {"erp_kw", "available_erp_kw"}
+# Telemetry wobbles. Powers within 0.05 dB, half of the finest step, count as the same.
+SAME_POWER = 0.0115
+_NOT_COMPARED = {"site", "region", "extra", "assumed_limits", "erp_kw", "available_erp_kw"}
+
+
+class _Effect(NamedTuple):
+    """All that viewers and plans can notice of a station."""
+
+    kw: float = 0
+    ceiling_kw: float = 0
+    rest: str = ""
 
 
 def is_material(before: Network, after: Network) -> bool:
+    """Compare with the last material change, so that small ones cannot add up unseen."""
     if before.settings != after.settings:
         return True
     old, new = before.by_id(), after.by_id()
@@ -22,23 +33,28 @@ def is_material(before: Network, after: Network) -> bool:
     # A relay can be silenced by a parent that does not matter itself.
     changed += [key for key in old.keys() & new.keys() if old_kw[key] != new_kw[key]]
     return any(
-        _effect(after, channels, old.get(key), old_kw.get(key, 0))
-        != _effect(after, channels, new.get(key), new_kw.get(key, 0))
+        _differ(
+            _effect(after, channels, old.get(key), old_kw.get(key, 0)),
+            _effect(after, channels, new.get(key), new_kw.get(key, 0)),
+        )
         for key in changed
     )
 
 
-def _effect(network: Network, channels: set[float], station: Station | None, kw: float) -> Hashable:
-    """All that viewers and plans can notice of a station."""
+def _differ(one: _Effect, other: _Effect) -> bool:
+    return not (
+        one.rest == other.rest
+        and math.isclose(one.kw, other.kw, rel_tol=SAME_POWER)
+        and math.isclose(one.ceiling_kw, other.ceiling_kw, rel_tol=SAME_POWER)
+    )
+
+
+def _effect(network: Network, channels: set[float], station: Station | None, kw: float) -> _Effect:
     if station is None or station.centre_mhz not in channels:
-        return None
+        return _Effect()
     settings = network.settings
     unbuilt = station.status == "planned" and not settings.planning.greenfield
     if unbuilt or (kw == 0 and station.multiplex not in settings.multiplex):
-        return None
-    available_kw = station.available_erp_kw
-    ceiling_kw = min(
-        station.max_erp_kw, station.max_erp_kw if available_kw is None else available_kw
-    )
-    rest = station.model_dump_json(exclude=_LABELS | _SET_POWER)
-    return kw, ceiling_kw if station.status != "off_air" else 0, rest
+        return _Effect()
+    ceiling_kw = 0 if station.status == "off_air" else station.ceiling_kw
+    return _Effect(kw, ceiling_kw, station.model_dump_json(exclude=_NOT_COMPARED))

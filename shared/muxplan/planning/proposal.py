@@ -80,7 +80,7 @@ class _Run:
         covered_before = self.study.coverage.covered
         building = time.monotonic()
         model = build_model(self.limits, self.max_changes, self.movable)
-        # Recounting the plans takes about as long as building the problem, and more if they are big.
+        # Recounting takes about as long as building the problem, and longer for big plans.
         changes = min(self.max_changes, len(model.stations))
         recount_s = (time.monotonic() - building) * (1.5 + changes / 40) + 0.01 * self.time_limit_s
         self.deadline = self.started + self.time_limit_s - min(recount_s, self.time_limit_s / 2)
