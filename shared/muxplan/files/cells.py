@@ -48,37 +48,45 @@ def yes_or_no(text: str) -> bool:
 
 def counted(text: str) -> int:
     """The whole number in "29", "29.0", "K29", "Ch. 29", "29+" or "Wave 2"."""
-    found = re.fullmatch(r"(?:[^\W\d]{1,8}[ .#]*)?(\d{1,9})(?:[.,]0{1,2})? ?[+-]?", text)
-    if not found:
+    found = re.fullmatch(r"(?:[^\W\d]{1,8}[ .#]*)?(\d[\d.,]*(?:[eE][+-]?\d\d?)?) ?[+-]?", text)
+    value, _ = split_number(found[1], "," if "," in text else ".") if found else (0.5, "")
+    if value % 1 or value > 1e9:
         raise ValueError(f"{text!r:.60} is not a whole number")
-    return int(found[1])
+    return int(value)
 
 
-_NUMERIC_DATE = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})(?!\d)\.?(.*)")
+_NUMERIC_DATE = re.compile(r"(\d{1,4})([./ -]) ?(\d{1,2})\2 ?(\d{1,4})(?!\d)\.?(.*)")
+_WEEKDAY = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
+_MONTH = r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _ZONE_HOURS = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 
 
 def date_order(texts: Iterable[str]) -> str | None:
     """The order that a column's dates show, by a day above 12."""
     found = [m for text in texts if (m := _NUMERIC_DATE.fullmatch(text)) and len(m[1]) <= 2]
+    if any(map(_may_start_with_year, found)):
+        return None
     orders = {"dmy" for m in found if int(m[1]) > 12} | {"mdy" for m in found if int(m[3]) > 12}
     if not orders and all(m[2] == "." for m in found):
         return "dmy"  # no locale puts the month first between full stops
     return orders.pop() if len(orders) == 1 else None
 
 
+def _may_start_with_year(found: re.Match[str]) -> bool:
+    return found[2] == "-" and len(found[1]) == len(found[4]) == 2
+
+
 def moment(text: str, order: str | None) -> dt.datetime:
     """A date or a time, with a zone only if the text has one."""
-    text = text.translate(SIGNS)
     try:
-        value = _moment(text, order)
+        value = _moment(re.sub(_WEEKDAY, "", text.translate(SIGNS)), order)
+        if value.year < 1900:
+            raise ValueError("a part of the date was taken for the year")
     except AmbiguousError:
         raise
     except (ValueError, ArithmeticError, OSError):
         raise ValueError(f"{text!r:.60} is not a date such as 2027-03-29") from None
-    if not 1900 <= value.year <= 9998:
-        return value.replace(year=9998) if value.year > 9998 else moment("?" + text, order)
-    return value
+    return value.replace(year=min(value.year, 9998))  # leaves room for a zone's offset
 
 
 def _moment(text: str, order: str | None) -> dt.datetime:
@@ -91,7 +99,10 @@ def _moment(text: str, order: str | None) -> dt.datetime:
     with suppress(ValueError):
         return dt.datetime.fromisoformat(text)
     if found := _NUMERIC_DATE.fullmatch(text):
-        text = f"{_numeric_date(found, order)} {found[5].lstrip(' ,T')}"
+        time = re.sub(r"^(\d\d?)\.(\d\d)(\.|$)", r"\1:\2:", found[5].lstrip(" ,T")).rstrip(":")
+        text = f"{_numeric_date(found, order)} {time}"
+    elif not re.search(_MONTH, text):
+        raise ValueError("the order of its numbers is unknown")
     return _worded(text)
 
 
@@ -99,6 +110,11 @@ def _numeric_date(found: re.Match[str], order: str | None) -> dt.date:
     first, second, third = int(found[1]), int(found[3]), int(found[4])
     if len(found[1]) == 4 or order == "ymd":
         year, month, day = first, second, third
+    elif order is None and _may_start_with_year(found):
+        raise AmbiguousError(
+            f"{found[0]!r:.40} is ambiguous: the year may come first or last",
+            'date_order = "ymd", "dmy" or "mdy"',
+        )
     elif order is None and first != second and max(first, second) <= 12:
         raise AmbiguousError(
             f"{found[0]!r:.40} is ambiguous: the day or the month may come first",

@@ -1,7 +1,12 @@
-"""One position as text: degrees in their many spellings, or a grid reference."""
+"""Positions as text: degrees in their many spellings, grid references and census cells."""
 
 import re
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from muxplan.arrays import Floats
 from muxplan.files.numbers import SIGNS
 
 WGS84 = "EPSG:4326"
@@ -20,9 +25,11 @@ _MARKS = str.maketrans(
 
 def degrees(text: str, axis: str) -> float:
     """52.25, -0,5, 52°15'N, W 0 30 15.5, 15E40'59", 52:15:00, 521500N and the like."""
-    plain = " ".join(text.translate(SIGNS).translate(_MARKS).split())
+    plain = " ".join(text[:100].translate(SIGNS).translate(_MARKS).split())
     plain = _WORDS.sub(lambda word: word[0][0].upper(), plain)
-    if re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]\d+)?", plain):
+    plain = re.sub(r"^([\d.,]+) ?-$", r"-\1", plain)
+    # 5.1E1 has an exponent, but 5E01 is 5 degrees and 1 minute east.
+    if re.fullmatch(r"[+-]?((\d+[.,]\d*|[.,]\d+)([eE][+-]?\d+)?|\d+([eE][+-]\d+)?)", plain):
         return float(plain.replace(",", "."))
     plain = re.sub(r"(?<=\d)(m ?[\d.,]+)s", r'\1"', plain)  # seconds, not south
     letters = re.findall(r"(?i)(?<![a-z])[NSEW](?![a-z])", plain)
@@ -45,7 +52,7 @@ def degrees(text: str, axis: str) -> float:
 
 
 def _sum_of_parts(plain: str, text: str) -> float:
-    if not (found := _SIXTIETHS.fullmatch(plain)):
+    if not (found := _SIXTIETHS.fullmatch(plain)) or plain.endswith(("-", ":", "_")):
         raise ValueError(f"{text!r:.60} is not an angle in degrees")
     parts = [float(part.replace(",", ".")) for part in found.groups() if part]
     # Rounding gives 60 seconds now and then, but never 60 minutes and some seconds.
@@ -58,7 +65,7 @@ def _sum_of_parts(plain: str, text: str) -> float:
 _LETTERS = "ABCDEFGHJKLMNOPQRSTUVWXYZ"
 GRID_REFERENCE = r"(?i)^([HJNOSTX][A-HJ-Z]|I?[A-HJ-Z]) ?(\d{2,5} \d{2,5}|(?:\d\d){2,5})$"
 EUROSTAT_CELL = (
-    r"(?i)^(?:[A-Z]{2}_)?(?:CRS(?P<crs>\d{4,5})RES)?(?P<size>\d{1,6})(?P<unit>k?m)"
+    r"(?i)^(?:[A-Z]{2}_)?(?P<long>CRS3035RES)?(?P<size>\d{1,6})(?P<unit>k?m)"
     r"N(?P<north>\d{1,8})E(?P<east>\d{1,8})$"
 )
 
@@ -72,8 +79,6 @@ def position(text: str, *, lon_first: bool = False) -> tuple[float, float, str |
             raise ValueError(f"{text!r:.60} is not a point") from None
     if found := re.fullmatch(GRID_REFERENCE, text):
         return _grid_reference(found[1].upper(), found[2].replace(" ", ""))
-    if found := re.fullmatch(EUROSTAT_CELL, text):
-        return _eurostat_cell(found)
     text = text.strip("()[] ")
     for between in (r" ?[;/] ?", r", ", r",", r"(?<=[NSns]) ", r" (?=[EWew])", r" "):
         if len(pair := re.split(between, text)) == 2:
@@ -96,10 +101,18 @@ def _grid_reference(letters: str, digits: str) -> tuple[float, float, str]:
     return x + (column - 2) * 500_000, y + (3 - row) * 500_000, "EPSG:27700"
 
 
-def _eurostat_cell(found: re.Match[str]) -> tuple[float, float, str]:
-    """The centre of a cell that is named by its lower left corner."""
-    size_m = int(found["size"]) * (1000 if found["unit"].lower() == "km" else 1)
-    # The short form drops as many zeros as the size ends in.
-    scale = 1 if found["crs"] else 10 ** (len(str(size_m)) - len(str(size_m).rstrip("0")))
-    x, y = (int(found[axis]) * scale + size_m / 2 for axis in ("east", "north"))
-    return x, y, f"EPSG:{found['crs'] or 3035}"
+def eurostat_cells(column: pa.Array) -> tuple[Floats, Floats]:
+    """Centres in EPSG:3035 of cells that are named by their lower left corners; else NaN."""
+    found = pc.extract_regex(column, EUROSTAT_CELL)
+    size, north, east = (
+        np.array(pc.cast(pc.struct_field(found, key), pa.float64()))
+        for key in ("size", "north", "east")
+    )
+    in_km, is_long = (
+        np.array(pc.fill_null(pc.utf8_length(pc.struct_field(found, key)), 0)) > 1
+        for key in ("unit", "long")
+    )
+    size_m = size * np.where(in_km, 1000, 1)
+    # The short form, 1kmN2684E4334, drops as many zeros as the size ends in.
+    scale = np.where(is_long, 1, 10 ** sum(size_m % 10**n == 0 for n in range(1, 6)))
+    return east * scale + size_m / 2, north * scale + size_m / 2

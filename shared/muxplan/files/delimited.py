@@ -14,7 +14,8 @@ from muxplan.errors import InputError
 from muxplan.files import table as tables
 from muxplan.files.headers import Kind
 from muxplan.files.layout import Layout
-from muxplan.files.report import Report
+from muxplan.files.report import Report, some
+from muxplan.files.source import MAX_LINE_BYTES
 from muxplan.files.table import Header, Table
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", ":": "colon", " ": "space"}
@@ -37,10 +38,10 @@ def read_delimited(data: bytes, kind: Kind, layout: Layout, report: Report) -> T
     separator = max(headers, key=lambda separator: headers[separator].score)
     header = headers[separator]
     report.note(f"Separator: {SEPARATORS.get(separator, separator)}")
-    tables.check_size(0, len(header.names), kind, report)
+    tables.check_size(max(0, lines - tables.HEADER_WITHIN_ROWS), len(header.names), kind, report)
     table = None
-    if lines > 5000 and b'"' not in data and separator != " ":
-        table = _read_regular(data, separator, header)
+    if lines > 5000 and separator != " " and f'{separator} "'.encode() not in data:
+        table = _read_regular(data, separator, header, lines + (data[-1] not in b"\r\n"))
     if table is None:
         rows = _rows(data, separator, header, report)
         table = tables.from_rows(header.names, rows, kind, report)
@@ -61,8 +62,8 @@ def _first_rows(text: str, separator: str) -> list[list[str]]:
     return rows
 
 
-def _read_regular(data: bytes, separator: str, header: Header) -> Table | None:
-    """Several times faster than the csv module, for long files with no quotes or ragged rows."""
+def _read_regular(data: bytes, separator: str, header: Header, lines: int) -> Table | None:
+    """Several times faster than the csv module, for long files with a whole row on each line."""
     names = [str(i) for i in range(len(header.names))]
     try:
         read = pyarrow.csv.read_csv(
@@ -72,6 +73,8 @@ def _read_regular(data: bytes, separator: str, header: Header) -> Table | None:
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:
+        return None
+    if read.num_rows != lines - header.end or data.count(b'"') % 2:
         return None
     columns = [column.combine_chunks() for column in read.columns]
     return Table(header.names, columns, np.arange(read.num_rows) + header.end + 1)
@@ -84,11 +87,15 @@ def _rows(
 
     def lines() -> Iterator[str]:
         nonlocal ended
-        yield from io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
+        text = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
+        while line := text.readline(MAX_LINE_BYTES):
+            if len(line) == MAX_LINE_BYTES:
+                raise csv.Error(f"the line is longer than the limit of {MAX_LINE_BYTES:,} letters")
+            yield line
         ended = True
 
     reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
-    width, row = len(header.names), 1
+    width, row, short = len(header.names), 1, []
     try:
         for count, cells in enumerate(reader):
             if ended or (reader.line_num > row and _holds_a_row(cells, separator, width)):
@@ -96,6 +103,8 @@ def _rows(
             if count < header.end:
                 pass
             elif len(cells) <= width or not "".join(cells[width:]).strip():
+                if max(1, width / 2) < len(cells) < width:
+                    short.append(row)
                 yield row, cells
             elif not cells[0].startswith("#"):
                 report.problem(
@@ -106,6 +115,8 @@ def _rows(
             row = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{report.place(row)}: {error}") from None
+    if short:
+        report.warn(f"fewer cells than the header, so the last are empty: row {some(short)}")
 
 
 def _holds_a_row(cells: list[str], separator: str, width: int) -> bool:

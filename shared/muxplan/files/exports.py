@@ -12,9 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from muxplan.files.cuts import LENGTHS
 from muxplan.files.headers import EXTRA_PREFIX
-from muxplan.files.patterns import LENGTHS
-from muxplan.files.table import number_text
 from muxplan.files.vocabulary import STATIONS
 from muxplan.network import Population, Station
 
@@ -80,7 +79,7 @@ def _plain(value: Any) -> Any:
 def _csv_cell(value: Any) -> str:
     value = _plain(value)
     if isinstance(value, int | float):
-        return number_text(value)
+        return repr(value).removesuffix(".0")
     text = "" if value is None else str(value)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return f"'{text}" if _FORMULA.match(text) else text
@@ -142,5 +141,5 @@ def _cut_text(values_db: Sequence[float]) -> str:
     texts = [repr(value).removesuffix(".0") for value in values_db]
     if len(texts) not in LENGTHS:
         texts = [f"{360 * i / len(texts):g}:{text}" for i, text in enumerate(texts)]
-    is_plainly_db = min(values_db) == 0 and not 0 < max(values_db) <= 1
+    is_plainly_db = min(values_db) == 0 and not 0 < max(values_db) <= 1 and max(values_db) != 100
     return " ".join(texts) + ("" if is_plainly_db else " dB")

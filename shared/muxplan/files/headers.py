@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from muxplan.files.layout import Layout
 from muxplan.files.source import Size
@@ -48,13 +48,14 @@ class Kind:
         *path, last = header.split(" > ")
         within = f"{re.sub('(?<=x)es$|s$', '', path[-1])} {last}" if path else last
         bare = _BRACKETS.sub(" ", last)
+        bare = re.sub(r"(19|20)\d\d", " ", bare)  # the year of a census
         spellings = (within, _CAMEL_CASE.sub(" ", within), last, _CAMEL_CASE.sub(" ", last), bare)
         for level, spelling in enumerate(spellings):
             if found := self._index.get(_parts(spelling)[0]):
                 _, unit, eirp = _parts(last if spelling is bare else spelling)
-                key, rank = found
-                rank_ = (-1, 0) if header == key else (level // 2 if path else 0, rank)
-                return key, Match(index, header, rank_, unit, eirp)
+                key, place = found
+                rank = (-1, 0) if header == key else (level // 2 if path else 0, place)
+                return key, Match(index, header, rank, unit, eirp)
         return None
 
     def match(self, headers: Sequence[str], layout: Layout) -> dict[str, list[Match]]:
@@ -78,6 +79,7 @@ def _same(header: str, wanted: str) -> bool:
     return squash(wanted) in (squash(header), squash(header.split(" > ")[-1]))
 
 
+@lru_cache(maxsize=8192)
 def _parts(header: str) -> tuple[str, str | None, bool]:
     """The name without its unit, the unit, and whether the header says EIRP."""
     found = words(re.sub(r"(?i)\(?epsg\W*\d+\)?", " ", header))

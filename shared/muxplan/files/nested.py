@@ -11,7 +11,7 @@ from muxplan.files import table as tables
 from muxplan.files.headers import Kind
 from muxplan.files.layout import Layout
 from muxplan.files.report import Report
-from muxplan.files.source import MAX_DOCUMENT_BYTES, MAX_NESTING, MB, beyond_limit
+from muxplan.files.source import MAX_DOCUMENT_BYTES, MAX_JSON_VALUES, MAX_NESTING, MB, beyond_limit
 from muxplan.files.table import Table
 
 Record = dict[str, Any]
@@ -20,6 +20,8 @@ Record = dict[str, Any]
 def parse_json(data: bytes, name: str) -> Any:
     if len(data) > MAX_DOCUMENT_BYTES:
         raise beyond_limit(name, "the JSON is larger", MAX_DOCUMENT_BYTES // MB, "MB")
+    if data.count(b",") > MAX_JSON_VALUES:
+        raise beyond_limit(name, "the JSON has more values", MAX_JSON_VALUES)
     try:
         try:
             document = json.loads(data)

@@ -7,7 +7,11 @@ from collections.abc import Iterable
 import pyarrow as pa
 import pyarrow.compute as pc
 
-SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒﹣－", "-") | dict.fromkeys("\xa0\u2009\u202f", " "))
+SIGNS = str.maketrans(
+    {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
+    | dict.fromkeys("−–—‐‑‒﹣", "-")
+    | dict.fromkeys("\xa0\u2009\u202f", " ")
+)
 
 # One mark followed by exactly three digits: a decimal mark or a thousands separator.
 EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
@@ -30,6 +34,8 @@ def split_number(text: str, decimal: str | None) -> tuple[float, str]:
     if not found or any(c.isdigit() for c in found[3]):
         raise ValueError(f"{text!r:.60} is not a number")
     sign, digits, unit = found.groups()
+    if unit == "-" and not sign:  # some accounting systems put the sign last
+        sign, unit = "-", ""
     if re.fullmatch(EITHER, digits):
         if decimal is None:
             whole, part = digits[:-4], digits[-3:]

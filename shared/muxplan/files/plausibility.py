@@ -1,5 +1,6 @@
 """Warnings about values that are possible, but likelier to be mistakes."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,11 +9,12 @@ import numpy as np
 from muxplan.arrays import Floats
 from muxplan.files.reader import Reader
 from muxplan.files.report import some
+from muxplan.files.units import squash
 from muxplan.network import Population, Station
 
-TALLEST_MAST_M = 650  # the tallest ever built
-TALL_MAST_M = 380  # about the tallest in Europe
-HIGHEST_ERP_KW = 1000  # the most that any digital television station is licensed for
+TALLEST_MAST_M = 650
+TALL_MAST_M = 380
+HIGHEST_ERP_KW = 1000  # hardly any digital station has as much
 HIGH_ERP_KW = 250
 FAR_KM = 300  # further from everybody than this, a station can hardly matter
 
@@ -24,7 +26,7 @@ def warn_of_missing_heights(reader: Reader, rows: Rows) -> None:
     _warn(reader, "antenna_height_m", ["antenna_height_m" not in row for row in rows], text)
 
 
-def warn_of_stations(reader: Reader, rows: Rows) -> None:
+def check_stations(reader: Reader, rows: Rows) -> None:
     lat, lon, height_m, site_m, erp_kw = (
         np.array([row.get(key, np.nan) for row in rows], np.float64)
         for key in ("lat", "lon", "antenna_height_m", "site_height_m", "erp_kw")
@@ -40,6 +42,10 @@ def warn_of_stations(reader: Reader, rows: Rows) -> None:
     text = f"an unusually high power: are these watts read as kilowatts? If so, {fix}"
     is_high = (erp_kw >= HIGHEST_ERP_KW) | (mostly_high & (erp_kw > HIGH_ERP_KW))
     _warn(reader, "erp_kw", is_high, text)
+    reader.fail("erp_kw", erp_kw > 10_000, lambda i: f"{erp_kw[i]:g} kW is {text}")
+    if re.match(r"(tx)?power|moc(?!erp|prom)|(sende)?leistung", squash(reader.header("erp_kw"))):
+        text = "taken as the radiated power (ERP), not as the transmitter's output"
+        reader.report.warn(text, column=reader.header("erp_kw"))
     warn_of_positions(reader, lat, lon)
 
 
@@ -50,9 +56,12 @@ def warn_of_positions(reader: Reader, lat: Floats, lon: Floats) -> None:
         return
     _warn(reader, "lat", (lat == 0) & (lon == 0), "0, 0 is in the ocean: is the position missing?")
     centre = np.median(lat[known]), np.median(lon[known])
-    # Europe with its axes swapped lies in the Arabian Sea and off Somalia.
-    if -10 < centre[0] < 24 and max(41 + centre[0], 50) < centre[1] + 8 * (centre[0] > 14) < 72:
-        reader.report.warn("the positions are in or by the Indian Ocean: are lat and lon swapped?")
+    # Most of Europe, with its axes swapped, lies where hardly anybody lives.
+    if -11 < centre[0] < 23 and 46 < centre[1] < 72:
+        reader.report.warn(
+            "the positions are in the Indian Ocean or the desert beside it: "
+            "are latitude and longitude swapped?"
+        )
     if known.sum() < 3:
         return
     away_km = _rough_km(lat, lon, *centre)

@@ -10,6 +10,7 @@ from muxplan.arrays import Floats
 from muxplan.errors import InputError
 from muxplan.files import coordinates
 from muxplan.files.headers import Match
+from muxplan.files.numbers import any_match
 from muxplan.files.quantities import read_quantity
 from muxplan.files.reader import Reader, plain_numbers
 from muxplan.files.table import truths
@@ -122,7 +123,7 @@ def _angles(reader: Reader, axis: str) -> Floats:
         if f"{axis}_{part}" in reader:
             column = pc.binary_join_element_wise(column, reader.use(f"{axis}_{part}"), " ")
             column = pc.if_else(empty, "", column)
-    values = plain_numbers(column, commas=True)
+    values = None if any_match(column, r"^\d+[eE]\d") else plain_numbers(column, commas=True)
     if values is None:
         values = np.array(reader.each(axis, partial(coordinates.degrees, axis=axis), column), float)
     # A header such as "Longitude (W)" gives the hemisphere of the numbers that have none.
@@ -140,6 +141,11 @@ def _from_text(reader: Reader) -> tuple[Floats, Floats, list[str | None]]:
     systems = _stated(reader, ("position",)) or [None] * len(reader)
     for match in reader.matches["position"]:
         column = pc.if_else(np.isnan(x), reader.use("position", match), "")
+        east, north = coordinates.eurostat_cells(column)
+        is_cell = ~np.isnan(east)
+        x[is_cell], y[is_cell] = east[is_cell], north[is_cell]
+        systems = ["EPSG:3035" if cell else s for cell, s in zip(is_cell, systems, strict=True)]
+        column = pc.if_else(is_cell, "", column)
         parse = partial(coordinates.position, lon_first=squash(match.header).endswith("lonlat"))
         for i, found in enumerate(reader.each("position", parse, column, match.header)):
             if found:

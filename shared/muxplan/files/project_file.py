@@ -57,7 +57,7 @@ def find_project_file(path: Path | str) -> Path:
 def read_toml(path: Path) -> dict[str, Any]:
     text = as_utf8(load(path, 5 * MB), None, Report(str(path), "")).decode()
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except (ValueError, RecursionError) as error:
         hint = " (write a path with / or in 'single quotes')" if "\\" in text else ""
         raise InputError(f"{path}: not a valid project file (TOML): {error}{hint}") from None

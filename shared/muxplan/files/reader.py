@@ -29,7 +29,7 @@ from muxplan.files.workbook import read_workbook
 
 T = TypeVar("T")
 
-_NOTHING = pa.array(["-", "--", "–", "—", "n/a", "#n/a", "na", "null", "nan", "none", "\\n"])
+_NOTHING = ["-", "--", "–", "—", "n/a", "#n/a", "na", "null", "nan", "none", "\\n"]
 
 
 def open_table(source: Source, kind: Kind, layout: Layout | None) -> "Reader":
@@ -40,10 +40,18 @@ def open_table(source: Source, kind: Kind, layout: Layout | None) -> "Reader":
         table = read_workbook(data, kind, layout, report)
     else:
         data = as_utf8(data, layout.encoding, report)
+        data = _without_fence(data)
         start = b"".join(data[:1000].split())[:2]
         is_json = start[:1] == b"{" or start in (b"[{", b"[[", b"[]")
         table = (read_nested if is_json else read_delimited)(data, kind, layout, report)
     return Reader(table, kind, layout, report)
+
+
+def _without_fence(data: bytes) -> bytes:
+    """Text that was copied from a chat or a wiki may come between lines of backquotes."""
+    if not data.startswith(b"```"):
+        return data
+    return b"\n" + data.partition(b"\n")[2].rstrip().removesuffix(b"```")
 
 
 class Reader:
@@ -83,6 +91,7 @@ class Reader:
             if not any(key in self for key in keys):
                 self._absent.add(keys[0])
                 fix = self.report.setting(f'columns.{keys[0]} = "its header"')
+                fix += ", or a value under [defaults]" * (self.kind.name == "stations")
                 have = some([repr(header) for header in self.table.headers], 12)
                 self.report.problem(f"no column for {keys[0]} among {have}; add one, or {fix}")
         if not len(self):
@@ -101,7 +110,7 @@ class Reader:
         for theirs, ours in self.layout.values.get(key, {}).items():
             column = pc.if_else(pc.equal(pc.utf8_lower(column), theirs.lower()), ours, column)
         if not is_text:
-            column = pc.if_else(pc.is_in(pc.ascii_lower(column), _NOTHING), "", column)
+            column = pc.if_else(pc.is_in(pc.ascii_lower(column), pa.array(_NOTHING)), "", column)
         return column
 
     def _only(self, key: str) -> Match:
@@ -115,15 +124,22 @@ class Reader:
                 )
         return best
 
-    def fail(self, key: str, where: Bools, cause: Callable[[int], str], header: str = "") -> None:
+    def fail(
+        self,
+        key: str,
+        where: Bools,
+        cause: Callable[[int], str],
+        header: str = "",
+        most: int = MAX_PROBLEMS_A_COLUMN,
+    ) -> None:
         """Report these rows, except for those whose cell has been reported."""
         failed = self.failed.setdefault(key, np.zeros(len(self), bool))
         new = np.flatnonzero(where & ~failed) if key not in self._absent else []
         failed |= where
         header = header or self.header(key)
-        for i in new[:MAX_PROBLEMS_A_COLUMN]:
+        for i in new[:most]:
             self.report.problem(cause(i), int(self.table.rows[i]), header)
-        self.report.more_problems(max(0, len(new) - MAX_PROBLEMS_A_COLUMN), header)
+        self.report.more_problems(max(0, len(new) - most), header)
 
     def each(
         self, key: str, parse: Callable[[str], T], column: pa.Array | None = None, header: str = ""
@@ -131,7 +147,7 @@ class Reader:
         """Parse each different text once."""
         coded = (self.use(key) if column is None else column).dictionary_encode()
         values: list[T | None] = []
-        causes = {}
+        causes, doubtful = {}, []
         for code, text in enumerate(coded.dictionary.to_pylist()):
             try:
                 values.append(parse(text) if text else None)
@@ -140,13 +156,18 @@ class Reader:
                 causes[code] = str(error)
                 if isinstance(error, numbers.AmbiguousError):
                     causes[code] += f"; {self.report.setting(error.setting)}"
+                    doubtful.append(code)
         codes = coded.indices.to_numpy()
         if causes:
+            # One setting mends every ambiguous cell, so a few of them are enough to show.
+            self.fail(key, np.isin(codes, doubtful), lambda i: causes[codes[i]], header, most=10)
             self.fail(key, np.isin(codes, list(causes)), lambda i: causes[codes[i]], header)
         return [values[code] for code in codes.tolist()]
 
-    def texts(self, key: str) -> list[str | None]:
-        return self.each(key, lambda text: " ".join(text.split()), self.use(key, is_text=True))
+    def texts(self, key: str, *, optional: bool = False) -> list[str | None]:
+        """Names on one line. In an optional column, "-", "n/a" and the like mean no name."""
+        column = self.use(key, is_text=not optional)
+        return self.each(key, lambda text: " ".join(text.split()), column)
 
     def need_values(self, key: str, values: Floats) -> None:
         self.fail(key, np.isnan(values), lambda _: "a number is required")

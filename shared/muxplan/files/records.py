@@ -37,7 +37,7 @@ def read_measurements(
         "lon": lon,
         "channel": _channels(reader),
         "field_dbuvm": read_quantity(reader, "field_dbuvm", units.FIELD),
-        "station": reader.each("station", str),
+        "station": reader.texts("station", optional=True),
         "mer_db": read_quantity(reader, "mer_db", units.DECIBELS),
         "height_m": read_quantity(reader, "height_m", units.LENGTH),
     }
@@ -75,8 +75,8 @@ def read_waves(source: Source, layout: Layout | None = None) -> Reading[tuple[Sw
         "wave": reader.each("wave", cells.counted),
         "date": reader.dates("date"),
         "multiplex": reader.texts("multiplex"),
-        "region": reader.each("region", str),
-        "station": reader.each("station", str),
+        "region": reader.texts("region", optional=True),
+        "station": reader.texts("station", optional=True),
         "channel": reader.each("channel", _channel),
         "source": [reader.report.place(int(row)) for row in reader.table.rows],
     }
@@ -102,7 +102,7 @@ def read_receivers(
         fix = reader.report.setting('units.t2_percent = "fraction" (or "%")')
         reader.report.problem(f"shares up to 1 may be fractions or percentages; {fix}")
     columns: dict[str, Any] = {
-        "region": reader.each("region", str),
+        "region": reader.texts("region", optional=True),
         "date": reader.dates("date"),
         "t2_percent": percent,
     }

@@ -10,6 +10,7 @@ from muxplan.errors import InputError
 T = TypeVar("T")
 
 MAX_PROBLEMS_A_COLUMN = 100
+MAX_WARNINGS = 200
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ class Report:
         self._notes: dict[str, None] = {}
         self._warnings: dict[str, None] = {}
         self._problems: dict[str, int] = {}
-        self._counts: Counter[str] = Counter()
+        self._shown: Counter[str] = Counter()
+        self._hidden: Counter[str] = Counter()
 
     def setting(self, line: str) -> str:
         return f"set {line} under [read.{self.kind}] in the project file"
@@ -42,24 +44,28 @@ class Report:
         self._notes[text] = None
 
     def warn(self, text: str, row: int = 0, column: str = "") -> None:
-        self._warnings[f"{self.place(row, column)}: {text}"] = None
+        if len(self._warnings) < MAX_WARNINGS:
+            self._warnings[f"{self.place(row, column)}: {text}"] = None
+        else:
+            self._warnings[f"{self.name}: further warnings are left out"] = None
 
     def problem(self, cause: str, row: int = 0, column: str = "") -> None:
         text = f"{self.place(row, column)}: {cause}"
-        if text not in self._problems:
-            self._counts[column] += 1
-            if self._counts[column] <= MAX_PROBLEMS_A_COLUMN:
-                self._problems[text] = row
+        if self._shown[column] >= MAX_PROBLEMS_A_COLUMN:
+            self._hidden[column] += 1
+        elif text not in self._problems:
+            self._shown[column] += 1
+            self._problems[text] = row
 
     def more_problems(self, count: int, column: str) -> None:
-        self._counts[column] += count
+        self._hidden[column] += count
 
     def stop_if_problems(self) -> None:
         problems = sorted(self._problems, key=lambda text: self._problems[text])
         problems += [
-            f"{self.place(column=column)}: and {count - MAX_PROBLEMS_A_COLUMN:,} more problems"
-            for column, count in self._counts.items()
-            if count > MAX_PROBLEMS_A_COLUMN
+            f"{self.place(column=column)}: and {count:,} more problems"
+            for column, count in self._hidden.items()
+            if count
         ]
         if problems:
             raise InputError(problems)

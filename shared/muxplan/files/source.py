@@ -15,7 +15,9 @@ MB = 1_000_000
 MAX_COLUMNS = 2000
 MAX_CELLS = 200_000_000
 MAX_NESTING = 32
-MAX_DOCUMENT_BYTES = 100 * MB  # JSON and unpacked workbooks, which take far more room once parsed
+MAX_DOCUMENT_BYTES = 250 * MB  # JSON and unpacked workbooks, which take far more room once parsed
+MAX_JSON_VALUES = 10_000_000
+MAX_LINE_BYTES = MB
 MAX_PACKING_RATIO = 500  # real tables pack by 5 to 50; deflate's own limit is about 1,030
 
 

@@ -102,7 +102,9 @@ def _read(
         reader.report.note(f"The power on air is taken from {reader.header(stand_in)!r}")
     rows = records(columns | {"extra": _extras(reader)})
     rows = identity.settle(reader, rows)
-    plausibility.warn_of_stations(reader, rows)
+    if defaults is None and "id" not in reader:  # the names are ids, and rename no site
+        rows = [{key: value for key, value in row.items() if key != "site"} for row in rows]
+    plausibility.check_stations(reader, rows)
     return reader, rows
 
 
@@ -112,7 +114,7 @@ def _columns(reader: Reader, folder: Path | None) -> dict[str, Sequence[Any] | F
     columns["lat"], columns["lon"] = positions.read_positions(reader)
     columns |= {key: read_quantity(reader, key, unit) for key, unit in _QUANTITIES.items()}
     columns |= {key: reader.each(key, cells.yes_or_no) for key in _FLAGS}
-    columns |= {key: reader.each(key, str) for key in ("region", "fed_by", "prediction")}
+    columns |= {key: reader.texts(key, optional=True) for key in ("region", "fed_by", "prediction")}
     columns["sfn"] = [
         "none" if name and name.lower() == "none" else name for name in reader.texts("sfn")
     ]

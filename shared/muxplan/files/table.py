@@ -72,10 +72,15 @@ def find_header(rows: Sequence[Sequence[str]], kind: Kind, layout: Layout) -> He
     if at and len(set(filled)) < len(filled) - 1 and sum(map(bool, cells[at - 1])) > 1:
         names = _under_groups(names, cells[at - 1])
     below = cells[end] if end < len(cells) else []
-    if any(map(squash, below)) and all(squash(c) in UNITS or not squash(c) for c in below):
+    if any(map(squash, below)) and all(map(_is_unit, below)):
         pairs = zip_longest(names, below, fillvalue="")
         names, end = [f"{name} ({unit})" if squash(unit) else name for name, unit in pairs], end + 1
     return Header(scores[at], end, names, cells[at])
+
+
+def _is_unit(cell: str) -> bool:
+    in_brackets = re.fullmatch(r"[(\[]\D*[)\]]", cell)
+    return bool(in_brackets) or squash(cell) in (*UNITS, "", "people", "persons", "utc")
 
 
 def _under_groups(names: list[str], groups: list[str]) -> list[str]:

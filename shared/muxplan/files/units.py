@@ -116,6 +116,6 @@ def unit_in(text: str) -> tuple[str | None, bool]:
     """The unit in "kW" or "dBW EIRP", and whether it is EIRP."""
     found = words(text)
     rest = [word for word in found if word not in ("erp", "eirp", "agl")]
-    if rest and "".join(rest) not in UNITS:
+    if (rest and "".join(rest) not in UNITS) or re.search(r"[^\w\s/().%°\[\]]", text):
         raise ValueError(f"{text!r:.40} is not a known unit")
     return UNITS.get("".join(rest)), "eirp" in found

@@ -102,7 +102,8 @@ STATIONS = Kind(
         "sfn": "sfnid sfnname sfngroup",
         "fed_by": "parent parentid parentstation",
         "pattern": "antennapattern horizontalpattern radiationpattern patternfile antennafile "
-        "attenuation attenuations patternattenuation patternfield msi msifile charakterystyka",
+        "attenuation attenuations patternattenuation patternfield field msi msifile charakterystyka",
+        "pattern_unit": "patternunits",
         "vertical_pattern": "elevationpattern",
         "azimuth_deg": "antennaazimuth bearing azymut azimut",
         "tilt_deg": "downtilt mechanicaltilt antennatilt",
@@ -124,9 +125,7 @@ POPULATION = Kind(
         "population": "pop people persons inhabitants residents totalpopulation populationtotal "
         "populationcount totpop poptotal totp ludnosc liczbaludnosci mieszkancy einwohner "
         "bevolkerung habitants poblacion habitantes popolazione abitanti inwoners obyvatel "
-        "население "
-        + _joined("totp pop population", "2011 2018 2019 2020 2021 2022 2023 2024")
-        + " obsvalue total count t",
+        "население obsvalue total count t",
         "region": _REGION,
         "name": "place placename town city locality settlement municipality nazwa miejscowosc ort "
         "gemeinde commune nom nombre",

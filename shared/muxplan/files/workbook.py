@@ -52,13 +52,13 @@ def _best_sheet(sheets: list[Any], kind: Kind, layout: Layout, report: Report) -
         fix = report.setting(f'sheet = "{rivals[0].title}"')
         report.warn(f"only the sheet {sheet.title!r} was read; for another, {fix}")
     header = headers[sheet]
-    rows = islice(enumerate(_rows(sheet), 1), header.end, _LAST_ROW)
+    rows = islice(enumerate(_rows(sheet, len(header.names) or 1), 1), header.end, _LAST_ROW)
     return tables.tidy(tables.from_rows(header.names, rows, kind, report), header, report)
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
+def _rows(sheet: Any, width: int | None = None) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # other programs state them wrongly
-    for row in sheet.iter_rows():
+    for row in sheet.iter_rows(max_col=width):
         yield [_text(cell) for cell in row[: MAX_COLUMNS + 1]]
 
 

@@ -22,7 +22,7 @@ from muxplan.files.project_file import PROJECT_FILE
 Size = Literal["small", "demo"]
 
 # A main station whose failure its neighbours can partly make up for.
-STATION_TO_FAIL: dict[Size, str] = {"small": "main-2", "demo": "main-1"}
+STATION_TO_FAIL: dict[Size, str] = {"small": "main-4", "demo": "main-1"}
 WAVE_DAYS = 42
 
 
@@ -52,7 +52,7 @@ _RECIPES = {
         mains=5,
         relays=6,
         locals=1,
-        main_kw=2,
+        main_kw=1,
         waves_done=0,
         time_limit_s=10,
         settle_s=2,
@@ -66,7 +66,7 @@ _RECIPES = {
         mains=15,
         relays=22,
         locals=4,
-        main_kw=4,
+        main_kw=2,
         waves_done=1,
         time_limit_s=10,
         settle_s=3,
@@ -154,24 +154,18 @@ def _terrain(land: Land) -> bytes:
 
 
 def _outlines(land: Land, regions: list[str]) -> bytes:
-    dry = (land.ground_m > 0).astype(np.uint8)
-    patches = [shapely.geometry.shape(s) for s, _ in rasterio.features.shapes(dry, dry > 0)]
-    coast = shapely.transform(shapely.union_all(patches), lambda xy: xy * lands.PIXEL_KM)
-    coast = coast.simplify(0.4)
-    centres = shapely.multipoints(np.c_[land.region_centres.real, land.region_centres.imag])
-    zones = shapely.voronoi_polygons(centres, extend_to=coast, ordered=True).geoms
+    north, east = np.indices(land.ground_m.shape) * lands.PIXEL_KM
+    region = land.region_of(east + 1j * north + 0.25 + 0.25j).astype(np.uint8)
+    patches = list(rasterio.features.shapes(region, land.ground_m > 0))
 
     def to_degrees(xy: Any) -> Any:
-        return np.column_stack(degrees(xy[:, 0] + 1j * xy[:, 1])[::-1]).round(5)
+        return np.column_stack(degrees((xy[:, 0] + 1j * xy[:, 1]) * lands.PIXEL_KM)[::-1]).round(5)
 
-    features = [
-        {
-            "type": "Feature",
-            "properties": {"name": name},
-            "geometry": shapely.geometry.mapping(shapely.transform(zone & coast, to_degrees)),
-        }
-        for name, zone in zip(regions, zones, strict=True)
-    ]
-    return json.dumps(
-        {"type": "FeatureCollection", "generated": True, "features": features}
-    ).encode()
+    features = []
+    for index, name in enumerate(regions):
+        parts = [shapely.geometry.shape(patch) for patch, value in patches if value == index]
+        outline = shapely.transform(shapely.union_all(parts).simplify(0.8), to_degrees)
+        geometry = shapely.geometry.mapping(outline)
+        features.append({"type": "Feature", "properties": {"name": name}, "geometry": geometry})
+    document = {"type": "FeatureCollection", "generated": True, "features": features}
+    return json.dumps(document).encode()

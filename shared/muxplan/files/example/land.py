@@ -35,7 +35,8 @@ class Land:
         return _sample(self.ground_m, at)
 
     def region_of(self, at: Any) -> Ints:
-        return nearest(at, self.region_centres)
+        winding = 4 * np.sin(np.imag(at) / 9) + 1.5 * np.sin(np.imag(at) / 2.7 + np.real(at) / 4)
+        return nearest(at + winding, self.region_centres)
 
     def summit_near(self, at: complex, radius_km: float) -> complex:
         steps = np.arange(-radius_km, radius_km + PIXEL_KM, PIXEL_KM)
@@ -63,12 +64,12 @@ def invent_land(seed: int, width_km: int, height_km: int, towns: int, regions: i
     for cell in random.choice(cells, 50 * towns, p=appeal / appeal.sum()):
         if len(sites) < towns and all(abs(cell - site) > spacing_km for site in sites):
             sites.append(cell)
-    people = 35 * appeal * random.lognormal(0, 1, len(cells)) * (random.random(len(cells)) < 0.45)
+    people = 35 * appeal * random.lognormal(0, 1, len(cells)) * (random.random(len(cells)) < 0.6)
     for rank, site in enumerate(sites, 1):
         size = 14 * len(cells) / rank**0.9  # Zipf's law
         spread = np.exp(-abs(cells - site) / (size**0.4 / 55)) * appeal
         people += size * spread / spread.sum()
-    inhabited = people >= 8
+    inhabited = people >= 4
     names = [start + end for start, end in product(_STARTS, _ENDS)]
     across = (np.arange(regions) + 0.5) / regions * 0.84 + 0.08
     return Land(

@@ -33,12 +33,14 @@ def invent_stations(
 
 
 def invent_local_stations(land: Land, channels: Sequence[int], count: int) -> list[Row]:
-    """Town stations that reuse the channel of the region furthest away."""
+    """Town stations that reuse the channel whose regions are furthest away."""
     rows = []
     for n, town in enumerate(land.towns[1 : count + 1], 1):
         at = land.summit_near(town, 2)
-        row = _row(land, f"local-{n}", at, "Local", channels, erp_kw=0.1, polarisation="V")
-        furthest = abs(land.region_centres - at).argmax()
+        row = _row(land, f"local-{n}", at, "Local", channels, erp_kw=0.02, polarisation="V")
+        is_other = np.array(channels) != row["channel"]
+        nearest_km = [abs(land.region_centres[np.equal(channels, c)] - at).min() for c in channels]
+        furthest = (is_other * nearest_km).argmax()
         rows.append(row | {"multiplex": "LOCAL", "channel": channels[furthest], "sfn": "none"})
     return rows
 
