@@ -73,7 +73,7 @@ def request(
     session: Session, actor: Actor, row: NetworkRow, kind: str, parameters: Json | None = None
 ) -> JobView:
     """A job that a user asks for. The caller has checked that they may."""
-    waiting = select(func.count()).where(JobRow.requested_by.is_not(None))
+    waiting = select(func.count(JobRow.id)).where(JobRow.requested_by.is_not(None))
     if (session.scalar(waiting.filter_by(network_id=row.id, state="queued")) or 0) >= MAX_REQUESTS:
         raise Overloaded(f"{MAX_REQUESTS} requests wait for this network already", 30)
     job_id = enqueue(session, row, kind, parameters, requested_by=actor.name)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from sqlalchemy import exists, select
 from sqlalchemy.orm import Session
 
-from muxplan.application import remedies, settling, tracking
+from muxplan.application import lifecycle, remedies, settling, tracking
 from muxplan.application.work import offers
 from muxplan.application.work.offers import Offer
 from muxplan.application.work.task import Commit, Task
@@ -76,10 +76,12 @@ def for_an_edit(task: Task) -> Commit:
 
 
 def _is_covered(session: Session, task: Task) -> bool:
-    """Another run has seen all the changes that this one has."""
+    """Another run has seen the same changes, and is newer or still has a plan on offer."""
     runs = (RunRow.network_id == task.row.id, RunRow.kind == "incident")
     seen = RunRow.network_version >= task.row.material_version
-    return bool(session.scalar(select(exists().where(*runs, seen))))
+    is_on_offer = exists().where(PlanRow.run_id == RunRow.id, PlanRow.state.in_(lifecycle.OPEN))
+    counts = is_on_offer | (RunRow.created_at > task.job.started_at)
+    return session.scalar(select(RunRow.id).where(*runs, seen, counts).limit(1)) is not None
 
 
 def _complete(task: Task, request: Request) -> Request:
@@ -107,7 +109,8 @@ def _way_back(task: Task, pending: list[IncidentRow]) -> list[Offer]:
     causes = {cause for remedy in owed.values() for cause in remedy["causes"]}
     incident_ids = [incident.id for incident in pending if causes & incident.before.keys()]
     settings = [Setting(id=key, **remedy["before"]) for key, remedy in owed.items()]
-    return [Offer.of(task, "way_back", *assess(task.study(), settings), incident_ids)]
+    offer = Offer.of(task, "way_back", *assess(task.study(), settings), incident_ids)
+    return [offer] if offer.steps else []
 
 
 def _best_first(task: Task, found: list[Offer]) -> list[Offer]:
