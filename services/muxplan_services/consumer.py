@@ -6,7 +6,7 @@ from typing import Any
 
 from prometheus_client import Counter, Gauge
 
-from muxplan.application import events, updates
+from muxplan.application import events, messages
 from muxplan_services.broker import commit
 from muxplan_services.service import Service
 
@@ -23,7 +23,7 @@ def set_up(service: Service) -> None:
 def _consume(service: Service) -> None:
     broker = service.broker()
     topics = {broker.name(topic): topic for topic in TOPICS}
-    with broker.consumer("muxplan.consumer", TOPICS, tolerated_ms=400) as consumer:
+    with broker.consumer("muxplan.consumer", TOPICS, tolerated_ms=700) as consumer:
         service.working("kafka")
         while not service.stopping.is_set():
             batches = consumer.poll(timeout_ms=1000)
@@ -40,7 +40,7 @@ def _consume(service: Service) -> None:
 
 def _store(service: Service, topic: str, record: Any) -> None:
     place = f"{record.partition}:{record.offset}"
-    stored = updates.consume(service.db, topic, record.value, sent_at=_sent_at(record), key=place)
+    stored = messages.consume(service.db, topic, record.value, sent_at=_sent_at(record), key=place)
     MESSAGES.labels(topic, "stored" if stored else "dead_letter").inc()
 
 

@@ -43,6 +43,7 @@ def _run(service: Service) -> None:
 
 async def _stream(service: Service, broker: Broker) -> None:
     app = build_app(broker)
+    app.conf.datadir.mkdir(parents=True, exist_ok=True)
     # Raw, as Faust loses the messages behind one that it cannot decode.
     changes = app.topic(broker.name(events.NETWORK_TOPIC), allow_empty=True)
 

@@ -13,7 +13,7 @@ from muxplan.planning.warm_up import warm_up
 from muxplan_services.broker import commit
 from muxplan_services.service import Service
 
-POLL_S = 2.0
+POLL_S = 4.0
 
 LOADED = Gauge("muxplan_solver_loaded", "1 once the solver is compiled and in memory")
 
@@ -41,7 +41,7 @@ def _work(service: Service, jobs: worker.Worker, lane: str, alarm: threading.Eve
 
 def _listen(service: Service, alarms: list[threading.Event]) -> None:
     broker = service.broker()
-    with broker.consumer("muxplan.optimiser", [events.JOBS_TOPIC], tolerated_ms=400) as consumer:
+    with broker.consumer("muxplan.optimiser", [events.JOBS_TOPIC], tolerated_ms=500) as consumer:
         service.working("kafka")
         while not service.stopping.is_set():
             if consumer.poll(timeout_ms=1000):

@@ -1,5 +1,6 @@
 """Carries the outbox to Kafka and to webhooks, and repeats the news that nobody handled."""
 
+import json
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 from prometheus_client import Counter
 
 from muxplan.application import events, relay, webhooks
+from muxplan_services import logs
 from muxplan_services.broker import Broker
 from muxplan_services.service import Service
 
-POLL_S = 1.0  # a NOTIFY is lost when nobody listens
-SWEEP_S = 2.0
+POLL_S = 2.0  # a NOTIFY is lost when nobody listens
+SWEEP_S = 3.0
 WEBHOOK_TIMEOUT_S = 10
 
 PUBLISHED = Counter("muxplan_published_events", "Events that Kafka acknowledged", ["topic"])
@@ -42,6 +44,8 @@ def send(broker: Broker, producer: Any, messages: Sequence[relay.Message]) -> No
     for message, answer in zip(messages, answers, strict=True):
         answer.get(timeout=producer.config["delivery_timeout_ms"] / 1000)
         PUBLISHED.labels(message.topic).inc()
+        event = json.loads(message.value)
+        logs.info("published", **{key: event[key] for key in ("type", "network", "trace_id")})
 
 
 def post(url: str, body: bytes, headers: Mapping[str, str]) -> None:

@@ -6,7 +6,7 @@ import pydantic_core
 from fastapi import APIRouter, Body
 from pydantic import AwareDatetime
 
-from muxplan.application import audit, dead_letters, users, views, webhooks
+from muxplan.application import audit, dead_letters, messages, users, views, webhooks
 from muxplan.network.value import Name, Text, Value
 from muxplan_services.api.parameters import Caller, Db, Id, Paged
 
@@ -100,7 +100,7 @@ def replay_dead_letter(
     db: Db, actor: Caller, id: Id, mended: Annotated[dict[str, Any] | None, Body()] = None
 ) -> views.DeadLetterView:
     """Handle the message again, or a mended one in its place."""
-    return dead_letters.replay(db, actor, id, pydantic_core.to_json(mended) if mended else None)
+    return messages.replay(db, actor, id, pydantic_core.to_json(mended) if mended else None)
 
 
 @router.get("/webhooks")

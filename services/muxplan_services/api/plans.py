@@ -8,7 +8,7 @@ from pydantic import AwareDatetime
 from muxplan.application import decisions, jobs, plans, views, work_orders
 from muxplan.network.value import Text, Value
 from muxplan.planning.plan import Setting
-from muxplan.planning.proposal import Request
+from muxplan.planning.request import Request
 from muxplan_services.api.networks import NETWORK
 from muxplan_services.api.parameters import Caller, Db, Id, Number, Paged
 from muxplan_services.work_orders import MEDIA_TYPES, Format, rendered

@@ -78,10 +78,10 @@ def replay_letter(
     as_json: JsonFlag = False,
 ) -> None:
     """Handle one again, once its cause is mended."""
-    from muxplan.application import dead_letters
+    from muxplan.application import messages
 
     with connected(token) as (db, actor):
-        done = dead_letters.replay(db, actor, letter, mended.read_bytes() if mended else None)
+        done = messages.replay(db, actor, letter, mended.read_bytes() if mended else None)
     print_view(done, as_json, f"Message {letter} is handled.")
 
 

@@ -25,7 +25,6 @@ from muxplan_services.work_orders import Format
 
 if TYPE_CHECKING:
     from muxplan.application.access import Actor
-
     from muxplan.application.views import JobView, PlanView
     from muxplan.store.database import Database
 
@@ -96,7 +95,7 @@ def search(
 ) -> None:
     """Search the whole network for gains. Whoever asks cannot approve the result."""
     from muxplan.application import plans
-    from muxplan.planning.proposal import Request
+    from muxplan.planning.request import Request
 
     with connected(token) as (db, actor):
         request = Request(time_limit_s=time_limit, seed=seed, max_changes=max_changes)
