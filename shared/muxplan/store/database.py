@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import cache
+from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
 import psycopg2
@@ -153,7 +154,7 @@ def alembic_config() -> "Config":
 
 
 @cache
-def _head() -> str | None:
-    from alembic.script import ScriptDirectory
-
-    return ScriptDirectory.from_config(alembic_config()).get_current_head()
+def _head() -> str:
+    """A migration's file starts with its revision. Asking Alembic would load it in each service."""
+    names = (file.name for file in (files("muxplan_migrations") / "versions").iterdir())
+    return max(name.partition("_")[0] for name in names if name[0].isdigit())
