@@ -48,7 +48,7 @@ def test_an_outage_is_planned_for_mended_and_undone_and_then_all_is_silent(syste
     assert approver.post(f"/v1/plans/{plan['id']}/approve").json()["state"] == "approved"
     *midway, last = carry_out(system, "outage", plan["id"])
     assert (set(midway) - {"applying"}, last) == (set(), "applied")
-    assert powers(system, "outage") == {s["id"]: s["erp_kw"] for s in plan["stations"]}
+    assert powers(system, "outage") == at_first | {c["id"]: c["erp_kw"] for c in plan["changes"]}
     assert wait_for_calm(system, "outage")["waiting"] == []  # its own steps ask for no plan
 
     system.update("outage", {"id": FAILING, "status": "on_air"})

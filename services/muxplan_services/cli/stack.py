@@ -54,7 +54,7 @@ def up(
     """Run every service on this machine, until Ctrl-C."""
     from muxplan_services.embedded.stack import running
 
-    with running(_tell) as stack, plain_errors():
+    with running(_tell) as stack:
         stack.start(port, api_port, optimisers)
         hint = "Load a network with `muxplan import`, and add a user with `muxplan users add`."
         _announce_and_watch(stack, hint)

@@ -5,6 +5,8 @@ import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
 from types import FrameType
 
 from pydantic import SecretStr
@@ -18,10 +20,11 @@ from muxplan_services.embedded.processes import (
     Port,
     Process,
     StartError,
+    last_lines,
     spawn,
 )
 from muxplan_services.embedded.supervisor import Child, Supervisor
-from muxplan_services.launch import API_PORT, DASHBOARD_PORT, KAFKA_SERVICES, migrate
+from muxplan_services.launch import API_PORT, DASHBOARD_PORT, KAFKA_SERVICES
 from muxplan_services.settings import Settings, read_settings
 
 READY_WITHIN_S = 180
@@ -50,23 +53,13 @@ class Stack:
             self._add_service(name, name)
         for number in range(2, optimisers + 1):
             self._add_service(f"optimiser-{number}", "optimiser")
-        migrate(self.settings)
+        self._migrate()
         self.supervisor.wait_until_ready(READY_WITHIN_S)
 
     def add(self, name: str, arguments: Sequence[str], port: int | None = None) -> None:
         """Run a Python module, with its arguments, as one more child."""
         log = self.logs / f"{name}.log"
-
-        def start() -> Process:
-            servers = {
-                "MUXPLAN_DATABASE_URL": self.settings.database,
-                "MUXPLAN_KAFKA_BROKERS": str(self.settings.kafka_brokers),
-            }
-            command = [sys.executable, "-P", "-m", *arguments]
-            with log.open("ab") as output:
-                return spawn(command, env=os.environ | servers, stdout=output, stderr=output)
-
-        self.supervisor.add(Child(name, start, log, port))
+        self.supervisor.add(Child(name, partial(self._spawn, arguments, log), log, port))
 
     def publish(self) -> None:
         services = [
@@ -106,6 +99,21 @@ class Stack:
     def _add_service(self, name: str, service: str) -> None:
         port = self._ports.setdefault(name, Port.free()).number
         self.add(name, ["muxplan_services", "run", service, "--port", str(port)], port=port)
+
+    def _spawn(self, arguments: Sequence[str], log: Path, mode: str = "ab") -> Process:
+        servers = {
+            "MUXPLAN_DATABASE_URL": self.settings.database,
+            "MUXPLAN_KAFKA_BROKERS": str(self.settings.kafka_brokers),
+        }
+        command = [sys.executable, "-P", "-m", *arguments]
+        with log.open(mode) as output:
+            return spawn(command, env=os.environ | servers, stdout=output, stderr=output)
+
+    def _migrate(self) -> None:
+        """In a child, so that the supervisor stays small."""
+        log = self.logs / "migrate.log"
+        if self._spawn(["muxplan_services", "run", "migrate"], log, "wb").wait():
+            raise StartError(last_lines(log).removeprefix("Error: "))
 
     def _start_servers(self) -> None:
         if self.settings.kafka_brokers is None:
