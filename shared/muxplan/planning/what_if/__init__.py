@@ -1,0 +1,1 @@
+"""Questions about networks that are not on air."""

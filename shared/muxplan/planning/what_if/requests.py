@@ -1,0 +1,84 @@
+"""The studies that a person can ask for. With no scenario, they are of the live network."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from muxplan.network import Mode, Value
+from muxplan.network.value import Name
+from muxplan.planning.request import Request
+
+Seconds = Annotated[float, Field(gt=0, le=86_400)]
+Seed = Annotated[int, Field(ge=0, lt=2**31)]
+
+
+class _OfOneNetwork(Value):
+    scenario: Name | None = None
+
+
+class _Searching(_OfOneNetwork):
+    """What is left as None comes from the project's [planning]. Both hold for each plan."""
+
+    time_limit_s: Seconds | None = None
+    max_changes: int | None = Field(None, ge=0)
+    seed: Seed = 0
+
+    def for_each_plan(self) -> Request:
+        values = self.model_dump(include={"time_limit_s", "max_changes", "seed"})
+        return Request(**values, ladder=False)
+
+
+class WavesRequest(_Searching):
+    kind: Literal["waves"] = "waves"
+
+
+class OrderRequest(_OfOneNetwork):
+    """With `sites_per_wave` the schedule's rows are regrouped; without, its waves stay whole."""
+
+    kind: Literal["order"] = "order"
+    sites_per_wave: int | None = Field(None, ge=1)
+    time_limit_s: Seconds = 60
+
+
+class CompareRequest(_OfOneNetwork):
+    kind: Literal["compare"] = "compare"
+    against: Name | None = None  # the first of the two
+
+
+class ModesRequest(_OfOneNetwork):
+    kind: Literal["modes"] = "modes"
+    multiplex: Name | None = None  # None: the only optimised one
+    modes: tuple[Mode, ...] = Field((), max_length=100)  # none: variations of its own
+
+
+class OutagesRequest(_Searching):
+    kind: Literal["outages"] = "outages"
+    time_limit_s: Seconds | None = 5
+    count: int = Field(5, ge=1, le=100)
+
+
+class OptimiseRequest(_Searching):
+    """Its plan is put on the scenario. A design may build planned stations and turn aerials."""
+
+    kind: Literal["optimise"] = "optimise"
+    scenario: Name
+    design: bool = False
+
+
+class CurveRequest(_OfOneNetwork):
+    kind: Literal["tradeoff"] = "tradeoff"
+    points: int = Field(8, ge=2, le=30)
+    time_limit_s: Seconds = 60
+    seed: Seed = 0
+
+
+StudyRequest = Annotated[
+    WavesRequest
+    | OrderRequest
+    | CompareRequest
+    | ModesRequest
+    | OutagesRequest
+    | OptimiseRequest
+    | CurveRequest,
+    Field(discriminator="kind"),
+]

@@ -1,0 +1,71 @@
+"""What the what-if questions find. Counts are people."""
+
+from muxplan.network import Mode, Value
+from muxplan.planning.plan import Change, Delta
+
+
+class Side(Value):
+    name: str
+    population: int
+    covered: int
+    on_air: int  # stations of the optimised multiplexes
+    erp_kw: float
+    energy_mwh_per_year: float  # an estimate
+    capacity_mbps: float  # what a served viewer receives, on average
+
+
+class RegionSides(Value):
+    name: str
+    first: int  # covered
+    second: int
+
+
+class Difference(Value):
+    """Of a station's field, or with no station, of a setting."""
+
+    station: str | None
+    field: str
+    first: str
+    second: str
+
+
+class Comparison(Value):
+    first: Side
+    second: Side
+    delta: Delta  # from the first to the second
+    regions: tuple[RegionSides, ...]
+    differences: tuple[Difference, ...]
+
+
+class ModeResult(Value):
+    name: str
+    mode: Mode
+    required_cn_db: float
+    capacity_mbps: float
+    covered: int
+    is_present: bool  # the project's own DVB-T2 mode
+    is_efficient: bool  # no other candidate beats it on both capacity and coverage
+
+
+class Modes(Value):
+    """Each mode with all of the multiplex's stations in it, and every receiver able to use it."""
+
+    multiplex: str
+    population: int
+    covered_now: int
+    modes: tuple[ModeResult, ...]  # by rising capacity
+
+
+class Outage(Value):
+    station: str
+    site: str
+    multiplex: str
+    lost: int
+    lost_with_remedy: int
+    remedy: str  # one sentence
+    changes: tuple[Change, ...]
+
+
+class Outages(Value):
+    examined: int  # stations
+    outages: tuple[Outage, ...]  # the costliest first
