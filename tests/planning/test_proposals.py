@@ -214,7 +214,7 @@ def test_a_plan_says_what_it_did_not_know():
     row, town = just_short("a", 0, 500)
     stranger = station("x", 9000, multiplex="X", erp_kw=1e-6)
     text = " ".join(best_plan(make.study([row, stranger], [town], limits=HEADROOM)).unknowns)
-    assert all(part in text for part in ("Multiplex X", "no antenna pattern", "no licensed max"))
+    assert all(part in text for part in ("not assessed: X.", "all round: a.", "assumed: a ("))
 
 
 def test_an_edit_of_an_unknown_station_is_refused_by_name():

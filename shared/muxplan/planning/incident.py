@@ -1,44 +1,70 @@
-"""Which stations bear on the viewers that an incident affected."""
+"""Which stations a run may change: after an incident, only those that bear on its viewers."""
+
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from muxplan.arrays import Bools
+from muxplan.arrays import Bools, Ints
 from muxplan.planning.limits import Limits
 from muxplan.planning.model import freedom_of
 from muxplan.planning.study import Study
+from muxplan.planning.wording import LEAVE_ALONE
 from muxplan.radio.rows import tuning_rows
 from muxplan.radio.scorer import served_people
+from muxplan.radio.tuning import Tuning
 
 # A station bears on a viewer if its range can move their reception by this share: 0.1 dB.
 BEARING = 0.025
 
 
-def affected_points(healthy: Study, study: Study) -> dict[str, Bools]:
-    """For each multiplex, where people have lost service."""
-    return {
-        name: served_people(study.airwaves, name) < served_people(healthy.airwaves, name)
-        for name in study.airwaves.tunings.keys() & healthy.airwaves.tunings.keys()
-    }
+class Scope:
+    """`healthy` is the network before the incident. Without one, the scope is every station."""
 
+    def __init__(self, limits: Limits, healthy: Study | None) -> None:
+        self.limits, self.airwaves = limits, limits.study.airwaves
+        self.affected = None if healthy is None else list(self._affected(healthy))
 
-def bearing_stations(limits: Limits, affected: dict[str, Bools]) -> Bools:
-    """The stations that play a part in some way of winning back an affected viewer."""
-    airwaves = limits.study.airwaves
-    freedom = freedom_of(limits.levels_kw, airwaves.kw, len(airwaves.kw), BEARING)
-    bears = np.zeros(len(airwaves.kw), bool)
-    for name, points in affected.items():
-        for tuning in airwaves.tunings[name]:
-            bears[tuning_rows(tuning, freedom, np.flatnonzero(points)).matrix.indices] = True
-    return bears
+    def _affected(self, healthy: Study) -> Iterator[tuple[Tuning, Ints]]:
+        """Each tuning, with the points where its multiplex has lost viewers."""
+        for name, tunings in self.airwaves.tunings.items():
+            if name in healthy.airwaves.tunings:
+                fewer = served_people(self.airwaves, name) < served_people(healthy.airwaves, name)
+                yield from ((tuning, np.flatnonzero(fewer)) for tuning in tunings if fewer.any())
 
+    @cached_property
+    def powers(self) -> Bools:
+        """The stations that play a part in some way of winning back an affected viewer."""
+        kw = self.airwaves.kw
+        freedom = freedom_of(self.limits.levels_kw, kw, len(kw), BEARING)
+        bears = np.full(len(kw), self.affected is None)
+        for tuning, points in self.affected or []:
+            bears[tuning_rows(tuning, freedom, points).matrix.indices] = True
+        return bears
 
-def heard_stations(study: Study, affected: dict[str, Bools]) -> Bools:
-    """The stations of their own SFNs that affected viewers hear above the noise."""
-    heard = np.zeros(len(study.airwaves.kw), bool)
-    for name, points in affected.items():
-        for tuning in study.airwaves.tunings[name]:
-            loudest = tuning.links.rare[:, points].max(axis=1, initial=0) * tuning.kw
-            heard[
-                tuning.links.station[(tuning.links.sfn >= 0) & (loudest > tuning.receiver.noise)]
-            ] = True
-    return heard
+    @cached_property
+    def delays(self) -> Bools:
+        """The stations of their own SFNs that affected viewers hear above the noise."""
+        heard = np.full(len(self.airwaves.kw), self.affected is None)
+        for tuning, points in self.affected or []:
+            links = tuning.links
+            is_loud = links.rare[:, points].max(axis=1) * tuning.kw > tuning.receiver.noise
+            heard[links.station[is_loud & (links.sfn >= 0)]] = True
+        return heard
+
+    def why_no_change(self, best_worth: float, max_changes: int) -> str:
+        min_gain = self.airwaves.network.settings.planning.min_gain
+        if best_worth > 0:
+            reason = (
+                f"the best plan found gains {best_worth:,.0f} people once its losses are weighed, "
+                f"and the minimum is {min_gain:,}"
+            )
+        elif self.affected == []:
+            reason = "nobody has lost service"
+        elif not self.powers.any():
+            reason = "no station can win back the people who lost service within its limits"
+        elif max_changes == 0 or all(len(levels) == 1 for levels in self.limits.levels_kw):
+            reason = "the limits allow no change"
+        else:
+            reason = "no change within the limits was found that gains more than it loses"
+        return f"{LEAVE_ALONE}: {reason}."

@@ -145,13 +145,9 @@ class Limits:
             elif kw == 0 and levels_kw[0] > 0:
                 yield setting.id, "it may not be switched off"
             elif kw is not None and kw not in levels_kw:
-                yield (
-                    setting.id,
-                    (
-                        f"{kw:.4g} kW is not one of its levels, which run from {levels_kw[0]:.4g} to "
-                        f"{levels_kw[-1]:.4g} kW; the nearest is {nearest_kw(levels_kw, kw):.4g}"
-                    ),
-                )
+                span = f"{levels_kw[0]:.4g} to {levels_kw[-1]:.4g} kW"
+                hint = f"the nearest is {nearest_kw(levels_kw, kw):.4g}"
+                yield setting.id, f"{kw:.4g} kW is not one of its levels, from {span}; {hint}"
             elif setting.delay_us is not None and not (
                 len(allowed_delays_us(network)) and 0 <= setting.delay_us <= self.given.max_delay_us
             ):

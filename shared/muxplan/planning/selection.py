@@ -1,16 +1,22 @@
 """Settles, by the scorer's count, which of a search's changes stay in a plan."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from muxplan.planning.assess import Assessor
 from muxplan.planning.plan import Setting
 from muxplan.planning.trials import Trials
 
 
+class Choice(NamedTuple):
+    worth: float  # gained - loss_weight x lost
+    settings: list[Setting]
+
+
 def select(
     assessor: Assessor, powers: Sequence[Setting], delays: Sequence[Setting], max_changes: int
-) -> tuple[float, list[Setting]]:
-    """The plan's worth and its changes: all that earn their place, and within every limit.
+) -> Choice:
+    """The changes that earn their place and keep every limit.
 
     The solver's rows are rounded and know nothing of new delays, so this has the last word.
     """
@@ -51,7 +57,7 @@ def select(
             is_better = (worth(wider), -len(settings(wider))) >= (worth(best), -len(settings(best)))
             if is_better and allowed(wider):
                 best = wider
-    return worth(best), settings(best)
+    return Choice(worth(best), settings(best))
 
 
 def _merged(settings: Sequence[Setting]) -> list[Setting]:

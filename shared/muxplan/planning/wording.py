@@ -41,19 +41,15 @@ def unknowns(network: Network, moves: Sequence[Move]) -> tuple[str, ...]:
         for station in network.stations
         if station.centre_mhz in channels and station.multiplex not in network.settings.multiplex
     }
-    return (
-        *(
-            f"Multiplex {name} shares a changed channel, and its viewers were not assessed."
-            for name in sorted(unassessed)
+    gaps = {
+        "These multiplexes share a changed channel, and their viewers were not assessed": sorted(
+            unassessed
         ),
-        *(
-            f"{s.id} has no antenna pattern, so it is taken to radiate equally in all directions."
-            for s in changed
-            if s.pattern is None and s.prediction is None
-        ),
-        *(
-            f"{s.id} has no licensed maximum, so {s.max_erp_kw:.4g} kW is assumed."
-            for s in changed
-            if s.assumed_limits
-        ),
-    )
+        "These stations have no antenna pattern, and are taken to radiate equally all round": [
+            s.id for s in changed if s.pattern is None and s.prediction is None
+        ],
+        "These stations have no licensed maximum, so one was assumed": [
+            f"{s.id} ({s.max_erp_kw:.4g} kW)" for s in changed if s.assumed_limits
+        ],
+    }
+    return tuple(f"{gap}: {', '.join(names)}." for gap, names in gaps.items() if names)

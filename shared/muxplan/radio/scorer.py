@@ -78,9 +78,7 @@ def _audience(audience: Audience) -> MultiplexCoverage:
         probability[points] = served_share(received, tuning.receiver)
         cause[points] = _obstacle(received, tuning.receiver)
     cause[margin_db >= 0] = Cause.SERVED
-    for tuning in tunings:
-        unexplained = np.flatnonzero((cause != Cause.SERVED) & (cause != Cause.AERIAL))
-        cause[_served_by_turning(tuning, unexplained)] = Cause.AERIAL
+    cause[_served_by_turning(tunings, np.flatnonzero(margin_db < 0), size)] = Cause.AERIAL
     served = np.where(margin_db >= 0, audience.people, 0)
     return MultiplexCoverage(
         audience.optimised, served, cause, margin_db, cnir_db, server, channel_mhz, probability
@@ -96,12 +94,16 @@ def _obstacle(received: Floats, receiver: Receiver) -> Ints:
     return np.where(weak, Cause.NO_SIGNAL, kinds[largest])
 
 
-def _served_by_turning(tuning: Tuning, points: Ints) -> Ints:
-    receiver = tuning.receiver
-    # Turning moves the wanted signals up, and the others down, by at most the aerial's rejection.
-    reach_db = 2 * max(receiver.back_db, receiver.cross_db)
-    points = points[tuning.margin_db[points] >= -reach_db]
-    wanted = np.flatnonzero(tuning.links.sfn >= 0)
-    at_best = (tuning.kw * tuning.gain)[wanted] @ tuning.links.median[np.ix_(wanted, points)]
-    points = points[at_best >= receiver.threshold * receiver.noise_margin * receiver.noise]
-    return points[tuning.receive(points, free_aerials=True)[:, MARGIN] >= 1]
+def _served_by_turning(tunings: Sequence[Tuning], points: Ints, size: int) -> Ints:
+    """The points that would have service if they faced the station that is the strongest now."""
+    facing, strongest = np.full(size, -1, np.int64), np.zeros(len(points))
+    for tuning in tunings:
+        for row in np.flatnonzero(tuning.links.sfn >= 0):
+            field = tuning.links.median[row, points] * (tuning.kw[row] * tuning.gain[row])
+            facing[points[field > strongest]] = tuning.links.station[row]
+            strongest = np.maximum(strongest, field)
+    served = [points[:0]]
+    for tuning in tunings:
+        turned = points[(facing[points] >= 0) & (facing[points] != tuning.links.facing[points])]
+        served.append(turned[tuning.receive(turned, facing=facing)[:, MARGIN] >= 1])
+    return np.concatenate(served)

@@ -38,12 +38,10 @@ class Tuning:
         *,
         kw: Floats | None = None,
         delay_us: Floats | None = None,
-        free_aerials: bool = False,
+        facing: Ints | None = None,
     ) -> Floats:
         """The columns of `reception.receive`, as on air unless other values are given."""
-        links = self.links
-        if free_aerials:
-            links = links._replace(facing=np.full_like(links.facing, -1))
+        links = self.links if facing is None else self.links._replace(facing=facing)
         true_kw = (self.kw if kw is None else kw) * self.gain
         delays_us = self.delay_us if delay_us is None else delay_us
         out = np.empty((len(points), reception.COLUMNS))

@@ -1,0 +1,31 @@
+# Everything is installed in .venv. Set PYTHON to choose the interpreter, 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test install lint wheel-check
+
+demo: install
+	$(BIN)/muxplan demo
+
+test: install
+	$(BIN)/pytest -n 2 --dist loadfile
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Muxplan needs Python 3.11 or later.")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[dev]'
+	@echo "Compiling the numerical kernels, once."
+	$(BIN)/python -c 'from muxplan.planning.warm_up import warm_up; warm_up()'
+	touch $@
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Runs the demo from a built wheel, in an environment of its own outside the checkout.
+wheel-check: install
+	$(BIN)/python -m tests.package.check_install wheel
