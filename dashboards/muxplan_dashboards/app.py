@@ -10,6 +10,10 @@ from muxplan_dashboards.ui import links, parts
 from muxplan_dashboards.ui.visit import Visit, screen
 
 STYLE = (parts.ASSETS / "style.css").read_text("utf-8")
+WORDMARK = parts.LOGO.replace("0 0 32 32", "0 0 140 32").replace(
+    "</svg>",
+    '<text x="41" y="23" fill="#fff" style="font: 600 19px sans-serif">Muxplan</text></svg>',
+)
 PAGES: dict[str, tuple[str, str, Callable[[], None]]] = {
     "overview": ("Overview", "monitoring", overview.show),
     "plan": ("Plan review", "fact_check", plan.show),
@@ -24,7 +28,7 @@ WITHOUT_NETWORK = ("data", "history")
 def main() -> None:
     st.set_page_config(page_icon=parts.LOGO, layout="wide", initial_sidebar_state=215)
     st.html(f"<style>{STYLE}</style>")
-    st.logo(parts.LOGO, size="large")
+    st.logo(WORDMARK, size="large", icon_image=parts.LOGO)
     pages = {
         path: st.Page(
             show, title=title, icon=f":material/{icon}:", url_path=path, default=path == "overview"

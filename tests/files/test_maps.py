@@ -1,5 +1,6 @@
 import io
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,20 +9,22 @@ import shapely
 from PIL import Image, ImageColor
 from pyproj import Transformer
 
+from muxplan.files.gather import gather
 from muxplan.files.maps import basemap, layers
 from muxplan.files.maps.figure import Sheet
-from muxplan.files.maps.frame import Frame, point_index
+from muxplan.files.maps.frame import Frame
+from muxplan.files.maps.pixels import point_index
 from muxplan.network import Population
 from muxplan.radio.area import Area
 from muxplan.radio.coverage import CAUSES
 from muxplan.radio.raster import Raster
 
 
-def grid(rows=12, columns=20, cell_km=2.0):
+def grid(rows=12, columns=20, step_km=2.0):
     north, east = (steps.ravel() for steps in np.mgrid[:rows, :columns])
-    lat = 52 + north * cell_km / 111.195
-    lon = 19 + east * cell_km / 111.195 / np.cos(np.radians(52.1))
-    return Area(Population.at(lat, lon, 10), cell_km=cell_km)
+    lat = 52 + north * step_km / 111.195
+    lon = 19 + east * step_km / 111.195 / np.cos(np.radians(52.1))
+    return Area(Population.at(lat, lon, 10))
 
 
 def pixel_of(frame, lat, lon):
@@ -53,7 +56,7 @@ def test_a_frame_takes_the_short_way_across_the_antimeridian():
     assert frame.positions(x, y)[1] == pytest.approx(lon)
 
 
-def test_cells_tile_the_land_and_each_shows_its_own_point():
+def test_a_grids_points_tile_the_land_and_each_shows_its_own_point():
     area = grid()
     frame = basemap.area_frame(area, 600)
     index = point_index(area, frame)
@@ -61,6 +64,27 @@ def test_cells_tile_the_land_and_each_shows_its_own_point():
     assert index[rows, columns].tolist() == list(range(240))
     assert (index[rows.min() : rows.max(), columns.min() : columns.max()] >= 0).all()
     assert index[0, 0] == -1
+
+
+def test_gathered_people_fill_the_cells_of_the_census_grid():
+    fine = grid(60, 90, step_km=0.5).population
+    points = gather(replace(fine, region=np.int32(fine.lon > 19.3), region_names=("W", "E")), 4)
+    area = Area(points, cell_km=4)
+    frame = basemap.area_frame(area, 500, mercator=True)
+    to_census = Transformer.from_crs(4326, 3035, always_xy=True).transform
+    y, x = np.mgrid[: frame.height, : frame.width] + 0.5
+    pixel_cell = np.array([1, 1j]) @ np.floor(
+        np.array(to_census(*frame.positions(x.ravel(), y.ravel())[::-1])) / 4000
+    )
+    point_cell = np.array([1, 1j]) @ np.floor(np.array(to_census(points.lon, points.lat)) / 4000)
+
+    index = point_index(area, frame).ravel()
+
+    is_right = np.where(
+        index < 0, ~np.isin(pixel_cell, point_cell), point_cell[index] == pixel_cell
+    )
+    assert is_right.mean() > 0.9999
+    assert len(set(point_cell)) < len(points) == len(set(index) - {-1})
 
 
 @pytest.mark.parametrize("lat", [[52.0], [52.0, 52.0], [52.0, 52.3, 54.0]])
@@ -73,7 +97,7 @@ def test_a_few_scattered_points_are_spots_that_can_be_seen(lat):
 
 
 def test_a_pictures_colours_are_those_of_its_legend():
-    area = grid(1, 4)
+    area = grid(2, 2)
     frame = basemap.area_frame(area, 300)
     layer = layers.margin(np.array([-np.inf, -0.01, 0.0, np.nan]))
     picture = Image.open(io.BytesIO(layer.png(point_index(area, frame)))).convert("RGBA")
@@ -129,7 +153,7 @@ def test_a_figure_takes_any_name_as_text():
     points = grid().population
     codes = np.zeros(240, np.int32)
     population = Population(points.lat, points.lon, points.people, codes, (name,), codes, (name,))
-    area = Area(population, regions={name: shapely.box(19, 52, 19.3, 52.1)}, cell_km=2)
+    area = Area(population, regions={name: shapely.box(19, 52, 19.3, 52.1)})
     picture = Image.open(io.BytesIO(Sheet(area, 400).png(layers.change(codes - 1), name)))
     red, _, blue = np.asarray(picture.convert("RGB"), int).transpose(2, 0, 1)
-    assert (red > blue + 150).mean() > 0.3  # the orange of a loss
+    assert (red > blue + 150).mean() > 0.2  # the orange of a loss

@@ -129,9 +129,10 @@ class Viewer {
     const { clientWidth: width, clientHeight: height } = this.canvas;
     if (!width || !this.data) return;
     const [left, top, right, bottom] = this.data.focus;
-    this.scale = Math.min(width / (right - left), height / (bottom - top));
+    const buttons = this.data.layers.length > 1 ? 36 : 0;
+    this.scale = Math.min(width / (right - left), (height - buttons) / (bottom - top));
     this.left = width / 2 - (this.scale * (left + right)) / 2;
-    this.top = height / 2 - (this.scale * (top + bottom)) / 2;
+    this.top = (height + buttons) / 2 - (this.scale * (top + bottom)) / 2;
     this.moved = false;
     this.draw();
   }
@@ -218,24 +219,31 @@ class Viewer {
   drawNames() {
     const { pen, canvas } = this;
     const taken = this.data.markers
-      .filter((marker) => !["on_air", "probe"].includes(marker.kind))
+      .filter((marker) => marker.kind !== "on_air")
       .map((marker) => [...this.onScreen(marker), 8, 8]);
+    for (const { offsetLeft, offsetTop, offsetWidth, offsetHeight } of [".layers", ".zoom", ".scale"].map(this.part)) {
+      const [w, h] = [offsetWidth / 2, offsetHeight / 2];
+      taken.push([offsetLeft + w, offsetTop + h, w, h]);
+    }
     Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineWidth: 3 });
     Object.assign(pen, { strokeStyle: "#ffffffe0", fillStyle: INK });
     const family = getComputedStyle(canvas).fontFamily;
     for (const name of this.data.names) {
-      const [x, middle] = this.onScreen(name);
+      const [centre, middle] = this.onScreen(name);
       pen.font = `${{ station: "600 13px", region: "italic 13px", place: "12px" }[name.kind]} ${family}`;
       const half = pen.measureText(name.text).width / 2;
-      const gap = name.kind === "station" ? 0 : 10;
-      const isFree = (y) =>
+      const gap = name.kind === "station" ? 0 : 14;
+      const isFree = ([x, y]) =>
         x > half && x < canvas.clientWidth - half && y > 8 && y < canvas.clientHeight - 8 &&
         taken.every(([a, b, w, h]) => Math.abs(x - a) > half + w + gap || Math.abs(y - b) > 8 + h + gap);
-      const y = (name.kind === "station" ? [middle + 19, middle - 19] : [middle]).find(isFree);
-      if (y === undefined) continue;
-      taken.push([x, y, half, 8]);
-      pen.strokeText(name.text, x, y);
-      pen.fillText(name.text, x, y);
+      const aside = [[0, 19], [0, -19], [half + 13, 0], [-half - 13, 0]];
+      const spot = (name.kind === "station" ? aside : [[0, 0]])
+        .map(([right, down]) => [centre + right, middle + down])
+        .find(isFree);
+      if (!spot) continue;
+      taken.push([...spot, half, 8]);
+      pen.strokeText(name.text, ...spot);
+      pen.fillText(name.text, ...spot);
     }
   }
 

@@ -65,7 +65,7 @@ def _audit_log(visit: Visit) -> None:
             (words.when(e.at, seconds=True), e.actor, e.action, e.network or "", _about(e))
             for e in entries
         ]
-        parts.table(("Time", "User", "Action", "Network", "About"), rows, text_columns=5)
+        parts.table(("Time", "User", "Action", "Network", "About"), rows, text_columns=5, tall=True)
         with st.container(horizontal=True, vertical_alignment="center"):
             downloads.tables("audit-log", exported)
             parts.text(f"The newest {MOST_EXPORTED:,} entries that match, at most.", "note")
@@ -111,4 +111,4 @@ def _show_plans(found: list[PlanSummary]) -> None:
         )
         for plan in found
     ]
-    parts.table(("Plan", "Made", "State", "Summary", "Decided by"), rows, text_columns=5)
+    parts.table(("Plan", "Made", "State", "Summary", "Decided by"), rows, text_columns=5, tall=True)

@@ -13,7 +13,7 @@ from muxplan_dashboards.ui.visit import Visit, screen
 
 REFRESH_S = 4
 # Each list has a box of a fixed height, so that news in one moves nothing else.
-LIST_HEIGHT = 236
+LIST_HEIGHT = 216
 TREND_DAYS = 30
 
 
@@ -51,7 +51,9 @@ def _live(visit: Visit) -> None:
     with _box(right, "Plans that wait for a decision"):
         _plans(now.waiting)
     with left:
-        parts.section("Coverage trend", f"up to {TREND_DAYS} days")
+        parts.section(
+            "Coverage trend", f"people served, against the start; up to {TREND_DAYS} days"
+        )
         since = datetime.now(UTC) - timedelta(days=TREND_DAYS)
         _trend(visit.ask(coverage.trend, visit.network, since=since) or now.coverage)
     with _box(right, "In progress"):
@@ -71,7 +73,7 @@ def _figures(now: Overview) -> list[parts.Figure]:
             words.percent(point.covered, point.population),
             f"{point.covered:,} of {point.population:,} people",
         )
-        for point in now.coverage
+        for point in sorted(now.coverage, key=lambda point: not point.optimised)
     ] or [parts.Figure("Coverage", "…", "being worked out")]
     lost = sum(_lost(incident) for incident in now.incidents)
     note = f"in {words.count(len(now.incidents), 'open incident')}"
@@ -136,19 +138,21 @@ def _trend(points: Sequence[CoveragePoint]) -> None:
     # The line runs on to the present minute: a chart that changed on each refresh would flicker.
     end = datetime.now(UTC).replace(second=0, microsecond=0) + timedelta(minutes=1)
     newest = {point.multiplex: point.changed(at=end) for point in points}
+    first = {point.multiplex: point.covered for point in reversed(points)}
     rows = [
         {
             **charts.moment(point.at),
             "Multiplex": point.multiplex,
-            "People served (%)": round(100 * point.covered / max(point.population, 1), 3),
+            "Coverage": words.percent(point.covered, point.population),
+            "People": point.covered - first[point.multiplex],
         }
         for point in (*points, *newest.values())
     ]
     encoding = {
         "x": charts.time_axis(rows),
-        "y": charts.axis("People served (%)"),
+        "y": charts.axis("People", axis={"format": "+,"}),
         "color": charts.series("Multiplex"),
-        "tooltip": charts.tips("Multiplex", "Time", "People served (%)"),
+        "tooltip": charts.tips("Multiplex", "Time", "Coverage"),
     }
     spec = {"mark": {"type": "line", "interpolate": "step-after"}, "encoding": encoding}
     charts.show(rows, spec, key="trend", height=LIST_HEIGHT - 30)

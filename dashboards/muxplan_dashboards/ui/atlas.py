@@ -13,7 +13,7 @@ from muxplan.application import coverage, networks
 from muxplan.application.errors import NotFound
 from muxplan.arrays import Floats
 from muxplan.files.maps import basemap, layers
-from muxplan.files.maps.frame import point_index
+from muxplan.files.maps.pixels import point_index
 from muxplan.planning.delta import change_map
 from muxplan.radio.area import Area
 from muxplan.radio.coverage import CAUSES, Coverage

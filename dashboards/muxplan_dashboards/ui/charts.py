@@ -39,7 +39,7 @@ def time_axis(rows: Sequence[dict[str, Any]]) -> Spec:
 
 
 def series(field: str, **more: Any) -> Spec:
-    legend = {"orient": "bottom", "title": None, "labelLimit": 260}
+    legend = {"orient": "top", "title": None, "labelLimit": 260, "offset": 6, "padding": 0}
     return {"field": field, "type": "nominal", "scale": {"range": COLOURS}, "legend": legend} | more
 
 
@@ -48,6 +48,11 @@ def tips(*fields: str) -> list[Spec]:
 
 
 def show(rows: Sequence[dict[str, Any]], spec: Spec, *, key: str, height: int = 260) -> None:
-    look = {"background": "transparent", "usermeta": {"embedOptions": {"actions": False}}}
+    look = {
+        "background": "transparent",
+        "padding": 2,
+        "config": {"axis": {"titlePadding": 8, "labelPadding": 6, "titleFontSize": 13}},
+        "usermeta": {"embedOptions": {"actions": False}},
+    }
     with st.container(border=True, key=f"card-{key}"):
         st.vega_lite_chart(pd.DataFrame(rows), spec | look, height=height, width="stretch")

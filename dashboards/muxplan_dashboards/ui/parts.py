@@ -30,8 +30,13 @@ class Figure:
 
 
 def sentence(words: str) -> str:
-    """A message with a full stop. Its first letter is left alone, as it may begin a name."""
+    """Words with a full stop. The first letter is left alone, as it may begin a name."""
     return words if not words or words[-1] in ".?!" else f"{words}."
+
+
+def message(words: object) -> str:
+    """A refusal or a note, which starts in lower case, as a sentence."""
+    return sentence(str(words)[:1].upper() + str(words)[1:])
 
 
 def pill(words: str, tone: Tone = "plain") -> Markup:
@@ -41,6 +46,13 @@ def pill(words: str, tone: Tone = "plain") -> Markup:
 def with_note(words: object, note: str) -> Markup:
     """Two lines, the second one fainter."""
     return Markup('{}<div class="mx-note">{}</div>').format(words, note)
+
+
+def named(site: str, key: str) -> Markup:
+    """A station's site, with its id beside it if that is short, and otherwise on hover."""
+    beside = key if site not in ("", key) and len(key) <= 12 else ""
+    html = Markup('<span title="{}">{} <span class="mx-note mx-id">{}</span></span>')
+    return html.format(key, site or key, beside)
 
 
 def joined(*pieces: object) -> Markup:
@@ -63,6 +75,10 @@ def notice(lines: str | Sequence[str], tone: Tone = "plain") -> None:
     _show("notice", [lines] if isinstance(lines, str) else lines, tone)
 
 
+def bullets(lines: Sequence[str]) -> None:
+    _show("bullets", lines)
+
+
 def empty(title: str, advice: str) -> None:
     _show("empty", title, advice)
 
@@ -71,9 +87,15 @@ def figures(items: Sequence[Figure]) -> None:
     _show("figures", items)
 
 
-def table(columns: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+def table(
+    columns: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    text_columns: int = 1,
+    *,
+    tall: bool = False,
+) -> None:
     """The columns after the first `text_columns` hold numbers."""
-    _show("table", columns, rows, text_columns)
+    _show("table", columns, rows, text_columns, tall)
 
 
 def account(name: str, role: str) -> None:

@@ -59,7 +59,7 @@ def screen(show: Callable[Concatenate[Visit, Arguments], None]) -> Callable[Argu
             parts.notice("The database does not answer. This page will try again.", "bad")
             _reload_when_ready()
         except Refused as refusal:
-            parts.notice(parts.sentence(str(refusal)), "bad")
+            parts.notice(parts.message(refusal), "bad")
         except InputError as error:
             show_problems(error)
 

@@ -2,10 +2,7 @@
 
 import logging
 
-import httpx
-from authlib.common.errors import AuthlibBaseError
 from authlib.integrations.starlette_client import OAuth
-from joserfc.errors import JoseError
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import Response
@@ -15,8 +12,6 @@ from muxplan.application import sign_in
 from muxplan.application.errors import Unauthenticated
 from muxplan_dashboards.config import config, database
 from muxplan_dashboards.web.sign_in import FAILURES, admit, form
-
-PROVIDER_FAILURES = (AuthlibBaseError, JoseError, httpx.HTTPError, ValueError, KeyError)
 
 
 def routes() -> list[Route]:
@@ -36,7 +31,7 @@ def routes() -> list[Route]:
         back = request.url_for("come_back").replace(scheme=scheme)
         try:
             response: Response = await provider.authorize_redirect(request, str(back))
-        except PROVIDER_FAILURES as error:
+        except Exception as error:  # Authlib passes on those of its HTTP and JOSE libraries
             return _failed(wanted, error)
         return response
 
@@ -44,7 +39,7 @@ def routes() -> list[Route]:
         wanted = request.session.pop("next", "/")
         try:
             claims = (await provider.authorize_access_token(request))["userinfo"]
-        except PROVIDER_FAILURES as error:
+        except Exception as error:
             return _failed(wanted, error)
         try:
             token = await run_in_threadpool(sign_in.with_identity, database(), _name(claims))

@@ -13,7 +13,7 @@ from streamlit.web.bootstrap import load_config_options
 
 from muxplan_dashboards.config import config, database
 from muxplan_dashboards.ui import parts
-from muxplan_dashboards.web import oidc, sign_in
+from muxplan_dashboards.web import sign_in
 from muxplan_dashboards.web.guard import LOOPBACK_NAMES, Guard
 
 OPTIONS = {
@@ -51,6 +51,8 @@ def serve(host: str, port: int) -> None:
         hosts |= LOOPBACK_NAMES
     routes = [Route("/healthz", _alive), Route("/readyz", _ready), *sign_in.ROUTES]
     if config().oidc_issuer:
+        from muxplan_dashboards.web import oidc
+
         routes += oidc.routes()
     app = st.App(
         _run_pages,

@@ -22,7 +22,7 @@ def form(wanted: str, failure: Exception | None = None, name: str = "") -> Respo
     page = parts.TEMPLATES.get_template("sign_in.html").render(
         wanted=own_page(wanted),
         name=name,
-        problem=parts.sentence(str(failure or "")),
+        problem=parts.message(failure or ""),
         has_oidc=bool(config().oidc_issuer),
         logo=parts.LOGO,
     )

@@ -14,7 +14,8 @@ def gather(population: Population, cell_km: float) -> Population:
     rows = np.flatnonzero(population.people > 0)
     lat, lon, people = population.lat[rows], population.lon[rows], population.people[rows]
     region, place = population.region[rows], population.place[rows]
-    cells = [np.floor(metres / (1000 * cell_km)).astype(np.int64) for metres in _project(lat, lon)]
+    plane = project(lat, lon, (lat, lon))
+    cells = [np.floor(metres / (1000 * cell_km)).astype(np.int64) for metres in plane]
     east, north = (cell - cell.min() for cell in cells)
     keys = (north * (east.max() + 1) + east) * len(population.region_names) + region
     _, first, cell = np.unique(keys, return_index=True, return_inverse=True)
@@ -38,11 +39,11 @@ def gather(population: Population, cell_km: float) -> Population:
     )
 
 
-def _project(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
+def project(lat: Floats, lon: Floats, about: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
     """Lambert's azimuthal equal-area: in Europe the census grid's own, so that cells nest."""
     import pyproj
 
-    centre_lat, centre_lon = round(float(np.median(lat))), round(float(np.median(lon)))
+    centre_lat, centre_lon = (round(float(np.median(degrees))) for degrees in about)
     crs = f"+proj=laea +lat_0={centre_lat} +lon_0={centre_lon} +ellps=WGS84"
     if 34 <= centre_lat <= 72 and -25 <= centre_lon <= 45:
         crs = "EPSG:3035"

@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from muxplan.errors import InputError
 from muxplan.files.maps.basemap import area_frame
-from muxplan.files.maps.frame import Frame, point_index
+from muxplan.files.maps.frame import Frame
 from muxplan.files.maps.layers import Layer
+from muxplan.files.maps.pixels import point_index
 from muxplan.network import Station
 from muxplan.radio.area import Area
 

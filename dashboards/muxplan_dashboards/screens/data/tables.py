@@ -19,7 +19,7 @@ from muxplan_dashboards.ui.visit import Visit
 
 Values = TypeVar("Values")
 
-BATCH = 100_000
+BATCH = measurements.MAX_ITEMS
 FORMATS = "CSV, XLSX or JSON, with its columns and units as you have them."
 EXAMPLE = (
     'decimal = ","\ntimezone = "Europe/Warsaw"\ncolumns.erp_kw = "Power"\nunits.erp_kw = "dBW"'
@@ -128,6 +128,4 @@ def _understood(reading: files.Reading[Any], rows: list[dict[str, Any]]) -> None
             for row in rows[: preview.MOST_ROWS]
         ]
         st.dataframe(pd.DataFrame(texts), hide_index=True, placeholder="")
-    parts.text(
-        " ".join(parts.sentence(words.name(note[:1]) + note[1:]) for note in reading.notes), "note"
-    )
+    parts.text(" ".join(parts.message(note) for note in reading.notes), "note")

@@ -5,6 +5,7 @@ import streamlit as st
 from muxplan.application import coverage, incidents, networks
 from muxplan.application.views import IncidentView
 from muxplan.network import Network
+from muxplan.planning.summary import summarise
 from muxplan_dashboards.screens.network import place, stations
 from muxplan_dashboards.ui import atlas, deltas, links, map_view, paging, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
@@ -31,7 +32,9 @@ def _show_now(visit: Visit, network: Network, key: str | None) -> None:
     left, right = st.columns([6, 5])
     with left:
         first, second = st.columns(2)
-        multiplex = first.selectbox("Multiplex", list(scored))
+        multiplex = first.selectbox(
+            "Multiplex", sorted(scored, key=lambda name: not scored[name].optimised)
+        )
         kind = second.selectbox("Show", atlas.KINDS)
         if key is None:
             parts.notice("The coverage is being worked out, and will appear here.")
@@ -52,7 +55,28 @@ def _show_now(visit: Visit, network: Network, key: str | None) -> None:
             place.choose(*clicked)
     with right:
         place.show(visit, network, multiplex)
+        if key and multiplex and not chosen:
+            _summary(visit, key, multiplex)
     stations.show(network)
+
+
+def _summary(visit: Visit, key: str, multiplex: str) -> None:
+    summary = summarise(atlas.scored(visit, key), atlas.atlas_of(visit).population)
+    [found] = (part for part in summary.multiplexes if part.name == multiplex)
+    served = words.percent(found.covered, found.population)
+    parts.section(f"{multiplex} serves {served}", f"of {found.population:,} people")
+    by_cause, by_region = st.tabs(["Not served, by cause", "By region"])
+    with by_cause:
+        causes = sorted(found.unserved.items(), key=lambda item: -item[1])
+        rows = [(words.name(cause), f"{people:,}") for cause, people in causes]
+        parts.table(("Cause", "People"), rows or [("Everybody is served", "")])
+    with by_region:
+        regions = sorted(found.regions or [found], key=lambda r: r.covered / max(r.population, 1))
+        shares = [
+            (r.name, words.percent(r.covered, r.population), f"{r.population - r.covered:,}")
+            for r in regions
+        ]
+        parts.table(("Region", "Served", "People not served"), shares)
 
 
 def _incident(visit: Visit) -> IncidentView | None:

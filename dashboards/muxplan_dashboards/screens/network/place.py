@@ -34,7 +34,7 @@ def show(visit: Visit, network: Network, multiplex: str | None) -> None:
     place = chosen()
     _ask_for_place(place)
     if place is None:
-        parts.empty("Click a place on the map", "You will see whether it is served, and why.")
+        parts.notice("Click a place on the map to see whether it is served, and why.", "good")
         return
     with st.spinner("Tracing the paths to this place"):
         found = visit.ask(coverage.explain, network.name, *place)

@@ -4,7 +4,7 @@ import streamlit as st
 
 from muxplan.application import decisions, plans
 from muxplan.application.views import PlanSummary, PlanView
-from muxplan_dashboards.screens.plan import actions, effects, steps
+from muxplan_dashboards.screens.plan import actions, edit, effects, steps
 from muxplan_dashboards.ui import links, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
 
@@ -46,18 +46,15 @@ def _review(visit: Visit, plan: PlanView) -> None:
     parts.text(parts.with_note(f"Cause: {parts.sentence(plan.cause)}", _origin(plan)))
     with st.container():
         _standing(visit, plan)
-        work.follow(f"edit-{plan.id}", actions.open_result)
+        work.follow(f"edit-{plan.id}", edit.open_result)
     parts.figures(effects.figures(plan))
     left, right = st.columns([6, 5])
     with left:
         effects.show_map(visit, plan)
+        effects.people(plan)
     with right:
         effects.changes(plan)
         _ladder(visit, plan)
-    left, right = st.columns([6, 5])
-    with left:
-        effects.people(plan)
-    with right:
         effects.limits(plan)
     steps.show(visit, plan)
     work.reload_on_change(standing, shown)
@@ -90,7 +87,7 @@ def _standing(visit: Visit, plan: PlanView) -> None:
         parts.notice(parts.sentence(plan.warning), "bad")
     if plan.state == "proposed":
         if visit.may("decide") and (why := visit.ask(decisions.why_not_approve, plan.id)):
-            parts.notice(parts.sentence(why), "warn")
+            parts.notice(parts.message(why), "warn")
         return
     said = []
     if plan.state in ("superseded", "expired"):

@@ -80,7 +80,7 @@ def changes(plan: PlanView) -> None:
         return
     rows = [
         (
-            parts.with_note(change.site or change.id, _delays(change) or change.id),
+            parts.with_note(parts.named(change.site, change.id), _delays(change)),
             _powers(change),
             words.gain_db(change.erp_kw_before, change.erp_kw),
             words.signed(change.contribution),
@@ -98,13 +98,11 @@ def people(plan: PlanView) -> None:
 def limits(plan: PlanView) -> None:
     parts.section("Limits checked")
     checks = sorted(plan.limits, key=lambda check: list(LIMIT_STATES).index(check.state))
-    rows = [
-        (parts.pill(*LIMIT_STATES[c.state]), parts.with_note(c.name, c.message)) for c in checks
-    ]
+    rows = [(parts.pill(*LIMIT_STATES[c.state]), c.message) for c in checks]
     if rows:
         parts.table(("Result", "Limit"), rows, text_columns=2)
     else:
         parts.empty("Nothing to check", "No limit bears on this plan.")
     if plan.unknowns:
         parts.section("What the plan did not know")
-        parts.notice(plan.unknowns)
+        parts.bullets(plan.unknowns)

@@ -32,14 +32,17 @@ def show(visit: Visit, plan: PlanView) -> None:
             _ticked(approved)
         else:
             rows = [
-                (n, s.site or s.id, move(s), f"{s.lost:,}") for n, s in enumerate(plan.steps, 1)
+                (n, parts.named(s.site, s.id), move(s), f"{s.lost:,}")
+                for n, s in enumerate(plan.steps, 1)
             ]
             parts.table((*COLUMNS, LOST), rows, text_columns=3)
     with back:
         if approved:
-            undo = [(s.number, s.site or s.station, s.instruction) for s in approved.rollback]
+            undo = [
+                (s.number, parts.named(s.site, s.station), s.instruction) for s in approved.rollback
+            ]
         else:
-            undo = [(n, s.site or s.id, move(s)) for n, s in enumerate(plan.rollback, 1)]
+            undo = [(n, parts.named(s.site, s.id), move(s)) for n, s in enumerate(plan.rollback, 1)]
         parts.table(COLUMNS, undo, text_columns=3)
 
 
@@ -47,7 +50,7 @@ def _ticked(approved: WorkOrder) -> None:
     rows = [
         (
             step.number,
-            step.site or step.station,
+            parts.named(step.site, step.station),
             step.instruction,
             parts.pill(f"Done {words.when(step.done_at)}", "good") if step.done_at else "To do",
             "" if step.lost is None else f"{step.lost:,}",

@@ -12,8 +12,8 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
 from muxplan.files.maps import basemap
-from muxplan.files.maps.frame import point_index
 from muxplan.files.maps.layers import Layer
+from muxplan.files.maps.pixels import point_index
 from muxplan.network import Station
 from muxplan.radio.area import Area
 

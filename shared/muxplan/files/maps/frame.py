@@ -1,14 +1,12 @@
-"""A picture's place on the Earth, and which test point each of its pixels shows."""
+"""A picture's place on the Earth."""
 
 import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from muxplan.arrays import Floats, Ints
-from muxplan.radio.area import Area
+from muxplan.arrays import Floats
 
 KM_PER_DEGREE = 111.195
 MERCATOR_LIMIT_DEG = 85.0
@@ -78,38 +76,3 @@ def _stretch(lat: Floats | float) -> Floats:
     """Mercator's northing, in degrees of the equator."""
     radians = np.radians(np.clip(lat, -MERCATOR_LIMIT_DEG, MERCATOR_LIMIT_DEG))
     return np.asarray(np.degrees(np.arcsinh(np.tan(radians))))
-
-
-def point_index(area: Area, frame: Frame) -> Ints:
-    """For each pixel the nearest test point within reach, or -1. `values[index]` is a raster.
-
-    A test point stands at the centre of its cell's people, so the cells come out as the patches
-    nearest to each. Where points share a pixel, the one with most people shows.
-    """
-    population = area.population
-    x, y = frame.pixels(population.lat, population.lon)
-    reach = _reach_pixels(area, frame, x, y)
-    pad = math.ceil(reach)
-    inside = np.flatnonzero((x >= 0) & (x < frame.width) & (y >= 0) & (y < frame.height))
-    points = inside[np.argsort(population.people[inside], kind="stable")].astype(np.int32)
-    index = np.full((frame.height + 2 * pad, frame.width + 2 * pad), -1, np.int32)
-    stride = index.shape[1]
-    centres = (y[points].astype(np.int64) + pad) * stride + x[points].astype(np.int64) + pad
-    down, right = (steps.ravel() for steps in np.mgrid[-pad : pad + 1, -pad : pad + 1])
-    distance = np.hypot(down, right)
-    # Painting from the rim inwards leaves each pixel with its nearest point.
-    for step in np.argsort(-distance):
-        if distance[step] <= reach:
-            index.reshape(-1)[centres + down[step] * stride + right[step]] = points
-    return index[pad:-pad, pad:-pad]
-
-
-def _reach_pixels(area: Area, frame: Frame, x: Floats, y: Floats) -> float:
-    """A little over half a cell's diagonal. Scattered points become spots that can be seen."""
-    size = max(frame.width, frame.height)
-    if area.cell_km:
-        return float(np.clip(0.78 * area.cell_km / frame.km_per_pixel, 1, size / 16))
-    xy = np.unique(x + 1j * y).view(np.float64).reshape(-1, 2)
-    sample = xy[:: max(1, len(xy) // 2000)]
-    spacing = np.median(KDTree(xy, balanced_tree=False).query(sample, k=[2])[0])
-    return float(np.clip(0.78 * spacing, max(1, size / 800), max(1, size / 50)))

@@ -17,7 +17,7 @@ from muxplan.arrays import Floats, Ints
 
 BLUE, SKY, PALE_BLUE = "#0b5cab", "#5fa8dc", "#b7d7ee"
 RUST, ORANGE, PALE_ORANGE = "#a63603", "#e8750c", "#fbcf9a"
-GREY = "#cfd4da"
+GREY, FAINT = "#cfd4da", "#eff1f3"
 DISTINCT = ("#e69f00", "#882255", "#009e73", "#222222", "#f0e442", "#785ef0", "#cc79a7", "#56b4e9")
 
 
@@ -65,7 +65,7 @@ def served(people_served: Ints | Floats, people: Ints) -> Layer:
     """A point is partly served where some households lack a receiver, or a multiplex."""
     classes = np.select([people <= 0, people_served <= 0, people_served < people], [-1, 1, 2], 0)
     labels = ["Served", "Not served", *["Partly served"] * bool((classes == 2).any())]
-    return categories("Coverage", classes, labels, (SKY, RUST, PALE_ORANGE))
+    return categories("Coverage", classes, labels, (PALE_BLUE, ORANGE, "#f5e98a"))
 
 
 def margin(margin_db: Floats) -> Layer:
@@ -82,7 +82,7 @@ def change(people_gained: Ints | Floats) -> Layer:
     """From people gained (positive) and lost (negative) at each test point."""
     classes = np.select([people_gained > 0, people_gained < 0], [0, 1], 2)
     labels = ("Gains service", "Loses service", "No change")
-    return categories("Change", classes, labels, (BLUE, ORANGE, GREY))
+    return categories("Change", classes, labels, (BLUE, ORANGE, FAINT))
 
 
 def causes(cause: Ints, names: Sequence[str]) -> Layer:
