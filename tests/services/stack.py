@@ -47,10 +47,10 @@ def is_running(process):
 class Stack:
     """Use it as a context manager. Settings are given by name, as in lease_s=3."""
 
-    def __init__(self, folder, *command, **settings):
+    def __init__(self, folder, *command, program=MUXPLAN, **settings):
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
-        self.command = command or ("up",)
+        self.program, self.command = program, command or ("up",)
         self.name = f"muxplan_test_{secrets.token_hex(6)}"
         self.env = {key: value for key, value in os.environ.items() if "MUXPLAN_" not in key}
         self.env |= {key: value for key, value in os.environ.items() if "MUXPLAN_KAFKA_" in key}
@@ -81,7 +81,7 @@ class Stack:
         ports = "--port", self._ports[0], "--api-port", self._ports[1]
         with output.open("w") as file:
             self.process = subprocess.Popen(
-                [*MUXPLAN, *self.command, *ports], env=self.env, stdout=file, stderr=file
+                [*self.program, *self.command, *ports], env=self.env, stdout=file, stderr=file
             )
         eventually(lambda: "Ctrl-C" in self.output() or self.process.poll() is not None, 400)
         assert self.process.poll() is None, self.output()
@@ -132,7 +132,7 @@ class Stack:
 
     def cli(self, *arguments, role=None, stdin=None):
         env = self.env | ({"MUXPLAN_TOKEN": self.token(role)} if role else {})
-        command = [*MUXPLAN, *map(str, arguments)]
+        command = [*self.program, *map(str, arguments)]
         return subprocess.run(command, env=env, input=stdin, capture_output=True, text=True)
 
     def cli_json(self, *arguments, **options):
