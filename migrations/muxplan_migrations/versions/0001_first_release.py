@@ -185,10 +185,13 @@ def upgrade() -> None:
         "findings",
         sa.Column("network_id", sa.BigInteger(), nullable=False),
         sa.Column("requested_at", TIME),
+        sa.Column("rests_until", TIME),
         sa.Column("checked_at", TIME),
         sa.Column("calibrated_at", TIME),
         sa.Column("calibration", sa.Text()),
         sa.Column("comparisons", JSONB(), nullable=False),
+        sa.Column("fitted", JSONB(), nullable=False),
+        sa.Column("normals", JSONB(), nullable=False),
         sa.Column("messages", JSONB(), nullable=False),
         sa.ForeignKeyConstraint(
             ["network_id"], ["networks.id"], name=op.f("findings_network_id_fk")

@@ -15,7 +15,6 @@ from muxplan.application import (
     events,
     jobs,
     lifecycle,
-    settling,
     steps,
     tracking,
 )
@@ -38,6 +37,7 @@ class Change:
     observed: dict[str, Json] = field(default_factory=dict)
     area: Json | None = None  # an import's
     summary: str | None = None
+    is_news: bool = True  # False: only the model has changed, so there is no incident
 
 
 def store(session: Session, row: NetworkRow, change: Change, *, dry_run: bool = False) -> Receipt:
@@ -102,8 +102,9 @@ def _follow_up(
     kind = "predict" if new_area else "impact"
     jobs.enqueue(session, row, kind, key=kind, trace_id=change.trace_id)
     lifecycle.supersede(session, row, f"The network changed: {summary}.")
-    is_foreign = new_area or expected is change.anchor or is_material(expected, change.after)
-    if is_foreign and row.version > 1:
-        lifecycle.halt(session, row, f"the network changed: {summary}")
-        tracking.note(session, row, expected, change.after, change.trace_id)
-        settling.ask_for_run(row, row.updated_at)
+    if row.version == 1 or not (new_area or is_material(expected, change.after)):
+        return
+    lifecycle.halt(session, row, f"the network changed: {summary}")
+    if change.is_news:
+        tracking.note(session, row, expected, change.after, change.trace_id, change.summary)
+    lifecycle.resume_planning(session, row)

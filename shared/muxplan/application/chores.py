@@ -35,6 +35,7 @@ def check_new_measurements(session: Session) -> None:
         select(NetworkRow, func.max(ProbeRow.received_at))
         .join(ProbeRow)
         .outerjoin(FindingsRow)
+        .where(func.coalesce(FindingsRow.rests_until, func.now()) <= func.now())
         .group_by(NetworkRow.id, FindingsRow.requested_at)
         .having(FindingsRow.requested_at.is_distinct_from(func.max(ProbeRow.received_at)))
     )

@@ -1,18 +1,30 @@
 """What differs between two states of a network, as data and in words."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from muxplan.application.views import FieldChange, StationChange
 from muxplan.network import Network, Station
+from muxplan.planning.materiality import SAME_POWER
 
 STATIONS_NAMED = 3
+LABELS = frozenset({"site", "region", "extra"})
 
 
 def between(before: Network, after: Network) -> tuple[StationChange, ...]:
     old, new = before.by_id(), after.by_id()
     pairs = ((key, old.get(key), new.get(key)) for key in new | old)
     return tuple(_change(key, a, b) for key, a, b in pairs if a is not b and a != b)
+
+
+def is_routine(change: StationChange) -> bool:
+    """Only labels have changed, and the wobble of a reported power."""
+    return change.action == "changed" and all(
+        f.field in LABELS
+        or (f.field == "erp_kw" and math.isclose(f.before, f.after, rel_tol=SAME_POWER))
+        for f in change.fields
+    )
 
 
 def in_words(changes: Sequence[StationChange], network: Network, others: int = 0) -> str:

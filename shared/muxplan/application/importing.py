@@ -13,6 +13,7 @@ from muxplan.application.access import Actor, require
 from muxplan.application.views import Receipt
 from muxplan.errors import InputError, field_problems
 from muxplan.network import LIMIT_FIELDS, Network, Settings, Station
+from muxplan.radio import model_range
 from muxplan.store import areas, stations
 from muxplan.store.database import Database
 from muxplan.store.tables import IncidentRow, NetworkRow, PlanRow
@@ -37,6 +38,7 @@ def import_project(
             f"the name {filed.name!r} cannot be part of a URL: it may not hold a slash, "
             "nor start or end with a dot or a space"
         )
+    model_range.check(filed.stations, filed.settings)
     area = areas.save(db, project.area, dry_run=dry_run)
     with db.transaction() as session:
         empty = {"name": filed.name, "settings": filed.settings.model_dump(mode="json"), "area": {}}

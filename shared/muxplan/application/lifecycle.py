@@ -55,7 +55,7 @@ def move(
     if state in _ANSWERS:
         tracking.answer(session, row, plan.incident_ids, plan.network_version)
     if state in ("applied", "halted", "expired") and plan.approved_by:
-        resume_planning(session, row)
+        resume_planning(session, row)  # its steps have made other incidents' plans stale
 
 
 def announce(session: Session, plan: PlanRow, actor: Actor = SYSTEM) -> None:
@@ -100,6 +100,6 @@ def halt(session: Session, row: NetworkRow, why: str) -> None:
 
 
 def resume_planning(session: Session, row: NetworkRow) -> None:
-    """A plan's steps make other plans stale, so an incident that still waits needs a new run."""
+    """Ask for a run if an incident waits for a plan."""
     if any(incident.pending for incident in tracking.open_incidents(session, row)):
-        settling.ask_for_run(row, now(session))
+        settling.ask_for_run(row)

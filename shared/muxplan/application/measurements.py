@@ -51,14 +51,18 @@ def summary(db: Database, actor: Actor, network: str) -> MeasurementsView:
     with db.transaction() as session:
         row = lookup.network(session, network)
         live = stations.current(session, row).stations
-        findings = session.get(FindingsRow, row.id) or FindingsRow(comparisons=[], messages={})
+        findings = session.get(FindingsRow, row.id) or FindingsRow(
+            comparisons=[], fitted=[], messages={}
+        )
+        watched = {item["probe"] for item in findings.comparisons}
+        driven = [item for item in findings.fitted if item["probe"] not in watched]
         total = select(func.sum(ProbeRow.readings)).filter_by(network_id=row.id)
         return MeasurementsView(
             stored=int(session.scalar(total) or 0),
             checked_at=findings.checked_at,
             calibration=findings.calibration or "No corrections have been fitted yet.",
             probes=probes(session, row),
-            comparisons=tuple(findings.comparisons),
+            comparisons=(*findings.comparisons, *driven),
             corrections=tuple(
                 Correction(station=s.id, site=s.label, correction_db=s.correction_db)
                 for s in live

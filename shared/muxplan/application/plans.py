@@ -1,7 +1,7 @@
 """Reading plans, and asking for new ones."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from sqlalchemy import select
 from sqlalchemy.orm import joinedload, undefer
@@ -10,14 +10,12 @@ from muxplan.application import jobs, lookup, paging
 from muxplan.application.access import Actor, require
 from muxplan.application.errors import Conflict
 from muxplan.application.views import JobView, Page, PlanSummary, PlanView
-from muxplan.errors import InputError
+from muxplan.planning import levels
 from muxplan.planning.plan import Setting
+from muxplan.planning.request import Request
 from muxplan.store import stations
 from muxplan.store.database import Database
 from muxplan.store.tables import Json, PlanRow
-
-if TYPE_CHECKING:
-    from muxplan.planning.proposal import Request
 
 Shown = TypeVar("Shown", bound=PlanSummary)
 
@@ -57,7 +55,7 @@ def list_summaries(
 
 
 def request_search(
-    db: Database, actor: Actor, network: str, request: "Request | None" = None
+    db: Database, actor: Actor, network: str, request: Request | None = None
 ) -> JobView:
     """Look for gains across the whole network."""
     require(actor, "plan")
@@ -75,13 +73,7 @@ def edit(db: Database, actor: Actor, plan_id: int, settings: Sequence[Setting]) 
             raise Conflict(f"plan {plan_id} is stale or decided, so it cannot be edited")
         if plan.run.kind not in ("incident", "search"):
             raise Conflict(f"a {plan.run.kind} plan cannot be edited")
-        known, seen = stations.current(session, plan.network).by_id(), set()
-        for setting in settings:
-            if setting.id not in known:
-                raise InputError(f"there is no station {setting.id!r:.60}")
-            if setting.id in seen:
-                raise InputError(f"station {setting.id!r} is set twice")
-            seen.add(setting.id)
+        levels.apply(stations.current(session, plan.network), settings)  # names what is wrong
         parameters = {"plan_id": plan_id, "settings": [item.model_dump() for item in settings]}
         return jobs.request(session, actor, plan.network, "edit", parameters)
 

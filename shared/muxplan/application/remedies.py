@@ -45,8 +45,13 @@ def note(
         failed = tracking.failed_stations(tracking.open_incidents(session, row), network)
         causes = sorted({*causes, *_likeliest_cause(station, failed)})
     before, after = before | remedy["before"], remedy["after"] | after
-    # A search or a wave sets a new normal, from which there is no way back.
-    if plan.run.kind == "incident" and causes and not is_at(station, before, after):
+    # A search, a wave or a station that is built is a new normal, from which there is no way back.
+    if (
+        plan.run.kind == "incident"
+        and "status" not in after
+        and causes
+        and not is_at(station, before, after)
+    ):
         remedies[station.id] = {"before": before, "after": after, "causes": causes}
     row.remedies = remedies
 

@@ -1,6 +1,6 @@
 """When a burst of changes gets its run."""
 
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from muxplan.network.settings import Planning
 from muxplan.store.tables import NetworkRow
@@ -10,9 +10,9 @@ def planning_of(row: NetworkRow) -> Planning:
     return Planning.model_validate(row.settings["planning"])
 
 
-def ask_for_run(row: NetworkRow, at: datetime) -> None:
+def ask_for_run(row: NetworkRow) -> None:
     """Each change puts the run off until things are quiet, but not beyond `max_settle_s`."""
-    planning = planning_of(row)
+    planning, at = planning_of(row), row.updated_at
     if row.burst_started_at is None:
         row.burst_version, row.burst_started_at = row.version, at
     longest = timedelta(seconds=max(planning.max_settle_s, planning.settle_s))

@@ -12,17 +12,18 @@ from muxplan.planning.plan import Plan
 from muxplan.store.tables import Json, NetworkRow, PlanRow
 
 
-def of_plan(plan: Plan) -> list[Json]:
+def of_plan(plan: Plan, network: Network) -> list[Json]:
     """As they are stored. `before` and `after` hold the station fields that the step changes."""
-    stored = []
+    stations, stored = network.by_id(), []
     for step in plan.steps:
-        before = {"erp_kw": step.erp_kw_before, "delay_us": step.delay_us_before}
-        after = {"erp_kw": step.erp_kw, "delay_us": step.delay_us}
-        names = [name for name in after if after[name] != before[name]]
+        station, after = stations[step.id], dict[str, Any]()
+        if step.erp_kw != step.erp_kw_before:
+            after = {"erp_kw": step.erp_kw, "status": "on_air"}
+        after["delay_us"] = step.delay_us
+        after = {name: value for name, value in after.items() if value != getattr(station, name)}
         stored.append(
             {"station": step.id, "site": step.site, "lost": step.lost}
-            | {"before": {name: before[name] for name in names}}
-            | {"after": {name: after[name] for name in names}}
+            | {"before": {name: getattr(station, name) for name in after}, "after": after}
             | {"done_at": None, "undone_at": None}
         )
     return stored

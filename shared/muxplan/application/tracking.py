@@ -6,6 +6,7 @@ network without the incident, against which its impact and its plan are worked o
 
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
+from itertools import filterfalse
 from typing import Literal
 
 from pydantic import ValidationError
@@ -21,7 +22,7 @@ from muxplan.store.database import now
 from muxplan.store.tables import IncidentRow, Json, NetworkRow
 
 FLAP_WINDOW = timedelta(minutes=30)  # failing again within this reopens the incident
-_NOT_PUT_BACK = LIMIT_FIELDS | {"site", "region", "extra"}
+_NOT_PUT_BACK = LIMIT_FIELDS | differences.LABELS
 
 
 def open_incidents(session: Session, row: NetworkRow) -> list[IncidentRow]:
@@ -29,7 +30,14 @@ def open_incidents(session: Session, row: NetworkRow) -> list[IncidentRow]:
     return list(session.scalars(query.order_by(IncidentRow.changed_version, IncidentRow.id)))
 
 
-def note(session: Session, row: NetworkRow, before: Network, after: Network, trace_id: str) -> None:
+def note(
+    session: Session,
+    row: NetworkRow,
+    before: Network,
+    after: Network,
+    trace_id: str,
+    summary: str | None,
+) -> None:
     """A station stays with the incident that it is in. The others of one burst share a new one."""
     recent = IncidentRow.closed_at.is_(None) | (
         IncidentRow.closed_at > row.updated_at - FLAP_WINDOW
@@ -41,7 +49,7 @@ def note(session: Session, row: NetworkRow, before: Network, after: Network, tra
     old, new = before.by_id(), after.by_id()
     groups: dict[IncidentRow | None, list[StationChange]] = {}
     failing = set()
-    for change in differences.between(before, after):
+    for change in filterfalse(differences.is_routine, differences.between(before, after)):
         if change.id in old and has_failed(old[change.id], new.get(change.id)):
             failing.add(change.id)
         home = homes.get(change.id)
@@ -54,7 +62,9 @@ def note(session: Session, row: NetworkRow, before: Network, after: Network, tra
             change.id in failing and (change.id in incident.stations or not incident.failures)
             for change in changes
         )
-        _add(incident, changes, old, after)
+        _add(incident, changes, old)
+        others = len(incident.before) - len(changes)
+        incident.summary = summary or differences.in_words(changes, after, others)
         incident.changed_at, incident.changed_version = row.updated_at, row.version
         incident.pending, incident.closed_at, incident.trace_id = True, None, trace_id
 
@@ -155,9 +165,7 @@ def _of_this_burst(session: Session, row: NetworkRow, known: list[IncidentRow]) 
     return incident
 
 
-def _add(
-    incident: IncidentRow, changes: list[StationChange], old: dict[str, Station], after: Network
-) -> None:
+def _add(incident: IncidentRow, changes: list[StationChange], old: dict[str, Station]) -> None:
     before = dict(incident.before)
     for change in changes:
         values = {f.field: f.before for f in change.fields if f.field not in _NOT_PUT_BACK}
@@ -168,4 +176,3 @@ def _add(
         before[change.id] = values | before.get(change.id, {})
     incident.before = before
     incident.stations = list(dict.fromkeys([*incident.stations, *before]))
-    incident.summary = differences.in_words(changes, after, others=len(before) - len(changes))

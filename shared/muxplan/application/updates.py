@@ -5,8 +5,11 @@ from datetime import datetime
 from muxplan.application import changes, events, lookup, merging
 from muxplan.application.access import Actor, require
 from muxplan.application.views import Receipt
+from muxplan.network import Network
+from muxplan.radio import model_range
 from muxplan.store import stations
 from muxplan.store.database import Database, now
+from muxplan.store.tables import NetworkRow
 
 
 def update_stations(
@@ -32,16 +35,22 @@ def update_stations(
         observed = stations.observed(session, row, {update.id for update in parsed})
         merge = merging.Merge(before, observed, actor, received_at or now(session), key)
         after = merge.apply(parsed)
-        merging.refuse(
-            [
-                f"{update.place}, prediction: the project has no field raster {name!r:.60}"
-                for update in parsed
-                if (name := update.values.get("prediction"))
-                and str(name) not in row.area["predictions"]
-            ]
-        )
+        _check_predictable(row, after, {update.id for update in parsed})
         trace_id = lookup.storable(trace_id or events.new_id())
         change = changes.Change(actor, before, anchor, after, trace_id, merge.observed)
         receipt = changes.store(session, row, change, dry_run=dry_run)
     warnings = merge.warnings[: merging.MAX_PROBLEMS]
     return receipt.changed(ignored=merge.ignored, warnings=warnings)
+
+
+def _check_predictable(row: NetworkRow, network: Network, ids: set[str]) -> None:
+    """One station that cannot be predicted would fail every run of its network."""
+    touched = [station for station in network.stations if station.id in ids]
+    model_range.check(touched, network.settings)
+    merging.refuse(
+        [
+            f"station {s.id!r}, prediction: the project has no field raster {s.prediction!r:.60}"
+            for s in touched
+            if s.prediction and s.prediction not in row.area["predictions"]
+        ]
+    )

@@ -13,6 +13,7 @@ from muxplan.errors import InputError
 from muxplan.network import Settings, Station
 from muxplan.radio import antenna, cache, free_space, geodesy
 from muxplan.radio.area import Area
+from muxplan.radio.model_range import check
 from muxplan.radio.p1812 import model as p1812
 from muxplan.radio.profiles import LONGEST_KM, Profiler
 from muxplan.radio.raster import Raster
@@ -102,26 +103,6 @@ def profile(station: Station, area: Area, settings: Settings, lat: float, lon: f
     tx_m = float(ground_m[0]) + station.antenna_height_m
     rx_m = float(ground_m[-1]) + settings.reception.aerial_height_m
     return Profile(distance_km, ground_m, clutter_m, tx_m, rx_m)
-
-
-def check(stations: Sequence[Station], settings: Settings) -> None:
-    """Refuse, by name, the stations that lie outside the model's range."""
-    if settings.propagation.model != "p1812":
-        return
-    problems = []
-    for station in (station for station in stations if not station.prediction):
-        if station.antenna_height_m < 1:
-            problems.append(
-                f"station {station.id!r}: antenna_height_m {station.antenna_height_m:g} "
-                "is outside the range of P.1812, 1 to 3000 m"
-            )
-        if abs(station.lat) > 80:
-            problems.append(
-                f"station {station.id!r}: lat {station.lat:g} "
-                "is outside the range of P.1812, 80 degrees south to 80 north"
-            )
-    if problems:
-        raise InputError(problems)
 
 
 def field_key(station: Station, area: Area, settings: Settings) -> str:

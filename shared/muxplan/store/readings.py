@@ -1,7 +1,8 @@
 """Measurements in bulk: storing, reading back and thinning."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import timedelta
+from typing import Any
 
 import pydantic_core
 from sqlalchemy import select, text
@@ -13,6 +14,7 @@ from muxplan.store.tables import MeasurementRow
 KEEP_ALL = timedelta(days=2)  # after this, a fixed probe keeps one reading an hour
 KEEP_HOURLY = timedelta(days=400)  # and after this, none
 THINNING_STEP = timedelta(hours=6)  # of one probe's readings in one go
+SAMPLED_PROBES, SAMPLED_OF_A_PROBE, SAMPLED_IN_ALL = 5000, 2000, 100_000
 FIXED_WITHIN_DEG = 0.001  # about 100 m: a fixed probe's GPS position wanders
 
 # Rows are taken in key order, so that two batches that overlap cannot deadlock.
@@ -46,16 +48,35 @@ SELECT count(*) FROM stored
 """)
 
 
-_NEWEST = text("""
-SELECT m.* FROM probes p, LATERAL (
-    SELECT probe, observed_at, channel, nullif(station, '') AS station, lat, lon,
-           field_dbuvm, mer_db, height_m
-    FROM measurements
-    WHERE network_id = p.network_id AND probe = p.name AND observed_at >= :since
-    ORDER BY observed_at DESC LIMIT :each
-) m
-WHERE p.network_id = :network_id AND p.fixed = :fixed AND p.last_seen_at >= :since
-ORDER BY p.last_seen_at DESC LIMIT :most
+# Each probe's newest readings and, so that a chatty one's sample still spans half an hour, a few
+# from each minute before its last. A drive test has no minutes, but many more of the newest.
+_SAMPLE = text("""
+WITH chosen AS (
+    SELECT *, count(*) OVER (PARTITION BY fixed) AS peers FROM (
+        SELECT name, fixed, last_seen_at FROM probes
+        WHERE network_id = :network_id AND (fixed OR :drive_tests)
+        ORDER BY received_at DESC LIMIT :probes
+    ) p
+), marks AS (
+    SELECT name, last_seen_at AS until,
+           CASE WHEN fixed THEN least(:each, :most / peers) ELSE :most / peers END AS wanted
+    FROM chosen
+    UNION ALL
+    SELECT name, last_seen_at - minutes * interval '1 minute', least(8, 1 + :most / peers / 60)
+    FROM chosen, generate_series(1, 30) minutes WHERE fixed
+), sample AS (
+    SELECT DISTINCT m.* FROM marks, LATERAL (
+        SELECT * FROM measurements
+        WHERE network_id = :network_id AND probe = name AND observed_at <= until
+        ORDER BY observed_at DESC LIMIT wanted
+    ) m
+    ORDER BY probe, observed_at
+)
+SELECT array_agg(probe) AS probe, array_agg(station) AS station, array_agg(channel) AS channel,
+       array_agg(date_part('epoch', observed_at)) AS time_s, array_agg(lat) AS lat,
+       array_agg(lon) AS lon, array_agg(coalesce(height_m, 0)) AS height_m,
+       array_agg(field_dbuvm) AS field_dbuvm
+FROM sample
 """)
 
 _THIN = text("""
@@ -109,12 +130,11 @@ def add(session: Session, network_id: int, items: Sequence[Measurement]) -> int:
     return int(session.execute(_INSERT, values).scalar_one())
 
 
-def newest(
-    session: Session, network_id: int, *, fixed: bool, since: datetime, each: int, most: int
-) -> list[Measurement]:
-    """Up to `each` readings from each fixed probe or each drive test, and `most` in all."""
-    values = {"network_id": network_id, "fixed": fixed, "since": since, "each": each, "most": most}
-    return [Measurement(**row) for row in session.execute(_NEWEST, values).mappings()]
+def sample(session: Session, network_id: int, *, drive_tests: bool) -> dict[str, list[Any]]:
+    """By column, a share of the readings that stays small however many are stored."""
+    sizes = {"probes": SAMPLED_PROBES, "each": SAMPLED_OF_A_PROBE, "most": SAMPLED_IN_ALL}
+    found = session.execute(_SAMPLE, sizes | {"network_id": network_id, "drive_tests": drive_tests})
+    return {name: values or [] for name, values in found.mappings().one().items()}
 
 
 def of_probe(session: Session, network_id: int, probe: str, limit: int) -> list[Measurement]:

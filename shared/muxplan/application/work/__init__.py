@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from muxplan.application.work import impact, runs
+from muxplan.application.work import impact, probing, runs
 from muxplan.application.work.task import Commit, Task
 
 HANDLERS: dict[str, Callable[[Task], Commit]] = {
@@ -11,4 +11,6 @@ HANDLERS: dict[str, Callable[[Task], Commit]] = {
     "incident": runs.for_incidents,
     "search": runs.across_the_network,
     "edit": runs.for_an_edit,
+    "check_measurements": probing.check,
+    "calibrate": probing.calibrate,
 }

@@ -13,7 +13,7 @@ from muxplan.application.views import PlanState
 from muxplan.application.work.task import Task
 from muxplan.planning.assess import assess
 from muxplan.planning.plan import Plan
-from muxplan.planning.proposal import Request
+from muxplan.planning.request import Request
 from muxplan.planning.wording import LEAVE_ALONE
 from muxplan.radio.coverage import Coverage
 from muxplan.store.database import now
@@ -34,7 +34,9 @@ class Offer:
         cls, task: Task, kind: str, plan: Plan, after: Coverage, incident_ids: Sequence[int] = ()
     ) -> "Offer":
         before_key, after_key = task.save(task.study().coverage), task.save(after)
-        return cls(kind, plan, steps.of_plan(plan), before_key, after_key, incident_ids)
+        return cls(
+            kind, plan, steps.of_plan(plan, task.network), before_key, after_key, incident_ids
+        )
 
 
 def unrejected(task: Task, offers: list[Offer]) -> list[Offer]:

@@ -12,9 +12,11 @@ from muxplan.application.work.task import Commit, Task
 from muxplan.errors import InputError
 from muxplan.network import Network
 from muxplan.planning.assess import assess
+from muxplan.planning.levels import allowed_kw, nearest_kw
 from muxplan.planning.materiality import is_material
 from muxplan.planning.plan import Setting
-from muxplan.planning.proposal import Request, propose
+from muxplan.planning.proposal import propose
+from muxplan.planning.request import Request
 from muxplan.store.tables import IncidentRow, Json, NetworkRow, PlanRow, RunRow
 
 CAUSES_NAMED = 3
@@ -108,7 +110,14 @@ def _way_back(task: Task, pending: list[IncidentRow]) -> list[Offer]:
         return []
     causes = {cause for remedy in owed.values() for cause in remedy["causes"]}
     incident_ids = [incident.id for incident in pending if causes & incident.before.keys()]
+    levels_kw = dict(zip(task.network.by_id(), allowed_kw(task.network), strict=True))
     settings = [Setting(id=key, **remedy["before"]) for key, remedy in owed.items()]
+    settings = [
+        each
+        if each.erp_kw is None
+        else each.changed(erp_kw=nearest_kw(levels_kw[each.id], each.erp_kw))
+        for each in settings
+    ]
     offer = Offer.of(task, "way_back", *assess(task.study(), settings), incident_ids)
     return [offer] if offer.steps else []
 

@@ -190,9 +190,12 @@ class FindingsRow(Row):
     __tablename__ = "findings"
 
     network_id: Mapped[int] = mapped_column(ForeignKey("networks.id"), primary_key=True)
-    requested_at: Mapped[datetime | None]
+    requested_at: Mapped[datetime | None]  # the arrival of the newest reading asked about
+    rests_until: Mapped[datetime | None]
     checked_at: Mapped[datetime | None]
     calibrated_at: Mapped[datetime | None]
     calibration: Mapped[str | None]
-    comparisons: Mapped[list[Any]] = mapped_column(default=list)
+    comparisons: Mapped[list[Any]] = mapped_column(default=list)  # at fixed probes
+    fitted: Mapped[list[Any]] = mapped_column(default=list)  # the same at the last fit's places
+    normals: Mapped[Json] = mapped_column(default=dict)  # what each probe usually reads
     messages: Mapped[Json] = mapped_column(default=dict)  # by drifting station
