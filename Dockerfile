@@ -1,7 +1,7 @@
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY . .
-RUN python -m venv /opt/muxplan && /opt/muxplan/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/muxplan && /opt/muxplan/bin/pip install --no-cache-dir -c requirements.lock .
 
 FROM python:3.11-slim
 # rasterio's wheel links to libexpat, which the slim image lacks.

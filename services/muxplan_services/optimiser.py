@@ -1,4 +1,4 @@
-"""The worker. A Kafka message only wakes it; a lease in Postgres owns the job.
+"""The worker. A message only wakes it; a lease in Postgres owns the job.
 
 So a long solve never holds up the consumer's poll, and a lost message costs a short wait.
 """
@@ -25,6 +25,7 @@ def set_up(service: Service) -> None:
         service.add(lane, partial(_work, service, jobs, lane, alarm))
         service.on_stop.append(alarm.set)
     service.add("kafka", partial(_listen, service, list(alarms.values())))
+    service.add("notifications", partial(_overhear, service, list(alarms.values())))
     service.on_stop.append(jobs.shut_down)
 
 
@@ -41,10 +42,20 @@ def _work(service: Service, jobs: worker.Worker, lane: str, alarm: threading.Eve
 
 def _listen(service: Service, alarms: list[threading.Event]) -> None:
     broker = service.broker()
-    with broker.consumer("muxplan.optimiser", [events.JOBS_TOPIC], tolerated_ms=500) as consumer:
+    with broker.consumer("muxplan.optimiser", [events.JOBS_TOPIC], tolerated_ms=1000) as consumer:
         service.working("kafka")
         while not service.stopping.is_set():
             if consumer.poll(timeout_ms=1000):
                 for alarm in alarms:
                     alarm.set()
                 commit(consumer)
+
+
+def _overhear(service: Service, alarms: list[threading.Event]) -> None:
+    """Kafka wakes one worker of the group, which may be busy. Postgres tells the idle ones."""
+    with service.db.listener("jobs") as listener:
+        service.working("notifications")
+        while not service.stopping.is_set():
+            if listener.wait(1):
+                for alarm in alarms:
+                    alarm.set()

@@ -130,6 +130,11 @@ class Stack:
             return httpx.get(f"{self.service(name)['url']}/readyz", timeout=2).is_success
         return False
 
+    def solvers_are_loaded(self):
+        workers = [each for each in self.state()["services"] if "optimiser" in each["name"]]
+        metrics = (httpx.get(f"{each['url']}/metrics", timeout=60).text for each in workers)
+        return all("muxplan_solver_loaded 1" in text for text in metrics)
+
     def cli(self, *arguments, role=None, stdin=None):
         env = self.env | ({"MUXPLAN_TOKEN": self.token(role)} if role else {})
         command = [*self.program, *map(str, arguments)]

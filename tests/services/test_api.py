@@ -174,7 +174,7 @@ def test_a_plan_is_decided_once_by_the_right_role_and_yields_a_work_order(system
 
     table = api.get(f"{path}/work-order", params={"format": "csv"}).text
     page = api.get(f"{path}/work-order", params={"format": "html"})
-    in_table = {row["station"] for row in csv.DictReader(io.StringIO(table))}
+    in_table = {row["id"] for row in csv.DictReader(io.StringIO(table))}
     assert in_table == {change["id"] for change in plan["changes"]}
     assert page.headers["Content-Type"].startswith("text/html")
     rolled_back = approver.post(f"{path}/roll-back", json={"reason": "storm"}).json()

@@ -9,7 +9,6 @@ from muxplan.files.project import Project
 from muxplan.network import Network
 from muxplan.radio.fields import predict_at
 
-PROBE_COUNT = 12
 STATIONS_HEARD = 4  # by each probe
 WEAKEST_DBUVM = 35
 MODEL_ERROR_DB = 1.0  # of each station, and lasting: something for a calibration to find
@@ -17,11 +16,11 @@ NOISE_DB = 0.7
 
 
 class Probes:
-    def __init__(self, project: Project) -> None:
+    def __init__(self, project: Project, count: int = 12) -> None:
         network, people = project.network, project.area.population
         self._random = np.random.default_rng(1)
         shares = people.people / people.people.sum()
-        places = self._random.choice(len(shares), PROBE_COUNT, replace=False, p=shares)
+        places = self._random.choice(len(shares), count, replace=False, p=shares)
         self._lat, self._lon = people.lat[places], people.lon[places]
         self._ids = [station.id for station in network.stations]
         per_kw, _ = predict_at(
