@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 
@@ -42,6 +43,11 @@ polarisation = one_of(
 standard = one_of({"DVB-T": "t t1 dvbt1", "DVB-T2": "t2 dvbt2hd dvbt2hevc"})
 
 
+def name(text: str) -> str:
+    """On one line, and with accents composed, so that names that look equal are equal."""
+    return " ".join(unicodedata.normalize("NFC", re.sub(r"[\x00-\x1f]", " ", text)).split())
+
+
 def yes_or_no(text: str) -> bool:
     return text in ("✓", "✔", "☑") or _yes_or_no(text) == "yes"
 
@@ -63,13 +69,18 @@ _ZONE_HOURS = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EE
 
 def date_order(texts: Iterable[str]) -> str | None:
     """The order that a column's dates show, by a day above 12."""
-    found = [m for text in texts if (m := _NUMERIC_DATE.fullmatch(text)) and len(m[1]) <= 2]
+    matches = (_NUMERIC_DATE.fullmatch(_plain_date(text)) for text in texts)
+    found = [m for m in matches if m and len(m[1]) <= 2]
     if any(map(_may_start_with_year, found)):
         return None
     orders = {"dmy" for m in found if int(m[1]) > 12} | {"mdy" for m in found if int(m[3]) > 12}
     if not orders and all(m[2] == "." for m in found):
         return "dmy"  # no locale puts the month first between full stops
     return orders.pop() if len(orders) == 1 else None
+
+
+def _plain_date(text: str) -> str:
+    return re.sub(_WEEKDAY, "", text.translate(SIGNS))
 
 
 def _may_start_with_year(found: re.Match[str]) -> bool:
@@ -79,7 +90,7 @@ def _may_start_with_year(found: re.Match[str]) -> bool:
 def moment(text: str, order: str | None) -> dt.datetime:
     """A date or a time, with a zone only if the text has one."""
     try:
-        value = _moment(re.sub(_WEEKDAY, "", text.translate(SIGNS)), order)
+        value = _moment(_plain_date(text), order)
         if value.year < 1900:
             raise ValueError("a part of the date was taken for the year")
     except AmbiguousError:

@@ -84,7 +84,8 @@ def _lists(value: Any, name: str) -> Iterator[tuple[str, list[Any]]]:
     elif isinstance(value, dict):
         for key, item in value.items():
             yield from _lists(item, key)
-        if len(value) > 1 and all(isinstance(item, dict) for item in value.values()):
+        keys = [set(item) if isinstance(item, dict) else set() for item in value.values()]
+        if len(keys) > 1 and set.intersection(*keys):  # records by their ids
             yield name, [{"id": key} | item for key, item in value.items()]
         elif not name:
             yield name, [_unwrapped(value)] if "features" not in value else []

@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
 from muxplan.arrays import Floats, Ints
 from muxplan.errors import InputError
-from muxplan.files import plausibility, positions, units
+from muxplan.files import cells, plausibility, positions, units
 from muxplan.files.layout import Layout
 from muxplan.files.quantities import read_quantity
 from muxplan.files.reader import Reader, open_table
@@ -53,9 +52,11 @@ def whole_people(people: Floats) -> Ints:
 def _names(reader: Reader, key: str) -> tuple[Ints, tuple[str, ...]]:
     if key not in reader:
         return np.zeros(len(reader), np.int32), ("",)
-    column = reader.use(key, is_text=True)
-    names = pc.unique(column).sort()
-    return np.array(pc.index_in(column, names), np.int32), tuple(names.to_pylist())
+    coded = reader.use(key, is_text=True).dictionary_encode()
+    found = [cells.name(text)[:200] for text in coded.dictionary.to_pylist()]
+    index = {name: i for i, name in enumerate(sorted(set(found)))}
+    codes = np.array([index[name] for name in found], np.int32)
+    return codes[coded.indices.to_numpy()], tuple(index)
 
 
 def _is_tiff(source: Source) -> bool:

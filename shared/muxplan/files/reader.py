@@ -167,7 +167,7 @@ class Reader:
     def texts(self, key: str, *, optional: bool = False) -> list[str | None]:
         """Names on one line. In an optional column, "-", "n/a" and the like mean no name."""
         column = self.use(key, is_text=not optional)
-        return self.each(key, lambda text: " ".join(text.split()), column)
+        return self.each(key, cells.name, column)
 
     def need_values(self, key: str, values: Floats) -> None:
         self.fail(key, np.isnan(values), lambda _: "a number is required")

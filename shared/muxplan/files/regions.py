@@ -12,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from muxplan.arrays import Floats, Ints
 from muxplan.errors import InputError
+from muxplan.files import cells
 from muxplan.files.encoding import as_utf8
 from muxplan.files.layout import Layout
 from muxplan.files.nested import parse_json, stated_crs
@@ -40,7 +41,7 @@ def read_regions(source: Source, layout: Layout, known: Sequence[str] = ()) -> O
     key = layout.columns.get("region") or _name_property(properties, spellings)
     parts = defaultdict(list)
     for number, (feature, values) in enumerate(zip(features, properties, strict=True), 1):
-        name = " ".join(str(values.get(key) or "").split())[:200]
+        name = cells.name(str(values.get(key) or ""))[:200]
         if not name:
             fix = report.setting('columns.region = "the property"')
             report.problem(f"feature {number} has no name; {fix}")

@@ -119,10 +119,10 @@ def check_size(rows: int, columns: int, kind: Kind, report: Report) -> None:
 
 
 def tidy(table: Table, header: Header, report: Report) -> Table:
-    """Trim the cells, and drop what is not data: blank rows, repeated headers, totals, notes."""
+    """Trim cells, and drop what is not data: blank or ruled rows, headers, totals, notes."""
     table.columns = [pc.utf8_trim(column, SPACES) for column in table.columns]
     filled = np.zeros(len(table), np.int16)
-    repeats = np.ones(len(table), bool)
+    repeats, rules = np.ones(len(table), bool), np.ones(len(table), bool)
     first = pa.repeat("", len(table))
     for column, name in reversed(list(zip_longest(table.columns, header.cells, fillvalue=""))):
         has_text = pc.not_equal(column, "")
@@ -130,16 +130,27 @@ def tidy(table: Table, header: Header, report: Report) -> Table:
         first = pc.if_else(has_text, column, first)
         if repeats.any():
             repeats &= truths(pc.equal(pc.utf8_lower(column), name.lower()))
-    sparse = np.flatnonzero((filled > 0) & (filled < np.median(filled if len(filled) else 0)))
-    starts = first.take(pa.array(sparse))
-    last_data = np.flatnonzero(filled > 1).max(initial=-1)
-    is_prose = truths(pc.match_substring_regex(starts, r"\pL\S* \S")) & (sparse > last_data)
-    is_note = truths(pc.match_substring_regex(starts, _NOTE)) | is_prose
-    is_note &= (filled[sparse] == 1) | truths(pc.starts_with(starts, "# "))
-    asides = sparse[is_note | truths(pc.match_substring_regex(starts, _TOTAL))]
-    if len(asides):
+        if rules.any():
+            rules &= truths(pc.equal(pc.utf8_trim(column, "-=:–—"), ""))
+    asides = _asides(first, filled)
+    if asides.any():
         report.warn(f"skipped as a note or a total: row {some(table.rows[asides].tolist())}")
-    wanted = (filled > 0) & ~repeats
-    wanted[asides] = False
-    table.keep(wanted)
+    marked = truths(pc.starts_with(first, "#")) & ~asides
+    if 0 < marked.sum() < len(table) / 2:
+        report.warn(f"read as data despite its #: row {some(table.rows[marked].tolist())}")
+    table.keep(~(rules | repeats | asides))
     return table
+
+
+def _asides(first: pa.Array, filled: Ints) -> Bools:
+    """Notes and totals, by each row's first text and its number of filled cells."""
+    usual = np.median(filled) if len(filled) else 0
+    sparse = np.flatnonzero((filled > 0) & (filled < usual) & (filled <= max(2, 0.6 * usual)))
+    is_total, is_note, is_prose = (
+        truths(pc.match_substring_regex(first.take(sparse), pattern))
+        for pattern in (_TOTAL, _NOTE, r"\pL\S* \S")
+    )
+    is_prose &= sparse > np.flatnonzero(filled > 1).max(initial=-1)
+    asides = truths(pc.starts_with(first, "# "))
+    asides[sparse[is_total | ((is_note | is_prose) & (filled[sparse] == 1))]] = True
+    return asides

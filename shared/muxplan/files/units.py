@@ -90,6 +90,7 @@ _PLAIN = str.maketrans(
     {"ł": "l", "ø": "o", "đ": "d", "ı": "i", "μ": "u", "°": " deg ", "%": " percent "}
 )
 _JOINED = (
+    (re.compile(r"(?<![a-z])(e(?=[/_ -]w)|n(?=[/_ -]s))[/_ -]([ws])(?![a-z])"), r" \1\2 "),
     (re.compile(r"db[ (]*([um])v[ /_]*m(?![a-z])"), r" db\1vm "),
     (re.compile(r"(?<![a-z])([um]?)v/m(?![a-z])"), r" \1vm "),
     (re.compile(r"(?<![a-z])db ?\((k?w|m)\)"), r" db\1 "),

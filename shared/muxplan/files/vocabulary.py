@@ -102,7 +102,8 @@ STATIONS = Kind(
         "sfn": "sfnid sfnname sfngroup",
         "fed_by": "parent parentid parentstation",
         "pattern": "antennapattern horizontalpattern radiationpattern patternfile antennafile "
-        "attenuation attenuations patternattenuation patternfield field msi msifile charakterystyka",
+        "attenuation attenuations patternattenuation patternfield field msi msifile "
+        "charakterystyka",
         "pattern_unit": "patternunits",
         "vertical_pattern": "elevationpattern",
         "azimuth_deg": "antennaazimuth bearing azymut azimut",

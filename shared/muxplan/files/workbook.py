@@ -45,10 +45,10 @@ def _best_sheet(sheets: list[Any], kind: Kind, layout: Layout, report: Report) -
         )
         for sheet in chosen
     }
-    most = max(header.score for header in headers.values())
-    sheet, *rivals = (sheet for sheet in chosen if headers[sheet].score >= 0.6 * most)
+    sheet = max(chosen, key=lambda sheet: headers[sheet].score)
+    rivals = [other for other in chosen if other is not sheet and headers[other].score >= 3]
     report.note(f"Sheet: {sheet.title}")
-    if rivals and most:
+    if rivals:
         fix = report.setting(f'sheet = "{rivals[0].title}"')
         report.warn(f"only the sheet {sheet.title!r} was read; for another, {fix}")
     header = headers[sheet]

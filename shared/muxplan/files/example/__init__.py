@@ -22,7 +22,7 @@ from muxplan.files.project_file import PROJECT_FILE
 Size = Literal["small", "demo"]
 
 # A main station whose failure its neighbours can partly make up for.
-STATION_TO_FAIL: dict[Size, str] = {"small": "main-4", "demo": "main-1"}
+STATION_TO_FAIL: dict[Size, str] = {"small": "main-4", "demo": "main-2"}
 WAVE_DAYS = 42
 
 

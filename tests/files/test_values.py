@@ -1,0 +1,251 @@
+import datetime as dt
+
+import pytest
+
+from muxplan.files import Layout, read_measurements, read_station_rows, read_waves
+from tests.files.tables import as_csv, read, refusal, station, station_table, upload
+
+WHOLE_DEGREES = {"lat": "52", "lon": "1"}
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "erp_kw"),
+    [
+        ("ERP (W)", "2000", 2),
+        ("ERP[dBW]", "40", 10),
+        ("erp_dbkw", "-10", 0.1),
+        ("erpKw", "3", 3),
+        ("E.R.P. dB(W)", "30", 1),
+        ("Effective radiated power in watts", "1 500", 1.5),
+        ("EIRP (dBW)", "32.15", 1),
+        ("ERP", "500 W", 0.5),
+        ("ERP (kW)", "20dBW", 0.1),
+        ("ERP", "32.15 dBW EIRP", 1),
+        ("ERP (W)", "1,500.5", 1.5005),
+        ("ERP (W)", "1.500,5", 1.5005),
+        ("ERP (W)", "1'500", 1.5),
+        ("ERP (kW)", "0,500", 0.5),
+        ("ERP (dBkW)", "10-", 0.1),
+    ],
+)
+def test_power_is_converted_from_the_unit_in_the_header_or_the_cell(header, cell, erp_kw):
+    assert station({"erp_kw": None, header: cell}).erp_kw == pytest.approx(erp_kw)
+
+
+@pytest.mark.parametrize(
+    ("change", "key", "value"),
+    [
+        ({"antenna_height_m": None, "Antenna Height (ft)": "1000"}, "antenna_height_m", 304.8),
+        ({"antenna_height_m": "100 ft"}, "antenna_height_m", 30.48),
+        (
+            {"antenna_height_m": None, "Antenna height (m a.s.l.)": "900", "Altitude": "850"},
+            "antenna_height_m",
+            50,
+        ),
+        ({"channel": None, "Frequency (kHz)": "650000"}, "channel", 43),
+        ({"channel": "650 MHz"}, "channel", 43),
+        ({"channel": "K29"}, "frequency_mhz", 538),
+        ({"Delay (ms)": "0,25"}, "delay_us", 250),
+        ({"Static delay (µs)": "−12"}, "delay_us", -12),
+        ({"Locked": "TRUE"}, "locked", True),
+        ({"may switch off": "nie"}, "may_switch_off", False),
+        ({"Status": "Off air"}, "status", "off_air"),
+        ({"Pol.": "vertical"}, "polarisation", "V"),
+        ({"Standard": "dvb t2"}, "standard", "DVB-T2"),
+        ({"sfn": "None"}, "sfn", "none"),
+        ({"fed_by": "n/a"}, "fed_by", None),
+        ({"id": "007"}, "id", "007"),
+        ({"id": "NA"}, "id", "NA"),
+        ({"Owner": "Ours"}, "extra", {"Owner": "Ours"}),
+        ({"erp_kw": None, "Power": "200", "Power unit": "W"}, "erp_kw", 0.2),
+    ],
+)
+def test_cells_are_read_in_their_usual_spellings(change, key, value):
+    assert getattr(station(change), key) == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("cell", "lon"),
+    [
+        ("-0,5", -0.5),
+        ("−0.5", -0.5),
+        ("0.5-", -0.5),
+        ("0.5W", -0.5),
+        ("W 0.5°", -0.5),
+        ("-0°30'", -0.5),
+        ("-0 30 00", -0.5),
+        ("0°30′36″ W", -0.51),
+        ("0d30m36s", 0.51),
+        ("0:30:36W", -0.51),
+        ("0E30", 0.5),
+        ("15E40'48\"", 15.68),
+        ("0154048W", -15.68),
+        ("1° 30,6' West", -1.51),
+        ("1.5E1", 15),
+        ("21,125", 21.125),
+    ],
+)
+def test_degrees_keep_their_sign_in_every_spelling(cell, lon):
+    assert station({"lon": cell}).lon == pytest.approx(lon)
+
+
+@pytest.mark.parametrize(
+    "cell", ["-0.5E", "0°61'", "5N", "1.5°30'", "(0.5)", "0.5 O", "inf", "1-2-"]
+)
+def test_doubtful_degrees_are_refused_by_row_and_column(cell):
+    assert "row 2, column 'lon'" in refusal(station, {"lon": cell})
+
+
+@pytest.mark.parametrize(
+    ("columns", "layout", "lat", "lon"),
+    [
+        # The Ordnance Survey's example, Caister water tower, and the summit of Divis.
+        ({"NGR": "TG 51409 13177"}, {}, 52.65798, 1.71605),
+        ({"Irish grid": "J 28077 75480"}, {}, 54.6108, -6.0183),
+        # A transverse Mercator's central meridian at the equator, and EPSG:3035's origin.
+        ({"Easting": "500000", "Northing": "0"}, {"crs": "EPSG:32633"}, 0, 15),
+        ({"X (EPSG:3035)": "4321000", "Y (EPSG:3035)": "3210000"}, {}, 52, 10),
+        ({"x": "4321000", "y": "3210000", "crs": "3035"}, {}, 52, 10),
+        ({"Coordinates": "52°15'N 0°30'W"}, {}, 52.25, -0.5),
+        ({"WKT": "POINT (-0.5 52.25)"}, {}, 52.25, -0.5),
+        ({"Latitude": "52.25", "Longitude (W)": "0.5"}, {}, 52.25, -0.5),
+        ({"Lat": "52.25", "Long": "0.5", "E/W": "W"}, {}, 52.25, -0.5),
+        ({"lat_deg": "52", "lat_min": "15", "lon_deg": "-0", "lon_min": "30"}, {}, 52.25, -0.5),
+    ],
+)
+def test_positions_come_from_whichever_columns_hold_them(columns, layout, lat, lon):
+    found = station({"lat": None, "lon": None} | columns, **layout)
+    assert (found.lat, found.lon) == pytest.approx((lat, lon), abs=1e-3)
+
+
+def test_a_power_with_no_unit_names_the_setting_that_resolves_it():
+    change = {"erp_kw": None, "ERP": "500"}
+    message = refusal(station, change)
+    assert "row 2, column 'ERP'" in message
+    assert "units.erp_kw" in message
+    assert station(change, units={"erp_kw": "W"}).erp_kw == 0.5
+
+
+def test_one_comma_before_three_digits_needs_something_to_settle_it():
+    change = WHOLE_DEGREES | {"erp_kw": "1,500"}
+    assert 'decimal = ","' in refusal(station, change)
+    assert station(change, decimal=",").erp_kw == 1.5
+    assert station(change, decimal=".").erp_kw == 1500
+    assert station(change | {"lat": "52,125"}).erp_kw == 1.5
+    assert read(change, WHOLE_DEGREES | {"id": "b", "erp_kw": "0,2"}).values[0].erp_kw == 1.5
+    by_other_columns = read({"erp_kw": "1,500"})
+    assert by_other_columns.values[0].erp_kw == 1500
+    assert "thousands separator" in by_other_columns.warnings[0]
+
+
+def test_a_point_before_three_digits_is_doubtful_between_semicolons():
+    table = station_table(WHOLE_DEGREES | {"erp_kw": "1.500"})
+    assert read_station_rows(upload(table)).values[0]["erp_kw"] == 1.5
+    assert "ambiguous" in refusal(read_station_rows, upload(table.replace(",", ";")))
+
+
+def dates(*texts, **layout):
+    rows = [["wave", "date", "multiplex", "region"], *([1, text, "A", "r"] for text in texts)]
+    return [switch.date for switch in read_waves(upload(as_csv(rows)), Layout(**layout)).values]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["2027-04-03", "03.04.2027", "2027/4/3", "3 April 2027", "Apr 3, 2027", "20270403", "46480"],
+)
+def test_dates_are_read_in_their_usual_spellings(text):
+    assert dates(text) == [dt.date(2027, 4, 3)]
+
+
+def test_day_and_month_are_settled_by_the_column_or_the_layout():
+    for text in ("03/04/2027", "Sat 03/04/2027", "27-04-03"):
+        assert "date_order" in refusal(dates, text)
+    assert dates("03/04/2027", date_order="mdy") == [dt.date(2027, 3, 4)]
+    assert dates("03/04/2027", "13/04/2027")[0] == dt.date(2027, 4, 3)
+    assert dates("03/04/2027", "04/13/2027")[0] == dt.date(2027, 3, 4)
+    assert "not a date" in refusal(dates, "April 2027")
+
+
+@pytest.mark.parametrize(
+    ("cells", "layout"),
+    [
+        ({"observed_at": "2027-07-01T12:30:00Z"}, {}),
+        ({"Timestamp": "2027-07-01 14:30+02:00"}, {}),
+        ({"Timestamp": "1 Jul 2027 2:30 PM UTC+2"}, {}),
+        ({"Timestamp": "01.07.2027 14:30 CEST"}, {}),
+        ({"Timestamp": "1814445000"}, {}),
+        ({"Date": "01.07.2027", "Time": "14.30"}, {"timezone": "Europe/Warsaw"}),
+    ],
+)
+def test_times_are_read_with_their_zone(cells, layout):
+    row = {"Probe": "p", "Lat": 52, "Lon": 1, "Freq": 650, "Field (mV/m)": 1} | cells
+    reading = read_measurements(upload(as_csv([row, row.values()])), Layout(**layout))
+    (found,) = reading.values
+    assert found.observed_at == dt.datetime(2027, 7, 1, 12, 30, tzinfo=dt.UTC)
+    assert (found.channel, found.field_dbuvm, reading.warnings) == (43, 60, ())
+
+
+def test_all_problems_are_reported_together_and_each_once():
+    message = refusal(
+        read,
+        {"lon": "500000", "lat": "5700000"},
+        {"id": "b", "lat": "NaN"},
+        {"id": "c", "erp_kw": "high", "channel": "20"},
+        {"id": "d", "antenna_height_m": "-5"},
+    )
+    assert sorted(line.split(":")[0] for line in message.splitlines()) == [
+        "table.csv, row 2, column 'lat'",
+        "table.csv, row 2, column 'lon'",
+        "table.csv, row 3, column 'lat'",
+        "table.csv, row 4, column 'channel'",
+        "table.csv, row 4, column 'erp_kw'",
+        "table.csv, row 5, column 'antenna_height_m'",
+    ]
+    assert "crs" in message
+
+
+def test_a_mapping_settles_headers_and_words():
+    change = {"erp_kw": None, "P_max": "33", "Zustand": "aus"}
+    assert "columns.erp_kw" in refusal(station, change)
+    found = station(
+        change,
+        columns={"erp_kw": "P_max", "status": "zustand"},
+        units={"erp_kw": "dBW"},
+        values={"status": {"Aus": "off_air"}},
+    )
+    assert (found.erp_kw, found.status) == (pytest.approx(10**0.3), "off_air")
+    assert "did you mean 'erp_kw'" in refusal(station, {}, columns={"erp": "P"})
+
+
+def test_two_columns_for_one_value_are_refused_unless_they_agree():
+    assert "could both be lat" in refusal(station, {"lat": None, "Lat": "52", "LAT": "53"})
+    assert station({"lat": None, "Lat": "52", "LAT": "52"}).lat == 52
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ([{"lat": "21", "lon": "52.2"}], "swapped"),
+        ([{}, {"id": "b"}, {"id": "c", "lat": "-0.5", "lon": "52.25"}], "swapped"),
+        ([{"lon": "-8"}, {"id": "b", "lon": "-8"}, {"id": "c", "lon": "8"}], "wrong sign"),
+        ([{"antenna_height_m": "812", "site_height_m": "750"}], "above sea level"),
+        ([{"erp_kw": "5000"}], "watts read as kilowatts"),
+        ([{}, {}], "duplicate id"),
+        ([{"lockd": "yes"}], "is it locked?"),
+    ],
+)
+def test_the_implausible_is_warned_of(changes, warning):
+    assert warning in read(*changes).warnings[0]
+    assert not read({}, {"id": "b"}, {"id": "c"}).warnings
+
+
+def test_different_stations_cannot_share_an_id():
+    table = upload(station_table({}, {"lat": "53"}))
+    assert "row 3, column 'id': duplicate id 'a'" in read_station_rows(table).warnings[0]
+    assert "duplicate id 'a'" in refusal(read, {}, {"lat": "53"})
+
+
+def test_partial_rows_hold_only_what_the_file_gives():
+    rows = read_station_rows(upload("id;Status;ERP (W)\na;off air;\nb;;500\n"), partial=True)
+    assert rows.values == ({"id": "a", "status": "off_air"}, {"id": "b", "erp_kw": 0.5})
+    assert "row 2" in refusal(read_station_rows, upload("id,erp_kw\na,-1"), partial=True)
