@@ -16,6 +16,11 @@ def no_progress(task: str, share: float) -> None:
     """The progress report for callers who want none."""
 
 
+def part_of(progress: Progress, title: str, done: int, count: int) -> Progress:
+    """The report for one of several equal parts, of which `done` are finished."""
+    return lambda task, share: progress(f"{title}: {task.lower()}", (done + share) / count)
+
+
 def data_dir() -> Path:
     """Where the embedded stack's state and the caches live."""
     if chosen := os.environ.get("MUXPLAN_DATA_DIR"):

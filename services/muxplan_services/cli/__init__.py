@@ -7,7 +7,17 @@ from typing import Annotated
 import typer
 
 from muxplan.errors import InputError
-from muxplan_services.cli import files, networks, operations, planning, plans, stack, users
+from muxplan_services.cli import (
+    files,
+    migration,
+    networks,
+    operations,
+    planning,
+    plans,
+    stack,
+    users,
+    what_if,
+)
 from muxplan_services.cli.output import console, printable
 
 app = typer.Typer(
@@ -25,7 +35,7 @@ def _options(show: Annotated[bool, typer.Option("--version", help="Print it.")] 
         raise typer.Exit
 
 
-for module in (planning, files, stack, networks, plans, users, operations):
+for module in (planning, migration, what_if, files, stack, networks, plans, users, operations):
     module.register(app)
 
 

@@ -85,6 +85,7 @@ class Planning(Value):
     max_settle_s: float = Field(30, ge=0, le=86_400)  # a stream of changes waits no longer
     expire_after_h: float = Field(72, gt=0, le=8760)
     search_every_h: float | None = Field(None, gt=0, le=8760)  # across the whole network
+    wave_notice_days: int = Field(14, ge=0, le=3650)  # the next wave is planned this far ahead
     greenfield: bool = False  # planned stations may be built, and aerials face anywhere
     efficiency_percent: float = Field(35, gt=0, le=100)  # from the mains to the feeder
     antenna_gain_dbd: float = Field(10, ge=-10, le=30)  # with it, the estimate of energy

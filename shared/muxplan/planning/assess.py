@@ -96,7 +96,7 @@ class Assessor:
             stations=self.powers(after),
             changes=tuple(sorted(changes, key=lambda change: -change.contribution)),
             steps=tuple(steps),
-            rollback=tuple(_undo(step) for step in reversed(steps)),
+            rollback=tuple(step.reversed() for step in reversed(steps)),
             limits=(*self.limits.check(settings, after), *self._conflicts),
             unknowns=wording.unknowns(study.network, moves),
             phases=(),
@@ -118,14 +118,3 @@ class Assessor:
             delay_us_before=station.delay_us,
             delay_us=station.delay_us if setting.delay_us is None else setting.delay_us,
         )
-
-
-def _undo(step: Step) -> Move:
-    return Move(
-        id=step.id,
-        site=step.site,
-        erp_kw_before=step.erp_kw,
-        erp_kw=step.erp_kw_before,
-        delay_us_before=step.delay_us,
-        delay_us=step.delay_us_before,
-    )

@@ -37,7 +37,7 @@ def write_plan(
         "Causes": plan.by_cause,
         "Limits": plan.limits,
     }
-    tables = {title: [dict(row) for row in rows] for title, rows in sheets.items()}
+    tables = {title: [row.model_dump(exclude_none=True) for row in rows] for title, rows in sheets.items()}
     columns = [
         "id",
         "site",

@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from muxplan.network import Value
+from muxplan.network import Standard, Value
 from muxplan.network.station import DelayUs, PowerKw
 
 
@@ -63,6 +63,26 @@ class Move(StationPower):
     site: str
     delay_us_before: float
     delay_us: float
+    # Only a wave's plan has these, and only where they change.
+    standard_before: Standard | None = None
+    standard: Standard | None = None
+    channel_before: int | None = None
+    channel: int | None = None
+
+    @property
+    def is_switch(self) -> bool:
+        return self.standard is not None or self.channel is not None
+
+    @property
+    def is_adjusted(self) -> bool:
+        return (self.erp_kw, self.delay_us) != (self.erp_kw_before, self.delay_us_before)
+
+    def reversed(self) -> "Move":
+        values = self.model_dump(include={"id", "site"})
+        for name in ("erp_kw", "delay_us", "standard", "channel"):
+            values[name] = getattr(self, f"{name}_before")
+            values[f"{name}_before"] = getattr(self, name)
+        return Move(**values)
 
 
 class Change(Move):

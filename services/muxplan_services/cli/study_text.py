@@ -1,0 +1,128 @@
+"""Migrations and what-if studies as a person reads them in a terminal."""
+
+from functools import singledispatch
+
+from muxplan.network import Value
+from muxplan.planning.migration.results import Migration, Order, Ordering
+from muxplan.planning.plan import Plan
+from muxplan.planning.tradeoff import Tradeoff
+from muxplan.planning.what_if.results import Comparison, Modes, Outages
+from muxplan_services.cli import planning_text
+from muxplan_services.cli.output import print_json, print_table, printable, warn
+
+RESULTS: dict[str, type[Value]] = {
+    "waves": Migration,
+    "order": Ordering,
+    "compare": Comparison,
+    "modes": Modes,
+    "outages": Outages,
+    "optimise": Plan,
+    "tradeoff": Tradeoff,
+}
+_DIFFERENCES_SHOWN = 30
+
+
+def show(result: Value, as_json: bool) -> None:
+    if as_json:
+        print_json(result.model_dump(mode="json"))
+    else:
+        _print(result)
+    for wave in result.waves if isinstance(result, Migration) else ():
+        for check in (check for check in wave.plan.limits if check.state == "broken"):
+            warn(f"wave {wave.wave}: {check.message}")
+
+
+@singledispatch
+def _print(plan: Plan) -> None:
+    planning_text.print_solution(plan, [])
+
+
+_print.register(Tradeoff, planning_text.print_tradeoff)
+
+
+@_print.register
+def _migration(found: Migration) -> None:
+    print(f"Covered before the first wave: {found.covered_before:,} of {found.population:,}.")
+    print_table(
+        ["Wave", "Date", "Covered, no plan", "Covered", "Saved", "Lost", "Retune", "Mbit/s"],
+        [
+            (
+                *(w.wave, w.date, w.covered_unplanned, w.covered, w.covered - w.covered_unplanned),
+                *(w.lost, w.retune, round(w.capacity_mbps, 1)),
+            )
+            for w in found.waves
+        ],
+    )
+    causes = [
+        c for c in found.waves[0].lost_by_cause if any(w.lost_by_cause[c] for w in found.waves)
+    ]
+    if causes:
+        print_table(
+            ["Wave", *(f"Lost: {cause}" for cause in causes)],
+            [(w.wave, *(w.lost_by_cause[cause] for cause in causes)) for w in found.waves],
+        )
+    for wave in found.waves:
+        print(printable(wave.plan.summary))
+    print(f"Stations away from their normal power at the end: {len(found.waves[-1].departures)}.")
+
+
+@_print.register
+def _ordering(found: Ordering) -> None:
+    _order("Your order" + ", which is beyond the crews" * (not found.own_is_feasible), found.own)
+    _order("The best order" if found.optimal else "The best order found", found.recommended)
+
+
+def _order(title: str, order: Order) -> None:
+    print(f"{title}: {order.viewer_days:,} viewer-days lost.")
+    print_table(
+        ["Wave", "Date", "Groups", "Sites", "Without service", "Viewer-days"],
+        [
+            (s.wave, s.date, ", ".join(s.groups), s.sites, s.without_service, s.viewer_days)
+            for s in order.waves
+        ],
+    )
+
+
+@_print.register
+def _comparison(found: Comparison) -> None:
+    first, second, delta = found.first, found.second, found.delta
+    labels = {"covered": "Covered", "on_air": "Stations on air", "erp_kw": "ERP (kW)"}
+    labels |= {"energy_mwh_per_year": "MWh a year, estimated", "capacity_mbps": "Mbit/s"}
+    names = [printable(first.name), printable(second.name)]
+    rows = [(label, getattr(first, key), getattr(second, key)) for key, label in labels.items()]
+    print_table(
+        ["", *names], rows + [(f"Covered in {r.name}", r.first, r.second) for r in found.regions]
+    )
+    print(f"In {names[1]}, {delta.gained:,} people gain service and {delta.lost:,} lose it.")
+    if delta.by_cause:
+        print_table(
+            ["Cause", "Gained", "Lost"], [(t.name, t.gained, t.lost) for t in delta.by_cause]
+        )
+    if shown := found.differences[:_DIFFERENCES_SHOWN]:
+        print(f"Differences: {len(found.differences):,}.")
+        print_table(["Station", "Field", *names], [tuple(dict(d).values()) for d in shown])
+
+
+@_print.register
+def _modes(found: Modes) -> None:
+    print(printable(f"{found.multiplex} covers {found.covered_now:,} of {found.population:,} now."))
+    print_table(
+        ["Mode", "C/N (dB)", "Mbit/s", "Covered", "Unbeaten", "The project's"],
+        [
+            (m.name, m.required_cn_db, m.capacity_mbps, m.covered, m.is_efficient, m.is_present)
+            for m in found.modes
+        ],
+    )
+
+
+@_print.register
+def _outages(found: Outages) -> None:
+    print(f"The costliest outages, of {found.examined:,} stations:")
+    print_table(
+        ["Station", "Site", "Lost", "Lost with the remedy"],
+        [(each.station, each.site, each.lost, each.lost_with_remedy) for each in found.outages],
+    )
+    for outage in found.outages:
+        print(printable(f"{outage.station}: {outage.remedy}"))
+        for change in outage.changes:
+            print(printable(f"  {change.id}: {change.erp_kw_before:.4g} to {change.erp_kw:.4g} kW"))

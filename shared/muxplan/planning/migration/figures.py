@@ -1,0 +1,124 @@
+"""Counts what a wave does to viewers, in each region and in all."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from muxplan.arrays import Floats, Ints
+from muxplan.network import Standard
+from muxplan.planning.migration.results import Capacity, Figures, RegionFigures
+from muxplan.planning.study import Study
+from muxplan.radio.audience import Airwaves
+from muxplan.radio.capacity import bandwidth_mhz, capacity_mbps, describe
+from muxplan.radio.coverage import CAUSES, Cause
+from muxplan.radio.scorer import best_tuning, is_served, served_people
+from muxplan.radio.tuning import Tuning
+
+LOSS_CAUSES = (
+    Cause.NO_T2_RECEIVER,
+    Cause.FRONT,
+    Cause.NO_SIGNAL,
+    Cause.AERIAL,
+    Cause.SELF_INTERFERENCE,
+    Cause.OTHER_NETWORK,
+)
+
+
+def count(
+    eve: Study, after: Study, unplanned_eve: Study, unplanned: Study
+) -> tuple[Figures, tuple[RegionFigures, ...]]:
+    """Each of the two courses, with plans and without, is compared with its own eve."""
+    population, names = eve.area.population, optimised(eve)
+    served_eve, served, plain_eve, plain = (
+        np.array([served_people(study.airwaves, name) for name in names])
+        for study in (eve, after, unplanned_eve, unplanned)
+    )
+    lost = np.maximum(served_eve - served, 0)
+    cause = np.array([after.coverage.multiplexes[name].cause for name in names])
+    retune = np.array([_retuners(eve.airwaves, after.airwaves, name) for name in names])
+    rates = np.array([delivered_mbps(after.airwaves, name) for name in names])
+
+    def figures(points: Ints | slice) -> Figures:
+        def total(people: Ints) -> int:
+            return int(people[:, points].sum())
+
+        return Figures(
+            population=int(population.people[points].sum()) * len(names),
+            covered_before=total(served_eve),
+            covered_unplanned=total(plain),
+            covered=total(served),
+            lost_unplanned=total(np.maximum(plain_eve - plain, 0)),
+            lost=total(lost),
+            gained=total(np.maximum(served - served_eve, 0)),
+            lost_by_cause={CAUSES[each]: total(lost * (cause == each)) for each in LOSS_CAUSES},
+            retune=total(retune),
+            capacity_mbps=mean_mbps(rates[:, points], served[:, points]),
+        )
+
+    regions = (
+        RegionFigures(name=name or "no region", **dict(figures(np.flatnonzero(inside))))
+        for number, name in enumerate(population.region_names)
+        if any(population.region_names) and (inside := population.region == number).any()
+    )
+    return figures(slice(None)), tuple(regions)
+
+
+def optimised(study: Study) -> list[str]:
+    return [name for name, each in study.network.settings.multiplex.items() if each.optimise]
+
+
+def delivered_mbps(airwaves: Airwaves, name: str) -> Floats:
+    """At each point, the sum over its people of the fastest rate that each can receive."""
+    total = np.zeros(len(airwaves.population))
+    for audience in (each for each in airwaves.audiences if each.multiplex == name):
+        best = np.zeros_like(total)
+        for tuning in audience.tunings:
+            rate = _capacity(airwaves, name, tuning).capacity_mbps
+            best = np.maximum(best, rate * (tuning.margin_db >= 0))
+        total += best * audience.people
+    return total
+
+
+def mean_mbps(delivered: Floats, served: Ints) -> float:
+    """From [multiplexes, points]: each multiplex's mean over its viewers, summed."""
+    return round(float((delivered.sum(axis=1) / np.maximum(served.sum(axis=1), 1)).sum()), 3)
+
+
+def capacities(study: Study) -> Iterator[Capacity]:
+    for name in optimised(study):
+        yield from (_capacity(study.airwaves, name, t) for t in study.airwaves.tunings[name])
+
+
+def _capacity(airwaves: Airwaves, name: str, tuning: Tuning) -> Capacity:
+    mode = airwaves.network.settings.multiplex[name].mode(tuning.standard)
+    assert mode, "there is a tuning for it"
+    width_mhz = bandwidth_mhz(tuning.centre_mhz)
+    return Capacity(
+        multiplex=name,
+        standard=tuning.standard,
+        mode=describe(mode),
+        bandwidth_mhz=width_mhz,
+        capacity_mbps=round(capacity_mbps(mode, width_mhz), 3),
+    )
+
+
+def _retuners(before: Airwaves, after: Airwaves, name: str) -> Ints:
+    """People whose best tuning stops working, while another one that they can use works."""
+    size = len(after.population)
+    receivers: list[tuple[Ints, tuple[Standard, ...]]] = [
+        (after.t2_people, ("DVB-T", "DVB-T2")),
+        (after.population.people - after.t2_people, ("DVB-T",)),
+    ]
+    total = np.zeros(size, np.int64)
+    for people, standards in receivers:
+        old, new = (
+            [t for t in a.tunings[name] if t.standard in standards] for a in (before, after)
+        )
+        if not old or not new:
+            continue
+        watched, still_works = best_tuning(old), np.zeros(size, bool)
+        for number, was in enumerate(old):
+            same = [t for t in new if (t.standard, t.centre_mhz) == (was.standard, was.centre_mhz)]
+            still_works |= (watched == number) & is_served(same, size)
+        total += people * (is_served(old, size) & is_served(new, size) & ~still_works)
+    return total

@@ -1,0 +1,86 @@
+"""The maps of a migration's report."""
+
+import base64
+import io
+from collections.abc import Sequence
+
+import numpy as np
+from PIL import Image
+
+from muxplan.arrays import Ints
+from muxplan.files.maps import layers
+from muxplan.files.maps.figure import Sheet
+from muxplan.files.maps.layers import Layer
+from muxplan.planning.migration.figures import LOSS_CAUSES
+from muxplan.planning.migration.results import WaveResult
+from muxplan.planning.migration.waves import Stage
+from muxplan.radio.area import Area
+from muxplan.radio.coverage import CAUSES, Coverage
+
+_SIZE = 820
+_CAUSE_COLOURS = ("#f6d98b", "#c1272d", "#222222", "#785ef0", "#e8750c", "#cc79a7")
+_WAVE_COLOURS = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#0072b2", "#d55e00")
+_WAVES_IN_LEGEND = 20
+
+
+class Maps:
+    """Each is a data URL, so that the report stays one file."""
+
+    def __init__(self, area: Area) -> None:
+        self._sheet = Sheet(area, _SIZE)
+
+    def schedule(self, waves: Sequence[WaveResult], first: Stage) -> str:
+        """Each place in the colour of the wave in which its transmitter switches."""
+        numbers = {
+            move.id: number
+            for number, wave in enumerate(waves)
+            for move in wave.plan.changes
+            if move.is_switch
+        }
+        of_station = np.array([*(numbers.get(key, -1) for key in first.before.station_ids), -1])
+        parts = first.before.multiplexes.values()
+        classes = np.max([np.where(p.served, of_station[p.server], -1) for p in parts], axis=0)
+        labels = [f"Wave {wave.wave}" for wave in waves]
+        layer = layers.categories("Switches in", classes, labels, _WAVE_COLOURS)
+        legend = layer.legend[:_WAVES_IN_LEGEND]
+        return _url(self._sheet.png(Layer(layer.title, layer.classes, layer.colours, legend)))
+
+    def losses(self, stage: Stage) -> str:
+        """Where several multiplexes change, the largest loss is shown."""
+        before, after = _served(stage.before), _served(stage.planned)
+        causes = [part.cause for part in stage.planned.multiplexes.values() if part.optimised]
+        worst = np.argmax(before - after, axis=0)
+        cause = np.take_along_axis(np.array(causes), worst[None], axis=0)[0]
+        loses = (before > after).any(axis=0)
+        conditions = [loses & (cause == each) for each in LOSS_CAUSES]
+        conditions += [(after > before).any(axis=0), after.any(axis=0)]
+        classes = np.select(conditions, list(range(len(conditions))), len(conditions))
+        labels = [f"Lost: {CAUSES[each]}" for each in LOSS_CAUSES]
+        labels += ["Gains service", "Keeps service", "Not served before"]
+        colours = (*_CAUSE_COLOURS, layers.BLUE, layers.PALE_BLUE, "#eceef0")
+        return self._drawn(layers.categories("", classes, labels, colours), stage, set())
+
+    def effect(self, wave: WaveResult, stage: Stage) -> str:
+        """What the power changes do, against switching with none."""
+        change = (_served(stage.planned) - _served(stage.unplanned)).sum(axis=0)
+        classes = np.select([change > 0, change < 0], [0, 1], 2)
+        labels = ("Served only with the plan", "Served only without it", "No difference")
+        layer = layers.categories("", classes, labels, (layers.BLUE, layers.ORANGE, "#eceef0"))
+        return self._drawn(layer, stage, {departure.id for departure in wave.departures})
+
+    def _drawn(self, layer: Layer, stage: Stage, marked: set[str]) -> str:
+        legend = tuple(layer.legend[number] for number in np.unique(layer.classes))
+        stations = [station for station in stage.network.stations if station.id in marked]
+        shown = Layer(layer.title, layer.classes, layer.colours, legend)
+        return _url(self._sheet.png(shown, stations=stations))
+
+
+def _served(coverage: Coverage) -> Ints:
+    return np.array([part.served for part in coverage.multiplexes.values() if part.optimised])
+
+
+def _url(png: bytes) -> str:
+    """A palette makes the picture a third of the size."""
+    image = Image.open(io.BytesIO(png)).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+    image.save(buffer := io.BytesIO(), "PNG")
+    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -1,0 +1,171 @@
+"""Checks a schedule's rows against a network, and turns them into waves of stations."""
+
+import datetime as dt
+import difflib
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from muxplan.errors import InputError
+from muxplan.network import Network, Station, Switch, channels
+
+MAX_ROWS, MAX_WAVES, MAX_PROBLEMS = 20_000, 200, 50
+
+# By station: the fields that its switch sets.
+Changes = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A row, with the stations that it names."""
+
+    row: Switch
+    stations: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return str(self.row.region or self.row.station)
+
+
+@dataclass(frozen=True)
+class Wave:
+    number: int
+    date: dt.date
+    entries: tuple[Entry, ...]
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(entry.name for entry in self.entries))
+
+    @property
+    def stations(self) -> tuple[str, ...]:
+        return tuple(key for entry in self.entries for key in entry.stations)
+
+
+def pending(entries: Iterable[Entry], network: Network) -> Changes:
+    """What is still to be done.
+
+    A region's stations that are in the new standard already, as in a simulcast, keep their channel.
+    """
+    stations, changes = network.by_id(), {}
+    for entry in entries:
+        multiplex, channel = network.settings.multiplex[entry.row.multiplex], entry.row.channel
+        assert multiplex.after, "checked with the schedule"
+        for station in (stations[key] for key in entry.stations):
+            values: dict[str, Any] = {}
+            if station.standard != multiplex.after.standard:
+                values["standard"] = multiplex.after.standard
+            if channel not in (None, station.channel) and (values or entry.row.station):
+                values["channel"] = channel
+            if values:
+                changes[station.id] = values
+    return changes
+
+
+def resolve(rows: Sequence[Switch], network: Network, regions: Collection[str] = ()) -> list[Wave]:
+    """The waves in order. `regions` are those of the population, which may have no station."""
+    if len(rows) > MAX_ROWS or len({row.wave for row in rows}) > MAX_WAVES:
+        raise InputError(f"a schedule may have at most {MAX_ROWS:,} rows and {MAX_WAVES} waves")
+    rows = [row if row.source else row.changed(source=f"row {n}") for n, row in enumerate(rows, 1)]
+    finder, entries, problems = _Finder(network, regions), [], []
+    for row in rows:
+        try:
+            entries.append(finder.entry(row))
+        except InputError as error:
+            problems.append(f"{row.source}, {error}")
+        if len(problems) >= MAX_PROBLEMS:
+            break
+    problems += [*_repeats(entries), *_date_problems(rows)]
+    if problems:
+        raise InputError(problems[:MAX_PROBLEMS])
+    by_wave = defaultdict(list)
+    for entry in entries:
+        by_wave[entry.row.wave].append(entry)
+    return [Wave(n, own[0].row.date, tuple(own)) for n, own in sorted(by_wave.items())]
+
+
+class _Finder:
+    def __init__(self, network: Network, regions: Collection[str]) -> None:
+        self.network, self.stations = network, network.by_id()
+        self.regions = sorted({*regions, *(s.region or "" for s in network.stations)} - {""})
+
+    def entry(self, row: Switch) -> Entry:
+        listed = self.network.settings.multiplex
+        multiplex = _spelling("multiplex", row.multiplex, listed)
+        if listed[multiplex].after is None:
+            raise InputError(
+                f"column 'multiplex': {multiplex!r} has no mode to switch to; "
+                f'add it under [multiplex."{multiplex}".after]'
+            )
+        if row.channel is not None and row.channel not in channels.CENTRES_MHZ:
+            raise InputError(f"column 'channel': there is no channel {row.channel}")
+        if row.station:
+            station = self._station(row.station, multiplex)
+            return Entry(row.changed(multiplex=multiplex, station=station.id), (station.id,))
+        region = _spelling("region", str(row.region), self.regions)
+        own = (s for s in self.network.stations if s.multiplex == multiplex and not s.foreign)
+        inside = tuple(station.id for station in own if station.region == region)
+        return Entry(row.changed(multiplex=multiplex, region=region), inside)
+
+    def _station(self, name: str, multiplex: str) -> Station:
+        station = self.stations[_spelling("station", name, self.stations)]
+        if station.multiplex != multiplex:
+            raise InputError(
+                f"column 'station': {station.id!r} carries {station.multiplex!r}, not {multiplex!r}"
+            )
+        return station
+
+
+def _spelling(column: str, name: str, known: Collection[str]) -> str:
+    """The network's own spelling of a name that may differ in case, accents and punctuation."""
+    if name in known:
+        return name
+    alike = [each for each in known if _bare(each) == _bare(name)]
+    if len(alike) == 1:
+        return alike[0]
+    nearest = alike or difflib.get_close_matches(name, known, n=1)
+    hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+    raise InputError(f"column {column!r}: unknown {column} {name!r}{hint}")
+
+
+def _bare(name: str) -> str:
+    letters = unicodedata.normalize("NFKD", name.casefold().replace("ł", "l").replace("ø", "o"))
+    return "".join(filter(str.isalnum, letters))
+
+
+def _repeats(entries: Sequence[Entry]) -> Iterator[str]:
+    first: dict[str, Switch] = {}
+    for entry in entries:
+        row = entry.row
+        if again := next((key for key in entry.stations if key in first), None):
+            yield (
+                f"{row.source}, column {'station' if row.station else 'region'!r}: station "
+                f"{again!r} is switched twice; it is also in wave {first[again].wave} "
+                f"({_row_of(first[again])})"
+            )
+        for key in entry.stations:
+            first.setdefault(key, row)
+
+
+def _date_problems(rows: Sequence[Switch]) -> Iterator[str]:
+    first: dict[int, Switch] = {}
+    for row in rows:
+        if row.date != (other := first.setdefault(row.wave, row)).date:
+            yield (
+                f"{row.source}, column 'date': wave {row.wave} is on {other.date} "
+                f"({_row_of(other)}), so it cannot also be on {row.date}"
+            )
+    for earlier, later in pairwise(first[number] for number in sorted(first)):
+        if later.date < earlier.date:
+            yield (
+                f"{later.source}, column 'date': the dates are out of order: wave {later.wave} on "
+                f"{later.date} comes before wave {earlier.wave} on {earlier.date} "
+                f"({_row_of(earlier)})"
+            )
+
+
+def _row_of(row: Switch) -> str:
+    return row.source.rpartition(", ")[2]

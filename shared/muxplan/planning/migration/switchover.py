@@ -1,0 +1,163 @@
+"""Plans one wave: its switches, the end of earlier changes, and new powers for the front."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from muxplan.planning import wording
+from muxplan.planning.assess import coverable_people
+from muxplan.planning.delta import compare
+from muxplan.planning.levels import apply
+from muxplan.planning.limits import Limits
+from muxplan.planning.migration import undoing
+from muxplan.planning.migration.schedule import Changes
+from muxplan.planning.migration.undoing import Normal
+from muxplan.planning.plan import Change, Delta, LimitCheck, Move, Plan, Setting, StationPower, Step
+from muxplan.planning.proposal import Request, propose
+from muxplan.planning.study import Study
+from muxplan.planning.trials import Trials
+from muxplan.radio.scorer import served_people
+from muxplan.runtime import Progress, no_progress
+
+_OF_THE_STATE = ("border", "keep", "region_floor")
+
+
+@dataclass(frozen=True, eq=False)
+class Switchover:
+    plan: Plan  # against the eve
+    after: Study
+    unplanned: Study  # switched, with every station at its normal settings
+    undone: tuple[str, ...]
+
+
+def plan_switchover(
+    eve: Study,
+    switches: Changes,
+    normal: Normal,
+    request: Request,
+    *,
+    title: str,
+    stop: threading.Event | None = None,
+    progress: Progress = no_progress,
+) -> Switchover:
+    """Only stations that bear on the viewers whom the wave affects get a new power."""
+    switched = eve.with_network(eve.network.with_stations(switches), progress=progress)
+    unplanned = _with(switched, undoing.ways_back(switched.network, normal))
+    start = _with(switched, undoing.due(switched, normal))
+    if _covered(start) < _covered(unplanned):
+        start = unplanned
+    found = propose(start, request, healthy=eve, stop=stop, progress=progress).plans[0]
+    # A loss_weight below 1 can favour a plan that covers fewer.
+    steps = found.steps if found.covered >= _covered(unplanned) else ()
+    after = _with(start, [Setting.of(step) for step in steps])
+
+    away = [{s.id for s in undoing.ways_back(each.network, normal)} for each in (eve, after)]
+    undone = tuple(sorted(away[0] - away[1]))
+    ids = dict.fromkeys([*switches, *sorted(away[0]), *(step.id for step in steps)])
+    moves = list(_moves(eve, after, list(ids)))
+    delta = compare(eve.coverage, after.coverage, eve.area.population)
+    rollout = _steps(eve, switched, moves)
+    powers = zip(eve.network.by_id(), eve.airwaves.kw, after.airwaves.kw, strict=True)
+    plan = Plan(
+        **dict(delta),
+        summary=_summary(title, moves, undone, delta),
+        bound=max(delta.covered, coverable_people(Limits(switched))),
+        optimal=False,
+        stations=tuple(StationPower(id=key, erp_kw_before=a, erp_kw=b) for key, a, b in powers),
+        phases=found.phases,
+        changes=_changes(switched, moves),
+        steps=rollout,
+        rollback=tuple(step.reversed() for step in reversed(rollout)),
+        limits=(*(c for c in found.limits if c.kind not in _OF_THE_STATE), *_checks(eve, after)),
+        unknowns=wording.unknowns(after.network, moves),
+    )
+    return Switchover(plan, after, unplanned, undone)
+
+
+def _with(study: Study, settings: Sequence[Setting]) -> Study:
+    return study.with_network(apply(study.network, settings)) if settings else study
+
+
+def _covered(study: Study) -> int:
+    names = (name for name, each in study.network.settings.multiplex.items() if each.optimise)
+    return sum(int(served_people(study.airwaves, name).sum()) for name in names)
+
+
+def _moves(eve: Study, after: Study, ids: Sequence[str]) -> Iterator[Move]:
+    before, now = eve.network.by_id(), after.network.by_id()
+    for old, new in ((before[key], now[key]) for key in ids if before[key] != now[key]):
+        usual = eve.network.settings.multiplex[old.multiplex].standard
+        switch: dict[str, object] = {}
+        if old.standard != new.standard:
+            switch |= {"standard_before": old.standard or usual, "standard": new.standard}
+        if old.channel != new.channel:
+            switch |= {"channel_before": old.channel, "channel": new.channel}
+        yield Move(
+            id=old.id,
+            site=old.label,
+            erp_kw_before=old.erp_kw,
+            erp_kw=new.erp_kw,
+            delay_us_before=old.delay_us,
+            delay_us=new.delay_us,
+        ).changed(**switch)
+
+
+def _changes(switched: Study, moves: Sequence[Move]) -> tuple[Change, ...]:
+    """A switch is given, so only its new power has a contribution."""
+    adjusted = [move for move in moves if move.is_adjusted]
+    trials = Trials(switched, [Setting.of(move) for move in adjusted])
+    everything = set(range(len(adjusted)))
+    net = trials.outcome(everything).worth(1)
+    worth = {m.id: net - trials.outcome(everything - {n}).worth(1) for n, m in enumerate(adjusted)}
+    changes = (Change(**dict(move), contribution=round(worth.get(move.id, 0))) for move in moves)
+    return tuple(sorted(changes, key=lambda change: -change.contribution))
+
+
+def _steps(eve: Study, switched: Study, moves: Sequence[Move]) -> tuple[Step, ...]:
+    """The switches are made together, each at its new power. The other stations follow."""
+    switching = [move for move in moves if move.is_switch]
+    stages = [switching, *([move] for move in moves if not move.is_switch)]
+    before = {name: served_people(eve.airwaves, name) for name in eve.airwaves.tunings}
+    steps, study = [], switched
+    for stage in stages:
+        study = _with(study, [Setting.of(move) for move in stage if move.is_adjusted])
+        losses = (people - served_people(study.airwaves, name) for name, people in before.items())
+        lost = sum(int(np.maximum(loss, 0).sum()) for loss in losses)
+        steps += [Step(**dict(move), lost=lost) for move in stage]
+    return tuple(steps)
+
+
+def _checks(eve: Study, after: Study) -> Iterator[LimitCheck]:
+    """A limit that holds on the eve and not after the wave is broken, even if by a switch."""
+    unmet = {(c.kind, c.name) for c in Limits(eve).check([], eve) if c.state != "kept"}
+    for check in (c for c in Limits(after).check([], after) if c.kind in _OF_THE_STATE):
+        if check.state == "kept":
+            yield check
+            continue
+        fact = check.message.partition(" The network already")[0]
+        if (check.kind, check.name) in unmet:
+            yield check.changed(message=f"{fact} It was not met before this wave either.")
+        else:
+            yield check.changed(state="broken", message=f"{fact} The wave breaks this limit.")
+
+
+def _summary(title: str, moves: Sequence[Move], undone: Sequence[str], delta: Delta) -> str:
+    switches = [move for move in moves if move.is_switch]
+    standards = " and ".join(sorted({move.standard for move in switches if move.standard}))
+    adjusted = sum(move.is_adjusted and move.id not in undone for move in moves)
+    actions = [f"switch {_counted(len(switches), 'transmitter')}{standards and f' to {standards}'}"]
+    actions += [f"adjust {adjusted}"] * bool(adjusted)
+    actions += [f"undo {_counted(len(undone), 'temporary change')}"] * bool(undone)
+    protected = f", and {delta.lost_protected:,} lose another multiplex" * bool(
+        delta.lost_protected
+    )
+    return (
+        f"{title}: {', '.join(actions)}. "
+        f"{delta.lost:,} people lose service, {delta.gained:,} gain it{protected}."
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,86 @@
+"""Candidate modes, by what they carry and whom they reach."""
+
+from collections.abc import Iterator
+
+from muxplan.errors import InputError
+from muxplan.network import Mode, Network
+from muxplan.network.settings import Receivers
+from muxplan.planning.migration.figures import optimised
+from muxplan.planning.study import Study
+from muxplan.planning.what_if.requests import ModesRequest
+from muxplan.planning.what_if.results import ModeResult, Modes
+from muxplan.planning.what_if.variants import parse_mode, with_mode
+from muxplan.radio.capacity import bandwidth_mhz, capacity_mbps, describe
+from muxplan.radio.scorer import served_people
+from muxplan.runtime import Progress, no_progress
+
+_COMMON = "32K 1/16 256-QAM 2/3 PP4"
+_CODINGS = [("16-QAM", "2/3")] + [
+    (modulation, rate) for modulation in ("64-QAM", "256-QAM") for rate in ("3/5", "2/3", "3/4")
+]
+_GUARDS_OF_32K = (("1/128", "PP7"), ("1/16", "PP4"), ("19/256", "PP4"), ("1/8", "PP2"))
+
+
+def compare_modes(study: Study, request: ModesRequest, progress: Progress = no_progress) -> Modes:
+    network, name = study.network, _multiplex(study, request.multiplex)
+    multiplex = network.settings.multiplex[name]
+    own = multiplex.mode("DVB-T2")
+    present = [Mode(**own.model_dump(include=set(Mode.model_fields)))] if own else []
+    # The project's noise is the receiver's, so it holds for any mode; its C/N does not.
+    noise_dbuvm = (own or multiplex).noise_dbuvm
+    candidates = {describe(mode): mode for mode in present}
+    for mode in request.modes or _variations(present[0] if present else parse_mode(_COMMON)):
+        is_stated = mode.required_cn_db is not None
+        label = describe(mode) + (f" at {mode.required_cn_db:g} dB" if is_stated else "")
+        has_noise = mode.noise_dbuvm is not None
+        candidates.setdefault(label, mode if has_noise else mode.changed(noise_dbuvm=noise_dbuvm))
+    widths = [bandwidth_mhz(s.frequency_mhz) for s in network.stations if s.multiplex == name]
+    portable, found = network.settings.reception.aerial == "portable", []
+    for label, mode in candidates.items():
+        progress("Scoring modes", len(found) / len(candidates))
+        trial = study.with_network(_all_in(network, name, mode))
+        found.append(
+            ModeResult(
+                name=label,
+                mode=mode,
+                required_cn_db=mode.threshold_db(portable=portable),
+                capacity_mbps=round(capacity_mbps(mode, min(widths, default=8)), 3),
+                covered=int(served_people(trial.airwaves, name).sum()),
+                is_present=mode in present,
+                is_efficient=True,
+            )
+        )
+    ranked = (m.changed(is_efficient=not any(_beats(other, m) for other in found)) for m in found)
+    return Modes(
+        multiplex=name,
+        population=int(study.area.population.people.sum()),
+        covered_now=int(served_people(study.airwaves, name).sum()),
+        modes=tuple(sorted(ranked, key=lambda mode: mode.capacity_mbps)),
+    )
+
+
+def _multiplex(study: Study, name: str | None) -> str:
+    listed = study.network.settings.multiplex
+    if name is None and len(optimised(study)) == 1:
+        return optimised(study)[0]
+    if name not in listed:
+        raise InputError(f"name one of these multiplexes: {', '.join(listed)}")
+    return str(name)
+
+
+def _variations(mode: Mode) -> Iterator[Mode]:
+    mode = mode.changed(required_cn_db=None, noise_dbuvm=None)
+    yield from (mode.changed(modulation=name, code_rate=rate) for name, rate in _CODINGS)
+    yield from (mode.changed(fft="32K", guard=guard, pilots=pp) for guard, pp in _GUARDS_OF_32K)
+
+
+def _all_in(network: Network, name: str, mode: Mode) -> Network:
+    settings = with_mode(network.settings, name, mode).changed(receivers=Receivers())
+    own = (station for station in network.stations if station.multiplex == name)
+    switches = {station.id: {"standard": mode.standard} for station in own if not station.foreign}
+    return network.changed(settings=settings).with_stations(switches)
+
+
+def _beats(one: ModeResult, other: ModeResult) -> bool:
+    a, b = (one.capacity_mbps, one.covered), (other.capacity_mbps, other.covered)
+    return a != b and a[0] >= b[0] and a[1] >= b[1]
