@@ -78,8 +78,20 @@ class World:
         )
         self.hour += hours
 
+    def fade(self, hours, size_db, memory_h):
+        """Run while each probe's level wanders slowly, on its own."""
+        kept, steady_db = np.exp(-0.25 / memory_h), self.place_db
+        fading_db = self.random.normal(0, size_db, len(steady_db))
+        for _ in range(4 * hours):
+            fresh_db = self.random.normal(0, size_db, len(steady_db))
+            fading_db = kept * fading_db + np.sqrt(1 - kept**2) * fresh_db
+            self.place_db = steady_db + fading_db
+            self.run(0.25, every_min=5)
+        self.place_db = steady_db
+
     def residuals(self, last_hours=1000):
         columns = [np.concatenate(column) for column in zip(*self._columns, strict=True)]
+        self._columns = [columns]
         recent = columns[3] >= at(self.hour - last_hours).timestamp()
         readings = residuals.Readings(*(column[recent] for column in columns))
         return residuals.compare(readings, self.history, AREA)

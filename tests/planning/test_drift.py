@@ -127,3 +127,14 @@ def test_a_new_correction_or_antenna_is_no_drift():
     world.change({"S0": {"correction_db": 5}, "S1": {"pattern": {"horizontal_db": np.full(4, 7)}}})
     world.station_db[1] = -7
     assert world.watch(12, every_h=4) == []
+
+
+def test_slow_fading_once_a_day_of_it_is_known_names_nobody_and_hides_nobody():
+    world = World(0, noise_db=0.5)
+    world.fade(24, size_db=3, memory_h=1)
+    for _ in range(18):
+        world.fade(4, size_db=3, memory_h=1)
+        assert world.check() == []
+    world.station_db[4] = -6
+    world.fade(24, size_db=3, memory_h=1)
+    assert [change.station for change in world.check()] == ["S4"]

@@ -24,7 +24,7 @@ LEAST_DB = 3.0  # a smaller departure from normal is no deviation
 LEAST_UNLEARNED_DB = 4.0  # the same, from the prediction
 RECOVERED_DB = 2.0
 SURE = 5.0  # standard errors; the test is made again with every new reading
-FALSE_ALARMS = 0.002  # the chance that the model's own error names any station of a network
+FALSE_ALARMS = 0.005  # the chance that the model's own error names any station of a network
 NORMAL_ERROR_DB = 0.5  # a normal level is remembered once it is known this well
 BROKEN_DB = 15  # a probe this far from its fellows says nothing about the model
 

@@ -16,6 +16,7 @@ LEAST_SHARE = 0.7  # of a channel's sum, for a reading to speak for one station
 LEAST_NOISE_DB = 0.3
 ASSUMED_NOISE_DB = 5.5  # of a probe that has sent too little to tell
 CLIP = 2.0  # standard deviations, beyond which a reading pulls no harder
+MEDIAN_PENALTY = 1.25  # a median scatters this much more than a mean
 STEP_SCORE = 4.5  # standard errors, for a step in a station's level
 
 
@@ -33,14 +34,17 @@ class Series:
 
     @cached_property
     def noise_db(self) -> float:
-        """From successive differences, which a step in the level hardly disturbs."""
+        """What one reading is worth. Slow fading makes a run of them worth less than it looks."""
         if len(self.errors_db) < 3:
             return ASSUMED_NOISE_DB
-        steps = np.abs(np.diff(self.errors_db))
-        # A small sample may look quieter than it is, so it is given less credit.
-        caution = 1 + 3 / len(steps)
-        typical = np.minimum(steps, 3 * np.quantile(steps, 0.75)).mean() * math.sqrt(math.pi) / 2
-        return max(float(typical) * caution, LEAST_NOISE_DB)
+        quick_db = max(_jitter_db(self.errors_db), LEAST_NOISE_DB)
+        count = 16 if len(self.errors_db) >= 48 else 8
+        if (size := len(self.errors_db) // count) < 3:
+            return quick_db
+        blocks = np.median(self.errors_db[-size * count :].reshape(count, size), axis=1)
+        slow_db = _jitter_db(blocks) * math.sqrt(size) / MEDIAN_PENALTY
+        # The estimate from blocks is rough, so it counts only where there clearly is fading.
+        return slow_db if slow_db > 2 * quick_db else quick_db
 
     def between(self, start_s: float, stop_s: float = math.inf) -> Floats:
         first, last = np.searchsorted(self.time_s, [start_s, stop_s])
@@ -83,6 +87,14 @@ def by_station(residuals: Residuals) -> dict[int, list[Series]]:
     return found
 
 
+def _jitter_db(values_db: Floats) -> float:
+    """A standard deviation from successive differences, which a step hardly disturbs."""
+    steps = np.abs(np.diff(values_db))
+    typical = np.minimum(steps, 3.5 * np.median(steps)).mean() * math.sqrt(math.pi) / 2
+    # A small sample may look quieter than it is, so it is given less credit.
+    return float(typical) * (1 + 2 / len(steps))
+
+
 def scatter_db(errors_db: Floats) -> float:
     """A standard deviation about zero that wild values do not inflate."""
     return 1.4826 * float(np.median(np.abs(errors_db)))
@@ -91,7 +103,10 @@ def scatter_db(errors_db: Floats) -> float:
 def mean(levels: Sequence[Level]) -> Level:
     """Probes count equally, since a quiet one is no less likely to be wrong."""
     db, error_db = np.array(levels).T
-    return Level(float(db.mean()), float(np.linalg.norm(error_db)) / len(levels))
+    # A change of power moves all probes alike, so their disagreement is doubt too. It is
+    # discounted, or among a few probes chance alone would often make it the larger.
+    disagreement_db = 0.65 * db.std() / math.sqrt(max(len(db) - 1, 1))
+    return Level(float(db.mean()), float(max(np.linalg.norm(error_db) / len(db), disagreement_db)))
 
 
 def agreeing(levels: Sequence[Level], spread_db: float) -> list[Level]:
