@@ -16,7 +16,7 @@ from muxplan_services.demo import credentials_file, project_dir
 from muxplan_services.demo.probes import Probes
 from muxplan_services.settings import read_settings
 
-ROUND_S = 3  # one step of a work order is carried out in each
+ROUND_S = 2  # one step of a work order is carried out in each
 READINGS_EVERY_S = 10
 QUIET_S = 90  # with nothing to decide or to do, before the transmitter returns or fails again
 TROUBLED = STATION_TO_FAIL["demo"]
@@ -28,17 +28,21 @@ class Feed:
         self._project = read_project(project_dir())
         self._path = f"/v1/networks/{self._project.network.name}"
         self._probes: Probes | None = None
+        self._plan_id: int | None = None  # the last one that was approved
         self._busy_at = time.monotonic()
         self._read_at = -float("inf")
 
     def set_status(self, status: str) -> None:
         self._post("stations", [{"id": TROUBLED, "status": status}])
+        self._plan_id = None
         self._busy_at = time.monotonic()
 
     def play_round(self) -> None:
         overview = self._get(f"{self._path}/overview")
-        worked = self._carry_out_a_step()
-        if worked or overview["waiting"]:
+        for plan in overview["under_way"]:
+            if plan["state"] != "halted":
+                self._plan_id = plan["id"]
+        if self._carry_out_a_step() or overview["waiting"]:
             self._busy_at = time.monotonic()
         if time.monotonic() > self._busy_at + QUIET_S:
             is_on_air = self._network().by_id()[TROUBLED].status == "on_air"
@@ -49,20 +53,22 @@ class Feed:
             self._read_at = time.monotonic()
 
     def _carry_out_a_step(self) -> bool:
-        for state in ("applying", "approved"):
-            for plan in self._get(f"{self._path}/plans", state=state):
-                order = self._get(f"/v1/plans/{plan['id']}/work-order")
-                steps = [step for step in order["steps"] if step["done_at"] is None]
-                if steps and _has_come(order["window_start"]):
-                    self._post("stations", [{"id": steps[0]["station"], **steps[0]["after"]}])
-                    return True
-        return False
+        if self._plan_id is None:
+            return False
+        order = self._get(f"/v1/plans/{self._plan_id}/work-order")
+        lists = {"approved": "steps", "applying": "steps", "rolled_back": "rollback"}
+        steps = order[lists[order["state"]]] if order["state"] in lists else []
+        step = next((step for step in steps if step["done_at"] is None), None)
+        if step is None or not _has_come(order["window_start"]):
+            return False
+        self._post("stations", [{"id": step["station"], **step["after"]}])
+        return True
 
     def _network(self) -> Network:
         return self._project.network.changed(stations=self._get(f"{self._path}/stations"))
 
-    def _get(self, path: str, **parameters: str) -> Any:
-        return self._api.get(path, params=parameters).raise_for_status().json()
+    def _get(self, path: str) -> Any:
+        return self._api.get(path).raise_for_status().json()
 
     def _post(self, kind: str, items: list[dict[str, Any]]) -> None:
         self._api.post(f"{self._path}/{kind}", json=items).raise_for_status()

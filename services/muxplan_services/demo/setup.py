@@ -6,9 +6,8 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 
-from muxplan.application.access import LOCAL
-
 from muxplan.application import coverage, importing, users
+from muxplan.application.access import LOCAL
 from muxplan.files.example import write_example
 from muxplan.files.project import read_project
 from muxplan.store.database import Database
@@ -22,8 +21,9 @@ FIRST_RUN_WITHIN_S = 300
 
 def prepare(stack: Stack, tell: Callable[[str], None]) -> str:
     """Start the feed, and return what the user needs to know. A second run carries on."""
-    if not (project_dir() / "network.toml").exists():
-        write_example(project_dir(), size="demo")
+    if not project_dir().exists():
+        draft = write_example(project_dir().with_suffix(".draft"), size="demo")
+        draft.parent.rename(project_dir())
     project = read_project(project_dir())
     with closing(Database(stack.settings.database)) as db:
         importing.import_project(db, LOCAL, project)
