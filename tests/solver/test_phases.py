@@ -34,7 +34,7 @@ def test_the_running_count_of_a_long_walk_is_the_true_count(seed):
     load(land, walker, land.choices.start)
     visited, heat = set(), searcher.unit * 5
     for _ in range(20):
-        walk.anneal(land, walker, searcher.places.everywhere, heat, heat, 200, 0.0)
+        walk.anneal(land, walker, searcher.places.everywhere, walk.Schedule(heat, heat, 200))
         levels, tally = walker.now
         erp_kw = problem.erp_kw(levels)
         covered = problem.covered(erp_kw)

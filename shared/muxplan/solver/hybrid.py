@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 import numpy as np
@@ -59,7 +59,6 @@ class Hybrid:
             for random in np.random.default_rng(seed % 2**64).spawn(threads)
         ]
         self.seconds = [dict.fromkeys(self.phases, 0.0) for _ in self.searchers]
-        self.bound_s = 0.0
 
     def run(self, warm_starts: Sequence[Ints] = ()) -> Result:
         pace = self.pace
@@ -69,9 +68,11 @@ class Hybrid:
         # Tidying up takes about as long as setting up did.
         reserve_s = min(setup_s + 0.03, 0.1 * pace.time_limit_s)
         pace.deadline = max(pace.deadline - reserve_s, time.monotonic() + LEAST_WORK_S)
-        tasks = [partial(self._work, thread) for thread in range(len(self.searchers))]
+        tasks: list[Callable[[], None]] = [
+            partial(self._work, thread) for thread in range(len(self.searchers))
+        ]
         if self.with_bound and len(tasks) == 1:
-            tasks.append(partial(self._prove_bound))
+            tasks.append(self._prove_bound)
         pace.run(tasks, lambda: f"Optimising: {self.incumbent.best.covered:,} people covered")
         if SEARCH in self.phases:
             pace.halt[0] = False
@@ -148,13 +149,11 @@ class Hybrid:
         # By then there is a good plan to prune with, and a tiny problem is already solved.
         if pace.ended.wait(min(0.02 * pace.time_limit_s, 0.2)):
             return
-        began = time.monotonic()
         limit_s = min(bound_seconds(pace.time_limit_s), pace.left_s)
         known = self.incumbent.best.covered
         self.bound = min(
             self.bound, upper_bound(self.problem, limit_s, known=known, stop=pace.ended)
         )
-        self.bound_s = time.monotonic() - began
 
     def _result(self) -> Result:
         incumbent, best = self.incumbent, self.incumbent.best

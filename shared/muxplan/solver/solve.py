@@ -16,6 +16,7 @@ from muxplan.runtime import Progress, core_count, no_progress
 from muxplan.solver.bound import upper_bound
 from muxplan.solver.goal import Goal
 from muxplan.solver.hybrid import Hybrid, bound_seconds
+from muxplan.solver.milp import solve_milp_baseline
 from muxplan.solver.pace import Pace
 from muxplan.solver.paper import solve_paper
 from muxplan.solver.problem import Problem
@@ -67,7 +68,8 @@ def _baseline(
     iterations: int | None,
     with_bound: bool,
 ) -> Result:
-    results, bounds = [], []
+    results: list[Result] = []
+    bounds: list[int] = []
 
     def plan() -> None:
         if method == "paper":
@@ -81,8 +83,6 @@ def _baseline(
                 )
             )
         else:
-            from muxplan.solver.milp import solve_milp_baseline
-
             results.append(
                 solve_milp_baseline(problem, time_limit_s=pace.left_s, seed=seed, stop=pace.ended)
             )

@@ -62,15 +62,32 @@ def propose(
         if draw < SINGLE + SWAP and levels[station] > 0:
             targets[0] = 0  # the neighbour takes over
         return 2
-    # Shifting a group by one level keeps the ratios between its signals.
-    step = 1 if uniform(state) < 0.5 else -1
+    return shift_group(choices, region, levels, state, place, stations, targets)
+
+
+@inner
+def shift_group(
+    choices: Choices,
+    region: Region,
+    levels: Ints,
+    state: Ints,
+    place: int,
+    stations: Ints,
+    targets: Ints,
+) -> int:
+    """Neighbours that rise or fall together keep the ratios between their signals."""
+    neighbours, draw = region.neighbour_count[place], uniform(state)
     size = min(2 + near_rank(state, min(neighbours, LARGEST_GROUP)), choices.max_changes)
+    step = (1 if draw < 0.6 else 2 + below(state, 3)) * (1 if uniform(state) < 0.5 else -1)
     moved = 0
     for rank in range(-1, neighbours):
-        member = station if rank < 0 else region.nearest[place, rank]
+        member = region.stations[place] if rank < 0 else region.nearest[place, rank]
         level = levels[member]
-        if choices.levels_kw[member, level] > 0 and 0 <= level + step < choices.level_count[member]:
-            stations[moved], targets[moved] = member, level + step
+        target = min(max(level + step, 0), choices.level_count[member] - 1)
+        if draw > 0.9:  # or they go back together
+            target = choices.start[member]
+        if target != level and choices.levels_kw[member, level] > 0:
+            stations[moved], targets[moved] = member, target
             moved += 1
             if moved >= size:
                 break

@@ -1,7 +1,6 @@
 """The search phase: annealing afresh, or in one region of the best plan, on one thread."""
 
 import math
-import os
 
 import numpy as np
 
@@ -12,8 +11,10 @@ from muxplan.solver.search import walk
 from muxplan.solver.search.landscape import VALUE, Landscape, Walker
 from muxplan.solver.search.trial import load
 
-P = eval(os.environ.get("HY", "{}"))
-MOVES_PER_STATION = P.get("mps", 150)
+MOVES_PER_STATION = 80
+LARGEST_REGION = 32
+COOLING = 25  # the first temperature over the last
+REGIONS_SHARE = 0.3  # the moves that regions get for each move of a restart
 # Enumeration is for problems that it finishes in about a second, counted in coefficients visited.
 ENUMERATION_WORK = 3e8
 WORK_PER_PLAN = 300
@@ -34,41 +35,56 @@ class Searcher:
         # Temperatures are measured against a station's share of all that can be won.
         self.unit = max(float(self.problem.worth.sum()) / max(len(places.movable), 1), 1e-3)
         self.restarts = 0
+        self.capped = land.choices.max_changes < len(places.movable)
         self.moves_in_hand = 0  # restarts and regions get moves in turn
 
     def step(self, phase: str) -> float:
         """One annealing run. Returns the worth that it added to the best plan."""
-        if self.moves_in_hand > 0:
-            size = round(self._between(3, P.get("size", 32)))
-            region, begin = self.places.draw(size, self.random), self.incumbent.best.levels
-            moves = MOVES_PER_STATION * len(region.stations)
-            hot = self.unit * self._between(P.get("lo", 0.01), P.get("hi", 1))
-            self.moves_in_hand -= moves
-        else:
-            self.restarts += 1
-            region, begin = self.places.everywhere, self.land.choices.start
-            moves = int(
-                MOVES_PER_STATION * len(region.stations) * self.restarts ** P.get("grow", 0.5)
-            )
-            hot = self.unit * self._between(P.get("rlo", 0.2), P.get("rhi", 1))
-            self.moves_in_hand = int(moves * P.get("ratio", 1))
-        self._begin(begin)
-        walk.anneal(
-            self.land,
-            self.walker,
-            region,
-            hot,
-            hot / P.get("cool", 100),
-            moves,
-            self._price_per_kw(),
+        return self._reheat(phase) if self.moves_in_hand > 0 else self._restart(phase)
+
+    def _restart(self, phase: str) -> float:
+        """Anneal from the plan on air, and cross the result with the best plan, both ways."""
+        self.restarts += 1
+        region, start = self.places.everywhere, self.land.choices.start
+        moves = int(MOVES_PER_STATION * len(region.stations) * self.restarts**0.25)
+        self.moves_in_hand = int(moves * REGIONS_SHARE)
+        found = self._anneal(start, region, self._between(0.05, 0.5), moves)
+        gain = self._offer(phase)
+        self._borrow(self.incumbent.best.levels)
+        walk.descend(self.land, self.walker, self.places.movable)
+        gain += self._offer(phase)
+        self._begin(self.incumbent.best.levels)
+        self._borrow(found)
+        return gain + self._offer(phase)
+
+    def _reheat(self, phase: str) -> float:
+        """Anneal one region of the best plan."""
+        base = self.incumbent.best.levels
+        region = self.places.draw(round(self._between(3, LARGEST_REGION)), self.random)
+        if self.capped:  # a change here must be paid for by one elsewhere
+            changed = np.flatnonzero(base != self.land.choices.start)
+            region = self.places.region(np.union1d(region.stations, changed))
+        moves = MOVES_PER_STATION * len(region.stations)
+        self.moves_in_hand -= moves
+        found = self._anneal(base, region, self._between(0.01, 1), moves)
+        return self._merge(base, found, phase)
+
+    def _anneal(self, levels: Ints, region: Region, heat: float, moves: int) -> Ints:
+        self._begin(levels)
+        hot = self.unit * heat
+        schedule = walk.Schedule(
+            hot, hot / COOLING, moves, self._price_per_change(), self._price_per_kw()
         )
-        return self._settle(begin, region, phase)
+        walk.anneal(self.land, self.walker, region, schedule)
+        walk.descend(self.land, self.walker, region.stations)
+        return self.walker.now.levels.copy()
 
     def polish(self, base: Ints, levels: Ints, region: Region, phase: str) -> float:
         """Improve a plan that differs from `base` in this region, and offer it."""
         if not self._begin(levels):
             return 0.0
-        return self._settle(base, region, phase)
+        walk.descend(self.land, self.walker, region.stations)
+        return self._merge(base, self.walker.now.levels.copy(), phase)
 
     def value(self, levels: Ints) -> float:
         """A plan's worth, whether or not it keeps the limits."""
@@ -109,22 +125,18 @@ class Searcher:
         self._offer(phase)
         return complete
 
-    def _settle(self, base: Ints, region: Region, phase: str) -> float:
-        """Descend from where a walk ended, then give the best plan what it can use of that."""
-        walk.descend(self.land, self.walker, region.stations)
-        found = [self.walker.now.levels.copy()]
-        if not np.array_equal(found[0], self.walker.best.levels):
-            found.append(self.walker.best.levels.copy())
+    def _merge(self, base: Ints, found: Ints, phase: str) -> float:
+        """Give the best plan, which may have moved on from `base`, what it can use of `found`."""
         gain = self._offer(phase)
         best = self.incumbent.best.levels
-        if region is not self.places.everywhere:  # another thread may have moved on from `base`
-            found = [np.where(levels != base, levels, best) for levels in found]
-        if found := [levels for levels in found if not np.array_equal(levels, best)]:
-            self._begin(best)
-            for levels in found:
-                self._borrow(levels)
+        donor = np.where(found != base, found, best)
+        if np.array_equal(donor, best):
+            return gain
+        if best is not base and self._begin(donor):
             gain += self._offer(phase)
-        return gain
+        self._begin(self.incumbent.best.levels)
+        self._borrow(donor)
+        return gain + self._offer(phase)
 
     def _begin(self, levels: Ints) -> bool:
         """Put the walker on a plan, and say whether that keeps the limits."""
@@ -145,6 +157,13 @@ class Searcher:
         if self.incumbent.goal.rank(*tally)[0] < self.incumbent.best.rank[0]:
             return 0.0
         return self.incumbent.offer(levels, phase)
+
+    def _price_per_change(self) -> float:
+        """Under a limit on changes, a price keeps the weak ones from filling every place."""
+        if not self.capped:
+            return 0.0
+        gain = max(self.incumbent.best.value - self.incumbent.start.value, 0)
+        return gain / max(self.land.choices.max_changes, 1) * self._between(0.1, 1)
 
     def _price_per_kw(self) -> float:
         """Once the worth is enough, power has a price. The right one is unknown, so it is drawn."""

@@ -1,6 +1,7 @@
 """The walks. Each leaves the best plan that it passed in `walker.best`."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,14 @@ from muxplan.solver.search.moves import make_room, propose, uniform
 from muxplan.solver.search.trial import attempt, has_room, load, step_kw
 
 GRAIN = 2.0**-17  # less than any difference in worth
+
+
+class Schedule(NamedTuple):
+    hot: float  # the temperature falls geometrically
+    cold: float
+    moves: int
+    price_per_change: float = 0.0  # at first: it falls to 0, so that every allowed change is used
+    price_per_kw: float = 0.0
 
 
 @inner
@@ -59,29 +68,24 @@ def improve(land: Landscape, walker: Walker, moved: int) -> bool:
 
 
 @entry
-def anneal(
-    land: Landscape,
-    walker: Walker,
-    region: Region,
-    hot: float,
-    cold: float,
-    moves: int,
-    price_per_kw: float,
-) -> None:
-    """Metropolis moves, cooling geometrically, on the worth less the price of the power."""
+def anneal(land: Landscape, walker: Walker, region: Region, schedule: Schedule) -> None:
+    """Metropolis moves on the worth, less the prices of the changes and of the power."""
     choices, (levels, tally), state = land.choices, walker.now, walker.random
     stations, targets = walker.move_station, walker.move_level
-    temperature, cooling = hot, (cold / hot) ** (1 / moves)
-    for _ in range(moves):
+    temperature, cooling = schedule.hot, (schedule.cold / schedule.hot) ** (1 / schedule.moves)
+    for done in range(schedule.moves):
         if walker.halt[0]:
             break
         temperature *= cooling
         moved = propose(choices, region, levels, state, stations, targets)
         changes, _ = cost_after(land, walker, moved)
         moved = make_room(choices, levels, state, stations, targets, moved, int(changes))
-        _, power_kw = cost_after(land, walker, moved)
-        least = min(tally[VALUE], land.enough) + price_per_kw * (power_kw - tally[POWER_KW])
-        least += temperature * math.log(1 - uniform(state))
+        changes, power_kw = cost_after(land, walker, moved)
+        least = min(tally[VALUE], land.enough) + temperature * math.log(1 - uniform(state))
+        least += (
+            schedule.price_per_change * (1 - done / schedule.moves) * (changes - tally[CHANGES])
+        )
+        least += schedule.price_per_kw * (power_kw - tally[POWER_KW])
         if moved and least <= land.enough and attempt(land, walker, moved, least):
             note_best(land, walker)
 
@@ -113,11 +117,8 @@ def aim_at(walker: Walker, levels: Ints) -> int:
 
 @entry
 def borrow(land: Landscape, walker: Walker, differing: Region, donor: Ints) -> None:
-    """Take from another plan whatever helps: all of it, or clusters of close stations."""
-    moved = aim_at(walker, donor)
-    if moved:
-        improve(land, walker, moved)
-    for size in (1, 2, 4, 8, 16):
+    """Take from another plan each cluster of close stations that helps."""
+    for size in (1, 2, 3, 5, 8, 16):
         for place, centre in enumerate(differing.stations):
             if walker.halt[0] or size > 2 * differing.neighbour_count[place] + 1:
                 continue
