@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
-from muxplan.network import Measurement
+from muxplan.network import Measurement, Settings
 from muxplan.planning import calibration, drift, residuals, verification
+from muxplan.radio.area import Area
 from tests.planning.probes import AREA, World, at
+from tests.radio.rasters import draw, hills
 
 TRUTH_DB = [-6, 4, 0, -3, 7, 2]
 
@@ -107,3 +109,11 @@ def test_new_probes_verify_a_plan_by_the_prediction_alone():
     world.change({"S0": {"erp_kw": 0.5}})
     world.run(1, wild=0)
     assert verification.verify(world.residuals(), ["S0"]).state == "verified"
+
+
+def test_a_reading_off_the_terrain_is_left_out_and_the_rest_are_used(tmp_path):
+    area = Area(AREA.population, draw(tmp_path / "a.tif", hills))
+    network = World(0, stations=1).network.changed(settings=Settings())
+    readings = residuals.Readings.of([reading(lat=53.5), reading(height_m=0.5), reading(lat=60)])
+    [found] = residuals.compare(readings, [(None, network)], area).comparisons()
+    assert found.lat == reading().lat

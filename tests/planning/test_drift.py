@@ -138,3 +138,12 @@ def test_slow_fading_once_a_day_of_it_is_known_names_nobody_and_hides_nobody():
     world.station_db[4] = -6
     world.fade(24, size_db=3, memory_h=1)
     assert [change.station for change in world.check()] == ["S4"]
+
+
+@seeds
+def test_old_readings_thinned_to_calm_medians_do_not_make_todays_noise_a_fault(seed):
+    world = World(seed, noise_db=1)
+    world.run(500, every_min=60, wild=0)
+    world.noise_db = 5.5
+    world.run(48)
+    assert world.watch(24, every_h=1) == []

@@ -40,7 +40,7 @@ def fit(residuals: Residuals) -> Calibration:
         summary = f"Usable readings at {count} places are too few; a fit needs {FEWEST_PLACES}."
         return Calibration(adopted=False, corrections_db={}, summary=summary)
 
-    errors_db = np.array([np.median(residuals.errors_db(batch)) for batch in used])
+    errors_db = np.array([np.median(residuals.errors_db(batch)) for batch in used.tolist()])
     shares = residuals.shares[used]
     present_db = np.array([station.correction_db for station in stations])
     held_out_db = np.empty(len(used))

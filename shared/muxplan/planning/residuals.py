@@ -172,8 +172,12 @@ def _power(
             stations, area, network.settings, readings.lat[at], readings.lon[at], heights_m
         )
     except InputError:
-        if len(at) == 1:
-            return np.zeros((1, len(stations)))
+        is_on_map = (
+            area.terrain
+            and np.isfinite(area.terrain.sample(readings.lat[at], readings.lon[at])).any()
+        )
+        if len(at) == 1 or not is_on_map:
+            return np.zeros((len(at), len(stations)))
         halves = np.array_split(at, 2)
         return np.vstack([_power(stations, network, area, readings, half) for half in halves])
     return 10 ** (median_dbuvm.T.astype(float) / 10)

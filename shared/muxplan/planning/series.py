@@ -15,6 +15,7 @@ from muxplan.planning.residuals import Residuals
 LEAST_SHARE = 0.7  # of a channel's sum, for a reading to speak for one station
 LEAST_NOISE_DB = 0.3
 ASSUMED_NOISE_DB = 5.5  # of a probe that has sent too little to tell
+NEWEST = 80  # readings
 CLIP = 2.0  # standard deviations, beyond which a reading pulls no harder
 MEDIAN_PENALTY = 1.25  # a median scatters this much more than a mean
 STEP_SCORE = 4.5  # standard errors, for a step in a station's level
@@ -37,7 +38,9 @@ class Series:
         """What one reading is worth. Slow fading makes a run of them worth less than it looks."""
         if len(self.errors_db) < 3:
             return ASSUMED_NOISE_DB
-        quick_db = max(_jitter_db(self.errors_db), LEAST_NOISE_DB)
+        # Older readings may have been thinned to medians, which are calmer than today's.
+        newest_db = _jitter_db(self.errors_db[-NEWEST:])
+        quick_db = max(_jitter_db(self.errors_db), newest_db, LEAST_NOISE_DB)
         count = 16 if len(self.errors_db) >= 48 else 8
         if (size := len(self.errors_db) // count) < 3:
             return quick_db

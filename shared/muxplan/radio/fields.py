@@ -176,7 +176,7 @@ def _sample_imported(station: Station, area: Area, lat: Floats, lon: Floats) -> 
 
 
 def _imported(station: Station, area: Area) -> Raster:
-    if station.prediction not in area.predictions:
+    if not station.prediction or station.prediction not in area.predictions:
         raise InputError(
             f"station {station.id!r}: the project has no prediction {station.prediction!r}"
         )
