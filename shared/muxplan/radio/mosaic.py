@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,6 +21,7 @@ from muxplan.errors import InputError
 from muxplan.radio import geodesy
 
 BLOCK = 512  # pixels along the side of what is read at once
+BAND = 16 * BLOCK
 SRTM_VOID = -32768  # no data, even in a file that forgets to say so
 
 
@@ -123,9 +125,14 @@ class Mosaic:
             for row in range(first[0], last[0] + 1)
             for col in range(first[1], last[1] + 1)
         }
-        for top, left in sorted(touched):
-            shape = min(BLOCK, self.height - top), min(BLOCK, self.width - left)
-            yield self.transform @ Affine.translation(left, top), self.read(top, left, *shape)
+        # Neighbours are read together, because an untiled file unpacks whole rows for any window.
+        for (top, _), run in groupby(sorted(touched), lambda at: (at[0], at[1] // BAND)):
+            lefts = [left for _, left in run]
+            bottom, right = min(top + BLOCK, self.height), min(lefts[-1] + BLOCK, self.width)
+            band = self.read(top, lefts[0], bottom - top, right - lefts[0])
+            for left in lefts:
+                values = band[:, left - lefts[0] :][:, :BLOCK]
+                yield self.transform @ Affine.translation(left, top), values
 
     def read(self, top: int, left: int, height: int, width: int) -> Floats:
         values = np.full((height, width), np.nan, np.float32)
