@@ -40,6 +40,12 @@ class Goal:
     def worth(self) -> Floats:
         return exact_worth(self.problem)
 
+    @cached_property
+    def is_coverage(self) -> bool:
+        """Whether the best plan is simply the one that covers most people."""
+        people = self.problem.people * ~self.problem.protected
+        return self.enough == math.inf and np.array_equal(self.worth, people)
+
     def rank(self, value: float, changes: float, power_kw: float) -> tuple[float, float, float]:
         if self.enough == math.inf:
             return value, -changes, -power_kw

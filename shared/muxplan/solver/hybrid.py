@@ -1,8 +1,9 @@
 """The default method: fixing, search and MILP improvement around one shared best plan."""
 
 import itertools
+import threading
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 
 import numpy as np
@@ -18,10 +19,11 @@ from muxplan.solver.pace import Pace
 from muxplan.solver.result import Phase, Result
 from muxplan.solver.search.landscape import Landscape
 from muxplan.solver.search.searcher import Searcher
-from muxplan.solver.shares import FIXING, MILP, PHASES, SEARCH, Shares
+from muxplan.solver.shares import FIXING, MILP, PHASES, SEARCH, USUAL_COST, Shares
 
 MAX_THREADS = 16
 LEAST_WORK_S = 0.05  # even the shortest limit gets a plan better than nothing
+LAST_BOUND_S = 1.0  # what the bound may still take once the plan is final
 STEPS_FOR_TIES = 40  # once the worth is proved, to find fewer changes or less power
 
 
@@ -43,14 +45,12 @@ class Hybrid:
         with_bound: bool = True,
         phases: Collection[str] = PHASES,
     ) -> None:
-        self.problem, self.pace, self.incumbent = goal.problem, pace, Incumbent(goal)
+        self.goal, self.problem, self.pace = goal, goal.problem, pace
         self.iterations, self.with_bound = iterations, with_bound
         self.phases = [phase for phase in PHASES if phase in phases]
-        self.bound = coverable(self.problem)
-        # Then the objective is the people covered, so a bound on one is a bound on the other.
-        self.counts_people = np.array_equal(
-            goal.worth, self.problem.people * ~self.problem.protected
-        )
+        self.searching = SEARCH in phases
+        self.incumbent, self.bound = Incumbent(goal), coverable(self.problem)
+        self.plan_is_final = threading.Event()
         land, places = Landscape.of(goal), Neighbourhoods(self.problem)
         # Threads that share a best plan are not repeatable, so an iteration limit gets one.
         threads = min(core_count(), MAX_THREADS) if iterations is None else 1
@@ -63,97 +63,78 @@ class Hybrid:
     def run(self, warm_starts: Sequence[Ints] = ()) -> Result:
         pace = self.pace
         for levels in warm_starts:
-            self.incumbent.offer(levels, self._main_phase)
-        setup_s = time.monotonic() - pace.started
-        # Tidying up takes about as long as setting up did.
-        reserve_s = min(setup_s + 0.03, 0.1 * pace.time_limit_s)
+            self.incumbent.offer(levels, SEARCH)
+        # Winding down and tidying up take about as long as setting up did.
+        reserve_s = min(time.monotonic() - pace.started + 0.03, 0.1 * pace.time_limit_s)
         pace.deadline = max(pace.deadline - reserve_s, time.monotonic() + LEAST_WORK_S)
-        tasks: list[Callable[[], None]] = [
-            partial(self._work, thread) for thread in range(len(self.searchers))
-        ]
-        if self.with_bound and len(tasks) == 1:
-            tasks.append(self._prove_bound)
+        helpers = range(1, max(len(self.searchers), 2))
+        tasks = [self._lead, *(partial(self._help, thread) for thread in helpers)]
         pace.run(tasks, lambda: f"Optimising: {self.incumbent.best.covered:,} people covered")
-        if SEARCH in self.phases:
+        if self.searching:
             pace.halt[0] = False
             self.searchers[0].tidy(SEARCH)
         return self._result()
 
-    @property
-    def _main_phase(self) -> str:
-        return SEARCH if SEARCH in self.phases else self.phases[0]
+    def _lead(self) -> None:
+        """The first thread runs every phase, and says when there is nothing more to find."""
+        searcher, began = self.searchers[0], time.monotonic()
+        if self.searching:
+            self.incumbent.proved = searcher.enumerate(SEARCH)
+            searcher.descend(SEARCH)
+            self.seconds[0][SEARCH] += time.monotonic() - began
+        if not self.incumbent.proved:
+            self._take_steps(0, self.phases)
+        self.pace.halt[0] = True
+        self.plan_is_final.set()
+        self.pace.deadline = min(self.pace.deadline, time.monotonic() + LAST_BOUND_S)
 
-    def _work(self, thread: int) -> None:
-        searcher, seconds, searching = (
-            self.searchers[thread],
-            self.seconds[thread],
-            SEARCH in self.phases,
-        )
+    def _help(self, thread: int) -> None:
+        """The others search: OR-Tools' models take much more memory than a walk does."""
         if thread == 1 and self.with_bound:
             self._prove_bound()
-        if not len(searcher.places.movable) or self.problem.max_changes == 0:
-            self.incumbent.proved = True
-            return
-        if thread == 0 and searching:
-            began = time.monotonic()
-            if searcher.enumerate(SEARCH):
-                self.incumbent.proved = True
-                self.pace.end()
-            else:
-                searcher.descend(SEARCH)
-            seconds[SEARCH] += time.monotonic() - began
-        self._take_steps(thread)
+        if thread < len(self.searchers) and len(self.searchers[thread].places.movable):
+            self._take_steps(thread, [SEARCH] if self.searching else self.phases)
 
-    def _take_steps(self, thread: int) -> None:
+    def _take_steps(self, thread: int, phases: list[str]) -> None:
         searcher, pace, repeatable = self.searchers[thread], self.pace, self.iterations is not None
-        searching = SEARCH in self.phases
         steps = {
-            FIXING: Fixer(searcher, pace, polish=searching).step,
+            FIXING: Fixer(searcher, pace, polish=self.searching).step,
             SEARCH: searcher.step,
             MILP: Improver(searcher, pace, repeatable=repeatable).step,
         }
-        # One thread is enough for OR-Tools, whose models take much more memory than a walk.
-        shares = Shares([SEARCH] if thread and searching else self.phases)
-        ties_left = STEPS_FOR_TIES if searching else 0
+        shares, ties_left = Shares(phases), STEPS_FOR_TIES if self.searching else 0
         for _ in itertools.islice(itertools.count(), self.iterations):
-            if pace.ended.is_set():
-                break
             phase = shares.next()
-            if self._unbeatable():
-                if not ties_left:
-                    pace.end()
-                    break
+            # How far the bound has got depends on the clock, so a repeatable run ignores it.
+            if self.incumbent.proved or (not repeatable and self._meets_bound()):
                 phase, ties_left = SEARCH, ties_left - 1
+            if pace.halt[0] or ties_left < 0:
+                break
             began = time.monotonic()
             gain = steps[phase](phase)
             took_s = time.monotonic() - began
             self.seconds[thread][phase] += took_s
-            shares.record(phase, gain, (1 if phase == SEARCH else 5) if repeatable else took_s)
-
-    def _unbeatable(self) -> bool:
-        """In a repeatable run, the bound must not decide anything: it depends on the clock."""
-        if self.incumbent.goal.enough < np.inf:
-            return False
-        return self.incumbent.proved or (self.iterations is None and self._meets_bound())
+            shares.record(phase, gain, USUAL_COST[phase] if repeatable else took_s)
 
     def _meets_bound(self) -> bool:
         best = self.incumbent.best
+        if self.goal.is_coverage:
+            return best.covered >= self.bound
+        return self.goal.enough == np.inf and best.value >= self.goal.worth.sum()
+
+    def _proved_coverage(self) -> bool:
+        slack = self.problem.row_slack
         return (
-            best.covered >= self.bound
-            if self.counts_people
-            else best.value >= self.incumbent.goal.worth.sum()
+            self.incumbent.proved and self.goal.is_coverage and (slack is None or not slack.any())
         )
 
     def _prove_bound(self) -> None:
-        pace = self.pace
-        # By then there is a good plan to prune with, and a tiny problem is already solved.
-        if pace.ended.wait(min(0.02 * pace.time_limit_s, 0.2)):
-            return
-        limit_s = min(bound_seconds(pace.time_limit_s), pace.left_s)
-        known = self.incumbent.best.covered
-        self.bound = min(
-            self.bound, upper_bound(self.problem, limit_s, known=known, stop=pace.ended)
-        )
+        # By then there is a good plan to aim at, and a tiny problem is already solved.
+        self.plan_is_final.wait(min(0.02 * self.pace.time_limit_s, 0.2))
+        if not self._proved_coverage():
+            limit_s = min(bound_seconds(self.pace.time_limit_s), self.pace.left_s)
+            known = self.incumbent.best.covered
+            self.bound = upper_bound(self.problem, limit_s, known=known, stop=self.pace.ended)
 
     def _result(self) -> Result:
         incumbent, best = self.incumbent, self.incumbent.best
@@ -161,13 +142,10 @@ class Hybrid:
         for name in self.phases:
             covered += incumbent.people_added[name]
             phases.append(Phase(name, sum(seconds[name] for seconds in self.seconds), covered))
-        maximising = incumbent.goal.enough == np.inf
-        optimal = incumbent.proved or (maximising and self._meets_bound())
-        exact = (
-            incumbent.proved
-            and maximising
-            and self.counts_people
-            and self.problem.row_slack is None
+        return Result(
+            erp_kw=self.problem.erp_kw(best.levels),
+            covered=best.covered,
+            bound=best.covered if self._proved_coverage() else self.bound,
+            optimal=incumbent.proved or self._meets_bound(),
+            phases=tuple(phases),
         )
-        bound = best.covered if exact else self.bound
-        return Result(self.problem.erp_kw(best.levels), best.covered, bound, optimal, tuple(phases))

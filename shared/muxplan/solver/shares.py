@@ -6,6 +6,8 @@ FIXING, SEARCH, MILP = PHASES = ("fixing", "search", "milp")
 
 # Each phase is sure of this share. The rest follows the recent gains for each second.
 LEAST_SHARE = {FIXING: 0.08, SEARCH: 0.3, MILP: 0.12}
+# What a step counts as in a repeatable run, which may not look at the clock.
+USUAL_COST = {FIXING: 5, SEARCH: 1, MILP: 5}
 MEMORY = 0.7  # what is left of a phase's record after each of its steps
 
 

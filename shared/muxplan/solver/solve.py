@@ -14,6 +14,7 @@ from muxplan.arrays import Floats, Ints
 from muxplan.errors import InputError
 from muxplan.runtime import Progress, core_count, no_progress
 from muxplan.solver.bound import upper_bound
+from muxplan.solver.bound import warm_up as warm_up_bound
 from muxplan.solver.goal import Goal
 from muxplan.solver.hybrid import Hybrid, bound_seconds
 from muxplan.solver.milp import solve_milp_baseline
@@ -120,3 +121,4 @@ def warm_up() -> None:
     searcher.enumerate(SEARCH)
     searcher.step(SEARCH)
     searcher.tidy(SEARCH)
+    warm_up_bound()

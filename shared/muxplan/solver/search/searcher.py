@@ -42,6 +42,48 @@ class Searcher:
         """One annealing run. Returns the worth that it added to the best plan."""
         return self._reheat(phase) if self.moves_in_hand > 0 else self._restart(phase)
 
+    def polish(self, base: Ints, levels: Ints, region: Region, phase: str) -> float:
+        """Improve a plan that differs from `base` in this region, and offer it."""
+        if not self._begin(levels):
+            return 0.0
+        walk.descend(self.land, self.walker, region.stations)
+        return self._merge(base, self.walker.now.levels.copy(), phase)
+
+    def value(self, levels: Ints) -> float:
+        """A plan's worth, whether or not it keeps the limits."""
+        self._begin(levels)
+        return float(self.walker.now.tally[VALUE])
+
+    def descend(self, phase: str) -> float:
+        """Bring the best plan to where no single station's move improves it."""
+        self._begin(self.incumbent.best.levels)
+        walk.descend(self.land, self.walker, self.places.movable)
+        return self._offer(phase)
+
+    def tidy(self, phase: str) -> None:
+        """Take back every change of the best plan that earns nothing, alone or in a cluster."""
+        start, before = self.land.choices.start, None
+        while before is not self.incumbent.best:
+            before = self.incumbent.best
+            self._begin(before.levels)
+            self._borrow(start)
+            walk.descend(self.land, self.walker, np.flatnonzero(self.walker.now.levels != start))
+            self._offer(phase)
+
+    def enumerate(self, phase: str) -> bool:
+        """Try every plan, if there are few enough. True if that was done."""
+        choices, entries = self.land.choices, self.problem.rows.nnz
+        plans = _plan_count(choices.level_count, choices.max_changes)
+        column = len(self.land.servers.worth) or entries / max(len(self.places.movable), 1)
+        if choices.max_changes > 1 and plans * (WORK_PER_PLAN + 2 * column) > ENUMERATION_WORK:
+            return False
+        self._begin(choices.start)
+        # Counting each plan from scratch is safest for a signal exactly at its threshold.
+        afresh = plans * (entries + len(self.problem.people)) <= ENUMERATION_WORK
+        complete = walk.visit_all(self.land, self.walker, choices.start.copy(), bool(afresh))
+        self._offer(phase)
+        return complete
+
     def _restart(self, phase: str) -> float:
         """Anneal from the plan on air, and cross the result with the best plan, both ways."""
         self.restarts += 1
@@ -78,52 +120,6 @@ class Searcher:
         walk.anneal(self.land, self.walker, region, schedule)
         walk.descend(self.land, self.walker, region.stations)
         return self.walker.now.levels.copy()
-
-    def polish(self, base: Ints, levels: Ints, region: Region, phase: str) -> float:
-        """Improve a plan that differs from `base` in this region, and offer it."""
-        if not self._begin(levels):
-            return 0.0
-        walk.descend(self.land, self.walker, region.stations)
-        return self._merge(base, self.walker.now.levels.copy(), phase)
-
-    def value(self, levels: Ints) -> float:
-        """A plan's worth, whether or not it keeps the limits."""
-        self._begin(levels)
-        return float(self.walker.now.tally[VALUE])
-
-    def descend(self, phase: str) -> float:
-        """Bring the best plan to where no single station's move improves it."""
-        self._begin(self.incumbent.best.levels)
-        walk.descend(self.land, self.walker, self.places.movable)
-        return self._offer(phase)
-
-    def tidy(self, phase: str) -> None:
-        """Take back every change of the best plan that earns nothing, alone or in a cluster."""
-        start, before = self.land.choices.start, None
-        while before is not self.incumbent.best:
-            before = self.incumbent.best
-            self._begin(before.levels)
-            self._borrow(start)
-            walk.descend(self.land, self.walker, np.flatnonzero(self.walker.now.levels != start))
-            self._offer(phase)
-
-    def enumerate(self, phase: str) -> bool:
-        """Try every plan, if there are few enough. True if that was done."""
-        choices, entries = self.land.choices, self.problem.rows.nnz
-        plans = _plan_count(choices.level_count, choices.max_changes)
-        column = (
-            len(self.land.servers.worth)
-            if self.land.single_server
-            else entries / max(len(self.places.movable), 1)
-        )
-        if choices.max_changes > 1 and plans * (WORK_PER_PLAN + 2 * column) > ENUMERATION_WORK:
-            return False
-        self._begin(choices.start)
-        # Counting each plan from scratch is safest for a signal exactly at its threshold.
-        afresh = plans * (entries + len(self.problem.people)) <= ENUMERATION_WORK
-        complete = walk.visit_all(self.land, self.walker, choices.start.copy(), bool(afresh))
-        self._offer(phase)
-        return complete
 
     def _merge(self, base: Ints, found: Ints, phase: str) -> float:
         """Give the best plan, which may have moved on from `base`, what it can use of `found`."""

@@ -1,0 +1,114 @@
+"""The single runs behind the optimiser's benchmark. Each returns its figures, recounted."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from benchmarks.support import reference_dir, run_muxplan
+from muxplan.files.instance import read_instance
+from muxplan.files.project import read_project
+from muxplan.planning.limits import Limits
+from muxplan.planning.model import build_model
+from muxplan.planning.study import Study
+from muxplan.runtime import no_progress
+from muxplan.solver.goal import Goal
+from muxplan.solver.hybrid import Hybrid
+from muxplan.solver.pace import Pace
+from muxplan.solver.search import walk
+from muxplan.solver.search.trial import load
+from muxplan.solver.shares import PHASES
+from muxplan.solver.solve import warm_up
+
+ANY_NUMBER = 10_000
+
+
+def path_of(name):
+    if name == "poland":
+        return reference_dir() / "data" / "poland" / "network.toml"
+    return reference_dir() / "bench" / f"{name}.npz"
+
+
+def recount(name, plan, *flags):
+    """The independent scorer fails on a wrong count, a forbidden power or a false bound."""
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+        json.dump(plan, file)
+        file.flush()
+        scorer = reference_dir() / "bench" / "score.py"
+        command = [sys.executable, scorer, path_of(name), file.name, *flags]
+        verdict = subprocess.run(command, capture_output=True, text=True)
+    if verdict.returncode:
+        sys.exit(f"The scorer rejects a plan for {name}: {verdict.stdout}{verdict.stderr}")
+
+
+def optimise(method, name, seconds, seed):
+    """Through the command line. A project's figures are already those of the plain scorer."""
+    options = ["--method", method, "--time-limit", seconds, "--seed", seed]
+    if name == "poland":
+        options += ["--max-changes", ANY_NUMBER]
+    run = run_muxplan("optimise", path_of(name), *options)
+    if name != "poland":
+        recount(name, run.output, *["--continuous"] * (method == "milp"))
+    keys = "population", "covered_before", "covered", "bound"
+    return {key: run.output[key] for key in keys} | {"wall_s": run.seconds, "gb": run.peak_gb}
+
+
+def without(phase, name, seconds, seed):
+    """The hybrid method with one phase removed."""
+    warm_up()
+    instance = read_instance(path_of(name))
+    pace, phases = Pace(seconds, None, no_progress), set(PHASES) - {phase}
+    result = Hybrid(Goal(instance.problem()), pace, seed=seed, phases=phases).run()
+    stations = [{"erp_kw": kw} for kw in result.erp_kw]
+    recount(name, {"stations": stations, "covered": result.covered, "bound": result.bound})
+    return {"covered": result.covered}
+
+
+def scaled(times, name, seconds, seed):
+    """The cost of a move, and the memory, with each test point repeated so many times."""
+    warm_up()
+    if name == "poland":
+        return {"move_us": move_us(repeated_rows(times), seed)}
+    instance = read_instance(path_of(name))
+    field_dbuvm = np.tile(instance.field_dbuvm, (times, 1))
+    arrays = {
+        "field_dbuvm": field_dbuvm + np.random.default_rng(seed).normal(0, 1, field_dbuvm.shape),
+        "population": np.tile(instance.population, times),
+        "levels_dbkw": instance.levels_dbkw,
+        "threshold_db": instance.threshold_db,
+        "noise_dbuvm": instance.noise_dbuvm,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(path := Path(folder) / "scaled.npz", **arrays)
+        gb = run_muxplan("optimise", path, "--time-limit", seconds).peak_gb
+        return {"move_us": move_us(read_instance(path).problem(), seed), "gb": gb}
+
+
+def repeated_rows(times):
+    project = read_project(path_of("poland"))
+    problem = build_model(Limits(Study(project.network, project.area)), ANY_NUMBER).problem
+    offsets = np.arange(times)[:, None] * len(problem.people)
+    return replace(
+        problem,
+        rows=sparse.vstack([problem.rows] * times, format="csr"),
+        rhs=np.tile(problem.rhs, times),
+        demand_of_row=(problem.demand_of_row + offsets).ravel(),
+        people=np.tile(problem.people, times),
+        protected=np.tile(problem.protected, times),
+        row_slack=None,
+    )
+
+
+def move_us(problem, seed, moves=40_000):
+    (searcher, *_) = Hybrid(Goal(problem), Pace(0, None, no_progress), seed=seed).searchers
+    load(searcher.land, searcher.walker, searcher.land.choices.start)
+    schedule = walk.Schedule(0.2 * searcher.unit, 0.01 * searcher.unit, moves)
+    began = time.thread_time()
+    walk.anneal(searcher.land, searcher.walker, searcher.places.everywhere, schedule)
+    return (time.thread_time() - began) / moves * 1e6
