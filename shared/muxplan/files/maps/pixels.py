@@ -25,7 +25,8 @@ def point_index(area: Area, frame: Frame) -> Ints:
     points = inside[np.argsort(population.people[inside], kind="stable")].astype(np.int32)
     size = max(frame.width, frame.height)
     if area.cell_km is None or area.cell_km < SMALLEST_CELL_PIXELS * frame.km_per_pixel:
-        reach = float(np.clip(0.78 * _spacing(x, y), size / 800, size / 50))
+        widest = size / (50 if len(x) < 100 else 20)  # a few points do not stand for the land
+        reach = float(np.clip(0.78 * _spacing(x, y), size / 800, widest))
         return _spots(frame, x, y, points, max(reach, 1))
     pixel_cell, point_cell = _cells(area, area.cell_km, frame)
     owner = np.full(max(pixel_cell.max(), point_cell.max()) + 2, -1, np.int32)
