@@ -1,5 +1,7 @@
 import datetime as dt
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pyproj
@@ -11,6 +13,8 @@ from muxplan.files import read_population
 from muxplan.files.example import STATION_TO_FAIL, write_example
 from muxplan.files.project import read_project
 from muxplan.files.project import write_project as save_project
+from muxplan.files.project_file import ProjectFile
+from muxplan.network import Station
 from muxplan.planning.study import Study
 from tests.files.tables import refusal, station_table, upload, write_project
 
@@ -169,3 +173,20 @@ def test_a_generated_network_covers_well_and_can_make_up_for_a_failure(tmp_path,
     )
     assert before > 0.9 * healthy.coverage.population
     assert mended - after > (before - after) / 3 > 3000
+
+
+def keys_of(schema):
+    tables = [schema, *schema["$defs"].values()]
+    return {key for table in tables for key in table.get("properties", ())}
+
+
+@pytest.mark.parametrize(
+    ("page", "keys"),
+    [
+        ("project-file.md", keys_of(ProjectFile.model_json_schema())),
+        ("tables.md", Station.model_fields.keys() - {"extra"}),
+    ],
+)
+def test_the_reference_names_every_key(page, keys):
+    text = (Path(__file__).parents[2] / "docs/reference" / page).read_text("utf-8")
+    assert [key for key in keys if not re.search(rf"`\[?{key}\b", text)] == []

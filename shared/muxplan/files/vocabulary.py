@@ -126,7 +126,7 @@ POPULATION = Kind(
         "population": "pop people persons inhabitants residents totalpopulation populationtotal "
         "populationcount totpop poptotal totp ludnosc liczbaludnosci mieszkancy einwohner "
         "bevolkerung habitants poblacion habitantes popolazione abitanti inwoners obyvatel "
-        "население obsvalue total count t",
+        "население obsvalue total count t z",
         "region": _REGION,
         "name": "place placename town city locality settlement municipality nazwa miejscowosc ort "
         "gemeinde commune nom nombre",

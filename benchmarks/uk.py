@@ -1,0 +1,94 @@
+"""The United Kingdom, planned from Ofcom's unedited table, against its published coverage."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from benchmarks.support import print_table, reference_dir, run_muxplan
+from muxplan.files.project import read_project
+from muxplan.planning.study import Study
+from muxplan.radio.coverage import CAUSES
+
+PUBLISHED_PERCENT = 98.5
+DVB_T = {"standard": "DVB-T", "fft": "8K", "guard": "1/32", "modulation": "64-QAM"}
+DVB_T2 = {"standard": "DVB-T2", "fft": "32K", "guard": "1/128", "modulation": "256-QAM"}
+MODES = {"PSB1": DVB_T, "PSB2": DVB_T, "PSB3": DVB_T2 | {"pilots": "PP7"}}
+
+
+def write_project(folder):
+    data = reference_dir().absolute() / "data" / "uk"
+    project = {
+        "name": "uk",
+        "stations": str(data / "700-plan-clearance.csv"),
+        "population": str(data / "population.csv.gz"),
+        "terrain": str(data / "terrain.tif"),
+        "defaults": {"sfn": "none"},
+        "propagation": {"terrain_gaps": "sea"},
+        "reception": {"locations_percent": 70},
+        "multiplex": {name: mode | {"code_rate": "2/3"} for name, mode in MODES.items()},
+    }
+    (folder / "network.toml").write_text(tomli_w.dumps(project), "utf-8")
+
+
+def shares(study):
+    """Percentages of the population: on each multiplex, and on all three."""
+    people = study.area.population.people
+    served = [study.coverage.multiplexes[name].served for name in MODES]
+    return [f"{100 * s.sum() / people.sum():.1f}" for s in [*served, np.min(served, axis=0)]]
+
+
+def print_causes(study):
+    people = study.area.population.people
+    causes = [study.coverage.multiplexes[name].cause for name in MODES]
+    rows = [
+        [cause, *(f"{100 * people[found == n].sum() / people.sum():.1f}" for found in causes)]
+        for n, cause in enumerate(CAUSES)
+        if any((found == n).any() for found in causes)
+    ]
+    print_table(["% of people", *MODES], rows)
+
+
+def print_assumptions(study):
+    """Each row changes one assumption, to show its weight. None of them is adopted."""
+    network, settings = study.network, study.network.settings
+
+    def with_setting(table, **values):
+        changed = settings.changed(**{table: getattr(settings, table).changed(**values)})
+        return network.changed(settings=changed)
+
+    cases = {
+        "as assumed": network,
+        "50 % of locations": with_setting("reception", locations_percent=50),
+        "95 % of locations": with_setting("reception", locations_percent=95),
+        "aerials face the station that serves best": with_setting("planning", greenfield=True),
+    }
+    rows = [[name, *shares(study.with_network(case))] for name, case in cases.items()]
+    rows.append(["published, of households", "", "", "", PUBLISHED_PERCENT])
+    print_table(["% of people covered", *MODES, "all three"], rows)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--time-limit", type=float, default=30)
+    time_limit_s = parser.parse_args().time_limit
+    with tempfile.TemporaryDirectory() as folder:
+        write_project(Path(folder))
+        run = run_muxplan("optimise", folder, "--max-changes", 10, "--time-limit", time_limit_s)
+        plan = run.output
+        figures = [f"{plan[key]:,}" for key in ("covered_before", "gained", "lost")]
+        print_table(
+            ["covered, summed over 3 multiplexes", "gained by 10 changes", "lost", "s", "GB"],
+            [[*figures, f"{run.seconds:.0f}", f"{run.peak_gb:.1f}"]],
+        )
+        project = read_project(folder)
+        study = Study(project.network, project.area)
+        for show in (print_assumptions, print_causes):
+            print()
+            show(study)
+
+
+if __name__ == "__main__":
+    main()
