@@ -95,6 +95,7 @@ def upgrade() -> None:
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("settings", JSONB(), nullable=False),
         sa.Column("area", JSONB(), nullable=False),
+        sa.Column("generated", sa.Boolean(), nullable=False),
         sa.Column("updated_at", TIME, server_default=NOW, nullable=False),
         sa.Column("version", sa.BigInteger(), nullable=False),
         sa.Column("material_version", sa.BigInteger(), nullable=False),
@@ -305,6 +306,39 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("network_id", "name", name=op.f("probes_pk")),
     )
     op.create_table(
+        "scenarios",
+        sa.Column("id", sa.BigInteger(), sa.Identity(), nullable=False),
+        sa.Column("network_id", sa.BigInteger(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("content", JSONB(), nullable=False),
+        sa.Column("date", sa.Date()),
+        sa.Column("copied_version", sa.BigInteger(), nullable=False),
+        sa.Column("revision", sa.BigInteger(), nullable=False),
+        sa.Column("created_by", sa.Text(), nullable=False),
+        sa.Column("updated_at", TIME, server_default=NOW, nullable=False),
+        sa.ForeignKeyConstraint(
+            ["network_id"], ["networks.id"], name=op.f("scenarios_network_id_fk")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("scenarios_pk")),
+        sa.UniqueConstraint("network_id", "name", name=op.f("scenarios_network_id_unique")),
+    )
+    op.create_table(
+        "schedules",
+        sa.Column("network_id", sa.BigInteger(), nullable=False),
+        sa.Column("rows", JSONB(), nullable=False),
+        sa.Column("imported", JSONB(), nullable=False),
+        sa.Column("revision", sa.BigInteger(), nullable=False),
+        sa.Column("switched_at_start", JSONB(), nullable=False),
+        sa.Column("requested_wave", sa.BigInteger()),
+        sa.Column("noticed", JSONB(), nullable=False),
+        sa.Column("checked_version", sa.BigInteger(), nullable=False),
+        sa.Column("due_at", TIME, server_default=NOW, nullable=False),
+        sa.ForeignKeyConstraint(
+            ["network_id"], ["networks.id"], name=op.f("schedules_network_id_fk")
+        ),
+        sa.PrimaryKeyConstraint("network_id", name=op.f("schedules_pk")),
+    )
+    op.create_table(
         "station_history",
         sa.Column("network_id", sa.BigInteger(), nullable=False),
         sa.Column("station_id", sa.Text(), nullable=False),
@@ -386,6 +420,16 @@ def upgrade() -> None:
         sa.UniqueConstraint("job_id", name=op.f("runs_job_id_unique")),
     )
     op.create_index("runs_by_network", "runs", ["network_id", "id"])
+    op.create_table(
+        "study_files",
+        sa.Column("job_id", sa.BigInteger(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("blob", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["job_id"], ["jobs.id"], name=op.f("study_files_job_id_fk"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("job_id", "name", name=op.f("study_files_pk")),
+    )
     op.create_table(
         "plans",
         sa.Column("id", sa.BigInteger(), sa.Identity(), nullable=False),

@@ -14,7 +14,10 @@ from muxplan_services.cli import (
     operations,
     planning,
     plans,
+    scenarios,
+    schedules,
     stack,
+    studies,
     users,
     what_if,
 )
@@ -35,7 +38,9 @@ def _options(show: Annotated[bool, typer.Option("--version", help="Print it.")] 
         raise typer.Exit
 
 
-for module in (planning, migration, what_if, files, stack, networks, plans, users, operations):
+_ON_FILES = planning, migration, what_if, files
+_ON_THE_SYSTEM = stack, networks, plans, schedules, scenarios, studies, users, operations
+for module in (*_ON_FILES, *_ON_THE_SYSTEM):
     module.register(app)
 
 

@@ -75,6 +75,9 @@ def _show(plan: "PlanView", as_json: bool) -> None:
     columns = ["id", "site", "erp_kw_before", "erp_kw", "contribution"]
     if any(change.delay_us != change.delay_us_before for change in plan.changes):
         columns += ["delay_us_before", "delay_us"]
+    columns += [
+        name for name in ("standard", "channel") if any(dict(c)[name] for c in plan.changes)
+    ]
     print_views(plan.changes, False, *columns)
     for tallies in (plan.by_multiplex, plan.by_region, plan.by_cause):
         if touched := [tally for tally in tallies if tally.gained or tally.lost]:
@@ -99,7 +102,7 @@ def search(
 
     with connected(token) as (db, actor):
         request = Request(time_limit_s=time_limit, seed=seed, max_changes=max_changes)
-        _follow(db, actor, plans.request_search(db, actor, network, request), no_wait, as_json)
+        follow(db, actor, plans.request_search(db, actor, network, request), no_wait, as_json)
 
 
 @group.command()
@@ -126,7 +129,7 @@ def edit(
             for station, value in map(_assignment, assignments or ()):
                 wanted.setdefault(station, {})[field] = value
         settings = [Setting(id=station, **values) for station, values in wanted.items()]
-        _follow(db, actor, plans.edit(db, actor, plan, settings), no_wait, as_json)
+        follow(db, actor, plans.edit(db, actor, plan, settings), no_wait, as_json)
 
 
 def _assignment(text: str) -> tuple[str, float]:
@@ -137,7 +140,7 @@ def _assignment(text: str) -> tuple[str, float]:
         raise typer.BadParameter(f"{text!r} is not a station's id, '=' and a number") from None
 
 
-def _follow(db: "Database", actor: "Actor", job: "JobView", no_wait: bool, as_json: bool) -> None:
+def follow(db: "Database", actor: "Actor", job: "JobView", no_wait: bool, as_json: bool) -> None:
     from muxplan.application import plans
 
     if no_wait:

@@ -7,7 +7,7 @@ from sqlalchemy import delete, exists, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from muxplan.application import jobs, lifecycle
+from muxplan.application import jobs, lifecycle, next_wave
 from muxplan.store import blobs, readings
 from muxplan.store.database import Database
 from muxplan.store.tables import (
@@ -87,6 +87,7 @@ def forget_old_rows(session: Session) -> None:
 
 CHORES: dict[str, tuple[timedelta, Callable[[Session], object]]] = {
     "check_new_measurements": (timedelta(seconds=10), check_new_measurements),
+    "check_schedules": (timedelta(seconds=2), next_wave.check_schedules),
     "thin_measurements": (timedelta(seconds=10), readings.thin),
     "forget_old_maps": (timedelta(minutes=1), forget_old_maps),
     "forget_old_rows": (timedelta(minutes=10), forget_old_rows),
@@ -95,7 +96,7 @@ CHORES: dict[str, tuple[timedelta, Callable[[Session], object]]] = {
 
 def claim_due(session: Session) -> list[str]:
     later = set(session.scalars(select(ChoreRow.name).where(ChoreRow.due_at > func.now())))
-    claimed = []
+    claimed: list[str] = []
     for name in (name for name in CHORES if name not in later):
         due = {"due_at": func.now() + CHORES[name][0]}
         claim = insert(ChoreRow).values(name=name, **due)

@@ -17,6 +17,7 @@ from muxplan.application import (
     measurements,
     networks,
     plans,
+    schedules,
     tracking,
 )
 from muxplan.application.access import Actor, require
@@ -78,6 +79,7 @@ def overview(db: Database, actor: Actor, network: str) -> Overview:
                 *(f"The {each.name} service is down." for each in running if not each.copies),
                 *(f"The {j.kind} job {j.id} failed: {j.error}" for j in work if j.finished_at),
                 *_warnings(session, row, view, moment),
+                *schedules.warnings(session, row),
             ),
         )
 
@@ -91,7 +93,7 @@ def metrics(db: Database) -> Metrics:
     )
     queued = select(func.min(JobRow.due_at)).filter_by(state="queued")
     latest = select(func.max(JobRow.id)).filter_by(state="done").group_by(JobRow.kind)
-    took = select(JobRow.kind, JobRow.finished_at - JobRow.started_at).where(JobRow.id.in_(latest))
+    took = select(JobRow.kind, func.date_part("epoch", JobRow.finished_at - JobRow.started_at))
     with db.transaction() as session:
         return Metrics(
             outbox_unsent=_count(session, select(func.count()).where(unsent)),
@@ -99,7 +101,7 @@ def metrics(db: Database) -> Metrics:
             detector_lag_s=_age_s(session, unheard),
             queue_age_s=_age_s(session, queued),
             jobs=_by_state(session, JobRow),
-            last_run_s={kind: time.total_seconds() for kind, time in session.execute(took)},
+            last_run_s=dict(session.execute(took.where(JobRow.id.in_(latest))).all()),
             plans=_by_state(session, PlanRow),
             dead_letters=_dead_letters(session),
             webhooks_waiting=_count(session, select(func.count(DeliveryRow.id))),

@@ -8,7 +8,7 @@ from sqlalchemy import update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from muxplan.application import changes, events, lookup
+from muxplan.application import changes, events, lookup, merging, schedules
 from muxplan.application.access import Actor, require
 from muxplan.application.views import Receipt
 from muxplan.errors import InputError, field_problems
@@ -52,9 +52,12 @@ def import_project(
         if area["population"] != row.area.get("population"):
             _forget_maps(session, row)
         receipt = changes.store(session, row, change, dry_run=dry_run)
+        regions = project.area.population.region_names
+        schedules.take_from_project(session, actor, row, after, project.waves, regions)
         if dry_run:
             session.rollback()
         else:
+            row.generated = project.generated
             stations.save_imported(session, row, filed.stations)
             _schedule_search(row, before.settings, after.settings)
     return receipt.changed(warnings=project.warnings)
@@ -115,8 +118,8 @@ def _check_limits(actor: Actor, before: Network, after: Network) -> None:
         # Removing a station and adding it again would reset its limits.
         if old.id not in new:
             require(actor, "limits", f"removing station {old.id!r}")
-        elif names := [n for n in LIMIT_FIELDS if getattr(old, n) != getattr(new[old.id], n)]:
-            require(actor, "limits", f"station {old.id!r}, {', '.join(sorted(names))}")
+        elif names := merging.changed_limits(old, new[old.id]):
+            require(actor, "limits", f"station {old.id!r}, {names}")
 
 
 def _forget_maps(session: Session, row: NetworkRow) -> None:

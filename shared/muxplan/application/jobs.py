@@ -14,7 +14,7 @@ from muxplan.store.database import Database
 from muxplan.store.tables import JobRow, Json, NetworkRow
 
 # A worker runs one job of each lane at once, so nothing slow stands before an outage.
-LANES = ("quick", "plan", "background")
+LANES = ("quick", "plan", "background", "study")
 MAX_REQUESTS = 20  # that users may have waiting for one network
 
 
@@ -35,6 +35,9 @@ KINDS = {
     "search": Kind("background", priority=1, stops_when_stale=True),
     "check_measurements": Kind("background", priority=2),
     "calibrate": Kind("background"),
+    "wave": Kind("background", priority=1, stops_when_stale=True),
+    "stragglers": Kind("background", priority=1, stops_when_stale=True),
+    "study": Kind("study"),
 }
 
 

@@ -21,9 +21,12 @@ def of_plan(plan: Plan, network: Network) -> list[Json]:
             after = {"erp_kw": step.erp_kw, "status": "on_air"}
         after["delay_us"] = step.delay_us
         after = {name: value for name, value in after.items() if value != getattr(station, name)}
+        before = {name: getattr(station, name) for name in after}
+        for name in (name for name in ("standard", "channel") if getattr(step, name)):
+            before[name], after[name] = getattr(step, f"{name}_before"), getattr(step, name)
         stored.append(
             {"station": step.id, "site": step.site, "lost": step.lost}
-            | {"before": {name: getattr(station, name) for name in after}, "after": after}
+            | {"before": before, "after": after}
             | {"done_at": None, "undone_at": None}
         )
     return stored
@@ -68,7 +71,7 @@ def is_on_its_way(station: Station, start: Json, end: Json) -> bool:
     def is_between(name: str, value: Any) -> bool:
         if name in ("erp_kw", "delay_us"):
             return bool(min(start[name], end[name]) <= value <= max(start[name], end[name]))
-        return value in (start[name], end[name])
+        return value in (start[name], end[name], None)  # no standard means the usual one
 
     return all(is_between(name, getattr(station, name)) for name in end)
 

@@ -7,7 +7,7 @@ from sqlalchemy import delete, func, select, union, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from muxplan.store.tables import BlobRow, IncidentRow, JobRow, NetworkRow, PlanRow
+from muxplan.store.tables import BlobRow, IncidentRow, JobRow, NetworkRow, PlanRow, StudyFileRow
 
 # A blob is written just before the row that refers to it. This keeps it safe in between.
 GRACE = timedelta(minutes=10)
@@ -18,6 +18,7 @@ REFERENCES = (
     PlanRow.coverage_before,
     PlanRow.coverage_after,
     JobRow.result_blob,
+    StudyFileRow.blob,
 )
 
 

@@ -25,7 +25,7 @@ class PlanSummary(View):
     id: int
     run_id: int
     network: str
-    kind: str  # incident, way_back, search, edit or wave
+    kind: str  # incident, way_back, search, edit, wave or stragglers
     recommended: bool
     state: PlanState
     summary: str

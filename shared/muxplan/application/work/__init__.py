@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from muxplan.application.work import impact, probing, runs
+from muxplan.application.work import impact, probing, runs, studies, waves
 from muxplan.application.work.task import Commit, Task
 
 HANDLERS: dict[str, Callable[[Task], Commit]] = {
@@ -13,4 +13,7 @@ HANDLERS: dict[str, Callable[[Task], Commit]] = {
     "edit": runs.for_an_edit,
     "check_measurements": probing.check,
     "calibrate": probing.calibrate,
+    "wave": waves.plan_next,
+    "stragglers": waves.plan_around_stragglers,
+    "study": studies.answer,
 }

@@ -28,12 +28,12 @@ def for_incidents(task: Task) -> Commit:
     with task.db.transaction() as session:
         if not pending or _is_covered(session, task):
             return lambda session, row: {"run_id": None, "plan_ids": []}
-    request, back = _complete(task, Request()), _way_back(task, pending)
+    request, back = complete(task, Request()), _way_back(task, pending)
     returned = {key for offer in back for key in offer.incident_ids}
     others = [incident.id for incident in pending if incident.id not in returned]
     healthy = tracking.without(pending, task.network)
     if is_material(healthy, task.network):
-        ladder = _ladder(task, request, healthy, others)
+        ladder = offer_ladder(task, request, healthy, others)
     else:
         ladder = [offers.leave_alone(task, "incident", "nobody has lost service", others)]
     found = offers.unrejected(task, _best_first(task, back + ladder))
@@ -52,8 +52,8 @@ def for_incidents(task: Task) -> Commit:
 
 
 def across_the_network(task: Task) -> Commit:
-    request = _complete(task, Request.model_validate(task.job.parameters))
-    found = offers.unrejected(task, _ladder(task, request, None, []))
+    request = complete(task, Request.model_validate(task.job.parameters))
+    found = offers.unrejected(task, offer_ladder(task, request, None, []))
     cause = f"A {'requested' if task.job.requested_by else 'scheduled'} search of the whole network"
     return lambda session, row: offers.store_run(session, row, task, cause, request, found)
 
@@ -66,7 +66,7 @@ def for_an_edit(task: Task) -> Commit:
         raise InputError(f"the network has changed, so plan {parent.id} can no longer be edited")
     settings = [Setting.model_validate(setting) for setting in parameters["settings"]]
     offer = Offer.of(task, "edit", *assess(task.study(), settings), parent.incident_ids)
-    authors = sorted({*parent.authors, editor})
+    authors = [*parent.authors, editor]
     origin = {"edit_of": parent.id, "edited_by": editor, "authors": authors, "recommended": False}
 
     def commit(session: Session, row: NetworkRow) -> Json:
@@ -86,13 +86,13 @@ def _is_covered(session: Session, task: Task) -> bool:
     return session.scalar(select(RunRow.id).where(*runs, seen, counts).limit(1)) is not None
 
 
-def _complete(task: Task, request: Request) -> Request:
+def complete(task: Task, request: Request) -> Request:
     planning = task.network.settings.planning
     defaults = {"time_limit_s": planning.time_limit_s, "max_changes": planning.max_changes}
     return request.changed(**defaults | request.model_dump(exclude_none=True))
 
 
-def _ladder(
+def offer_ladder(
     task: Task, request: Request, healthy: Network | None, incident_ids: Sequence[int]
 ) -> list[Offer]:
     before = task.study(healthy) if healthy else None

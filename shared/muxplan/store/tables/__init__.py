@@ -1,6 +1,7 @@
 """Every table. A change here needs a migration."""
 
 from muxplan.store.tables.base import Json, Row
+from muxplan.store.tables.migration import ScenarioRow, ScheduleRow, StudyFileRow
 from muxplan.store.tables.networks import (
     BlobRow,
     CoverageRow,
@@ -47,10 +48,13 @@ __all__ = [
     "ProbeRow",
     "Row",
     "RunRow",
+    "ScenarioRow",
+    "ScheduleRow",
     "ServiceRow",
     "SignInRow",
     "StateRow",
     "StationRow",
+    "StudyFileRow",
     "TokenRow",
     "UserRow",
     "VersionRow",

@@ -1,0 +1,88 @@
+"""The jobs that plan a migration's next wave, and plan around stations that are late for theirs."""
+
+from typing import Any
+
+from sqlalchemy.orm import Session
+
+from muxplan.application import remedies, schedules, steps
+from muxplan.application.work import offers, runs
+from muxplan.application.work.offers import Offer
+from muxplan.application.work.task import Commit, Task
+from muxplan.network import Network
+from muxplan.planning.migration.standing import Standing
+from muxplan.planning.migration.switchover import plan_switchover
+from muxplan.planning.migration.undoing import Normal
+from muxplan.planning.plan import Setting
+from muxplan.planning.request import Request
+from muxplan.store.database import now
+from muxplan.store.tables import Json, NetworkRow, ScheduleRow
+
+_NO_RUN: Json = {"run_id": None, "plan_ids": []}
+
+
+def plan_next(task: Task) -> Commit:
+    with task.db.transaction() as session:
+        schedule = session.get_one(ScheduleRow, task.row.id)
+        state, revision = _standing(session, task, schedule), schedule.revision
+        normal = normal_settings(session, task.row, task.network)
+    if (wave := state.next_wave) is None:
+        return lambda session, row: _NO_RUN
+    request, title = runs.complete(task, Request(ladder=False)), f"Wave {wave.number}"
+    eve = task.study().with_network(task.network, max(wave.date, state.today))
+    found = plan_switchover(
+        eve,
+        state.left[wave.number],
+        normal,
+        request,
+        title=title,
+        stop=task.stop,
+        progress=task.progress,
+    )
+    maps = task.save(eve.coverage), task.save(found.after.coverage)
+    offer = Offer("wave", found.plan, steps.of_plan(found.plan, task.network), *maps)
+    cause = f"{title} of the schedule, on {wave.date}"
+
+    def commit(session: Session, row: NetworkRow) -> Json:
+        schedule = session.get_one(ScheduleRow, row.id)
+        schedule.due_at = now(session)  # so that the new plan's expiry is watched
+        if schedule.revision != revision:
+            return _NO_RUN
+        return offers.store_run(session, row, task, cause, request, [offer])
+
+    return commit
+
+
+def plan_around_stragglers(task: Task) -> Commit:
+    """As for an incident, whose healthy network is the one that has kept to the schedule."""
+    with task.db.transaction() as session:
+        late = _standing(session, task, session.get_one(ScheduleRow, task.row.id)).stragglers
+    if not late:
+        return lambda session, row: _NO_RUN
+    request = runs.complete(task, Request())
+    found = runs.offer_ladder(task, request, task.network.with_stations(late), [])
+    names = [task.network.by_id()[key].label for key in list(late)[: runs.CAUSES_NAMED]]
+    others = f" and {len(late) - len(names):,} more" * (len(late) > len(names))
+    cause = f"Late for the switch: {', '.join(names)}{others}"
+    return lambda session, row: offers.store_run(session, row, task, cause, request, found)
+
+
+def normal_settings(session: Session, row: NetworkRow, network: Network) -> Normal:
+    """What the migration's plans replaced, at stations that nobody has set anew since."""
+    before: dict[tuple[str, str], Any] = {}
+    after: dict[tuple[str, str], Any] = {}
+    for step in schedules.steps_done(session, row):
+        for name in step["after"].keys() & {"erp_kw", "delay_us"}:
+            before.setdefault((step["station"], name), step["before"][name])
+            after[step["station"], name] = step["after"][name]
+    stations, normal = network.by_id(), dict[str, Setting]()
+    for (key, name), value in before.items():
+        last, station = {name: after[key, name]}, stations.get(key)
+        if station and last[name] != value and remedies.is_at(station, last, {name: value}):
+            normal[key] = normal.get(key, Setting(id=key)).changed(**{name: value})
+    return normal
+
+
+def _standing(session: Session, task: Task, schedule: ScheduleRow) -> Standing:
+    return Standing(
+        schedules.waves_of(schedule, task.network), task.network, schedules.today(session)
+    )
