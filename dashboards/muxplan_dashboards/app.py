@@ -5,7 +5,15 @@ from collections.abc import Callable
 import streamlit as st
 
 from muxplan.application import networks
-from muxplan_dashboards.screens import data, history, measurements, network, overview, plan
+from muxplan_dashboards.screens import (
+    data,
+    history,
+    measurements,
+    migration,
+    network,
+    overview,
+    plan,
+)
 from muxplan_dashboards.ui import links, parts
 from muxplan_dashboards.ui.visit import Visit, screen
 
@@ -19,6 +27,7 @@ PAGES: dict[str, tuple[str, str, Callable[[], None]]] = {
     "plan": ("Plan review", "fact_check", plan.show),
     "network": ("Network", "cell_tower", network.show),
     "measurements": ("Measurements", "sensors", measurements.show),
+    "migration": ("Migration", "timeline", migration.show),
     "data": ("Data", "upload_file", data.show),
     "history": ("History", "history", history.show),
 }
@@ -43,9 +52,11 @@ def main() -> None:
 
 @screen
 def _frame(visit: Visit, page: st.Page) -> None:
-    names = [found.name for found in visit.ask(networks.list_networks)]
+    generated = {found.name: found.generated for found in visit.ask(networks.list_networks)}
+    names = list(generated)
     wanted = (st.query_params.get("network"), visit.network, *names)
-    chosen = st.session_state["network"] = next((name for name in wanted if name in names), "")
+    chosen = next((name for name in wanted if name in names), "")
+    st.session_state["network"] = chosen, generated.get(chosen, False)
     with st.sidebar:
         if names:
             st.session_state["network-choice"] = chosen

@@ -18,8 +18,8 @@ def show(visit: Visit) -> None:
     found = visit.ask(measurements.summary, visit.network)
     title, action = st.columns([3, 1], vertical_alignment="center")
     with title:
-        checked = f"last checked on {words.when(found.checked_at)}" if found.checked_at else ""
-        parts.heading("Measurements", checked)
+        checked = f"; last checked on {words.when(found.checked_at)}" if found.checked_at else ""
+        parts.heading("Measurements", visit.title + checked)
     if not found.probes:
         advice = "Probes post them to the API or to Kafka, and a drive test can be uploaded."
         parts.empty("No measurements yet", advice)
@@ -31,7 +31,7 @@ def show(visit: Visit) -> None:
     if wanted:
         work.start("calibration", visit.ask(measurements.request_calibration, visit.network))
     with st.container():
-        work.follow("calibration")
+        work.follow(visit, "calibration")
         _alarms(found)
     parts.figures(_figures(found))
     left, right = st.columns(2)
@@ -52,8 +52,7 @@ def _alarms(found: MeasurementsView) -> None:
         lines = [
             f"Probe {p.name} has been silent since {words.when(p.last_seen_at)}." for p in silent
         ]
-        more = [f"{len(lines) - 5:,} more are silent; the map shows them."] * (len(lines) > 5)
-        parts.notice(lines[:5] + more, "warn")
+        parts.notice(parts.first(lines, 5), "warn")
 
 
 def _figures(found: MeasurementsView) -> list[parts.Figure]:

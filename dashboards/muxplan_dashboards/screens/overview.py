@@ -21,7 +21,7 @@ TREND_DAYS = 30
 def show(visit: Visit) -> None:
     title, action = st.columns([3, 1], vertical_alignment="center")
     with title:
-        parts.heading("Overview", visit.network)
+        parts.heading("Overview", visit.title)
     with action.container(horizontal_alignment="right"):
         wanted = visit.may("plan") and st.button(
             "Search for gains", help="Ask for a plan across the whole network."

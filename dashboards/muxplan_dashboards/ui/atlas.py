@@ -10,7 +10,6 @@ import streamlit as st
 from PIL import Image
 
 from muxplan.application import coverage, networks
-from muxplan.application.errors import NotFound
 from muxplan.arrays import Floats
 from muxplan.files.maps import basemap, layers
 from muxplan.files.maps.pixels import point_index
@@ -106,26 +105,11 @@ def state_picture(_visit: Visit, key: str, multiplex: str, kind: str) -> Picture
     return atlas.picture(kind, draw[kind]())
 
 
-def change_pictures(
-    visit: Visit,
-    before: str | None,
-    after: str | None,
-    names: tuple[str, str] = ("Before", "After"),
-) -> tuple[list[Picture], Box] | None:
-    """The gains and losses, the two states, and the view that shows what differs.
-
-    None if either coverage is no longer kept.
-    """
-    try:
-        return _change_pictures(visit, before, after, names) if before and after else None
-    except NotFound:
-        return None
-
-
 @st.cache_resource(max_entries=32, show_spinner=False)
-def _change_pictures(
+def change_pictures(
     _visit: Visit, before: str, after: str, names: tuple[str, str]
 ) -> tuple[list[Picture], Box]:
+    """The gains and losses, the two states, and the view that shows what differs."""
     atlas, states = atlas_of(_visit), (scored(_visit, before), scored(_visit, after))
     points, difference = atlas.population, change_map(*states)
     pictures = [atlas.picture("Gains and losses", layers.change(difference))]

@@ -5,6 +5,8 @@ from typing import NoReturn
 import streamlit as st
 from markupsafe import Markup
 
+from muxplan.application.views import JobView
+
 
 def remember(pages: dict[str, st.Page]) -> None:
     st.session_state["pages"] = pages
@@ -29,6 +31,12 @@ def to_plan(plan_id: int) -> Markup:
 
 def go(path: str, **query: object) -> NoReturn:
     st.switch_page(st.session_state["pages"][path], query_params=_texts(query))
+
+
+def to_first_plan(job: JobView) -> None:
+    """Go to the plan that a finished job made, if it made one."""
+    if job.result and job.result.get("plan_ids"):
+        go("plan", id=job.result["plan_ids"][0])
 
 
 def number(name: str) -> int | None:

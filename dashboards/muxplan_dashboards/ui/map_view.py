@@ -1,6 +1,7 @@
 """The map on a page, and the stations on it."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
@@ -8,10 +9,12 @@ import numpy as np
 import streamlit as st
 from streamlit.components.v2.types import ComponentRenderer
 
+from muxplan.application.errors import NotFound
 from muxplan.network import Network
 from muxplan_dashboards.config import config
 from muxplan_dashboards.ui import parts, words
-from muxplan_dashboards.ui.atlas import Atlas, Box, Picture
+from muxplan_dashboards.ui.atlas import Atlas, Box, Picture, atlas_of, change_pictures
+from muxplan_dashboards.ui.visit import Visit
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,25 @@ def show(
         return None
     lat, lon = atlas.frame.positions(*np.array(clicked, float))
     return round(float(lat), 4), round(float(lon), 4)
+
+
+def change(
+    visit: Visit,
+    before: str | None,
+    after: str | None,
+    *,
+    key: str,
+    markers: Sequence[Marker] = (),
+    names: tuple[str, str] = ("Before", "After"),
+    whole: bool = False,
+) -> None:
+    """Who gains and who loses between two stored coverages, close up unless `whole`."""
+    if before and after:
+        with suppress(NotFound):
+            pictures, focus = change_pictures(visit, before, after, names)
+            show(atlas_of(visit), pictures, markers, key=key, focus=None if whole else focus)
+            return
+    parts.empty("No map", "It has not been worked out yet, or is no longer kept.")
 
 
 def states(network: Network) -> list[str]:

@@ -39,6 +39,11 @@ def message(words: object) -> str:
     return sentence(str(words)[:1].upper() + str(words)[1:])
 
 
+def first(lines: Sequence[str], most: int) -> list[str]:
+    more = len(lines) - most
+    return [*lines[:most], *[f"… and {more:,} more."] * (more > 0)]
+
+
 def pill(words: str, tone: Tone = "plain") -> Markup:
     return Markup('<span class="mx-pill mx-{}">{}</span>').format(tone, words)
 

@@ -26,7 +26,12 @@ SIGNED_OUT = Markup('Your session has ended. <a href="">Sign in</a> to go on.')
 @dataclass(frozen=True)
 class Visit:
     actor: access.Actor
-    network: str  # "" while there is none
+    network: str = ""  # none is loaded yet
+    is_generated: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"{self.network}, a generated network" if self.is_generated else self.network
 
     def ask(
         self,
@@ -52,7 +57,7 @@ def screen(show: Callable[Concatenate[Visit, Arguments], None]) -> Callable[Argu
     def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> None:
         try:
             actor = sign_in.authenticate(database(), st.context.cookies.get(COOKIE, ""))
-            show(Visit(actor, st.session_state.get("network", "")), *arguments, **options)
+            show(Visit(actor, *st.session_state.get("network", ())), *arguments, **options)
         except Unauthenticated:
             parts.notice(SIGNED_OUT, "warn")
         except (Unavailable, Overloaded):
@@ -61,14 +66,9 @@ def screen(show: Callable[Concatenate[Visit, Arguments], None]) -> Callable[Argu
         except Refused as refusal:
             parts.notice(parts.message(refusal), "bad")
         except InputError as error:
-            show_problems(error)
+            parts.notice(parts.first(error.problems, MOST_PROBLEMS), "bad")
 
     return run
-
-
-def show_problems(error: InputError) -> None:
-    more = len(error.problems) - MOST_PROBLEMS
-    parts.notice(error.problems[:MOST_PROBLEMS] + [f"… and {more:,} more."] * (more > 0), "bad")
 
 
 def _reload_when_ready() -> None:

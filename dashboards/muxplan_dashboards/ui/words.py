@@ -1,7 +1,8 @@
 """Numbers, times and states as people read them."""
 
 import math
-from datetime import UTC, datetime, tzinfo
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import streamlit as st
@@ -36,6 +37,11 @@ def name(code: str) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def some(names: Sequence[str], most: int = 3) -> str:
+    more = len(names) - most
+    return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def signed(number: float, digits: int = 0) -> str:
@@ -76,6 +82,10 @@ def zone_name(at: datetime | None = None) -> str:
     return f"UTC{short}" if short[0] in "+-" else short
 
 
+def day(on: date) -> str:
+    return f"{on.day} {on:%b %Y}"
+
+
 def when(at: datetime, *, seconds: bool = False) -> str:
     local = at.astimezone(zone())
-    return f"{local.day} {local:%b %Y, %H:%M}{f':{local:%S}' if seconds else ''} {zone_name(at)}"
+    return f"{day(local)}, {local:%H:%M}{f':{local:%S}' if seconds else ''} {zone_name(at)}"

@@ -9,9 +9,11 @@ from muxplan.application.views import JobView
 from muxplan_dashboards.ui import parts, words
 from muxplan_dashboards.ui.visit import Visit, screen
 
+OPEN = ("queued", "running")
+
 
 def describe(job: JobView) -> None:
-    title = f"{words.name(job.kind)} job {job.id}"
+    title = f"{words.name(job.kind)} (job {job.id})"
     if job.state == "queued":
         parts.text(parts.with_note(title, f"Queued since {words.when(job.created_at)}"))
     elif job.state == "running":
@@ -30,30 +32,35 @@ def start(name: str, job: JobView) -> None:
     st.rerun()
 
 
-def follow(name: str, done: Callable[[JobView], None] | None = None) -> None:
-    """Show the progress of the job that was started under this name, if any."""
-    if f"job-{name}" in st.session_state:
-        _follow(f"job-{name}", done)
-    elif failed := st.session_state.pop(f"job-{name}-failed", None):
-        describe(failed)
+def follow(visit: Visit, name: str, done: Callable[[JobView], None] | None = None) -> None:
+    """Show the job that this session started under this name, if any, until it ends."""
+    if (job_id := st.session_state.get(f"job-{name}")) is None:
+        return
+    job = visit.ask(jobs.get, job_id)
+    if job.state not in OPEN:
+        del st.session_state[f"job-{name}"]
+    if job.state != "done":
+        watch(job)
+    elif done:
+        done(job)
+
+
+def watch(job: JobView) -> None:
+    """Show a job's progress, and draw the page again when it ends."""
+    if job.state in OPEN:
+        _watch(job.id)
+    else:
+        describe(job)
 
 
 @st.fragment(run_every=1)
 @screen
-def _follow(visit: Visit, key: str, done: Callable[[JobView], None] | None) -> None:
-    if key not in st.session_state:
-        return
-    job = visit.ask(jobs.get, st.session_state[key])
-    if job.state in ("queued", "running"):
-        with st.container(border=True, key=f"card-{key}"):
-            describe(job)
-        return
-    del st.session_state[key]
-    if job.state != "done":
-        st.session_state[f"{key}-failed"] = job
-    elif done:
-        done(job)
-    st.rerun()
+def _watch(visit: Visit, job_id: int) -> None:
+    job = visit.ask(jobs.get, job_id)
+    if job.state not in OPEN:
+        st.rerun()
+    with st.container(border=True, key=f"card-job-{job_id}"):
+        describe(job)
 
 
 @st.fragment(run_every=3)

@@ -2,6 +2,7 @@
 
 import importlib
 import threading
+from functools import cache
 
 import streamlit as st
 import uvicorn
@@ -9,6 +10,7 @@ from starlette.middleware import Middleware
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
+from starlette.types import ASGIApp, Receive, Scope, Send
 from streamlit.web.bootstrap import load_config_options
 
 from muxplan_dashboards.config import config, database
@@ -57,12 +59,25 @@ def serve(host: str, port: int) -> None:
     app = st.App(
         _run_pages,
         routes=routes,
-        middleware=[Middleware(Guard, hosts=hosts)],
+        middleware=[Middleware(_preloading), Middleware(Guard, hosts=hosts)],
         on_script_error=_apologise,
     )
-    # The pages' libraries load while the server already answers.
-    threading.Thread(target=importlib.import_module, args=[PAGES], daemon=True).start()
     uvicorn.run(app, host=host, port=port, log_level="warning", timeout_graceful_shutdown=2)
+
+
+def _preloading(app: ASGIApp) -> ASGIApp:
+    """Load the pages' libraries while the first browser signs in, and not for an idle server."""
+
+    @cache
+    def preload() -> None:
+        threading.Thread(target=importlib.import_module, args=[PAGES], daemon=True).start()
+
+    async def answer(scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and scope["path"] not in ("/healthz", "/readyz"):
+            preload()
+        await app(scope, receive, send)
+
+    return answer
 
 
 def _run_pages() -> None:

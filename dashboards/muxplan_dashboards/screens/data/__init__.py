@@ -9,13 +9,14 @@ from muxplan_dashboards.ui.visit import Visit, screen
 KINDS = {
     "Stations": tables.stations,
     "Measurements": tables.readings,
+    "Schedule": tables.schedule,
     "Whole project": project.show,
 }
 
 
 @screen
 def show(visit: Visit) -> None:
-    parts.heading("Data", visit.network or "load the first network")
+    parts.heading("Data", visit.title or "load the first network")
     with st.container():
         if stored := st.session_state.pop("stored", None):
             parts.notice(stored, "good")
@@ -25,7 +26,7 @@ def show(visit: Visit) -> None:
     elif not visit.network:
         project.show(visit)
     else:
-        kind = st.segmented_control(
-            "What to upload", list(KINDS), default="Stations", required=True
-        )
-        KINDS[kind or "Stations"](visit)
+        asked = st.query_params.get("kind", "")
+        first = asked if asked in KINDS else "Stations"
+        kind = st.segmented_control("What to upload", list(KINDS), default=first, required=True)
+        KINDS[kind](visit)

@@ -29,9 +29,8 @@ def read_once(key: object, read: Callable[[], Read]) -> Read:
 
 
 def warnings(found: Sequence[str]) -> None:
-    more = len(found) - MOST_WARNINGS
     if found:
-        parts.notice([*found[:MOST_WARNINGS], *[f"… and {more:,} more."] * (more > 0)], "warn")
+        parts.notice(parts.first(found, MOST_WARNINGS), "warn")
 
 
 def station_changes(receipt: Receipt) -> None:

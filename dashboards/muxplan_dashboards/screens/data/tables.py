@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from pydantic_core import to_jsonable_python
 
 from muxplan import files
-from muxplan.application import measurements, networks, updates
+from muxplan.application import measurements, networks, schedules, updates
 from muxplan.errors import InputError, field_problems
 from muxplan.files.source import MEDIUM, SMALL
 from muxplan_dashboards.screens.data import preview
@@ -80,6 +80,26 @@ def readings(visit: Visit) -> None:
         )
         if new and preview.confirmed():
             preview.finish(f"Stored: {words.count(add(dry_run=False), 'reading')}.")
+
+
+def schedule(visit: Visit) -> None:
+    parts.text(
+        f"A migration's waves: wave, date, multiplex, and region or station. {FORMATS}", "note"
+    )
+    reading = _upload("waves", SMALL.bytes, files.read_waves)
+    if reading is None:
+        return
+    left, right = st.columns(2)
+    with left:
+        _understood(reading, to_jsonable_python(reading.values))
+    with right:
+        waves = visit.ask(schedules.store, visit.network, reading.values, dry_run=True).waves
+        parts.section("What would change", "these waves replace the stored schedule")
+        rows = [(w.wave, words.day(w.date), words.some(w.groups), w.stations) for w in waves]
+        parts.table(("Wave", "Date", "Switches", "Stations"), rows, text_columns=3)
+        if preview.confirmed():
+            visit.ask(schedules.store, visit.network, reading.values)
+            preview.finish(f"Stored: a schedule of {words.count(len(waves), 'wave')}.")
 
 
 def _upload(

@@ -18,7 +18,7 @@ def show(visit: Visit) -> None:
     if incident := _incident(visit):
         _show_incident(visit, network, incident)
     else:
-        parts.heading("Network", f"{network.name}, {words.count(len(network.stations), 'station')}")
+        parts.heading("Network", f"{visit.title}, {words.count(len(network.stations), 'station')}")
         _show_now(visit, network, key)
     work.reload_on_change(_coverage_key, key)
 
@@ -94,15 +94,13 @@ def _show_incident(visit: Visit, network: Network, incident: IncidentView) -> No
     parts.text(incident.summary, "lead")
     left, right = st.columns([6, 5])
     with left:
-        if change := atlas.change_pictures(
-            visit, incident.coverage_before, incident.coverage_after
-        ):
-            pictures, focus = change
-            markers = map_view.station_markers(network, incident.stations)
-            key = f"incident-{incident.id}"
-            map_view.show(atlas.atlas_of(visit), pictures, markers, key=key, focus=focus)
-        else:
-            parts.empty("No map", "It has not been worked out yet, or is no longer kept.")
+        map_view.change(
+            visit,
+            incident.coverage_before,
+            incident.coverage_after,
+            key=f"incident-{incident.id}",
+            markers=map_view.station_markers(network, incident.stations),
+        )
     with right:
         if incident.impact:
             deltas.breakdown(incident.impact)

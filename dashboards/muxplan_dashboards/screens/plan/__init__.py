@@ -4,7 +4,7 @@ import streamlit as st
 
 from muxplan.application import decisions, plans
 from muxplan.application.views import PlanSummary, PlanView
-from muxplan_dashboards.screens.plan import actions, edit, effects, steps
+from muxplan_dashboards.screens.plan import actions, effects, steps
 from muxplan_dashboards.ui import links, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
 
@@ -14,7 +14,7 @@ def show(visit: Visit) -> None:
     # The id stays in the address, so a newer plan never slips in under the Approve button.
     plan_id = links.number("id") or _first(visit)
     if plan_id is None:
-        parts.heading("Plan review", visit.network)
+        parts.heading("Plan review", visit.title)
         advice = "One is made when the network changes, or when an engineer asks on the Overview."
         parts.empty("No plan yet", advice)
         work.reload_on_change(_first, None)
@@ -39,14 +39,14 @@ def _review(visit: Visit, plan: PlanView) -> None:
     title, buttons = st.columns([5, 6], vertical_alignment="center")
     with title:
         pills = [words.plan_state(plan.state), *[parts.pill("Recommended")] * plan.recommended]
-        parts.heading(f"Plan {plan.id}", pills=pills)
+        parts.heading(f"Plan {plan.id}", visit.title, pills)
     with buttons.container(horizontal=True, horizontal_alignment="right"):
         actions.buttons(visit, plan)
     parts.text(plan.summary, "lead")
     parts.text(parts.with_note(f"Cause: {parts.sentence(plan.cause)}", _origin(plan)))
     with st.container():
         _standing(visit, plan)
-        work.follow(f"edit-{plan.id}", edit.open_result)
+        work.follow(visit, f"edit-{plan.id}", links.to_first_plan)
     parts.figures(effects.figures(plan))
     left, right = st.columns([6, 5])
     with left:
@@ -70,7 +70,7 @@ def _first(visit: Visit) -> int | None:
 
 def _origin(plan: PlanView) -> str:
     origin = f"Made on {words.when(plan.created_at)}"
-    origin += f" for version {plan.network_version} of {plan.network}"
+    origin += f" for version {plan.network_version} of the network"
     if plan.requested_by:
         origin += f", at the request of {plan.requested_by}"
     if plan.edited_by:

@@ -3,12 +3,12 @@
 import streamlit as st
 
 from muxplan.application import networks, plans
-from muxplan.application.views import JobView, PlanView
+from muxplan.application.views import PlanView
 from muxplan.arrays import Floats
 from muxplan.network import Station
 from muxplan.planning import levels
 from muxplan.planning.plan import Setting
-from muxplan_dashboards.ui import links, parts, words, work
+from muxplan_dashboards.ui import parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
 
 
@@ -84,8 +84,3 @@ def _row(
         erp_kw=None if erp_kw == present_kw else erp_kw,
         delay_us=None if delay_us == station.delay_us else delay_us,
     )
-
-
-def open_result(job: JobView) -> None:
-    if job.result and job.result.get("plan_ids"):
-        links.go("plan", id=job.result["plan_ids"][0])

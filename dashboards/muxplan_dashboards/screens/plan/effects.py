@@ -3,7 +3,7 @@
 from muxplan.application import networks
 from muxplan.application.views import PlanView
 from muxplan.planning.plan import Move
-from muxplan_dashboards.ui import atlas, deltas, map_view, parts, words
+from muxplan_dashboards.ui import deltas, map_view, parts, words
 from muxplan_dashboards.ui.visit import Visit
 
 LIMIT_STATES: dict[str, tuple[str, parts.Tone]] = {
@@ -35,11 +35,6 @@ def _safety(plan: PlanView) -> parts.Figure:
 
 
 def show_map(visit: Visit, plan: PlanView) -> None:
-    drawn = atlas.change_pictures(visit, plan.coverage_before, plan.coverage_after)
-    if drawn is None:
-        parts.empty("This plan's map is no longer kept", "Its figures are all still here.")
-        return
-    pictures, focus = drawn
     network = visit.ask(networks.get, plan.network, version=plan.network_version)
     stations = network.by_id()
     planned = {stations[power.id].multiplex for power in plan.changes} or network.settings.multiplex
@@ -54,7 +49,9 @@ def show_map(visit: Visit, plan: PlanView) -> None:
         markers.append(
             map_view.Marker(at.lat, at.lon, kind, f"{at.label}: {move(change)}", at.label)
         )
-    map_view.show(atlas.atlas_of(visit), pictures, markers, key=f"plan-{plan.id}", focus=focus)
+    map_view.change(
+        visit, plan.coverage_before, plan.coverage_after, key=f"plan-{plan.id}", markers=markers
+    )
 
 
 def move(change: Move) -> str:
@@ -62,16 +59,25 @@ def move(change: Move) -> str:
     said = []
     if change.erp_kw != change.erp_kw_before:
         said.append(f"{_powers(change)} kW ({words.gain_db(change.erp_kw_before, change.erp_kw)})")
-    return ", ".join(filter(None, [*said, _delays(change)]))
+    return ", ".join(filter(None, [*said, _others(change)]))
 
 
 def _powers(change: Move) -> str:
+    if change.erp_kw == change.erp_kw_before:
+        return words.kw(change.erp_kw)
     return f"{words.kw(change.erp_kw_before)} → {words.kw(change.erp_kw)}"
 
 
-def _delays(change: Move) -> str:
-    is_same = change.delay_us == change.delay_us_before
-    return "" if is_same else f"delay {change.delay_us_before:g} → {change.delay_us:g} µs"
+def _others(change: Move) -> str:
+    """What changes besides the power."""
+    said = []
+    if change.standard:
+        said.append(f"{change.standard_before} → {change.standard}")
+    if change.channel:
+        said.append(f"channel {change.channel_before} → {change.channel}")
+    if change.delay_us != change.delay_us_before:
+        said.append(f"delay {change.delay_us_before:g} → {change.delay_us:g} µs")
+    return ", ".join(said)
 
 
 def changes(plan: PlanView) -> None:
@@ -80,7 +86,7 @@ def changes(plan: PlanView) -> None:
         return
     rows = [
         (
-            parts.with_note(parts.named(change.site, change.id), _delays(change)),
+            parts.with_note(parts.named(change.site, change.id), _others(change)),
             _powers(change),
             words.gain_db(change.erp_kw_before, change.erp_kw),
             words.signed(change.contribution),
