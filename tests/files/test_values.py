@@ -249,3 +249,23 @@ def test_partial_rows_hold_only_what_the_file_gives():
     rows = read_station_rows(upload("id;Status;ERP (W)\na;off air;\nb;;500\n"), partial=True)
     assert rows.values == ({"id": "a", "status": "off_air"}, {"id": "b", "erp_kw": 0.5})
     assert "row 2" in refusal(read_station_rows, upload("id,erp_kw\na,-1"), partial=True)
+
+
+def test_a_header_s_hemisphere_is_not_applied_twice():
+    assert station({"lon": None, "Longitude (west negative)": "0.5"}).lon == 0.5
+    assert station({"lon": None, "Longitude (W)": "-0.5"}).lon == -0.5
+    rows = ({"id": text, "lon": None, "Longitude (W)": text} for text in ("1", "-1"))
+    assert "row 3" in refusal(read, *rows)
+
+
+def test_dates_that_decide_nothing_do_not_stop_a_register():
+    reading = read({"Start date": "03/04/2019"})
+    assert reading.values[0].extra == {"Start date": "03/04/2019"}
+    assert "not read as dates" in reading.warnings[0]
+
+
+def test_a_header_with_a_known_word_is_used_only_if_it_is_alone_and_with_a_warning():
+    reading = read({"lat": None, "Geogr. Breite": "48"})
+    assert (reading.values[0].lat, "taken as lat" in reading.warnings[0]) == (48, True)
+    two = {"lat": None, "Mast latitude": "48", "Studio latitude": "49"}
+    assert "no column for lat" in refusal(read, two)

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from typing import cast
 
 from muxplan.files.numbers import SIGNS, AmbiguousError, split_number
 from muxplan.files.units import squash
@@ -156,4 +157,4 @@ def _worded(text: str) -> dt.datetime:
     one.utcoffset()  # refuses an impossible one
     if one != other:
         raise ValueError("the year, the month or the day is missing")
-    return one
+    return cast(dt.datetime, one)

@@ -5,7 +5,7 @@ import datetime as dt
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -94,19 +94,20 @@ def _xlsx_cell(value: Any) -> Any:
 
 def station_rows(stations: Iterable[Station | Mapping[str, Any]]) -> list[dict[str, Any]]:
     """Flat rows, with our columns first and the kept ones after them."""
-    rows = []
-    for station in stations:
-        values = dict(station)
-        if pattern := values.get("pattern"):
-            values["pattern"] = _cut_text(pattern.horizontal_db)
-            values["vertical_pattern"] = pattern.vertical_db and _cut_text(pattern.vertical_db)
-        columns = _STATION_COLUMNS if isinstance(station, Station) else values
-        extra = {_kept_header(key): text for key, text in values.get("extra", {}).items()}
-        rows.append({key: values.get(key) for key in _STATION_COLUMNS if key in columns} | extra)
+    rows = [dict(station) for station in stations]
+    for row in rows:
+        if pattern := row.get("pattern"):
+            row["pattern"] = _cut_text(pattern.horizontal_db)
+            if pattern.vertical_db:
+                row["vertical_pattern"] = _cut_text(pattern.vertical_db)
     present = _columns(rows)
-    order = [key for key in _STATION_COLUMNS if key in present]
-    order += [key for key in present if key not in _STATION_COLUMNS]
-    return [{key: row.get(key) for key in order} for row in rows]
+    ours = [key for key in _STATION_COLUMNS if key in present]
+    kept = {key: _kept_header(key, ours) for key in _columns(r.get("extra", {}) for r in rows)}
+    return [
+        {key: row.get(key) for key in ours}
+        | {header: row.get("extra", {}).get(key) for key, header in kept.items()}
+        for row in rows
+    ]
 
 
 def stations_csv(stations: Iterable[Station]) -> bytes:
@@ -132,9 +133,14 @@ def population_csv(population: Population) -> bytes:
     return buffer.getvalue()
 
 
-def _kept_header(key: str) -> str:
-    is_plain = not STATIONS.recognise(key) and not re.fullmatch(r"\D*\d{1,3}\W*", key)
-    return key if is_plain and not key.startswith(EXTRA_PREFIX) else EXTRA_PREFIX + key
+def _kept_header(header: str, ours: Container[str]) -> str:
+    """Marked if it would be read back as one of our columns, or as a pattern's last bearings."""
+    known = STATIONS.recognise(header)
+    is_taken = known and (known[0] not in ours or header.lower() == known[0])
+    needs_mark = (
+        is_taken or header.startswith(EXTRA_PREFIX) or re.fullmatch(r"\D*[3-9]\d\d\D*", header)
+    )
+    return EXTRA_PREFIX + header if needs_mark else header
 
 
 def _cut_text(values_db: Sequence[float]) -> str:

@@ -106,10 +106,7 @@ def _geojson(area: Area, values: Values) -> bytes:
         "name": np.array(population.place_names)[population.place],
         **values,
     }
-    lists = [
-        (np.where(np.isfinite(a), a.astype(object), None) if a.dtype.kind == "f" else a).tolist()
-        for a in columns.values()
-    ]
+    arrays = [np.ma.masked_invalid(a) if a.dtype.kind == "f" else a for a in columns.values()]
     features = (
         json.dumps(
             {
@@ -120,7 +117,10 @@ def _geojson(area: Area, values: Values) -> bytes:
             separators=(",", ":"),
         )
         for lon, lat, *row in zip(
-            population.lon.tolist(), population.lat.tolist(), *lists, strict=True
+            population.lon.tolist(),
+            population.lat.tolist(),
+            *(a.tolist() for a in arrays),
+            strict=True,
         )
     )
     return ('{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n").encode()

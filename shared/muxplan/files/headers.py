@@ -12,7 +12,7 @@ from muxplan.files.units import UNITS, squash, words
 EXTRA_PREFIX = "extra:"  # marks a kept column whose header would otherwise be taken for ours
 
 _FILLERS = {"in", "of", "the", "de", "du", "d", "wgs84", "wgs", "84", "etrs89", "dd", "dms"}
-_FILLERS |= {"decimal", "dec", "utc"}
+_FILLERS |= {"decimal", "dec", "utc", "value", "geographic", "geographical", "geografische"}
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=ERP)(?=[kd]|W)|(?<=EIRP)(?=[kd]|W)")
 
@@ -57,6 +57,16 @@ class Kind:
                 rank = (-1, 0) if header == key else (level // 2 if path else 0, place)
                 return key, Match(index, header, rank, unit, eirp)
         return None
+
+    def guess(self, key: str, headers: Sequence[str]) -> Match | None:
+        """The only unknown header with a word that is one of the column's names."""
+        found = [
+            Match(i, header, (9, 0), *_parts(header)[1:])
+            for i, header in enumerate(headers)
+            if not self.recognise(header)
+            and any(self._index.get(w, "?")[0] == key for w in words(header[:200]) if len(w) > 2)
+        ]
+        return found[0] if len(found) == 1 else None
 
     def match(self, headers: Sequence[str], layout: Layout) -> dict[str, list[Match]]:
         """The columns that could be each of ours, the surest first."""

@@ -14,7 +14,7 @@ Row = dict[str, Any]
 
 def settle(reader: Reader, rows: list[Row]) -> list[Row]:
     _name_emissions(reader, rows)
-    dropped = _superseded(reader, rows) if "valid_to" in reader or "valid_from" in reader else set()
+    dropped = _superseded(reader, rows) if _has_licence_dates(reader, rows) else set()
     for key, group in _by_id(rows, dropped).items():
         numbers = some([int(reader.table.rows[i]) for i in group])
         names = [_emission_id(key, rows[i]) for i in group]
@@ -73,6 +73,17 @@ def _name_emissions(reader: Reader, rows: list[Row]) -> None:
         reader.report.note(f"Ids are taken from {reader.header(key)!r}")
     for site, row in zip(sites, rows, strict=True):
         row.update({"id": site} if site else {})
+
+
+def _has_licence_dates(reader: Reader, rows: list[Row]) -> bool:
+    """Dates that cannot be read stop a file only if they have to choose between its rows."""
+    trial = reader.trial()
+    keys = [key for key in ("valid_from", "valid_to") if key in reader and trial.dates(key)]
+    if not trial.failed or len(_by_id(rows, set())) < len(rows):
+        return bool(keys)
+    for key in trial.failed:
+        reader.report.warn("not read as dates, so every row counts", column=trial.header(key))
+    return False
 
 
 def _superseded(reader: Reader, rows: list[Row]) -> set[int]:

@@ -28,7 +28,8 @@ def parse_json(data: bytes, name: str) -> Any:
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-            document = json.loads(b"[%b]" % b",\n".join(filter(bytes.strip, data.splitlines())))
+            lines = (line for line in data.splitlines() if line.strip())
+            document = json.loads(b"[%b]" % b",\n".join(lines))
         _check_depth(document)
     except RecursionError:
         raise beyond_limit(name, "the JSON is nested deeper", MAX_NESTING, "levels") from None

@@ -4,8 +4,12 @@ import math
 import re
 from collections.abc import Iterable
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from muxplan.arrays import Floats
+from muxplan.files.table import truths
 
 SIGNS = str.maketrans(
     {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
@@ -74,3 +78,14 @@ def decimal_marks(columns: Iterable[pa.Array]) -> set[str]:
 def any_match(column: pa.Array, pattern: str) -> bool:
     parts = (column[start : start + 50_000] for start in range(0, len(column), 50_000))
     return any(pc.any(pc.match_substring_regex(part, pattern)).as_py() for part in parts)
+
+
+def plain_numbers(column: pa.Array, *, commas: bool) -> Floats | None:
+    """The quick way, for a column of bare numbers. None if it holds anything else."""
+    empty = pc.equal(column, "")
+    column = pc.replace_substring(column, ",", ".") if commas else column
+    try:
+        values = np.array(pc.cast(pc.if_else(empty, None, column), pa.float64()), np.float64)
+    except pa.ArrowInvalid:
+        return None
+    return values if (np.isfinite(values) | truths(empty)).all() else None

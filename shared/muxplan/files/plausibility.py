@@ -65,7 +65,7 @@ def warn_of_positions(reader: Reader, lat: Floats, lon: Floats) -> None:
     if known.sum() < 3:
         return
     away_km = _rough_km(lat, lon, *centre)
-    far = np.flatnonzero(away_km > max(FAR_KM, 4 * np.median(away_km[known])))
+    far = np.flatnonzero(away_km > max(FAR_KM, 4 * float(np.median(away_km[known]))))
     for text, (other_lat, other_lon) in _repairs(lat[far], lon[far]).items():
         mended = np.zeros(len(lat), bool)
         mended[far] = _rough_km(other_lat, other_lon, *centre) < away_km[far] / 4

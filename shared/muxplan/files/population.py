@@ -9,9 +9,10 @@ import numpy as np
 from muxplan.arrays import Floats, Ints
 from muxplan.errors import InputError
 from muxplan.files import cells, plausibility, positions, units
+from muxplan.files.containers import open_table
 from muxplan.files.layout import Layout
 from muxplan.files.quantities import read_quantity
-from muxplan.files.reader import Reader, open_table
+from muxplan.files.reader import Reader
 from muxplan.files.report import Reading, Report
 from muxplan.files.source import Source, Upload, beyond_limit, load, name_of
 from muxplan.files.vocabulary import POPULATION

@@ -4,17 +4,18 @@ import re
 from functools import partial
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from muxplan.arrays import Floats
 from muxplan.errors import InputError
 from muxplan.files import coordinates
 from muxplan.files.headers import Match
-from muxplan.files.numbers import any_match
+from muxplan.files.numbers import any_match, plain_numbers
 from muxplan.files.quantities import read_quantity
-from muxplan.files.reader import Reader, plain_numbers
+from muxplan.files.reader import Reader
 from muxplan.files.table import truths
-from muxplan.files.units import LENGTH, squash
+from muxplan.files.units import LENGTH, squash, words
 
 NEEDS = (("lat", "y", "position"), ("lon", "x", "position"))
 
@@ -126,13 +127,19 @@ def _angles(reader: Reader, axis: str) -> Floats:
     values = None if any_match(column, r"^\d+[eE]\d") else plain_numbers(column, commas=True)
     if values is None:
         values = np.array(reader.each(axis, partial(coordinates.degrees, axis=axis), column), float)
-    # A header such as "Longitude (W)" gives the hemisphere of the numbers that have none.
-    if axis in reader and re.search(r"(?i)west|south|[^a-z][WS]\W*$", reader.header(axis)):
-        if re.search(r"(?i)east|north|[^a-z][EN][^a-z]|-|[^a-z]M[^a-z]", reader.header(axis)):
-            return values
-        bare = truths(pc.match_substring_regex(column, r"^[^A-Za-z\-−]+$"))
-        values = np.where(bare, -values, values)
-    return values
+    return _signed_by_header(reader, axis, column, values) if axis in reader else values
+
+
+def _signed_by_header(reader: Reader, axis: str, column: pa.Array, values: Floats) -> Floats:
+    """A header such as "Longitude (W)" gives the hemisphere of the numbers that have none."""
+    header = reader.header(axis)
+    said = set(words(header))
+    both_ways = said & {"e", "east", "n", "north", "m", "negative", "minus"} or "-" in header
+    if both_ways or not said & {"w", "west", "s", "south"} or not (values > 0).any():
+        return values
+    cause = "a minus sign, under a header that already gives the hemisphere; rename the column"
+    reader.fail(axis, truths(pc.match_substring_regex(column, r"^[\-−]")), lambda _: cause)
+    return np.where(truths(pc.match_substring_regex(column, r"^\PL+$")), -abs(values), values)
 
 
 def _from_text(reader: Reader) -> tuple[Floats, Floats, list[str | None]]:

@@ -7,7 +7,8 @@ import pyarrow.compute as pc
 from muxplan.arrays import Floats
 from muxplan.files import numbers
 from muxplan.files.headers import Match
-from muxplan.files.reader import Reader, plain_numbers
+from muxplan.files.numbers import plain_numbers
+from muxplan.files.reader import Reader
 from muxplan.files.units import DIPOLE_GAIN_DBI, POWER, Quantity, unit_in
 
 

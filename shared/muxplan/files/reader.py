@@ -1,4 +1,4 @@
-"""The one table reader: any container in, typed columns out, all problems reported together."""
+"""Reads a table's columns as values, and gathers the problems of all its cells."""
 
 import datetime as dt
 import difflib
@@ -16,42 +16,17 @@ from pydantic import ValidationError
 from muxplan.arrays import Bools, Floats
 from muxplan.errors import InputError, field_problems
 from muxplan.files import cells, numbers
-from muxplan.files.delimited import read_delimited
-from muxplan.files.encoding import as_utf8
 from muxplan.files.headers import Kind, Match
 from muxplan.files.layout import Layout
-from muxplan.files.nested import read_nested
 from muxplan.files.report import MAX_PROBLEMS_A_COLUMN, Report, some
-from muxplan.files.source import Source, load, name_of
-from muxplan.files.table import Table, truths
+from muxplan.files.table import Table
 from muxplan.files.units import squash
-from muxplan.files.workbook import read_workbook
 
 T = TypeVar("T")
 
+# Not heights or channels: "height above average terrain" and "channel width" would pass as them.
+_GUESSED = ("lat", "lon", "erp_kw")
 _NOTHING = ["-", "--", "–", "—", "n/a", "#n/a", "na", "null", "nan", "none", "\\n"]
-
-
-def open_table(source: Source, kind: Kind, layout: Layout | None) -> "Reader":
-    layout = layout or Layout()
-    report = Report(name_of(source), kind.name)
-    data = load(source, kind.size.bytes)
-    if data.startswith(b"PK\x03\x04"):
-        table = read_workbook(data, kind, layout, report)
-    else:
-        data = as_utf8(data, layout.encoding, report)
-        data = _without_fence(data)
-        start = b"".join(data[:1000].split())[:2]
-        is_json = start[:1] == b"{" or start in (b"[{", b"[[", b"[]")
-        table = (read_nested if is_json else read_delimited)(data, kind, layout, report)
-    return Reader(table, kind, layout, report)
-
-
-def _without_fence(data: bytes) -> bytes:
-    """Text that was copied from a chat or a wiki may come between lines of backquotes."""
-    if not data.startswith(b"```"):
-        return data
-    return b"\n" + data.partition(b"\n")[2].rstrip().removesuffix(b"```")
 
 
 class Reader:
@@ -73,7 +48,11 @@ class Reader:
     def header(self, key: str) -> str:
         return self.report.columns.get(key, key)
 
-    def check_layout(self) -> None:
+    def trial(self) -> "Reader":
+        """A reader of the same table whose findings go nowhere."""
+        return Reader(self.table, self.kind, self.layout, Report("", ""))
+
+    def _check_layout(self) -> None:
         for key in {*self.layout.columns, *self.layout.units, *self.layout.values}:
             if key not in self.kind.names:
                 nearest = difflib.get_close_matches(key, self.kind.names, 1, 0)[0]
@@ -86,9 +65,9 @@ class Reader:
 
     def require(self, *needs: Sequence[str]) -> None:
         """Report each need that none of its columns meets."""
-        self.check_layout()
+        self._check_layout()
         for keys in needs:
-            if not any(key in self for key in keys):
+            if not any(key in self for key in keys) and not self._guess(keys[0]):
                 self._absent.add(keys[0])
                 fix = self.report.setting(f'columns.{keys[0]} = "its header"')
                 fix += ", or a value under [defaults]" * (self.kind.name == "stations")
@@ -98,6 +77,13 @@ class Reader:
             self.report.problem("the table has no rows")
         if not len(self) or len(self._absent) > 2:
             self.report.stop_if_problems()
+
+    def _guess(self, key: str) -> bool:
+        may_guess = key in _GUESSED and key not in self.layout.columns
+        if match := may_guess and self.kind.guess(key, self.table.headers):
+            self.matches[key] = [match]
+            self.report.warn(f"taken as {key}, by a word of its name", column=match.header)
+        return bool(match)
 
     def use(self, key: str, match: Match | None = None, *, is_text: bool = False) -> pa.Array:
         """A column's cells, after the layout's own words are replaced."""
@@ -134,7 +120,7 @@ class Reader:
     ) -> None:
         """Report these rows, except for those whose cell has been reported."""
         failed = self.failed.setdefault(key, np.zeros(len(self), bool))
-        new = np.flatnonzero(where & ~failed) if key not in self._absent else []
+        new = np.flatnonzero(where & ~failed & (key not in self._absent))
         failed |= where
         header = header or self.header(key)
         for i in new[:most]:
@@ -233,7 +219,7 @@ class Reader:
         return made
 
 
-def records(columns: Mapping[str, Sequence[Any] | Floats]) -> list[dict[str, Any]]:
+def as_rows(columns: Mapping[str, Sequence[Any] | Floats]) -> list[dict[str, Any]]:
     """Columns as rows, without their empty cells."""
     lists = [c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values()]
     return [
@@ -244,14 +230,3 @@ def records(columns: Mapping[str, Sequence[Any] | Floats]) -> list[dict[str, Any
         }
         for row in zip(*lists, strict=True)
     ]
-
-
-def plain_numbers(column: pa.Array, *, commas: bool) -> Floats | None:
-    """The quick way, for a column of bare numbers. None if it holds anything else."""
-    empty = pc.equal(column, "")
-    column = pc.replace_substring(column, ",", ".") if commas else column
-    try:
-        values = np.array(pc.cast(pc.if_else(empty, None, column), pa.float64()), np.float64)
-    except pa.ArrowInvalid:
-        return None
-    return values if (np.isfinite(values) | truths(empty)).all() else None

@@ -6,9 +6,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from muxplan.files import cells, plausibility, positions, units, vocabulary
+from muxplan.files.containers import open_table
 from muxplan.files.layout import Layout
 from muxplan.files.quantities import read_quantity
-from muxplan.files.reader import Reader, open_table, records
+from muxplan.files.reader import Reader, as_rows
 from muxplan.files.report import Reading
 from muxplan.files.source import Source
 from muxplan.files.stations import read_channels
@@ -41,7 +42,7 @@ def read_measurements(
         "mer_db": read_quantity(reader, "mer_db", units.DECIBELS),
         "height_m": read_quantity(reader, "height_m", units.LENGTH),
     }
-    return reader.report.finish(tuple(reader.build(records(columns), Measurement.model_validate)))
+    return reader.report.finish(tuple(reader.build(as_rows(columns), Measurement.model_validate)))
 
 
 def _times(reader: Reader) -> list[Any]:
@@ -80,7 +81,7 @@ def read_waves(source: Source, layout: Layout | None = None) -> Reading[tuple[Sw
         "channel": reader.each("channel", _channel),
         "source": [reader.report.place(int(row)) for row in reader.table.rows],
     }
-    return reader.report.finish(tuple(reader.build(records(columns), Switch.model_validate)))
+    return reader.report.finish(tuple(reader.build(as_rows(columns), Switch.model_validate)))
 
 
 def _channel(text: str) -> int:
@@ -106,4 +107,4 @@ def read_receivers(
         "date": reader.dates("date"),
         "t2_percent": percent,
     }
-    return reader.report.finish(tuple(reader.build(records(columns), ReceiverShare.model_validate)))
+    return reader.report.finish(tuple(reader.build(as_rows(columns), ReceiverShare.model_validate)))

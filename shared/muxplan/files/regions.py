@@ -34,7 +34,7 @@ def read_regions(source: Source, layout: Layout, known: Sequence[str] = ()) -> O
     features = document.get("features", [document]) if isinstance(document, dict) else None
     if not isinstance(features, list) or not all(isinstance(f, dict) for f in features):
         raise InputError(f"{report.name}: not a GeoJSON collection of outlines")
-    properties = [
+    properties: list[Any] = [
         f["properties"] if isinstance(f.get("properties"), dict) else {} for f in features
     ]
     spellings = {squash(name): name for name in known if name}

@@ -11,12 +11,13 @@ import pyarrow.compute as pc
 
 from muxplan.arrays import Floats
 from muxplan.files import cells, identity, plausibility, positions, units
+from muxplan.files.containers import open_table
 from muxplan.files.headers import EXTRA_PREFIX
 from muxplan.files.layout import Layout
 from muxplan.files.patterns import read_patterns
 from muxplan.files.quantities import read_quantity
-from muxplan.files.reader import Reader, open_table, records
-from muxplan.files.report import Reading, Report
+from muxplan.files.reader import Reader, as_rows
+from muxplan.files.report import Reading
 from muxplan.files.source import Source, Upload
 from muxplan.files.vocabulary import STATIONS
 from muxplan.files.wide import lengthen
@@ -100,7 +101,7 @@ def _read(
         stand_in = "nominal_erp_kw" if "nominal_erp_kw" in reader else "max_erp_kw"
         columns["erp_kw"] = columns[stand_in]
         reader.report.note(f"The power on air is taken from {reader.header(stand_in)!r}")
-    rows = records(columns | {"extra": _extras(reader)})
+    rows = as_rows(columns | {"extra": _extras(reader)})
     rows = identity.settle(reader, rows)
     if defaults is None and "id" not in reader:  # the names are ids, and rename no site
         rows = [{key: value for key, value in row.items() if key != "site"} for row in rows]
@@ -161,8 +162,8 @@ def _set_aside_licence_status(reader: Reader) -> None:
     if "status" not in reader or "valid_to" not in reader or "status" in reader.layout.values:
         return
     match = reader.matches["status"][0]
-    quiet = Reader(reader.table, reader.kind, reader.layout, Report("", ""))
-    if not any(quiet.each("status", cells.status)) and quiet.failed:
+    trial = reader.trial()
+    if not any(trial.each("status", cells.status)) and trial.failed:
         del reader.matches["status"]
         reader.report.note(f"{match.header!r} does not say what is on air, and is only kept")
 
@@ -178,4 +179,4 @@ def _extras(reader: Reader) -> list[dict[str, str] | None]:
             near = difflib.get_close_matches(header.lower(), missing, 1, 0.85)
             if near and not reader.kind.recognise(header):
                 reader.report.warn(f"only kept as an extra; is it {near[0]}?", column=header)
-    return [row or None for row in records(kept)] if kept else [None] * len(reader)
+    return [row or None for row in as_rows(kept)] if kept else [None] * len(reader)

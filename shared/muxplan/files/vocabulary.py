@@ -19,7 +19,7 @@ _POSITION = {
     + _joined("site tx station gps centroid", "lat latitude"),
     "lon": "longitude long lng dlgeogr dlugoscgeograficzna dlugoscgeogr dlugosc lange laenge "
     "langengrad laengengrad geografischelange longitud longitudine lengtegraad zemepisnadelka "
-    "delka langdgrad lengdegrad pituusaste долгота lone longitudee loneast longitudeeast "
+    "delka langdgrad lengdegrad pituusaste долгота lone longe longitudee loneast longitudeeast "
     "lonwest longitudewest " + _joined("site tx station gps centroid", "lon long lng longitude"),
     "lat_minutes": _joined("lat latitude", "min minutes"),
     "lon_minutes": _joined("lon long longitude", "min minutes"),
@@ -61,7 +61,7 @@ STATIONS = Kind(
     SMALL,
     {
         "id": "emissionid stationid transmitterid txid identifier identyfikator identifiant "
-        "kennung stationcode callsign assignmentid code siteid sitenumber siteno sitecode",
+        "kennung codesite stationcode callsign assignmentid code siteid sitenumber siteno sitecode",
         **_POSITION,
         "antenna_height_m": _joined(_ANTENNA, "agl aboveground abovegroundlevel")
         + " antheight aerialheight txheight averageantennaheight antennaagl agl hagl rcagl "
@@ -126,7 +126,7 @@ POPULATION = Kind(
         "population": "pop people persons inhabitants residents totalpopulation populationtotal "
         "populationcount totpop poptotal totp ludnosc liczbaludnosci mieszkancy einwohner "
         "bevolkerung habitants poblacion habitantes popolazione abitanti inwoners obyvatel "
-        "население obsvalue total count t z",
+        "население obs total count t z",
         "region": _REGION,
         "name": "place placename town city locality settlement municipality nazwa miejscowosc ort "
         "gemeinde commune nom nombre",
