@@ -47,7 +47,7 @@ async def _stream(service: Service, broker: Broker) -> None:
     # Raw, as Faust loses the messages behind one that it cannot decode.
     changes = app.topic(broker.name(events.NETWORK_TOPIC), allow_empty=True)
 
-    @app.agent(changes, name="notice")  # type: ignore[arg-type]
+    @app.agent(changes, name="notice")
     async def notice(stream: AsyncIterable[bytes | None]) -> None:
         async for value in stream:
             await asyncio.to_thread(_notice, service, value)

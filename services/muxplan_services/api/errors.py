@@ -19,7 +19,7 @@ STATUS = {
     errors.NotFound: 404,
     errors.Conflict: 409,
 }
-EXPECTED = (
+EXPECTED: tuple[type[Exception], ...] = (
     *STATUS,
     errors.Overloaded,
     errors.Unavailable,
