@@ -154,7 +154,7 @@ NO_POSITION = {key: value for key, value in STATION.items() if key not in ("lat"
         json.dumps({"features": [{"properties": NO_POSITION, "geometry": POINT}]}),
         "sep=;\n" + station_table({}).replace(",", ";") + "\nSource: the regulator\n",
         station_table({}).replace(",", "   "),
-        station_table({}) + "Total,,,,,,2\n",
+        station_table({}) + "Total,52.25,-0.5,100,,30,2\n",
         "id,lat,lon,height,mux,ch,ERP\n,deg,deg,m,,,W\na,52.25,-0.5,100,A,30,2000\n",
     ],
 )

@@ -70,7 +70,7 @@ def test_ofcom_s_second_sheet_has_a_height_for_each_multiplex(reference):
 @pytest.mark.parametrize(
     "header",
     [
-        [["M1 channel", "M1 ERP W", "M2 channel", "M2 ERP W"]],
+        [["M1 channel", "M1 ERP W", "M2 CHANNEL", "m2 erp w"]],
         [["channel_M1", "erp_w_M1", "channel_M2", "erp_w_M2"]],
         [["M1", "", "M2", ""], ["Channel", "ERP (W)", "Channel", "ERP (W)"]],
     ],

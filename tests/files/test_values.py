@@ -15,6 +15,8 @@ WHOLE_DEGREES = {"lat": "52", "lon": "1"}
         ("ERP[dBW]", "40", 10),
         ("erp_dbkw", "-10", 0.1),
         ("erpKw", "3", 3),
+        ("Erp (K W)", "3", 3),
+        ("ERP (dB W)", "30", 1),
         ("E.R.P. dB(W)", "30", 1),
         ("Effective radiated power in watts", "1 500", 1.5),
         ("EIRP (dBW)", "32.15", 1),
@@ -80,6 +82,7 @@ def test_cells_are_read_in_their_usual_spellings(change, key, value):
         ("0E30", 0.5),
         ("15E40'48\"", 15.68),
         ("0154048W", -15.68),
+        ("015W4048", -15.68),
         ("1° 30,6' West", -1.51),
         ("1.5E1", 15),
         ("21,125", 21.125),
@@ -237,6 +240,11 @@ def test_two_columns_for_one_value_are_refused_unless_they_agree():
 def test_the_implausible_is_warned_of(changes, warning):
     assert warning in read(*changes).warnings[0]
     assert not read({}, {"id": "b"}, {"id": "c"}).warnings
+
+
+def test_a_feed_that_was_saved_as_a_decimal_finds_its_station():
+    rows = read({"id": "12", "fed_by": ""}, {"id": "13", "fed_by": "12.0"}).values
+    assert rows[1].fed_by == "12"
 
 
 def test_different_stations_cannot_share_an_id():

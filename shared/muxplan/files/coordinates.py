@@ -38,6 +38,7 @@ def degrees(text: str, axis: str) -> float:
     letter = letters[0].upper() if letters else ""
     if letter and letter not in _HEMISPHERES[axis]:
         raise ValueError(f"{text!r:.60} has {letter}: are latitude and longitude swapped?")
+    plain = re.sub(r"^(\d{1,3}[NSEW]\d\d)(\d\d)$", r"\1 \2", plain)  # the ITU's 013E2434
     plain = re.sub(r"(?i) ?(?<![a-z])[NSEW](?![a-z]) ?", " ", plain).strip()
     negative = plain.startswith("-")
     if negative and letter in ("N", "E"):

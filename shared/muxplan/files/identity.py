@@ -28,6 +28,7 @@ def settle(reader: Reader, rows: list[Row]) -> list[Row]:
             )
             for i, name in zip(group, names, strict=True):
                 rows[i]["id"] = name
+    _mend_feeds(rows)
     wanted = np.array([i not in dropped for i in range(len(rows))], bool)
     reader.table.keep(wanted)
     reader.failed = {key: where[wanted] for key, where in reader.failed.items()}
@@ -48,6 +49,14 @@ def _by_id(rows: list[Row], dropped: set[int]) -> dict[str, list[int]]:
         if "id" in row and i not in dropped:
             groups[row["id"]].append(i)
     return groups
+
+
+def _mend_feeds(rows: list[Row]) -> None:
+    """Some programs write 12400 as 12400.0 in a column that has empty cells."""
+    ids = {row.get("id") for row in rows}
+    for row in rows:
+        if "fed_by" in row and row["fed_by"] not in ids and row["fed_by"].removesuffix(".0") in ids:
+            row["fed_by"] = row["fed_by"].removesuffix(".0")
 
 
 def _is_one_site(rows: list[Row], group: list[int]) -> bool:

@@ -133,6 +133,10 @@ def tidy(table: Table, header: Header, report: Report) -> Table:
         if rules.any():
             rules &= truths(pc.equal(pc.utf8_trim(column, "-=:–—"), ""))
     asides = _asides(first, filled)
+    for last in np.flatnonzero(filled)[-1:]:  # a total may fill every column of numbers
+        label, *rest = filter(None, (column[last].as_py() for column in table.columns))
+        is_total = re.match(_TOTAL, label) and not any(c.isalpha() for c in "".join(rest))
+        asides[last] |= bool(is_total)
     if asides.any():
         report.warn(f"skipped as a note or a total: row {some(table.rows[asides].tolist())}")
     marked = truths(pc.starts_with(first, "#")) & ~asides

@@ -89,7 +89,11 @@ UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.spli
 _PLAIN = str.maketrans(
     {"ł": "l", "ø": "o", "đ": "d", "ı": "i", "μ": "u", "°": " deg ", "%": " percent "}
 )
-_JOINED = (
+_JOINED: tuple[tuple[re.Pattern[str], Any], ...] = (
+    (
+        re.compile(r"(?<![a-z])(d[ _]?b[ _]?k?|k)[ _]?w(?![a-z])"),
+        lambda m: re.sub("[ _]", "", m[0]),
+    ),
     (re.compile(r"(?<![a-z])(e(?=[/_ -]w)|n(?=[/_ -]s))[/_ -]([ws])(?![a-z])"), r" \1\2 "),
     (re.compile(r"db[ (]*([um])v[ /_]*m(?![a-z])"), r" db\1vm "),
     (re.compile(r"(?<![a-z])([um]?)v/m(?![a-z])"), r" \1vm "),

@@ -1,7 +1,6 @@
 """Registers with a row for each site and a group of columns for each multiplex."""
 
 import re
-from collections import Counter
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +8,7 @@ import pyarrow.compute as pc
 
 from muxplan.files.reader import Reader
 from muxplan.files.table import Table, check_size, truths
+from muxplan.files.units import squash
 
 _TUNING = ("channel", "frequency_mhz")
 
@@ -55,17 +55,17 @@ def _key(reader: Reader, header: str) -> str | None:
 def _groups(reader: Reader) -> Groups:
     """A label, before or after the name of a channel or frequency column, starts a group."""
     splits = [_splits(header) for header in reader.table.headers]
-    labels = Counter(
-        next((label for label, rest in options if _key(reader, rest) in _TUNING), "")
-        for options in splits
-    )
-    groups: Groups = {label: {} for label in labels if label}
+    labels: dict[str, str] = {}  # the first spelling of each, and likewise of the rests
+    rests: dict[str, str] = {}
+    for options in splits:
+        for label, _ in [o for o in options if _key(reader, o[1]) in _TUNING][:1]:
+            labels.setdefault(squash(label), label)
+    groups: Groups = {label: {} for label in labels.values()}
     for i, options in enumerate(splits):
         for label, rest in options:
             # "LTV ERP (kW)" belongs with "LTVMux Channel".
-            known = label if label in groups else f"{label}Mux"
-            if known in groups:
-                groups[known].setdefault(rest, i)
+            if known := labels.get(squash(label)) or labels.get(squash(label) + "mux"):
+                groups[known].setdefault(rests.setdefault(squash(rest), rest), i)
                 break
     return groups
 
