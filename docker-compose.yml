@@ -79,9 +79,9 @@ services:
       postgres: { condition: service_healthy }
     healthcheck: { disable: true }
 
-  api:
+  ingest:
     <<: *service
-    command: [run, api, --host, 0.0.0.0, --port, "8000"]
+    command: [run, ingest, --host, 0.0.0.0, --port, "8000"]
     ports:
       - ${MUXPLAN_BIND:-127.0.0.1}:${MUXPLAN_API_PORT:-8000}:8000
 

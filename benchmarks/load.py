@@ -170,7 +170,7 @@ def batch_template(folder):
 
 
 def services_gb(stack):
-    api = psutil.Process(stack.pid("api"))
+    api = psutil.Process(stack.pid("ingest"))
     return {"the API": memory_gb([api]), "the whole stack": memory_gb(stack.processes())}
 
 

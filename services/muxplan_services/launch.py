@@ -27,7 +27,7 @@ def launch(name: str, settings: Settings, host: str, port: int | None) -> NoRetu
     if name in KAFKA_SERVICES and not settings.kafka_brokers:
         raise InputError(f"MUXPLAN_KAFKA_BROKERS is not set, and the {name} needs it")
     try:
-        listener = listen(host, port or (API_PORT if name == "api" else 0))
+        listener = listen(host, port or (API_PORT if name == "ingest" else 0))
     except OSError as error:
         raise StartError(f"cannot listen on {host}, port {port}: {error.strerror}") from None
     logs.configure(name, settings)
@@ -48,7 +48,7 @@ def _serve(name: str, settings: Settings, listener: socket.socket) -> bool:
     from muxplan_services.service import Service
 
     service = Service(name, settings)
-    if name == "api":
+    if name == "ingest":
         from muxplan_services.api.server import set_up
 
         set_up(service, listener)

@@ -4,6 +4,7 @@ import datetime as dt
 import json
 import logging
 import re
+import threading
 from collections.abc import Iterable
 from typing import Any
 
@@ -68,6 +69,7 @@ def configure(service: str, settings: Settings) -> None:
     handler.setFormatter(JsonFormatter(service, settings.secrets()))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
+    threading.excepthook = lambda crash: logger.error("a thread ended", exc_info=crash.exc_value)
     logger.setLevel(settings.log_level)
     for name in QUIET_LIBRARIES:
         # Never below INFO: at DEBUG the clients print what they send, SASL passwords included.

@@ -15,7 +15,7 @@ from tests.services.feed import APPROVALS, BY_HTTP, BY_KAFKA, LEDGER, OUTAGES, F
 from tests.services.receiver import webhook_receiver
 from tests.services.stack import Stack
 
-SERVICES = ("api", "consumer", "relay", "detector", "optimiser", "dashboard")
+SERVICES = ("ingest", "consumer", "relay", "detector", "optimiser", "dashboard")
 VOLLEY_SIZES = range(4, 11)
 VOLLEY_WITHIN_S = 2
 NETWORK = "(SELECT id FROM networks WHERE name = :name)"

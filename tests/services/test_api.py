@@ -1,6 +1,8 @@
 import csv
 import io
 import re
+import urllib.error
+import urllib.request
 from functools import partial
 
 import httpx
@@ -100,6 +102,13 @@ def test_a_body_past_the_limit_is_refused_whether_or_not_it_states_its_length(ap
     body = b" " * (2**20 + 1)
     assert api.post(STATIONS, content=body).status_code == 413
     assert api.post(STATIONS, content=iter([body])).status_code == 413
+
+
+def test_a_client_that_reads_only_after_sending_everything_sees_the_refusal(system):
+    headers = {"Authorization": f"Bearer {system.token('engineer')}"}
+    request = urllib.request.Request(system.api_url + STATIONS, b" " * 50 * 2**20, headers)
+    with pytest.raises(urllib.error.HTTPError, match="413"):
+        urllib.request.urlopen(request)
 
 
 def test_overload_gives_429_to_bulk_and_still_takes_a_station_update(api):

@@ -43,7 +43,7 @@ def test_every_service_is_run_beside_postgres_and_kafka(services):
 
 def test_only_the_api_and_the_dashboard_are_published_and_only_on_loopback(services):
     published = {name: each["ports"] for name, each in services.items() if "ports" in each}
-    assert published.keys() == {"api", "dashboard"}
+    assert published.keys() == {"ingest", "dashboard"}
     assert {port["host_ip"] for ports in published.values() for port in ports} == {"127.0.0.1"}
 
 

@@ -69,7 +69,7 @@ def test_one_trace_id_follows_an_update_through_the_logs_to_its_plan(system):
     trace_id = system.update("traced", {"id": FAILING, "status": "off_air"})["trace_id"]
 
     assert system.waiting_plan("traced")["trace_id"] == trace_id
-    for service in ("api", "relay", "detector", "optimiser"):
+    for service in ("ingest", "relay", "detector", "optimiser"):
         eventually(lambda s=service: any(e.get("trace_id") == trace_id for e in system.log(s)), 10)
 
 

@@ -3,9 +3,9 @@
 import asyncio
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-from fastapi import Request
+from fastapi import Request, Response
 from prometheus_client import Histogram
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
@@ -21,6 +21,7 @@ from muxplan_services.service import Service
 OPEN_PATHS = ("/healthz", "/readyz", "/openapi.json")
 BULK_FROM_BYTES = 32 * 1024
 BODY_WITHIN_S = 120
+DISCARD_FOR_S = 5
 
 REQUESTS = Histogram("muxplan_http_request_seconds", "Time to answer", ["method", "status"])
 
@@ -69,7 +70,7 @@ class Gate:
         try:
             await self._admit(request, send_timed)
         except EXPECTED as error:
-            await (await answer_error(request, error))(scope, receive, send_timed)
+            await _refuse(request, await answer_error(request, error), send_timed)
         except ClientDisconnect:
             return None
 
@@ -109,3 +110,18 @@ class Gate:
     def _check_size(self, size: int) -> None:
         if size > self._max_bytes:
             raise HTTPException(413, f"a request may hold {self._max_mb:g} MB; send it in parts")
+
+
+async def _refuse(request: Request, answer: Response, send: Send) -> None:
+    """Answer at once, then let the rest of the body pass.
+
+    Were the connection closed under it, a client that is still sending would never see the answer.
+    """
+    status, headers = answer.status_code, answer.raw_headers
+    await send({"type": "http.response.start", "status": status, "headers": headers})
+    await send({"type": "http.response.body", "body": answer.body, "more_body": True})
+    with suppress(TimeoutError, ClientDisconnect, RuntimeError):  # the last: it is all read
+        async with asyncio.timeout(DISCARD_FOR_S):
+            async for _ in request.stream():
+                pass
+    await send({"type": "http.response.body"})

@@ -21,7 +21,7 @@ ApiPort = Annotated[
 
 
 class ServiceName(StrEnum):
-    api = "api"
+    ingest = "ingest"
     consumer = "consumer"
     relay = "relay"
     detector = "detector"
@@ -62,8 +62,9 @@ def up(
 
 def _announce_and_watch(stack: "Stack", welcome: str) -> None:
     stack.publish()
-    ready = f"Ready: the dashboard is at {stack.url('dashboard')} and the API at {stack.url('api')}"
-    print(f"{ready}\n{welcome}\nLogs are in {stack.logs}. Ctrl-C stops everything.", flush=True)
+    dashboard, api = stack.url("dashboard"), stack.url("ingest")
+    print(f"Ready: the dashboard is at {dashboard} and the API at {api}")
+    print(f"{welcome}\nLogs are in {stack.logs}. Ctrl-C stops everything.", flush=True)
     stack.supervisor.watch()
 
 

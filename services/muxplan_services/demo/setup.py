@@ -32,7 +32,7 @@ def prepare(stack: Stack, tell: Callable[[str], None]) -> str:
         wait_until = partial(stack.supervisor.wait_until, within_s=FIRST_RUN_WITHIN_S)
         wait_until(lambda: coverage.current(db, LOCAL, project.network.name) is not None)
         wait_until(lambda: "muxplan_solver_loaded 1" in str(stack.ask("optimiser", "/metrics")))
-    stack.add("feed", ["muxplan_services.demo.feed", stack.url("api")])
+    stack.add("feed", ["muxplan_services.demo.feed", stack.url("ingest")])
     return (
         "The network is generated and its feed is simulated. A transmitter fails in a moment.\n"
         f"  To approve its plan, sign in as demo-approver, password {passwords['demo-approver']}\n"

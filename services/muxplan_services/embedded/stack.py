@@ -49,7 +49,7 @@ class Stack:
         self.logs.mkdir(mode=0o700, exist_ok=True)
         self._start_servers()
         # The services load while the schema is migrated, and wait for it.
-        for name in (*KAFKA_SERVICES, "api", "dashboard"):
+        for name in (*KAFKA_SERVICES, "ingest", "dashboard"):
             self._add_service(name, name)
         for number in range(2, optimisers + 1):
             self._add_service(f"optimiser-{number}", "optimiser")
@@ -76,7 +76,7 @@ class Stack:
         state.publish_state(
             state.StackState(
                 pid=os.getpid(),
-                api_url=self.url("api"),
+                api_url=self.url("ingest"),
                 dashboard_url=self.url("dashboard"),
                 kafka_brokers=str(self.settings.kafka_brokers),
                 database_url=self.settings.database,
@@ -86,12 +86,12 @@ class Stack:
 
     def _choose_ports(self, port: int | None, api_port: int | None) -> None:
         """A port that was asked for is kept or refused; the usual one gives way to a free one."""
-        wishes = {"dashboard": (port, DASHBOARD_PORT), "api": (api_port, API_PORT)}
+        wishes = {"dashboard": (port, DASHBOARD_PORT), "ingest": (api_port, API_PORT)}
         for name, (asked, _) in wishes.items():
             try:
                 self._ports |= {name: Port(asked)} if asked else {}
             except OSError as error:
-                raise InputError(f"the {name} cannot have port {asked}: {error.strerror}") from None
+                raise InputError(f"cannot listen on port {asked}: {error.strerror}") from None
         for name, (asked, usual) in wishes.items():
             if not asked:
                 self._ports[name] = Port.free(usual) if asked is None else Port.free()

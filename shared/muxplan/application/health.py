@@ -35,7 +35,7 @@ from muxplan.store.tables import (
     VersionRow,
 )
 
-SERVICES = ("api", "consumer", "relay", "detector", "optimiser")
+SERVICES = ("ingest", "consumer", "relay", "detector", "optimiser")
 BEAT_S = 5
 DOWN_AFTER = timedelta(seconds=4 * BEAT_S)
 LAGGING_S = 30
