@@ -71,8 +71,8 @@ class Station(Value):
     @model_validator(mode="before")
     @classmethod
     def _complete_tuning(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
+        if not isinstance(given, dict) or given.keys() - cls.model_fields.keys():
+            return given  # a misspelt key is the better thing to report
         channel, frequency_mhz = given.get("channel"), given.get("frequency_mhz")
         if channel is None and frequency_mhz is None:
             raise ValueError("a channel or a frequency_mhz is required")
