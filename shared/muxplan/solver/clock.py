@@ -26,4 +26,4 @@ class Clock:
         return max(0.0, self.began + self.share * self.limit_s - time.monotonic())
 
     def report(self, task: str) -> None:
-        self.progress(task, min(1.0, (time.monotonic() - self.began) / self.limit_s))
+        self.progress(task, min(1.0, (time.monotonic() - self.began) / max(self.limit_s, 1e-9)))

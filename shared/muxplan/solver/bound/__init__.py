@@ -1,37 +1,99 @@
-"""A proven upper bound on the people that a plan can cover."""
+"""A proven upper bound on the people that a plan can cover. docs/method/bound.md explains it."""
 
 import math
 import threading
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 
-from muxplan.solver.models.domain import activity, domain_of, lenient
-from muxplan.solver.models.strong import relax
+import numpy as np
+
+from muxplan.runtime import no_progress
+from muxplan.solver.bound.cutting import falling_bounds
+from muxplan.solver.bound.few_changes import few_changes_bound
+from muxplan.solver.clock import Clock
+from muxplan.solver.instance import Instance
+from muxplan.solver.models.domain import Domain, domain_of, may_hold
+from muxplan.solver.models.exact import SMALL_COEFFICIENTS, best_plan
 from muxplan.solver.problem import Problem
 
-
-def _relaxed(problem: Problem) -> Problem:
-    return (
-        problem
-        if problem.row_slack is None
-        else replace(problem, rhs=problem.rhs - problem.row_slack)
-    )
+# What the cutting planes take on: open rows for each second, and rows times stations in all.
+ROWS_PER_S = 1_500
+MAX_CELLS = 10_000_000
+SCANNED_PER_S = 20_000_000  # coefficients; with less time than one scan needs, none is begun
 
 
 def coverable(problem: Problem) -> int:
-    domain = domain_of(_relaxed(problem), weights=problem.people * ~problem.protected)
-    possible = domain.certain.copy()
-    possible[domain.demand_of_row] = True
-    return problem.people_covered(possible)
+    """The people who could be covered with each station at its most favourable level for them."""
+    covered = np.zeros(len(problem.people), bool)
+    least_kw, most_kw = (np.array([kw[end] for kw in problem.levels_kw]) for end in (0, -1))
+    covered[problem.demand_of_row[may_hold(_relaxed(problem), least_kw, most_kw)]] = True
+    return problem.people_covered(covered)
 
 
 def upper_bound(
     problem: Problem, time_limit_s: float, *, known: int = 0, stop: threading.Event | None = None
 ) -> int:
-    deadline = time.monotonic() + time_limit_s
-    bound = coverable(problem)
-    if problem.rows.nnz < 1e6 * time_limit_s / 4:
-        weights = problem.people * ~problem.protected
-        found = relax(_relaxed(problem), deadline - time.monotonic(), weights=weights, stop=stop)
-        bound = min(bound, math.floor(found.bound + 1e-6))
-    return bound
+    """No plan within the limits covers more people. Stops on reaching `known`, a plan's count."""
+    clock = Clock(time.monotonic(), time_limit_s, stop, no_progress)
+    best = coverable(problem)
+    if best > known and clock.left_s > problem.rows.nnz / SCANNED_PER_S:
+        for bound in _bounds(_relaxed(problem), clock):
+            best = min(best, math.floor(bound * (1 + 1e-10) + 1e-6))
+            if best <= known or not clock.left_s:
+                break
+    return best
+
+
+def warm_up() -> None:
+    """Compile or load the kernels."""
+    field_dbuvm, levels_dbkw = 60 + 20 * np.eye(2), np.tile([-np.inf, 0.0], (2, 1))
+    problem = Instance(field_dbuvm, np.ones(2, int), levels_dbkw, 25.0, 30.0).problem()
+    for _ in falling_bounds(domain_of(problem)):
+        pass
+
+
+def _relaxed(problem: Problem) -> Problem:
+    """The problem of covering most people, with what was pruned from each row granted to it."""
+    return replace(
+        problem,
+        rhs=problem.rhs if problem.row_slack is None else problem.rhs - problem.row_slack,
+        people=problem.people * ~problem.protected,
+        protected=np.zeros_like(problem.protected),
+        loss_weight=1.0,
+        row_slack=None,
+        single_server=None,
+    )
+
+
+def _bounds(problem: Problem, clock: Clock) -> Iterator[float]:
+    if problem.rows.nnz <= SMALL_COEFFICIENTS:
+        found = best_plan(problem, clock.left_s / 2, centre=problem.start, stop=clock.stop)
+        if found.proved and found.levels is not None:
+            yield problem.people_covered(problem.covered(problem.erp_kw(found.levels)))
+            return
+    # From here on the limits on power and on losses are left out, which can only raise the bound.
+    problem = replace(problem, loss_limits=None, power_limits=None)
+    domain = domain_of(problem, weights=problem.people.astype(float))
+    best = math.inf
+    if problem.max_changes is not None:
+        gain = few_changes_bound(domain, problem.max_changes, clock.left_s / 3, clock.stop)
+        yield (best := domain.certain_worth + gain)
+    heavy, rest = _heaviest(domain, min(ROWS_PER_S * clock.left_s, MAX_CELLS / len(domain.kw)))
+    if len(heavy.rhs) and clock.left_s and domain.certain_worth + rest < best:
+        for bound in falling_bounds(heavy):
+            yield domain.certain_worth + rest + bound
+
+
+def _heaviest(domain: Domain, rows: float) -> tuple[Domain, float]:
+    """The open demands with most people, up to so many rows; and the people of the other ones."""
+    count = np.bincount(domain.demand_of_row, minlength=len(domain.weights))
+    order = np.argsort(-domain.weights / count.clip(1))
+    taken = np.zeros(len(count), bool)
+    taken[order[count[order].cumsum() <= rows]] = True
+    rest = float(domain.weights[~taken & (count > 0)].sum())
+    if not rest:
+        return domain, 0.0
+    keep = np.flatnonzero(taken[domain.demand_of_row])
+    rhs, demand_of_row = domain.rhs[keep], domain.demand_of_row[keep]
+    return replace(domain, rows=domain.rows[keep], rhs=rhs, demand_of_row=demand_of_row), rest

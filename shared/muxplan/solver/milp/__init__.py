@@ -10,14 +10,13 @@ from muxplan.runtime import Progress, core_count, no_progress
 from muxplan.solver.clock import Clock
 from muxplan.solver.milp.repair import repaired
 from muxplan.solver.milp.whole import Whole
-from muxplan.solver.models.engines import Engine
-from muxplan.solver.models.isolated import race
+from muxplan.solver.models.isolated import Entrant, race
 from muxplan.solver.problem import Problem
 from muxplan.solver.record import Record
 from muxplan.solver.result import Result
 
-# Neither is the better on every problem, and each uses one core.
-ENGINES: tuple[Engine, ...] = ("scip", "highs")
+BUILT_PER_S = 3_000_000  # coefficients; a model that cannot be built in time is not begun
+SECOND_SOLVER_COEFFICIENTS = 4_000_000  # beyond this, each solver takes gigabytes
 
 
 def solve_milp_baseline(
@@ -31,9 +30,9 @@ def solve_milp_baseline(
     """The Result's bound holds for continuous powers. A bound over the levels would not."""
     clock = Clock(time.monotonic(), time_limit_s, stop, progress)
     record = Record(problem)
-    _offer_single_changes(record, clock.until(0.25))
+    _offer_single_changes(record, clock)
     record.end_phase("first solution")
-    optimal = bool(clock.left_s) and _solve(record, clock, seed)
+    optimal = clock.left_s > problem.rows.nnz / BUILT_PER_S and _solve(record, clock, seed)
     record.end_phase("MILP")
     return record.result(optimal=optimal)
 
@@ -41,17 +40,18 @@ def solve_milp_baseline(
 def _solve(record: Record, clock: Clock, seed: int) -> bool:
     """Returns whether a solver proved an optimum that the recount bears out."""
     whole = Whole(record.problem)
-    hint, engines = whole.hint(record.erp_kw), ENGINES[: core_count()]
-    with closing(race(whole.model, engines, hint, seed, clock.until(0.99))) as solutions:
+    entrants: list[Entrant] = [("scip-heuristic", whole.hint(record.erp_kw))]
+    # A first solution helps on some problems and holds the search back on others.
+    if core_count() > 1 and whole.domain.rows.nnz <= SECOND_SOLVER_COEFFICIENTS:
+        entrants.append(("scip", None))
+    with closing(race(whole.model, entrants, seed, clock.until(0.99))) as solutions:
         for solution in solutions:
             if solution.values is None:
                 continue
-            claimed = whole.claimed_worth(solution.values)
-            if claimed > record.worth:
-                erp_kw = whole.erp_kw(solution.values)
-                record.offer(erp_kw)
-                record.offer(repaired(whole, erp_kw, min(clock.left_s, 1.0)))
-            if solution.proved and np.isclose(record.worth, claimed, rtol=1e-12):
+            erp_kw, claimed = whole.erp_kw(solution.values), whole.claimed_worth(solution.values)
+            record.offer(erp_kw)
+            record.offer(repaired(whole, erp_kw, min(clock.left_s, 1.0)))
+            if solution.proved and np.isclose(record.worth, claimed, rtol=1e-12, atol=0):
                 return True
     return False
 

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from muxplan.arrays import Floats, Ints
+from muxplan.arrays import Bools, Floats, Ints
 from muxplan.solver.models.conflicts import loss, needed_level, servers_of, strongest
 from muxplan.solver.models.domain import Domain
 from muxplan.solver.models.engines import solve_milp
@@ -34,28 +34,36 @@ def add_single_interferer_covers(formulation: Formulation, interferers: int | No
     model.add_rows(len(row), *terms, limit=1)
 
 
-def separate_covers(formulation: Formulation, values: Floats) -> int:
-    """Add a violated (6) for each row that an integer solution claims and its powers break.
+def denials(domain: Domain, levels: Ints, rows: Bools) -> Ints:
+    """Gamma of (6), for rows that a plan breaks: the entries of the fewest stations that deny each.
 
-    Gamma is the fewest stations that deny the row between them. A useful signal other than the
-    server's enters as the server does: at its level or below. Returns the number added.
+    A row fails in every plan that has those stations at these levels or less favourable ones.
     """
-    domain, at_least = formulation.domain, formulation.levels.at_least
-    levels = formulation.levels.chosen(values)
     shortfall = domain.rhs - domain.rows @ domain.problem.erp_kw(levels)
-    broken = (values[formulation.x] > 0.5) & (shortfall > 0)
-
-    entries = np.flatnonzero(broken[domain.row_of_entry])
+    entries = np.flatnonzero(rows[domain.row_of_entry])
     lost = loss(domain, entries)[np.arange(len(entries)), levels[domain.rows.indices[entries]]]
     order = np.lexsort((lost, domain.row_of_entry[entries]))
     entries, lost = entries[order], lost[order]
     # The mildest stations are excused for as long as the row fails without them.
-    rows, first, cut = np.unique(domain.row_of_entry[entries], True, True)
-    excused = np.concatenate([[], *(part.cumsum() for part in np.split(lost, first[1:]))])
-    blamed = excused >= 0.999 * shortfall[rows[cut]]
+    row = domain.row_of_entry[entries]
+    parts = np.split(lost, np.flatnonzero(np.diff(row)) + 1)
+    excused = np.concatenate([part.cumsum() for part in parts])
+    return entries[excused >= 0.999 * shortfall[row]]
 
-    station, helps = domain.rows.indices[entries[blamed]], domain.rows.data[entries[blamed]] > 0
-    cut = np.searchsorted(np.flatnonzero(broken), rows[cut[blamed]])
+
+def separate_covers(formulation: Formulation, values: Floats) -> int:
+    """Add a violated (6) for each row that an integer solution claims and its powers break.
+
+    Any useful signal enters as the server does: at its level or below. Returns the number added.
+    """
+    domain, at_least = formulation.domain, formulation.levels.at_least
+    levels = formulation.levels.chosen(values)
+    fails = domain.rows @ domain.problem.erp_kw(levels) < domain.rhs
+    broken = fails & (values[formulation.x] > 0.5)
+    entries = denials(domain, levels, broken)
+
+    station, helps = domain.rows.indices[entries], domain.rows.data[entries] > 0
+    cut = np.searchsorted(np.flatnonzero(broken), domain.row_of_entry[entries])
     as_bad = Term(at_least[station, levels[station] + helps], np.where(helps, -1, 1), cut)
     count = int(broken.sum())
     gamma = np.bincount(cut[~helps], minlength=count)

@@ -73,14 +73,18 @@ def domain_of(
     matters = weights > 0
     if problem.loss_limits is not None:
         matters[problem.loss_limits.matrix.indices] = True
-    may_hold = activity(rows, kw[:, -1] * (1 + ROUNDING), kw[:, 0]) >= lenient(problem.rhs)
-    keep = np.flatnonzero(may_hold & (matters & ~certain)[demand])
+    keep = np.flatnonzero(may_hold(problem, kw[:, 0], kw[:, -1]) & (matters & ~certain)[demand])
 
     rows, settled = rows[keep].astype(float), lowest == highest
     rhs = problem.rhs[keep] - rows @ np.where(settled, kw[:, 0], 0.0)
     rows.data[settled[rows.indices]] = 0
     rows.eliminate_zeros()
     return Domain(problem, weights, kw, lowest, highest, certain, rows, rhs, demand[keep])
+
+
+def may_hold(problem: Problem, least_kw: Floats, most_kw: Floats) -> Bools:
+    """The rows that hold with each station at its most favourable power."""
+    return activity(problem.rows, most_kw * (1 + ROUNDING), least_kw) >= lenient(problem.rhs)
 
 
 def activity(rows: csr_array, helping_kw: Floats, harming_kw: Floats) -> Floats:

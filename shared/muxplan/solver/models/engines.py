@@ -1,5 +1,6 @@
 """OR-Tools' solvers. PDLP and CP-SAT are silent and interruptible, and release the GIL."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable
@@ -12,18 +13,14 @@ from ortools.math_opt import callback_pb2, model_parameters_pb2, model_pb2, resu
 from ortools.math_opt import parameters_pb2 as parameters
 from ortools.math_opt.core.python import solver
 from ortools.util.python.pybind_solve_interrupter import PySolveInterrupter
+from pybind11_abseil.status import StatusNotOk
 
 from muxplan.arrays import Floats, Ints
 from muxplan.solver.models.model import Model
 
-Engine = Literal["cp-sat", "scip", "highs"]
+Engine = Literal["cp-sat", "scip", "scip-heuristic"]
 
 LONGEST_S = 1e8
-_KINDS = {
-    "cp-sat": parameters.SOLVER_TYPE_CP_SAT,
-    "scip": parameters.SOLVER_TYPE_GSCIP,
-    "highs": parameters.SOLVER_TYPE_HIGHS,
-}
 _INFEASIBLE = (
     result_pb2.TERMINATION_REASON_INFEASIBLE,
     result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED,  # a Model is never unbounded
@@ -91,7 +88,7 @@ def solve_milp(
     """Solve with the variables' integrality. `hint` gives some variables and their values.
 
     `work_limit` is in CP-SAT's deterministic seconds, and makes its answer repeatable.
-    SCIP and HiGHS print, overrun their limits and ignore `stop`: run them through `isolated`.
+    SCIP prints, overruns its limit and ignores `stop`: run it through `isolated`.
     """
     deadline = time.monotonic() + time_limit_s
     settings = parameters.SolveParametersProto(
@@ -105,16 +102,17 @@ def solve_milp(
         settings.cp_sat.presolve_inclusion_work_limit = 0
         if work_limit is not None:
             settings.cp_sat.max_deterministic_time = work_limit
-    elif engine == "scip":
-        settings.gscip.real_params["numerics/feastol"] = 1e-9  # M multiplies the tolerance
     else:
-        settings.highs.double_options["mip_feasibility_tolerance"] = 1e-8
-        settings.highs.double_options["mip_heuristic_effort"] = 0.5
+        settings.gscip.real_params["numerics/feastol"] = 1e-9  # M multiplies the tolerance
+        if engine == "scip-heuristic":
+            settings.heuristics = parameters.EMPHASIS_VERY_HIGH
+            settings.cuts = parameters.EMPHASIS_OFF
+    kind = parameters.SOLVER_TYPE_CP_SAT if engine == "cp-sat" else parameters.SOLVER_TYPE_GSCIP
     start = model_parameters_pb2.ModelSolveParametersProto()
     if hint is not None:
         order = np.argsort(hint[0])
         _fill(start.solution_hints.add().variable_values, hint[1][order], hint[0][order])
-    result = _run(model, _KINDS[engine], settings, start, deadline, stop, on_solution)
+    result = _run(model, kind, settings, start, deadline, stop, on_solution)
     reason = result.termination.reason
     for found in result.solutions:
         if found.HasField("primal_solution"):
@@ -132,7 +130,7 @@ def _run(
     stop: threading.Event | None,
     on_solution: Callable[[Floats], None] | None = None,
 ) -> Any:
-    """The solver's result, which is empty if there was no time to begin."""
+    """The solver's result, which is empty if there was no time to begin, or the solver failed."""
     if time.monotonic() >= deadline or (stop is not None and stop.is_set()):
         return result_pb2.SolveResultProto()
     proto = _as_proto(model, relaxed=kind == parameters.SOLVER_TYPE_PDLP)
@@ -167,6 +165,9 @@ def _run(
             report if on_solution else None,
             interrupter,
         )
+    except StatusNotOk as error:  # such as coefficients beyond the solver's range
+        logging.getLogger(__name__).warning("A solver refused a model: %s", error)
+        return result_pb2.SolveResultProto()
     finally:
         finished.set()
 

@@ -12,6 +12,8 @@ from muxplan.solver.models.formulations import dvb_01
 from muxplan.solver.models.powers import add_hamming_ball
 from muxplan.solver.problem import Problem
 
+SMALL_COEFFICIENTS = 2_000  # a problem this small can usually be solved whole, at once
+
 
 @dataclass(frozen=True, eq=False)
 class Found:

@@ -16,17 +16,16 @@ from muxplan.solver.clock import Clock
 from muxplan.solver.models.engines import Engine, MilpSolution, solve_milp
 from muxplan.solver.models.model import Model
 
-# HiGHS reports only when it ends, so it must end in time.
-HIGHS_SHARE = 0.9
+Entrant = tuple[Engine, tuple[Ints, Floats] | None]  # a solver, and its hint
 
 
 def race(
-    model: Model, engines: Sequence[Engine], hint: tuple[Ints, Floats], seed: int, clock: Clock
+    model: Model, entrants: Sequence[Entrant], seed: int, clock: Clock
 ) -> Generator[MilpSolution, None, None]:
     """The solvers' ever better solutions, until all have ended or time is up."""
     inbox: queue.SimpleQueue[MilpSolution | None] = queue.SimpleQueue()
     with contextlib.ExitStack() as stack:
-        for engine in engines:
+        for engine, hint in entrants:
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__],
                 stdin=subprocess.PIPE,
@@ -38,7 +37,7 @@ def race(
             courier.start()
             stack.callback(courier.join)
             stack.callback(process.kill)
-        running = len(engines)
+        running = len(entrants)
         while running and clock.left_s:
             clock.report("Solving DVB-MILP")
             with contextlib.suppress(queue.Empty):
@@ -79,14 +78,7 @@ def _serve() -> None:
             send(MilpSolution(values, proved=False))
 
     left_s = deadline - time.time()
-    if engine == "highs":
-        send(solve_milp(model, left_s * HIGHS_SHARE, engine=engine, hint=hint, seed=seed))
-    else:
-        send(
-            solve_milp(
-                model, left_s, engine=engine, hint=hint, seed=seed, on_solution=send_if_better
-            )
-        )
+    send(solve_milp(model, left_s, engine=engine, hint=hint, seed=seed, on_solution=send_if_better))
 
 
 def _end_with_parent() -> None:

@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from muxplan.arrays import Bools, Floats, Ints
+from muxplan.solver.clock import Clock
 from muxplan.solver.models.covers import add_single_interferer_covers
 from muxplan.solver.models.domain import FREE, Domain, domain_of
 from muxplan.solver.models.engines import LpSolution, solve_lp
 from muxplan.solver.models.formulations import dvb_01_for_lp, dvb_milp
 from muxplan.solver.models.model import Model
-from muxplan.solver.clock import Clock
 
 TOLERANCE = 1e-3
 # The coefficients that an LP's rows may have, for each second of its time and at most.

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from muxplan.arrays import Bools, Floats, Ints
+from muxplan.solver.clock import Clock
 from muxplan.solver.models.domain import FREE, Domain, domain_of
 from muxplan.solver.paper.attractiveness import APosteriori, a_priori
-from muxplan.solver.clock import Clock
 from muxplan.solver.record import Record
 
 ALPHA = 0.5

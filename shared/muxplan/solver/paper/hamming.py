@@ -9,15 +9,14 @@ import itertools
 import numpy as np
 
 from muxplan.arrays import Ints
-from muxplan.solver.models.domain import FREE
-from muxplan.solver.models.exact import best_plan
 from muxplan.solver.clock import Clock
+from muxplan.solver.models.domain import FREE
+from muxplan.solver.models.exact import SMALL_COEFFICIENTS, best_plan
 from muxplan.solver.problem import Problem
 from muxplan.solver.record import Record
 
 RADIUS = 4  # stations, so the paper's U is 8
 SEARCHES = 20  # the time is shared as if among this many
-SMALL_COEFFICIENTS = 2_000  # a problem this small is searched whole from the start
 
 
 def improve(record: Record, clock: Clock, rng: np.random.Generator, searches: int | None) -> bool:

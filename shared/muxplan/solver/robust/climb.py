@@ -1,0 +1,41 @@
+"""A local search on the exact worst-case coverage."""
+
+import numpy as np
+
+from muxplan.arrays import Bools, Floats, Ints
+from muxplan.solver.clock import Clock
+from muxplan.solver.problem import Problem
+from muxplan.solver.robust.bands import Adversary
+
+
+def climb(problem: Problem, adversary: Adversary, levels: Ints, clock: Clock) -> Ints:
+    """Move one station at a time for as long as that helps, within the problem's limits."""
+    columns, levels = problem.rows.tocsc(), levels.copy()
+    erp_kw = problem.erp_kw(levels)
+    room, holds = problem.rows @ erp_kw - problem.rhs, adversary.holding(erp_kw)
+    best = _merit(problem, holds, levels, erp_kw)
+    station = unmoved = 0
+    while unmoved < len(levels) and clock.left_s:
+        span = slice(*columns.indptr[station : station + 2])
+        rows, column = columns.indices[span], columns.data[span]
+        unmoved += 1
+        for level, kw in enumerate(problem.levels_kw[station]):
+            moved, moved_kw, moved_holds = levels.copy(), erp_kw.copy(), holds.copy()
+            moved[station], moved_kw[station] = level, kw
+            moved_room = room[rows] + column * (kw - erp_kw[station])
+            moved_holds[rows] = adversary.survive(rows, moved_room, moved_kw)
+            merit = _merit(problem, moved_holds, moved, moved_kw)
+            if merit > best and problem.keeps_limits(moved, problem.covered(moved_kw)):
+                levels, erp_kw, holds, best, unmoved = moved, moved_kw, moved_holds, merit, 1
+                room = problem.rows @ erp_kw - problem.rhs
+        station = (station + 1) % len(levels)
+        clock.report("Planning for the worst case")
+    return levels
+
+
+def _merit(
+    problem: Problem, holds: Bools, levels: Ints, erp_kw: Floats
+) -> tuple[float, int, float]:
+    covered = np.zeros(len(problem.people), bool)
+    covered[problem.demand_of_row[holds]] = True
+    return problem.worth[covered].sum(), -(levels != problem.start).sum(), -erp_kw.sum()
