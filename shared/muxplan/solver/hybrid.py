@@ -29,7 +29,7 @@ STEPS_FOR_TIES = 40  # once the worth is proved, to find fewer changes or less p
 
 def bound_seconds(time_limit_s: float) -> float:
     """A short run is for the plan. A long one has found it early, and can spare a core."""
-    return time_limit_s * float(np.interp(time_limit_s, [10, 60], [0.25, 0.9]))
+    return time_limit_s * float(np.interp(time_limit_s, [10, 60], [0.5, 0.95]))
 
 
 class Hybrid:

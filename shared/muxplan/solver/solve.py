@@ -52,11 +52,10 @@ def solve(
         raise InputError(f"iterations: must be 0 or more, not {iterations}")
     if problem.max_changes is not None and problem.max_changes < 0:
         raise InputError(f"max_changes: must be 0 or more, not {problem.max_changes}")
-    if method != "hybrid":
-        pace = Pace(time_limit_s, stop, progress)
-        return _baseline(problem, method, pace, seed % 2**64, iterations, with_bound)
     warm_up()
     pace = Pace(time_limit_s, stop, progress)
+    if method != "hybrid":
+        return _baseline(problem, method, pace, seed % 2**64, iterations, with_bound)
     hybrid = Hybrid(Goal(problem), pace, seed=seed, iterations=iterations, with_bound=with_bound)
     return hybrid.run([nearest_levels(problem, erp_kw) for erp_kw in warm_starts])
 
