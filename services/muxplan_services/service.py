@@ -1,5 +1,6 @@
 """What every service shares: parts that keep going through outages, readiness, a clean stop."""
 
+import gc
 import os
 import signal
 import socket
@@ -86,6 +87,7 @@ class Service:
     def run(self) -> None:
         """Run until SIGTERM or Ctrl-C, then let each part finish what it holds."""
         self.every(health.BEAT_S, "beat", lambda: health.beat(self.db, self.name, self.instance))
+        gc.freeze()  # or each full collection walks every imported module, while a request waits
         with suppress(KeyboardInterrupt):
             signal.signal(signal.SIGTERM, signal.default_int_handler)
             for thread in self._threads:

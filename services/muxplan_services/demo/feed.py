@@ -18,6 +18,7 @@ from muxplan_services.settings import read_settings
 
 ROUND_S = 2  # one step of a work order is carried out in each
 READINGS_EVERY_S = 10
+STUDY_S = 2
 QUIET_S = 90  # with nothing to decide or to do, before the transmitter returns or fails again
 TROUBLED = STATION_TO_FAIL["demo"]
 
@@ -29,6 +30,8 @@ class Feed:
         self._path = f"/v1/networks/{self._project.network.name}"
         self._probes: Probes | None = None
         self._plan_id: int | None = None  # the last one that was approved
+        self._has_studied = False
+        self._wave: int | None = None  # the last one whose plan was asked for
         self._busy_at = time.monotonic()
         self._read_at = -float("inf")
 
@@ -42,8 +45,9 @@ class Feed:
         for plan in overview["under_way"]:
             if plan["state"] != "halted":
                 self._plan_id = plan["id"]
-        if self._carry_out_a_step() or overview["waiting"]:
+        if self._carry_out_a_step() or any(p["kind"] != "wave" for p in overview["waiting"]):
             self._busy_at = time.monotonic()
+        self._plan_the_migration(overview)
         if time.monotonic() > self._busy_at + QUIET_S:
             is_on_air = self._network().by_id()[TROUBLED].status == "on_air"
             self.set_status("off_air" if is_on_air else "on_air")
@@ -51,6 +55,18 @@ class Feed:
             self._probes = self._probes or Probes(self._project)
             self._post("measurements", self._probes.readings(self._network()))
             self._read_at = time.monotonic()
+
+    def _plan_the_migration(self, overview: Any) -> None:
+        """The outage comes first: the studies follow its plan, and the next wave its remedy."""
+        if overview["waiting"] and not self._has_studied:
+            for kind in ("waves", "order"):
+                self._post("studies", {"kind": kind, "time_limit_s": STUDY_S})
+            self._has_studied = True
+        elif self._has_studied and not (overview["waiting"] or overview["under_way"]):
+            wave = self._get(f"{self._path}/schedule")["next_wave"]
+            if wave not in (None, self._wave):
+                self._post("schedule/plan", None)
+                self._wave = wave
 
     def _carry_out_a_step(self) -> bool:
         if self._plan_id is None:
@@ -70,7 +86,7 @@ class Feed:
     def _get(self, path: str) -> Any:
         return self._api.get(path).raise_for_status().json()
 
-    def _post(self, kind: str, items: list[dict[str, Any]]) -> None:
+    def _post(self, kind: str, items: Any) -> None:
         self._api.post(f"{self._path}/{kind}", json=items).raise_for_status()
 
 
