@@ -114,7 +114,8 @@ def test_failed_sign_ins_are_slowed_whether_or_not_the_name_exists(db, name):
     with pytest.raises(Overloaded) as slowed:
         sign_in.with_password(db, name, PASSWORD)
     assert 32 < slowed.value.retry_after_s <= 64
-    assert len(audit.search(db, LOCAL, action="user.sign_in_failed").items) == 4
+    logged = audit.search(db, LOCAL, action="user.sign_in_failed").items
+    assert len(logged) == (4 if name == "approver" else 0)
 
 
 def test_bad_users_are_refused(db):

@@ -132,6 +132,18 @@ def test_a_way_back_that_had_to_wait_for_a_new_outage_is_offered_again(world):
     assert [changes(plan) for plan in world.plans(state="proposed")] == [{"west-spare": 0.1}]
 
 
+def test_a_derated_station_has_not_returned_just_because_it_is_set_lower(world):
+    world.post("west-main", available_erp_kw=0.3)
+    world.settle()
+    world.carry_out(world.plans()[0])
+    world.post("west-main", erp_kw=0.3)
+    world.settle()
+    assert (world.plans()[0].kind, len(world.incidents(open_only=True))) == ("incident", 1)
+    world.post("west-main", available_erp_kw=None, erp_kw=2)
+    world.settle()
+    assert changes(world.plans()[0]) == {"west-spare": 0.1}
+
+
 def test_closing_an_incident_makes_its_remedy_the_new_normal(world):
     world.carry_out(world.fail())
     incidents.close(world.db, ENGINEER, world.incidents()[0].id)

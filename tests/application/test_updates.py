@@ -80,6 +80,7 @@ def test_bad_items_are_each_named_and_nothing_is_stored(world):
         ({"erp_kw": True}, "erp_kw: yes or no"),
         ({"erp_kw": None}, "erp_kw"),
         ({"statuss": "off_air"}, "did you mean 'status'"),
+        ({"self": 1}, "unknown key 'self'"),
         ({"site": "a\0b"}, "site"),
         ({"site": "\ud800"}, "site"),
         ({"observed_at": "2026-01-05T12:00:00"}, "item 2, observed_at: .*timezone"),
@@ -120,7 +121,12 @@ def test_poison_messages_are_listed_and_the_next_is_handled(world):
 
 
 def test_only_an_admin_changes_a_limit_and_never_over_the_broker(world):
-    for values in ({"max_erp_kw": 9}, {"locked": True}, {"may_switch_off": True}):
+    for values in (
+        {"max_erp_kw": 9},
+        {"min_erp_kw": 0},
+        {"locked": True},
+        {"may_switch_off": True},
+    ):
         with pytest.raises(Forbidden, match=next(iter(values))):
             world.post("west-main", **values)
         assert not consume(world, 0, {"id": "west-main"} | values)

@@ -68,8 +68,9 @@ def _save_stations(
 ) -> None:
     history = {item.id: item.model_dump(mode="json") for item in found}
     after = change.after.by_id()
-    observed = stations.observed(session, row, history.keys() - change.observed.keys())
-    observed |= change.observed
+    observed = change.observed
+    if unobserved := history.keys() - observed.keys():
+        observed = observed | stations.observed(session, row, unobserved)
     entries = {
         key: stations.Entry(after.get(key), observed.get(key, {}), history.get(key))
         for key in history | change.observed
@@ -99,10 +100,11 @@ def _follow_up(
         return
     row.material_version = row.version
     stations.move_anchor(session, row)
-    kind = "predict" if new_area else "impact"
+    kind = "predict" if new_area or row.coverage is None else "impact"
     jobs.enqueue(session, row, kind, key=kind, trace_id=change.trace_id)
     lifecycle.supersede(session, row, f"The network changed: {summary}.")
-    if row.version == 1 or not (new_area or is_material(expected, change.after)):
+    is_explained = expected is not change.anchor and not is_material(expected, change.after)
+    if row.version == 1 or (is_explained and not new_area):
         return
     lifecycle.halt(session, row, f"the network changed: {summary}")
     if change.is_news:

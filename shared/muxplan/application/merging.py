@@ -89,31 +89,31 @@ class Merge:
             raise InputError(cause for _, cause in field_problems(error)) from None
 
     def _merged(self, old: Station | None, update: Update) -> Station:
+        if update.values.keys() - Station.model_fields.keys():
+            Station.model_validate(update.values)  # raises, with the nearest known key
         for name, value in update.values.items():
-            if isinstance(value, bool) and name in Station.model_fields.keys() - _FLAGS:
+            if isinstance(value, bool) and name not in _FLAGS:
                 raise InputError(f"{update.place}, {name}: yes or no is not a value for this")
         values = {name: v for name, v in update.values.items() if self._is_newest(update, name)}
         self.ignored += len(update.values) - len(values)
         if old is None:
-            station = self.network.settings.new_station(update.values | {"id": update.id})
-            stated = [name for name in LIMIT_FIELDS if update.values.get(name) not in (None, False)]
+            station = old = self.network.settings.new_station(update.values | {"id": update.id})
             # A station's first limits may come with it, but never over the broker.
-            limits = stated if self.actor == BROKER else []
+            if self.actor == BROKER:
+                unstated = update.values | {"id": update.id} | dict.fromkeys(LIMIT_FIELDS)
+                old = self.network.settings.new_station(unstated)
         else:
             station = old.changed(**values)
             if station.max_erp_kw != old.max_erp_kw and "assumed_limits" not in values:
                 station = station.changed(assumed_limits=False)
-            limits = [name for name in LIMIT_FIELDS if getattr(station, name) != getattr(old, name)]
-        if limits:
-            require(self.actor, "limits", f"{update.place}, {', '.join(sorted(limits))}")
+        if limits := changed_limits(old, station):
+            require(self.actor, "limits", f"{update.place}, {limits}")
         if update.observed_at and update.observed_at > self.received_at + CLOCK_SKEW:
             self.warnings.append(f"{update.place}: observed_at is in the future; check the clock")
         return station
 
     def _is_newest(self, update: Update, name: str) -> bool:
         """Also notes the observation, if it is the newest."""
-        if name not in Station.model_fields:
-            return True  # so that validation names it
         if name in LIMIT_FIELDS and not may(self.actor, "limits"):
             return True  # repeating a limit is harmless, but must not shut out an admin's change
         stamps = self.observed.setdefault(update.id, {})
@@ -138,6 +138,10 @@ class Merge:
     def _mark(self, update: Update, name: str) -> str:
         what: Any = update.values[name] if update.observed_at else (self.key, update.number)
         return digest_of(ascii(what).encode())[:8]
+
+
+def changed_limits(old: Station, new: Station) -> str:
+    return ", ".join(sorted(n for n in LIMIT_FIELDS if getattr(old, n) != getattr(new, n)))
 
 
 def described(place: str, error: ValidationError) -> list[str]:

@@ -1,18 +1,20 @@
 """Messages from the input topics. Each is either stored or kept as a dead letter."""
 
+import logging
 from datetime import UTC, datetime
 
 from pydantic_core import from_json
 
 from muxplan.application import audit, dead_letters, events, lookup, measurements, updates
 from muxplan.application.access import BROKER, Actor, require
-from muxplan.application.errors import Conflict, Refused
+from muxplan.application.errors import Conflict, Overloaded, Refused, Unavailable
 from muxplan.application.views import DeadLetterView
 from muxplan.errors import InputError
 from muxplan.store.database import Database, now
 from muxplan.store.tables import DeadLetterRow
 
 _SHAPE = '{"network": "NAME", "items": [...]}'
+log = logging.getLogger(__name__)
 
 
 def consume(
@@ -27,7 +29,11 @@ def consume(
     sent_at = min(sent_at or datetime.now(UTC), datetime.now(UTC))
     try:
         _store(db, topic, value or b"", sent_at, key)
-    except (InputError, Refused) as error:
+    except (Unavailable, Overloaded):
+        raise
+    except Exception as error:  # even a fault of ours must not hold up the messages behind it
+        if not isinstance(error, InputError | Refused):
+            log.exception("a message on %s could not be handled", topic)
         dead_letters.add(db, topic, value or b"", str(error), sent_at, key)
         return False
     return True

@@ -39,8 +39,9 @@ def with_password(db: Database, name: str, password: str) -> str:
         if user and is_right and not user.disabled:
             session.execute(delete(SignInRow).filter_by(name=key))
             return _open_session(session, user, "password")
-        # What was typed for an unknown name may well be a password.
-        audit.record(session, SYSTEM, "user.sign_in_failed", user.name if user else "unknown name")
+        # Not for unknown names: strangers could fill the log, and a name may be a stray password.
+        if user:
+            audit.record(session, SYSTEM, "user.sign_in_failed", user.name)
     raise Unauthenticated("the name or the password is wrong")
 
 

@@ -149,8 +149,9 @@ def has_failed(before: Station, after: Station | None) -> bool:
 def _share_given(station: Station) -> float:
     if station.status != "on_air" or station.erp_kw == 0:
         return 0
-    available_kw = station.available_erp_kw
-    return 1 if available_kw is None else min(1, available_kw / station.erp_kw)
+    # Against the nominal power too, or a plan that lowers a derated station would "mend" it.
+    wanted_kw, available_kw = max(station.erp_kw, station.nominal_erp_kw), station.available_erp_kw
+    return 1 if available_kw is None else min(1, available_kw / wanted_kw)
 
 
 def _of_this_burst(session: Session, row: NetworkRow, known: list[IncidentRow]) -> IncidentRow:

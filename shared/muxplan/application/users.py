@@ -30,7 +30,9 @@ def add(db: Database, actor: Actor, name: str, role: str, password: str | None =
         raise InputError(f"the name {name!r:.60} may hold only letters, digits and . @ + ' - _")
     values = {"name": name, "role": _role(role), "password_hash": _hash(password)}
     with db.transaction() as session:
-        user = session.scalar(insert(UserRow).on_conflict_do_nothing().returning(UserRow), [values])
+        user = session.scalar(
+            insert(UserRow).values(values).on_conflict_do_nothing().returning(UserRow)
+        )
         if user is None:
             raise Conflict(f"there is a user {name!r} already")
         audit.record(session, actor, "user.added", name, role=role)

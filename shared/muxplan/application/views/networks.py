@@ -9,6 +9,7 @@ from muxplan.planning.plan import Delta
 
 class NetworkView(View):
     name: str
+    generated: bool  # an example, not a real network
     version: int
     material_version: int  # a plan made before this version is stale
     stations: int

@@ -18,6 +18,7 @@ class NetworkRow(Row):
     name: Mapped[str] = mapped_column(unique=True)
     settings: Mapped[Json]
     area: Mapped[Json]  # the digests of its blobs
+    generated: Mapped[bool] = mapped_column(default=False)  # an example, not a real network
     updated_at: Mapped[Stamp]
     version: Mapped[int] = mapped_column(default=0)
     material_version: Mapped[int] = mapped_column(default=0)  # older plans are stale
