@@ -194,7 +194,8 @@ def test_a_station_that_is_late_halts_its_wave_and_is_planned_around(db):
     around = next(plan for plan in world.plans(state="proposed") if plan.kind == "stragglers")
     assert (around.gained, around.changes[0].erp_kw) == (VILLAGE, pytest.approx(ONE_DB_DOWN))
     assert world.schedule().next_wave == 2
-    assert [change.id for change in world.wave_plan().changes] == ["far"]
+    steps = world.wave_plan().steps
+    assert [(step.id, step.is_switch) for step in steps] == [("far", True), ("e", False)]
 
 
 def test_a_late_station_is_planned_around_even_if_its_whole_wave_was_late_first(db):

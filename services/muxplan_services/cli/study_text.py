@@ -47,12 +47,13 @@ def _migration(found: Migration) -> None:
         ["Wave", "Date", "Covered, no plan", "Covered", "Saved", "Lost", "Retune", "Mbit/s"],
         [
             (
-                *(w.wave, w.date, w.covered_unplanned, w.covered, w.covered - w.covered_unplanned),
+                *(w.wave, w.date, w.covered_unplanned, w.covered, w.saved),
                 *(w.lost, w.retune, round(w.capacity_mbps, 1)),
             )
             for w in found.waves
         ],
     )
+    print("Saved: viewers from before the migration who have service only through the plans, net.")
     causes = [
         c for c in found.waves[0].lost_by_cause if any(w.lost_by_cause[c] for w in found.waves)
     ]

@@ -1,6 +1,6 @@
 """Turns a study and its limits into the solver's Problem."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -69,9 +69,18 @@ def freedom_of(levels_kw: Sequence[Floats], kw: Floats, changes: int, tolerance:
 
 
 def build_model(
-    limits: Limits, max_changes: int, movable: Bools | None = None, *, exact: bool = False
+    limits: Limits,
+    max_changes: int,
+    movable: Bools | None = None,
+    *,
+    exact: bool = False,
+    wanted: Mapping[str, Bools] | None = None,
 ) -> Model:
-    """`movable` narrows the stations that a plan may change."""
+    """`movable` narrows the stations that a plan may change.
+
+    `wanted` narrows, for each multiplex, the points where a gain counts. The solver's count and
+    its bound then leave the other points out.
+    """
     study = limits.study
     airwaves, network = study.airwaves, study.network
     levels_kw = [
@@ -108,6 +117,10 @@ def build_model(
         power_limits=_power_limits(limits, columns),
         station_xy_km=KM_PER_DEGREE * np.column_stack([lon * np.cos(np.radians(lat[:1])), lat]),
     )
+    if wanted is not None:
+        for part, offset in zip(viewers, offsets, strict=False):
+            unwanted = np.flatnonzero(~wanted[part.audience.multiplex][part.point])
+            problem.protected[offset + unwanted] = True
     problem = replace(problem, loss_limits=_loss_limits(limits, problem, viewers))
     certain_people = sum(part.certain_people for part in viewers if part.audience.optimised)
     return Model(limits, problem, columns, certain_people, is_exact=not rows.slack.any())

@@ -66,9 +66,12 @@ class _Open(NamedTuple):
 
 
 class Trials:
-    def __init__(self, study: Study, settings: Sequence[Setting]) -> None:
+    def __init__(
+        self, study: Study, settings: Sequence[Setting], audiences: Sequence[Audience] = ()
+    ) -> None:
+        """`audiences`, in place of the study's, count only some of its people."""
         effects = [_effect(study, setting) for setting in settings]
-        self._open = [_open(audience, effects) for audience in study.airwaves.audiences]
+        self._open = [_open(each, effects) for each in audiences or study.airwaves.audiences]
         touched = [t for audience in self._open for t in audience.touched]
         # The links that one more change makes it work out again, on average.
         self.cost = sum(len(t.points) * len(t.tuning.kw) * len(t.effects) for t in touched) / max(

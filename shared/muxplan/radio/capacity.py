@@ -14,6 +14,7 @@ _P1_SAMPLES = 2048
 _LONGEST_FRAME_US = 250_000
 _SIGNALLING_CELLS = 2090  # L1-pre, and L1-post for one PLP in 64-QAM
 _INTERLEAVER_CELLS, _INTERLEAVER_BLOCKS = 2**19 + 2**15, 3
+_CARRIERS = {"1K": 853, "2K": 1705, "4K": 3409, "8K": 6913, "16K": 13921, "32K": 27841}
 # The P2 symbols of a frame, and the cells in each.
 _P2 = {
     "1K": (16, 558),
@@ -105,7 +106,9 @@ def _symbol_cells(fft: str, pattern: int) -> tuple[int, int]:
     """A combination outside the standard is scaled from 16K, which has every pattern."""
     if cells := _CELLS[fft][pattern]:
         return cells
-    normal, closing = (n * _points(fft) // _points("16K") for n in _symbol_cells("16K", pattern))
+    normal, closing = (
+        n * _CARRIERS[fft] // _CARRIERS["16K"] for n in _symbol_cells("16K", pattern)
+    )
     return normal, closing
 
 

@@ -78,7 +78,9 @@ def _audience(audience: Audience) -> MultiplexCoverage:
         probability[points] = served_share(received, tuning.receiver)
         cause[points] = _obstacle(received, tuning.receiver)
     cause[margin_db >= 0] = Cause.SERVED
-    cause[_served_by_turning(tunings, np.flatnonzero(margin_db < 0), size)] = Cause.AERIAL
+    for standard in {tuning.standard for tuning in tunings}:
+        alike = [tuning for tuning in tunings if tuning.standard == standard]
+        cause[_served_by_turning(alike, np.flatnonzero(margin_db < 0), size)] = Cause.AERIAL
     served = np.where(margin_db >= 0, audience.people, 0)
     return MultiplexCoverage(
         audience.optimised, served, cause, margin_db, cnir_db, server, channel_mhz, probability

@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session
 from muxplan.application import scenarios, schedules, studies
 from muxplan.application.errors import NotFound
 from muxplan.application.work.task import Commit, Interrupted, Task, patiently
-from muxplan.application.work.waves import normal_settings
+from muxplan.application.work.waves import origin_of
 from muxplan.errors import InputError
 from muxplan.network import Network, Value
 from muxplan.planning.levels import apply
@@ -97,7 +97,7 @@ class _Inquiry:
             self.inputs = studies.inputs(session, task.row, parameters)
             self.subjects = [self._subject(session, name) for name in studies.subjects(parameters)]
             self.schedule = session.get(ScheduleRow, task.row.id)
-            self.normal = normal_settings(session, task.row, self.subjects[-1][0])
+            self.origin = origin_of(session, task.row, self.subjects[-1][0])
 
     def answer(self) -> _Answer:
         live, request, stop, progress = (
@@ -161,7 +161,7 @@ class _Inquiry:
             study,
             waves,
             request.for_each_plan(),
-            normal=self.normal,
+            origin=self.origin,
             stop=task.stop,
             progress=self.progress,
         )

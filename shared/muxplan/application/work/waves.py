@@ -1,5 +1,6 @@
 """The jobs that plan a migration's next wave, and plan around stations that are late for theirs."""
 
+from collections import defaultdict
 from typing import Any
 
 from sqlalchemy.orm import Session
@@ -11,8 +12,6 @@ from muxplan.application.work.task import Commit, Task
 from muxplan.network import Network
 from muxplan.planning.migration.standing import Standing
 from muxplan.planning.migration.switchover import plan_switchover
-from muxplan.planning.migration.undoing import Normal
-from muxplan.planning.plan import Setting
 from muxplan.planning.request import Request
 from muxplan.store.database import now
 from muxplan.store.tables import Json, NetworkRow, ScheduleRow
@@ -24,7 +23,7 @@ def plan_next(task: Task) -> Commit:
     with task.db.transaction() as session:
         schedule = session.get_one(ScheduleRow, task.row.id)
         state, revision = _standing(session, task, schedule), schedule.revision
-        normal = normal_settings(session, task.row, task.network)
+        origin = origin_of(session, task.row, task.network)
     if (wave := state.next_wave) is None:
         return lambda session, row: _NO_RUN
     request, title = runs.complete(task, Request(ladder=False)), f"Wave {wave.number}"
@@ -32,7 +31,7 @@ def plan_next(task: Task) -> Commit:
     found = plan_switchover(
         eve,
         state.left[wave.number],
-        normal,
+        eve.with_network(origin, progress=task.progress),
         request,
         title=title,
         stop=task.stop,
@@ -66,20 +65,20 @@ def plan_around_stragglers(task: Task) -> Commit:
     return lambda session, row: offers.store_run(session, row, task, cause, request, found)
 
 
-def normal_settings(session: Session, row: NetworkRow, network: Network) -> Normal:
-    """What the migration's plans replaced, at stations that nobody has set anew since."""
+def origin_of(session: Session, row: NetworkRow, network: Network) -> Network:
+    """The network without what the migration's plans did, unless somebody has set that anew."""
     before: dict[tuple[str, str], Any] = {}
     after: dict[tuple[str, str], Any] = {}
     for step in schedules.steps_done(session, row):
-        for name in step["after"].keys() & {"erp_kw", "delay_us"}:
+        for name, value in step["after"].items():
             before.setdefault((step["station"], name), step["before"][name])
-            after[step["station"], name] = step["after"][name]
-    stations, normal = network.by_id(), dict[str, Setting]()
+            after[step["station"], name] = value
+    stations, back = network.by_id(), defaultdict[str, Json](dict)
     for (key, name), value in before.items():
         last, station = {name: after[key, name]}, stations.get(key)
         if station and last[name] != value and remedies.is_at(station, last, {name: value}):
-            normal[key] = normal.get(key, Setting(id=key)).changed(**{name: value})
-    return normal
+            back[key][name] = value
+    return network.with_stations(back)
 
 
 def _standing(session: Session, task: Task, schedule: ScheduleRow) -> Standing:

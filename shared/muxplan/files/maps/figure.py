@@ -49,7 +49,7 @@ class Sheet:
         legend = axes.legend(
             handles=handles, title=layer.title, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4
         )
-        legend.set_frame_on(False)
+        legend.set(frame_on=False, visible=bool(layer.legend))
         axes.set_title(title, loc="left", color=INK, parse_math=False)
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", bbox_inches="tight")

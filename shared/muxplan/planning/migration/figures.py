@@ -25,13 +25,13 @@ LOSS_CAUSES = (
 
 
 def count(
-    eve: Study, after: Study, unplanned_eve: Study, unplanned: Study
+    origin: Study, planned: tuple[Study, Study], unplanned: tuple[Study, Study]
 ) -> tuple[Figures, tuple[RegionFigures, ...]]:
-    """Each of the two courses, with plans and without, is compared with its own eve."""
-    population, names = eve.area.population, optimised(eve)
-    served_eve, served, plain_eve, plain = (
+    """Each pair is the network on the eve of the wave and after it."""
+    (eve, after), population, names = planned, origin.area.population, optimised(origin)
+    former, served_eve, served, plain_eve, plain = (
         np.array([served_people(study.airwaves, name) for name in names])
-        for study in (eve, after, unplanned_eve, unplanned)
+        for study in (origin, *planned, *unplanned)
     )
     lost = np.maximum(served_eve - served, 0)
     cause = np.array([after.coverage.multiplexes[name].cause for name in names])
@@ -49,6 +49,8 @@ def count(
             covered=total(served),
             lost_unplanned=total(np.maximum(plain_eve - plain, 0)),
             lost=total(lost),
+            without_service_unplanned=total(np.maximum(former - plain, 0)),
+            without_service=total(np.maximum(former - served, 0)),
             gained=total(np.maximum(served - served_eve, 0)),
             lost_by_cause={CAUSES[each]: total(lost * (cause == each)) for each in LOSS_CAUSES},
             retune=total(retune),

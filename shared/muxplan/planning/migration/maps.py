@@ -3,6 +3,8 @@
 import base64
 import io
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -11,6 +13,7 @@ from muxplan.arrays import Ints
 from muxplan.files.maps import layers
 from muxplan.files.maps.figure import Sheet
 from muxplan.files.maps.layers import Layer
+from muxplan.network import Station
 from muxplan.planning.migration.figures import LOSS_CAUSES
 from muxplan.planning.migration.results import WaveResult
 from muxplan.planning.migration.waves import Stage
@@ -20,16 +23,18 @@ from muxplan.radio.coverage import CAUSES, Coverage
 _SIZE = 820
 _CAUSE_COLOURS = ("#f6d98b", "#c1272d", "#222222", "#785ef0", "#e8750c", "#cc79a7")
 _WAVE_COLOURS = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#0072b2", "#d55e00")
-_WAVES_IN_LEGEND = 20
+
+
+class Picture(NamedTuple):
+    url: str  # a data URL, so that the report stays one file
+    legend: list[tuple[str, str]]  # label and colour
 
 
 class Maps:
-    """Each is a data URL, so that the report stays one file."""
-
     def __init__(self, area: Area) -> None:
         self._sheet = Sheet(area, _SIZE)
 
-    def schedule(self, waves: Sequence[WaveResult], first: Stage) -> str:
+    def schedule(self, waves: Sequence[WaveResult], first: Stage) -> Picture:
         """Each place in the colour of the wave in which its transmitter switches."""
         numbers = {
             move.id: number
@@ -41,11 +46,9 @@ class Maps:
         parts = first.before.multiplexes.values()
         classes = np.max([np.where(p.served, of_station[p.server], -1) for p in parts], axis=0)
         labels = [f"Wave {wave.wave}" for wave in waves]
-        layer = layers.categories("Switches in", classes, labels, _WAVE_COLOURS)
-        legend = layer.legend[:_WAVES_IN_LEGEND]
-        return _url(self._sheet.png(Layer(layer.title, layer.classes, layer.colours, legend)))
+        return self._drawn(layers.categories("", classes, labels, _WAVE_COLOURS))
 
-    def losses(self, stage: Stage) -> str:
+    def losses(self, stage: Stage) -> Picture:
         """Where several multiplexes change, the largest loss is shown."""
         before, after = _served(stage.before), _served(stage.planned)
         causes = [part.cause for part in stage.planned.multiplexes.values() if part.optimised]
@@ -57,22 +60,22 @@ class Maps:
         classes = np.select(conditions, list(range(len(conditions))), len(conditions))
         labels = [f"Lost: {CAUSES[each]}" for each in LOSS_CAUSES]
         labels += ["Gains service", "Keeps service", "Not served before"]
-        colours = (*_CAUSE_COLOURS, layers.BLUE, layers.PALE_BLUE, "#eceef0")
-        return self._drawn(layers.categories("", classes, labels, colours), stage, set())
+        colours = (*_CAUSE_COLOURS, layers.BLUE, layers.PALE_BLUE, "#f4f5f6")
+        return self._drawn(layers.categories("", classes, labels, colours))
 
-    def effect(self, wave: WaveResult, stage: Stage) -> str:
+    def effect(self, wave: WaveResult, stage: Stage) -> Picture:
         """What the power changes do, against switching with none."""
         change = (_served(stage.planned) - _served(stage.unplanned)).sum(axis=0)
         classes = np.select([change > 0, change < 0], [0, 1], 2)
         labels = ("Served only with the plan", "Served only without it", "No difference")
-        layer = layers.categories("", classes, labels, (layers.BLUE, layers.ORANGE, "#eceef0"))
-        return self._drawn(layer, stage, {departure.id for departure in wave.departures})
+        layer = layers.categories("", classes, labels, (layers.BLUE, layers.ORANGE, "#f4f5f6"))
+        marked = {departure.id for departure in wave.departures}
+        return self._drawn(layer, [each for each in stage.network.stations if each.id in marked])
 
-    def _drawn(self, layer: Layer, stage: Stage, marked: set[str]) -> str:
-        legend = tuple(layer.legend[number] for number in np.unique(layer.classes))
-        stations = [station for station in stage.network.stations if station.id in marked]
-        shown = Layer(layer.title, layer.classes, layer.colours, legend)
-        return _url(self._sheet.png(shown, stations=stations))
+    def _drawn(self, layer: Layer, stations: Sequence[Station] = ()) -> Picture:
+        """The page sets the legend, so that all maps have one size."""
+        png = self._sheet.png(replace(layer, legend=()), stations=stations)
+        return Picture(_url(png), [layer.legend[n] for n in np.unique(layer.classes) if n >= 0])
 
 
 def _served(coverage: Coverage) -> Ints:

@@ -85,4 +85,4 @@ def _when(wave: WaveResult) -> dict[str, Any]:
 
 def _figures(figures: Figures) -> dict[str, Any]:
     causes = {f"lost: {cause}": people for cause, people in figures.lost_by_cause.items()}
-    return figures.model_dump(include=_FIGURES) | causes
+    return figures.model_dump(include=_FIGURES) | {"saved": figures.saved} | causes

@@ -15,10 +15,16 @@ class Figures(Value):
     covered: int
     lost_unplanned: int
     lost: int  # served on the eve of the wave, and not after it
+    without_service_unplanned: int
+    without_service: int  # of the former viewers: those served before the migration
     gained: int
     lost_by_cause: dict[str, int]  # every cause, in a fixed order
     retune: int  # still served, but only on another channel or in the other standard
     capacity_mbps: float  # what a served viewer receives, on average
+
+    @property
+    def saved(self) -> int:
+        return self.without_service_unplanned - self.without_service
 
 
 class RegionFigures(Figures):
@@ -32,7 +38,7 @@ class Departure(Value):
     site: str
     normal_erp_kw: float
     erp_kw: float
-    contribution: int  # the people who would be lost, net, if it went back
+    contribution: int  # the former viewers who would be lost, net, if it went back
 
 
 class WaveResult(Figures):

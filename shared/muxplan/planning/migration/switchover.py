@@ -9,15 +9,14 @@ import numpy as np
 from muxplan.planning import wording
 from muxplan.planning.assess import coverable_people
 from muxplan.planning.delta import compare
-from muxplan.planning.levels import apply
 from muxplan.planning.limits import Limits
-from muxplan.planning.migration import undoing
+from muxplan.planning.migration import powers
+from muxplan.planning.migration.borders import within_borders
+from muxplan.planning.migration.powers import with_settings
 from muxplan.planning.migration.schedule import Changes
-from muxplan.planning.migration.undoing import Normal
 from muxplan.planning.plan import Change, Delta, LimitCheck, Move, Plan, Setting, StationPower, Step
-from muxplan.planning.proposal import Request, propose
+from muxplan.planning.request import Request
 from muxplan.planning.study import Study
-from muxplan.planning.trials import Trials
 from muxplan.radio.scorer import served_people
 from muxplan.runtime import Progress, no_progress
 
@@ -35,49 +34,49 @@ class Switchover:
 def plan_switchover(
     eve: Study,
     switches: Changes,
-    normal: Normal,
+    origin: Study,
     request: Request,
     *,
     title: str,
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> Switchover:
-    """Only stations that bear on the viewers whom the wave affects get a new power."""
+    """`origin` has the same stations, on the same date, as they were before the migration."""
     switched = eve.with_network(eve.network.with_stations(switches), progress=progress)
-    unplanned = _with(switched, undoing.ways_back(switched.network, normal))
-    start = _with(switched, undoing.due(switched, normal))
+    unplanned = with_settings(switched, powers.ways_back(switched, origin))
+    start = with_settings(switched, powers.due_back(switched, origin))
     if _covered(start) < _covered(unplanned):
         start = unplanned
-    found = propose(start, request, healthy=eve, stop=stop, progress=progress).plans[0]
+    lowered = within_borders(eve, start)
+    limits = Limits(start := with_settings(start, lowered))
+    settings = powers.regaining(limits, origin, request, stop, progress)
+    after = with_settings(start, settings)
     # A loss_weight below 1 can favour a plan that covers fewer.
-    steps = found.steps if found.covered >= _covered(unplanned) else ()
-    after = _with(start, [Setting.of(step) for step in steps])
+    if _covered(after) < min(_covered(start), _covered(unplanned)):
+        settings, after = [], start
 
-    away = [{s.id for s in undoing.ways_back(each.network, normal)} for each in (eve, after)]
+    away = [{way.id for way in powers.ways_back(each, origin)} for each in (eve, after)]
     undone = tuple(sorted(away[0] - away[1]))
-    ids = dict.fromkeys([*switches, *sorted(away[0]), *(step.id for step in steps)])
+    ids = dict.fromkeys([*switches, *sorted(away[0]), *(each.id for each in lowered + settings)])
     moves = list(_moves(eve, after, list(ids)))
+    checks = (c for c in limits.check(settings, after) if c.kind not in _OF_THE_STATE)
     delta = compare(eve.coverage, after.coverage, eve.area.population)
     rollout = _steps(eve, switched, moves)
-    powers = zip(eve.network.by_id(), eve.airwaves.kw, after.airwaves.kw, strict=True)
+    rows = zip(eve.network.by_id(), eve.airwaves.kw, after.airwaves.kw, strict=True)
     plan = Plan(
         **dict(delta),
         summary=_summary(title, moves, undone, delta),
         bound=max(delta.covered, coverable_people(Limits(switched))),
         optimal=False,
-        stations=tuple(StationPower(id=key, erp_kw_before=a, erp_kw=b) for key, a, b in powers),
-        phases=found.phases,
-        changes=_changes(switched, moves),
+        stations=tuple(StationPower(id=key, erp_kw_before=a, erp_kw=b) for key, a, b in rows),
+        phases=(),
+        changes=_changes(switched, moves, origin),
         steps=rollout,
         rollback=tuple(step.reversed() for step in reversed(rollout)),
-        limits=(*(c for c in found.limits if c.kind not in _OF_THE_STATE), *_checks(eve, after)),
+        limits=(*checks, *_checks(eve, after)),
         unknowns=wording.unknowns(after.network, moves),
     )
     return Switchover(plan, after, unplanned, undone)
-
-
-def _with(study: Study, settings: Sequence[Setting]) -> Study:
-    return study.with_network(apply(study.network, settings)) if settings else study
 
 
 def _covered(study: Study) -> int:
@@ -104,10 +103,10 @@ def _moves(eve: Study, after: Study, ids: Sequence[str]) -> Iterator[Move]:
         ).changed(**switch)
 
 
-def _changes(switched: Study, moves: Sequence[Move]) -> tuple[Change, ...]:
-    """A switch is given, so only its new power has a contribution."""
+def _changes(switched: Study, moves: Sequence[Move], origin: Study) -> tuple[Change, ...]:
+    """A switch is given, so only its new power has a contribution: in former viewers."""
     adjusted = [move for move in moves if move.is_adjusted]
-    trials = Trials(switched, [Setting.of(move) for move in adjusted])
+    trials = powers.for_former_viewers(switched, list(map(Setting.of, adjusted)), origin)
     everything = set(range(len(adjusted)))
     net = trials.outcome(everything).worth(1)
     worth = {m.id: net - trials.outcome(everything - {n}).worth(1) for n, m in enumerate(adjusted)}
@@ -122,7 +121,7 @@ def _steps(eve: Study, switched: Study, moves: Sequence[Move]) -> tuple[Step, ..
     before = {name: served_people(eve.airwaves, name) for name in eve.airwaves.tunings}
     steps, study = [], switched
     for stage in stages:
-        study = _with(study, [Setting.of(move) for move in stage if move.is_adjusted])
+        study = with_settings(study, [Setting.of(move) for move in stage if move.is_adjusted])
         losses = (people - served_people(study.airwaves, name) for name, people in before.items())
         lost = sum(int(np.maximum(loss, 0).sum()) for loss in losses)
         steps += [Step(**dict(move), lost=lost) for move in stage]
@@ -148,13 +147,13 @@ def _summary(title: str, moves: Sequence[Move], undone: Sequence[str], delta: De
     standards = " and ".join(sorted({move.standard for move in switches if move.standard}))
     adjusted = sum(move.is_adjusted and move.id not in undone for move in moves)
     actions = [f"switch {_counted(len(switches), 'transmitter')}{standards and f' to {standards}'}"]
-    actions += [f"adjust {adjusted}"] * bool(adjusted)
+    actions += [f"adjust the power of {adjusted}"] * bool(adjusted)
     actions += [f"undo {_counted(len(undone), 'temporary change')}"] * bool(undone)
     protected = f", and {delta.lost_protected:,} lose another multiplex" * bool(
         delta.lost_protected
     )
     return (
-        f"{title}: {', '.join(actions)}. "
+        f"{title}: {', '.join(actions)}; "
         f"{delta.lost:,} people lose service, {delta.gained:,} gain it{protected}."
     )
 

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 from muxplan.errors import InputError
 from muxplan.network import Network
-from muxplan.planning.migration import figures, undoing
+from muxplan.planning.migration import figures, powers
 from muxplan.planning.migration.results import Migration, WaveResult
 from muxplan.planning.migration.schedule import Wave, pending
 from muxplan.planning.migration.switchover import plan_switchover
-from muxplan.planning.migration.undoing import Normal
-from muxplan.planning.plan import Setting
-from muxplan.planning.proposal import Request
+from muxplan.planning.request import Request
 from muxplan.planning.study import Study
 from muxplan.radio.coverage import Coverage
 from muxplan.runtime import Progress, no_progress, part_of
@@ -33,30 +31,29 @@ def plan_waves(
     waves: Sequence[Wave],
     request: Request,
     *,
-    normal: Normal | None = None,
+    origin: Network | None = None,
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> tuple[Migration, list[Stage]]:
-    """`normal` is for a migration under way: the settings that earlier waves' plans replaced."""
+    """`origin` is for a migration under way: the network as it would be had it not begun."""
     if not waves:
         raise InputError("the schedule has no wave to plan")
     if not figures.optimised(study):
         raise InputError("no multiplex is optimised, so there are no viewers to plan for")
-    usual = {
-        s.id: Setting(id=s.id, erp_kw=s.erp_kw, delay_us=s.delay_us) for s in study.network.stations
-    }
-    normal = usual | dict(normal or {})
-    planned = plain = study
+    first = study.with_network(origin or study.network, progress=progress)
+    planned, plain = study, powers.with_settings(study, powers.ways_back(study, first))
     results, stages, modes = [], [], set(figures.capacities(study))
     for done, wave in enumerate(waves):
-        eve, plain_eve = (each.with_network(each.network, wave.date) for each in (planned, plain))
+        eve, plain_eve, first = (
+            s.with_network(s.network, wave.date) for s in (planned, plain, first)
+        )
         switches, title = pending(wave.entries, eve.network), f"Wave {wave.number}"
         report = part_of(progress, title, done, len(waves))
         found = plan_switchover(
-            eve, switches, normal, request, title=title, stop=stop, progress=report
+            eve, switches, first, request, title=title, stop=stop, progress=report
         )
         planned, plain = found.after, found.unplanned
-        total, regions = figures.count(eve, planned, plain_eve, plain)
+        total, regions = figures.count(first, (eve, planned), (plain_eve, plain))
         results.append(
             WaveResult(
                 **dict(total),
@@ -65,7 +62,7 @@ def plan_waves(
                 groups=wave.groups,
                 switched=len(switches),
                 undone=found.undone,
-                departures=undoing.departures(planned, normal),
+                departures=powers.departures(planned, first),
                 regions=regions,
                 plan=found.plan,
             )

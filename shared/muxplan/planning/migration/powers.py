@@ -1,0 +1,133 @@
+"""A wave's powers. They serve the former viewers: those who had service before the migration.
+
+Gains elsewhere are left to an ordinary search. So a change here has a reason that ends, and it is
+undone when that reason has passed.
+"""
+
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from muxplan.planning.assess import Assessor
+from muxplan.planning.incident import Scope
+from muxplan.planning.levels import apply, why_fixed
+from muxplan.planning.limits import Limits
+from muxplan.planning.migration.results import Departure
+from muxplan.planning.model import build_model
+from muxplan.planning.plan import Setting
+from muxplan.planning.request import Request
+from muxplan.planning.rollout import order_steps
+from muxplan.planning.selection import select
+from muxplan.planning.study import Study
+from muxplan.planning.trials import Trials
+from muxplan.planning.warm_up import warm_up
+from muxplan.radio.scorer import served_people
+from muxplan.runtime import Progress
+from muxplan.solver.solve import solve
+
+_SEARCH_SHARE = 0.85  # of the time limit; the rest is for recounting
+
+
+def with_settings(study: Study, settings: Sequence[Setting]) -> Study:
+    return study.with_network(apply(study.network, settings)) if settings else study
+
+
+def regaining(
+    limits: Limits,
+    origin: Study,
+    request: Request,
+    stop: threading.Event | None,
+    progress: Progress,
+) -> list[Setting]:
+    """The changes that win back most former viewers, in the order in which to make them."""
+    warm_up()
+    started, study, planning = time.monotonic(), limits.study, origin.network.settings.planning
+    max_changes = planning.max_changes if request.max_changes is None else request.max_changes
+    progress("Building the problem", 0)
+    if not max_changes or not (movable := Scope(limits, origin).powers).any():
+        return []
+    wanted = {name: served_people(origin.airwaves, name) > 0 for name in origin.airwaves.tunings}
+    model = build_model(limits, max_changes, movable, wanted=wanted)
+    search_s = (request.time_limit_s or planning.time_limit_s) * _SEARCH_SHARE
+    result = solve(
+        model.problem,
+        time_limit_s=max(search_s - (time.monotonic() - started), search_s / 4),
+        seed=request.seed,
+        with_bound=False,
+        stop=stop,
+        progress=lambda task, share: progress("Searching", share * _SEARCH_SHARE),
+    )
+    progress("Recounting the plan", _SEARCH_SHARE)
+    chosen = select(Assessor(limits), model.settings(result.erp_kw), [], max_changes).settings
+    trials = for_former_viewers(study, chosen, origin)
+    worth = trials.outcome(range(len(chosen))).worth(planning.loss_weight)
+    if worth <= 0 or worth < planning.min_gain:
+        return []
+    return [chosen[number] for number, _ in order_steps(trials, len(chosen))]
+
+
+def for_former_viewers(study: Study, settings: Sequence[Setting], origin: Study) -> Trials:
+    audiences = [
+        replace(each, people=each.people * (served_people(origin.airwaves, each.multiplex) > 0))
+        for each in study.airwaves.audiences
+    ]
+    return Trials(study, settings, audiences)
+
+
+def ways_back(study: Study, origin: Study) -> list[Setting]:
+    """For each station that is away from its normal settings and may return to them."""
+    ways = []
+    rows = study.network.stations, origin.network.stations, why_fixed(study.network)
+    for station, normal, reason in zip(*rows, strict=True):
+        names = (n for n in ("erp_kw", "delay_us") if getattr(station, n) != getattr(normal, n))
+        values = {name: getattr(normal, name) for name in names}
+        if values and not reason and normal.erp_kw <= max(station.max_erp_kw, station.erp_kw):
+            ways.append(Setting(id=station.id, **values))
+    return ways
+
+
+def due_back(study: Study, origin: Study) -> list[Setting]:
+    """The ways back that cost no former viewers, net, and break no limit.
+
+    They are tried all together, then channel by channel, then singly, because two changes that
+    only offset each other can be undone only together.
+    """
+    if not (ways := ways_back(study, origin)):
+        return []
+    trials, limits = for_former_viewers(study, ways, origin), Limits(study)
+    by_channel, stations = defaultdict(set), study.network.by_id()
+    for number, setting in enumerate(ways):
+        by_channel[stations[setting.id].centre_mhz].add(number)
+    everything = set(range(len(ways)))
+    groups = [everything, *by_channel.values(), *({number} for number in everything)]
+
+    def is_due(wider: set[int], chosen: set[int]) -> bool:
+        if trials.outcome(wider).worth(1) < trials.outcome(chosen).worth(1):
+            return False
+        checks = limits.check([], with_settings(study, [ways[number] for number in wider]))
+        return all(check.state != "broken" for check in checks)
+
+    chosen: set[int] = set()
+    while True:
+        options = (chosen | group for group in groups if not group <= chosen)
+        if (wider := next((each for each in options if is_due(each, chosen)), None)) is None:
+            return [ways[number] for number in sorted(chosen)]
+        chosen = wider
+
+
+def departures(study: Study, origin: Study) -> tuple[Departure, ...]:
+    ways, stations, normal = ways_back(study, origin), study.network.by_id(), origin.network.by_id()
+    trials = for_former_viewers(study, ways, origin)
+    found = (
+        Departure(
+            id=way.id,
+            site=stations[way.id].label,
+            normal_erp_kw=normal[way.id].erp_kw,
+            erp_kw=stations[way.id].erp_kw,
+            contribution=-round(trials.outcome([number]).worth(1)),
+        )
+        for number, way in enumerate(ways)
+    )
+    return tuple(sorted(found, key=lambda departure: -departure.contribution))
