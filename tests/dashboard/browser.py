@@ -1,0 +1,90 @@
+"""A real browser, which notes every request that a page tries to make."""
+
+import shutil
+from contextlib import contextmanager
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+PATIENCE_MS = 60_000
+
+
+class NoBrowser(Exception):
+    pass
+
+
+@contextmanager
+def chromium():
+    """The system's Chromium, or else the one that Playwright installed."""
+    with sync_playwright() as playwright:
+        found = [shutil.which("chromium"), playwright.chromium.executable_path]
+        path = next((path for path in found if path and Path(path).exists()), None)
+        if path is None:
+            raise NoBrowser("Chromium is not installed")
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        yield browser
+        browser.close()
+
+
+class Visitor:
+    """One person's browser window."""
+
+    def __init__(self, browser, url, width=1366, height=900, zone="Europe/Warsaw"):
+        self.url = url
+        self.context = browser.new_context(
+            viewport={"width": width, "height": height}, timezone_id=zone, base_url=url
+        )
+        self.context.set_default_timeout(PATIENCE_MS)
+        self.page = self.context.new_page()
+        self.strays = []  # requests to other hosts, whether sent or stopped by the page's policy
+        self.page.on("request", lambda request: self._note(request.url))
+        self.page.on("websocket", lambda socket: self._note(socket.url.replace("ws", "http", 1)))
+        self.page.on("console", self._note_refusal)
+
+    def _note(self, url):
+        if not url.startswith((f"{self.url}/", "data:", "blob:")):
+            self.strays.append(url)
+
+    def _note_refusal(self, message):
+        if "Content Security Policy" in message.text:
+            self.strays.append(message.text)
+
+    def sign_in(self, name, secret, path="/"):
+        self.page.goto(path)
+        self.page.get_by_label("User name").fill(name)
+        self.page.get_by_label("Password").fill(secret)
+        self.press("Sign in")
+        return self
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name, exact=True)
+
+    def press(self, name):
+        self.button(name).click()
+
+    def sees(self, text):
+        self.page.get_by_text(text).filter(visible=True).first.wait_for()
+
+    def settle(self):
+        """Wait until the page has been drawn to its end."""
+        self.page.locator('[data-test-script-state="notRunning"]').wait_for()
+
+    def open(self, title):
+        self.page.get_by_test_id("stSidebarNav").get_by_role("link", name=title).click()
+        self.page.wait_for_function("title => document.title.startsWith(title)", arg=title)
+        self.page.locator("h1").filter(
+            has_text="Plan" if title == "Plan review" else title
+        ).wait_for()
+        self.settle()
+
+    def text(self):
+        self.settle()
+        return self.page.get_by_test_id("stMain").inner_text()
+
+    def map(self):
+        return self.page.get_by_role("img", name="Map.").first
+
+    def download(self, label):
+        with self.page.expect_download() as started:
+            self.page.get_by_role("button", name=label).first.click()
+        return Path(started.value.path()).read_bytes()

@@ -1,0 +1,311 @@
+"""The dashboard in a real browser, through the real processes. The tests share one stack."""
+
+import csv
+import io
+import json
+import os
+import re
+import signal
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import openpyxl
+import pytest
+from PIL import Image
+from playwright.sync_api import expect
+
+from muxplan.application import access, networks, users
+from muxplan.files.example import STATION_TO_FAIL, write_example
+from tests.dashboard.browser import PATIENCE_MS, Visitor
+from tests.dashboard.provider import provider
+from tests.services.stack import eventually
+
+FAILING = STATION_TO_FAIL["small"]
+PAGES = ("Overview", "Plan review", "Network", "Measurements", "Data", "History")
+CHANGING = (
+    "Approve",
+    "Reject",
+    "Edit",
+    "Roll back",
+    "Search for gains",
+    "Close the incident",
+    "Fit corrections now",
+    "Confirm",
+)
+
+expect.set_options(timeout=PATIENCE_MS)
+
+
+@pytest.fixture
+def enter(stack, browser):
+    """Signs somebody in. Whatever they do, no page may fail or ask another host for anything."""
+    visitors = []
+
+    def as_user(role, path="/", secret=None):
+        stack.token(role)
+        visitors.append(Visitor(browser, stack.dashboard_url))
+        return visitors[-1].sign_in(role, secret or stack.password(role), path)
+
+    yield as_user
+    texts = [visitor.page.inner_text("body") for visitor in visitors]
+    for visitor in visitors:
+        visitor.context.close()
+    assert [url for visitor in visitors for url in visitor.strays] == []
+    assert not any("page failed" in text for text in texts)
+
+
+def outage(stack, name, *updates):
+    """A network of its own, with a failed station and a plan for it."""
+    stack.import_example(name)
+    stack.update(name, {"id": FAILING, "status": "off_air"}, *updates)
+    return stack.waiting_plan(name, 150)
+
+
+def stored(stack, plan):
+    return stack.get(f"/v1/plans/{plan['id']}")
+
+
+def upload(visitor, *files):
+    sent = [{"name": name, "mimeType": "text/plain", "buffer": data} for name, data in files]
+    visitor.page.locator("input[type=file]").set_input_files(sent)
+
+
+def colours_on(locator):
+    """The counts of clearly blue and of clearly orange pixels."""
+    picture = Image.open(io.BytesIO(locator.screenshot())).convert("RGB")
+    red, _, blue = np.asarray(picture, int).transpose(2, 0, 1)
+    return (blue > red + 110).sum(), (red > blue + 150).sum()
+
+
+def test_with_no_network_the_data_page_leads_the_way(stack, enter, tmp_path):
+    engineer = enter("engineer")
+    engineer.sees("There is no network yet")
+    engineer.page.get_by_role("link", name="Load a network").click()
+    engineer.sees("Make a project")
+    folder = write_example(tmp_path).parent
+    upload(engineer, ("network.toml", (folder / "network.toml").read_bytes()))
+    engineer.sees("'stations.csv' is not among the uploaded files")
+    upload(engineer, *((p.name, p.read_bytes()) for p in folder.iterdir() if p.suffix != ".toml"))
+    engineer.sees("How the project was understood")
+    assert networks.list_networks(stack.db, access.LOCAL) == []
+
+    engineer.press("Confirm")
+
+    engineer.sees("Stored: version 1 of example")
+    for title, advice in {
+        "Plan review": "No plan yet",
+        "Measurements": "No measurements yet",
+    }.items():
+        engineer.open(title)
+        engineer.sees(advice)
+
+
+def test_an_outage_is_seen_approved_and_still_approved_after_a_restart(stack, enter):
+    stack.import_example("outage")
+    approver = enter("approver", "/?network=outage")
+    approver.sees("No open incident")
+    heading = approver.page.get_by_role("heading", name="In progress")
+    position = heading.bounding_box()
+
+    stack.update("outage", {"id": FAILING, "status": "off_air"})
+    plan = stack.waiting_plan("outage")
+
+    approver.sees(plan["summary"])  # with no reload
+    approver.sees(re.compile(r"[1-9][\d,]* viewers affected"))
+    assert heading.bounding_box() == position
+    approver.page.get_by_role("link", name=f"Review plan {plan['id']}").click()
+    approver.sees("Limits checked")
+    shown = approver.text()
+    assert f"Gain service\n{plan['gained']:,}" in shown and re.search(r"\d:\d\d CES?T", shown)
+    assert all(change["site"] in shown for change in plan["changes"])
+    eventually(lambda: colours_on(approver.map())[0] > 20)
+
+    approver.press("Approve")
+    approver.sees("Approve this plan?")
+    assert stored(stack, plan)["state"] == "proposed"
+    approver.page.get_by_text("Set a maintenance window").click()
+    approver.sees("Until (CE")
+    approver.press("Confirm approval")
+    approver.sees("Approved by approver")
+
+    start = datetime.fromisoformat(stored(stack, plan)["window_start"])
+    assert timedelta(minutes=-5) < start - datetime.now(UTC) <= timedelta(hours=1)
+    approver.page.get_by_role("button", name="Work order").click()
+    order = json.loads(approver.download("JSON"))
+    assert [step["station"] for step in order["steps"]] == [step["id"] for step in plan["steps"]]
+    first = order["steps"][0]
+    link = approver.page.url
+    approver.page.goto("about:blank")
+    stack.restart()
+    approver.page.goto(link)
+    approver.sees("Approved by approver")
+    assert approver.button("Approve").count() == 0
+    stack.update("outage", {"id": first["station"], **first["after"]})
+    approver.sees(re.compile(r"Done \d"))
+
+
+def test_a_shared_link_survives_signing_in_by_token_and_a_reload(stack, enter):
+    plan = outage(stack, "shared")
+    viewer = enter("viewer", f"/plan?id={plan['id']}", secret=stack.token("viewer"))
+    viewer.sees(plan["summary"])
+    viewer.page.reload()
+    viewer.sees(plan["summary"])
+    assert "muxplan_session" not in viewer.page.evaluate("document.cookie")
+    viewer.press("Sign out")
+    viewer.page.goto(f"/plan?id={plan['id']}")
+    expect(viewer.button("Sign in")).to_be_visible()
+
+
+def test_a_plan_that_goes_stale_on_screen_loses_its_buttons_and_is_not_swapped(stack, enter):
+    plan = outage(stack, "stale")
+    approver = enter("approver", f"/plan?id={plan['id']}")
+    approver.press("Approve")
+    expect(approver.button("Confirm approval")).to_be_visible()
+
+    stack.update("stale", {"id": "main-1", "available_erp_kw": 0.2})
+
+    approver.sees("can no longer be approved")
+    expect(approver.page.get_by_role("button", name="Approv")).to_have_count(0)
+    newer = stack.waiting_plan("stale")
+    assert approver.text().startswith(f"Plan {plan['id']}\n")
+    approver.page.get_by_role("link", name="Go to the newest plan").click()
+    expect(approver.page.locator("h1")).to_have_text(f"Plan {newer['id']}")
+
+
+def test_an_edit_is_scored_again_and_a_colleague_rejects_it_with_a_reason(stack, enter):
+    plan = outage(stack, "edited")
+    admin = enter("admin", f"/plan?id={plan['id']}")
+    admin.press("Edit")
+    admin.page.get_by_text("Keep", exact=True).first.click()
+    admin.press("Score again")
+    admin.sees("a colleague must approve it")
+    expect(admin.button("Approve")).to_have_count(0)
+    [edit] = (found for found in stack.get("/v1/networks/edited/plans") if found["edited_by"])
+    assert {c["id"] for c in edit["changes"]} == {c["id"] for c in plan["changes"][1:]}
+
+    approver = enter("approver", f"/plan?id={edit['id']}")
+    approver.press("Reject")
+    approver.press("Confirm rejection")
+    approver.sees("Give a reason")
+    approver.page.get_by_label("Reason").fill("Crews are *away*")
+    approver.press("Confirm rejection")
+    admin.sees("Reason: Crews are *away*")
+    assert stored(stack, edit)["state"] == "rejected"
+
+
+def test_the_server_refuses_a_button_that_outlived_its_role(stack, enter):
+    plan = outage(stack, "demoted")
+    approver = enter("approver", f"/plan?id={plan['id']}")
+    approver.press("Reject")
+    approver.page.get_by_label("Reason").fill("No")
+    # The page is cut off from its refresh, as if the click had come first.
+    approver.page.evaluate("for (let id = setInterval(() => {}); id; id--) clearInterval(id)")
+    users.change(stack.db, access.LOCAL, "approver", role="viewer")
+    try:
+        approver.press("Confirm rejection")
+        approver.sees("Only a user with the role approver or admin")
+    finally:
+        users.change(stack.db, access.LOCAL, "approver", role="approver")
+    assert stored(stack, plan)["state"] == "proposed"
+
+
+def test_an_upload_shows_its_reading_and_its_changes_before_anything_is_stored(stack, enter):
+    stack.import_example("uploaded")
+
+    def delay_us():
+        return networks.get(stack.db, access.LOCAL, "uploaded").by_id()["main-1"].delay_us
+
+    engineer = enter("engineer", "/data?network=uploaded")
+    upload(engineer, ("bad.csv", b"id,erp_kw\nmain-1,high\n"))
+    engineer.sees(re.compile("bad.csv.*row 2.*erp_kw"))
+    upload(engineer, ("good.csv", "ID;Delay (µs)\nmain-1;12,5\n".encode("cp1252")))
+    engineer.sees("→ 12.5")
+    assert "Delay (µs)\tdelay_us" in engineer.text() and delay_us() != 12.5
+    engineer.press("Confirm")
+    engineer.sees("Stored: 1 station changed")
+    assert delay_us() == 12.5
+
+    engineer.page.get_by_test_id("stMain").get_by_text("Measurements", exact=True).click()
+    engineer.sees("File of measurements")
+    station = networks.get(stack.db, access.LOCAL, "uploaded").by_id()["main-1"]
+    row = f"van,2026-01-05T10:00Z,{station.lat + 0.05},{station.lon},{station.channel},71\n"
+    upload(
+        engineer,
+        ("drive.csv", f"probe,observed_at,lat,lon,channel,field_dbuvm\n{row * 2}".encode()),
+    )
+    engineer.press("Confirm")
+    engineer.sees("Stored: 1 reading")
+
+
+def test_a_click_on_the_map_explains_that_place(stack, enter):
+    stack.import_example("clicked")
+    viewer = enter("viewer", "/network?network=clicked")
+    viewer.map().click()
+    viewer.sees(re.compile(r"is (not )?served[.:]"))
+    population = networks.area(stack.db, access.LOCAL, "clicked").population
+    for name, degrees in {"lat": population.lat, "lon": population.lon}.items():
+        clicked = float(re.search(f"{name}=([-\\d.]+)", viewer.page.url)[1])
+        assert clicked == pytest.approx((degrees.min() + degrees.max()) / 2, abs=0.01)
+
+
+def test_a_viewer_sees_names_as_text_and_no_button_that_changes_anything(stack, enter):
+    with provider() as bystander:
+        name = f"=1+1 <b>x</b> ![x]({bystander.url}/a) <img src={bystander.url}/b>"
+        stack.import_example("names")
+        stations = networks.get(stack.db, access.LOCAL, "names").stations
+        stack.update("names", *({"id": station.id, "site": name} for station in stations))
+        stack.update("names", {"id": FAILING, "status": "off_air"})
+        stack.waiting_plan("names")
+        lat, lon = stations[0].lat + 0.05, stations[0].lon
+        reading = {"probe": name, "lat": lat, "lon": lon, "channel": stations[0].channel}
+        reading |= {"observed_at": datetime.now(UTC).isoformat(), "field_dbuvm": 70}
+        stack.client("engineer").post(
+            "/v1/networks/names/measurements", json=[reading]
+        ).raise_for_status()
+
+        viewer = enter("viewer", "/?network=names")
+        for title in PAGES:
+            viewer.open(title)
+            if title in ("Overview", "Plan review", "History"):
+                viewer.sees(name)
+            assert "page failed" not in viewer.text()
+            assert [label for label in CHANGING if viewer.button(label).count()] == []
+            assert viewer.page.locator("input[type=file], b:text-is('x')").count() == 0
+
+        viewer.page.goto(f"/network?network=names&lat={stations[0].lat}&lon={stations[0].lon}")
+        viewer.sees(f"face {name}")
+        assert name in tooltip(viewer)
+        viewer.page.get_by_label("Search", exact=True).fill(FAILING)
+        viewer.page.keyboard.press("Enter")
+        viewer.sees("status: on_air → off_air")
+        table = csv.DictReader(io.StringIO(viewer.download("CSV").decode("utf-8-sig")))
+        assert {row["site"] for row in table} == {f"'{name}"}
+        sheet = openpyxl.load_workbook(io.BytesIO(viewer.download("XLSX"))).active
+        assert {c.data_type for row in sheet for c in row if "1+1" in str(c.value)} == {"s"}
+    assert bystander.paths == []
+
+
+def tooltip(visitor):
+    """Sweep the pointer over the map until it meets a station."""
+    return visitor.map().evaluate("""canvas => {
+        const box = canvas.getBoundingClientRect(), tip = canvas.parentNode.querySelector(".tip");
+        for (let y = box.top; y < box.bottom && tip.hidden; y += 8)
+            for (let x = box.left; x < box.right && tip.hidden; x += 8)
+                canvas.dispatchEvent(new PointerEvent("pointermove", { clientX: x, clientY: y }));
+        return tip.innerText;
+    }""")
+
+
+def test_the_overview_warns_while_a_service_is_down(stack, enter):
+    stack.import_example("down")
+    viewer = enter("viewer", "/?network=down")
+    viewer.sees("All services are running")
+    relay = stack.pid("relay")
+    os.kill(relay, signal.SIGSTOP)
+    try:
+        stack.sql(
+            "UPDATE service_heartbeats SET seen_at = now() - interval '1 h' WHERE name = 'relay'"
+        )
+        viewer.sees("The relay service is down")
+    finally:
+        os.kill(relay, signal.SIGCONT)
