@@ -10,7 +10,7 @@ from benchmarks.support import print_table, reference_dir, run_muxplan
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-dir", help="Reuse this folder's predictions, and so run warm.")
-    parser.add_argument("--time-limit", help="Seconds for each wave; by default the project's.")
+    parser.add_argument("--time-limit", help="Seconds for each wave.")
     parser.add_argument("--out", help="Keep the report in this folder.")
     arguments = parser.parse_args()
     data = reference_dir() / "data" / "poland"

@@ -33,10 +33,11 @@ def show(result: Value, as_json: bool) -> None:
 
 
 @singledispatch
-def _print(plan: Plan) -> None:
-    planning_text.print_solution(plan, [])
+def _print(result: Value) -> None:
+    raise TypeError(f"{type(result).__name__} is not the result of a study")
 
 
+_print.register(Plan, lambda plan: planning_text.print_solution(plan, []))
 _print.register(Tradeoff, planning_text.print_tradeoff)
 
 

@@ -19,7 +19,7 @@ from muxplan.planning.study import Study
 from muxplan.planning.what_if.requests import OrderRequest
 from muxplan.runtime import Progress, no_progress
 
-EXACT_GROUPS = 7
+EXACT_GROUPS, MAX_GROUPS = 7, 300
 _RESTARTS = 30
 
 # For each group, the index of its date.
@@ -101,6 +101,8 @@ class _Search:
     ) -> None:
         self.waves, self.crews, self.has_time = waves, crews, has_time
         self.groups = list(_groups(study.network, waves, keep_whole=crews is None))
+        if len(self.groups) > MAX_GROUPS:
+            raise InputError(f"at most {MAX_GROUPS} groups can be ordered; name regions instead")
         changes = [group.changes for group in self.groups]
         self.states = States(study, changes, no_progress)
         self.share_dates = {row.date for row in study.network.settings.receivers.shares if row.date}

@@ -15,6 +15,9 @@ from muxplan.planning.study import Study
 from muxplan.radio.coverage import Coverage
 from muxplan.runtime import Progress, no_progress, part_of
 
+# With no time limit given, the waves share this much.
+SEARCH_S, LEAST_SEARCH_S = 60, 5
+
 
 @dataclass(frozen=True, eq=False)
 class Stage:
@@ -40,6 +43,10 @@ def plan_waves(
         raise InputError("the schedule has no wave to plan")
     if not figures.optimised(study):
         raise InputError("no multiplex is optimised, so there are no viewers to plan for")
+    if request.time_limit_s is None:
+        share_s = max(SEARCH_S / len(waves), LEAST_SEARCH_S)
+        usual_s = study.network.settings.planning.time_limit_s
+        request = request.changed(time_limit_s=min(usual_s, share_s))
     first = study.with_network(origin or study.network, progress=progress)
     planned, plain = study, powers.with_settings(study, powers.ways_back(study, first))
     results, stages, modes = [], [], set(figures.capacities(study))

@@ -35,7 +35,7 @@ def compare_modes(study: Study, request: ModesRequest, progress: Progress = no_p
         has_noise = mode.noise_dbuvm is not None
         candidates.setdefault(label, mode if has_noise else mode.changed(noise_dbuvm=noise_dbuvm))
     widths = [bandwidth_mhz(s.frequency_mhz) for s in network.stations if s.multiplex == name]
-    portable, found = network.settings.reception.aerial == "portable", []
+    portable, found = network.settings.reception.aerial == "portable", list[ModeResult]()
     for label, mode in candidates.items():
         progress("Scoring modes", len(found) / len(candidates))
         trial = study.with_network(_all_in(network, name, mode))

@@ -31,7 +31,8 @@ def varied(network: Network, variant: Variant) -> Network:
         key = str(item.get("id"))
         try:
             old: Station | None = stations.get(key)
-            stations[key] = old.changed(**item) if old else settings.new_station(item)
+            is_change = item.keys() <= Station.model_fields.keys()  # else a key is refused
+            stations[key] = old.changed(**item) if old and is_change else settings.new_station(item)
         except ValidationError as error:
             place = f"item {number} (station {key!r:.60}{', which is new' * (old is None)})"
             problems += [f"{place}, {name}: {cause}" for name, cause in field_problems(error)]
