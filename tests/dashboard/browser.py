@@ -7,6 +7,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 PATIENCE_MS = 60_000
+CHART = "[data-testid=stVegaLiteChart] :is(svg, canvas).marks"
 
 
 class NoBrowser(Exception):
@@ -80,6 +81,11 @@ class Visitor:
     def text(self):
         self.settle()
         return self.page.get_by_test_id("stMain").inner_text()
+
+    def has_failed(self):
+        """On the server, or in drawing the page."""
+        apology = self.page.get_by_text("page failed")
+        return apology.or_(self.page.get_by_test_id("stException")).count() > 0
 
     def map(self):
         return self.page.get_by_role("img", name="Map.").first

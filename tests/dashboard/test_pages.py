@@ -14,14 +14,14 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from muxplan.application import access, networks, users
+from muxplan.application import access, networks, studies, users
 from muxplan.files.example import STATION_TO_FAIL, write_example
-from tests.dashboard.browser import PATIENCE_MS, Visitor
+from tests.dashboard.browser import CHART, PATIENCE_MS, Visitor
 from tests.dashboard.provider import provider
 from tests.services.stack import eventually
 
 FAILING = STATION_TO_FAIL["small"]
-PAGES = ("Overview", "Plan review", "Network", "Measurements", "Data", "History")
+PAGES = ("Overview", "Plan review", "Network", "Measurements", "Migration", "Data", "History")
 CHANGING = (
     "Approve",
     "Reject",
@@ -31,6 +31,7 @@ CHANGING = (
     "Close the incident",
     "Fit corrections now",
     "Confirm",
+    "Study every wave",
 )
 
 expect.set_options(timeout=PATIENCE_MS)
@@ -47,16 +48,16 @@ def enter(stack, browser):
         return visitors[-1].sign_in(role, secret or stack.password(role), path)
 
     yield as_user
-    texts = [visitor.page.inner_text("body") for visitor in visitors]
+    failed = [visitor.page.url for visitor in visitors if visitor.has_failed()]
     for visitor in visitors:
         visitor.context.close()
     assert [url for visitor in visitors for url in visitor.strays] == []
-    assert not any("page failed" in text for text in texts)
+    assert failed == []
 
 
 def outage(stack, name, *updates):
     """A network of its own, with a failed station and a plan for it."""
-    stack.import_example(name)
+    stack.import_example(name, time_limit_s=1)
     stack.update(name, {"id": FAILING, "status": "off_air"}, *updates)
     return stack.waiting_plan(name, 150)
 
@@ -118,7 +119,7 @@ def test_an_outage_is_seen_approved_and_still_approved_after_a_restart(stack, en
     shown = approver.text()
     assert f"Gain service\n{plan['gained']:,}" in shown and re.search(r"\d:\d\d CES?T", shown)
     assert all(change["site"] in shown for change in plan["changes"])
-    eventually(lambda: colours_on(approver.map())[0] > 20)
+    eventually(lambda: colours_on(approver.map())[0] > 100)
 
     approver.press("Approve")
     approver.sees("Approve this plan?")
@@ -268,7 +269,9 @@ def test_a_viewer_sees_names_as_text_and_no_button_that_changes_anything(stack, 
             viewer.open(title)
             if title in ("Overview", "Plan review", "History"):
                 viewer.sees(name)
-            assert "page failed" not in viewer.text()
+            if title in ("Overview", "Measurements"):
+                viewer.page.locator(CHART).first.wait_for()
+            assert not viewer.has_failed()
             assert [label for label in CHANGING if viewer.button(label).count()] == []
             assert viewer.page.locator("input[type=file], b:text-is('x')").count() == 0
 
@@ -294,6 +297,29 @@ def tooltip(visitor):
                 canvas.dispatchEvent(new PointerEvent("pointermove", { clientX: x, clientY: y }));
         return tip.innerText;
     }""")
+
+
+def test_a_migration_is_studied_and_a_scenario_compared_with_what_is_live(stack, enter):
+    stack.import_example("waves", time_limit_s=0.5)
+    engineer = enter("engineer", "/migration?network=waves")
+    engineer.sees("Wave 1, next")
+    engineer.press("Study every wave")
+    engineer.sees("Losses by cause")
+    study = studies.latest(stack.db, access.LOCAL, "waves", "waves")
+    assert all(f"\t{wave['retune']:,}\t" in engineer.text() for wave in study.result["waves"])
+    assert engineer.download("Report").lower().startswith(b"<!doctype html")
+
+    engineer.page.get_by_role("tab", name="Scenarios").click()
+    engineer.press("New scenario")
+    engineer.page.get_by_label("Name").fill("*dark*")
+    engineer.press("Create")
+    engineer.press("Change a scenario")
+    upload(engineer, ("off.csv", f"id,status\n{FAILING},off_air\n".encode()))
+    engineer.press("Change the stations")
+    engineer.press("Compare")
+    engineer.sees(re.compile(r"to \*dark\*: [\d,]+ gain service, [1-9][\d,]* lose it"))
+    eventually(lambda: colours_on(engineer.map())[1] > 400)
+    assert networks.get(stack.db, access.LOCAL, "waves").by_id()[FAILING].status == "on_air"
 
 
 def test_the_overview_warns_while_a_service_is_down(stack, enter):

@@ -107,6 +107,13 @@ def test_a_pictures_colours_are_those_of_its_legend():
     assert shown[3, 3] == 0
 
 
+def test_a_few_homes_that_lose_service_do_not_look_like_a_blackout():
+    layer = layers.change(np.array([-100, -2, 0]), np.array([100, 100, 100]))
+    names = {colour: label for label, colour in layer.legend}
+    shown = [names[layer.colours[n]] for n in layer.classes]
+    assert shown == ["Loses service", "Under half lose", "No change"]
+
+
 # Machado, Oliveira and Fernandes (2009), at full severity, for linear RGB.
 DEFICIENCIES = {
     "protanopia": [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
@@ -118,8 +125,12 @@ DEFICIENCIES = {
 @pytest.mark.parametrize("deficiency", DEFICIENCIES)
 def test_a_legends_colours_stay_apart_with_colour_blindness(deficiency):
     few = np.arange(len(CAUSES))
-    scales = [layers.margin(few), layers.probability(few), layers.change(few)]
-    for layer in [*scales, layers.served(few, few * 0 + 2), layers.causes(few, CAUSES)]:
+    scales = [layers.margin(few), layers.probability(few), layers.change(few - 3, 6)]
+    for layer in [
+        *scales,
+        layers.served(few + 4 * (few > 0), few * 0 + 10),
+        layers.causes(few, CAUSES),
+    ]:
         linear = (np.array([ImageColor.getrgb(c) for _, c in layer.legend]) / 255) ** 2.2
         seen = 255 * np.clip(linear @ np.array(DEFICIENCIES[deficiency]).T, 0, 1) ** (1 / 2.2)
         nearest = min(np.linalg.norm(a - b) for a, b in itertools.combinations(seen, 2))

@@ -3,7 +3,10 @@
 
 const INK = "#1c2733";
 const TRIANGLE = "M0-5L5 4H-5Z";
+const DISC = "M-5 0A5 5 0 1 0 5 0A5 5 0 1 0-5 0Z";
 const SYMBOLS = {
+  gain: { path: DISC, fill: "#0b5cab38", edge: "#0b5cab", name: "People who gain" },
+  loss: { path: DISC, fill: "#e8750c50", edge: "#a63603", name: "People who lose" },
   on_air: { path: TRIANGLE, fill: INK, name: "On air" },
   planned: { path: TRIANGLE, fill: "#fff", edge: INK, name: "Planned" },
   derated: { path: "M0-8L8 0L0 8L-8 0Z", fill: "#f0e442", edge: INK, name: "Reduced" },
@@ -15,7 +18,7 @@ const SYMBOLS = {
   raised: { path: "M0-10L9 1H4V9H-4V1H-9Z", fill: "#fff", edge: INK, name: "Raised" },
   lowered: { path: "M0 10L9-1H4V-9H-4V-1H-9Z", fill: INK, name: "Lowered" },
   changed: { path: "M-6-6H6V6H-6Z", fill: "#fff", edge: INK, name: "Other change" },
-  probe: { path: "M-5 0A5 5 0 1 0 5 0A5 5 0 1 0-5 0Z", fill: "#009e73", name: "Probe" },
+  probe: { path: DISC, fill: "#009e73", name: "Probe" },
   silent: { path: "M-6-6H6V6H-6Z", fill: "#f0e442", edge: INK, name: "Silent probe" },
   pin: { path: "M0 0L-7-13A8 8 0 1 1 7-13Z", fill: "#882255", name: "Chosen place" },
 };
@@ -26,11 +29,12 @@ function element(tag, text = "") {
 
 function paintSymbol(pen, kind, x, y, size = 1) {
   const { path, fill, edge } = SYMBOLS[kind];
+  const width = edge && path !== DISC ? 3 : 1.4;
   const shape = new Path2D(path);
   pen.save();
   pen.translate(x, y);
   pen.scale(size, size);
-  Object.assign(pen, { fillStyle: fill, strokeStyle: edge ?? "#fff", lineWidth: edge ? 3 : 2 });
+  Object.assign(pen, { fillStyle: fill, strokeStyle: edge ?? "#fff", lineWidth: width / size });
   pen.stroke(shape);
   pen.fill(shape);
   pen.restore();
@@ -80,7 +84,7 @@ class Viewer {
     });
     for (const kind of new Set(markers.map((marker) => marker.kind))) {
       const icon = Object.assign(element("canvas"), { width: 44, height: 44 });
-      paintSymbol(icon.getContext("2d"), kind, 22, kind === "pin" ? 42 : 22, 1.6);
+      paintSymbol(icon.getContext("2d"), kind, 22, kind === "pin" ? 42 : 22, 1.7);
       entries.push([icon, SYMBOLS[kind].name]);
     }
     const spans = entries.map((entry) => {
@@ -154,7 +158,7 @@ class Viewer {
 
   hover(x, y) {
     const distance = (marker) => Math.hypot(...this.onScreen(marker).map((v, n) => v - [x, y][n]));
-    const near = this.data.markers.filter((marker) => marker.tip && distance(marker) < 9);
+    const near = this.data.markers.filter((marker) => marker.tip && distance(marker) < 4 + 5 * marker.size);
     const tip = this.part(".tip");
     tip.hidden = !near.length;
     tip.textContent = near.reverse().slice(0, 6).map((marker) => marker.tip).join("\n");
@@ -219,7 +223,7 @@ class Viewer {
   drawNames() {
     const { pen, canvas } = this;
     const taken = this.data.markers
-      .filter((marker) => marker.kind !== "on_air")
+      .filter((marker) => !["on_air", "gain", "loss"].includes(marker.kind))
       .map((marker) => [...this.onScreen(marker), 8, 8]);
     for (const { offsetLeft, offsetTop, offsetWidth, offsetHeight } of [".layers", ".zoom", ".scale"].map(this.part)) {
       const [w, h] = [offsetWidth / 2, offsetHeight / 2];

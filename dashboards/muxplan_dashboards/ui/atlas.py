@@ -112,7 +112,7 @@ def change_pictures(
     """The gains and losses, the two states, and the view that shows what differs."""
     atlas, states = atlas_of(_visit), (scored(_visit, before), scored(_visit, after))
     points, difference = atlas.population, change_map(*states)
-    pictures = [atlas.picture("Gains and losses", layers.change(difference))]
+    pictures = [atlas.picture("Gains and losses", layers.change(difference, points.people))]
     for name, state in zip(names, states, strict=True):
         served = [mux.served for mux in state.multiplexes.values() if mux.optimised]
         layer = layers.served(np.sum(served, axis=0), points.people * len(served))

@@ -50,7 +50,7 @@ def tips(*fields: str) -> list[Spec]:
 def show(rows: Sequence[dict[str, Any]], spec: Spec, *, key: str, height: int = 260) -> None:
     look = {
         "background": "transparent",
-        "padding": 2,
+        "padding": dict.fromkeys(("top", "right", "bottom", "left"), 2),
         "config": {"axis": {"titlePadding": 8, "labelPadding": 6, "titleFontSize": 13}},
         "usermeta": {"embedOptions": {"actions": False}},
     }

@@ -1,5 +1,6 @@
 """The map on a page, and the stations on it."""
 
+import math
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from streamlit.components.v2.types import ComponentRenderer
 
 from muxplan.application.errors import NotFound
 from muxplan.network import Network
+from muxplan.planning.plan import Delta
 from muxplan_dashboards.config import config
 from muxplan_dashboards.ui import parts, words
 from muxplan_dashboards.ui.atlas import Atlas, Box, Picture, atlas_of, change_pictures
@@ -111,6 +113,27 @@ def station_markers(network: Network, ids: Collection[str]) -> list[Marker]:
             size = 1 if name or erp_kw >= 5 else 0.65
             markers.append(Marker(station.lat, station.lon, state, tip, name, size))
     return sorted(markers, key=lambda marker: bool(marker.name))
+
+
+def place_markers(delta: Delta) -> list[Marker]:
+    """Discs whose area is the people affected, since a town is a speck on the map."""
+    found = [
+        (people, kind, place)
+        for place in delta.by_place
+        for people, kind in ((place.gained, "gain"), (place.lost, "loss"))
+    ]
+    most = max((people for people, _, _ in found), default=0)
+    return [
+        Marker(
+            p.lat,
+            p.lon,
+            kind,
+            f"{p.name}: {p.gained:,} gain, {p.lost:,} lose",
+            size=5 * math.sqrt(people / most),
+        )
+        for people, kind, p in sorted(found, key=lambda entry: -entry[0])
+        if people > most / 50
+    ]
 
 
 def _widened(box: Box, places: Sequence[dict[str, float]]) -> Box:

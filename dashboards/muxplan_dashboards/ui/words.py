@@ -60,7 +60,7 @@ def percent(part: float, whole: float) -> str:
 
 
 def kw(erp_kw: float) -> str:
-    return "off" if erp_kw == 0 else f"{float(f'{erp_kw:.4g}'):,g}"
+    return "off" if erp_kw == 0 else f"{erp_kw:.3g}" if erp_kw < 100 else f"{erp_kw:,.0f}"
 
 
 def gain_db(before_kw: float, after_kw: float) -> str:

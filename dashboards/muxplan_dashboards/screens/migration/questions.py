@@ -46,11 +46,10 @@ def tradeoff(visit: Visit) -> None:
 
 def modes(visit: Visit) -> None:
     if visit.may("plan"):
-        listed = visit.ask(networks.get, visit.network).settings.multiplex
-        names = sorted(listed, key=lambda name: not listed[name].optimise)
         with st.container(horizontal=True, vertical_alignment="bottom"):
             scenario = study.subject(visit, key="modes")
-            multiplex = st.selectbox("Multiplex", names, width=200)
+            with st.container(width=200):
+                multiplex = study.multiplex(visit.ask(networks.get, visit.network))
             request = ModesRequest(scenario=scenario, multiplex=multiplex)
             study.button(visit, "Compare DVB-T2 modes", request)
     found = study.latest(visit, "modes", "Each candidate mode's capacity against its coverage.")

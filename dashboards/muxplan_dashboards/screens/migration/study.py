@@ -4,6 +4,7 @@ import streamlit as st
 
 from muxplan.application import scenarios, studies
 from muxplan.application.views.migration import StudyView
+from muxplan.network import Network
 from muxplan.planning.what_if.requests import StudyRequest
 from muxplan_dashboards.ui import parts, words, work
 from muxplan_dashboards.ui.visit import Visit
@@ -17,6 +18,12 @@ def subject(visit: Visit, label: str = "Of", *, key: str, index: int = 0) -> str
     if not names:
         return None
     return st.selectbox(label, [None, *names], index, lambda name: name or LIVE, key=key, width=240)
+
+
+def multiplex(network: Network) -> str | None:
+    """A choice of multiplex, the optimised ones first."""
+    listed = network.settings.multiplex
+    return st.selectbox("Multiplex", sorted(listed, key=lambda name: not listed[name].optimise))
 
 
 def button(visit: Visit, label: str, request: StudyRequest) -> None:

@@ -84,7 +84,8 @@ def _switch(visit: Visit, name: str, network: Network) -> None:
         "Homes with a DVB-T2 receiver (%)", 0.0, 100.0, None, placeholder="As it is"
     )
     left, right = st.columns(2)
-    multiplex = left.selectbox("Multiplex", list(network.settings.multiplex))
+    with left:
+        multiplex = study.multiplex(network)
     mode = right.text_input("Its mode", placeholder="Such as 32K 1/16 256-QAM 2/3 PP4").strip()
     if st.form_submit_button("Change the scenario", type="primary"):
         _store(

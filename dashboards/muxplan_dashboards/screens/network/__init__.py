@@ -92,6 +92,7 @@ def _show_incident(visit: Visit, network: Network, incident: IncidentView) -> No
     state = parts.pill("Closed") if incident.closed_at else parts.pill("Open", "bad")
     parts.heading(f"Incident {incident.id}", f"since {words.when(incident.opened_at)}", [state])
     parts.text(incident.summary, "lead")
+    places = map_view.place_markers(incident.impact) if incident.impact else []
     left, right = st.columns([6, 5])
     with left:
         map_view.change(
@@ -99,7 +100,7 @@ def _show_incident(visit: Visit, network: Network, incident: IncidentView) -> No
             incident.coverage_before,
             incident.coverage_after,
             key=f"incident-{incident.id}",
-            markers=map_view.station_markers(network, incident.stations),
+            markers=places + map_view.station_markers(network, incident.stations),
         )
     with right:
         if incident.impact:

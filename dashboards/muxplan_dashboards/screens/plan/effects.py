@@ -41,7 +41,7 @@ def show_map(visit: Visit, plan: PlanView) -> None:
     others = {s.id for s in network.stations if s.multiplex in planned} - {
         c.id for c in plan.changes
     }
-    markers = map_view.station_markers(network, others)
+    markers = map_view.place_markers(plan) + map_view.station_markers(network, others)
     for change in plan.changes:
         rise = change.erp_kw - change.erp_kw_before
         kind = "raised" if rise > 0 else "lowered" if rise < 0 else "changed"

@@ -6,7 +6,7 @@ so that they stay apart with each common kind of colour blindness. Orange is alw
 
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +19,7 @@ BLUE, SKY, PALE_BLUE = "#0b5cab", "#5fa8dc", "#b7d7ee"
 RUST, ORANGE, PALE_ORANGE = "#a63603", "#e8750c", "#fbcf9a"
 GREY, FAINT = "#cfd4da", "#eff1f3"
 DISTINCT = ("#e69f00", "#882255", "#009e73", "#222222", "#f0e442", "#785ef0", "#cc79a7", "#56b4e9")
+MOST = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +63,12 @@ def banded(title: str, values: Floats, edges: Sequence[float], colours: Sequence
 
 
 def served(people_served: Ints | Floats, people: Ints) -> Layer:
-    """A point is partly served where some households lack a receiver, or a multiplex."""
-    classes = np.select([people <= 0, people_served <= 0, people_served < people], [-1, 1, 2], 0)
-    labels = ["Served", "Not served", *["Partly served"] * bool((classes == 2).any())]
-    return categories("Coverage", classes, labels, (PALE_BLUE, ORANGE, "#f5e98a"))
+    """A point is served in part where some households lack a receiver, or a multiplex."""
+    share = people_served / np.maximum(people, 1)
+    classes = np.select([people <= 0, share >= 1, share >= MOST, share > 0], [-1, 0, 1, 2], 3)
+    labels = ("Served", f"{100 * MOST:g} % or more", "Partly served", "Not served")
+    colours = ("#93c4e6", "#d5e7f4", PALE_ORANGE, ORANGE)
+    return _only_present(categories("Coverage", classes, labels, colours), always=(0, 3))
 
 
 def margin(margin_db: Floats) -> Layer:
@@ -78,19 +81,29 @@ def probability(share: Floats) -> Layer:
     return banded("Locations served (%)", 100 * share, (50, 70, 90, 95), colours)
 
 
-def change(people_gained: Ints | Floats) -> Layer:
-    """From people gained (positive) and lost (negative) at each test point."""
-    classes = np.select([people_gained > 0, people_gained < 0], [0, 1], 2)
-    labels = ("Gains service", "Loses service", "No change")
-    return categories("Change", classes, labels, (BLUE, ORANGE, FAINT))
+def change(people_gained: Ints | Floats, people: Ints | int = 1) -> Layer:
+    """From the people gained (positive) and lost (negative) at each test point.
+
+    Given those who live there, a point where under half are affected is paler. Otherwise a few
+    homes with no DVB-T2 receiver would make a whole region look blacked out.
+    """
+    share = people_gained / np.maximum(people, 1)
+    classes = np.select([share >= 0.5, share > 0, share <= -0.5, share < 0], [0, 1, 2, 3], 4)
+    labels = ("Gains service", "Under half gain", "Loses service", "Under half lose", "No change")
+    colours = (BLUE, "#93c4e6", ORANGE, PALE_ORANGE, FAINT)
+    return _only_present(categories("Change", classes, labels, colours), always=(0, 2, 4))
 
 
 def causes(cause: Ints, names: Sequence[str]) -> Layer:
-    """Class 0 is "served". The legend names only the causes that occur."""
+    """Class 0 is "served"."""
     labels = [name[:1].upper() + name[1:] for name in names]
-    layer = categories("Cause of loss", cause, labels, (PALE_BLUE, *DISTINCT))
-    present = tuple(layer.legend[n] for n in np.unique(cause) if n >= 0)
-    return Layer(layer.title, cause, layer.colours, present)
+    return _only_present(categories("Cause of loss", cause, labels, (PALE_BLUE, *DISTINCT)))
+
+
+def _only_present(layer: Layer, always: Sequence[int] = ()) -> Layer:
+    """Leave out of the legend the classes that do not occur."""
+    shown = {*np.unique(layer.classes).tolist(), *always}
+    return replace(layer, legend=tuple(row for n, row in enumerate(layer.legend) if n in shown))
 
 
 def servers(server: Ints, lat: Floats, lon: Floats) -> Layer:
