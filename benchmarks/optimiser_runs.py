@@ -21,9 +21,7 @@ from muxplan.runtime import no_progress
 from muxplan.solver.goal import Goal
 from muxplan.solver.hybrid import Hybrid
 from muxplan.solver.pace import Pace
-from muxplan.solver.search import walk
-from muxplan.solver.search.trial import load
-from muxplan.solver.shares import PHASES
+from muxplan.solver.shares import PHASES, SEARCH
 from muxplan.solver.solve import warm_up
 
 ANY_NUMBER = 10_000
@@ -105,10 +103,10 @@ def repeated_rows(times):
     )
 
 
-def move_us(problem, seed, moves=40_000):
+def move_us(problem, seed, moves=50_000):
+    """All that the search's steps take, crossing and recounts too, over their annealing moves."""
     (searcher, *_) = Hybrid(Goal(problem), Pace(0, None, no_progress), seed=seed).searchers
-    load(searcher.land, searcher.walker, searcher.land.choices.start)
-    schedule = walk.Schedule(0.2 * searcher.unit, 0.01 * searcher.unit, moves)
     began = time.thread_time()
-    walk.anneal(searcher.land, searcher.walker, searcher.places.everywhere, schedule)
-    return (time.thread_time() - began) / moves * 1e6
+    while searcher.moves_made < moves or searcher.moves_in_hand > 0:
+        searcher.step(SEARCH)
+    return (time.thread_time() - began) / searcher.moves_made * 1e6

@@ -10,6 +10,8 @@ from muxplan.solver.fixing import LEAST_TRAIL, learn
 from muxplan.solver.goal import Goal
 from muxplan.solver.hybrid import Hybrid
 from muxplan.solver.pace import Pace
+from muxplan.solver.sample import sample_of
+from muxplan.solver.search import searcher as search
 from muxplan.solver.search import walk
 from muxplan.solver.search.trial import load
 from muxplan.solver.shares import FIXING, MILP, PHASES, SEARCH, Shares
@@ -50,6 +52,29 @@ def test_annealing_alone_finds_the_best_plan_of_a_tiny_problem(seed):
     problem, plans = case(seed)
     run = hybrid(problem, seed=seed)
     for _ in range(20):
+        run.searchers[0].step(SEARCH)
+    assert run.incumbent.best.value == max(plan.worth for plan in plans)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_sample_is_on_average_of_the_asked_size_and_the_true_worth(seed):
+    rng = np.random.default_rng(seed)
+    problem = general(rng, 6, 300) if seed else single_server(rng, 4, 300).problem()
+    problem = replace(problem, people=problem.people**3)
+    erp_kw = problem.erp_kw(np.array([len(kw) - 1 for kw in problem.levels_kw]))
+    samples = [sample_of(problem, problem.worth, 100, rng) for _ in range(200)]
+    assert np.mean([len(each.people) for each in samples]) == pytest.approx(100, rel=0.02)
+    worth = np.mean([each.worth[each.covered(erp_kw)].sum() for each in samples])
+    assert worth == pytest.approx(problem.worth[problem.covered(erp_kw)].sum(), rel=0.03)
+
+
+@pytest.mark.parametrize("seed", [0, 3, 6])
+def test_restarts_on_a_sample_still_lead_to_the_best_plan(seed, monkeypatch):
+    monkeypatch.setattr(search, "ROUGH_MOVE_COST", 5)
+    problem, plans = case(seed)
+    run = hybrid(problem)
+    assert run.searchers[0].rough.move_cost < run.searchers[0].land.move_cost
+    for _ in range(40):
         run.searchers[0].step(SEARCH)
     assert run.incumbent.best.value == max(plan.worth for plan in plans)
 

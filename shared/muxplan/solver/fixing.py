@@ -1,7 +1,5 @@
 """The fixing phase: plans built by (8) from the stronger LP, with learning by (9)."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from muxplan.arrays import Floats, Ints
@@ -9,6 +7,7 @@ from muxplan.solver.models.domain import FREE, domain_of
 from muxplan.solver.models.strong import Relaxation, relax
 from muxplan.solver.pace import Pace
 from muxplan.solver.problem import Problem
+from muxplan.solver.sample import sample_of
 from muxplan.solver.search.searcher import Searcher
 
 ALPHA = 0.5
@@ -34,11 +33,11 @@ class Fixer:
         region = searcher.places.draw(REGION_SIZE, self.random)
         fixed = base.copy()
         fixed[region.stations] = FREE
-        sample, weights, certain_worth = self._sample(fixed)
-        root = self._relax(sample, weights, fixed)
+        sample, certain_worth = self._sample(fixed)
+        root = self._relax(sample, fixed)
         gain, plans, values = 0.0, [], []
         while len(plans) < PLANS_A_ROUND and not self.pace.ended.is_set():
-            plans.append(plan := self._build(sample, weights, fixed, root))
+            plans.append(plan := self._build(sample, fixed, root))
             values.append(searcher.value(plan))
             gain += searcher.incumbent.offer(plan, phase)
             if self.polish:
@@ -47,44 +46,26 @@ class Fixer:
             learn(self.trail, region.stations, plans, values, certain_worth + root.bound)
         return gain
 
-    def _sample(self, fixed: Ints) -> tuple[Problem, Floats, float]:
-        """A few of the open demands, drawn by worth and weighted to stand for all."""
-        problem = self.problem
-        domain = domain_of(problem, fixed=fixed)
-        open_worth = np.zeros(len(problem.people))
-        open_worth[domain.demand_of_row] = problem.worth[domain.demand_of_row]
-        weights = np.zeros(len(open_worth))
-        if total := open_worth.sum():
-            weights = (
-                self.random.multinomial(SAMPLED_DEMANDS, open_worth / total)
-                * total
-                / SAMPLED_DEMANDS
-            )
-        rows = np.flatnonzero(weights[problem.demand_of_row])
-        sample = replace(
-            problem,
-            rows=problem.rows[rows],
-            rhs=problem.rhs[rows],
-            demand_of_row=problem.demand_of_row[rows],
-            row_slack=None,
-            loss_limits=None,
-            single_server=None,
-        )
-        return sample, weights, domain.certain_worth
+    def _sample(self, fixed: Ints) -> tuple[Problem, float]:
+        """A few of the demands that are still open, and the worth of those that are won."""
+        domain = domain_of(self.problem, fixed=fixed)
+        open_worth = np.zeros(len(self.problem.people))
+        open_worth[domain.demand_of_row] = self.problem.worth[domain.demand_of_row]
+        sample = sample_of(self.problem, open_worth, SAMPLED_DEMANDS, self.random)
+        return sample, domain.certain_worth
 
-    def _relax(self, sample: Problem, weights: Floats, fixed: Ints) -> Relaxation:
+    def _relax(self, sample: Problem, fixed: Ints) -> Relaxation:
         return relax(
             sample,
             self.pace.left_s,
             fixed=fixed,
-            weights=weights,
             interferers=3,
             tolerance=1e-2,
             iterations=LP_ITERATIONS,
             stop=self.pace.ended,
         )
 
-    def _build(self, sample: Problem, weights: Floats, fixed: Ints, root: Relaxation) -> Ints:
+    def _build(self, sample: Problem, fixed: Ints, root: Relaxation) -> Ints:
         """Fix the free stations a quarter at a time, those that the LP is surest of first."""
         levels, start = fixed.copy(), self.problem.start
         spare = self.searcher.land.choices.max_changes - ((fixed != start) & (fixed != FREE)).sum()
@@ -94,7 +75,7 @@ class Fixer:
         for stages_left in range(STAGES, 0, -1):
             free = np.flatnonzero(levels == FREE)
             if len(free) and stages_left < STAGES:
-                eta = self._relax(sample, weights, levels).shares
+                eta = self._relax(sample, levels).shares
             odds = ALPHA * tau + (1 - ALPHA) * eta  # (8)
             surest = free[np.argsort(-odds[free].max(axis=1), kind="stable")]
             for station in surest[: -(-len(free) // stages_left)]:

@@ -18,7 +18,7 @@ from muxplan.solver.neighbourhood import Neighbourhoods
 from muxplan.solver.pace import Pace
 from muxplan.solver.result import Phase, Result
 from muxplan.solver.search.landscape import Landscape
-from muxplan.solver.search.searcher import Searcher
+from muxplan.solver.search.searcher import Searcher, rough_landscape
 from muxplan.solver.shares import FIXING, MILP, PHASES, SEARCH, USUAL_COST, Shares
 
 MAX_THREADS = 16
@@ -52,11 +52,13 @@ class Hybrid:
         self.incumbent, self.bound = Incumbent(goal), coverable(self.problem)
         self.plan_is_final = threading.Event()
         land, places = Landscape.of(goal), Neighbourhoods(self.problem)
+        random = np.random.default_rng(seed % 2**64)
+        rough = rough_landscape(goal, land, random)
         # Threads that share a best plan are not repeatable, so an iteration limit gets one.
         threads = min(core_count(), MAX_THREADS) if iterations is None else 1
         self.searchers = [
-            Searcher(land, places, self.incumbent, random, pace.halt)
-            for random in np.random.default_rng(seed % 2**64).spawn(threads)
+            Searcher(land, rough, places, self.incumbent, own, pace.halt)
+            for own in random.spawn(threads)
         ]
         self.seconds = [dict.fromkeys(self.phases, 0.0) for _ in self.searchers]
 

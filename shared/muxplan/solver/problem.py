@@ -67,6 +67,12 @@ class Problem:
         covered[self.demand_of_row[self.rows @ erp_kw >= self.rhs]] = True
         return covered
 
+    @property
+    def compact(self) -> SingleServer | None:
+        """`single_server`, if it still describes these rows."""
+        given = self.single_server
+        return given if given and given.rows is self.rows else None
+
     @cached_property
     def covered_at_start(self) -> Bools:
         return self.covered(self.erp_kw(self.start))

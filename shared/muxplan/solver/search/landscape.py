@@ -52,13 +52,19 @@ class Landscape(NamedTuple):
             Columns.of(limits.matrix),
             drifting_ceiling(limits, max_kw),
         )
-        compact = problem.single_server
+        compact = problem.compact
         whole = not (problem.worth % 1).any()
-        if compact and compact.rows is problem.rows and whole and not problem.loss_limits:
+        if compact and whole and not problem.loss_limits:
             servers = Servers.of(compact.gain, compact.threshold, problem.worth, max_kw)
             return cls(choices, True, servers, Rows.of(_NOTHING), float(goal.enough))
         servers = Servers.of(np.zeros((0, len(count))), 1.0, np.zeros(0), max_kw)
         return cls(choices, False, servers, Rows.of(problem), float(goal.enough))
+
+    @property
+    def move_cost(self) -> float:
+        """The work of trying one station's move, in test points. A coefficient costs about four."""
+        movable = max(int((self.choices.level_count > 1).sum()), 1)
+        return len(self.servers.worth) + 4 * len(self.rows.columns.row) / movable
 
 
 class Plan(NamedTuple):

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from muxplan.arrays import Bools, Ints
-from muxplan.solver.goal import Incumbent
+from muxplan.solver.goal import Goal, Incumbent
 from muxplan.solver.neighbourhood import Neighbourhoods, Region
+from muxplan.solver.sample import sample_of
 from muxplan.solver.search import walk
 from muxplan.solver.search.landscape import VALUE, Landscape, Walker
 from muxplan.solver.search.trial import load
@@ -15,7 +16,8 @@ MOVES_PER_STATION = 80
 LARGEST_REGION = 32
 COOLING = 25  # the first temperature over the last
 REGIONS_SHARE = 0.3  # the moves that regions get for each move of a restart
-# Enumeration is for problems that it finishes in about a second, counted in coefficients visited.
+ROUGH_MOVE_COST = 8_000
+# Enumeration is for what it can finish in about a second, in the unit of move_cost.
 ENUMERATION_WORK = 3e8
 WORK_PER_PLAN = 300
 
@@ -24,6 +26,7 @@ class Searcher:
     def __init__(
         self,
         land: Landscape,
+        rough: Landscape,
         places: Neighbourhoods,
         incumbent: Incumbent,
         random: np.random.Generator,
@@ -31,10 +34,14 @@ class Searcher:
     ) -> None:
         self.land, self.places, self.incumbent, self.random = land, places, incumbent, random
         self.walker = Walker.of(land, int(random.integers(2**63)), halt)
+        self.rough = rough
+        self.rough_walker = (
+            self.walker if rough is land else Walker.of(rough, int(random.integers(2**63)), halt)
+        )
         self.problem = incumbent.goal.problem
         # Temperatures are measured against a station's share of all that can be won.
         self.unit = max(float(self.problem.worth.sum()) / max(len(places.movable), 1), 1e-3)
-        self.restarts = 0
+        self.restarts = self.moves_made = 0
         self.capped = land.choices.max_changes < len(places.movable)
         self.moves_in_hand = 0  # restarts and regions get moves in turn
 
@@ -74,8 +81,10 @@ class Searcher:
         """Try every plan, if there are few enough. True if that was done."""
         choices, entries = self.land.choices, self.problem.rows.nnz
         plans = _plan_count(choices.level_count, choices.max_changes)
-        column = len(self.land.servers.worth) or entries / max(len(self.places.movable), 1)
-        if choices.max_changes > 1 and plans * (WORK_PER_PLAN + 2 * column) > ENUMERATION_WORK:
+        if (
+            choices.max_changes > 1
+            and plans * (WORK_PER_PLAN + self.land.move_cost) > ENUMERATION_WORK
+        ):
             return False
         self._begin(choices.start)
         # Counting each plan from scratch is safest for a signal exactly at its threshold.
@@ -90,10 +99,14 @@ class Searcher:
         region, start = self.places.everywhere, self.land.choices.start
         moves = int(MOVES_PER_STATION * len(region.stations) * self.restarts**0.25)
         self.moves_in_hand = int(moves * REGIONS_SHARE)
-        found = self._anneal(start, region, self._between(0.05, 0.5), moves)
+        schedule = self._schedule(self._between(0.05, 0.5), moves)
+        found = _anneal(self.rough, self.rough_walker, start, region, schedule)
+        if self.rough is not self.land:
+            self._begin(found)
         gain = self._offer(phase)
         self._borrow(self.incumbent.best.levels)
-        walk.descend(self.land, self.walker, self.places.movable)
+        if self.rough is self.land:
+            walk.descend(self.land, self.walker, self.places.movable)
         gain += self._offer(phase)
         self._begin(self.incumbent.best.levels)
         self._borrow(found)
@@ -108,18 +121,14 @@ class Searcher:
             region = self.places.region(np.union1d(region.stations, changed))
         moves = MOVES_PER_STATION * len(region.stations)
         self.moves_in_hand -= moves
-        found = self._anneal(base, region, self._between(0.01, 1), moves)
+        schedule = self._schedule(self._between(0.01, 1), moves)
+        found = _anneal(self.land, self.walker, base, region, schedule)
         return self._merge(base, found, phase)
 
-    def _anneal(self, levels: Ints, region: Region, heat: float, moves: int) -> Ints:
-        self._begin(levels)
-        hot = self.unit * heat
-        schedule = walk.Schedule(
-            hot, hot / COOLING, moves, self._price_per_change(), self._price_per_kw()
-        )
-        walk.anneal(self.land, self.walker, region, schedule)
-        walk.descend(self.land, self.walker, region.stations)
-        return self.walker.now.levels.copy()
+    def _schedule(self, heat: float, moves: int) -> walk.Schedule:
+        self.moves_made += moves
+        hot, prices = self.unit * heat, (self._price_per_change(), self._price_per_kw())
+        return walk.Schedule(hot, hot / COOLING, moves, *prices)
 
     def _merge(self, base: Ints, found: Ints, phase: str) -> float:
         """Give the best plan, which may have moved on from `base`, what it can use of `found`."""
@@ -137,8 +146,7 @@ class Searcher:
     def _begin(self, levels: Ints) -> bool:
         """Put the walker on a plan, and say whether that keeps the limits."""
         walker = self.walker
-        load(self.land, walker, levels)
-        walker.best.levels[:], walker.best.tally[:] = walker.now
+        _begin(self.land, walker, levels)
         within = (levels != self.land.choices.start).sum() <= self.land.choices.max_changes
         return bool(within) and all(
             (room >= 0).all() for room in (walker.power_room, walker.rows.loss_room)
@@ -170,6 +178,30 @@ class Searcher:
 
     def _between(self, low: float, high: float) -> float:
         return math.exp(self.random.uniform(math.log(low), math.log(high)))
+
+
+def rough_landscape(goal: Goal, land: Landscape, random: np.random.Generator) -> Landscape:
+    """Where restarts anneal: on a sample if moves are dear, since they need only the outline."""
+    problem, share = goal.problem, ROUGH_MOVE_COST / max(land.move_cost, 1)
+    # A sample cannot tell if a limit on losses is kept, or if a required coverage is reached.
+    if share > 0.5 or problem.loss_limits or goal.enough < math.inf:
+        return land
+    size = share * np.count_nonzero(problem.worth)
+    return Landscape.of(Goal(sample_of(problem, problem.worth, max(size, 1), random)))
+
+
+def _begin(land: Landscape, walker: Walker, levels: Ints) -> None:
+    load(land, walker, levels)
+    walker.best.levels[:], walker.best.tally[:] = walker.now
+
+
+def _anneal(
+    land: Landscape, walker: Walker, levels: Ints, region: Region, schedule: walk.Schedule
+) -> Ints:
+    _begin(land, walker, levels)
+    walk.anneal(land, walker, region, schedule)
+    walk.descend(land, walker, region.stations)
+    return walker.now.levels.copy()
 
 
 def _plan_count(level_count: Ints, max_changes: int) -> float:
