@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+from statistics import NormalDist
 
 import numpy as np
 import pytest
@@ -155,3 +156,14 @@ def test_the_least_power_for_a_coverage_and_the_curve(project):
     curve = muxplan.tradeoff(loaded, time_limit_s=5).points
     assert [point.covered for point in curve] == [300, 1000]
     assert curve[0].erp_kw == pytest.approx(nominal_kw / 10)
+
+
+def test_a_robust_plan_keeps_a_margin_against_a_signal_that_is_weaker_than_predicted(project):
+    # The far town lacks 1.5 dB. The usual plan adds 2 dB, and a band of 1 dB calls for 3.
+    found = run_json("robust", project, "--band", "1:1", "--station-sigma-db", 0, "--draws", 2000)
+    nominal, robust = found["nominal"], found["robust"]
+    assert robust["erp_kw"] / nominal["erp_kw"] == pytest.approx(10**0.1)
+    assert (nominal["covered"], nominal["worst_case"]) == (1000, 300)
+    assert (robust["covered"], robust["worst_case"]) == (1000, 1000)
+    for plan, spare_db in ((nominal, 0.5), (robust, 1.5)):
+        assert plan["mean"] == pytest.approx(300 + 700 * NormalDist(0, 2).cdf(spare_db), abs=25)

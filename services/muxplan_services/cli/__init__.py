@@ -19,6 +19,7 @@ from muxplan_services.cli import (
     stack,
     studies,
     users,
+    weighing,
     what_if,
 )
 from muxplan_services.cli.output import console, printable

@@ -36,7 +36,7 @@ Seed = Annotated[int, typer.Option(min=0, help="Seeds the search.")]
 
 
 def register(app: typer.Typer) -> None:
-    for command in (coverage, explain, optimise, tradeoff):
+    for command in (coverage, explain, optimise):
         app.command(rich_help_panel=PANEL)(command)
     app.command("optimize", hidden=True)(optimise)
 
@@ -164,40 +164,6 @@ def optimise(
                 out, subject, proposal.plans[0], study.coverage, proposal.coverages[0]
             )
         console.print(f"Wrote the plan to {out}")
-
-
-def tradeoff(
-    path: SubjectPath,
-    coverage_percent: Annotated[
-        float | None, typer.Option(help="Find the least power that covers this share.")
-    ] = None,
-    points: Annotated[int, typer.Option(help="How many plans make the curve.")] = 8,
-    time_limit: Annotated[float, typer.Option(help="Seconds of search in all.")] = 60,
-    seed: Seed = 0,
-    as_json: JsonFlag = False,
-) -> None:
-    """Weigh coverage against power, in kW of ERP and estimated MWh a year."""
-    from muxplan.planning import tradeoff as weighing
-    from muxplan.planning.study import Study
-    from muxplan.solver.instance import Instance
-    from muxplan_services.cli import planning_text
-
-    request = weighing.TradeoffRequest.checked(
-        coverage_percent=coverage_percent, points=points, time_limit_s=time_limit, seed=seed
-    )
-    loaded = load_subject(path)
-    with progress_bar() as progress:
-        subject = (
-            loaded
-            if isinstance(loaded, Instance)
-            else Study(loaded.network, loaded.area, progress=progress)
-        )
-        with interruptible() as stop:
-            found = weighing.tradeoff(subject, request, stop=stop, progress=progress)
-    if as_json:
-        print_json(found.model_dump(mode="json"))
-    else:
-        planning_text.print_tradeoff(found)
 
 
 def load_project(path: Path) -> "Project":

@@ -7,6 +7,7 @@ import numpy as np
 
 from muxplan.planning.explain import Explanation, MultiplexReception
 from muxplan.planning.plan import Move, Plan, Solution
+from muxplan.planning.robust import Robustness
 from muxplan.planning.summary import CoverageSummary
 from muxplan.planning.tradeoff import Tradeoff
 from muxplan.radio.fields import Profile
@@ -173,5 +174,20 @@ def print_tradeoff(found: Tradeoff) -> None:
             )
             for name, p in named
         ],
+    )
+    _say("--json gives each plan's powers.")
+
+
+def print_robustness(found: Robustness) -> None:
+    nominal, robust = found.nominal, found.robust
+    rows = {
+        "As predicted": (nominal.covered, robust.covered),
+        "The worst case within the bands": (nominal.worst_case, robust.worst_case),
+        "The mean of the draws": (nominal.mean, robust.mean),
+        "The worst 5 % of the draws": (nominal.worst_5_percent, robust.worst_5_percent),
+    }
+    print_table(
+        ["People covered", "Usual plan", "Robust plan", "Difference"],
+        [(name, usual, safer, safer - usual) for name, (usual, safer) in rows.items()],
     )
     _say("--json gives each plan's powers.")

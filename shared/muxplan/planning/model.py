@@ -75,11 +75,13 @@ def build_model(
     *,
     exact: bool = False,
     wanted: Mapping[str, Bools] | None = None,
+    uncertainty_db: float = 0,
 ) -> Model:
     """`movable` narrows the stations that a plan may change.
 
     `wanted` narrows, for each multiplex, the points where a gain counts. The solver's count and
-    its bound then leave the other points out.
+    its bound then leave the other points out. With `uncertainty_db`, the Problem keeps every
+    station and demand that errors of that size in the fields could bring into play.
     """
     study = limits.study
     airwaves, network = study.airwaves, study.network
@@ -87,11 +89,14 @@ def build_model(
         levels if movable is None or movable[index] else airwaves.kw[index : index + 1]
         for index, levels in enumerate(limits.levels_kw)
     ]
-    columns = np.flatnonzero([len(levels) > 1 for levels in levels_kw])
+    columns = np.flatnonzero([len(kw) > 1 or kw[0] * uncertainty_db > 0 for kw in levels_kw])
     strict = limits.floors or limits.given.max_lost is not None
     small = len(study.area.population) * len(columns) <= SMALL_PROBLEM_LINKS
     tolerance = 0.0 if exact or small else STRICT_TOLERANCE if strict else TOLERANCE
     freedom = freedom_of(levels_kw, airwaves.kw, max_changes, tolerance)
+    if uncertainty_db:
+        error = 10 ** (uncertainty_db / 10)
+        freedom = freedom._replace(low_kw=freedom.low_kw / error, high_kw=freedom.high_kw * error)
     known: dict[Tuning, Rows] = {}
     viewers = [_demands(audience, freedom, known) for audience in airwaves.audiences]
     parts = viewers + _kept_places(limits, freedom._replace(tolerance=0.0))

@@ -1,0 +1,79 @@
+"""A project or an instance as one thing: a Problem, and the scorer's count of any answer to it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from muxplan.arrays import Floats
+from muxplan.errors import InputError
+from muxplan.network import Value
+from muxplan.network.settings import Planning
+from muxplan.planning.assess import Assessor
+from muxplan.planning.instances import instance_powers
+from muxplan.planning.limits import Limits
+from muxplan.planning.model import build_model
+from muxplan.planning.plan import StationPower
+from muxplan.planning.study import Study
+from muxplan.solver.instance import Instance
+from muxplan.solver.problem import Problem
+
+
+class Powers(Value):
+    """A set of powers, recounted. The totals are those of the optimised multiplexes."""
+
+    covered: int
+    erp_kw: float
+    energy_mwh_per_year: float  # an estimate
+    stations: tuple[StationPower, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    population: int
+    certain_people: int  # covered whatever the plan, and not in the Problem
+    problem: Problem
+    recount: Callable[[Floats], Powers | None]  # None if the scorer finds a limit broken
+
+    @property
+    def on_air(self) -> Powers:
+        powers = self.recount(self.problem.erp_kw(self.problem.start))
+        assert powers, "the network on air makes no limit worse"
+        return powers
+
+
+def subject_of(source: Study | Instance, *, uncertainty_db: float = 0) -> Subject:
+    """Any number of stations may change."""
+    return _of_study(source, uncertainty_db) if isinstance(source, Study) else _of_instance(source)
+
+
+def _of_instance(instance: Instance) -> Subject:
+    def recount(erp_kw: Floats) -> Powers:
+        covered = instance.covered_people(erp_kw)
+        return _powers(covered, erp_kw.sum(), Planning(), instance_powers(erp_kw))
+
+    return Subject(int(instance.population.sum()), 0, instance.problem(), recount)
+
+
+def _of_study(study: Study, uncertainty_db: float) -> Subject:
+    network, assessor = study.network, Assessor(Limits(study))
+    if all(len(levels_kw) == 1 for levels_kw in assessor.limits.levels_kw):
+        raise InputError("the limits allow no station to change its power")
+    model = build_model(assessor.limits, len(network.stations), uncertainty_db=uncertainty_db)
+    optimised = {name for name, mode in network.settings.multiplex.items() if mode.optimise}
+    own = [s.multiplex in optimised and not s.foreign for s in network.stations]
+
+    def recount(erp_kw: Floats) -> Powers | None:
+        settings = model.settings(erp_kw)
+        if not assessor.keeps_limits(settings):
+            return None
+        after = assessor.after(settings)
+        own_kw, planning = after.airwaves.kw[own].sum(), network.settings.planning
+        return _powers(after.coverage.covered, own_kw, planning, assessor.powers(after))
+
+    return Subject(study.coverage.population, model.certain_people, model.problem, recount)
+
+
+def _powers(
+    covered: int, erp_kw: float, planning: Planning, stations: tuple[StationPower, ...]
+) -> Powers:
+    energy = planning.energy_mwh_per_year(erp_kw)
+    return Powers(covered=covered, erp_kw=erp_kw, energy_mwh_per_year=energy, stations=stations)
