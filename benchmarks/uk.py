@@ -52,20 +52,22 @@ def print_causes(study):
 
 
 def print_assumptions(study):
-    """Each row changes one assumption, to show its weight. None of them is adopted."""
+    """The other location margins show that assumption's weight. Neither is adopted."""
     network, settings = study.network, study.network.settings
 
-    def with_setting(table, **values):
-        changed = settings.changed(**{table: getattr(settings, table).changed(**values)})
-        return network.changed(settings=changed)
+    def at_locations(percent):
+        reception = settings.reception.changed(locations_percent=percent)
+        return network.changed(settings=settings.changed(reception=reception))
 
     cases = {
-        "as assumed": network,
-        "50 % of locations": with_setting("reception", locations_percent=50),
-        "95 % of locations": with_setting("reception", locations_percent=95),
-        "aerials face the station that serves best": with_setting("planning", greenfield=True),
+        "70 % of locations, as assumed": network,
+        "50 % of locations": at_locations(50),
+        "95 % of locations": at_locations(95),
     }
-    rows = [[name, *shares(study.with_network(case))] for name, case in cases.items()]
+    rows = [
+        [name, *shares(study if case is network else study.with_network(case))]
+        for name, case in cases.items()
+    ]
     rows.append(["published, of households", "", "", "", PUBLISHED_PERCENT])
     print_table(["% of people covered", *MODES, "all three"], rows)
 
