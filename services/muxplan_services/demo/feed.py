@@ -58,11 +58,12 @@ class Feed:
 
     def _plan_the_migration(self, overview: Any) -> None:
         """The outage comes first: the studies follow its plan, and the next wave its remedy."""
-        if overview["waiting"] and not self._has_studied:
+        has_plan = overview["waiting"] or any(p["state"] != "halted" for p in overview["under_way"])
+        if has_plan and not self._has_studied:
             for kind in ("waves", "order"):
                 self._post("studies", {"kind": kind, "time_limit_s": STUDY_S})
             self._has_studied = True
-        elif self._has_studied and not (overview["waiting"] or overview["under_way"]):
+        elif self._has_studied and not has_plan:
             wave = self._get(f"{self._path}/schedule")["next_wave"]
             if wave not in (None, self._wave):
                 self._post("schedule/plan", None)
