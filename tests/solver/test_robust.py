@@ -57,7 +57,7 @@ def test_a_robust_plan_keeps_the_limits_and_no_single_change_betters_it(seed):
 def test_a_village_is_given_up_rather_than_leave_a_city_on_the_edge():
     # With the village's station on, the city has 0.5 dB to spare.
     field_dbuvm, levels_dbkw = np.array([[80, 59.5], [0, 80]]), np.tile([-np.inf, 0], (2, 1))
-    problem = Instance(field_dbuvm, np.array([1000, 10]), levels_dbkw, 20.0, 30.0).problem()
+    problem = Instance(field_dbuvm, np.array([1000, 10]), levels_dbkw, 20.0, 40.0).problem()
     nominal_kw, bands = np.ones(2), [Band(3.0, 1)]
 
     result = solve_robust(problem, bands, time_limit_s=60)

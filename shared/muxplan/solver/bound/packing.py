@@ -1,7 +1,7 @@
 """An LP whose rows all say "at most so many of these choices", and which gains and loses rows.
 
-It is solved by proximal steps, each a few passes of coordinate ascent on the duals. Nothing depends on
-its converging: the bound is computed from whatever duals there are.
+It is solved by proximal steps, each a few passes of coordinate ascent on the duals. Nothing
+depends on its converging: the bound is computed from whatever duals there are.
 """
 
 import numpy as np

@@ -72,7 +72,11 @@ def solve_robust(
         if not clock.left_s:
             break
     else:
-        erp_kw = problem.erp_kw(climb(problem, adversary, nearest_levels(problem, erp_kw), clock))
+        try:
+            for better_kw in climb(problem, adversary, nearest_levels(problem, erp_kw), clock):
+                erp_kw = better_kw
+        except KeyboardInterrupt:
+            stop.set()
         end_phase("worst-case search")
     return Result(erp_kw, phases[-1].covered, bounds[0], False, tuple(phases))
 

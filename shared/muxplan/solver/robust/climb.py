@@ -1,5 +1,7 @@
 """A local search on the exact worst-case coverage."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from muxplan.arrays import Bools, Floats, Ints
@@ -8,8 +10,8 @@ from muxplan.solver.problem import Problem
 from muxplan.solver.robust.bands import Adversary
 
 
-def climb(problem: Problem, adversary: Adversary, levels: Ints, clock: Clock) -> Ints:
-    """Move one station at a time for as long as that helps, within the problem's limits."""
+def climb(problem: Problem, adversary: Adversary, levels: Ints, clock: Clock) -> Iterator[Floats]:
+    """Ever better powers within the problem's limits, each one station's move from the last."""
     columns, levels = problem.rows.tocsc(), levels.copy()
     erp_kw = problem.erp_kw(levels)
     room, holds = problem.rows @ erp_kw - problem.rhs, adversary.holding(erp_kw)
@@ -28,9 +30,9 @@ def climb(problem: Problem, adversary: Adversary, levels: Ints, clock: Clock) ->
             if merit > best and problem.keeps_limits(moved, problem.covered(moved_kw)):
                 levels, erp_kw, holds, best, unmoved = moved, moved_kw, moved_holds, merit, 1
                 room = problem.rows @ erp_kw - problem.rhs
+                yield erp_kw
         station = (station + 1) % len(levels)
         clock.report("Planning for the worst case")
-    return levels
 
 
 def _merit(
