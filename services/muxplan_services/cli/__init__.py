@@ -39,7 +39,7 @@ def _options(show: Annotated[bool, typer.Option("--version", help="Print it.")] 
         raise typer.Exit
 
 
-_ON_FILES = planning, migration, what_if, files
+_ON_FILES = planning, weighing, migration, what_if, files
 _ON_THE_SYSTEM = stack, networks, plans, schedules, scenarios, studies, users, operations
 for module in (*_ON_FILES, *_ON_THE_SYSTEM):
     module.register(app)
