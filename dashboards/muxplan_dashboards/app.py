@@ -15,7 +15,7 @@ from muxplan_dashboards.screens import (
     plan,
 )
 from muxplan_dashboards.ui import links, parts
-from muxplan_dashboards.ui.visit import Visit, screen
+from muxplan_dashboards.ui.visit import Visit, screen, whole_page
 
 STYLE = (parts.ASSETS / "style.css").read_text("utf-8")
 WORDMARK = parts.LOGO.replace("0 0 32 32", "0 0 140 32").replace(
@@ -47,7 +47,8 @@ def main() -> None:
     links.remember(pages)
     page = st.navigation(list(pages.values()))
     st.set_page_config(page_title=f"{page.title} · Muxplan")
-    _frame(page)
+    with whole_page():
+        _frame(page)
 
 
 @screen

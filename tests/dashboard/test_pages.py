@@ -17,6 +17,7 @@ from playwright.sync_api import expect
 from muxplan.application import access, networks, studies, users
 from muxplan.files.example import STATION_TO_FAIL, write_example
 from tests.dashboard.browser import CHART, PATIENCE_MS, Visitor
+from tests.dashboard.process import dashboard
 from tests.dashboard.provider import provider
 from tests.services.stack import eventually
 
@@ -60,6 +61,12 @@ def outage(stack, name, *updates):
     stack.import_example(name, time_limit_s=1)
     stack.update(name, {"id": FAILING, "status": "off_air"}, *updates)
     return stack.waiting_plan(name, 150)
+
+
+@pytest.fixture(scope="module")
+def waiting(stack):
+    """A plan for the tests that leave it undecided."""
+    return outage(stack, "waiting")
 
 
 def stored(stack, plan):
@@ -145,8 +152,8 @@ def test_an_outage_is_seen_approved_and_still_approved_after_a_restart(stack, en
     approver.sees(re.compile(r"Done \d"))
 
 
-def test_a_shared_link_survives_signing_in_by_token_and_a_reload(stack, enter):
-    plan = outage(stack, "shared")
+def test_a_shared_link_survives_signing_in_by_token_and_a_reload(stack, enter, waiting):
+    plan = waiting
     viewer = enter("viewer", f"/plan?id={plan['id']}", secret=stack.token("viewer"))
     viewer.sees(plan["summary"])
     viewer.page.reload()
@@ -155,6 +162,19 @@ def test_a_shared_link_survives_signing_in_by_token_and_a_reload(stack, enter):
     viewer.press("Sign out")
     viewer.page.goto(f"/plan?id={plan['id']}")
     expect(viewer.button("Sign in")).to_be_visible()
+
+
+def test_an_open_page_is_cleared_when_its_session_is_ended(stack, enter, waiting):
+    stack.token("viewer")
+    token = users.new_token(stack.db, access.LOCAL, "viewer", "brief")
+    viewer = enter("viewer", f"/plan?id={waiting['id']}", secret=token)
+    viewer.sees("Limits checked")
+    [issued] = (
+        t for t in users.list_tokens(stack.db, access.LOCAL, "viewer") if t.label == "brief"
+    )
+    users.revoke_token(stack.db, access.LOCAL, issued.id)
+    viewer.sees("Your session has ended")
+    expect(viewer.page.get_by_text(waiting["summary"])).to_have_count(0)
 
 
 def test_a_plan_that_goes_stale_on_screen_loses_its_buttons_and_is_not_swapped(stack, enter):
@@ -194,8 +214,8 @@ def test_an_edit_is_scored_again_and_a_colleague_rejects_it_with_a_reason(stack,
     assert stored(stack, edit)["state"] == "rejected"
 
 
-def test_the_server_refuses_a_button_that_outlived_its_role(stack, enter):
-    plan = outage(stack, "demoted")
+def test_the_server_refuses_a_button_that_outlived_its_role(stack, enter, waiting):
+    plan = waiting
     approver = enter("approver", f"/plan?id={plan['id']}")
     approver.press("Reject")
     approver.page.get_by_label("Reason").fill("No")
@@ -238,15 +258,31 @@ def test_an_upload_shows_its_reading_and_its_changes_before_anything_is_stored(s
     engineer.sees("Stored: 1 reading")
 
 
-def test_a_click_on_the_map_explains_that_place(stack, enter):
-    stack.import_example("clicked")
-    viewer = enter("viewer", "/network?network=clicked")
+def test_a_click_on_the_map_explains_that_place(stack, enter, waiting):
+    viewer = enter("viewer", "/network?network=waiting")
     viewer.map().click()
     viewer.sees(re.compile(r"is (not )?served[.:]"))
-    population = networks.area(stack.db, access.LOCAL, "clicked").population
+    population = networks.area(stack.db, access.LOCAL, "waiting").population
     for name, degrees in {"lat": population.lat, "lon": population.lon}.items():
         clicked = float(re.search(f"{name}=([-\\d.]+)", viewer.page.url)[1])
         assert clicked == pytest.approx((degrees.min() + degrees.max()) / 2, abs=0.01)
+
+
+def test_a_configured_tile_server_is_asked_for_the_tiles_in_view(stack, browser, waiting):
+    with provider() as tiles:
+        address = tiles.url + "/{z}/{x}/{y}"
+        with dashboard(database_url=stack.database_url, tile_url=address) as url:
+            viewer = Visitor(browser, url)
+            viewer.sign_in("", stack.token("viewer"), "/network?network=waiting").map().wait_for()
+            viewer.settle()
+            zoom = int(eventually(lambda: tiles.paths)[0].split("/")[1])
+            for station in networks.get(stack.db, access.LOCAL, "waiting").stations:
+                north = np.arcsinh(np.tan(np.radians(station.lat))) / np.pi
+                x, y = (
+                    int(2**zoom * share) for share in (0.5 + station.lon / 360, 0.5 - north / 2)
+                )
+                eventually(lambda path=f"/{zoom}/{x}/{y}": path in tiles.paths, 20)
+            viewer.context.close()
 
 
 def test_a_viewer_sees_names_as_text_and_no_button_that_changes_anything(stack, enter):
@@ -322,9 +358,8 @@ def test_a_migration_is_studied_and_a_scenario_compared_with_what_is_live(stack,
     assert networks.get(stack.db, access.LOCAL, "waves").by_id()[FAILING].status == "on_air"
 
 
-def test_the_overview_warns_while_a_service_is_down(stack, enter):
-    stack.import_example("down")
-    viewer = enter("viewer", "/?network=down")
+def test_the_overview_warns_while_a_service_is_down(stack, enter, waiting):
+    viewer = enter("viewer", "/?network=waiting")
     viewer.sees("All services are running")
     relay = stack.pid("relay")
     os.kill(relay, signal.SIGSTOP)

@@ -1,10 +1,7 @@
 """The dashboard's own process, over HTTP: who gets in, and from where."""
 
-import os
-import socket
 import subprocess
-import sys
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing
 
 import httpx
 import pytest
@@ -12,37 +9,11 @@ import pytest
 from muxplan.application import access, users
 from muxplan.store.database import Database
 from muxplan_dashboards.web.sign_in import COOKIE
+from tests.dashboard.process import DASHBOARD, dashboard, environment
 from tests.dashboard.provider import CLIENT_ID, new_key, provider
-from tests.services.stack import eventually
 
 PASSWORD = "a long enough password"
 EMAIL = "approver@example.org"
-DASHBOARD = [sys.executable, "-m", "muxplan_dashboards"]
-
-
-def environment(**settings):
-    kept = {key: value for key, value in os.environ.items() if "MUXPLAN_" not in key}
-    return kept | {f"MUXPLAN_{name.upper()}": value for name, value in settings.items()}
-
-
-@contextmanager
-def dashboard(**settings):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    url = f"http://127.0.0.1:{port}"
-
-    def is_up():
-        with suppress(httpx.TransportError):
-            return httpx.get(f"{url}/readyz").is_success
-
-    with subprocess.Popen(
-        [*DASHBOARD, "--port", str(port)], env=environment(**settings)
-    ) as process:
-        try:
-            eventually(is_up)
-            yield url
-        finally:
-            process.terminate()
 
 
 @pytest.fixture(scope="module")

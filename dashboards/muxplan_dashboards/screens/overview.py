@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
+from textwrap import shorten
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
@@ -35,12 +36,12 @@ def show(visit: Visit) -> None:
 @screen
 def _live(visit: Visit) -> None:
     now = visit.ask(health.overview, visit.network)
-    with st.container(height=64 if now.warnings[1:] else 44, border=False):
-        if now.warnings:
-            parts.notice(" ".join(map(parts.sentence, now.warnings)), "bad")
-        else:
-            last = words.when(now.network.updated_at)
-            parts.notice(f"All services are running. The last data came in on {last}.", "good")
+    # The line is always there, so that a warning takes its place and pushes nothing down.
+    if now.warnings:
+        parts.notice(" ".join(parts.sentence(shorten(w, 200)) for w in now.warnings), "bad")
+    else:
+        last = words.when(now.network.updated_at)
+        parts.notice(f"All services are running. The last data came in on {last}.", "good")
     parts.figures(_figures(now))
     left, right = st.columns(2)
     with _box(left, "Open incidents"):
@@ -90,19 +91,24 @@ def _incident(visit: Visit, incident: IncidentView) -> None:
     if incident.failures > 1:
         note += f" It has failed {incident.failures} times."
     if incident.impact and (hit := [p.name for p in incident.impact.by_place if p.lost]):
-        note += f" Worst hit: {', '.join(hit[:3])}."
+        note += f" Worst hit: {'; '.join(hit[:3])}."
     parts.text(parts.with_note(parts.joined(parts.pill(affected, "bad"), incident.summary), note))
     with st.container(horizontal=True, vertical_alignment="center"):
         if incident.impact:
             links.link("network", "See who lost service", incident=incident.id)
         if visit.may("update") and st.button(
-            "Close the incident",
-            key=f"close-{incident.id}",
-            type="tertiary",
-            help="Accept the network as it now is.",
+            "Close the incident", key=f"close-{incident.id}", type="tertiary"
         ):
-            visit.ask(incidents.close, incident.id)
-            st.rerun()
+            _close(incident)
+
+
+@st.dialog("Close this incident?")
+@screen
+def _close(visit: Visit, incident: IncidentView) -> None:
+    parts.text(parts.with_note(incident.summary, "This accepts the network as it now is."))
+    if st.button("Confirm", type="primary"):
+        visit.ask(incidents.close, incident.id)
+        st.rerun()
 
 
 def _plans(waiting: Sequence[PlanSummary]) -> None:
@@ -150,8 +156,8 @@ def _trend(points: Sequence[CoveragePoint]) -> None:
     ]
     encoding = {
         "x": charts.time_axis(rows),
-        "y": charts.axis("People", axis={"format": "+,"}),
-        "color": charts.series("Multiplex"),
+        "y": charts.axis("People", axis={"format": "+,.0f", "tickCount": 4}, scale={"padding": 6}),
+        "color": charts.series("Multiplex", legend={"orient": "right", "title": None}),
         "tooltip": charts.tips("Multiplex", "Time", "Coverage"),
     }
     spec = {"mark": {"type": "line", "interpolate": "step-after"}, "encoding": encoding}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import streamlit as st
+from numpy.typing import NDArray
 from PIL import Image
 
 from muxplan.application import coverage, networks
@@ -40,7 +41,7 @@ class Atlas:
         self.base = {
             "size": (frame.width, frame.height),
             "km_per_pixel": frame.km_per_pixel,
-            "background": f"rgb{basemap.LAND_RGB if terrain is None else basemap.NO_LAND_RGB}",
+            "background": _surround(terrain),
             "terrain": None if terrain is None else _jpeg(Image.fromarray(terrain)),
             "outlines": [line.round(1).tolist() for line in basemap.outlines(area, frame)],
             "tiles": self._tiles(),
@@ -118,6 +119,16 @@ def change_pictures(
         layer = layers.served(np.sum(served, axis=0), points.people * len(served))
         pictures.append(atlas.picture(name, layer))
     return pictures, atlas.box(points.lat[difference != 0], points.lon[difference != 0])
+
+
+def _surround(terrain: NDArray[np.uint8] | None) -> str:
+    """The colour beyond the map's edge: sea round an island, and otherwise land."""
+    edge = (
+        [basemap.LAND_RGB]
+        if terrain is None
+        else np.vstack([*terrain[[0, -1]], terrain[:, 0], terrain[:, -1]])
+    )
+    return "rgb({:.0f} {:.0f} {:.0f})".format(*np.median(edge, axis=0))
 
 
 def _jpeg(image: Image.Image) -> str:

@@ -39,7 +39,7 @@ def time_axis(rows: Sequence[dict[str, Any]]) -> Spec:
 
 
 def series(field: str, **more: Any) -> Spec:
-    legend = {"orient": "top", "title": None, "labelLimit": 260, "offset": 6, "padding": 0}
+    legend = {"orient": "top", "title": None, "labelLimit": 260, "offset": 12, "padding": 0}
     return {"field": field, "type": "nominal", "scale": {"range": COLOURS}, "legend": legend} | more
 
 

@@ -37,12 +37,16 @@ def show(
     key: str,
     focus: Box | None = None,
     clickable: bool = False,
-    height: str = "clamp(360px, 54vh, 640px)",
+    height: str = "clamp(440px, 58vh, 680px)",
 ) -> tuple[float, float] | None:
     """Draw a map. On the run after a click, return the place as (lat, lon)."""
     placed = [atlas.place(marker.lat, marker.lon) for marker in markers]
     named = [
-        place | {"text": marker.name[:40], "kind": "station"}
+        place
+        | {
+            "text": marker.name if len(marker.name) <= 26 else f"{marker.name[:25]}…",
+            "kind": "station",
+        }
         for marker, place in zip(markers, placed, strict=True)
         if marker.name
     ]
@@ -50,7 +54,7 @@ def show(
         "subject": key,
         "height": height,
         "clickable": clickable,
-        "focus": _widened(focus, named) if focus else atlas.whole,
+        "focus": _widened(focus, named, atlas.whole) if focus else atlas.whole,
         "layers": list(pictures),
         "names": named + atlas.names,
         "markers": [
@@ -110,7 +114,7 @@ def station_markers(network: Network, ids: Collection[str]) -> list[Marker]:
             power = f"{words.kw(erp_kw)} kW" if erp_kw else words.name(state).lower()
             tip = f"{station.label}: {station.multiplex}, {station.centre_mhz:g} MHz, {power}"
             name = station.label if state in ("off_air", "derated") else ""
-            size = 1 if name or erp_kw >= 5 else 0.65
+            size = 1 if name else 0.85 if erp_kw >= 1 else 0.55
             markers.append(Marker(station.lat, station.lon, state, tip, name, size))
     return sorted(markers, key=lambda marker: bool(marker.name))
 
@@ -129,18 +133,21 @@ def place_markers(delta: Delta) -> list[Marker]:
             p.lon,
             kind,
             f"{p.name}: {p.gained:,} gain, {p.lost:,} lose",
-            size=5 * math.sqrt(people / most),
+            size=4.5 * math.sqrt(people / most),
         )
         for people, kind, p in sorted(found, key=lambda entry: -entry[0])
         if people > most / 50
     ]
 
 
-def _widened(box: Box, places: Sequence[dict[str, float]]) -> Box:
+def _widened(box: Box, places: Sequence[dict[str, float]], whole: Box) -> Box:
+    """Take in these places, with room for their names unless that shows only emptiness."""
     pad = 0.08 * max(box[2] - box[0], box[3] - box[1])
-    xs = [box[0], box[2], *(place["x"] + way * pad for place in places for way in (-2, 2))]
-    ys = [box[1], box[3], *(place["y"] + way * pad for place in places for way in (-1, 1))]
-    return min(xs), min(ys), max(xs), max(ys)
+    left, top, right, bottom = box
+    for place in places:
+        left, right = min(left, place["x"] - 2 * pad), max(right, place["x"] + 2 * pad)
+        top, bottom = min(top, place["y"] - pad), max(bottom, place["y"] + pad)
+    return max(left, whole[0]), max(top, whole[1]), min(right, whole[2]), min(bottom, whole[3])
 
 
 @cache

@@ -1,6 +1,7 @@
 """Who is looking, and at which network."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import wraps
 from typing import Concatenate, ParamSpec, TypeVar
@@ -59,8 +60,10 @@ def screen(show: Callable[Concatenate[Visit, Arguments], None]) -> Callable[Argu
             actor = sign_in.authenticate(database(), st.context.cookies.get(COOKIE, ""))
             show(Visit(actor, *st.session_state.get("network", ())), *arguments, **options)
         except Unauthenticated:
+            _widen_to_page()
             parts.notice(SIGNED_OUT, "warn")
         except (Unavailable, Overloaded):
+            _widen_to_page()
             parts.notice("The database does not answer. This page will try again.", "bad")
             _reload_when_ready()
         except Refused as refusal:
@@ -69,6 +72,22 @@ def screen(show: Callable[Concatenate[Visit, Arguments], None]) -> Callable[Argu
             parts.notice(parts.first(error.problems, MOST_PROBLEMS), "bad")
 
     return run
+
+
+@contextmanager
+def whole_page() -> Iterator[None]:
+    """Marks a run of the whole page, as against one of a fragment or a dialog."""
+    st.session_state["whole-page"] = True
+    try:
+        yield
+    finally:
+        st.session_state["whole-page"] = False
+
+
+def _widen_to_page() -> None:
+    """A fragment may be out of sight, and the rest of the page must not go on looking live."""
+    if not st.session_state.get("whole-page"):
+        st.rerun()
 
 
 def _reload_when_ready() -> None:

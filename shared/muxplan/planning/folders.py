@@ -37,7 +37,9 @@ def write_plan(
         "Causes": plan.by_cause,
         "Limits": plan.limits,
     }
-    tables = {title: [row.model_dump(exclude_none=True) for row in rows] for title, rows in sheets.items()}
+    tables = {
+        title: [row.model_dump(exclude_none=True) for row in rows] for title, rows in sheets.items()
+    }
     columns = [
         "id",
         "site",
@@ -52,7 +54,13 @@ def write_plan(
     (folder / "plan.xlsx").write_bytes(table_xlsx({"Summary": [figures]} | tables))
     change = change_map(before, after)
     values = {"people_gained": change}
-    write_layer(folder / "delta", project.area, layers.change(change), values, network.stations)
+    write_layer(
+        folder / "delta",
+        project.area,
+        layers.change(change, project.area.population.people),
+        values,
+        network.stations,
+    )
 
 
 def write_coverage(folder: Path, project: Project, coverage: Coverage) -> None:

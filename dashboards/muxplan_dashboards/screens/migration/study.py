@@ -12,7 +12,9 @@ from muxplan_dashboards.ui.visit import Visit
 LIVE = "The live network"
 
 
-def subject(visit: Visit, label: str = "Of", *, key: str, index: int = 0) -> str | None:
+def subject(
+    visit: Visit, label: str = "Network or scenario", *, key: str, index: int = 0
+) -> str | None:
     """A choice of scenario; None is the live network."""
     names = [scenario.name for scenario in visit.ask(scenarios.list_scenarios, visit.network)]
     if not names:

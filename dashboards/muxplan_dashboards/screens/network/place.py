@@ -12,7 +12,7 @@ from muxplan_dashboards.ui.visit import Visit
 if TYPE_CHECKING:
     from muxplan.planning.explain import MultiplexReception
 
-MOST_SIGNALS = 12
+MOST_SIGNALS = 8
 DISTANCE, HEIGHT = "Distance from the station (km)", "Above sea level (m)"
 
 
@@ -83,12 +83,12 @@ def _verdict(reception: "MultiplexReception", stations: dict[str, Station]) -> N
                 parts.Figure(
                     "Margin",
                     f"{words.signed(reception.margin_db, 1)} dB",
-                    f"at {reception.probability:.0%} of locations served",
+                    f"{100 * reception.probability:.0f} % of locations are served",
                 ),
                 parts.Figure(
                     "C/(N+I)",
                     f"{words.level(reception.cnir_db)} dB",
-                    f"{needed}, before the location margin",
+                    f"{needed} + location margin",
                 ),
             ]
         )

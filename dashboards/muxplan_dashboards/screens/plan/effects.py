@@ -37,11 +37,10 @@ def _safety(plan: PlanView) -> parts.Figure:
 def show_map(visit: Visit, plan: PlanView) -> None:
     network = visit.ask(networks.get, plan.network, version=plan.network_version)
     stations = network.by_id()
-    planned = {stations[power.id].multiplex for power in plan.changes} or network.settings.multiplex
-    others = {s.id for s in network.stations if s.multiplex in planned} - {
-        c.id for c in plan.changes
-    }
-    markers = map_view.place_markers(plan) + map_view.station_markers(network, others)
+    listed = {s.id for s in network.stations if s.multiplex in network.settings.multiplex}
+    others = map_view.station_markers(network, listed - {change.id for change in plan.changes})
+    troubled = [marker for marker in others if marker.kind in ("off_air", "derated")]
+    markers = map_view.place_markers(plan) + troubled
     for change in plan.changes:
         rise = change.erp_kw - change.erp_kw_before
         kind = "raised" if rise > 0 else "lowered" if rise < 0 else "changed"
