@@ -56,7 +56,7 @@ class Atlas:
         if not len(lat):
             return self.whole
         x, y = self.frame.pixels(lat, lon)
-        pad = 0.08 * max(np.ptp(x), np.ptp(y), self.frame.width / 2)
+        pad = 0.08 * max(float(np.ptp(x)), float(np.ptp(y)), self.frame.width / 2)
         return (
             float(x.min() - pad),
             float(y.min() - pad),

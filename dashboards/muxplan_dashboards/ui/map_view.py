@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 import streamlit as st
@@ -140,7 +141,7 @@ def place_markers(delta: Delta) -> list[Marker]:
     ]
 
 
-def _widened(box: Box, places: Sequence[dict[str, float]], whole: Box) -> Box:
+def _widened(box: Box, places: Sequence[dict[str, Any]], whole: Box) -> Box:
     """Take in these places, with room for their names unless that shows only emptiness."""
     pad = 0.08 * max(box[2] - box[0], box[3] - box[1])
     left, top, right, bottom = box

@@ -60,7 +60,7 @@ def named(site: str, key: str) -> Markup:
     return html.format(key, site or key, beside)
 
 
-def joined(*pieces: object) -> Markup:
+def joined(*pieces: str) -> Markup:
     return Markup(" ").join(pieces)
 
 

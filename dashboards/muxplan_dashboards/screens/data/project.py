@@ -10,7 +10,6 @@ import streamlit as st
 from muxplan import files
 from muxplan.application import importing
 from muxplan.errors import InputError
-from muxplan.files.example import write_example
 from muxplan.files.project import Project, read_project
 from muxplan.files.project_file import PATH_KEYS, read_project_file
 from muxplan_dashboards.screens.data import preview
@@ -30,6 +29,8 @@ def show(visit: Visit) -> None:
     with st.container(border=True, key="card-guide"):
         st.markdown(GUIDE)
         if not visit.network and st.button("Try it with a generated example"):
+            from muxplan.files.example import write_example  # SciPy is slow to load
+
             with TemporaryDirectory() as folder, st.spinner("Generating"):
                 _store(visit, read_project(write_example(Path(folder))))
     sent = st.file_uploader(
@@ -105,7 +106,8 @@ def _is_plain(name: str) -> bool:
 
 def _check_names(path: Path, sent: dict[str, files.Upload]) -> None:
     given = read_project_file(path)
-    names = {*(getattr(given, key) for key in PATH_KEYS), given.receivers.t2_table} - {None}
+    named = [*(getattr(given, key) for key in PATH_KEYS), given.receivers.t2_table]
+    names = {name for name in named if name}
     if names <= sent.keys():
         # Read as an upload, the table opens none of the files that its cells name.
         stations = files.read_stations(sent[given.stations], given.settings(), given.read.stations)

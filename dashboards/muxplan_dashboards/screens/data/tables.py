@@ -21,6 +21,13 @@ Values = TypeVar("Values")
 
 BATCH = measurements.MAX_ITEMS
 FORMATS = "CSV, XLSX or JSON, with its columns and units as you have them."
+SAMPLES = {
+    "stations": "id,status,erp_kw\nmain-1,off_air,\nmain-2,on_air,1.5",
+    "measurements": (
+        "probe,observed_at,lat,lon,channel,field_dbuvm\nvan-1,2026-03-29T10:00Z,52.23,21.01,27,71.5"
+    ),
+    "waves": "wave,date,multiplex,region\n1,2027-03-29,MUX-A,Westmark\n2,2027-04-26,MUX-A,Eastmark",
+}
 EXAMPLE = (
     'decimal = ","\ntimezone = "Europe/Warsaw"\ncolumns.erp_kw = "Power"\nunits.erp_kw = "dBW"'
 )
@@ -108,6 +115,8 @@ def _upload(
     key = preview.uploader_key(kind)
     sent = st.file_uploader(f"File of {kind}", key=key, max_upload_size=most_bytes // 10**6)
     if sent is None:
+        parts.section("For example", "nothing is stored until you confirm")
+        st.code(SAMPLES[kind], language=None)
         return None
     with st.expander("Reading settings, for a file that does not explain itself"):
         given = st.text_area(

@@ -34,23 +34,25 @@ def button(visit: Visit, label: str, request: StudyRequest) -> None:
         st.rerun()
 
 
-def progress(visit: Visit, kind: str) -> None:
-    """The newest study of a kind, while it runs or if it has failed."""
+def progress(visit: Visit, kind: str) -> bool:
+    """Show the newest study of a kind while it runs, or if it has failed. True if there is one."""
+    newest = visit.ask(studies.list_studies, visit.network, kind=kind, limit=1).items
+    unfinished = [found.job for found in newest if found.job.state != "done"]
     with st.container():
-        for newest in visit.ask(studies.list_studies, visit.network, kind=kind, limit=1).items:
-            if newest.job.state != "done":
-                work.watch(newest.job)
+        for job in unfinished:
+            work.watch(job)
+    return bool(unfinished)
 
 
 def latest(visit: Visit, kind: str, purpose: str) -> StudyView | None:
     """The newest finished study of a kind, after a line on where it came from."""
-    progress(visit, kind)
+    is_started = progress(visit, kind)
     found = visit.ask(studies.latest, visit.network, kind)
     if found is None or found.result is None:
         who = (
             "Start it with the button above." if visit.may("plan") else "An engineer can start it."
         )
-        parts.empty("Not worked out yet", f"{purpose} {who}")
+        parts.empty("Not worked out yet", purpose if is_started else f"{purpose} {who}")
         return None
     scenario = found.request.get("scenario")
     origin = f"Worked out on {words.when(found.job.finished_at or found.job.created_at)}"

@@ -35,7 +35,9 @@ def show(visit: Visit) -> None:
 
 def _milestone(wave: WaveView) -> parts.Figure:
     state, tone = STATES[wave.state]
-    note = f"{words.some(wave.groups)}: {wave.switched} of {wave.stations} stations switched"
+    note = parts.with_note(
+        f"{wave.switched} of {wave.stations} stations switched", words.some(wave.groups, 5)
+    )
     return parts.Figure(f"Wave {wave.wave}, {state}", words.day(wave.date), note, tone)
 
 

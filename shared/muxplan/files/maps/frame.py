@@ -34,10 +34,11 @@ class Frame:
         if np.ptp(lon % 360) < np.ptp(lon) - 1e-6:
             lon = lon % 360
         squeeze = max(math.cos(math.radians((lat.min() + lat.max()) / 2)), 0.05)
-        span = max(np.ptp(lat), np.ptp(lon) * squeeze, SMALLEST_SPAN_KM / KM_PER_DEGREE)
+        deep, wide = float(np.ptp(lat)), float(np.ptp(lon)) * squeeze
+        span = max(deep, wide, SMALLEST_SPAN_KM / KM_PER_DEGREE)
         # A row of points still gets a picture with some depth.
-        pad_lat = max(0.04 * span, (0.4 * span - np.ptp(lat)) / 2)
-        pad_lon = max(0.04 * span, (0.4 * span - np.ptp(lon) * squeeze) / 2) / squeeze
+        pad_lat = max(0.04 * span, (0.4 * span - deep) / 2)
+        pad_lon = max(0.04 * span, (0.4 * span - wide) / 2) / squeeze
         limit = MERCATOR_LIMIT_DEG if mercator else 90.0
         south = float(np.clip(lat.min() - pad_lat, -limit, limit - 0.1))
         north = float(np.clip(lat.max() + pad_lat, 0.1 - limit, limit))

@@ -63,7 +63,7 @@ def _cells(area: Area, cell_km: float, frame: Frame) -> tuple[Ints, Ints]:
 def _weights(pixels: int) -> Floats:
     """[pixels, MESH]: linear interpolation from the mesh to the pixels' centres."""
     at = (np.arange(pixels) + 0.5) / pixels * (MESH - 1)
-    return np.maximum(1 - np.abs(at[:, None] - np.arange(MESH)), 0).astype(np.float32)
+    return np.asarray(np.maximum(1 - np.abs(at[:, None] - np.arange(MESH)), 0), np.float32)
 
 
 def _spots(frame: Frame, x: Floats, y: Floats, points: Ints, reach: float) -> Ints:
