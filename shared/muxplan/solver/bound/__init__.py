@@ -18,7 +18,7 @@ from muxplan.solver.models.exact import SMALL_COEFFICIENTS, best_plan
 from muxplan.solver.problem import Problem
 
 # What the cutting planes take on: open rows for each second, and rows times stations in all.
-ROWS_PER_S = 1_500
+ROWS_PER_S = 1_200
 MAX_CELLS = 10_000_000
 SCANNED_PER_S = 20_000_000  # coefficients; with less time than one scan needs, none is begun
 

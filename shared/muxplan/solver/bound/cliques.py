@@ -55,7 +55,7 @@ def demand_cliques(choices: Choices, x: Floats, members: Ints, ends: Ints) -> in
                 if total > excess[s]:
                     excess[s], span[s, 0], span[s, 1] = total, top, levels - 1
         for _ in range(ROWS_EACH):
-            s = excess.argmax()
+            s = int(excess.argmax())
             if excess[s] <= VIOLATED:
                 break
             if count == len(ends) or size + levels + first[group + 1] - first[group] > len(members):

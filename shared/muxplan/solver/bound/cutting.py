@@ -11,10 +11,10 @@ from muxplan.solver.bound.packing import Packing
 from muxplan.solver.models.covers import denials
 from muxplan.solver.models.domain import Domain, lenient
 
-PASSES = 32
+PASSES = 24
 OPENING_ROUNDS = 4  # with the stronger LP's rows alone
-POOL = 12_000
-SEEDS = 400
+POOL = 40_000  # the choices that a round may put in cliques
+SEEDS = 300
 MAX_NEW_MEMBERS = 4_000_000
 STALLED_ROUNDS = 40
 

@@ -18,7 +18,7 @@ class Packing:
     def __init__(self, choices: Choices) -> None:
         self.choices = choices
         self.stations = stations = choices.least.shape[1]
-        self.x = np.zeros(len(choices.worth))
+        self.x: Floats = np.zeros(len(choices.worth))
         # The groups' own rows come first, and stay. Those of the stations are equalities.
         self.members = np.arange(len(self.x), dtype=np.int32)
         self.first = choices.first.copy()

@@ -48,7 +48,7 @@ def denials(domain: Domain, levels: Ints, rows: Bools) -> Ints:
     row = domain.row_of_entry[entries]
     parts = np.split(lost, np.flatnonzero(np.diff(row)) + 1)
     excused = np.concatenate([part.cumsum() for part in parts])
-    return entries[excused >= 0.999 * shortfall[row]]
+    return np.asarray(entries[excused >= 0.999 * shortfall[row]])
 
 
 def separate_covers(formulation: Formulation, values: Floats) -> int:

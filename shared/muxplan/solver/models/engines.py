@@ -53,7 +53,8 @@ def solve_lp(
 ) -> LpSolution:
     """Solve the linear relaxation with PDLP. `warm` may lack the rows that were added since."""
     deadline = time.monotonic() + time_limit_s
-    values, duals = model.lower.copy(), np.zeros(len(model.limit))
+    values: Floats = model.lower.copy()
+    duals: Floats = np.zeros(len(model.limit))
     settings = parameters.SolveParametersProto(iteration_limit=iterations)
     criteria = settings.pdlp.termination_criteria.simple_optimality_criteria
     criteria.eps_optimal_absolute = criteria.eps_optimal_relative = tolerance

@@ -101,7 +101,7 @@ def add_sir(model: Model, domain: Domain, signal: Term, x: Ints, *, over_m: bool
     """
     big_m = domain.big_m
     scale = np.maximum(big_m, 1e-9) if over_m else np.ones(len(x))
-    signal = signal._replace(coefficient=signal.coefficient / scale[signal.row])
+    signal = signal._replace(coefficient=np.asarray(signal.coefficient) / scale[signal.row])
     model.add_rows(len(x), signal, Term(x, -big_m / scale), floor=(domain.rhs - big_m) / scale)
 
 

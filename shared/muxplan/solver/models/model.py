@@ -25,12 +25,12 @@ class Model:
 
     def __init__(self) -> None:
         self.offset = 0.0
-        self.objective = np.zeros(0)
-        self.lower = np.zeros(0)
-        self.upper = np.zeros(0)
+        self.objective: Floats = np.zeros(0)
+        self.lower: Floats = np.zeros(0)
+        self.upper: Floats = np.zeros(0)
         self.integer = np.zeros(0, bool)
-        self.floor = np.zeros(0)
-        self.limit = np.zeros(0)
+        self.floor: Floats = np.zeros(0)
+        self.limit: Floats = np.zeros(0)
         self._blocks: list[csr_array] = []
 
     def add_variables(

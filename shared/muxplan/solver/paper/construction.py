@@ -78,7 +78,7 @@ def updated_tau(
         reward = (value - mean) / max(bound - mean, LEAST_GAP * bound, 1e-9)
         moves = np.arange(len(state)), state
         tau[moves] += first_tau[moves] * reward
-    return np.maximum(tau, TAU_FLOOR * first_tau)
+    return np.asarray(np.maximum(tau, TAU_FLOOR * first_tau))
 
 
 def _moves(domain: Domain, state: Ints) -> Bools:
