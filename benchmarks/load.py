@@ -114,7 +114,7 @@ def burst(scale):
         seconds = time.perf_counter() - began
         wait_until_idle(stack)
         runs = len(stack.sql("SELECT 1 FROM jobs WHERE kind = 'incident'"))
-        yield f"{count:,} updates in a burst of {seconds:.0f} s", f"{runs} runs", "at most 2"
+        yield f"{count:,} updates in a burst of {seconds:.0f} s", runs, "at most 2 runs"
 
 
 def measurements(scale):
@@ -139,12 +139,12 @@ def measurements(scale):
 
         began, senders = time.perf_counter(), [pool.submit(send) for _ in range(SENDERS)]
         try:
-            time.sleep(seconds / 5)
-            early_gb = services_gb(stack)
+            time.sleep(seconds / 10)
             failed_at = time.perf_counter()
             stack.update("load", {"id": FAILING, "status": "off_air"})
             eventually(lambda: stack.sql("SELECT 1 FROM plans WHERE gained > 0"), 300, 0.5)
             plan_s = time.perf_counter() - failed_at
+            early_gb = services_gb(stack)
             time.sleep(max(0, began + seconds - time.perf_counter()))
             late_gb = services_gb(stack)
         finally:
@@ -158,7 +158,7 @@ def measurements(scale):
     )
     for name, gb in early_gb.items():
         both = f"{gb:.2f} and {late_gb[name]:.2f} GB"
-        yield f"memory of {name}, after a fifth of that time and at its end", both, "flat"
+        yield f"memory of {name}, after the outage's plan and at the end", both, "flat"
     yield "an outage's plan meanwhile", f"{plan_s:.0f} s", "it comes"
 
 
