@@ -93,13 +93,14 @@ class Airwaves:
         tunings = []
         for centre_mhz, members in self._members.items():
             channel, index = self.channels[centre_mhz], np.array(members)
+            max_kw = np.array([stations[i].max_erp_kw for i in members], float)
             for standard in get_args(Standard):
                 sfn = self._sfn_numbers([stations[i] for i in members], name, standard)
                 mode = settings.multiplex[name].mode(standard)
                 if mode is None or sfn.max() < 0:
                     continue
                 links = Links(
-                    *(channel.median, channel.rare, sfn, index),
+                    *(channel.median, channel.rare, sfn, index, max_kw),
                     *(self._site_xyz, self._polarisation, self._point_xyz, facing),
                 )
                 gain_db = [stations[i].measured_gain_db for i in members]
@@ -112,7 +113,8 @@ class Airwaves:
                     self.kw[index],
                     self.delay_us[index],
                 )
-                arrays = sfn, index, self._polarisation, tuning.gain, tuning.kw, tuning.delay_us
+                arrays = [sfn, index, max_kw, self._polarisation]
+                arrays += [tuning.gain, tuning.kw, tuning.delay_us]
                 # A known tuning keeps its facing alive, so that array's id is not used again.
                 key = standard, channel.key, tuning.receiver, id(facing), *map(bytes, arrays)
                 self._known[key] = previous._known.get(key, tuning) if previous else tuning

@@ -19,6 +19,7 @@ SERVER, FACING, WINDOW_US, COLUMNS = range(7, 11)
 # Values of Links.sfn for stations that can only interfere.
 OTHER_STANDARD, OTHER_MULTIPLEX = -1, -2
 BACK_DEG = 60.0
+WORTH_FACING = 0.1  # of the signal that the noise alone calls for
 
 
 class Links(NamedTuple):
@@ -28,6 +29,7 @@ class Links(NamedTuple):
     rare: Floats  # the same at 1 % of time
     sfn: Ints  # signals add within one value from 0 up
     station: Ints  # each one's index in the network
+    max_kw: Floats
     site_xyz: Floats  # unit vectors, for every station of the network
     polarisation: Ints  # likewise: 1, -1, or 0 for mixed
     point_xyz: Floats
@@ -101,10 +103,20 @@ def _sort_arrivals(links: Links, point: int, delay_us: Floats, order: Ints, at_u
 
 
 @compiled
-def _facings(links: Links, point: int, receiver: Receiver, servers: Ints) -> Ints:
+def _facings(links: Links, point: int, receiver: Receiver, wanted: Ints, room: Ints) -> Ints:
+    """A free aerial may face the strongest station, or any that could give much of the signal."""
     if links.facing[point] >= 0:
         return links.facing[point : point + 1]
-    return servers if receiver.back_db else servers[:1]
+    strongest = 0.0
+    for i in wanted:
+        strongest = max(strongest, links.median[i, point] * links.max_kw[i])
+    needed = receiver.threshold * receiver.noise_margin * receiver.noise
+    count = 0
+    for i in wanted:
+        if links.median[i, point] * links.max_kw[i] >= min(strongest, WORTH_FACING * needed):
+            room[count] = links.station[i]
+            count += 1
+    return room[: count if receiver.back_db else 1]
 
 
 @compiled
@@ -113,14 +125,14 @@ def receive(
 ) -> None:
     """For each point, the reception with the best aerial direction and window that it may have."""
     order = np.flatnonzero(links.sfn >= 0)
-    servers = links.station[order]
+    room = np.empty_like(order)
     gains, at_us = np.empty(len(kw)), np.empty(len(kw))
     wanted, unwanted = np.empty(len(kw)), np.empty(len(kw))
     noise = receiver.noise_margin * receiver.noise
     for row, point in enumerate(points):
         _sort_arrivals(links, point, delay_us, order, at_us)
         best = -1.0
-        for facing in _facings(links, point, receiver, servers):
+        for facing in _facings(links, point, receiver, order, room):
             aerial_gains(links, point, facing, receiver, gains)
             everything = 0.0
             for i in range(len(kw)):
@@ -200,7 +212,7 @@ def linear_rows(
     it a dropped row could be.
     """
     order = np.flatnonzero(links.sfn >= 0)
-    servers = links.station[order]
+    room = np.empty_like(order)
     gains, at_us, row = np.empty(len(delay_us)), np.empty(len(delay_us)), np.empty(len(delay_us))
     help_scale = 1 / (receiver.noise_margin * receiver.noise * receiver.threshold)
     harm_scale = receiver.interference_margin / (receiver.noise_margin * receiver.noise)
@@ -211,7 +223,7 @@ def linear_rows(
         if at_best < 1:
             continue
         _sort_arrivals(links, point, delay_us, order, at_us)
-        for facing in _facings(links, point, receiver, servers):
+        for facing in _facings(links, point, receiver, order, room):
             aerial_gains(links, point, facing, receiver, gains)
             for first in order:
                 for i, sfn in enumerate(links.sfn):
