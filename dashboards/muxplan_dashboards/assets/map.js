@@ -55,7 +55,8 @@ class Viewer {
   show(data, onClick) {
     const isNew = data.subject !== this.data?.subject;
     Object.assign(this, { data, onClick, layer: Math.min(this.layer, data.layers.length - 1) });
-    this.part(".view").style.height = data.height;
+    const aspectRatio = data.size[0] / data.size[1] / 1.15;
+    Object.assign(this.part(".view").style, { maxHeight: data.max_height, aspectRatio });
     this.canvas.style.cursor = data.clickable ? "crosshair" : "grab";
     this.showControls();
     if (isNew) this.fit();

@@ -127,7 +127,9 @@ def _map(visit: Visit, found: MeasurementsView) -> None:
         )
         for probe in sorted(found.probes, key=lambda probe: probe.silent)[-MOST_SHOWN:]
     ]
-    map_view.show(atlas.atlas_of(visit), [], markers, key=f"probes-{visit.network}", height="335px")
+    map_view.show(
+        atlas.atlas_of(visit), [], markers, key=f"probes-{visit.network}", max_height="335px"
+    )
 
 
 def _series(visit: Visit, found: MeasurementsView) -> None:

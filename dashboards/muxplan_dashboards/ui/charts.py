@@ -10,7 +10,7 @@ import streamlit as st
 from muxplan.files.maps import layers
 from muxplan_dashboards.ui import words
 
-COLOURS = (layers.BLUE, layers.ORANGE, "#009e73", "#882255", layers.SKY, "#222222", "#cc79a7")
+COLOURS = (layers.BLUE, layers.ORANGE, "#009e73", "#882255", layers.SEA, "#222222", "#cc79a7")
 
 Spec = dict[str, Any]  # Vega-Lite
 

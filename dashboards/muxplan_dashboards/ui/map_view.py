@@ -38,7 +38,7 @@ def show(
     key: str,
     focus: Box | None = None,
     clickable: bool = False,
-    height: str = "clamp(440px, 58vh, 680px)",
+    max_height: str = "clamp(440px, 58vh, 680px)",
 ) -> tuple[float, float] | None:
     """Draw a map. On the run after a click, return the place as (lat, lon)."""
     placed = [atlas.place(marker.lat, marker.lon) for marker in markers]
@@ -53,7 +53,7 @@ def show(
     ]
     data = atlas.base | {
         "subject": key,
-        "height": height,
+        "max_height": max_height,
         "clickable": clickable,
         "focus": _widened(focus, named, atlas.whole) if focus else atlas.whole,
         "layers": list(pictures),

@@ -49,7 +49,7 @@ def _show_now(visit: Visit, network: Network, key: str | None) -> None:
             markers,
             clickable=True,
             key=f"network-{network.name}",
-            height="clamp(360px, 64vh, 760px)",
+            max_height="clamp(440px, 64vh, 760px)",
         )
         if clicked:
             place.choose(*clicked)

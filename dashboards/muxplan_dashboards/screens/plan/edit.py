@@ -53,9 +53,9 @@ def _row(
 ) -> Setting | None:
     """Only what the station's limits allow is on offer. None if the change is dropped."""
     widths = [4, 4, 3, 2] if len(delays_us) else [5, 5, 2]
-    name, power, *delay, keep = st.columns(widths, vertical_alignment="bottom")
+    name, power, *delay, keep = st.columns(widths, vertical_alignment="center")
     with name:
-        parts.text(parts.with_note(station.label, f"{station.id}, now {words.kw(present_kw)}"))
+        parts.text(parts.with_note(station.label, f"{station.id}, now {present_kw:.4g} kW"))
     offered_kw: list[float] = levels_kw.tolist()[::-1]
     first_kw = levels.nearest_kw(
         levels_kw, present_kw if setting.erp_kw is None else setting.erp_kw
@@ -64,8 +64,9 @@ def _row(
         "ERP (kW)",
         offered_kw,
         offered_kw.index(first_kw),
-        lambda kw: f"{words.kw(kw)} ({words.gain_db(present_kw, kw) or 'as now'})",
+        lambda kw: f"{kw:.4g} kW ({words.gain_db(present_kw, kw) or 'as now'})",
         key=f"kw-{station.id}",
+        label_visibility="collapsed",
     )
     delay_us = first_us = station.delay_us if setting.delay_us is None else setting.delay_us
     if delay:
@@ -74,7 +75,8 @@ def _row(
             "Delay (µs)",
             offered_us,
             offered_us.index(first_us),
-            "{:g}".format,
+            "delay {:g} µs".format,
+            label_visibility="collapsed",
             key=f"us-{station.id}",
         )
     if not keep.checkbox("Keep", True, key=f"keep-{station.id}"):

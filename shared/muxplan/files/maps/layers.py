@@ -15,7 +15,7 @@ from PIL import Image, ImageColor
 
 from muxplan.arrays import Floats, Ints
 
-BLUE, SKY, PALE_BLUE = "#0b5cab", "#5fa8dc", "#b7d7ee"
+BLUE, SEA, SKY, PALE_BLUE = "#0b5cab", "#4292c6", "#93c4e6", "#d5e7f4"
 RUST, ORANGE, PALE_ORANGE = "#a63603", "#e8750c", "#fbcf9a"
 GREY, FAINT = "#cfd4da", "#eff1f3"
 DISTINCT = ("#e69f00", "#882255", "#009e73", "#222222", "#f0e442", "#785ef0", "#cc79a7", "#56b4e9")
@@ -67,17 +67,17 @@ def served(people_served: Ints | Floats, people: Ints) -> Layer:
     share = people_served / np.maximum(people, 1)
     classes = np.select([people <= 0, share >= 1, share >= MOST, share > 0], [-1, 0, 1, 2], 3)
     labels = ("Served", f"{100 * MOST:g} % or more", "Partly served", "Not served")
-    colours = ("#93c4e6", "#d5e7f4", PALE_ORANGE, ORANGE)
+    colours = (SKY, PALE_BLUE, PALE_ORANGE, ORANGE)
     return _only_present(categories("Coverage", classes, labels, colours), always=(0, 3))
 
 
 def margin(margin_db: Floats) -> Layer:
-    colours = (RUST, ORANGE, PALE_ORANGE, PALE_BLUE, SKY, BLUE)
+    colours = (RUST, ORANGE, PALE_ORANGE, PALE_BLUE, SKY, SEA)
     return banded("Margin (dB)", margin_db, (-10, -3, 0, 3, 10), colours)
 
 
 def probability(share: Floats) -> Layer:
-    colours = (RUST, ORANGE, PALE_ORANGE, SKY, BLUE)
+    colours = (RUST, ORANGE, PALE_ORANGE, PALE_BLUE, SKY)
     return banded("Locations served (%)", 100 * share, (50, 70, 90, 95), colours)
 
 
@@ -90,7 +90,7 @@ def change(people_gained: Ints | Floats, people: Ints | int = 1) -> Layer:
     share = people_gained / np.maximum(people, 1)
     classes = np.select([share >= 0.5, share > 0, share <= -0.5, share < 0], [0, 1, 2, 3], 4)
     labels = ("Gains service", "Under half gain", "Loses service", "Under half lose", "No change")
-    colours = (BLUE, "#93c4e6", ORANGE, PALE_ORANGE, FAINT)
+    colours = (BLUE, SKY, ORANGE, PALE_ORANGE, FAINT)
     return _only_present(categories("Change", classes, labels, colours), always=(0, 2, 4))
 
 
