@@ -4,6 +4,8 @@ Its state is in Postgres, not in Faust's tables, so any copy can take over any n
 """
 
 import asyncio
+import threading
+import time
 from collections.abc import AsyncIterable
 from contextlib import suppress
 from functools import partial
@@ -20,28 +22,43 @@ from muxplan_services.broker import EMBEDDED_PARTITIONS, REQUEST_TIMEOUT_S, Brok
 from muxplan_services.service import Service
 from muxplan_services.settings import Settings, revealed
 
-TICK_S = 0.5
-FETCH_WAIT_MS = 150
+TICK_S, IDLE_TICK_S = 0.25, 2.0
+IDLE_AFTER_S = 60
+FETCH_WAIT_MS = 220
 STOP_WITHIN_S = 3  # Faust never finishes stopping when the broker is gone
 
 NOTICED = Counter("muxplan_noticed_events", "Changes that reached the detector")
 
 
 def set_up(service: Service) -> None:
-    service.add("faust", partial(_run, service))
-    service.every(TICK_S, "tick", partial(detector.tick, service.db))
+    news = threading.Event()
+    service.add("faust", partial(_run, service, news))
+    service.add("tick", partial(_tick, service, news))
+    service.on_stop.append(news.set)
 
 
-def _run(service: Service) -> None:
+def _tick(service: Service, news: threading.Event) -> None:
+    """Often while a burst may be settling, and seldom otherwise."""
+    idle_from = 0.0
+    while not service.stopping.is_set():
+        detector.tick(service.db)
+        service.working("tick")
+        if news.wait(IDLE_TICK_S if time.monotonic() > idle_from else 0):
+            news.clear()
+            idle_from = time.monotonic() + IDLE_AFTER_S
+        service.stopping.wait(TICK_S)
+
+
+def _run(service: Service, news: threading.Event) -> None:
     broker = service.broker()
     try:
-        asyncio.run(_stream(service, broker))
+        asyncio.run(_stream(service, broker, news))
     finally:
         if not service.stopping.is_set():
             service.give_up()  # an application that crashed cannot be started again
 
 
-async def _stream(service: Service, broker: Broker) -> None:
+async def _stream(service: Service, broker: Broker, news: threading.Event) -> None:
     app = build_app(broker)
     app.conf.datadir.mkdir(parents=True, exist_ok=True)
     # Raw, as Faust loses the messages behind one that it cannot decode.
@@ -51,6 +68,7 @@ async def _stream(service: Service, broker: Broker) -> None:
     async def notice(stream: AsyncIterable[bytes | None]) -> None:
         async for value in stream:
             await asyncio.to_thread(_notice, service, value)
+            news.set()
 
     def joined(*_: Any, **__: Any) -> None:
         service.working("faust")

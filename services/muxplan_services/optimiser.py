@@ -15,7 +15,7 @@ from muxplan_services.service import Service
 
 POLL_S = 4.0
 
-LOADED = Gauge("muxplan_solver_loaded", "1 once the solver is compiled and in memory")
+LOADED = Gauge("muxplan_solver_loaded", "Whether the solver is compiled and in memory")
 
 
 def set_up(service: Service) -> None:

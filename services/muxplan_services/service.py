@@ -36,6 +36,7 @@ class Service:
         self.failed = False
         self.on_stop: list[Callable[[], object]] = []
         self._threads: list[threading.Thread] = []
+        self._turn = threading.Lock()
         self._unready: set[str] = set()
 
     def add(self, part: str, work: Callable[[], object], *, needs_schema: bool = True) -> None:
@@ -106,8 +107,8 @@ class Service:
         logs.info("stopped")
 
     def _keep_going(self, part: str, work: Callable[[], object], needs_schema: bool) -> None:
-        while needs_schema and not self.db.is_ready() and not self.stopping.wait(0.25):
-            pass
+        if needs_schema:
+            self._wait_for_schema()
         retry_s = FIRST_RETRY_S
         while not self.stopping.is_set():
             try:
@@ -121,6 +122,12 @@ class Service:
                 retry_s = min(2 * retry_s, LONGEST_RETRY_S)
             else:
                 self.working(part)
+
+    def _wait_for_schema(self) -> None:
+        """Parts start in turn, so that their polls stay apart and can share a connection."""
+        with self._turn:
+            while not self.stopping.wait(0.1) and not self.db.is_ready():
+                self.stopping.wait(0.2)
 
     def _report(self, part: str, error: Exception) -> None:
         if isinstance(error, OUTAGES):

@@ -16,8 +16,8 @@ from tests.services.receiver import webhook_receiver
 from tests.services.stack import Stack
 
 SERVICES = ("ingest", "consumer", "relay", "detector", "optimiser", "dashboard")
-VOLLEY_SIZES = range(4, 11)
 VOLLEY_WITHIN_S = 2
+SEARCHED = "searched"  # large enough that a search on it uses all of its time
 NETWORK = "(SELECT id FROM networks WHERE name = :name)"
 
 
@@ -43,22 +43,21 @@ def run_faults(folder, count, seed, lease_s, tell=lambda news: None):
 
 
 def volleys(kinds, count, seed):
-    """Lists of (kind, delay). The kinds are dealt like cards, so that each comes as often."""
-    dice, deck = random.Random(seed), []
-    while count:
-        volley = {}
-        for _ in range(min(count, dice.choice(VOLLEY_SIZES))):
-            deck = deck or dice.sample(kinds, len(kinds))
-            if deck[-1] not in volley:
-                volley[deck.pop()] = dice.uniform(0, VOLLEY_WITHIN_S)
-        count -= len(volley)
-        yield list(volley.items())
+    """Lists of (kind, delay). The kinds are shuffled and cut in two, so each comes as often."""
+    dice = random.Random(seed)
+    while count > 0:
+        deck = [(kind, dice.uniform(0, VOLLEY_WITHIN_S)) for kind in dice.sample(kinds, len(kinds))]
+        cut, deck = dice.randrange(1, len(deck)), deck[:count]
+        count -= len(deck)
+        yield from filter(None, (deck[:cut], deck[cut:]))
 
 
 class Harness:
     def __init__(self, stack, lease_s):
         self.stack, self.lease_s = stack, lease_s
         self.feed = Feed(stack)
+        stack.import_example(SEARCHED, size="demo", time_limit_s=1.5)
+        self.searches = []
         self.outcome = Outcome()
         self.faults = {f"kill {name}": partial(self.end, name) for name in SERVICES}
         self.faults |= {"freeze": self.freeze, "repeat": self.repeat}
@@ -86,10 +85,11 @@ class Harness:
         return max(time_s for _, time_s in seconds)
 
     def wait_until_working(self):
-        """An update over HTTP gets its run, one over Kafka is stored, and all say "ready"."""
+        """A change gets its run, a message is stored, struck jobs are done, and all are ready."""
         version = self.feed.change()
         self.feed.deliver(*self.feed.message())
         patiently(lambda: self.runs_from(version))
+        patiently(self.searches_done)
         patiently(lambda: all(map(self.stack.is_ready, (*SERVICES, "optimiser-2"))))
 
     def end(self, name, how=signal.SIGKILL):
@@ -105,18 +105,22 @@ class Harness:
         struck_at = time.monotonic()
         with suppress(ProcessLookupError):
             os.kill(pid, signal.SIGSTOP)
-            time.sleep(self.lease_s + 3)
+            time.sleep(self.lease_s + 5)  # until another worker has looked
             os.kill(pid, signal.SIGCONT)
         return struck_at
 
     def busy_worker(self):
-        """The process that is making a plan, if one starts soon."""
-        making = "SELECT worker FROM jobs WHERE state = 'running' AND lane = 'plan'"
+        """Ask for a search, and return the process that has it in hand."""
+        job = self.feed.request("POST", f"networks/{SEARCHED}/runs").json()["id"]
+        self.searches.append(job)
+        taken = partial(self.stack.sql, "SELECT worker FROM jobs WHERE id = :id AND attempt > 0")
+        ((worker,),) = patiently(partial(taken, id=job), pause_s=0.05)
         pids = [self.stack.pid(name) for name in ("optimiser", "optimiser-2")]
-        with suppress(TimeoutError):
-            ((worker,), *_) = patiently(lambda: self.stack.sql(making), 3, pause_s=0.02)
-            return next((pid for pid in pids if worker.endswith(f":{pid}")), pids[0])
-        return pids[0]
+        return next((pid for pid in pids if worker.endswith(f":{pid}")), pids[0])
+
+    def searches_done(self):
+        made = self.stack.sql("SELECT job_id FROM runs WHERE kind = 'search'")
+        return {job for (job,) in made} >= set(self.searches)
 
     def repeat(self):
         with self.feed.in_order:

@@ -75,7 +75,7 @@ class Feed:
             return response.status_code not in (429, 503) and response
 
         response = patiently(attempt)
-        assert response.status_code in (200, 409), response.text
+        assert response.status_code in (200, 202, 409), response.text
         return response
 
     def label(self):

@@ -133,7 +133,7 @@ class Stack:
     def solvers_are_loaded(self):
         workers = [each for each in self.state()["services"] if "optimiser" in each["name"]]
         metrics = (httpx.get(f"{each['url']}/metrics", timeout=60).text for each in workers)
-        return all("muxplan_solver_loaded 1" in text for text in metrics)
+        return all("\nmuxplan_solver_loaded 1" in text for text in metrics)
 
     def cli(self, *arguments, role=None, stdin=None):
         env = self.env | ({"MUXPLAN_TOKEN": self.token(role)} if role else {})

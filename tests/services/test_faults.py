@@ -9,4 +9,4 @@ def test_nothing_is_lost_or_doubled_under_one_fault_of_every_kind(tmp_path):
 
     assert outcome.broken == []
     assert len({kind for kind, _ in outcome.recovery_s}) >= 10  # 13 on the embedded servers
-    assert all(outcome.counts[what] for what in ("updates", "readings", "approvals"))
+    assert all(outcome.counts.values())

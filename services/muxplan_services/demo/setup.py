@@ -31,7 +31,7 @@ def prepare(stack: Stack, tell: Callable[[str], None]) -> str:
         tell("Predicting coverage. The first run also compiles the solver, which takes longer.")
         wait_until = partial(stack.supervisor.wait_until, within_s=FIRST_RUN_WITHIN_S)
         wait_until(lambda: coverage.current(db, LOCAL, project.network.name) is not None)
-        wait_until(lambda: "muxplan_solver_loaded 1" in str(stack.ask("optimiser", "/metrics")))
+        wait_until(lambda: "\nmuxplan_solver_loaded 1" in str(stack.ask("optimiser", "/metrics")))
     stack.add("feed", ["muxplan_services.demo.feed", stack.url("ingest")])
     return (
         "The network is generated and its feed is simulated. A transmitter fails in a moment.\n"
