@@ -314,7 +314,7 @@ def test_a_viewer_sees_names_as_text_and_no_button_that_changes_anything(stack, 
         viewer.page.goto(f"/network?network=names&lat={stations[0].lat}&lon={stations[0].lon}")
         viewer.sees(f"face {name}")
         assert name in tooltip(viewer)
-        viewer.page.get_by_label("Search", exact=True).fill(FAILING)
+        viewer.page.get_by_role("textbox", name="Search").fill(FAILING)
         viewer.page.keyboard.press("Enter")
         viewer.sees("status: on_air → off_air")
         table = csv.DictReader(io.StringIO(viewer.download("CSV").decode("utf-8-sig")))

@@ -64,8 +64,10 @@ def kw(erp_kw: float) -> str:
 
 
 def gain_db(before_kw: float, after_kw: float) -> str:
+    if before_kw == after_kw:
+        return ""
     if before_kw == 0 or after_kw == 0:
-        return "" if before_kw == after_kw else "switch on" if after_kw else "switch off"
+        return "switch on" if after_kw else "switch off"
     return f"{signed(10 * math.log10(after_kw / before_kw), 1)} dB"
 
 
