@@ -55,8 +55,8 @@ def vectorised(function: Function) -> Function:
     """Like `compiled`, but loops may be reordered for speed. Every number must be finite."""
     import numba
 
-    options = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": True}
-    return cast(Function, numba.njit(**options)(function))
+    jit = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+    return cast(Function, jit(function))
 
 
 def on_all_cores(work: Callable[[int, int], object], count: int, chunk: int = 4096) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -47,9 +48,10 @@ def _moves(study: Study, movable: Bools, until: float) -> Iterator[tuple[float, 
                 heard = tuning.links.rare[row] * tuning.kw[row] > tuning.receiver.noise / 10
                 points = np.flatnonzero(heard & (stakes > 0))
                 if (hope := unserved[points].sum()) > 0:
-                    candidates.append((hope, tuning, int(row), points, stakes[points]))
-    for _, tuning, row, points, stakes in sorted(candidates, key=lambda entry: -entry[0]):
-        yield _best_delay(tuning, row, points, stakes, grid_us)
+                    search = partial(_best_delay, tuning, int(row), points, stakes[points], grid_us)
+                    candidates.append((hope, search))
+    for _, search in sorted(candidates, key=lambda entry: -entry[0]):
+        yield search()
         if time.monotonic() > until:
             return
 

@@ -89,7 +89,7 @@ def _places(population: Population, gained: Ints, lost: Ints) -> tuple[PlaceTall
 
 def _place_name(population: Population, point: int, lat: float, lon: float) -> str:
     if name := population.place_names[population.place[point]]:
-        return name
+        return str(name)
     region = population.region_names[population.region[point]]
     north, east = "N" if lat >= 0 else "S", "E" if lon >= 0 else "W"
     near = f"near {abs(lat):.2f}° {north}, {abs(lon):.2f}° {east}"

@@ -180,4 +180,4 @@ def _power(
             return np.zeros((len(at), len(stations)))
         halves = np.array_split(at, 2)
         return np.vstack([_power(stations, network, area, readings, half) for half in halves])
-    return 10 ** (median_dbuvm.T.astype(float) / 10)
+    return np.asarray(10 ** (median_dbuvm.T.astype(float) / 10))

@@ -127,7 +127,8 @@ def last_step_s(series: Sequence[Series], start_s: float, stop_s: float = math.i
 
 def clearest_step_s(series: Sequence[Series], start_s: float, stop_s: float) -> float | None:
     """The best split of a period into two levels, if it is more than chance would give."""
-    times, scores = [np.zeros(0)], [np.zeros(0)]
+    times: list[Floats] = [np.zeros(0)]
+    scores = [np.zeros(0)]
     for one in series:
         if level := one.level(start_s, stop_s):
             errors_db = one.between(start_s, stop_s) - level.db

@@ -5,6 +5,7 @@ import threading
 
 from pydantic import Field
 
+from muxplan.arrays import Floats
 from muxplan.errors import InputError
 from muxplan.network import Value
 from muxplan.planning.study import Study
@@ -55,7 +56,8 @@ def tradeoff(
         return Tradeoff(population=population, on_air=on_air, points=_efficient(found))
 
     required = math.ceil(population * request.coverage_percent / 100 - 1e-9)
-    target, starts = required - subject.certain_people, []
+    target = required - subject.certain_people
+    starts: list[Floats] = []
     for share in (0.8, *[0.2 / (_TRIES - 1)] * (_TRIES - 1)):
         result = search.least_power(
             problem,

@@ -218,8 +218,8 @@ def linear_rows(
     harm_scale = receiver.interference_margin / (receiver.noise_margin * receiver.noise)
     for n, point in enumerate(points):
         counts[n], at_best = 0, 0.0
-        for i in order:
-            at_best += links.median[i, point] * freedom.high_kw[i] * help_scale
+        for own in order:
+            at_best += links.median[own, point] * freedom.high_kw[own] * help_scale
         if at_best < 1:
             continue
         _sort_arrivals(links, point, delay_us, order, at_us)

@@ -32,7 +32,7 @@ def tuning_rows(tuning: Tuning, freedom: Freedom, points: Ints) -> Rows:
     A station that cannot move a row by more than the tolerance is counted at its present power.
     """
     index = tuning.links.station
-    low_kw, start_kw, high_kw = (kw[index] * tuning.gain for kw in freedom[:3])  # type: ignore[index]
+    low_kw, start_kw, high_kw = (kw[index] * tuning.gain for kw in freedom[:3])
     local = Freedom(low_kw, start_kw, high_kw, freedom.changes, freedom.tolerance)
     parts: dict[int, Rows] = {}
 

@@ -35,7 +35,8 @@ class Fixer:
         fixed[region.stations] = FREE
         sample, certain_worth = self._sample(fixed)
         root = self._relax(sample, fixed)
-        gain, plans, values = 0.0, [], []
+        gain, values = 0.0, []
+        plans: list[Ints] = []
         while len(plans) < PLANS_A_ROUND and not self.pace.ended.is_set():
             plans.append(plan := self._build(sample, fixed, root))
             values.append(searcher.value(plan))

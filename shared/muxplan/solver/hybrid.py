@@ -3,7 +3,7 @@
 import itertools
 import threading
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 import numpy as np
@@ -70,7 +70,7 @@ class Hybrid:
         reserve_s = min(time.monotonic() - pace.started + 0.03, 0.1 * pace.time_limit_s)
         pace.deadline = max(pace.deadline - reserve_s, time.monotonic() + LEAST_WORK_S)
         helpers = range(1, max(len(self.searchers), 2))
-        tasks = [self._lead, *(partial(self._help, thread) for thread in helpers)]
+        tasks: list[Callable[[], object]] = [self._lead, *(partial(self._help, n) for n in helpers)]
         pace.run(tasks, lambda: f"Optimising: {self.incumbent.best.covered:,} people covered")
         if self.searching:
             pace.halt[0] = False

@@ -1,7 +1,8 @@
 """The path profile analysis of Attachment 1: all that does not depend on the frequency."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -31,8 +32,7 @@ PATH = np.dtype(
 )
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _larger(_context: Any, a: Any, b: Any) -> Any:
+def _maxnum(_context: Any, a: Any, b: Any) -> Any:
     """max() in the one form that the compiler turns into vector instructions in a loop."""
 
     def build(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
@@ -43,6 +43,9 @@ def _larger(_context: Any, a: Any, b: Any) -> Any:
         return builder.call(maxnum, values, fastmath=("fast",))
 
     return a(a, a), build
+
+
+_larger = cast(Callable[[Any, Any], Any], intrinsic(_maxnum))
 
 
 @vectorised

@@ -7,20 +7,25 @@ Numba's cache notices a change only in an entry point's own file. After editing 
 one calls, delete this package's __pycache__.
 """
 
-from typing import cast
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
 
 import numba
+import numpy as np
 
 from muxplan.runtime import Function
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+# Numba compiles a function once more for each literal passed to it. This makes one a plain number.
+plain = cast(Callable[[int], int], np.int64)
+_njit = partial(cast(Any, numba.njit), error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
 
 
 def entry(function: Function) -> Function:
     """Called from Python: cached on disk, and run without the GIL."""
-    return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    return cast(Function, _njit(cache=True, nogil=True)(function))
 
 
 def inner(function: Function) -> Function:
     """Called only from other kernels."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _njit(no_cpython_wrapper=True)(function))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from muxplan.arrays import Floats, Ints
-from muxplan.solver.search.jit import inner
+from muxplan.solver.search.jit import inner, plain
 
 
 class Servers(NamedTuple):
@@ -125,5 +125,5 @@ def load_servers(servers: Servers, state: ServerState, erp_kw: Floats) -> float:
     for station in range(len(erp_kw)):
         if erp_kw[station] > 0:
             add_in_place(state.total, servers.gain[station], erp_kw[station])
-            update_strongest(servers, state, erp_kw, station, 0.0, np.int64(0))
-    return served_worth(servers, state.strongest, state.total, np.int64(0), 0.0)
+            update_strongest(servers, state, erp_kw, station, 0.0, plain(0))
+    return served_worth(servers, state.strongest, state.total, plain(0), 0.0)

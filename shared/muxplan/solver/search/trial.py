@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
 from muxplan.arrays import Floats, Ints
-from muxplan.solver.search.jit import entry, inner
+from muxplan.solver.search.jit import entry, inner, plain
 from muxplan.solver.search.landscape import CHANGES, POWER_KW, VALUE, Landscape, Walker
 from muxplan.solver.search.rows import load_rows, peek_rows, shift_rows, take_room
 from muxplan.solver.search.servers import (
@@ -57,7 +55,7 @@ def step_kw(land: Landscape, walker: Walker, i: int) -> float:
 @inner
 def try_servers(land: Landscape, walker: Walker, moved: int, least: float) -> float:
     servers, state, stations = land.servers, walker.servers, walker.move_station
-    logged, total = np.int64(0), state.total
+    logged, total = plain(0), state.total
     for i in range(moved):
         old_kw = land.choices.levels_kw[stations[i], walker.now.levels[stations[i]]]
         logged = update_strongest(servers, state, walker.erp_kw, stations[i], old_kw, logged)

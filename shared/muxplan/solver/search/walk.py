@@ -3,11 +3,9 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from muxplan.arrays import Floats, Ints
 from muxplan.solver.neighbourhood import Region
-from muxplan.solver.search.jit import entry, inner
+from muxplan.solver.search.jit import entry, inner, plain
 from muxplan.solver.search.landscape import CHANGES, POWER_KW, VALUE, Landscape, Walker
 from muxplan.solver.search.moves import make_room, propose, uniform
 from muxplan.solver.search.trial import attempt, has_room, load, step_kw
@@ -99,7 +97,7 @@ def descend(land: Landscape, walker: Walker, stations: Ints) -> None:
         place, settled = (place + 1) % len(stations), settled + 1
         for level in range(land.choices.level_count[station]):
             walker.move_station[0], walker.move_level[0] = station, level
-            if level != walker.now.levels[station] and improve(land, walker, np.int64(1)):
+            if level != walker.now.levels[station] and improve(land, walker, plain(1)):
                 settled = 1
     note_best(land, walker)
 
@@ -151,7 +149,7 @@ def next_plan(land: Landscape, levels: Ints, changes: int) -> int:
 @entry
 def visit_all(land: Landscape, walker: Walker, levels: Ints, afresh: bool) -> bool:
     """Try every plan, counting on from the start in `levels`. False if halted before the end."""
-    changes = next_plan(land, levels, np.int64(0))
+    changes = next_plan(land, levels, plain(0))
     while changes and not walker.halt[0]:
         if afresh:
             load(land, walker, levels)
