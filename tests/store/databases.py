@@ -17,9 +17,9 @@ class Server:
         self.template = "template0"
 
     @contextmanager
-    def fresh(self):
+    def fresh(self, template=None):
         name = f"muxplan_test_{uuid.uuid4().hex}"
-        self._execute(f"CREATE DATABASE {name} TEMPLATE {self.template}")
+        self._execute(f"CREATE DATABASE {name} TEMPLATE {template or self.template}")
         try:
             yield self.url.set(database=name).render_as_string(hide_password=False)
         finally:

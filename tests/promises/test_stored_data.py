@@ -1,0 +1,100 @@
+"""What each release stored still opens, whole. The files under releases/ never change."""
+
+import gzip
+import json
+import os
+import subprocess
+from contextlib import closing, suppress
+
+import httpx
+import pytest
+
+import muxplan
+from muxplan.application import access, coverage, events, measurements, networks, sign_in, users
+from muxplan.store.database import Database
+from muxplan_services.embedded.processes import Port
+from tests.promises.record import NETWORK, PASSWORD, RELEASES
+from tests.services.stack import MUXPLAN, eventually
+
+
+def is_up(client):
+    with suppress(httpx.TransportError):
+        return client.get("/readyz").is_success
+    return False
+
+
+def differences(old, new, path=""):
+    """Where `new` lacks or alters something in `old`. It may hold more keys."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key, value in old.items():
+            yield from differences(value, new.get(key, "missing"), f"{path}.{key}")
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for number, pair in enumerate(zip(old, new, strict=True)):
+            yield from differences(*pair, f"{path}[{number}]")
+    elif old != new:
+        yield f"{path}: {old!r:.80} became {new!r:.80}"
+
+
+@pytest.fixture(scope="module", params=sorted(RELEASES.iterdir()), ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def recorded(release):
+    return json.loads(gzip.decompress((release / "recorded.json.gz").read_bytes()))
+
+
+@pytest.fixture(scope="module")
+def restored(release, databases):
+    """The environment of a system into which `muxplan restore` has loaded the release's dump."""
+    with databases.fresh(template="template0") as url:
+        env = os.environ | {"MUXPLAN_DATABASE_URL": url}
+        subprocess.run([*MUXPLAN, "restore", release / "database.dump"], env=env, check=True)
+        with closing(Database(url)) as db:
+            yield env, db
+
+
+def test_the_api_gives_every_answer_that_the_release_gave(restored, recorded):
+    env, db = restored
+    port = Port.free()
+    token = sign_in.with_password(db, "viewer", PASSWORD)
+    users.change(db, access.LOCAL, "viewer", role="admin")
+    client = httpx.Client(base_url=f"http://127.0.0.1:{port.number}")
+    with subprocess.Popen([*MUXPLAN, "run", "ingest", "--port", str(port.number)], env=env) as api:
+        try:
+            eventually(lambda: is_up(client))
+            client.headers["Authorization"] = f"Bearer {token}"
+            answers = {path: client.get(path).json() for path in recorded["answers"]}
+        finally:
+            api.terminate()
+    assert list(differences(recorded["answers"], answers)) == []
+
+
+def test_the_area_the_coverage_and_the_readings_are_whole(restored, recorded, release):
+    _, db = restored
+    project, area = muxplan.load(release / "project"), networks.area(db, access.LOCAL, "example")
+    assert area.population.to_bytes() == project.area.population.to_bytes()
+    assert area.terrain.digest == project.area.terrain.digest
+    assert area.regions.keys() == project.area.regions.keys()
+    scored = coverage.load(db, access.LOCAL, coverage.current(db, access.LOCAL, "example"))
+    newest = {
+        point["multiplex"]: point["covered"] for point in recorded["answers"][f"{NETWORK}/coverage"]
+    }
+    assert {name: part.served.sum() for name, part in scored.multiplexes.items()} == newest
+    [reading] = measurements.series(db, access.LOCAL, "example", "roof")
+    assert reading.field_dbuvm == 80
+
+
+def test_the_project_file_gives_the_same_stations(release, recorded):
+    stations = [
+        s.model_dump(mode="json") for s in muxplan.load(release / "project").network.stations
+    ]
+    assert list(differences(recorded["answers"][f"{NETWORK}/stations?version=1"], stations)) == []
+
+
+def test_every_event_reads_back_the_same(recorded):
+    assert {topic for topic, _ in recorded["events"]} == events.SCHEMAS.keys()
+    for topic, sent in recorded["events"]:
+        read = events.SCHEMAS[topic].model_validate(sent).model_dump(mode="json")
+        assert list(differences(sent, read)) == []
