@@ -72,14 +72,14 @@ def _results(visit: Visit, found: StudyView, next_wave: int | None) -> None:
             words.day(wave.date),
             words.percent(wave.covered_unplanned, wave.population),
             words.percent(wave.covered, wave.population),
-            words.signed(wave.covered - wave.covered_unplanned),
+            words.signed(wave.saved),
             f"{wave.lost:,}",
             f"{wave.retune:,}",
             f"{wave.capacity_mbps:.1f}",
         )
         for wave in migration.waves
     ]
-    served = ("Served, powers unchanged", "Served with the plan", "Saved (people)")
+    served = ("Served, powers unchanged", "Served with the plan", "Former viewers saved")
     parts.table(("Wave", "Date", *served, "Lose service", "Must retune", "Mbit/s"), rows, 2)
     by_number = {wave.wave: wave for wave in migration.waves}
     with st.container(horizontal=True, vertical_alignment="center"):

@@ -61,10 +61,10 @@ def _review(visit: Visit, plan: PlanView) -> None:
 
 
 def _first(visit: Visit) -> int | None:
-    """The newest plan that waits for a decision, or else the newest."""
+    """The newest plan that waits for a decision, or else the newest. A wave's is least urgent."""
     for state in ("proposed", None):
-        if found := visit.ask(plans.list_summaries, visit.network, state=state, limit=1).items:
-            return found[0].id
+        if found := visit.ask(plans.list_summaries, visit.network, state=state).items:
+            return min(found, key=lambda plan: plan.state == "proposed" and plan.kind == "wave").id
     return None
 
 
