@@ -161,6 +161,19 @@ def test_an_incident_changes_only_stations_that_bear_on_its_viewers():
     assert calm.summary == "Leave the network alone: nobody has lost service."
 
 
+def test_an_incident_plan_goes_no_further_than_its_viewers_need():
+    spare, town = just_short("spare", 0, 500, short_db=0.5, channel=21)
+    beside, beyond = (10.1, 0.0, 30), (12.5, 0, 9000)  # they lack 0.6 and 2.4 dB, and always did
+    main = station("main", 10, 0.01, channel=23, erp_kw=kw_for(50, 0.01))
+    healthy = make.study([main, spare], [town, beside, beyond], limits=HEADROOM)
+    failed = healthy.with_network(healthy.network.with_stations({"main": {"status": "off_air"}}))
+    [plan] = propose(failed, Request(), healthy=healthy).plans
+    assert plan.summary == (
+        "Raise 1 transmitter: 500 people regain service, 30 more gain it, nobody loses it."
+    )
+    assert plan.bound == best_plan(failed).covered == 9530
+
+
 def test_a_static_delay_cures_self_interference_where_the_project_allows_it():
     # Equal signals 600 us apart: no power within 1 dB helps, but a delay does.
     rows = [station("near", 10, erp_kw=kw_for(60, 10)), station("far", 190, erp_kw=kw_for(60, 190))]

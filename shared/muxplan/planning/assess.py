@@ -1,11 +1,12 @@
 """Makes a Plan of given changes: every figure in it is recounted by the scorer."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from muxplan.arrays import Bools
 from muxplan.planning import wording
 from muxplan.planning.conflicts import conflicts
 from muxplan.planning.delta import compare
@@ -43,8 +44,8 @@ def coverable_people(limits: Limits) -> int:
 class Assessor:
     """Assesses any number of plans that start from one study."""
 
-    def __init__(self, limits: Limits, *, after_incident: bool = False) -> None:
-        self.limits, self.study, self.after_incident = limits, limits.study, after_incident
+    def __init__(self, limits: Limits) -> None:
+        self.limits, self.study = limits, limits.study
         self._index = {key: number for number, key in enumerate(self.study.network.by_id())}
 
     @cached_property
@@ -75,7 +76,14 @@ class Assessor:
         checks = self.limits.check(settings, self.after(settings))
         return all(check.state != "broken" for check in checks)
 
-    def plan(self, settings: Sequence[Setting], *, bound: int) -> tuple[Plan, Study]:
+    def plan(
+        self,
+        settings: Sequence[Setting],
+        *,
+        bound: int,
+        affected: Mapping[str, Bools] | None = None,
+    ) -> tuple[Plan, Study]:
+        """People who gain service at the points `affected` by an incident are said to regain it."""
         study, after = self.study, self.after(settings)
         delta = compare(study.coverage, after.coverage, study.area.population)
         trials, everything = Trials(study, settings), set(range(len(settings)))
@@ -88,9 +96,12 @@ class Assessor:
             for n, move in enumerate(moves)
         ]
         steps = [Step(**dict(moves[n]), lost=lost) for n, lost in order_steps(trials, len(moves))]
+        regained = (
+            Trials(study, settings, wanted=affected).outcome(everything).gained if affected else 0
+        )
         plan = Plan(
             **dict(delta),
-            summary=wording.summary(moves, delta, after_incident=self.after_incident),
+            summary=wording.summary(moves, delta, regained),
             bound=max(bound, delta.covered),
             optimal=False,
             stations=self.powers(after),

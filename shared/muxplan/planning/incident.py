@@ -23,14 +23,21 @@ class Scope:
 
     def __init__(self, limits: Limits, healthy: Study | None) -> None:
         self.limits, self.airwaves = limits, limits.study.airwaves
-        self.affected = None if healthy is None else list(self._affected(healthy))
+        # For each multiplex, the points that have lost viewers. Only gains there count.
+        self.affected: dict[str, Bools] | None = None
+        if healthy is not None:
+            self.affected = {
+                name: served_people(self.airwaves, name)
+                < (served_people(healthy.airwaves, name) if name in healthy.airwaves.tunings else 0)
+                for name in self.airwaves.tunings
+            }
 
-    def _affected(self, healthy: Study) -> Iterator[tuple[Tuning, Ints]]:
-        """Each tuning, with the points where its multiplex has lost viewers."""
-        for name, tunings in self.airwaves.tunings.items():
-            if name in healthy.airwaves.tunings:
-                fewer = served_people(self.airwaves, name) < served_people(healthy.airwaves, name)
-                yield from ((tuning, np.flatnonzero(fewer)) for tuning in tunings if fewer.any())
+    def _losses(self) -> Iterator[tuple[Tuning, Ints]]:
+        for name, points in (self.affected or {}).items():
+            if points.any():
+                yield from (
+                    (tuning, np.flatnonzero(points)) for tuning in self.airwaves.tunings[name]
+                )
 
     @cached_property
     def powers(self) -> Bools:
@@ -38,7 +45,7 @@ class Scope:
         kw = self.airwaves.kw
         freedom = freedom_of(self.limits.levels_kw, kw, len(kw), BEARING)
         bears = np.full(len(kw), self.affected is None)
-        for tuning, points in self.affected or []:
+        for tuning, points in self._losses():
             bears[tuning_rows(tuning, freedom, points).matrix.indices] = True
         return bears
 
@@ -46,7 +53,7 @@ class Scope:
     def delays(self) -> Bools:
         """The stations of their own SFNs that affected viewers hear above the noise."""
         heard = np.full(len(self.airwaves.kw), self.affected is None)
-        for tuning, points in self.affected or []:
+        for tuning, points in self._losses():
             links = tuning.links
             is_loud = links.rare[:, points].max(axis=1) * tuning.kw > tuning.receiver.noise
             heard[links.station[is_loud & (links.sfn >= 0)]] = True
@@ -54,17 +61,18 @@ class Scope:
 
     def why_no_change(self, best_worth: float, max_changes: int) -> str:
         min_gain = self.airwaves.network.settings.planning.min_gain
+        aim = "wins back" if self.affected else "gains"
         if best_worth > 0:
             reason = (
-                f"the best plan found gains {best_worth:,.0f} people once its losses are weighed, "
+                f"the best plan found {aim} {best_worth:,.0f} people once its losses are weighed, "
                 f"and the minimum is {min_gain:,}"
             )
-        elif self.affected == []:
+        elif self.affected and not any(map(np.any, self.affected.values())):
             reason = "nobody has lost service"
         elif not self.powers.any():
             reason = "no station can win back the people who lost service within its limits"
         elif max_changes == 0 or all(len(levels) == 1 for levels in self.limits.levels_kw):
             reason = "the limits allow no change"
         else:
-            reason = "no change within the limits was found that gains more than it loses"
+            reason = f"no change within the limits was found that {aim} more than it loses"
         return f"{LEAVE_ALONE}: {reason}."

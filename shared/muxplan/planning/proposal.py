@@ -63,7 +63,7 @@ def propose(
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> Proposal:
-    """With `healthy`, the network before an incident, only stations that bear on it may change."""
+    """With `healthy`, the network before an incident, the aim is to win back its viewers."""
     warm_up()
     planning = study.network.settings.planning
     clock = _Clock(
@@ -74,7 +74,7 @@ def propose(
     clock.report("Building the problem")
     limits, covered_before = Limits(study), study.coverage.covered
     scope, scored_s = Scope(limits, healthy), clock.elapsed_s
-    model = build_model(limits, max_changes, scope.powers)
+    model = build_model(limits, max_changes, scope.powers, wanted=scope.affected)
     setup = Phase(name="setup", seconds=clock.elapsed_s, covered=covered_before)
     # Recounting takes a few times as long as building the problem, and longer for big plans.
     recount_s = (setup.seconds - scored_s) * (2.5 + min(max_changes, len(model.stations)) / 40)
@@ -90,11 +90,19 @@ def propose(
 
     searched_s = clock.elapsed_s
     clock.report("Recounting the plans")
-    assessor = Assessor(limits, after_incident=healthy is not None)
-    choices = [select(assessor, powers, delays[:size], size) for size, powers in offers.items()]
-    bound = coverable_people(limits) if has_delays else result.bound + model.certain_people
+    assessor = Assessor(limits)
+    choices = [
+        select(assessor, powers, delays[:size], size, scope.affected)
+        for size, powers in offers.items()
+    ]
+    # The solver's bound knows nothing of new delays, or of gains outside an incident.
+    is_narrow = has_delays or scope.affected
+    bound = coverable_people(limits) if is_narrow else result.bound + model.certain_people
     rungs = _rungs(choices, planning.min_gain)
-    plans, afters = zip(*(assessor.plan(rung, bound=bound) for rung in rungs or [[]]), strict=True)
+    plans, afters = zip(
+        *(assessor.plan(rung, bound=bound, affected=scope.affected) for rung in rungs or [[]]),
+        strict=True,
+    )
 
     best, most_worth = plans[0], max(choice.worth for choice in choices)
     # The solver's counts come from rounded rows, so the last phase gives the scorer's.
@@ -134,7 +142,7 @@ def _climb(
             continue
         # One change is chosen by trying them all, which deserves rows with nothing left out.
         if size == 1 and not model.is_exact:
-            rung = build_model(model.limits, 1, scope.powers, exact=True)
+            rung = build_model(model.limits, 1, scope.powers, exact=True, wanted=scope.affected)
         else:
             rung = model.with_max_changes(size)
         result = solve(

@@ -1,8 +1,9 @@
 """Settles, by the scorer's count, which of a search's changes stay in a plan."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from muxplan.arrays import Bools
 from muxplan.planning.assess import Assessor
 from muxplan.planning.plan import Setting
 from muxplan.planning.trials import Trials
@@ -14,14 +15,18 @@ class Choice(NamedTuple):
 
 
 def select(
-    assessor: Assessor, powers: Sequence[Setting], delays: Sequence[Setting], max_changes: int
+    assessor: Assessor,
+    powers: Sequence[Setting],
+    delays: Sequence[Setting],
+    max_changes: int,
+    wanted: Mapping[str, Bools] | None = None,
 ) -> Choice:
     """The changes that earn their place and keep every limit.
 
     The solver's rows are rounded and know nothing of new delays, so this has the last word.
     """
     offered = [*powers, *delays]
-    trials = Trials(assessor.study, offered)
+    trials = Trials(assessor.study, offered, wanted=wanted)
     loss_weight = assessor.study.network.settings.planning.loss_weight
 
     def worth(chosen: set[int]) -> float:

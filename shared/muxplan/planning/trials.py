@@ -1,6 +1,6 @@
 """Recounts any subset of some changes quickly, and as exactly as the scorer."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -59,7 +59,7 @@ class _Touched:
 class _Open(NamedTuple):
     """An audience's people whose service hangs on the changes."""
 
-    optimised: bool
+    gaining: Ints  # those of the people whose gain counts
     people: Ints
     before: Bools
     touched: list[_Touched]
@@ -67,11 +67,20 @@ class _Open(NamedTuple):
 
 class Trials:
     def __init__(
-        self, study: Study, settings: Sequence[Setting], audiences: Sequence[Audience] = ()
+        self,
+        study: Study,
+        settings: Sequence[Setting],
+        audiences: Sequence[Audience] = (),
+        wanted: Mapping[str, Bools] | None = None,
     ) -> None:
-        """`audiences`, in place of the study's, count only some of its people."""
+        """`audiences`, in place of the study's, count only some of its people.
+
+        `wanted` narrows, for each multiplex, the points where a gain counts.
+        """
         effects = [_effect(study, setting) for setting in settings]
-        self._open = [_open(each, effects) for each in audiences or study.airwaves.audiences]
+        self._open = [
+            _open(each, effects, wanted) for each in audiences or study.airwaves.audiences
+        ]
         touched = [t for audience in self._open for t in audience.touched]
         # The links that one more change makes it work out again, on average.
         self.cost = sum(len(t.points) * len(t.tuning.kw) * len(t.effects) for t in touched) / max(
@@ -82,11 +91,11 @@ class Trials:
         """Against the study, with just the settings at these positions made."""
         chosen = frozenset(numbers)
         gained = lost = 0
-        for optimised, people, before, touched in self._open:
+        for gaining, people, before, touched in self._open:
             after = np.zeros(len(people), bool)
             for tuning in touched:
                 after[tuning.served(chosen)] = True
-            gained += int(people[after & ~before].sum()) if optimised else 0
+            gained += int(gaining[after & ~before].sum())
             lost += int(people[before & ~after].sum())
         return Outcome(gained, lost)
 
@@ -98,7 +107,7 @@ def _effect(study: Study, setting: Setting) -> _Effect:
     )
 
 
-def _open(audience: Audience, effects: list[_Effect]) -> _Open:
+def _open(audience: Audience, effects: list[_Effect], wanted: Mapping[str, Bools] | None) -> _Open:
     size = len(audience.people)
     safe, doubtful = np.zeros(size, bool), np.zeros(size, bool)
     reached = []
@@ -120,7 +129,8 @@ def _open(audience: Audience, effects: list[_Effect]) -> _Open:
         for tuning, local, near in reached
     ]
     before = is_served(audience.tunings, size)[points]
-    return _Open(audience.optimised, audience.people[points], before, touched)
+    gaining = audience.people * audience.optimised * (wanted[audience.multiplex] if wanted else 1)
+    return _Open(gaining[points], audience.people[points], before, touched)
 
 
 def _reach_db(tuning: Tuning, effects: Iterable[_Effect]) -> float:

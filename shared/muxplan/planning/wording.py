@@ -8,7 +8,7 @@ from muxplan.planning.plan import Delta, Move
 LEAVE_ALONE = "Leave the network alone"
 
 
-def summary(moves: Sequence[Move], delta: Delta, *, after_incident: bool) -> str:
+def summary(moves: Sequence[Move], delta: Delta, regained: int) -> str:
     """Such as "Raise 2 transmitters and lower 1: 41,200 people regain service, 300 lose it"."""
     if not moves:
         return f"{LEAVE_ALONE}: nothing is changed."
@@ -23,13 +23,15 @@ def summary(moves: Sequence[Move], delta: Delta, *, after_incident: bool) -> str
     first = f"{verb.capitalize()} {count} transmitter{'' if count == 1 else 's'}"
     *rest, last = [first, *(f"{verb} {count}" for verb, count in others)]
     action = f"{', '.join(rest)} and {last}" if rest else last
-    gain = "regain" if after_incident else "gain"
-    gained = f"1 person {gain}s" if delta.gained == 1 else f"{delta.gained:,} people {gain}"
+    people, gain = (regained, "regain") if regained else (delta.gained, "gain")
+    gained = f"1 person {gain}s service" if people == 1 else f"{people:,} people {gain} service"
+    if more := delta.gained - people:
+        gained += f", {more:,} more gain{'s' * (more == 1)} it"
     lost = {0: "nobody loses", 1: "1 loses"}.get(delta.lost, f"{delta.lost:,} lose")
     protected = f", and {delta.lost_protected:,} lose another multiplex" * bool(
         delta.lost_protected
     )
-    return f"{action}: {gained} service, {lost} it{protected}."
+    return f"{action}: {gained}, {lost} it{protected}."
 
 
 def unknowns(network: Network, moves: Sequence[Move]) -> tuple[str, ...]:
