@@ -207,18 +207,13 @@ def test_steps_come_in_the_order_that_loses_fewest_and_every_count_is_true(seed)
     def losses(order):
         return [np.maximum(before - served[frozenset(order[: n + 1])], 0).sum() for n in range(4)]
 
-    def net(made):
-        return (
-            np.maximum(served[made] - before, 0)[0].sum()
-            - np.maximum(before - served[made], 0).sum()
-        )
-
     order = [step.id for step in plan.steps]
     assert [step.lost for step in plan.steps] == losses(order)
     assert max(losses(order)) == min(max(losses(other)) for other in itertools.permutations(order))
     assert [move.id for move in plan.rollback] == order[::-1]
     for change in plan.changes:
-        assert change.contribution == net(everything) - net(everything - {change.id})
+        without = worth(before, served[everything - {change.id}])
+        assert change.contribution == worth(before, served[everything]) - without
     for breakdown in (plan.by_region, plan.by_cause, plan.by_multiplex):
         assert sum(tally.lost for tally in breakdown) == plan.lost + plan.lost_protected
 

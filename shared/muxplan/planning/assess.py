@@ -86,22 +86,16 @@ class Assessor:
         """People who gain service at the points `affected` by an incident are said to regain it."""
         study, after = self.study, self.after(settings)
         delta = compare(study.coverage, after.coverage, study.area.population)
-        trials, everything = Trials(study, settings), set(range(len(settings)))
-        moves = [self._move(setting) for setting in settings]
-        net = trials.outcome(everything).worth(1)
-        changes = [
-            Change(
-                **dict(move), contribution=round(net - trials.outcome(everything - {n}).worth(1))
-            )
-            for n, move in enumerate(moves)
-        ]
+        trials, everything = Trials(study, settings, wanted=affected), set(range(len(settings)))
+        whole, weight = trials.outcome(everything), study.network.settings.planning.loss_weight
+        moves, changes = [self._move(setting) for setting in settings], []
+        for number, move in enumerate(moves):
+            without = trials.outcome(everything - {number}).worth(weight)
+            changes.append(Change(**dict(move), contribution=round(whole.worth(weight) - without)))
         steps = [Step(**dict(moves[n]), lost=lost) for n, lost in order_steps(trials, len(moves))]
-        regained = (
-            Trials(study, settings, wanted=affected).outcome(everything).gained if affected else 0
-        )
         plan = Plan(
             **dict(delta),
-            summary=wording.summary(moves, delta, regained),
+            summary=wording.summary(moves, delta, regained=whole.gained if affected else 0),
             bound=max(bound, delta.covered),
             optimal=False,
             stations=self.powers(after),

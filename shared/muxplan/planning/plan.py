@@ -86,7 +86,7 @@ class Move(StationPower):
 
 
 class Change(Move):
-    contribution: int  # the net gain that the plan would lose without this change
+    contribution: int  # how much less the plan would be worth without it; losses are weighed
 
 
 class Step(Move):

@@ -92,7 +92,7 @@ def changes(plan: PlanView) -> None:
         )
         for change in plan.changes
     ]
-    parts.table(("Transmitter", "ERP (kW)", "Change", "Adds (people)"), rows)
+    parts.table(("Transmitter", "ERP (kW)", "Change", "Worth (people)"), rows)
 
 
 def people(plan: PlanView) -> None:
