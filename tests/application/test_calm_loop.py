@@ -111,6 +111,17 @@ def test_a_plan_leaves_an_earlier_incident_that_was_decided_alone(world):
     assert [incident.impact.lost for incident in world.incidents()] == [TOWN, TOWN]
 
 
+def test_rejecting_an_alternative_leaves_the_incident_waiting_for_its_plan(world):
+    world.post("east-main", status="off_air")
+    world.fail("west-main")
+    both, one = world.plans()
+    decisions.reject(world.db, APPROVER, one.id, "it is too little")
+    world.post("east-spare", antenna_height_m=110)
+    world.settle()
+    assert world.plan(both).state == "superseded"
+    assert changes(world.plans()[0]) == {"east-spare": REMEDY_KW, "west-spare": REMEDY_KW}
+
+
 def test_the_way_back_undoes_only_what_made_up_for_the_station_that_returned(world):
     world.post("east-main", status="off_air")
     world.carry_out(world.fail("west-main"))

@@ -53,9 +53,17 @@ def move(
         row.followed_plan_id = None
     announce(session, plan, actor)
     if state in _ANSWERS:
-        tracking.answer(session, row, plan.incident_ids, plan.network_version)
+        tracking.answer(session, row, _answered_by(session, plan), plan.network_version)
     if state in ("applied", "halted", "expired") and plan.approved_by:
         resume_planning(session, row)  # its steps have made other incidents' plans stale
+
+
+def _answered_by(session: Session, plan: PlanRow) -> list[int]:
+    """Turning down a mere alternative leaves an incident to the plans that are still open."""
+    if plan.state != "rejected" or plan.recommended:
+        return plan.incident_ids
+    others = in_states(session, plan.network, *OPEN)
+    return [key for key in plan.incident_ids if not any(key in o.incident_ids for o in others)]
 
 
 def announce(session: Session, plan: PlanRow, actor: Actor = SYSTEM) -> None:
