@@ -20,6 +20,7 @@ from muxplan.planning.request import Request
 from muxplan.store.tables import IncidentRow, Json, NetworkRow, PlanRow, RunRow
 
 CAUSES_NAMED = 3
+NO_RUN: Json = {"run_id": None, "plan_ids": []}
 
 
 def for_incidents(task: Task) -> Commit:
@@ -27,7 +28,7 @@ def for_incidents(task: Task) -> Commit:
     pending = [incident for incident in task.incidents if incident.pending]
     with task.db.transaction() as session:
         if not pending or _is_covered(session, task):
-            return lambda session, row: {"run_id": None, "plan_ids": []}
+            return lambda session, row: NO_RUN
     request, back = complete(task, Request()), _way_back(task, pending)
     returned = {key for offer in back for key in offer.incident_ids}
     others = [incident.id for incident in pending if incident.id not in returned]
@@ -36,12 +37,12 @@ def for_incidents(task: Task) -> Commit:
         ladder = offer_ladder(task, request, healthy, others)
     else:
         ladder = [offers.leave_alone(task, "incident", "nobody has lost service", others)]
-    found = offers.unrejected(task, _best_first(task, back + ladder))
+    found = offers.unrejected(task, _best_first(task, back, ladder))
     cause = "; ".join(incident.summary for incident in pending[::-1][:CAUSES_NAMED])
 
     def commit(session: Session, row: NetworkRow) -> Json:
         if _is_covered(session, task):
-            return {"run_id": None, "plan_ids": []}
+            return NO_RUN
         if task.row.version >= row.material_version:
             settling.end_burst(row)
             if not ladder[0].steps:
@@ -122,12 +123,17 @@ def _way_back(task: Task, pending: list[IncidentRow]) -> list[Offer]:
     return [offer] if offer.steps else []
 
 
-def _best_first(task: Task, found: list[Offer]) -> list[Offer]:
-    """Beside a plan that does something, "leave it alone" is no alternative."""
+def _best_first(task: Task, back: list[Offer], ladder: list[Offer]) -> list[Offer]:
+    """Beside a plan that does something, "leave it alone" is no alternative.
+
+    The ladder keeps its order, which counts only the gains of the incident's own viewers.
+    """
     loss_weight = task.network.settings.planning.loss_weight
 
     def merit(offer: Offer) -> tuple[bool, float]:
         plan = offer.plan
         return plan.keeps_limits, plan.gained - loss_weight * (plan.lost + plan.lost_protected)
 
-    return sorted([o for o in found if o.steps] or found[-1:], key=merit, reverse=True)
+    if not back or not ladder[0].steps:
+        return back or ladder
+    return back + ladder if merit(back[0]) >= merit(ladder[0]) else ladder + back

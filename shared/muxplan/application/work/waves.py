@@ -16,8 +16,6 @@ from muxplan.planning.request import Request
 from muxplan.store.database import now
 from muxplan.store.tables import Json, NetworkRow, ScheduleRow
 
-_NO_RUN: Json = {"run_id": None, "plan_ids": []}
-
 
 def plan_next(task: Task) -> Commit:
     with task.db.transaction() as session:
@@ -25,7 +23,7 @@ def plan_next(task: Task) -> Commit:
         state, revision = _standing(session, task, schedule), schedule.revision
         origin = origin_of(session, task.row, task.network)
     if (wave := state.next_wave) is None:
-        return lambda session, row: _NO_RUN
+        return lambda session, row: runs.NO_RUN
     request, title = runs.complete(task, Request(ladder=False)), f"Wave {wave.number}"
     eve = task.study().with_network(task.network, max(wave.date, state.today))
     found = plan_switchover(
@@ -45,7 +43,7 @@ def plan_next(task: Task) -> Commit:
         schedule = session.get_one(ScheduleRow, row.id)
         schedule.due_at = now(session)  # so that the new plan's expiry is watched
         if schedule.revision != revision:
-            return _NO_RUN
+            return runs.NO_RUN
         return offers.store_run(session, row, task, cause, request, [offer])
 
     return commit
@@ -56,7 +54,7 @@ def plan_around_stragglers(task: Task) -> Commit:
     with task.db.transaction() as session:
         late = _standing(session, task, session.get_one(ScheduleRow, task.row.id)).stragglers
     if not late:
-        return lambda session, row: _NO_RUN
+        return lambda session, row: runs.NO_RUN
     request = runs.complete(task, Request())
     found = runs.offer_ladder(task, request, task.network.with_stations(late), [])
     names = [task.network.by_id()[key].label for key in list(late)[: runs.CAUSES_NAMED]]
