@@ -1,12 +1,13 @@
 """A file of updates, from the API or the CLI. The readers are large, and load when needed."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pydantic_core
-from muxplan.application.access import Actor
 
 from muxplan.application import access, measurements, networks, updates
+from muxplan.application.access import Actor
 from muxplan.application.views import MeasurementReceipt, Receipt
 from muxplan.store.database import Database
 
@@ -28,9 +29,11 @@ def update_stations(
 
 def add_measurements(
     db: Database, actor: Actor, network: str, source: "Path | Upload", dry_run: bool
-) -> MeasurementReceipt:
+) -> tuple[MeasurementReceipt, Sequence[str]]:
+    """Also returns the reader's warnings, such as of times that were taken for UTC."""
     from muxplan.files import read_measurements
 
     access.require(actor, "update")
-    readings = list(read_measurements(source).values)
-    return measurements.add(db, actor, network, readings, dry_run=dry_run)
+    reading = read_measurements(source)
+    receipt = measurements.add(db, actor, network, list(reading.values), dry_run=dry_run)
+    return receipt, reading.warnings

@@ -16,7 +16,7 @@ from muxplan_services.api.parameters import Caller, Db, DryRun
 if TYPE_CHECKING:
     from muxplan.files import Upload
 
-router = APIRouter(prefix="/v1/networks/{name:path}", tags=["ingest"])
+router = APIRouter(prefix="/v1/networks/{name}", tags=["ingest"])
 
 
 async def _body(request: Request) -> bytes:
@@ -75,7 +75,8 @@ def upload_stations(
 def upload_measurements(
     db: Db, actor: Caller, name: str, file: UploadFile, dry_run: DryRun = False
 ) -> MeasurementReceipt:
-    return uploads.add_measurements(db, actor, name, _upload(file), dry_run)
+    receipt, _ = uploads.add_measurements(db, actor, name, _upload(file), dry_run)
+    return receipt
 
 
 def _upload(file: UploadFile) -> "Upload":

@@ -8,7 +8,7 @@ from muxplan.network import Settings, Station
 from muxplan_services.api.parameters import Caller, Db, Id, Number, Paged
 
 router = APIRouter(prefix="/v1", tags=["networks"])
-NETWORK = "/networks/{name:path}"  # a name may hold a slash
+NETWORK = "/networks/{name}"
 
 
 @router.get("/networks")

@@ -207,8 +207,11 @@ def work_order(
         order = work_orders.get(db, actor, plan)
         if out:
             out.write_bytes(rendered(order, Format(suffix)))
-    print_view(order, as_json, "\n".join(filter(None, [order.summary, order.warning])))
+    window = {"Not before": order.window_start, "Not after": order.window_end}
+    times = [f"{words} {at.astimezone():%Y-%m-%d %H:%M %Z}." for words, at in window.items() if at]
+    print_view(order, as_json, "\n".join(filter(None, [order.summary, order.warning, *times])))
     if not as_json:
-        print_views(order.steps, False, "number", "instruction", "lost", "done_at")
+        columns = "number", "station", "site", "instruction"
+        print_views(order.steps, False, *columns, "lost", "done_at")
         print("To roll back:")
-        print_views(order.rollback, False, "number", "instruction")
+        print_views(order.rollback, False, *columns, "done_at")

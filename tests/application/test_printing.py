@@ -1,0 +1,35 @@
+"""What the commands print for a person, from the tiny world's database."""
+
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from typer.testing import CliRunner
+
+from muxplan.application import decisions
+from muxplan_services.cli import app
+from tests.application.world import APPROVER
+
+
+@pytest.fixture
+def cli(world):
+    url = world.db.engine.url.render_as_string(hide_password=False)
+    runner = CliRunner(env={"MUXPLAN_DATABASE_URL": url, "MUXPLAN_TOKEN": None})
+    return lambda *arguments: runner.invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_a_printed_work_order_names_each_station_and_the_window(world, cli):
+    plan, start = world.fail(), datetime.now(UTC) + timedelta(days=1)
+    decisions.approve(world.db, APPROVER, plan.id, window_start=start)
+    steps, rollback = cli("plans", "work-order", plan.id).stdout.split("To roll back:")
+    assert "west-spare" in steps and "west-spare" in rollback
+    assert f"Not before {start.astimezone():%Y-%m-%d %H:%M}" in steps
+
+
+def test_readings_whose_times_have_no_zone_are_stored_with_a_warning(cli, tmp_path):
+    file = tmp_path / "readings.csv"
+    file.write_text(
+        "probe,observed_at,lat,lon,channel,field_dbuvm\np,2024-03-01 12:00,50,10,30,80\n"
+    )
+    result = cli("networks", "update", "tiny", "--measurements", file)
+    assert result.stdout.startswith("1 stored")
+    assert "UTC" in result.stderr
