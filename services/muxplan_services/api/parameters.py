@@ -5,8 +5,8 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Path, Query, Request, Response
 from fastapi.security import HTTPBearer
-from muxplan.application.access import Actor
 
+from muxplan.application.access import Actor
 from muxplan.application.views import Page
 from muxplan.store.database import Database
 

@@ -12,9 +12,9 @@ from muxplan.errors import InputError, field_problems
 from muxplan_services.cli.output import print_json, print_table, printable, progress_bar, warn
 
 if TYPE_CHECKING:
-    from muxplan.application.access import Actor
     from pydantic import BaseModel
 
+    from muxplan.application.access import Actor
     from muxplan.application.views import JobView, Page
     from muxplan.store.database import Database
 
