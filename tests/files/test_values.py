@@ -34,6 +34,24 @@ def test_power_is_converted_from_the_unit_in_the_header_or_the_cell(header, cell
     assert station({"erp_kw": None, header: cell}).erp_kw == pytest.approx(erp_kw)
 
 
+@pytest.mark.parametrize(("cell", "erp_kw"), [("22.15", 0.1), ("32.15", 1), ("52.15", 100)])
+def test_a_round_power_given_as_eirp_equals_the_clean_one(cell, erp_kw):
+    assert station({"erp_kw": None, "EIRP (dBW)": cell}).erp_kw == erp_kw
+
+
+@pytest.mark.parametrize("cell", ["0:1.0 90:0.5 180:0 270:0.5", "0:1;90:0,5;180:0;270:0,5"])
+def test_the_bearings_of_a_relative_pattern_are_not_taken_for_decibels(cell):
+    north, east, south, _ = station({"pattern": cell}).pattern.horizontal_db
+    assert (north, east) == pytest.approx((0, 6.02), abs=0.005)
+    assert south > 100
+
+
+def test_pairs_in_decibels_settle_the_unit_of_the_other_rows():
+    mild, deep = "0:0 90:0.5 180:1 270:0.5", "0:0 90:6 180:20 270:6"
+    rows = read_station_rows(upload(station_table({"pattern": mild}, {"id": "b", "pattern": deep})))
+    assert rows.values[0]["pattern"].horizontal_db == (0, 0.5, 1, 0.5)
+
+
 @pytest.mark.parametrize(
     ("change", "key", "value"),
     [

@@ -29,8 +29,7 @@ def read_patterns(reader: Reader, folder: Path | None) -> list[Pattern | None]:
     column, unit = _from_bearing_columns(reader) or _from_cells(reader)
     if (stated := reader.layout.units.get("pattern")) and not (unit := pattern_unit(stated)):
         reader.report.problem('units.pattern must be "dB", "relative" or "%"')
-    # One value above 1 shows that the whole column is in decibels.
-    if unit is None and any_match(column.filter(_are_numbers(column)), r"(^|[ ;|])([2-9]|1\d)"):
+    if unit is None and _shows_decibels(column):
         unit = PROBABLY_DB
 
     def horizontal(text: str) -> Pattern:
@@ -103,3 +102,9 @@ def _from_bearing_columns(reader: Reader) -> tuple[pa.Array, str | None] | None:
         joined = pc.if_else(pc.match_substring_regex(joined, r"^[?\- ]*$"), "", joined)
         return joined, pattern_unit(f"{before} {after}")
     return None
+
+
+def _shows_decibels(column: pa.Array) -> bool:
+    """One value above 1 shows that the whole column is in decibels. A bearing is no value."""
+    values = pc.replace_substring_regex(column.filter(_are_numbers(column)), r"[^ ;|:]*:", "")
+    return any_match(values, r"(^|[ ;|])([2-9]|1\d)")

@@ -68,7 +68,9 @@ def _converted(
             value = quantity.units[chosen](value)
         except (OverflowError, ValueError):
             raise ValueError(f"{text!r:.60} is out of range") from None
-        return float(value / 10 ** (DIPOLE_GAIN_DBI / 10) if eirp or own_eirp else value)
+        if eirp or own_eirp:  # rounded, so that 32.15 dBW is 1 kW and not a hair below
+            return float(f"{value / 10 ** (DIPOLE_GAIN_DBI / 10):.14g}")
+        return float(value)
 
     if unit == next(iter(quantity.units)) and not eirp and decimal:
         has_groups = decimal == "," and numbers.any_match(column, r"\.")
