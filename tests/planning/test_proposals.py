@@ -158,7 +158,7 @@ def test_an_incident_changes_only_stations_that_bear_on_its_viewers():
     assert "500 people regain service" in plan.summary
     assert best_plan(failed).gained == 9500
     [calm] = propose(healthy, Request(), healthy=healthy).plans
-    assert calm.summary == "Leave the network alone: nobody has lost service."
+    assert calm.summary == "Leave the network alone: this change has cost nobody their service."
 
 
 def test_an_incident_plan_goes_no_further_than_its_viewers_need():

@@ -68,7 +68,7 @@ class Scope:
                 f"and the minimum is {min_gain:,}"
             )
         elif self.affected and not any(map(np.any, self.affected.values())):
-            reason = "nobody has lost service"
+            reason = "this change has cost nobody their service"
         elif not self.powers.any():
             reason = "no station can win back the people who lost service within its limits"
         elif max_changes == 0 or all(len(levels) == 1 for levels in self.limits.levels_kw):

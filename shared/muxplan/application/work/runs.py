@@ -36,7 +36,8 @@ def for_incidents(task: Task) -> Commit:
     if is_material(healthy, task.network):
         ladder = offer_ladder(task, request, healthy, others)
     else:
-        ladder = [offers.leave_alone(task, "incident", "nobody has lost service", others)]
+        reason = "this change has cost nobody their service"
+        ladder = [offers.leave_alone(task, "incident", reason, others)]
     found = offers.unrejected(task, _best_first(task, back, ladder))
     cause = "; ".join(incident.summary for incident in pending[::-1][:CAUSES_NAMED])
 
