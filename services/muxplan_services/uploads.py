@@ -1,6 +1,5 @@
 """A file of updates, from the API or the CLI. The readers are large, and load when needed."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -29,11 +28,10 @@ def update_stations(
 
 def add_measurements(
     db: Database, actor: Actor, network: str, source: "Path | Upload", dry_run: bool
-) -> tuple[MeasurementReceipt, Sequence[str]]:
-    """Also returns the reader's warnings, such as of times that were taken for UTC."""
+) -> MeasurementReceipt:
     from muxplan.files import read_measurements
 
     access.require(actor, "update")
     reading = read_measurements(source)
     receipt = measurements.add(db, actor, network, list(reading.values), dry_run=dry_run)
-    return receipt, reading.warnings
+    return receipt.changed(warnings=reading.warnings)

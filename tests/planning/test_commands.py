@@ -167,3 +167,15 @@ def test_a_robust_plan_keeps_a_margin_against_a_signal_that_is_weaker_than_predi
     assert (robust["covered"], robust["worst_case"]) == (1000, 1000)
     for plan, spare_db in ((nominal, 0.5), (robust, 1.5)):
         assert plan["mean"] == pytest.approx(300 + 700 * NormalDist(0, 2).cdf(spare_db), abs=25)
+
+
+def test_an_instance_with_no_off_level_starts_from_its_lowest_powers():
+    instance = muxplan.Instance(
+        field_dbuvm=np.array([[60.0], [44.0]]),
+        population=np.array([700, 300]),
+        levels_dbkw=np.array([[0.0, 3.0]]),
+        threshold_db=20.0,
+        noise_dbuvm=25.3,
+    )
+    found = muxplan.optimise(instance, time_limit_s=2)
+    assert (found.covered_before, found.gained, found.stations[0].erp_kw_before) == (700, 300, 1)

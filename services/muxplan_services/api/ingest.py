@@ -75,8 +75,7 @@ def upload_stations(
 def upload_measurements(
     db: Db, actor: Caller, name: str, file: UploadFile, dry_run: DryRun = False
 ) -> MeasurementReceipt:
-    receipt, _ = uploads.add_measurements(db, actor, name, _upload(file), dry_run)
-    return receipt
+    return uploads.add_measurements(db, actor, name, _upload(file), dry_run)
 
 
 def _upload(file: UploadFile) -> "Upload":

@@ -102,8 +102,8 @@ def update(
             receipt = uploads.update_stations(db, actor, network, stations, dry_run)
             _print_receipt(receipt, dry_run, as_json)
         elif measurements:
-            added, warnings = uploads.add_measurements(db, actor, network, measurements, dry_run)
-            for warning in warnings:
+            added = uploads.add_measurements(db, actor, network, measurements, dry_run)
+            for warning in added.warnings:
                 warn(warning)
             stored = "would be stored" if dry_run else "stored"
             print_view(added, as_json, f"{added.stored:,} {stored}, {added.duplicates:,} repeats.")

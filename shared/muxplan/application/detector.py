@@ -59,7 +59,10 @@ def tick(db: Database) -> None:
             _request_run_if_settled(session, row, moment)
             _request_search_if_due(session, row, moment)
     for name in chore_names:
-        chores.do(db, name)
+        try:
+            chores.do(db, name)
+        except Exception:  # it is tried again when next due, and must not starve the others
+            log.exception("a chore failed", extra={"chore": name})
 
 
 def _request_run_if_settled(session: Session, row: NetworkRow, moment: datetime) -> None:

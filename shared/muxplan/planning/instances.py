@@ -20,7 +20,7 @@ def solve_instance(
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> Solution:
-    """It starts from all stations off, so nobody can lose service."""
+    """It starts from each station's lowest level, which is normally off."""
     warm_up()
     deadline = time.monotonic() + (request.time_limit_s or Planning().time_limit_s)
     result = solve(
@@ -32,21 +32,23 @@ def solve_instance(
         stop=stop,
         progress=progress,
     )
+    before, after = instance.covered(instance.levels_kw[:, 0]), instance.covered(result.erp_kw)
     covered, used = instance.covered_people(result.erp_kw), int((result.erp_kw > 0).sum())
     return Solution(
         population=int(instance.population.sum()),
-        covered_before=0,
+        covered_before=int(instance.population[before].sum()),
         covered=covered,
-        gained=covered,
-        lost=0,
+        gained=int(instance.population[after & ~before].sum()),
+        lost=int(instance.population[before & ~after].sum()),
         lost_protected=0,
         summary=f"Switch on {used} of {len(result.erp_kw)} stations: {covered:,} people served.",
         bound=max(result.bound, covered),
         optimal=result.optimal and covered == result.covered,
-        stations=instance_powers(result.erp_kw),
+        stations=instance_powers(instance, result.erp_kw),
         phases=tuple(Phase(**vars(phase)) for phase in result.phases),
     )
 
 
-def instance_powers(erp_kw: Floats) -> tuple[StationPower, ...]:
-    return tuple(StationPower(id=str(n), erp_kw_before=0, erp_kw=kw) for n, kw in enumerate(erp_kw))
+def instance_powers(instance: Instance, erp_kw: Floats) -> tuple[StationPower, ...]:
+    rows = enumerate(zip(instance.levels_kw[:, 0], erp_kw, strict=True))
+    return tuple(StationPower(id=str(n), erp_kw_before=a, erp_kw=b) for n, (a, b) in rows)

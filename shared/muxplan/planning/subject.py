@@ -48,7 +48,7 @@ def subject_of(source: Study | Instance, *, uncertainty_db: float = 0) -> Subjec
 def _of_instance(instance: Instance) -> Subject:
     def recount(erp_kw: Floats) -> Powers:
         covered = instance.covered_people(erp_kw)
-        return _powers(covered, erp_kw.sum(), Planning(), instance_powers(erp_kw))
+        return _powers(covered, erp_kw.sum(), Planning(), instance_powers(instance, erp_kw))
 
     return Subject(int(instance.population.sum()), 0, instance.problem(), recount)
 

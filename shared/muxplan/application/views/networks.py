@@ -45,6 +45,7 @@ class MeasurementReceipt(View):
     network: str
     stored: int
     duplicates: int
+    warnings: tuple[str, ...] = ()  # from reading a file, such as of times taken for UTC
 
 
 class VersionView(View):
