@@ -7,8 +7,9 @@ BIN := .venv/bin
 demo: install
 	$(BIN)/muxplan demo
 
+# Files stay in their order, so that the slow ones do not all come last.
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 install: .venv/installed
 

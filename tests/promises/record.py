@@ -32,7 +32,7 @@ def live_through_an_outage(stack):
         return stack.get(f"/v1/jobs/{job['id']}")
 
     project = stack.import_example()
-    send(admin, "POST", "/v1/users", {"name": "viewer", "role": "viewer", "password": PASSWORD})
+    send(admin, "POST", "/v1/users", {"name": "keeper", "role": "admin", "password": PASSWORD})
     send(admin, "POST", "/v1/webhooks", {"url": f"{stack.api_url}/not-there"})
     stack.send(events.STATIONS_TOPIC, b'{"id":')
     rows = stack.get(f"{NETWORK}/schedule")["rows"]

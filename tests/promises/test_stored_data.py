@@ -10,7 +10,7 @@ import httpx
 import pytest
 
 import muxplan
-from muxplan.application import access, coverage, events, measurements, networks, sign_in, users
+from muxplan.application import access, coverage, events, measurements, networks, sign_in
 from muxplan.store.database import Database
 from muxplan_services.embedded.processes import Port
 from tests.promises.record import NETWORK, PASSWORD, RELEASES
@@ -58,8 +58,7 @@ def restored(release, databases):
 def test_the_api_gives_every_answer_that_the_release_gave(restored, recorded):
     env, db = restored
     port = Port.free()
-    token = sign_in.with_password(db, "viewer", PASSWORD)
-    users.change(db, access.LOCAL, "viewer", role="admin")
+    token = sign_in.with_password(db, "keeper", PASSWORD)
     client = httpx.Client(base_url=f"http://127.0.0.1:{port.number}")
     with subprocess.Popen([*MUXPLAN, "run", "ingest", "--port", str(port.number)], env=env) as api:
         try:
@@ -68,6 +67,7 @@ def test_the_api_gives_every_answer_that_the_release_gave(restored, recorded):
             answers = {path: client.get(path).json() for path in recorded["answers"]}
         finally:
             api.terminate()
+    assert answers["/v1/audit"].pop(0)["actor"] == "keeper"  # this test's own sign-in
     assert list(differences(recorded["answers"], answers)) == []
 
 

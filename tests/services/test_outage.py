@@ -101,8 +101,8 @@ def test_a_burst_gets_one_run_and_a_change_of_name_gets_none(system):
     assert not system.update("burst", {"id": FAILING, "site": "Renamed"})["material"]
     assert wait_for_calm(system, "burst")["waiting"] == []
 
-    for tenths in range(9, 0, -1):
-        last = system.update("burst", {"id": FAILING, "available_erp_kw": tenths / 100})
+    for step in range(9, 0, -1):
+        last = system.update("burst", {"id": FAILING, "available_erp_kw": step / 10_000})
 
     assert system.waiting_plan("burst")["network_version"] == last["version"]
     assert len({plan["run_id"] for plan in system.get("/v1/networks/burst/plans")}) == 1
