@@ -16,6 +16,7 @@ from muxplan_services.settings import Settings
 API_PORT = 8000
 DASHBOARD_PORT = 8501
 KAFKA_SERVICES = ("detector", "relay", "consumer", "optimiser")
+OPTIMISER_NICENESS = 5  # it fills every core, and must not keep an update waiting
 
 
 def launch(name: str, settings: Settings, host: str, port: int | None) -> NoReturn:
@@ -30,6 +31,8 @@ def launch(name: str, settings: Settings, host: str, port: int | None) -> NoRetu
         listener = listen(host, port or (API_PORT if name == "ingest" else 0))
     except OSError as error:
         raise StartError(f"cannot listen on {host}, port {port}: {error.strerror}") from None
+    if name == "optimiser":
+        os.nice(OPTIMISER_NICENESS)
     logs.configure(name, settings)
     failed = _serve(name, settings, listener)
     logging.shutdown()

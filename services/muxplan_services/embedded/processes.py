@@ -29,7 +29,7 @@ class StartError(OSError):
 def spawn(
     command: Sequence[str | Path], *, if_orphaned: int = signal.SIGKILL, **options: Any
 ) -> Process:
-    """Start a child in its own session, so that Ctrl-C reaches the parent alone.
+    """Start a child in its own process group, so that Ctrl-C reaches the parent alone.
 
     Linux sends `if_orphaned` when the calling *thread* ends, so call this from one that stays.
     """
@@ -45,7 +45,7 @@ def spawn(
     return subprocess.Popen(
         command,
         stdin=subprocess.DEVNULL,
-        start_new_session=True,
+        process_group=0,  # not a session: Linux honours `nice` only within one
         preexec_fn=tie_to_parent,
         **options,
     )
