@@ -95,7 +95,7 @@ def test_a_png_opens_in_place_and_a_kmz_covers_the_same_ground(layer):
         colours = [png.colormap(1)[i] for (i,) in png.sample(zip(LON, LAT, strict=True))]
         bounds = png.bounds
     legend = dict(layers.margin(MARGIN_DB).legend)
-    expected = [legend[band] for band in ("10 or more", "-10 to -3", "0 to 3")]
+    expected = [legend[band] for band in ("10 or more", "−10 to −3", "0 to 3")]
     assert [f"#{bytes(colour[:3]).hex()}" for colour in colours] == expected
     with zipfile.ZipFile(layer.with_suffix(".kmz")) as kmz:
         kml = ElementTree.fromstring(kmz.read("doc.kml"))
