@@ -94,7 +94,9 @@ class Service:
             for thread in self._threads:
                 thread.start()
             logs.info("started", instance=self.instance)
-            self.stopping.wait()
+            # A signal that reaches another thread is handled only when this one wakes.
+            while not self.stopping.wait(0.5):
+                pass
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, signal.SIG_IGN)
         self.stopping.set()
