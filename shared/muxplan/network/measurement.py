@@ -1,4 +1,4 @@
-"""A reading of field strength from a fixed probe or a drive test."""
+"""A reading of field strength from a fixed probe or a drive test, and what was expected of it."""
 
 from pydantic import AwareDatetime, Field
 
@@ -15,3 +15,14 @@ class Measurement(Value):
     station: Name | None = None  # None: the sum of everything on the channel
     mer_db: float | None = Field(None, ge=-20, le=80)
     height_m: float | None = Field(None, gt=0, le=3000)
+
+
+class Comparison(Value):
+    probe: str
+    station: str | None
+    channel: int
+    lat: float
+    lon: float
+    readings: int
+    measured_dbuvm: float
+    predicted_dbuvm: float

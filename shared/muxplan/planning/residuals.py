@@ -11,7 +11,8 @@ from scipy import sparse
 
 from muxplan.arrays import Floats, Ints
 from muxplan.errors import InputError
-from muxplan.network import Measurement, Network, Station, Value
+from muxplan.network import Measurement, Network, Station
+from muxplan.network.measurement import Comparison
 from muxplan.radio import fields
 from muxplan.radio.area import Area
 
@@ -47,17 +48,6 @@ class Readings:
             np.array([m.channel for m in measurements], int),
             *np.array(numbers, float).reshape(-1, 5).T,
         )
-
-
-class Comparison(Value):
-    probe: str
-    station: str | None
-    channel: int
-    lat: float
-    lon: float
-    readings: int
-    measured_dbuvm: float
-    predicted_dbuvm: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,7 +53,7 @@ def tradeoff(
             progress=progress,
         )
         found += filter(None, (subject.recount(result.erp_kw) for result in results))
-        return Tradeoff(population=population, on_air=on_air, points=_efficient(found))
+        return Tradeoff(population=population, on_air=on_air, points=tuple(search.efficient(found)))
 
     required = math.ceil(population * request.coverage_percent / 100 - 1e-9)
     target = required - subject.certain_people
@@ -74,17 +74,9 @@ def tradeoff(
             break
         target += 2 * (required - point.covered)
     if enough := [point for point in found if point.covered >= required]:
-        return Tradeoff(population=population, on_air=on_air, points=_efficient(enough)[:1])
+        return Tradeoff(population=population, on_air=on_air, points=(search.efficient(enough)[0],))
     most_percent = 100 * max(point.covered for point in found) / population
     raise InputError(
         f"no plan within the limits was found that covers {request.coverage_percent:g} %; "
         f"the best covers {most_percent:.2f} %"
     )
-
-
-def _efficient(found: list[Powers]) -> tuple[Powers, ...]:
-    curve: list[Powers] = []
-    for point in sorted(found, key=lambda point: (point.erp_kw, -point.covered)):
-        if not curve or point.covered > curve[-1].covered:
-            curve.append(point)
-    return tuple(curve)

@@ -2,8 +2,9 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,17 @@ from muxplan.solver.shares import SEARCH
 from muxplan.solver.solve import check_time_limit, nearest_levels, solve, warm_up
 
 MAX_POINTS = 100
+
+
+class Point(Protocol):
+    @property
+    def erp_kw(self) -> Floats | float: ...
+
+    @property
+    def covered(self) -> int: ...
+
+
+AnyPoint = TypeVar("AnyPoint", bound=Point)
 
 
 def least_power(
@@ -93,13 +105,14 @@ def tradeoff_curve(
     targets = np.linspace(plans[0].covered, plans[-1].covered, points)[:-1]
     for done, people in enumerate(targets):
         cheapest(round(people), 1 / (len(targets) - done))
-    return _efficient(plans, points)
+    curve = efficient(plans)
+    return curve if len(curve) <= points else [*curve[: points - 1], curve[-1]]
 
 
-def _efficient(plans: list[Result], points: int) -> list[Result]:
+def efficient(plans: Iterable[AnyPoint]) -> list[AnyPoint]:
     """The plans that no other beats in both power and coverage, by rising power."""
-    curve: list[Result] = []
-    for plan in sorted(plans, key=lambda plan: (plan.erp_kw.sum(), -plan.covered)):
+    curve: list[AnyPoint] = []
+    for plan in sorted(plans, key=lambda plan: (np.sum(plan.erp_kw), -plan.covered)):
         if not curve or plan.covered > curve[-1].covered:
             curve.append(plan)
-    return curve if len(curve) <= points else [*curve[: points - 1], curve[-1]]
+    return curve

@@ -2,7 +2,6 @@
 
 from muxplan.application.views.base import Page, View
 from muxplan.application.views.networks import (
-    Comparison,
     Correction,
     CoveragePoint,
     Drift,
@@ -31,7 +30,6 @@ from muxplan.application.views.plans import PlanState, PlanSummary, PlanView, Wo
 
 __all__ = [
     "AuditEntry",
-    "Comparison",
     "Correction",
     "CoveragePoint",
     "DeadLetterView",

@@ -4,6 +4,7 @@ from datetime import datetime
 from typing import Any
 
 from muxplan.application.views.base import View
+from muxplan.network.measurement import Comparison
 from muxplan.planning.plan import Delta
 
 
@@ -92,17 +93,6 @@ class ProbeView(View):
     last_seen_at: datetime
     fixed: bool  # otherwise it is a drive test
     silent: bool
-
-
-class Comparison(View):
-    probe: str
-    station: str | None
-    channel: int
-    lat: float
-    lon: float
-    readings: int
-    measured_dbuvm: float
-    predicted_dbuvm: float
 
 
 class Correction(View):
