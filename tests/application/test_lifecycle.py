@@ -140,6 +140,28 @@ def test_a_rollback_is_ticked_off_and_starts_no_plan(world):
     assert world.plans()[0].state == "no_change"  # no way back is owed
 
 
+def test_a_change_during_a_rollback_is_told_to_the_crews(world):
+    plan = world.fail()
+    world.carry_out(plan)
+    decisions.roll_back(world.db, APPROVER, plan.id, "complaints")
+    assert world.plan(plan).warning is None
+    world.post("east-main", status="off_air")
+    warning = work_orders.get(world.db, VIEWER, plan.id).warning
+    assert "rollback is still wanted" in warning and "east-main" in warning
+
+
+def test_an_alternative_that_is_halted_is_planned_again_though_its_sibling_was_rejected(
+    world, ladder
+):
+    both, one = ladder
+    decisions.reject(world.db, APPROVER, both.id, "too many changes")
+    decisions.approve(world.db, APPROVER, one.id)
+    world.post("west-spare", erp_kw=0.05)  # costs nobody their service, and halts the plan
+    world.settle()
+    assert world.plan(one).state == "halted"
+    assert world.plans()[0].gained == 2 * TOWN
+
+
 def test_a_plan_cannot_be_rolled_back_over_a_later_change(world):
     plan = world.fail()
     world.carry_out(plan)

@@ -75,6 +75,7 @@ def roll_back(db: Database, actor: Actor, plan_id: int, reason: str) -> PlanView
         if done:
             _check_rollback(session, plan)
         _decide(session, plan, "rolled_back", actor, _given(reason))
+        plan.warning = None  # it was about carrying the plan out
         if done:
             row.followed_plan_id = plan.id
         else:

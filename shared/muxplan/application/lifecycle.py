@@ -52,6 +52,8 @@ def move(
     if row.followed_plan_id == plan.id and state not in UNDER_WAY:
         row.followed_plan_id = None
     announce(session, plan, actor)
+    if state == "approved":  # its incidents may have been answered by turning down a sibling
+        tracking.await_answer(session, row, plan.incident_ids)
     if state in _ANSWERS:
         tracking.answer(session, row, _answered_by(session, plan), plan.network_version)
     if state in ("applied", "halted", "expired") and plan.approved_by:
@@ -96,7 +98,7 @@ def supersede(session: Session, row: NetworkRow, reason: str) -> None:
 
 
 def halt(session: Session, row: NetworkRow, why: str) -> None:
-    """Stop the plan that is being carried out, if there is one."""
+    """Stop the plan that is being carried out. A rollback is an approver's order, so it goes on."""
     plan = session.get(PlanRow, row.followed_plan_id) if row.followed_plan_id else None
     if plan and plan.state in UNDER_WAY:
         done = sum(bool(step["done_at"]) for step in plan.steps)
@@ -105,6 +107,8 @@ def halt(session: Session, row: NetworkRow, why: str) -> None:
             "Do not carry out the rest."
         )
         move(session, plan, "halted", reason=plan.warning)
+    elif plan:
+        plan.warning = f"Check that the rest of the rollback is still wanted, because {why}."
 
 
 def resume_planning(session: Session, row: NetworkRow) -> None:

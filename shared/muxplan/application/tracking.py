@@ -88,6 +88,11 @@ def answer(session: Session, row: NetworkRow, incident_ids: Sequence[int], versi
     forget_remedies(session, row)
 
 
+def await_answer(session: Session, row: NetworkRow, incident_ids: Sequence[int]) -> None:
+    for incident in open_incidents(session, row):
+        incident.pending |= incident.id in incident_ids
+
+
 def close(session: Session, incident: IncidentRow, actor: Actor = SYSTEM) -> None:
     incident.closed_at, incident.pending, incident.before = now(session), False, {}
     announce(session, incident, "incident.closed", actor)

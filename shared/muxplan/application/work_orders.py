@@ -60,7 +60,8 @@ def as_rows(order: WorkOrder) -> list[Json]:
 
 def _warning(plan: PlanRow) -> str | None:
     if plan.state in ("rolled_back", "expired"):
-        return f"This plan is {plan.state.replace('_', ' ')}. Do not carry out its steps."
+        over = f"This plan is {plan.state.replace('_', ' ')}. Do not carry out its steps."
+        return f"{over} {plan.warning}" if plan.warning else over
     return plan.warning
 
 
