@@ -1,4 +1,6 @@
 import threading
+from contextlib import suppress
+from unittest.mock import Mock
 
 import pytest
 
@@ -100,6 +102,33 @@ def test_a_job_that_keeps_killing_its_worker_is_set_aside_and_blocks_no_other(wo
     jobs.retry(world.db, ENGINEER, job.id)
     world.settle()
     assert world.runs() == 1
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.mark.parametrize(("culprit", "bystander"), [("search", "incident"), ("incident", "search")])
+def test_a_job_that_kills_its_worker_does_not_have_the_one_beside_it_set_aside(
+    world, monkeypatch, culprit, bystander
+):
+    def is_in_hand(kind):
+        """Its handler never returns, so the job stays as a dead worker leaves it."""
+        with monkeypatch.context() as patch, suppress(Killed):
+            patch.setitem(work.HANDLERS, kind, Mock(side_effect=Killed))
+            world.worker.run_next(jobs.KINDS[kind].lane)
+        return job_of(world, kind).state == "running"
+
+    world.post("west-main", status="off_air")
+    plans.request_search(world.db, ENGINEER, world.name)
+    world.detect()
+    for _ in range(2 * queue.MAX_CRASHES):
+        lose_leases(world)
+        if is_in_hand(culprit):
+            is_in_hand(bystander)
+        else:
+            world.worker.run_next(jobs.KINDS[bystander].lane)
+    assert [job_of(world, kind).state for kind in (culprit, bystander)] == ["set_aside", "done"]
 
 
 def test_a_crash_is_tried_again_later(world, meanwhile):

@@ -14,6 +14,7 @@ from muxplan.store.database import Database
 from muxplan.store.tables import JobRow, Json, NetworkRow
 
 # A worker runs one job of each lane at once, so nothing slow stands before an outage.
+# The most urgent is first.
 LANES = ("quick", "plan", "background", "study")
 MAX_REQUESTS = 20  # that users may have waiting for one network
 

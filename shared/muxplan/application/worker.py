@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 class Worker:
-    def __init__(self, db: Database, name: str, lease_s: float = 15) -> None:
+    def __init__(self, db: Database, name: str, lease_s: float = 10) -> None:
         self.db, self.name, self.lease_s = db, name, lease_s
         self._studies = Studies()
         self._prepared: set[int] = set()
@@ -46,7 +46,8 @@ class Worker:
         if self._is_closing:
             return False
         with self.db.transaction() as session:
-            job = queue.claim(session, lane, self.name, self.lease_s)
+            ahead = LANES[: LANES.index(lane)]
+            job = queue.claim(session, lane, self.name, self.lease_s, lanes_ahead=ahead)
         if job is None:
             return lane == "background" and self._prepare_a_network()
         lease = Lease(job.id, job.attempt)

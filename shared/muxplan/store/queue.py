@@ -1,5 +1,6 @@
 """The job queue. A lease owns a job, and the attempt number fences a worker thought dead."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
@@ -13,6 +14,7 @@ from muxplan.store.tables import JobRow
 
 CHANNEL = "jobs"
 MAX_CRASHES = 5
+SUSPECT_AFTER_CRASHES, SUSPECT_WAIT_S = 2, 5
 OPEN = ("queued", "running")
 
 
@@ -36,7 +38,9 @@ def add(session: Session, **values: Any) -> tuple[int, bool]:
     return session.execute(same).scalar_one(), False
 
 
-def claim(session: Session, lane: str, worker: str, lease_s: float) -> JobRow | None:
+def claim(
+    session: Session, lane: str, worker: str, lease_s: float, lanes_ahead: Sequence[str] = ()
+) -> JobRow | None:
     """The most urgent job that is due. One whose lease has run out counts as having crashed."""
     due = (
         select(JobRow)
@@ -50,12 +54,21 @@ def claim(session: Session, lane: str, worker: str, lease_s: float) -> JobRow | 
             crashed(session, job, f"its worker {job.worker} stopped answering", retry_in_s=0)
         if job.state == "queued" and job.attempt and has_successor(session, job):
             finish(session, job, "superseded")
-        if job.state == "queued":
+        if job.state == "queued" and _must_wait(session, job, lanes_ahead):
+            requeue(session, job, SUSPECT_WAIT_S)
+        elif job.state == "queued":
             job.state, job.worker, job.attempt = "running", worker, job.attempt + 1
             job.started_at = now(session)
             job.due_at = job.started_at + timedelta(seconds=lease_s)
             return job
     return None
+
+
+def _must_wait(session: Session, job: JobRow, lanes_ahead: Sequence[str]) -> bool:
+    """A job that kills its worker kills those beside it. So suspects take turns, lane by lane."""
+    is_suspect = JobRow.state.in_(OPEN) & (JobRow.crashes >= SUSPECT_AFTER_CRASHES)
+    other = select(exists().where(is_suspect, JobRow.lane.in_(lanes_ahead)))
+    return job.crashes >= SUSPECT_AFTER_CRASHES and bool(session.scalar(other))
 
 
 def extend(session: Session, lease: Lease, lease_s: float, task: str, progress: float) -> bool:
