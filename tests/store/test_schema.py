@@ -1,3 +1,5 @@
+import os
+import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -64,6 +66,18 @@ def test_a_lost_connection_is_a_passing_trouble(db):
     with pytest.raises(Unavailable), db.transaction() as session:
         session.execute(text("SELECT pg_terminate_backend(pg_backend_pid())"))
     assert db.is_ready()
+
+
+def test_a_server_that_vanishes_is_given_up_within_30_s(db):
+    with db.engine.connect() as connection:
+        number = os.dup(connection.connection.driver_connection.fileno())
+    with socket.socket(fileno=number) as link:
+        idle_s, interval_s, count = (
+            link.getsockopt(socket.IPPROTO_TCP, option)
+            for option in (socket.TCP_KEEPIDLE, socket.TCP_KEEPINTVL, socket.TCP_KEEPCNT)
+        )
+        assert idle_s + interval_s * count <= 30
+        assert 0 < link.getsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT) <= 30_000
 
 
 def test_a_lock_that_is_held_too_long_is_overload(db):

@@ -1,6 +1,6 @@
 """The connection to Postgres: transactions, migrations and notifications."""
 
-import select
+import selectors
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import psycopg2
 import pydantic_core
-from sqlalchemy import create_engine, exc, func, make_url, text
-from sqlalchemy import select as query
+from sqlalchemy import create_engine, exc, func, make_url, select, text
 from sqlalchemy.orm import Session
 
 from muxplan.errors import InputError
@@ -25,6 +24,14 @@ POOL_SIZE = 10
 WAIT_S = 5  # for a connection, and for a row that another transaction holds
 # A process that freezes in a transaction must not keep a network locked.
 IDLE_IN_TRANSACTION_S = 20
+# Linux would wait up to two hours for a server that has vanished. The URL may say otherwise.
+_NETWORK_LIMITS = {
+    "connect_timeout": WAIT_S,
+    "keepalives_idle": 10,
+    "keepalives_interval": 3,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 20_000,  # ms
+}
 _MIGRATION_LOCK = 0x6D7578
 _TRY_AGAIN = {"55P03", "40P01", "53300"}  # lock timeout, deadlock, too many connections
 
@@ -44,6 +51,7 @@ class Database:
             f"-c idle_in_transaction_session_timeout={IDLE_IN_TRANSACTION_S}s "
             f"{address.query.get('options', '')}"
         )
+        limits = {key: value for key, value in _NETWORK_LIMITS.items() if key not in address.query}
         self.engine = create_engine(
             address.set(drivername="postgresql+psycopg2"),
             pool_size=POOL_SIZE,
@@ -53,7 +61,7 @@ class Database:
             hide_parameters=True,
             json_serializer=lambda value: pydantic_core.to_json(value).decode(),
             json_deserializer=pydantic_core.from_json,
-            connect_args={"connect_timeout": WAIT_S, "options": options, "client_encoding": "utf8"},
+            connect_args=limits | {"options": options, "client_encoding": "utf8"},
         )
 
     @contextmanager
@@ -78,7 +86,7 @@ class Database:
 
         with self.transaction() as session:
             session.execute(text("SET LOCAL lock_timeout = 0"))
-            session.execute(query(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            session.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
             config = alembic_config()
             config.attributes["connection"] = session.connection()
             command.upgrade(config, "head")
@@ -115,11 +123,13 @@ class Listener:
             if self._connection is None:
                 self._connect()
                 return True  # something may have happened while nobody listened
-            if select.select([self._connection], [], [], timeout_s)[0]:
-                self._connection.poll()
+            with selectors.DefaultSelector() as selector:
+                selector.register(self._connection, selectors.EVENT_READ)
+                if selector.select(timeout_s):
+                    self._connection.poll()
             woken = bool(self._connection.notifies)
             self._connection.notifies.clear()
-        except (psycopg2.Error, exc.SQLAlchemyError, OSError):
+        except (psycopg2.Error, exc.SQLAlchemyError, OSError, ValueError):
             self.close()
             time.sleep(min(timeout_s, 1))
             return False
@@ -141,7 +151,7 @@ class Listener:
 
 def now(session: Session) -> datetime:
     """The one clock that all services share. SQL's now() stands still in a transaction."""
-    moment: datetime = session.execute(query(func.clock_timestamp())).scalar_one()
+    moment: datetime = session.execute(select(func.clock_timestamp())).scalar_one()
     return moment
 
 
