@@ -23,7 +23,7 @@ from muxplan.application.errors import Conflict, Forbidden, NotFound
 from muxplan.application.worker import Worker
 from muxplan.errors import InputError
 from muxplan.files.project import Project
-from muxplan.planning.what_if import requests
+from muxplan.planning import study_requests as requests
 from muxplan.planning.what_if.variants import Variant, parse_mode
 from tests.application.world import ADMIN, APPROVER, ENGINEER, VIEWER, World
 from tests.migration import front

@@ -1,6 +1,7 @@
 """The recommended order, against every order scored from scratch."""
 
 import datetime as dt
+import threading
 from functools import cache
 from itertools import pairwise, permutations, product
 
@@ -11,7 +12,7 @@ from muxplan.errors import InputError
 from muxplan.planning.migration import order
 from muxplan.planning.migration.schedule import resolve
 from muxplan.planning.study import Study
-from muxplan.planning.what_if.requests import OrderRequest
+from muxplan.planning.study_requests import OrderRequest
 from tests.migration import front
 from tests.planning import networks
 from tests.planning.networks import T2, station
@@ -95,6 +96,27 @@ def test_groups_share_waves_as_far_as_the_crews_allow(monkeypatch, exact_groups)
     assert found.recommended.viewer_days == country.viewer_days(slots_of(found)) == best
     assert [slot.sites for slot in found.recommended.waves] == [4, 4, 4]
     assert (found.own_is_feasible, found.optimal) == (False, bool(exact_groups))
+
+
+def test_under_way_an_order_counts_those_whom_the_front_has_cut_off_already():
+    rows = [*front.stations(), station("far", 3000, region="far", channel=21)]
+    origin = front.study(rows)
+    begun = origin.with_network(origin.network.with_stations({"w": {"standard": "DVB-T2"}}))
+    schedule = [front.switch(n, region=name) for n, name in enumerate(["west", "far", "east"], 1)]
+    waves = resolve(schedule, begun.network)
+    found = order.recommend_order(begun, waves, OrderRequest(), origin=origin.network)
+    assert found.own.viewer_days == 28 * front.VILLAGE  # all February
+    assert (found.recommended.viewer_days, found.recommended.waves[0].groups) == (0, ("east",))
+
+
+def test_a_search_for_an_order_that_the_crews_can_do_can_be_stopped(monkeypatch):
+    monkeypatch.setattr(order, "EXACT_GROUPS", 0)
+    study, stop = Country(1, 4).study, threading.Event()
+    rows = [front.switch(1 + (group == 3), region=f"g{group}") for group in range(4)]
+    stop.set()
+    with pytest.raises(InputError, match="no way was found in the time"):
+        request = OrderRequest(sites_per_wave=4)
+        order.recommend_order(study, resolve(rows, study.network), request, stop=stop)
 
 
 def test_more_sites_than_the_crews_can_do_are_refused():

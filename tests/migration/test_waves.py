@@ -162,6 +162,19 @@ def test_a_raise_stops_at_a_border_limit():
     assert (powers(bounded), bounded.plan.keeps_limits) == ([1, 1], True)
 
 
+def test_a_change_that_keeps_a_limit_stays_even_if_undoing_it_would_cover_more():
+    # At 91.2 km the east station leads by 20.3 dB, so 1 dB down it loses these 5,000.
+    rows = [*front.stations(), station("far", 3000, region="far", channel=21)]
+    points, keep = [*front.POINTS, (91.2, 0, 5000)], {"keep": [place("village", 10)]}
+    origin = front.study(rows, points, [*front.REGIONS, "east"], limits=keep)
+    done = {"w": {"standard": "DVB-T2"}, "e": {"erp_kw": ONE_DB_DOWN}}
+    eve = origin.with_network(origin.network.with_stations(done))
+    waves = resolve([switch(2, region="far")], eve.network)
+    (wave,) = plan_waves(eve, waves, Request(time_limit_s=0.3), origin=origin.network)[0].waves
+    assert (wave.plan.keeps_limits, wave.undone) == (True, ())
+    assert wave.covered_unplanned - wave.covered == 5000 - VILLAGE
+
+
 def test_a_switch_that_breaks_a_hard_limit_says_so():
     study = front.study(limits={"region_floor_percent": {"west": 90}}, receivers={"t2_percent": 70})
     first = waves_of(study)[0]

@@ -3,10 +3,10 @@ import pytest
 from muxplan.errors import InputError
 from muxplan.planning.proposal import Request, propose
 from muxplan.planning.study import Study
+from muxplan.planning.study_requests import ModesRequest, OutagesRequest
 from muxplan.planning.what_if.comparison import side_by_side
 from muxplan.planning.what_if.modes import compare_modes
 from muxplan.planning.what_if.outages import costliest_outages
-from muxplan.planning.what_if.requests import ModesRequest, OutagesRequest
 from muxplan.planning.what_if.variants import Variant, for_design, parse_mode, varied
 from tests.migration import front
 from tests.planning import networks
@@ -46,6 +46,14 @@ def test_modes_trade_capacity_against_coverage():
         (18.4, 110, True, False),
         (21, 100, True, True),
     ]
+
+
+def test_a_new_mode_keeps_the_noise_of_the_project():
+    # The fields are 26.9, 20.9 and 14.9 dB over that noise, and the mode needs 18.4.
+    points = [(10, 0, 100), (20, 0, 10), (40, 0, 1)]
+    study = networks.study([station("only", 0)], points, multiplex=NEEDS_80_DBUVM)
+    variant = Variant(modes={"A": parse_mode("32K 1/8 256-QAM 3/5 PP2")})
+    assert study.with_network(varied(study.network, variant)).coverage.covered == 110
 
 
 @pytest.mark.parametrize("text", ["32K 1/4 256-QAM 2/3 PP2", "fast", "8K 1/4 256-QAM 2/3"])

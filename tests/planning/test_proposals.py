@@ -156,6 +156,7 @@ def test_an_incident_changes_only_stations_that_bear_on_its_viewers():
     [plan] = propose(failed, Request(), healthy=healthy).plans
     assert [change.id for change in plan.changes] == ["helper"]
     assert "500 people regain service" in plan.summary
+    assert not plan.optimal  # nothing was proved about the station that was left out
     assert best_plan(failed).gained == 9500
     [calm] = propose(healthy, Request(), healthy=healthy).plans
     assert calm.summary == "Leave the network alone: this change has cost nobody their service."

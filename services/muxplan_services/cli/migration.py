@@ -53,7 +53,7 @@ def waves(
     """Plan a migration: powers for each wave, and who loses service and why."""
     from muxplan.planning.migration.waves import plan_waves
     from muxplan.planning.study import Study
-    from muxplan.planning.what_if.requests import WavesRequest
+    from muxplan.planning.study_requests import WavesRequest
     from muxplan_services.cli.study_text import show
 
     request = WavesRequest.checked(time_limit_s=time_limit, max_changes=max_changes, seed=seed)
@@ -90,7 +90,7 @@ def order(
     from muxplan.files.exports import table_csv
     from muxplan.planning.migration.order import recommend_order
     from muxplan.planning.study import Study
-    from muxplan.planning.what_if.requests import OrderRequest
+    from muxplan.planning.study_requests import OrderRequest
     from muxplan_services.cli.study_text import show
 
     request = OrderRequest.checked(sites_per_wave=sites_per_wave, time_limit_s=time_limit)

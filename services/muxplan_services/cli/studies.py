@@ -63,7 +63,7 @@ def run(
     from pydantic import TypeAdapter
 
     from muxplan.application import studies
-    from muxplan.planning.what_if.requests import StudyRequest
+    from muxplan.planning.study_requests import StudyRequest
     from muxplan.planning.what_if.variants import parse_mode
 
     if out and (no_wait or kind != "waves"):

@@ -53,8 +53,8 @@ def modes(
 ) -> None:
     """Compare candidate DVB-T2 modes by capacity and coverage."""
     from muxplan.planning.study import Study
+    from muxplan.planning.study_requests import ModesRequest
     from muxplan.planning.what_if.modes import compare_modes
-    from muxplan.planning.what_if.requests import ModesRequest
     from muxplan.planning.what_if.variants import parse_mode
     from muxplan_services.cli.study_text import show
 
@@ -76,8 +76,8 @@ def outages(
 ) -> None:
     """List the outages that would cost the most viewers, each with its best remedy."""
     from muxplan.planning.study import Study
+    from muxplan.planning.study_requests import OutagesRequest
     from muxplan.planning.what_if.outages import costliest_outages
-    from muxplan.planning.what_if.requests import OutagesRequest
     from muxplan_services.cli.study_text import show
 
     request = OutagesRequest.checked(

@@ -12,7 +12,7 @@ from muxplan.application.access import Actor, require
 from muxplan.application.errors import Conflict, NotFound
 from muxplan.application.views import JobView, Page
 from muxplan.application.views.migration import StudySummary, StudyView
-from muxplan.planning.what_if.requests import StudyRequest
+from muxplan.planning.study_requests import StudyRequest
 from muxplan.store import blobs
 from muxplan.store.database import Database
 from muxplan.store.tables import JobRow, Json, NetworkRow, ScenarioRow, ScheduleRow, StudyFileRow

@@ -130,6 +130,11 @@ class Settings(Value):
     multiplex: dict[Name, Multiplex] = Field(default_factory=dict)
     defaults: dict[str, Any] = Field(default_factory=dict)
 
+    @property
+    def optimised(self) -> list[str]:
+        """The multiplexes that are planned for. The others that are listed are only protected."""
+        return [name for name, each in self.multiplex.items() if each.optimise]
+
     def new_station(self, given: Mapping[str, Any]) -> Station:
         """A station seen for the first time. Its limits are settled here, once."""
         present = {key: value for key, value in given.items() if value is not None}

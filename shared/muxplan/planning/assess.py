@@ -67,13 +67,8 @@ class Assessor:
                 tidied.append(Setting(id=setting.id, erp_kw=kw, delay_us=delay_us))
         return tidied
 
-    def after(self, settings: Sequence[Setting]) -> Study:
-        return (
-            self.study.with_network(apply(self.study.network, settings)) if settings else self.study
-        )
-
     def keeps_limits(self, settings: Sequence[Setting]) -> bool:
-        checks = self.limits.check(settings, self.after(settings))
+        checks = self.limits.check(settings, self.study.with_settings(settings))
         return all(check.state != "broken" for check in checks)
 
     def plan(
@@ -84,7 +79,7 @@ class Assessor:
         affected: Mapping[str, Bools] | None = None,
     ) -> tuple[Plan, Study]:
         """People who gain service at the points `affected` by an incident are said to regain it."""
-        study, after = self.study, self.after(settings)
+        study, after = self.study, self.study.with_settings(settings)
         delta = compare(study.coverage, after.coverage, study.area.population)
         trials, everything = Trials(study, settings, wanted=affected), set(range(len(settings)))
         whole, weight = trials.outcome(everything), study.network.settings.planning.loss_weight

@@ -49,6 +49,12 @@ class Scope:
             bears[tuning_rows(tuning, freedom, points).matrix.indices] = True
         return bears
 
+    @property
+    def is_whole(self) -> bool:
+        """No station that is left out could matter, even by making good another's losses."""
+        is_fixed = np.array([len(levels_kw) == 1 for levels_kw in self.limits.levels_kw])
+        return bool((self.powers | is_fixed).all() or not self.powers.any())
+
     @cached_property
     def delays(self) -> Bools:
         """The stations of their own SFNs that affected viewers hear above the noise."""

@@ -18,6 +18,8 @@ from muxplan.radio.audience import Airwaves
 from muxplan.radio.scorer import is_served, served_people
 from muxplan.radio.tuning import to_db
 
+ALREADY_BROKEN = " The network already breaks this limit, and the plan makes it no worse."
+
 State = Literal["kept", "already_broken", "broken"]
 
 
@@ -107,7 +109,7 @@ class Limits:
                 yield Keep(f"{place.name}, {multiplex}", multiplex, point)
 
     def _floors(self) -> Iterator[Floor]:
-        population, listed = self.study.area.population, self.study.network.settings.multiplex
+        population, optimised = self.study.area.population, self.study.network.settings.optimised
         regions = {name.casefold(): n for n, name in enumerate(population.region_names) if name}
         for region, percent in self.given.region_floor_percent.items():
             if region.casefold() not in regions:
@@ -117,7 +119,7 @@ class Limits:
                 )
             points = np.flatnonzero(population.region == regions[region.casefold()])
             people = int(np.ceil(population.people[points].sum() * percent / 100 - 1e-9))
-            for multiplex in (name for name in listed if listed[name].optimise):
+            for multiplex in optimised:
                 yield Floor(f"{region}, {multiplex}", multiplex, points, percent, people)
 
     def _check_stations(self, settings: Sequence[Setting], after: Network) -> list[LimitCheck]:
@@ -203,5 +205,5 @@ def _state(excess_before: float, excess: float) -> State:
 
 def _check(kind: str, name: str, state: State, message: str) -> LimitCheck:
     if state == "already_broken":
-        message += " The network already breaks this limit, and the plan makes it no worse."
+        message += ALREADY_BROKEN
     return LimitCheck(kind=kind, name=name, state=state, message=message)

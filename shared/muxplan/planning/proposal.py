@@ -115,7 +115,8 @@ def propose(
         for p in result.phases
     )
     recount = Phase(name="recount", seconds=clock.elapsed_s - searched_s, covered=best.covered)
-    proved = result.optimal and model.is_exact and not has_delays and request.method != "milp"
+    is_everything = model.is_exact and scope.is_whole and not has_delays
+    proved = result.optimal and is_everything and request.method != "milp"
     at_bound = best.covered == best.bound and best.lost + best.lost_protected == 0
     best = best.changed(
         phases=(setup, *searches, recount),

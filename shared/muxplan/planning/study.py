@@ -7,6 +7,8 @@ from functools import cached_property
 from muxplan.errors import InputError
 from muxplan.network import Network, Population
 from muxplan.network.settings import Place
+from muxplan.planning.levels import apply
+from muxplan.planning.plan import Setting
 from muxplan.radio import fields
 from muxplan.radio.area import Area
 from muxplan.radio.audience import Airwaves
@@ -42,6 +44,9 @@ class Study:
     ) -> "Study":
         """Another network in the same area. Only what differs is worked out again."""
         return Study(network, self.area, date=date or self.date, progress=progress, previous=self)
+
+    def with_settings(self, settings: Sequence[Setting]) -> "Study":
+        return self.with_network(apply(self.network, settings)) if settings else self
 
     @cached_property
     def coverage(self) -> Coverage:

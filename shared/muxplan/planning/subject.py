@@ -58,14 +58,14 @@ def _of_study(study: Study, uncertainty_db: float) -> Subject:
     if all(len(levels_kw) == 1 for levels_kw in assessor.limits.levels_kw):
         raise InputError("the limits allow no station to change its power")
     model = build_model(assessor.limits, len(network.stations), uncertainty_db=uncertainty_db)
-    optimised = {name for name, mode in network.settings.multiplex.items() if mode.optimise}
+    optimised = network.settings.optimised
     own = [s.multiplex in optimised and not s.foreign for s in network.stations]
 
     def recount(erp_kw: Floats) -> Powers | None:
         settings = model.settings(erp_kw)
         if not assessor.keeps_limits(settings):
             return None
-        after = assessor.after(settings)
+        after = study.with_settings(settings)
         own_kw, planning = after.airwaves.kw[own].sum(), network.settings.planning
         return _powers(after.coverage.covered, own_kw, planning, assessor.powers(after))
 

@@ -4,7 +4,7 @@ import streamlit as st
 
 from muxplan.application import schedules
 from muxplan.planning.migration.results import Order, Ordering
-from muxplan.planning.what_if.requests import OrderRequest
+from muxplan.planning.study_requests import OrderRequest
 from muxplan_dashboards.screens.migration import study
 from muxplan_dashboards.ui import parts, words
 from muxplan_dashboards.ui.visit import Visit

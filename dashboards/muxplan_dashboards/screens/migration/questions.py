@@ -5,7 +5,7 @@ from typing import Any
 import streamlit as st
 
 from muxplan.application import networks
-from muxplan.planning.what_if.requests import CurveRequest, ModesRequest, OutagesRequest
+from muxplan.planning.study_requests import CurveRequest, ModesRequest, OutagesRequest
 from muxplan.planning.what_if.results import Modes, Outages
 from muxplan_dashboards.screens.migration import study
 from muxplan_dashboards.ui import charts, parts, words

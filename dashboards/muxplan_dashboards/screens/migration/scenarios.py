@@ -4,7 +4,7 @@ import streamlit as st
 
 from muxplan.application import scenarios
 from muxplan.application.views.migration import StudyView
-from muxplan.planning.what_if.requests import CompareRequest
+from muxplan.planning.study_requests import CompareRequest
 from muxplan.planning.what_if.results import Comparison, Side
 from muxplan_dashboards.screens.migration import study, workbench
 from muxplan_dashboards.ui import deltas, map_view, parts, words

@@ -5,7 +5,7 @@ import streamlit as st
 from muxplan.application import scenarios, studies
 from muxplan.application.views.migration import StudyView
 from muxplan.network import Network
-from muxplan.planning.what_if.requests import StudyRequest
+from muxplan.planning.study_requests import StudyRequest
 from muxplan_dashboards.ui import parts, words, work
 from muxplan_dashboards.ui.visit import Visit
 

@@ -5,7 +5,7 @@ import streamlit as st
 from muxplan.application import schedules, studies
 from muxplan.application.views.migration import ScheduleView, StudyView, WaveView
 from muxplan.planning.migration.results import Migration, WaveResult
-from muxplan.planning.what_if.requests import WavesRequest
+from muxplan.planning.study_requests import WavesRequest
 from muxplan_dashboards.screens.migration import study
 from muxplan_dashboards.ui import downloads, links, map_view, parts, words, work
 from muxplan_dashboards.ui.visit import Visit

@@ -8,7 +8,7 @@ from pydantic_core import to_jsonable_python
 from muxplan import files
 from muxplan.application import scenarios, schedules, studies
 from muxplan.network import Network
-from muxplan.planning.what_if.requests import OptimiseRequest
+from muxplan.planning.study_requests import OptimiseRequest
 from muxplan.planning.what_if.variants import Variant, parse_mode
 from muxplan_dashboards.screens.migration import study
 from muxplan_dashboards.ui.visit import Visit, screen

@@ -15,6 +15,7 @@ from muxplan.application.work.task import Commit, Interrupted, Task, patiently
 from muxplan.application.work.waves import origin_of
 from muxplan.errors import InputError
 from muxplan.network import Network, Value
+from muxplan.planning import study_requests as requests
 from muxplan.planning.levels import apply
 from muxplan.planning.migration.order import recommend_order
 from muxplan.planning.migration.schedule import pending
@@ -23,7 +24,6 @@ from muxplan.planning.plan import Setting
 from muxplan.planning.proposal import propose
 from muxplan.planning.study import Study
 from muxplan.planning.tradeoff import TradeoffRequest, tradeoff
-from muxplan.planning.what_if import requests
 from muxplan.planning.what_if.comparison import side_by_side
 from muxplan.planning.what_if.modes import compare_modes
 from muxplan.planning.what_if.outages import costliest_outages
@@ -118,7 +118,10 @@ class _Inquiry:
                 return _Answer(side_by_side(others[0], study, names), maps)
             case requests.OrderRequest():
                 waves = schedules.waves_of(self.schedule, study.network)
-                return _Answer(recommend_order(study, waves, request, stop=stop, progress=progress))
+                order = recommend_order(
+                    study, waves, request, origin=self.origin, stop=stop, progress=progress
+                )
+                return _Answer(order)
             case requests.ModesRequest():
                 return _Answer(compare_modes(study, request, progress))
             case requests.OutagesRequest():

@@ -28,7 +28,8 @@ def count(
     origin: Study, planned: tuple[Study, Study], unplanned: tuple[Study, Study]
 ) -> tuple[Figures, tuple[RegionFigures, ...]]:
     """Each pair is the network on the eve of the wave and after it."""
-    (eve, after), population, names = planned, origin.area.population, optimised(origin)
+    eve, after = planned
+    population, names = origin.area.population, origin.network.settings.optimised
     former, served_eve, served, plain_eve, plain = (
         np.array([served_people(study.airwaves, name) for name in names])
         for study in (origin, *planned, *unplanned)
@@ -36,7 +37,7 @@ def count(
     lost = np.maximum(served_eve - served, 0)
     cause = np.array([after.coverage.multiplexes[name].cause for name in names])
     retune = np.array([_retuners(eve.airwaves, after.airwaves, name) for name in names])
-    rates = np.array([delivered_mbps(after.airwaves, name) for name in names])
+    rates_mbps = np.array([delivered_mbps(after.airwaves, name) for name in names])
 
     def figures(points: Ints | slice) -> Figures:
         def total(people: Ints) -> int:
@@ -54,7 +55,7 @@ def count(
             gained=total(np.maximum(served - served_eve, 0)),
             lost_by_cause={CAUSES[each]: total(lost * (cause == each)) for each in LOSS_CAUSES},
             retune=total(retune),
-            capacity_mbps=mean_mbps(rates[:, points], served[:, points]),
+            capacity_mbps=mean_mbps(rates_mbps[:, points], served[:, points]),
         )
 
     regions = (
@@ -65,18 +66,14 @@ def count(
     return figures(slice(None)), tuple(regions)
 
 
-def optimised(study: Study) -> list[str]:
-    return [name for name, each in study.network.settings.multiplex.items() if each.optimise]
-
-
 def delivered_mbps(airwaves: Airwaves, name: str) -> Floats:
     """At each point, the sum over its people of the fastest rate that each can receive."""
     total = np.zeros(len(airwaves.population))
     for audience in (each for each in airwaves.audiences if each.multiplex == name):
         best = np.zeros_like(total)
         for tuning in audience.tunings:
-            rate = _capacity(airwaves, name, tuning).capacity_mbps
-            best = np.maximum(best, rate * (tuning.margin_db >= 0))
+            rate_mbps = _capacity(airwaves, name, tuning).capacity_mbps
+            best = np.maximum(best, rate_mbps * (tuning.margin_db >= 0))
         total += best * audience.people
     return total
 
@@ -87,7 +84,7 @@ def mean_mbps(delivered: Floats, served: Ints) -> float:
 
 
 def capacities(study: Study) -> Iterator[Capacity]:
-    for name in optimised(study):
+    for name in study.network.settings.optimised:
         yield from (_capacity(study.airwaves, name, t) for t in study.airwaves.tunings[name])
 
 

@@ -20,7 +20,7 @@ from muxplan.planning.migration.waves import Stage
 from muxplan.radio.area import Area
 from muxplan.radio.coverage import CAUSES, Coverage
 
-_SIZE = 820
+_SIZE_PX = 820
 _CAUSE_COLOURS = ("#f6d98b", "#c1272d", "#222222", "#785ef0", "#e8750c", "#cc79a7")
 _WAVE_COLOURS = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#0072b2", "#d55e00")
 
@@ -32,7 +32,7 @@ class Picture(NamedTuple):
 
 class Maps:
     def __init__(self, area: Area) -> None:
-        self._sheet = Sheet(area, _SIZE)
+        self._sheet = Sheet(area, _SIZE_PX)
 
     def schedule(self, waves: Sequence[WaveResult], first: Stage) -> Picture:
         """Each place in the colour of the wave in which its transmitter switches."""

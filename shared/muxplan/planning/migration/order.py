@@ -16,7 +16,7 @@ from muxplan.planning.migration.results import Order, Ordering, Slot
 from muxplan.planning.migration.schedule import Changes, Entry, Wave, pending
 from muxplan.planning.migration.states import States
 from muxplan.planning.study import Study
-from muxplan.planning.what_if.requests import OrderRequest
+from muxplan.planning.study_requests import OrderRequest
 from muxplan.runtime import Progress, no_progress
 
 EXACT_GROUPS, MAX_GROUPS = 7, 300
@@ -39,10 +39,11 @@ def recommend_order(
     waves: Sequence[Wave],
     request: OrderRequest,
     *,
+    origin: Network | None = None,
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> Ordering:
-    """Waves that are done keep their place."""
+    """Waves that are done keep their place. `origin` is the network had none of them been."""
     done = [wave for wave in waves if not pending(wave.entries, study.network)]
     if len(done) == len(waves):
         raise InputError("every station in the schedule has switched, so there is nothing to order")
@@ -54,13 +55,13 @@ def recommend_order(
         return share < 1 and not (stop and stop.is_set())
 
     to_come = [wave for wave in waves if wave not in done]
-    search = _Search(study, to_come, request.sites_per_wave, has_time)
+    search = _Search(study, origin or study.network, to_come, request.sites_per_wave, has_time)
     own, is_exact = tuple(g.own_slot for g in search.groups), len(search.groups) <= EXACT_GROUPS
     best = search.exact() if is_exact else search.improved(own)
     if best is None:
         raise InputError(
-            f"no way was found to fit the groups into {len(to_come)} waves of at most "
-            f"{request.sites_per_wave} sites; they have "
+            f"no way was found{'' if is_exact else ' in the time'} to fit the groups into "
+            f"{len(to_come)} waves of at most {request.sites_per_wave} sites; they have "
             f"{', '.join(str(len(group.sites)) for group in search.groups)}"
         )
     if search.fits(own) and search.cost(own) <= search.cost(best):
@@ -97,14 +98,19 @@ def _groups(network: Network, waves: Sequence[Wave], keep_whole: bool) -> Iterat
 
 class _Search:
     def __init__(
-        self, study: Study, waves: Sequence[Wave], crews: int | None, has_time: Callable[[], bool]
+        self,
+        study: Study,
+        origin: Network,
+        waves: Sequence[Wave],
+        most_sites: int | None,
+        has_time: Callable[[], bool],
     ) -> None:
-        self.waves, self.crews, self.has_time = waves, crews, has_time
-        self.groups = list(_groups(study.network, waves, keep_whole=crews is None))
+        self.waves, self.most_sites, self.has_time = waves, most_sites, has_time
+        self.groups = list(_groups(study.network, waves, keep_whole=most_sites is None))
         if len(self.groups) > MAX_GROUPS:
             raise InputError(f"at most {MAX_GROUPS} groups can be ordered; name regions instead")
         changes = [group.changes for group in self.groups]
-        self.states = States(study, changes, no_progress)
+        self.states = States(study, changes, origin)
         self.share_dates = {row.date for row in study.network.settings.receivers.shares if row.date}
         self.sites = cache(self._sites)
 
@@ -168,7 +174,7 @@ class _Search:
         while True:
             options, rank = list(self._neighbours(at)), self._rank(at)
             generator.shuffle(options)
-            in_time = (option for option in options if rank[0] or self.has_time())
+            in_time = (option for option in options if self.has_time())
             if (better := next((o for o in in_time if self._rank(o) < rank), None)) is None:
                 return at
             at = better
@@ -197,9 +203,9 @@ class _Search:
         return sum(self.states.lost(switched, a) * (b - a).days for a, b in pairwise(dates))
 
     def _excess(self, mask: int) -> int:
-        if self.crews is None:
+        if self.most_sites is None:
             return abs(mask.bit_count() - 1)
-        return max(0, self.sites(mask) - self.crews)
+        return max(0, self.sites(mask) - self.most_sites)
 
     def _sites(self, mask: int) -> int:
         return len({site for number in self._in(mask) for site in self.groups[number].sites})

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from muxplan.planning.assess import Assessor
 from muxplan.planning.incident import Scope
-from muxplan.planning.levels import apply, why_fixed
+from muxplan.planning.levels import why_fixed
 from muxplan.planning.limits import Limits
 from muxplan.planning.migration.results import Departure
 from muxplan.planning.model import build_model
@@ -28,10 +28,6 @@ from muxplan.runtime import Progress
 from muxplan.solver.solve import solve
 
 _SEARCH_SHARE = 0.85  # of the time limit; the rest is for recounting
-
-
-def with_settings(study: Study, settings: Sequence[Setting]) -> Study:
-    return study.with_network(apply(study.network, settings)) if settings else study
 
 
 def regaining(
@@ -106,8 +102,7 @@ def due_back(study: Study, origin: Study) -> list[Setting]:
     def is_due(wider: set[int], chosen: set[int]) -> bool:
         if trials.outcome(wider).worth(1) < trials.outcome(chosen).worth(1):
             return False
-        checks = limits.check([], with_settings(study, [ways[number] for number in wider]))
-        return all(check.state != "broken" for check in checks)
+        return breaks_nothing(limits, study.with_settings([ways[number] for number in wider]))
 
     chosen: set[int] = set()
     while True:
@@ -115,6 +110,10 @@ def due_back(study: Study, origin: Study) -> list[Setting]:
         if (wider := next((each for each in options if is_due(each, chosen)), None)) is None:
             return [ways[number] for number in sorted(chosen)]
         chosen = wider
+
+
+def breaks_nothing(limits: Limits, after: Study) -> bool:
+    return all(check.state != "broken" for check in limits.check([], after))
 
 
 def departures(study: Study, origin: Study) -> tuple[Departure, ...]:

@@ -17,6 +17,8 @@ from muxplan.radio.area import Area
 
 _FIGURES = set(Figures.model_fields) - {"lost_by_cause"}
 
+_CAUSES_ALWAYS_SHOWN = 4  # a migration's own; the others only if somebody suffers them
+
 
 def report_html(
     migration: Migration, stages: Sequence[Stage], network: Network, area: Area, generated: bool
@@ -36,7 +38,11 @@ def report_html(
         migration=migration,
         waves=waves,
         stages=stages,
-        causes=[c for n, c in enumerate(waves[0].lost_by_cause) if n < 4 or _occurs(c, waves)],
+        causes=[
+            c
+            for n, c in enumerate(waves[0].lost_by_cause)
+            if n < _CAUSES_ALWAYS_SHOWN or _occurs(c, waves)
+        ],
         maps=Maps(area),
         network=network,
         settings=network.settings,

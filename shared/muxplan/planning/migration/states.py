@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 
 from muxplan.arrays import Bools, Ints
+from muxplan.network import Network
 from muxplan.planning.migration.schedule import Changes
 from muxplan.planning.study import Study
-from muxplan.runtime import Progress
 
 
 class States:
@@ -19,18 +19,18 @@ class States:
     each combination of those.
     """
 
-    def __init__(self, study: Study, groups: Sequence[Changes], progress: Progress) -> None:
+    def __init__(self, study: Study, groups: Sequence[Changes], origin: Network) -> None:
         self._start = self._last = study
-        self._groups, self._progress = groups, progress
+        self._groups = groups
         self._names = list(study.airwaves.tunings)
         self._touching = self._groups_by_channel()
         self._known: dict[tuple[float, int], Ints] = {}
         self._receivers = cache(self._receivers_on)
-        self._first = self._served(0)
+        self._first = self._served_by(study.with_network(origin))
         self.lost = cache(self._lost)
 
     def _lost(self, switched: int, date: dt.date) -> int:
-        """Of the people whom the unswitched network serves, over every listed multiplex."""
+        """Of the people served before the migration, over every listed multiplex."""
         lost = (self._first & ~self._served(switched)).sum(axis=0)
         return int((lost * self._receivers(date)).sum())
 
@@ -54,18 +54,21 @@ class States:
             network = self._start.network.with_stations(
                 {k: v for g in chosen for k, v in g.items()}
             )
-            self._last = self._last.with_network(network, progress=self._progress)
-            self._known |= {key: self._on_channel(key[0]) for key in missing}
+            self._last = self._last.with_network(network)
+            self._known |= {
+                key: np.packbits(self._served_by(self._last, key[0]), axis=-1) for key in missing
+            }
         packed = np.bitwise_or.reduce([self._known[key] for key in keys])
         return np.unpackbits(packed, axis=-1, count=len(self._start.area.population)).view(bool)
 
-    def _on_channel(self, centre_mhz: float) -> Ints:
+    def _served_by(self, study: Study, centre_mhz: float | None = None) -> Bools:
+        """On one channel, or on any."""
         served = np.zeros((len(self._names), 2, len(self._start.area.population)), bool)
         for row, name in enumerate(self._names):
-            for tuning in self._last.airwaves.tunings[name]:
-                if tuning.centre_mhz == centre_mhz:
+            for tuning in study.airwaves.tunings[name]:
+                if centre_mhz in (None, tuning.centre_mhz):
                     served[row, : 2 if tuning.standard == "DVB-T" else 1] |= tuning.margin_db >= 0
-        return np.packbits(served, axis=-1)
+        return served
 
     def _receivers_on(self, date: dt.date) -> Ints:
         t2_people = self._start.with_network(self._start.network, date).airwaves.t2_people

@@ -9,10 +9,9 @@ import numpy as np
 from muxplan.planning import wording
 from muxplan.planning.assess import coverable_people
 from muxplan.planning.delta import compare
-from muxplan.planning.limits import Limits
+from muxplan.planning.limits import ALREADY_BROKEN, Limits
 from muxplan.planning.migration import powers
 from muxplan.planning.migration.borders import within_borders
-from muxplan.planning.migration.powers import with_settings
 from muxplan.planning.migration.schedule import Changes
 from muxplan.planning.plan import Change, Delta, LimitCheck, Move, Plan, Setting, StationPower, Step
 from muxplan.planning.request import Request
@@ -43,14 +42,14 @@ def plan_switchover(
 ) -> Switchover:
     """`origin` has the same stations, on the same date, as they were before the migration."""
     switched = eve.with_network(eve.network.with_stations(switches), progress=progress)
-    unplanned = with_settings(switched, powers.ways_back(switched, origin))
-    start = with_settings(switched, powers.due_back(switched, origin))
-    if _covered(start) < _covered(unplanned):
+    unplanned = switched.with_settings(powers.ways_back(switched, origin))
+    start = switched.with_settings(powers.due_back(switched, origin))
+    if _covered(start) < _covered(unplanned) and powers.breaks_nothing(Limits(switched), unplanned):
         start = unplanned
     lowered = within_borders(eve, start)
-    limits = Limits(start := with_settings(start, lowered))
+    limits = Limits(start := start.with_settings(lowered))
     settings = powers.regaining(limits, origin, request, stop, progress)
-    after = with_settings(start, settings)
+    after = start.with_settings(settings)
     # A loss_weight below 1 can favour a plan that covers fewer.
     if _covered(after) < min(_covered(start), _covered(unplanned)):
         settings, after = [], start
@@ -80,7 +79,7 @@ def plan_switchover(
 
 
 def _covered(study: Study) -> int:
-    names = (name for name, each in study.network.settings.multiplex.items() if each.optimise)
+    names = study.network.settings.optimised
     return sum(int(served_people(study.airwaves, name).sum()) for name in names)
 
 
@@ -121,7 +120,7 @@ def _steps(eve: Study, switched: Study, moves: Sequence[Move]) -> tuple[Step, ..
     before = {name: served_people(eve.airwaves, name) for name in eve.airwaves.tunings}
     steps, study = [], switched
     for stage in stages:
-        study = with_settings(study, [Setting.of(move) for move in stage if move.is_adjusted])
+        study = study.with_settings([Setting.of(move) for move in stage if move.is_adjusted])
         losses = (people - served_people(study.airwaves, name) for name, people in before.items())
         lost = sum(int(np.maximum(loss, 0).sum()) for loss in losses)
         steps += [Step(**dict(move), lost=lost) for move in stage]
@@ -135,7 +134,7 @@ def _checks(eve: Study, after: Study) -> Iterator[LimitCheck]:
         if check.state == "kept":
             yield check
             continue
-        fact = check.message.partition(" The network already")[0]
+        fact = check.message.removesuffix(ALREADY_BROKEN)
         if (check.kind, check.name) in unmet:
             yield check.changed(message=f"{fact} It was not met before this wave either.")
         else:

@@ -41,14 +41,14 @@ def plan_waves(
     """`origin` is for a migration under way: the network as it would be had it not begun."""
     if not waves:
         raise InputError("the schedule has no wave to plan")
-    if not figures.optimised(study):
+    if not study.network.settings.optimised:
         raise InputError("no multiplex is optimised, so there are no viewers to plan for")
     if request.time_limit_s is None:
         share_s = max(SEARCH_S / len(waves), LEAST_SEARCH_S)
         usual_s = study.network.settings.planning.time_limit_s
         request = request.changed(time_limit_s=min(usual_s, share_s))
     first = study.with_network(origin or study.network, progress=progress)
-    planned, plain = study, powers.with_settings(study, powers.ways_back(study, first))
+    planned, plain = study, study.with_settings(powers.ways_back(study, first))
     results, stages, modes = [], [], set(figures.capacities(study))
     for done, wave in enumerate(waves):
         eve, plain_eve, first = (

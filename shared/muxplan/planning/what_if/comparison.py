@@ -8,7 +8,7 @@ import numpy as np
 from muxplan.errors import InputError
 from muxplan.network import Network
 from muxplan.planning.delta import compare
-from muxplan.planning.migration.figures import delivered_mbps, mean_mbps, optimised
+from muxplan.planning.migration.figures import delivered_mbps, mean_mbps
 from muxplan.planning.study import Study
 from muxplan.planning.what_if.results import Comparison, Difference, RegionSides, Side
 
@@ -36,12 +36,12 @@ def side_by_side(first: Study, second: Study, names: tuple[str, str]) -> Compari
 
 
 def _served(study: Study) -> np.ndarray:
-    parts = [study.coverage.multiplexes[name].served for name in optimised(study)]
+    parts = [study.coverage.multiplexes[name].served for name in study.network.settings.optimised]
     return np.reshape(parts, (len(parts), len(study.area.population)))
 
 
 def _side(name: str, study: Study) -> Side:
-    own, served = optimised(study), _served(study)
+    own, served = study.network.settings.optimised, _served(study)
     kw = study.airwaves.kw[[s.multiplex in own and not s.foreign for s in study.network.stations]]
     delivered = np.reshape([delivered_mbps(study.airwaves, each) for each in own], served.shape)
     return Side(

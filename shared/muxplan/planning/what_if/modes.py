@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from muxplan.errors import InputError
 from muxplan.network import Mode, Network
 from muxplan.network.settings import Receivers
-from muxplan.planning.migration.figures import optimised
 from muxplan.planning.study import Study
-from muxplan.planning.what_if.requests import ModesRequest
+from muxplan.planning.study_requests import ModesRequest
 from muxplan.planning.what_if.results import ModeResult, Modes
-from muxplan.planning.what_if.variants import parse_mode, with_mode
+from muxplan.planning.what_if.variants import parse_mode, with_mode, with_noise_of
 from muxplan.radio.capacity import bandwidth_mhz, capacity_mbps, describe
 from muxplan.radio.scorer import served_people
 from muxplan.runtime import Progress, no_progress
@@ -26,14 +25,11 @@ def compare_modes(study: Study, request: ModesRequest, progress: Progress = no_p
     multiplex = network.settings.multiplex[name]
     own = multiplex.mode("DVB-T2")
     present = [Mode(**own.model_dump(include=set(Mode.model_fields)))] if own else []
-    # The project's noise is the receiver's, so it holds for any mode; its C/N does not.
-    noise_dbuvm = (own or multiplex).noise_dbuvm
     candidates = {describe(mode): mode for mode in present}
     for mode in request.modes or _variations(present[0] if present else parse_mode(_COMMON)):
         is_stated = mode.required_cn_db is not None
         label = describe(mode) + (f" at {mode.required_cn_db:g} dB" if is_stated else "")
-        has_noise = mode.noise_dbuvm is not None
-        candidates.setdefault(label, mode if has_noise else mode.changed(noise_dbuvm=noise_dbuvm))
+        candidates.setdefault(label, with_noise_of(multiplex, mode))
     widths = [bandwidth_mhz(s.frequency_mhz) for s in network.stations if s.multiplex == name]
     portable, found = network.settings.reception.aerial == "portable", list[ModeResult]()
     for label, mode in candidates.items():
@@ -60,9 +56,9 @@ def compare_modes(study: Study, request: ModesRequest, progress: Progress = no_p
 
 
 def _multiplex(study: Study, name: str | None) -> str:
-    listed = study.network.settings.multiplex
-    if name is None and len(optimised(study)) == 1:
-        return optimised(study)[0]
+    listed, optimised = study.network.settings.multiplex, study.network.settings.optimised
+    if name is None and len(optimised) == 1:
+        return optimised[0]
     if name not in listed:
         raise InputError(f"name one of these multiplexes: {', '.join(listed)}")
     return str(name)

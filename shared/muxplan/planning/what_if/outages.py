@@ -6,10 +6,9 @@ import numpy as np
 
 from muxplan.network import Station
 from muxplan.planning.delta import compare
-from muxplan.planning.migration.figures import optimised
 from muxplan.planning.proposal import propose
 from muxplan.planning.study import Study
-from muxplan.planning.what_if.requests import OutagesRequest
+from muxplan.planning.study_requests import OutagesRequest
 from muxplan.planning.what_if.results import Outage, Outages
 from muxplan.radio.reception import MARGIN
 from muxplan.runtime import Progress, no_progress, part_of
@@ -22,7 +21,7 @@ def costliest_outages(
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> Outages:
-    network, own = study.network, optimised(study)
+    network, own = study.network, study.network.settings.optimised
     sending = zip(network.stations, study.airwaves.kw, strict=True)
     stations = [s for s, kw in sending if kw > 0 and s.multiplex in own and not s.foreign]
     costs = _Costs(study)

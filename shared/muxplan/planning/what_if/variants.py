@@ -47,11 +47,19 @@ def with_mode(settings: Settings, name: str, mode: Mode) -> Settings:
             f"there is no multiplex {name!r}; there is {', '.join(settings.multiplex)}"
         )
     old = settings.multiplex[name]
+    mode = with_noise_of(old, mode)
     if mode.standard == old.standard:
         new = Multiplex(**dict(mode), optimise=old.optimise, after=old.after)
     else:
         new = old.changed(after=mode)
     return settings.changed(multiplex=settings.multiplex | {name: new})
+
+
+def with_noise_of(multiplex: Multiplex, mode: Mode) -> Mode:
+    """The project's noise is the receiver's, so it holds for any mode; its C/N does not."""
+    if mode.noise_dbuvm is not None:
+        return mode
+    return mode.changed(noise_dbuvm=(multiplex.mode(mode.standard) or multiplex).noise_dbuvm)
 
 
 def parse_mode(text: str) -> Mode:
