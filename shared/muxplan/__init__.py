@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from muxplan.api import coverage, explain, load, optimise, tradeoff
+    from muxplan.api import coverage, explain, load, optimise, robust, tradeoff
     from muxplan.errors import InputError
     from muxplan.files.project import Project
     from muxplan.planning.plan import Plan, Solution
@@ -23,6 +23,7 @@ __all__ = [
     "explain",
     "load",
     "optimise",
+    "robust",
     "tradeoff",
 ]
 

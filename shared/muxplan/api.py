@@ -1,9 +1,11 @@
 """The Python API: load, solve, and inspect the result."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
+from muxplan.errors import InputError
 from muxplan.files.instance import read_instance
 from muxplan.files.project import Project, read_project
 from muxplan.planning import explain as explaining
@@ -11,11 +13,13 @@ from muxplan.planning.instances import solve_instance
 from muxplan.planning.plan import Solution
 from muxplan.planning.proposal import propose
 from muxplan.planning.request import Request
+from muxplan.planning.robust import Robustness, RobustRequest, plan_robustly
 from muxplan.planning.study import Study
 from muxplan.planning.summary import CoverageSummary, summarise
 from muxplan.planning.tradeoff import Tradeoff, TradeoffRequest
 from muxplan.planning.tradeoff import tradeoff as trace_tradeoff
 from muxplan.solver.instance import Instance
+from muxplan.solver.robust import Band
 
 Method = Literal["hybrid", "paper", "milp"]
 
@@ -70,6 +74,35 @@ def tradeoff(
     request = TradeoffRequest.checked(
         coverage_percent=coverage_percent, points=points, time_limit_s=time_limit_s, seed=seed
     )
-    if isinstance(subject, Instance):
-        return trace_tradeoff(subject, request)
-    return trace_tradeoff(Study(subject.network, subject.area), request)
+    return trace_tradeoff(_predicted(subject), request)
+
+
+def robust(
+    subject: Project | Instance,
+    *,
+    bands: Sequence[tuple[float, int]],
+    link_sigma_db: float = 2,
+    station_sigma_db: float = 1,
+    draws: int = 200,
+    time_limit_s: float = 60,
+    seed: int = 0,
+) -> Robustness:
+    """A plan that allows for wrong predictions, beside the usual one. A band is (dB, links)."""
+    request = RobustRequest.checked(
+        link_sigma_db=link_sigma_db,
+        station_sigma_db=station_sigma_db,
+        draws=draws,
+        time_limit_s=time_limit_s,
+        seed=seed,
+    )
+    try:
+        given = [Band(*band) for band in bands]
+    except TypeError:
+        given = []
+    if not given:
+        raise InputError("bands: give one or more pairs of dB and links, as in [(3, 1), (1, 2)]")
+    return plan_robustly(_predicted(subject), given, request)
+
+
+def _predicted(subject: Project | Instance) -> Study | Instance:
+    return subject if isinstance(subject, Instance) else Study(subject.network, subject.area)

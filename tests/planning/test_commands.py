@@ -169,6 +169,15 @@ def test_a_robust_plan_keeps_a_margin_against_a_signal_that_is_weaker_than_predi
         assert plan["mean"] == pytest.approx(300 + 700 * NormalDist(0, 2).cdf(spare_db), abs=25)
 
 
+def test_the_python_api_plans_robustly(project):
+    loaded = muxplan.load(project)
+    found = muxplan.robust(loaded, bands=[(1, 1)], time_limit_s=5)
+    assert (found.nominal.worst_case, found.robust.worst_case) == (300, 1000)
+    for bands in ([], [3], ["3:1"], [(3, 0)]):
+        with pytest.raises(muxplan.InputError, match="band"):
+            muxplan.robust(loaded, bands=bands)
+
+
 def test_an_instance_with_no_off_level_starts_from_its_lowest_powers():
     instance = muxplan.Instance(
         field_dbuvm=np.array([[60.0], [44.0]]),
