@@ -1,13 +1,18 @@
-"""A file of updates, from the API or the CLI. The readers are large, and load when needed."""
+"""A file of updates, from the API or the CLI. The readers are large, and load when needed.
 
+`settings` are lines such as `units.erp_kw=W`, for a file that does not explain itself.
+"""
+
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pydantic_core
 
-from muxplan.application import access, measurements, networks, updates
+from muxplan.application import access, measurements, networks, schedules, updates
 from muxplan.application.access import Actor
 from muxplan.application.views import MeasurementReceipt, Receipt
+from muxplan.application.views.migration import ScheduleView
 from muxplan.store.database import Database
 
 if TYPE_CHECKING:
@@ -15,23 +20,50 @@ if TYPE_CHECKING:
 
 
 def update_stations(
-    db: Database, actor: Actor, network: str, source: "Path | Upload", dry_run: bool
+    db: Database,
+    actor: Actor,
+    network: str,
+    source: "Path | Upload",
+    settings: Sequence[str],
+    dry_run: bool,
 ) -> Receipt:
-    from muxplan.files import read_station_rows
+    from muxplan.files import Layout, read_station_rows
 
     access.require(actor, "update")
-    reading = read_station_rows(source, networks.get(db, actor, network).settings, partial=True)
+    current, layout = networks.get(db, actor, network), Layout().amended(settings)
+    reading = read_station_rows(source, current.settings, layout, partial=True)
     items = pydantic_core.to_jsonable_python(reading.values)
     receipt = updates.update_stations(db, actor, network, items, dry_run=dry_run)
     return receipt.changed(warnings=(*reading.warnings, *receipt.warnings))
 
 
 def add_measurements(
-    db: Database, actor: Actor, network: str, source: "Path | Upload", dry_run: bool
+    db: Database,
+    actor: Actor,
+    network: str,
+    source: "Path | Upload",
+    settings: Sequence[str],
+    dry_run: bool,
 ) -> MeasurementReceipt:
-    from muxplan.files import read_measurements
+    from muxplan.files import Layout, read_measurements
 
     access.require(actor, "update")
-    reading = read_measurements(source)
+    reading = read_measurements(source, Layout().amended(settings))
     receipt = measurements.add(db, actor, network, list(reading.values), dry_run=dry_run)
     return receipt.changed(warnings=reading.warnings)
+
+
+def store_schedule(
+    db: Database,
+    actor: Actor,
+    network: str,
+    source: "Path | Upload",
+    settings: Sequence[str],
+    dry_run: bool,
+) -> ScheduleView:
+    from muxplan.files import Layout, read_waves
+
+    access.require(actor, "plan")
+    reading = read_waves(source, Layout().amended(settings))
+    schedule = schedules.store(db, actor, network, reading.values, dry_run=dry_run)
+    return schedule.changed(warnings=reading.warnings)

@@ -173,6 +173,18 @@ def test_a_file_of_stations_can_be_tried_before_it_is_stored(api):
     assert "Łódź" in [station["site"] for station in api.get(STATIONS).json()]
 
 
+def test_a_file_that_does_not_explain_itself_is_sent_with_its_settings(api):
+    files = {"file": ("change.csv", b"id;Q7\nmain-5;1,500\n")}
+    settings = ["columns.available_erp_kw=Q7", "units.available_erp_kw=W", "decimal=,"]
+
+    sent = api.post(f"{STATIONS}/file", files=files, params={"set": settings, "dry_run": True})
+    refused = api.post(f"{STATIONS}/file", files=files, params={"set": "decimal"})
+
+    ((field,),) = (change["fields"] for change in sent.json()["changes"])
+    assert (field["field"], field["after"]) == ("available_erp_kw", pytest.approx(0.0015))
+    assert refused.status_code == 422 and "KEY=VALUE" in refused.text
+
+
 def test_a_plan_is_decided_once_by_the_right_role_and_yields_a_work_order(system, api, plan):
     path, approver = f"/v1/plans/{plan['id']}", system.client("approver")
     assert api.post(f"{path}/approve").status_code == 403

@@ -1,6 +1,6 @@
 """Routes that take in station updates and measurements, as JSON or as an operator's file."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import pydantic_core
 from fastapi import APIRouter, Depends, Request, UploadFile
@@ -11,10 +11,7 @@ from muxplan.application.views import MeasurementReceipt, Receipt
 from muxplan.errors import InputError
 from muxplan.network import Measurement, Station
 from muxplan_services import uploads
-from muxplan_services.api.parameters import Caller, Db, DryRun
-
-if TYPE_CHECKING:
-    from muxplan.files import Upload
+from muxplan_services.api.parameters import Caller, Db, DryRun, ReadSettings, upload
 
 router = APIRouter(prefix="/v1/networks/{name}", tags=["ingest"])
 
@@ -65,23 +62,27 @@ def add_measurements(
 
 @router.post("/stations/file")
 def upload_stations(
-    db: Db, actor: Caller, name: str, file: UploadFile, dry_run: DryRun = False
+    db: Db,
+    actor: Caller,
+    name: str,
+    file: UploadFile,
+    settings: ReadSettings = (),
+    dry_run: DryRun = False,
 ) -> Receipt:
     """The same updates from a table, in any form that `muxplan read stations` understands."""
-    return uploads.update_stations(db, actor, name, _upload(file), dry_run)
+    return uploads.update_stations(db, actor, name, upload(file), settings, dry_run)
 
 
 @router.post("/measurements/file")
 def upload_measurements(
-    db: Db, actor: Caller, name: str, file: UploadFile, dry_run: DryRun = False
+    db: Db,
+    actor: Caller,
+    name: str,
+    file: UploadFile,
+    settings: ReadSettings = (),
+    dry_run: DryRun = False,
 ) -> MeasurementReceipt:
-    return uploads.add_measurements(db, actor, name, _upload(file), dry_run)
-
-
-def _upload(file: UploadFile) -> "Upload":
-    from muxplan.files import Upload
-
-    return Upload(file.filename or "upload.csv", file.file.read())
+    return uploads.add_measurements(db, actor, name, upload(file), settings, dry_run)
 
 
 def _items(body: bytes) -> list[Any]:

@@ -4,15 +4,16 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body, Response, UploadFile
 
-from muxplan.application import access, scenarios, schedules, studies
+from muxplan.application import scenarios, schedules, studies
 from muxplan.application.views import JobView
 from muxplan.application.views.migration import ScenarioView, ScheduleView, StudySummary, StudyView
 from muxplan.network import Network, Switch, Value
 from muxplan.network.value import Name
-from muxplan.planning.what_if.requests import StudyRequest
+from muxplan.planning.study_requests import StudyRequest
 from muxplan.planning.what_if.variants import Variant
+from muxplan_services import uploads
 from muxplan_services.api.networks import NETWORK
-from muxplan_services.api.parameters import Caller, Db, DryRun, Id, Paged
+from muxplan_services.api.parameters import Caller, Db, DryRun, Id, Paged, ReadSettings, upload
 from muxplan_services.work_orders import MEDIA_TYPES, Format
 
 router = APIRouter(prefix="/v1", tags=["migration"])
@@ -41,13 +42,14 @@ def store_schedule(
 
 @router.post(f"{NETWORK}/schedule/file")
 def upload_schedule(
-    db: Db, actor: Caller, name: str, file: UploadFile, dry_run: DryRun = False
+    db: Db,
+    actor: Caller,
+    name: str,
+    file: UploadFile,
+    settings: ReadSettings = (),
+    dry_run: DryRun = False,
 ) -> ScheduleView:
-    from muxplan.files import Upload, read_waves
-
-    access.require(actor, "plan")
-    rows = read_waves(Upload(file.filename or "waves.csv", file.file.read())).values
-    return schedules.store(db, actor, name, rows, dry_run=dry_run)
+    return uploads.store_schedule(db, actor, name, upload(file), settings, dry_run)
 
 
 @router.post(f"{NETWORK}/schedule/plan", status_code=202)

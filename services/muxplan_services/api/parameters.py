@@ -1,14 +1,17 @@
-"""What routes ask for: the database, the caller, an id, a page."""
+"""What routes ask for: the database, the caller, an id, a page, a file."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
-from fastapi import Depends, Path, Query, Request, Response
+from fastapi import Depends, Path, Query, Request, Response, UploadFile
 from fastapi.security import HTTPBearer
 
 from muxplan.application.access import Actor
 from muxplan.application.views import Page
 from muxplan.store.database import Database
+
+if TYPE_CHECKING:
+    from muxplan.files import Upload
 
 Item = TypeVar("Item")
 
@@ -46,9 +49,19 @@ async def _pager(
     return Pager(request, response, {"cursor": cursor} | ({"limit": limit} if limit else {}))
 
 
+def upload(file: UploadFile) -> "Upload":
+    from muxplan.files import Upload
+
+    return Upload(file.filename or "upload.csv", file.file.read())
+
+
 Db = Annotated[Database, Depends(_database)]
 Caller = Annotated[Actor, Depends(_actor)]
 Paged = Annotated[Pager, Depends(_pager)]
 Id = Annotated[int, Path(ge=0, le=LARGEST_ID)]
 Number = Annotated[int | None, Query(ge=0, le=LARGEST_ID)]
 DryRun = Annotated[bool, Query(description="Answer what would change, and store nothing.")]
+ReadSettings = Annotated[
+    tuple[str, ...],
+    Query(alias="set", description="A setting for reading the file, such as units.erp_kw=W."),
+]

@@ -13,6 +13,13 @@ if TYPE_CHECKING:
     from muxplan.files import Layout, Reading
     from muxplan.network import Settings
 
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="A setting for reading, such as units.erp_kw=W."
+    ),
+]
+
 
 class Table(StrEnum):
     stations = "stations"
@@ -40,12 +47,7 @@ def read(
     project: Annotated[
         Path | None, typer.Option(help="Use this project's defaults and its settings for reading.")
     ] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="KEY=VALUE", help="A setting for reading, such as units.erp_kw=W."
-        ),
-    ] = None,
+    settings: SetOption = None,
 ) -> None:
     """Print a file as it is understood, as CSV. How it was read goes to standard error."""
     from muxplan.files import Layout

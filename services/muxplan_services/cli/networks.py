@@ -19,6 +19,7 @@ from muxplan_services.cli.connection import (
     print_views,
     time_option,
 )
+from muxplan_services.cli.files import SetOption
 from muxplan_services.cli.output import JsonFlag, warn
 
 if TYPE_CHECKING:
@@ -88,6 +89,7 @@ def update(
     network: NetworkArgument,
     stations: Annotated[Path | None, typer.Option(help="Whole or partial stations.")] = None,
     measurements: Annotated[Path | None, typer.Option(help="Readings.")] = None,
+    settings: SetOption = None,
     dry_run: DryRunFlag = False,
     token: TokenOption = None,
     as_json: JsonFlag = False,
@@ -99,10 +101,12 @@ def update(
         raise typer.BadParameter("give either --stations or --measurements")
     with connected(token) as (db, actor):
         if stations:
-            receipt = uploads.update_stations(db, actor, network, stations, dry_run)
+            receipt = uploads.update_stations(db, actor, network, stations, settings or [], dry_run)
             _print_receipt(receipt, dry_run, as_json)
         elif measurements:
-            added = uploads.add_measurements(db, actor, network, measurements, dry_run)
+            added = uploads.add_measurements(
+                db, actor, network, measurements, settings or [], dry_run
+            )
             for warning in added.warnings:
                 warn(warning)
             stored = "would be stored" if dry_run else "stored"

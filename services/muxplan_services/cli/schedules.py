@@ -13,6 +13,7 @@ from muxplan_services.cli.connection import (
     connected,
     print_views,
 )
+from muxplan_services.cli.files import SetOption
 from muxplan_services.cli.output import JsonFlag, print_json, printable, warn
 
 if TYPE_CHECKING:
@@ -38,18 +39,18 @@ def show(network: NetworkArgument, token: TokenOption = None, as_json: JsonFlag 
 def store(
     network: NetworkArgument,
     file: Annotated[Path, typer.Argument(metavar="WAVES.csv")],
+    settings: SetOption = None,
     token: TokenOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Replace the schedule."""
-    from muxplan.application import schedules
-    from muxplan.files import read_waves
+    from muxplan_services import uploads
 
-    reading = read_waves(file)
-    for warning in reading.warnings:
-        warn(warning)
     with connected(token) as (db, actor):
-        _show(schedules.store(db, actor, network, reading.values), as_json)
+        schedule = uploads.store_schedule(db, actor, network, file, settings or [], dry_run=False)
+    for warning in schedule.warnings:
+        warn(warning)
+    _show(schedule, as_json)
 
 
 @group.command()

@@ -34,7 +34,7 @@ class Report:
         self._hidden: Counter[str] = Counter()
 
     def setting(self, line: str) -> str:
-        return f"set {line} under [read.{self.kind}] in the project file"
+        return f"set {line} under [read.{self.kind}] in the project file, or send it with the file"
 
     def place(self, row: int = 0, column: str = "") -> str:
         parts = [self.name, f"row {row}" * bool(row), f"column {column!r:.80}" * bool(column)]

@@ -36,6 +36,7 @@ class ScheduleView(View):
     plan: PlanSummary | None  # the newest plan of a wave
     off_schedule: tuple[OffSchedule, ...]
     problems: tuple[str, ...]  # why the schedule no longer fits the network, if it does not
+    warnings: tuple[str, ...] = ()  # from reading a file
 
 
 class ScenarioView(View):
