@@ -1,12 +1,15 @@
 """How every client reaches Kafka: security, timing, topics, and the embedded broker's quirks."""
 
 import ssl
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+from kafka import ConsumerRebalanceListener, KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+from kafka.coordinator.assignors.range import RangePartitionAssignor
+from kafka.net.compat import KafkaNetClient
 
 from muxplan.errors import InputError
 from muxplan_services import logs
@@ -16,7 +19,8 @@ from muxplan_services.settings import Settings, revealed
 EMBEDDED_API_VERSION = (2, 3)
 EMBEDDED_CLUSTER_ID = "mockCluster"
 EMBEDDED_PARTITIONS = 4
-REQUEST_TIMEOUT_S = 15
+EMBEDDED_LEADER_WAIT_S = 0.3
+CONNECT_TIMEOUT_S, REQUEST_TIMEOUT_S = 5, 15
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Broker:
         """Connect once, to learn which kind of broker this is."""
         if settings.kafka_security_protocol != "PLAINTEXT":
             return cls(settings, embedded=False)
-        with closing(KafkaAdminClient(**cls(settings, embedded=True).options())) as admin:
+        with closing(_opened(KafkaAdminClient, **cls(settings, embedded=True).options())) as admin:
             cluster_id = admin.describe_cluster()["cluster_id"] or ""
         return cls(settings, embedded=cluster_id.startswith(EMBEDDED_CLUSTER_ID))
 
@@ -46,6 +50,16 @@ class Broker:
         """Kafka answers a waiting fetch when a message comes; the embedded broker sits it out."""
         return tolerated_ms if self.embedded else 1000
 
+    def assignor(self, usual: Any) -> Any:
+        """The embedded broker refuses a member that asks for its share after the leader has."""
+
+        def assign(cluster: Any, members: Any) -> Any:
+            time.sleep(EMBEDDED_LEADER_WAIT_S if len(members) > 1 else 0)
+            return usual.assign(cluster, members)
+
+        patient = type(usual.__name__, (usual,), {"assign": staticmethod(assign)})
+        return patient if self.embedded else usual
+
     def name(self, topic_or_group: str) -> str:
         """The name under this deployment's prefix."""
         return self.settings.kafka_prefix + topic_or_group.removeprefix("muxplan")
@@ -56,7 +70,7 @@ class Broker:
         return {
             "bootstrap_servers": settings.kafka_brokers,
             "api_version": EMBEDDED_API_VERSION if self.embedded else None,
-            "bootstrap_timeout_ms": 5000,
+            "bootstrap_timeout_ms": int(CONNECT_TIMEOUT_S * 1000),
             "request_timeout_ms": REQUEST_TIMEOUT_S * 1000,
             "reconnect_backoff_max_ms": 2000,
             "security_protocol": settings.kafka_security_protocol,
@@ -69,7 +83,8 @@ class Broker:
     @contextmanager
     def producer(self) -> Iterator[Any]:
         """Idempotent, and answered by every replica in sync: kafka-python's defaults."""
-        producer = KafkaProducer(
+        producer = _opened(
+            KafkaProducer,
             **self.options(),
             max_block_ms=5000,
             delivery_timeout_ms=(REQUEST_TIMEOUT_S + 5) * 1000,
@@ -81,12 +96,15 @@ class Broker:
             producer.close(timeout=1)
 
     @contextmanager
-    def consumer(self, group: str, topics: list[str], *, tolerated_ms: int) -> Iterator[Any]:
-        """A member of a group, which commits only when it is told to."""
-        consumer = KafkaConsumer(
-            *map(self.name, topics),
+    def consumer(
+        self, group: str, topics: list[str], *, tolerated_ms: int, on_join: Callable[[], object]
+    ) -> Iterator[Any]:
+        """A member of a group, which commits only when told to. It joins anew in each rebalance."""
+        consumer = _opened(
+            KafkaConsumer,
             **self.options(),
             group_id=self.name(group),
+            partition_assignment_strategy=[self.assignor(RangePartitionAssignor)],
             enable_auto_commit=False,
             auto_offset_reset="earliest",
             isolation_level="read_committed",  # a sender's aborted transaction is no update
@@ -98,6 +116,7 @@ class Broker:
             metrics_enabled=False,
         )
         try:
+            consumer.subscribe([self.name(topic) for topic in topics], listener=_Joining(on_join))
             yield consumer
         finally:
             consumer.close(autocommit=False, timeout_ms=1000)
@@ -112,13 +131,40 @@ class Broker:
             "replication_factor": settings.kafka_replicas or -1,
             "configs": {"retention.ms": str(int(settings.kafka_retention_h * 3_600_000))},
         }
-        with closing(KafkaAdminClient(**self.options())) as admin:
+        with closing(_opened(KafkaAdminClient, **self.options())) as admin:
             for name in sorted(set(map(self.name, topics)) - set(admin.list_topics())):
                 try:
                     admin.create_topics({name: wanted}, wait_for_metadata=True)
                 except errors.TopicAlreadyExistsError:
                     continue  # another service was quicker
                 logs.info("topic created", topic=name, partitions=settings.kafka_partitions)
+
+
+class _Joining(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, on_join: Callable[[], object]) -> None:
+        self._on_join = on_join
+
+    def on_partitions_revoked(self, revoked: object) -> None:
+        """What was read is committed already, or may come again."""
+
+    def on_partitions_assigned(self, assigned: object) -> None:
+        self._on_join()
+
+
+def _opened(kind: Callable[..., Any], **options: Any) -> Any:
+    """A client that fails to connect would leave its thread and sockets behind, at every retry."""
+    links = []
+
+    def link(**config: Any) -> Any:
+        links.append(KafkaNetClient(**config))
+        return links[-1]
+
+    try:
+        return kind(kafka_client=link, **options)
+    except Exception:
+        for each in links:
+            each.close()
+        raise
 
 
 def commit(consumer: Any) -> None:

@@ -23,8 +23,12 @@ def set_up(service: Service) -> None:
 def _consume(service: Service) -> None:
     broker = service.broker()
     topics = {broker.name(topic): topic for topic in TOPICS}
-    with broker.consumer("muxplan.consumer", TOPICS, tolerated_ms=700) as consumer:
+
+    def joined() -> None:
+        LAG.clear()  # its partitions may be another copy's now
         service.working("kafka")
+
+    with broker.consumer("muxplan.consumer", TOPICS, tolerated_ms=700, on_join=joined) as consumer:
         while not service.stopping.is_set():
             batches = consumer.poll(timeout_ms=1000)
             for partition, records in batches.items():

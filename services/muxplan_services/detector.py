@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 import faust
+from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from faust.transport.drivers import aiokafka as driver
 from prometheus_client import Counter
 
@@ -25,6 +26,7 @@ from muxplan_services.settings import Settings, revealed
 TICK_S, IDLE_TICK_S = 0.25, 2.0
 IDLE_AFTER_S = 60
 FETCH_WAIT_MS = 220
+JOIN_WITHIN_S = 45  # after some refusals from the broker, Faust waits for ever
 STOP_WITHIN_S = 3  # Faust never finishes stopping when the broker is gone
 
 NOTICED = Counter("muxplan_noticed_events", "Changes that reached the detector")
@@ -50,12 +52,7 @@ def _tick(service: Service, news: threading.Event) -> None:
 
 
 def _run(service: Service, news: threading.Event) -> None:
-    broker = service.broker()
-    try:
-        asyncio.run(_stream(service, broker, news))
-    finally:
-        if not service.stopping.is_set():
-            service.give_up()  # an application that crashed cannot be started again
+    asyncio.run(_stream(service, service.broker(), news))
 
 
 async def _stream(service: Service, broker: Broker, news: threading.Event) -> None:
@@ -75,12 +72,28 @@ async def _stream(service: Service, broker: Broker, news: threading.Event) -> No
 
     app.on_rebalance_complete.connect(joined)
     running = asyncio.ensure_future(app.start())
+    try:
+        await _watch(service, app, running)
+    finally:
+        # An application that crashed cannot be started again, and may never finish stopping.
+        if not service.stopping.is_set():
+            service.give_up()
+    with suppress(TimeoutError):
+        await asyncio.wait_for(app.stop(), STOP_WITHIN_S)
+
+
+async def _watch(service: Service, app: faust.App, running: "asyncio.Future[None]") -> None:
+    """Until the service stops, or the application has crashed or lost its place in the group."""
+    in_group_at = time.monotonic()
     while not service.stopping.is_set() and not app.should_stop:
         await asyncio.sleep(0.5)
         if running.done():
             running.result()
-    with suppress(TimeoutError):
-        await asyncio.wait_for(app.stop(), STOP_WITHIN_S)
+        if not app.rebalancing and "faust" not in service.waiting_for():
+            in_group_at = time.monotonic()
+        elif time.monotonic() > in_group_at + JOIN_WITHIN_S:
+            logs.warning("could not join the group, and starting afresh")
+            return
 
 
 def _notice(service: Service, value: bytes | None) -> None:
@@ -114,7 +127,7 @@ def build_app(broker: Broker) -> faust.App:
         datadir=cache_dir() / "faust",
     )
     app.boot_strategy.enable_kafka_producer = False
-    app.transport.Consumer = _consumer_class(broker.fetch_wait_ms(FETCH_WAIT_MS))  # type: ignore[misc]
+    app.transport.Consumer = _consumer_class(broker)  # type: ignore[misc]
     return app
 
 
@@ -130,11 +143,14 @@ def credentials(settings: Settings) -> faust.auth.Credentials | None:
     return faust.SSLCredentials(context) if context else None
 
 
-def _consumer_class(fetch_wait_ms: int) -> type[driver.Consumer]:
+def _consumer_class(broker: Broker) -> type[driver.Consumer]:
     class Thread(driver.AIOKafkaConsumerThread):
         def _create_worker_consumer(self, transport: Any) -> Any:
             consumer = super()._create_worker_consumer(transport)
-            consumer._fetch_max_wait_ms = fetch_wait_ms  # Faust fixes it at 1,500
+            consumer._fetch_max_wait_ms = broker.fetch_wait_ms(
+                FETCH_WAIT_MS
+            )  # Faust fixes it at 1,500
+            consumer._partition_assignment_strategy = [broker.assignor(RoundRobinPartitionAssignor)]
             return consumer
 
     class Consumer(driver.Consumer):

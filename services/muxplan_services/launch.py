@@ -16,6 +16,7 @@ from muxplan_services.settings import Settings
 API_PORT = 8000
 DASHBOARD_PORT = 8501
 KAFKA_SERVICES = ("detector", "relay", "consumer", "optimiser")
+BROKER_CHECK_S = 15
 OPTIMISER_NICENESS = 5  # it fills every core, and must not keep an update waiting
 
 
@@ -59,6 +60,8 @@ def _serve(name: str, settings: Settings, listener: socket.socket) -> bool:
         from muxplan_services.monitor import serve_monitor
 
         importlib.import_module(f"muxplan_services.{name}").set_up(service)
+        # A client that has once connected waits in silence for a broker that is down.
+        service.every(BROKER_CHECK_S, "broker", service.broker)
         serve_monitor(service, listener)
     logs.info("listening", port=listener.getsockname()[1])
     service.run()

@@ -13,7 +13,7 @@ from muxplan_services.settings import Settings
 HIDDEN = "***"
 CREDENTIALS = re.compile(r"(?<=://)[^/\s]+(?=@)|(?<=Bearer )\S+|(?<=password=)[^\s&]+")
 # Their own lines repeat what the services report, many times a second while a server is away.
-QUIET_LIBRARIES = ("kafka", "aiokafka", "faust", "mode", "httpx", "httpcore", "alembic", "uvicorn")
+QUIET_LIBRARIES = ("kafka", "aiokafka", "faust", "mode", "httpcore", "alembic", "uvicorn")
 BUILT_IN_KEYS = {*vars(logging.makeLogRecord({})), "message", "color_message"}
 
 logger = logging.getLogger("muxplan")
@@ -75,3 +75,4 @@ def configure(service: str, settings: Settings) -> None:
         # Never below INFO: at DEBUG the clients print what they send, SASL passwords included.
         level = logging.INFO if settings.log_level == "DEBUG" else logging.ERROR
         logging.getLogger(name).setLevel(level)
+    logging.getLogger("httpx").setLevel(logging.ERROR)  # at INFO it prints a webhook's secret URL

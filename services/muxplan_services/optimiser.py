@@ -41,9 +41,13 @@ def _work(service: Service, jobs: worker.Worker, lane: str, alarm: threading.Eve
 
 
 def _listen(service: Service, alarms: list[threading.Event]) -> None:
-    broker = service.broker()
-    with broker.consumer("muxplan.optimiser", [events.JOBS_TOPIC], tolerated_ms=1000) as consumer:
-        service.working("kafka")
+    member = service.broker().consumer(
+        "muxplan.optimiser",
+        [events.JOBS_TOPIC],
+        tolerated_ms=1000,
+        on_join=partial(service.working, "kafka"),
+    )
+    with member as consumer:
         while not service.stopping.is_set():
             if consumer.poll(timeout_ms=1000):
                 for alarm in alarms:

@@ -95,8 +95,8 @@ class Service:
                 thread.start()
             logs.info("started", instance=self.instance)
             # A signal that reaches another thread is handled only when this one wakes.
-            while not self.stopping.wait(0.5):
-                pass
+            while not self.stopping.is_set():
+                time.sleep(0.5)
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, signal.SIG_IGN)
         self.stopping.set()

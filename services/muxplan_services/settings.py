@@ -38,7 +38,7 @@ class Settings(BaseSettings):
     kafka_username: str | None = None
     kafka_password: SecretStr | None = None
 
-    lease_s: float = Field(15, ge=1, le=3600)
+    lease_s: float = Field(10, ge=1, le=3600)
     max_body_mb: float = Field(16, gt=0, le=1024)
     max_requests: int = Field(256, ge=1)
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"

@@ -88,7 +88,9 @@ def test_an_approval_goes_out_on_kafka_and_to_a_webhook_that_at_first_refuses_it
     assert request.headers["Muxplan-Signature"] == f"sha256={signature}"
     assert (request.event["type"], request.event["plan_id"]) == ("plan.approved", plan_id)
     assert request.event["schema_version"] == 1 and request.event["event_id"]
-    with system.broker().consumer("muxplan.test", [events.PLANS_TOPIC], tolerated_ms=50) as reader:
+    with system.broker().consumer(
+        "muxplan.test", [events.PLANS_TOPIC], tolerated_ms=50, on_join=list
+    ) as reader:
 
         def read():
             return [json.loads(r.value) for batch in reader.poll(500).values() for r in batch]

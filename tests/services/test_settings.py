@@ -1,14 +1,18 @@
 """Settings, and what they do to the two Kafka clients and to the logs."""
 
 import asyncio
+import gc
 import json
 import logging
 import socket
 import ssl
 import subprocess
+import sys
 import threading
 from contextlib import suppress
+from functools import partial
 
+import psutil
 import pytest
 from faust.transport.drivers.aiokafka import credentials_to_aiokafka_auth
 from kafka.errors import KafkaError
@@ -50,6 +54,39 @@ def test_a_log_line_is_json_with_its_fields_and_without_secrets():
     assert (line["service"], line["level"], line["job_id"]) == ("relay", "info", 7)
     assert line["cause"] == "postgresql://***@db/muxplan refused ***"
     assert not any(secret in text for secret in ("p@ss", "hunter2", "abc123"))
+
+
+def test_a_webhook_address_is_not_logged_even_for_debugging():
+    script = """
+import httpx
+from muxplan_services import logs, settings
+logs.configure("relay", settings.Settings(log_level="DEBUG"))
+receiver = httpx.MockTransport(lambda request: httpx.Response(200))
+httpx.Client(transport=receiver).post("http://receiver.invalid/hunter2")
+logs.info("posted")
+"""
+    log = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+    assert "posted" in log and "hunter2" not in log
+
+
+def test_failing_to_reach_kafka_leaves_no_thread_or_socket_behind(monkeypatch, caplog):
+    caplog.set_level(logging.CRITICAL, "kafka")  # a record that is kept holds on to its socket
+    monkeypatch.setattr(broker_module, "CONNECT_TIMEOUT_S", 0.1)
+    with socket.socket() as refusing:
+        refusing.bind(("127.0.0.1", 0))
+        settings = Settings(kafka_brokers=f"127.0.0.1:{refusing.getsockname()[1]}")
+        broker, me = Broker(settings, embedded=False), psutil.Process()
+        reader = broker.consumer("muxplan.test", ["muxplan.jobs.v1"], tolerated_ms=1, on_join=list)
+        threads, files = set(threading.enumerate()), me.num_fds()
+        for attempt in (
+            partial(Broker.reach, settings),
+            broker.producer().__enter__,
+            reader.__enter__,
+        ):
+            with pytest.raises(KafkaError):
+                attempt()
+        gc.collect()  # a refused socket is closed by the collector, and no thread may prevent that
+        assert set(threading.enumerate()) <= threads and me.num_fds() <= files
 
 
 def test_sasl_reaches_both_clients():

@@ -138,8 +138,8 @@ class Stack:
         if restarted.name == "broker":
             # It has a new port. Its clients are ended, and come back with the new address.
             for child in self.supervisor.children:
-                if child.name.startswith(KAFKA_SERVICES) and child.process:
-                    child.process.terminate()
+                if child.name.startswith(KAFKA_SERVICES):
+                    child.replace()
         with suppress(OSError):
             self.publish()
 

@@ -15,6 +15,7 @@ LONGEST_BACKOFF_S = 8
 SETTLED_AFTER_S = 5  # a child that ran this long was not failing to start
 CHECK_EVERY_S = 15
 HUNG_AFTER_CHECKS = 6
+END_WITHIN_S = 10
 LARGEST_LOG_BYTES = 20 * 2**20
 
 
@@ -32,6 +33,13 @@ class Child:
     backoff_s: float = 0
     restart_at: float | None = None
     missed_checks: int = 0
+    kill_at: float | None = None
+
+    def replace(self) -> None:
+        """Ask it to end, so that it is started again. It is killed if it does not."""
+        if self.process:
+            self.process.terminate()
+            self.kill_at = self.kill_at or time.monotonic() + END_WITHIN_S
 
     def answers(self, path: str) -> bool:
         return self.port is None or self.ask(path) is not None
@@ -83,6 +91,8 @@ class Supervisor:
         """Restart whatever dies or hangs, for ever."""
         while True:
             for child in self.children:
+                if child.process and child.kill_at and time.monotonic() > child.kill_at:
+                    child.process.kill()
                 self._restart_if_dead(child)
             if time.monotonic() > self._checked_at + CHECK_EVERY_S:
                 for child in self.children:
@@ -98,7 +108,8 @@ class Supervisor:
             stop_all([process], child.stop_signal, grace_s=30)
 
     def _start(self, child: Child) -> Process:
-        child.started_at, child.restart_at, child.missed_checks = time.monotonic(), None, 0
+        child.started_at, child.missed_checks = time.monotonic(), 0
+        child.restart_at = child.kill_at = None
         child.process = child.start()
         return child.process
 
