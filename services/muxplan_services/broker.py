@@ -1,5 +1,6 @@
 """How every client reaches Kafka: security, timing, topics, and the embedded broker's quirks."""
 
+import gc
 import ssl
 import time
 from collections.abc import Callable, Iterator
@@ -164,6 +165,7 @@ def _opened(kind: Callable[..., Any], **options: Any) -> Any:
     except Exception:
         for each in links:
             each.close()
+        gc.collect()  # nothing else closes the sockets that were refused
         raise
 
 

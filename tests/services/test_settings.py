@@ -4,6 +4,7 @@ import asyncio
 import gc
 import json
 import logging
+import os
 import socket
 import ssl
 import subprocess
@@ -23,6 +24,12 @@ from muxplan_services.broker import Broker
 from muxplan_services.detector import build_app
 from muxplan_services.logs import JsonFormatter
 from muxplan_services.settings import Settings, read_settings
+
+
+@pytest.fixture(autouse=True)
+def _no_kafka_of_the_users(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("MUXPLAN_KAFKA_")]:
+        monkeypatch.delenv(name)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +92,7 @@ def test_failing_to_reach_kafka_leaves_no_thread_or_socket_behind(monkeypatch, c
         ):
             with pytest.raises(KafkaError):
                 attempt()
-        gc.collect()  # a refused socket is closed by the collector, and no thread may prevent that
+        gc.collect()  # the last attempt's socket was held by its exception
         assert set(threading.enumerate()) <= threads and me.num_fds() <= files
 
 

@@ -171,7 +171,11 @@ def _check_kafka(settings: Settings) -> None:
     try:
         Broker.reach(settings).create_topics(list(events.TOPICS))
     except KafkaError as error:
-        raise StartError(f"Kafka at {settings.kafka_brokers} cannot be used: {error}") from None
+        # The client reports a refused password or certificate as a timeout.
+        raise StartError(
+            f"Kafka at {settings.kafka_brokers} cannot be used: {error}. "
+            "Check the address, the security protocol, and any password or certificate."
+        ) from None
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
