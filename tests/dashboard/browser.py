@@ -90,6 +90,13 @@ class Visitor:
     def map(self):
         return self.page.get_by_role("img", name="Map.").first
 
+    def upload(self, *files):
+        sent = [{"name": name, "mimeType": "text/plain", "buffer": data} for name, data in files]
+        self.page.locator("input[type=file]").set_input_files(sent)
+
+    def choose_tab(self, name):
+        self.page.get_by_role("tab", name=name, exact=True).click()
+
     def download(self, label):
         with self.page.expect_download() as started:
             self.page.get_by_role("button", name=label).first.click()

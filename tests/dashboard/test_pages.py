@@ -16,7 +16,7 @@ from playwright.sync_api import expect
 
 from muxplan.application import access, networks, studies, users
 from muxplan.files.example import STATION_TO_FAIL, write_example
-from tests.dashboard.browser import CHART, PATIENCE_MS, Visitor
+from tests.dashboard.browser import CHART, Visitor
 from tests.dashboard.process import dashboard
 from tests.dashboard.provider import provider
 from tests.services.stack import eventually
@@ -34,26 +34,6 @@ CHANGING = (
     "Confirm",
     "Study every wave",
 )
-
-expect.set_options(timeout=PATIENCE_MS)
-
-
-@pytest.fixture
-def enter(stack, browser):
-    """Signs somebody in. Whatever they do, no page may fail or ask another host for anything."""
-    visitors = []
-
-    def as_user(role, path="/", secret=None):
-        stack.token(role)
-        visitors.append(Visitor(browser, stack.dashboard_url))
-        return visitors[-1].sign_in(role, secret or stack.password(role), path)
-
-    yield as_user
-    failed = [visitor.page.url for visitor in visitors if visitor.has_failed()]
-    for visitor in visitors:
-        visitor.context.close()
-    assert [url for visitor in visitors for url in visitor.strays] == []
-    assert failed == []
 
 
 def outage(stack, name, *updates):
@@ -73,11 +53,6 @@ def stored(stack, plan):
     return stack.get(f"/v1/plans/{plan['id']}")
 
 
-def upload(visitor, *files):
-    sent = [{"name": name, "mimeType": "text/plain", "buffer": data} for name, data in files]
-    visitor.page.locator("input[type=file]").set_input_files(sent)
-
-
 def colours_on(locator):
     """The counts of clearly blue and of clearly orange pixels."""
     picture = Image.open(io.BytesIO(locator.screenshot())).convert("RGB")
@@ -91,9 +66,9 @@ def test_with_no_network_the_data_page_leads_the_way(stack, enter, tmp_path):
     engineer.page.get_by_role("link", name="Load a network").click()
     engineer.sees("Make a project")
     folder = write_example(tmp_path).parent
-    upload(engineer, ("network.toml", (folder / "network.toml").read_bytes()))
+    engineer.upload(("network.toml", (folder / "network.toml").read_bytes()))
     engineer.sees("'stations.csv' is not among the uploaded files")
-    upload(engineer, *((p.name, p.read_bytes()) for p in folder.iterdir() if p.suffix != ".toml"))
+    engineer.upload(*((p.name, p.read_bytes()) for p in folder.iterdir() if p.suffix != ".toml"))
     engineer.sees("How the project was understood")
     assert networks.list_networks(stack.db, access.LOCAL) == []
 
@@ -237,9 +212,9 @@ def test_an_upload_shows_its_reading_and_its_changes_before_anything_is_stored(s
         return networks.get(stack.db, access.LOCAL, "uploaded").by_id()["main-1"].delay_us
 
     engineer = enter("engineer", "/data?network=uploaded")
-    upload(engineer, ("bad.csv", b"id,erp_kw\nmain-1,high\n"))
+    engineer.upload(("bad.csv", b"id,erp_kw\nmain-1,high\n"))
     engineer.sees(re.compile("bad.csv.*row 2.*erp_kw"))
-    upload(engineer, ("good.csv", "ID;Delay (µs)\nmain-1;12,5\n".encode("cp1252")))
+    engineer.upload(("good.csv", "ID;Delay (µs)\nmain-1;12,5\n".encode("cp1252")))
     engineer.sees("→ 12.5")
     assert "Delay (µs)\tdelay_us" in engineer.text() and delay_us() != 12.5
     engineer.press("Confirm")
@@ -250,8 +225,7 @@ def test_an_upload_shows_its_reading_and_its_changes_before_anything_is_stored(s
     engineer.sees("File of measurements")
     station = networks.get(stack.db, access.LOCAL, "uploaded").by_id()["main-1"]
     row = f"van,2026-01-05T10:00Z,{station.lat + 0.05},{station.lon},{station.channel},71\n"
-    upload(
-        engineer,
+    engineer.upload(
         ("drive.csv", f"probe,observed_at,lat,lon,channel,field_dbuvm\n{row * 2}".encode()),
     )
     engineer.press("Confirm")
@@ -350,7 +324,7 @@ def test_a_migration_is_studied_and_a_scenario_compared_with_what_is_live(stack,
     engineer.page.get_by_label("Name").fill("*dark*")
     engineer.press("Create")
     engineer.press("Change a scenario")
-    upload(engineer, ("off.csv", f"id,status\n{FAILING},off_air\n".encode()))
+    engineer.upload(("off.csv", f"id,status\n{FAILING},off_air\n".encode()))
     engineer.press("Change the stations")
     engineer.press("Compare")
     engineer.sees(re.compile(r"to \*dark\*: [\d,]+ gain service, [1-9][\d,]* lose it"))
