@@ -16,7 +16,7 @@ from benchmarks.support import print_table, reference_dir
 from muxplan.application import access, measurements, networks, schedules, studies
 from muxplan.files import read_waves
 from muxplan.files.project import read_project
-from muxplan.planning.what_if.requests import WavesRequest
+from muxplan.planning.study_requests import WavesRequest
 from muxplan.radio import fields
 from muxplan.store.tables import JobRow, PlanRow, RunRow
 from tests.dashboard.browser import CHART, Visitor, chromium

@@ -24,6 +24,7 @@ INSTANCES = "small", "medium", "hilly", "large"
 PARTS = "hybrid", "bound", "poland", "scaling", "ablation", "milp", "paper", "milp-long"
 # The share of people in the bound of an earlier prototype, by the stronger LP without cuts.
 EARLIER_BOUND = {"small": 0.668, "medium": 0.820}
+START_UP_S = 5
 
 
 def jobs(part, names, seeds):
@@ -123,7 +124,10 @@ def poland_row(results):
 def size_rows(results):
     gb = max(results.of("optimise", "hybrid", "large", figure="gb"), default=None)
     yield row("memory, large", "under 1 GB", gb and f"{gb:.2f} GB", gb and gb < 1)
-    for name, figure in [("large", "move_us"), ("poland", "move_us"), ("large", "gb")]:
+    for name, figure in [
+        *product(["large", "poland"], ["move_us", "full_move_us"]),
+        ("large", "gb"),
+    ]:
         start = f"ten times the test points, {name}, {figure}", "at most 12 times"
         sizes = [x for n in (1, 10) for x in results.of("scaled", n, name, figure=figure)]
         if len(sizes) < 2:
@@ -131,6 +135,24 @@ def size_rows(results):
             continue
         times = sizes[1] / sizes[0]
         yield row(*start, f"{sizes[0]:.2f} to {sizes[1]:.2f}: {times:.1f} times", times <= 12)
+
+
+def time_rows(results):
+    """The whole command, so with starting Python and loading the instance."""
+    for method, seconds in [("hybrid", 10), ("milp", 100), ("milp", 300), ("paper", 300)]:
+        walls_s = [
+            s
+            for n in INSTANCES
+            for s in results.of("optimise", method, n, seconds, figure="wall_s")
+        ]
+        longest_s, most_s = max(walls_s, default=None), seconds + START_UP_S
+        what = f"the longest command, {method}, {seconds} s"
+        yield row(
+            what,
+            f"{most_s} s",
+            longest_s and f"{longest_s:.1f} s",
+            longest_s and longest_s <= most_s,
+        )
 
 
 def ablation_rows(results):
@@ -165,7 +187,7 @@ def main():
         for job in jobs(part, options.instances, range(options.seeds)):
             results.make(job, options.again)
     rows = [*quality_rows(results), *duel_rows(results), *bound_rows(results)]
-    rows += [poland_row(results), *size_rows(results)]
+    rows += [poland_row(results), *size_rows(results), *time_rows(results)]
     print_table(["", "measured", "target", "met"], rows)
     print()
     print_table(["phases, 10 s: mean share of best known", *INSTANCES], ablation_rows(results))

@@ -72,7 +72,7 @@ def scaled(times, name, seconds, seed):
     """The cost of a move, and the memory, with each test point repeated so many times."""
     warm_up()
     if name == "poland":
-        return {"move_us": move_us(repeated_rows(times), seed)}
+        return move_costs(repeated_rows(times), seed)
     instance = read_instance(path_of(name))
     field_dbuvm = np.tile(instance.field_dbuvm, (times, 1))
     arrays = {
@@ -85,7 +85,7 @@ def scaled(times, name, seconds, seed):
     with tempfile.TemporaryDirectory() as folder:
         np.savez(path := Path(folder) / "scaled.npz", **arrays)
         gb = run_muxplan("optimise", path, "--time-limit", seconds).peak_gb
-        return {"move_us": move_us(read_instance(path).problem(), seed), "gb": gb}
+        return move_costs(read_instance(path).problem(), seed) | {"gb": gb}
 
 
 def repeated_rows(times):
@@ -103,10 +103,19 @@ def repeated_rows(times):
     )
 
 
-def move_us(problem, seed, moves=50_000):
-    """All that the search's steps take, crossing and recounts too, over their annealing moves."""
+def move_costs(problem, seed, moves=50_000):
+    """All that the search's steps take, crossing and recounts too, over their annealing moves.
+
+    Restarts on a large problem see only a sample of it. `full_move_us` is for the other steps.
+    """
     (searcher, *_) = Hybrid(Goal(problem), Pace(0, None, no_progress), seed=seed).searchers
-    began = time.thread_time()
+    steps = []
     while searcher.moves_made < moves or searcher.moves_in_hand > 0:
+        is_full, made, began = searcher.moves_in_hand > 0, searcher.moves_made, time.thread_time()
         searcher.step(SEARCH)
-    return (time.thread_time() - began) / searcher.moves_made * 1e6
+        steps.append((is_full, searcher.moves_made - made, (time.thread_time() - began) * 1e6))
+    is_full, made, spent_us = np.array(steps).T
+    return {
+        "move_us": spent_us.sum() / made.sum(),
+        "full_move_us": spent_us @ is_full / (made @ is_full),
+    }
