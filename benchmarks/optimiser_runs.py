@@ -116,6 +116,6 @@ def move_costs(problem, seed, moves=50_000):
         steps.append((is_full, searcher.moves_made - made, (time.thread_time() - began) * 1e6))
     is_full, made, spent_us = np.array(steps).T
     return {
-        "move_us": spent_us.sum() / made.sum(),
-        "full_move_us": spent_us @ is_full / (made @ is_full),
+        "move_us": float(spent_us.sum() / made.sum()),
+        "full_move_us": float(spent_us @ is_full / (made @ is_full)),
     }

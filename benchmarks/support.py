@@ -4,10 +4,17 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+
+# Linux counts a parent's memory in its child's peak, so a small process stands between.
+_MEASURE = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:])
+print("", resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+sys.exit(status)
+"""
 
 
 def reference_dir():
@@ -28,17 +35,14 @@ def run_muxplan(*arguments, data_dir=None):
     """Run a command with --json in a process of its own, and measure it."""
     command = [sys.executable, "-m", "muxplan_services", *map(str, arguments), "--json"]
     environment = os.environ | ({"MUXPLAN_DATA_DIR": str(data_dir)} if data_dir else {})
-    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-        started = time.perf_counter()
-        process = subprocess.Popen(command, stdout=output, stderr=errors, env=environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
-        process.returncode = os.waitstatus_to_exitcode(status)
-        output.seek(0)
-        errors.seek(0)
-        if process.returncode:
-            raise RuntimeError(f"{' '.join(command)} failed:\n{errors.read().decode()}")
-        return Run(json.load(output), seconds, usage.ru_maxrss * 1024 / 1e9)
+    started = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", _MEASURE, *command], capture_output=True, text=True, env=environment
+    )
+    seconds = time.perf_counter() - started
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
+    return Run(json.loads(done.stdout), seconds, int(done.stderr.split()[-1]) * 1024 / 1e9)
 
 
 def print_table(headings, rows):
