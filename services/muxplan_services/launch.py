@@ -60,8 +60,7 @@ def _serve(name: str, settings: Settings, listener: socket.socket) -> bool:
         from muxplan_services.monitor import serve_monitor
 
         importlib.import_module(f"muxplan_services.{name}").set_up(service)
-        # A client that has once connected waits in silence for a broker that is down.
-        service.every(BROKER_CHECK_S, "broker", service.broker)
+        service.every(BROKER_CHECK_S, "broker", service.check_broker)
         serve_monitor(service, listener)
     logs.info("listening", port=listener.getsockname()[1])
     service.run()

@@ -69,6 +69,13 @@ class Service:
         broker.create_topics(list(events.TOPICS))
         return broker
 
+    def check_broker(self) -> None:
+        """A client that has once connected waits in silence for a broker that is down."""
+        try:
+            self.broker()
+        except InputError as error:  # a certificate that is being renewed must not end the service
+            raise KafkaError(str(error)) from None
+
     def despite_outages(self, work: Callable[[], object]) -> bool:
         """Do this one thing, however long Postgres is away. False if the service stops first."""
         while not self.stopping.is_set():

@@ -148,6 +148,17 @@ def test_a_change_during_a_rollback_is_told_to_the_crews(world):
     world.post("east-main", status="off_air")
     warning = work_orders.get(world.db, VIEWER, plan.id).warning
     assert "rollback is still wanted" in warning and "east-main" in warning
+    world.post("west-spare", erp_kw=0.1)
+    assert world.plan(plan).warning is None
+
+
+def test_approving_a_plan_during_a_rollback_is_told_to_its_crews(world):
+    plan = world.fail()
+    world.carry_out(plan)
+    later = world.fail("east-main")
+    decisions.roll_back(world.db, APPROVER, plan.id, "complaints")
+    decisions.approve(world.db, APPROVER, later.id)
+    assert f"plan {later.id} has been approved" in world.plan(plan).warning
 
 
 def test_an_alternative_that_is_halted_is_planned_again_though_its_sibling_was_rejected(

@@ -75,9 +75,13 @@ def test_copies_share_the_work_do_nothing_twice_and_take_over_from_each_other(sy
         fields = ((name, version["changes"][0]["fields"][0]) for name, version in versions)
         return Counter((name, field["after"]) for name, field in fields if field["field"] == "site")
 
-    rename_everywhere("shared")
-    eventually(lambda: stored() == sent)
-    eventually(lambda: all(counted(*pair) > n for pair, n in zip(pairs, at_first, strict=True)))
+    def all_have_worked():
+        """While a group is still forming, one member may get a whole round."""
+        rename_everywhere(f"round {len(sent)}")
+        eventually(lambda: stored() == sent)
+        return all(counted(*pair) > n for pair, n in zip(pairs, at_first, strict=True))
+
+    eventually(all_have_worked)
 
     outage = [{"id": STATION_TO_FAIL["small"], "status": "off_air"}]
     for name, api_url in zip(NETWORKS, [system.api_url, copies["ingest"][1]] * 3, strict=True):

@@ -23,6 +23,7 @@ from muxplan_services import broker as broker_module
 from muxplan_services.broker import Broker
 from muxplan_services.detector import build_app
 from muxplan_services.logs import JsonFormatter
+from muxplan_services.service import OUTAGES, Service
 from muxplan_services.settings import Settings, read_settings
 
 
@@ -83,17 +84,30 @@ def test_failing_to_reach_kafka_leaves_no_thread_or_socket_behind(monkeypatch, c
         refusing.bind(("127.0.0.1", 0))
         settings = Settings(kafka_brokers=f"127.0.0.1:{refusing.getsockname()[1]}")
         broker, me = Broker(settings, embedded=False), psutil.Process()
-        reader = broker.consumer("muxplan.test", ["muxplan.jobs.v1"], tolerated_ms=1, on_join=list)
+        reader = partial(broker.consumer, "muxplan.test", [], tolerated_ms=1, on_join=list)
         threads, files = set(threading.enumerate()), me.num_fds()
-        for attempt in (
-            partial(Broker.reach, settings),
-            broker.producer().__enter__,
-            reader.__enter__,
-        ):
-            with pytest.raises(KafkaError):
-                attempt()
-        gc.collect()  # the last attempt's socket was held by its exception
-        assert set(threading.enumerate()) <= threads and me.num_fds() <= files
+        gc.disable()  # a quiet service may not collect for a long time
+        try:
+            for client in (partial(Broker.reach, settings), broker.producer, reader) * 3:
+                with pytest.raises(KafkaError), client():
+                    pass
+            left = me.num_fds() - files
+        finally:
+            gc.enable()
+    assert set(threading.enumerate()) <= threads
+    assert left <= 4  # only the last attempt's sockets, which its exception held
+
+
+def test_a_certificate_that_is_being_renewed_is_an_outage_and_not_a_bad_setting(tmp_path):
+    (ca_file := tmp_path / "ca.pem").write_text("half written")
+    settings = Settings(
+        database_url="postgresql://unused",
+        kafka_brokers="unused:1",
+        kafka_security_protocol="SSL",
+        kafka_ca_file=ca_file,
+    )
+    with pytest.raises(OUTAGES, match="certificate files"):
+        Service("relay", settings).check_broker()
 
 
 def test_sasl_reaches_both_clients():

@@ -1,5 +1,6 @@
 import os
 import socket
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -68,6 +69,7 @@ def test_a_lost_connection_is_a_passing_trouble(db):
     assert db.is_ready()
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="these socket options are Linux's")
 def test_a_server_that_vanishes_is_given_up_within_30_s(db):
     with db.engine.connect() as connection:
         number = os.dup(connection.connection.driver_connection.fileno())

@@ -35,6 +35,7 @@ def approve(
         lifetime = timedelta(hours=settling.planning_of(row).expire_after_h)
         plan.expires_at = max(window_end or window_start or moment, moment) + lifetime
         _decide(session, plan, "approved", actor)
+        lifecycle.halt(session, row, f"plan {plan.id} has been approved")  # warns a rollback
         row.followed_plan_id = plan.id
         for other in lifecycle.in_states(session, row, "proposed"):
             if other.run_id == plan.run_id:

@@ -96,7 +96,7 @@ def _record(
     )
     if undoing:
         if ticked == waiting:
-            row.followed_plan_id = None
+            row.followed_plan_id = plan.warning = None
             lifecycle.resume_planning(session, row)
         return
     if not (plan.window_start or at) <= at <= (plan.window_end or at):
