@@ -91,7 +91,7 @@ def dialects(draw, page, rows):
     text = as_csv(table, pick(",", ";", "\t", "|"), quoting=quoting, lineterminator=ending)
     encodings = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"]
     data = text.encode(pick(*encodings, *[page] * (page != "cp1251" or not form)))
-    return pick(bytes, gzip.compress)(data)
+    return pick(data, gzip.compress(data, mtime=0))
 
 
 @settings(max_examples=120)
@@ -174,7 +174,7 @@ def test_a_workbook_s_own_numbers_are_never_taken_for_thousands():
         (station_table({}).replace("52.25", "52,25"), "row 2: 8 cells, but the header has 7"),
         (station_table({}, {"id": "b"}).replace("\na", '\n"a'), "row 2: a quotation mark"),
         (station_table({}).splitlines()[0], "no rows"),
-        (gzip.compress(station_table({}).encode())[:-9], "damaged or cut short"),
+        (gzip.compress(station_table({}).encode(), mtime=0)[:-9], "damaged or cut short"),
         (b"\xd0\xcf\x11\xe0", "old or password-protected"),
     ],
 )
