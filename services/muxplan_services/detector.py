@@ -147,9 +147,8 @@ def _consumer_class(broker: Broker) -> type[driver.Consumer]:
     class Thread(driver.AIOKafkaConsumerThread):
         def _create_worker_consumer(self, transport: Any) -> Any:
             consumer = super()._create_worker_consumer(transport)
-            consumer._fetch_max_wait_ms = broker.fetch_wait_ms(
-                FETCH_WAIT_MS
-            )  # Faust fixes it at 1,500
+            # Faust fixes it at 1,500.
+            consumer._fetch_max_wait_ms = broker.fetch_wait_ms(FETCH_WAIT_MS)
             consumer._partition_assignment_strategy = [broker.assignor(RoundRobinPartitionAssignor)]
             return consumer
 

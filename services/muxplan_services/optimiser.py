@@ -13,7 +13,8 @@ from muxplan.planning.warm_up import warm_up
 from muxplan_services.broker import commit
 from muxplan_services.service import Service
 
-POLL_S = 4.0
+POLL_S = 1.0  # nothing announces a lease that has run out, or a job's second attempt
+IDLE_S = 30.0  # an idle lane looks for a network to load
 
 LOADED = Gauge("muxplan_solver_loaded", "Whether the solver is compiled and in memory")
 
@@ -24,8 +25,11 @@ def set_up(service: Service) -> None:
     for lane, alarm in alarms.items():
         service.add(lane, partial(_work, service, jobs, lane, alarm))
         service.on_stop.append(alarm.set)
-    service.add("kafka", partial(_listen, service, list(alarms.values())))
-    service.add("notifications", partial(_overhear, service, list(alarms.values())))
+    news = threading.Event()
+    service.add("queue", partial(_wake, jobs, news, alarms))
+    service.add("kafka", partial(_listen, service, news))
+    service.add("notifications", partial(_overhear, service, news))
+    service.on_stop.append(news.set)
     service.on_stop.append(jobs.shut_down)
 
 
@@ -37,10 +41,18 @@ def _work(service: Service, jobs: worker.Worker, lane: str, alarm: threading.Eve
     while not service.stopping.is_set():
         alarm.clear()
         if not jobs.run_next(lane):
-            alarm.wait(POLL_S)
+            alarm.wait(IDLE_S)
 
 
-def _listen(service: Service, alarms: list[threading.Event]) -> None:
+def _wake(jobs: worker.Worker, news: threading.Event, alarms: dict[str, threading.Event]) -> None:
+    """Only the lanes with work. The others would slow a lane that has a network locked."""
+    news.clear()
+    for lane in jobs.lanes_due() & alarms.keys():
+        alarms[lane].set()
+    news.wait(POLL_S)
+
+
+def _listen(service: Service, news: threading.Event) -> None:
     member = service.broker().consumer(
         "muxplan.optimiser",
         [events.JOBS_TOPIC],
@@ -50,16 +62,14 @@ def _listen(service: Service, alarms: list[threading.Event]) -> None:
     with member as consumer:
         while not service.stopping.is_set():
             if consumer.poll(timeout_ms=1000):
-                for alarm in alarms:
-                    alarm.set()
+                news.set()
                 commit(consumer)
 
 
-def _overhear(service: Service, alarms: list[threading.Event]) -> None:
+def _overhear(service: Service, news: threading.Event) -> None:
     """Kafka wakes one worker of the group, which may be busy. Postgres tells the idle ones."""
     with service.db.listener("jobs") as listener:
         service.working("notifications")
         while not service.stopping.is_set():
             if listener.wait(1):
-                for alarm in alarms:
-                    alarm.set()
+                news.set()

@@ -34,7 +34,7 @@ def _publish(service: Service) -> None:
         while not service.stopping.is_set():
             sent = publish()
             service.working("kafka")
-            if not sent:
+            if sent < relay.BATCH:
                 listener.wait(POLL_S)
 
 

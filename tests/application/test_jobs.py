@@ -6,6 +6,7 @@ import pytest
 
 from muxplan.application import chores, coverage, health, jobs, plans, work
 from muxplan.application.errors import NotFound, Overloaded
+from muxplan.application.work.task import Task
 from muxplan.application.worker import Worker
 from muxplan.errors import InputError
 from muxplan.store import queue
@@ -43,7 +44,7 @@ def test_a_worker_thought_dead_cannot_store_a_second_plan(world, meanwhile):
     def taken_over(task):
         while task.job.attempt == job_of(world, "incident").attempt:  # its heartbeat may cut in
             lose_leases(world)
-            Worker(world.db, "other").run_next("plan")
+            Worker(world.db, "other", lease_s=10).run_next("plan")
 
     meanwhile("incident", taken_over)
     world.fail()
@@ -83,8 +84,30 @@ def test_shutting_down_hands_a_job_back_at_once(world, meanwhile):
     world.post("west-main", status="off_air")
     world.settle()
     assert (job_of(world, "incident").state, world.plans()) == ("queued", [])
-    assert Worker(world.db, "next").run_next("plan")
+    assert Worker(world.db, "next", lease_s=10).run_next("plan")
     assert world.runs() == 1
+
+
+def test_a_job_that_is_claimed_during_the_shutdown_is_handed_back_too(world, monkeypatch):
+    def read_too_late(*arguments, read=Task.read):
+        world.worker.shut_down()
+        return read(*arguments)
+
+    world.post("west-main", status="off_air")
+    world.detect()
+    monkeypatch.setattr(Task, "read", read_too_late)
+    world.worker.run_next("plan")
+    assert (job_of(world, "incident").state, world.plans()) == ("queued", [])
+
+
+def test_a_lane_is_due_while_it_has_a_job_to_claim(world):
+    world.post("west-main", status="off_air")
+    assert world.worker.lanes_due() == {"quick"}
+    with world.db.transaction() as session:
+        queue.claim(session, "quick", "other", lease_s=600)
+    assert world.worker.lanes_due() == set()
+    lose_leases(world)
+    assert world.worker.lanes_due() == {"quick"}
 
 
 def test_a_job_that_keeps_killing_its_worker_is_set_aside_and_blocks_no_other(world):

@@ -62,7 +62,12 @@ def project(rows=None, *, name="tiny", limits=None, town=TOWN, **planning):
 
 class World:
     def __init__(self, db, name="tiny", **settings):
-        self.db, self.name, self.worker, self.published = db, name, Worker(db, "worker"), []
+        self.db, self.name, self.worker, self.published = (
+            db,
+            name,
+            Worker(db, "worker", lease_s=10),
+            [],
+        )
         importing.import_project(db, ADMIN, project(name=name, **settings))
         self.settle()
 

@@ -39,7 +39,12 @@ def day(offset):
 
 class Migrating(World):
     def __init__(self, db, first=3, second=10, rows=None, waves=None):
-        self.db, self.name, self.worker, self.published = db, "test", Worker(db, "worker"), []
+        self.db, self.name, self.worker, self.published = (
+            db,
+            "test",
+            Worker(db, "worker", lease_s=10),
+            [],
+        )
         study = front.study(rows, planning={"settle_s": 0, "time_limit_s": 1})
         usual = switch(1, day(first), region="west"), switch(2, day(second), region="east")
         self.project = Project(study.network, study.area, waves=waves or usual)

@@ -11,15 +11,16 @@ from muxplan.store.database import Database
 from muxplan.store.outbox import Message
 from muxplan.store.tables import NetworkRow, OutboxRow, VersionRow
 
-__all__ = ["Message", "publish", "sweep"]
+__all__ = ["BATCH", "Message", "publish", "sweep"]
 
+BATCH = 500
 REPEAT_AFTER = timedelta(seconds=5)
 
 
-def publish(db: Database, send: Callable[[list[Message]], None], limit: int = 500) -> int:
+def publish(db: Database, send: Callable[[list[Message]], None]) -> int:
     """`send` must raise unless the broker has acknowledged every message."""
     with db.transaction() as session:
-        return outbox.drain(session, send, limit)
+        return outbox.drain(session, send, BATCH)
 
 
 def sweep(db: Database) -> int:

@@ -6,7 +6,7 @@ from datetime import timedelta
 from functools import cache
 
 from argon2.exceptions import VerificationError
-from sqlalchemy import delete, func, select
+from sqlalchemy import bindparam, delete, func, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session, contains_eager
 
@@ -20,6 +20,14 @@ SESSION_HOURS = 12
 FREE_ATTEMPTS = 3  # after these, the wait doubles from 2 s
 LONGEST_WAIT_S = 300
 _hashing = threading.Semaphore(2)  # each hash takes 64 MiB
+_VALID_TOKEN = (
+    select(TokenRow)
+    .filter_by(digest=bindparam("digest"), revoked_at=None)
+    .where(TokenRow.expires_at.is_(None) | (TokenRow.expires_at > func.now()))
+    .join(TokenRow.user)
+    .filter_by(disabled=False)
+    .options(contains_eager(TokenRow.user))
+)
 
 
 def authenticate(db: Database, token: str) -> Actor:
@@ -73,14 +81,7 @@ def sign_out(db: Database, token: str) -> None:
 
 
 def _valid(session: Session, token: str) -> TokenRow:
-    row = session.scalar(
-        select(TokenRow)
-        .filter_by(digest=users.token_digest(token), revoked_at=None)
-        .where(TokenRow.expires_at.is_(None) | (TokenRow.expires_at > func.now()))
-        .join(TokenRow.user)
-        .filter_by(disabled=False)
-        .options(contains_eager(TokenRow.user))
-    )
+    row = session.scalar(_VALID_TOKEN, {"digest": users.token_digest(token)})
     if row is None:
         raise Unauthenticated("the token is unknown, revoked or expired")
     return row

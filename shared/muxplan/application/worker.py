@@ -34,12 +34,16 @@ log = logging.getLogger(__name__)
 
 
 class Worker:
-    def __init__(self, db: Database, name: str, lease_s: float = 10) -> None:
+    def __init__(self, db: Database, name: str, lease_s: float) -> None:
         self.db, self.name, self.lease_s = db, name, lease_s
         self._studies = Studies()
         self._prepared: set[int] = set()
         self._running: dict[Lease, Task] = {}
         self._is_closing = False
+
+    def lanes_due(self) -> set[str]:
+        with self.db.transaction() as session:
+            return queue.lanes_due(session)
 
     def run_next(self, lane: str) -> bool:
         """False if the lane has nothing to do. Raises only Unavailable and Overloaded."""
@@ -114,6 +118,9 @@ class Worker:
         self._running[lease] = task
         thread.start()
         try:
+            if self._is_closing:  # it was claimed too late for `shut_down` to see it
+                self.shut_down()
+                raise Interrupted
             yield
         finally:
             is_over.set()

@@ -32,6 +32,7 @@ _NETWORK_LIMITS = {
     "keepalives_count": 3,
     "tcp_user_timeout": 20_000,  # ms
 }
+_CLOCK = select(func.clock_timestamp())
 _MIGRATION_LOCK = 0x6D7578
 _TRY_AGAIN = {"55P03", "40P01", "53300"}  # lock timeout, deadlock, too many connections
 
@@ -151,7 +152,8 @@ class Listener:
 
 def now(session: Session) -> datetime:
     """The one clock that all services share. SQL's now() stands still in a transaction."""
-    moment: datetime = session.execute(select(func.clock_timestamp())).scalar_one()
+    # Past the session, which would first write its half-changed rows, and later write them again.
+    moment: datetime = session.connection().execute(_CLOCK).scalar_one()
     return moment
 
 

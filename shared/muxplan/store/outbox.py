@@ -10,6 +10,7 @@ from muxplan.store.tables import OutboxRow
 
 CHANNEL = "outbox"
 _RELAY_LOCK = 0x6D7579
+_ADD = insert(OutboxRow).returning(func.pg_notify(CHANNEL, ""))
 
 
 class Message(NamedTuple):
@@ -19,10 +20,7 @@ class Message(NamedTuple):
 
 
 def add(session: Session, topic: str, key: str, value: str) -> None:
-    session.connection().execute(
-        insert(OutboxRow).returning(func.pg_notify(CHANNEL, "")),
-        {"topic": topic, "key": key, "value": value},
-    )
+    session.connection().execute(_ADD, {"topic": topic, "key": key, "value": value})
 
 
 def drain(session: Session, send: Callable[[list[Message]], None], limit: int) -> int:

@@ -16,6 +16,15 @@ CHANNEL = "jobs"
 MAX_CRASHES = 5
 SUSPECT_AFTER_CRASHES, SUSPECT_WAIT_S = 2, 5
 OPEN = ("queued", "running")
+_IS_DUE = JobRow.state.in_(OPEN) & (JobRow.due_at <= func.clock_timestamp())
+_LANES_DUE = select(JobRow.lane).where(_IS_DUE).distinct()
+_ADD = (
+    insert(JobRow)
+    .on_conflict_do_nothing(
+        index_elements=["network_id", "key"], index_where=text("state = 'queued' AND attempt = 0")
+    )
+    .returning(JobRow.id, func.pg_notify(CHANNEL, ""))
+)
 
 
 @dataclass(frozen=True)
@@ -26,16 +35,17 @@ class Lease:
 
 def add(session: Session, **values: Any) -> tuple[int, bool]:
     """The job's id, and whether it is new. One that waits with the same key is used instead."""
-    new = insert(JobRow).on_conflict_do_nothing(
-        index_elements=["network_id", "key"], index_where=text("state = 'queued' AND attempt = 0")
-    )
-    added = new.returning(JobRow.id, func.pg_notify(CHANNEL, ""))
-    if job_id := session.connection().scalar(added, values):
+    if job_id := session.connection().scalar(_ADD, values):
         return job_id, True
     same = select(func.max(JobRow.id)).filter_by(
         network_id=values["network_id"], kind=values["kind"], key=values["key"]
     )
     return session.execute(same).scalar_one(), False
+
+
+def lanes_due(session: Session) -> set[str]:
+    """The lanes in which there is a job to claim."""
+    return set(session.connection().scalars(_LANES_DUE))
 
 
 def claim(
@@ -44,7 +54,7 @@ def claim(
     """The most urgent job that is due. One whose lease has run out counts as having crashed."""
     due = (
         select(JobRow)
-        .where(JobRow.lane == lane, JobRow.state.in_(OPEN), JobRow.due_at <= func.clock_timestamp())
+        .where(JobRow.lane == lane, _IS_DUE)
         .order_by(JobRow.priority.desc(), JobRow.crashes, JobRow.id)
         .limit(1)
         .with_for_update(skip_locked=True, key_share=True)

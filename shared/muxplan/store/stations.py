@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from sqlalchemy import func, select, true, update
+from sqlalchemy import bindparam, func, select, true, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
@@ -13,6 +13,21 @@ from muxplan.store.tables import HistoryRow, Json, NetworkRow, StateRow, Station
 
 CACHED_STATES = 30_000
 _states: dict[str, Station] = {}
+
+# Every update runs these with its network locked, and building one costs more than running it.
+_OF_NETWORK = StationRow.network_id == bindparam("network")
+_STATES = select(StationRow.state, StationRow.anchor).where(_OF_NETWORK)
+_STATES = _STATES.order_by(StationRow.position)
+_OBSERVED = select(StationRow.id, StationRow.observed).where(_OF_NETWORK)
+_OBSERVED = _OBSERVED.where(StationRow.id.in_(bindparam("ids")))
+_LAST_POSITION = select(func.max(StationRow.position)).where(_OF_NETWORK)
+_PUT_STATE = insert(StateRow).on_conflict_do_nothing()
+_PUT_STATION = insert(StationRow).on_conflict_do_update(
+    constraint="stations_pk",
+    set_={name: insert(StationRow).excluded[name] for name in ("state", "observed")},
+)
+_MOVE_ANCHOR = update(StationRow).where(_OF_NETWORK).values(anchor=StationRow.state)
+_MOVE_ANCHOR = _MOVE_ANCHOR.where(StationRow.anchor.is_distinct_from(StationRow.state))
 
 
 @dataclass(frozen=True)
@@ -33,15 +48,7 @@ def current_and_anchor(session: Session, row: NetworkRow) -> tuple[Network, Netw
 
     A change is judged against it, so that small steps cannot add up unnoticed.
     """
-    pairs = (
-        session.connection()
-        .execute(
-            select(StationRow.state, StationRow.anchor)
-            .filter_by(network_id=row.id)
-            .order_by(StationRow.position)
-        )
-        .all()
-    )
+    pairs = session.connection().execute(_STATES, {"network": row.id}).all()
     settings = Settings.model_validate(row.settings)
     return (
         _network(session, row.name, settings, (state for state, _ in pairs)),
@@ -77,8 +84,8 @@ def at_version(session: Session, row: NetworkRow, version: int) -> Network:
 
 def observed(session: Session, row: NetworkRow, ids: Iterable[str]) -> dict[str, Json]:
     """By station and field: when the stored value was observed."""
-    found = select(StationRow.id, StationRow.observed).filter_by(network_id=row.id)
-    return dict(session.execute(found.where(StationRow.id.in_(ids))).all())
+    found = session.connection().execute(_OBSERVED, {"network": row.id, "ids": list(ids)})
+    return dict(found.all())
 
 
 def imported(session: Session, row: NetworkRow) -> dict[str, Station]:
@@ -93,13 +100,9 @@ def save(session: Session, row: NetworkRow, entries: Mapping[str, Entry]) -> Non
         return
     changed = {key: entry for key, entry in entries.items() if entry.change is not None}
     digests = _put(session, (entry.station for entry in entries.values() if entry.station))
-    last = session.scalar(select(func.max(StationRow.position)).filter_by(network_id=row.id)) or 0
-    upsert = insert(StationRow)
+    last = session.connection().scalar(_LAST_POSITION, {"network": row.id}) or 0
     session.connection().execute(
-        upsert.on_conflict_do_update(
-            constraint="stations_pk",
-            set_={"state": upsert.excluded.state, "observed": upsert.excluded.observed},
-        ),
+        _PUT_STATION,
         [
             {"network_id": row.id, "id": key, "position": position}
             | {"state": digests.get(key), "observed": entry.observed}
@@ -129,12 +132,7 @@ def save_imported(session: Session, row: NetworkRow, stations: Iterable[Station]
 
 
 def move_anchor(session: Session, row: NetworkRow) -> None:
-    session.connection().execute(
-        update(StationRow)
-        .filter_by(network_id=row.id)
-        .where(StationRow.anchor.is_distinct_from(StationRow.state))
-        .values(anchor=StationRow.state)
-    )
+    session.connection().execute(_MOVE_ANCHOR, {"network": row.id})
 
 
 def _put(session: Session, stations: Iterable[Station]) -> dict[str, str]:
@@ -144,7 +142,7 @@ def _put(session: Session, stations: Iterable[Station]) -> dict[str, str]:
         rows.append({"digest": digest, "station": station.model_dump(mode="json")})
         _remember(digest, station)
     if rows:
-        session.connection().execute(insert(StateRow).on_conflict_do_nothing(), rows)
+        session.connection().execute(_PUT_STATE, rows)
     return digests
 
 
