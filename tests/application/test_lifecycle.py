@@ -161,6 +161,15 @@ def test_approving_a_plan_during_a_rollback_is_told_to_its_crews(world):
     assert f"plan {later.id} has been approved" in world.plan(plan).warning
 
 
+def test_a_second_rollback_is_told_to_the_crews_of_the_first(world):
+    world.carry_out(west := world.fail())
+    world.carry_out(east := world.fail("east-main"))
+    for plan in (east, west):
+        decisions.roll_back(world.db, APPROVER, plan.id, "complaints")
+    assert f"plan {west.id} has been rolled back" in world.plan(east).warning
+    assert world.plan(west).warning is None
+
+
 def test_an_alternative_that_is_halted_is_planned_again_though_its_sibling_was_rejected(
     world, ladder
 ):

@@ -35,8 +35,7 @@ def approve(
         lifetime = timedelta(hours=settling.planning_of(row).expire_after_h)
         plan.expires_at = max(window_end or window_start or moment, moment) + lifetime
         _decide(session, plan, "approved", actor)
-        lifecycle.halt(session, row, f"plan {plan.id} has been approved")  # warns a rollback
-        row.followed_plan_id = plan.id
+        lifecycle.follow(session, plan)
         for other in lifecycle.in_states(session, row, "proposed"):
             if other.run_id == plan.run_id:
                 reason = f"Plan {plan.id} was approved instead."
@@ -78,7 +77,7 @@ def roll_back(db: Database, actor: Actor, plan_id: int, reason: str) -> PlanView
         _decide(session, plan, "rolled_back", actor, _given(reason))
         plan.warning = None  # it was about carrying the plan out
         if done:
-            row.followed_plan_id = plan.id
+            lifecycle.follow(session, plan)
         else:
             lifecycle.resume_planning(session, row)
         return plans.view(plan)

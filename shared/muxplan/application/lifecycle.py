@@ -99,7 +99,7 @@ def supersede(session: Session, row: NetworkRow, reason: str) -> None:
 
 def halt(session: Session, row: NetworkRow, why: str) -> None:
     """Stop the plan that is being carried out. A rollback is an approver's order, so it goes on."""
-    plan = session.get(PlanRow, row.followed_plan_id) if row.followed_plan_id else None
+    plan = followed(session, row)
     if plan and plan.state in UNDER_WAY:
         done = sum(bool(step["done_at"]) for step in plan.steps)
         plan.warning = (
@@ -108,7 +108,23 @@ def halt(session: Session, row: NetworkRow, why: str) -> None:
         )
         move(session, plan, "halted", reason=plan.warning)
     elif plan:
-        plan.warning = f"Check that the rest of the rollback is still wanted, because {why}."
+        _warn_rollback(plan, why)
+
+
+def followed(session: Session, row: NetworkRow) -> PlanRow | None:
+    """The plan whose steps, or whose rollback, station updates tick off."""
+    return session.get(PlanRow, row.followed_plan_id) if row.followed_plan_id else None
+
+
+def follow(session: Session, plan: PlanRow) -> None:
+    """Only a rollback can be displaced, since nothing is ordered while a plan is under way."""
+    if earlier := followed(session, plan.network):
+        _warn_rollback(earlier, f"plan {plan.id} has been {plan.state.replace('_', ' ')}")
+    plan.network.followed_plan_id = plan.id
+
+
+def _warn_rollback(plan: PlanRow, why: str) -> None:
+    plan.warning = f"Check that the rest of the rollback is still wanted, because {why}."
 
 
 def resume_planning(session: Session, row: NetworkRow) -> None:

@@ -36,7 +36,7 @@ def confirm(
     session: Session, row: NetworkRow, anchor: Network, network: Network, actor: Actor
 ) -> Network:
     """Returns the anchor, with as much of the change as the followed plan explains."""
-    plan = session.get(PlanRow, row.followed_plan_id) if row.followed_plan_id else None
+    plan = lifecycle.followed(session, row)
     if plan is None:
         return anchor
     undoing = plan.state == "rolled_back"
