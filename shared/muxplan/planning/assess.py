@@ -68,8 +68,7 @@ class Assessor:
         return tidied
 
     def keeps_limits(self, settings: Sequence[Setting]) -> bool:
-        checks = self.limits.check(settings, self.study.with_settings(settings))
-        return all(check.state != "broken" for check in checks)
+        return self.limits.are_kept(settings, self.study.with_settings(settings))
 
     def plan(
         self,

@@ -74,6 +74,9 @@ class Limits:
             *self._check_losses(after),
         ]
 
+    def are_kept(self, settings: Sequence[Setting], after: Study) -> bool:
+        return all(check.state != "broken" for check in self.check(settings, after))
+
     def _borders(self) -> Iterator[Border]:
         network, points = self.study.network, self.given.border
         own = [

@@ -84,15 +84,16 @@ def ways_back(study: Study, origin: Study) -> list[Setting]:
     return ways
 
 
-def due_back(study: Study, origin: Study) -> list[Setting]:
+def due_back(limits: Limits, origin: Study) -> list[Setting]:
     """The ways back that cost no former viewers, net, and break no limit.
 
     They are tried all together, then channel by channel, then singly, because two changes that
     only offset each other can be undone only together.
     """
+    study = limits.study
     if not (ways := ways_back(study, origin)):
         return []
-    trials, limits = for_former_viewers(study, ways, origin), Limits(study)
+    trials = for_former_viewers(study, ways, origin)
     by_channel, stations = defaultdict(set), study.network.by_id()
     for number, setting in enumerate(ways):
         by_channel[stations[setting.id].centre_mhz].add(number)
@@ -102,7 +103,7 @@ def due_back(study: Study, origin: Study) -> list[Setting]:
     def is_due(wider: set[int], chosen: set[int]) -> bool:
         if trials.outcome(wider).worth(1) < trials.outcome(chosen).worth(1):
             return False
-        return breaks_nothing(limits, study.with_settings([ways[number] for number in wider]))
+        return limits.are_kept([], study.with_settings([ways[number] for number in wider]))
 
     chosen: set[int] = set()
     while True:
@@ -110,10 +111,6 @@ def due_back(study: Study, origin: Study) -> list[Setting]:
         if (wider := next((each for each in options if is_due(each, chosen)), None)) is None:
             return [ways[number] for number in sorted(chosen)]
         chosen = wider
-
-
-def breaks_nothing(limits: Limits, after: Study) -> bool:
-    return all(check.state != "broken" for check in limits.check([], after))
 
 
 def departures(study: Study, origin: Study) -> tuple[Departure, ...]:

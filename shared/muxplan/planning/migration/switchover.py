@@ -43,8 +43,9 @@ def plan_switchover(
     """`origin` has the same stations, on the same date, as they were before the migration."""
     switched = eve.with_network(eve.network.with_stations(switches), progress=progress)
     unplanned = switched.with_settings(powers.ways_back(switched, origin))
-    start = switched.with_settings(powers.due_back(switched, origin))
-    if _covered(start) < _covered(unplanned) and powers.breaks_nothing(Limits(switched), unplanned):
+    once_switched = Limits(switched)
+    start = switched.with_settings(powers.due_back(once_switched, origin))
+    if _covered(start) < _covered(unplanned) and once_switched.are_kept([], unplanned):
         start = unplanned
     lowered = within_borders(eve, start)
     limits = Limits(start := start.with_settings(lowered))
@@ -65,7 +66,7 @@ def plan_switchover(
     plan = Plan(
         **dict(delta),
         summary=_summary(title, moves, undone, delta),
-        bound=max(delta.covered, coverable_people(Limits(switched))),
+        bound=max(delta.covered, coverable_people(once_switched)),
         optimal=False,
         stations=tuple(StationPower(id=key, erp_kw_before=a, erp_kw=b) for key, a, b in rows),
         phases=(),
