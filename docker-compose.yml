@@ -91,7 +91,7 @@ services:
     ports:
       - ${MUXPLAN_BIND:-127.0.0.1}:${MUXPLAN_PORT:-8501}:8000
     volumes:
-      - dashboard-cache:/data
+      - /data # anonymous, so that each copy has a cache of its own
 
   consumer:
     <<: *service
@@ -109,9 +109,8 @@ services:
     <<: *service
     command: [run, optimiser, --host, 0.0.0.0, --port, "8000"]
     volumes:
-      - /data # anonymous, so that each copy has a cache of its own
+      - /data
 
 volumes:
   postgres:
   kafka:
-  dashboard-cache:

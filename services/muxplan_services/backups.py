@@ -2,12 +2,14 @@
 
 import os
 import subprocess
+import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import IO
 
-from sqlalchemy import make_url, text
+from psycopg2.extensions import make_dsn
+from sqlalchemy import text
 
 from muxplan.errors import InputError
 from muxplan.store.database import Database
@@ -82,16 +84,28 @@ def _run(
     stdout: IO[bytes] | None = None,
 ) -> None:
     folder = binaries(_ask(url, "SHOW server_version_num") // 10_000).folder
-    address = make_url(url).set(drivername="postgresql")
-    # Anyone on the machine can read a command line, so the password goes by the environment.
-    secret = {"PGPASSWORD": address.password} if address.password else {}
-    database = address._replace(password=None).render_as_string()
-    done = subprocess.run(
-        [folder / program, "--no-password", f"--dbname={database}", *options],
-        env=os.environ | secret,
-        stdin=stdin,
-        stdout=stdout,
-        stderr=subprocess.PIPE,
-    )
+    with _for_libpq(url) as (database, secrets):
+        done = subprocess.run(
+            [folder / program, "--no-password", f"--dbname={database}", *options],
+            env=os.environ | secrets,
+            stdin=stdin,
+            stdout=stdout,
+            stderr=subprocess.PIPE,
+        )
     if done.returncode:
         raise OSError(done.stderr.decode(errors="replace").strip())
+
+
+@contextmanager
+def _for_libpq(url: str) -> Iterator[tuple[str, dict[str, str]]]:
+    """The connection string, and variables for its secrets: anyone can read a command line."""
+    with closing(Database(url)) as db:
+        _, values = db.engine.dialect.create_connect_args(db.engine.url)
+    values, secrets = dict(values), {}
+    if password := values.pop("password", None):
+        secrets["PGPASSWORD"] = password
+    with tempfile.NamedTemporaryFile("w") as services:
+        if key_password := values.pop("sslpassword", None):  # libpq has no variable for it
+            print(f"[backup]\nsslpassword={key_password}", file=services, flush=True)
+            secrets |= {"PGSERVICEFILE": services.name, "PGSERVICE": "backup"}
+        yield make_dsn(**values), secrets

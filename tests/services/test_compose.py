@@ -47,6 +47,11 @@ def test_only_the_api_and_the_dashboard_are_published_and_only_on_loopback(servi
     assert {port["host_ip"] for ports in published.values() for port in ports} == {"127.0.0.1"}
 
 
+def test_copies_of_a_service_share_no_disk(services):
+    volumes = [volume for name in ServiceName for volume in services[name].get("volumes", ())]
+    assert volumes and not any("source" in volume for volume in volumes)
+
+
 def test_nothing_runs_as_root_or_unchecked_and_the_data_is_on_volumes(services):
     for name, service in services.items():
         assert service["user"] not in ("root", "0")
