@@ -3,7 +3,8 @@
 `settings` are lines such as `units.erp_kw=W`, for a file that does not explain itself.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from muxplan.application import access, measurements, networks, schedules, updat
 from muxplan.application.access import Actor
 from muxplan.application.views import MeasurementReceipt, Receipt
 from muxplan.application.views.migration import ScheduleView
+from muxplan.errors import InputError
 from muxplan.store.database import Database
 
 if TYPE_CHECKING:
@@ -33,7 +35,8 @@ def update_stations(
     current, layout = networks.get(db, actor, network), Layout().amended(settings)
     reading = read_station_rows(source, current.settings, layout, partial=True)
     items = pydantic_core.to_jsonable_python(reading.values)
-    receipt = updates.update_stations(db, actor, network, items, dry_run=dry_run)
+    with _refused_with(reading.warnings):
+        receipt = updates.update_stations(db, actor, network, items, dry_run=dry_run)
     return receipt.changed(warnings=(*reading.warnings, *receipt.warnings))
 
 
@@ -49,7 +52,8 @@ def add_measurements(
 
     access.require(actor, "update")
     reading = read_measurements(source, Layout().amended(settings))
-    receipt = measurements.add(db, actor, network, list(reading.values), dry_run=dry_run)
+    with _refused_with(reading.warnings):
+        receipt = measurements.add(db, actor, network, list(reading.values), dry_run=dry_run)
     return receipt.changed(warnings=reading.warnings)
 
 
@@ -65,5 +69,15 @@ def store_schedule(
 
     access.require(actor, "plan")
     reading = read_waves(source, Layout().amended(settings))
-    schedule = schedules.store(db, actor, network, reading.values, dry_run=dry_run)
+    with _refused_with(reading.warnings):
+        schedule = schedules.store(db, actor, network, reading.values, dry_run=dry_run)
     return schedule.changed(warnings=reading.warnings)
+
+
+@contextmanager
+def _refused_with(warnings: Sequence[str]) -> Iterator[None]:
+    """What the reader had to guess is often why its values are refused."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError([*error.problems, *(f"warning: {each}" for each in warnings)]) from None

@@ -3,6 +3,7 @@ import io
 import re
 import urllib.error
 import urllib.request
+from datetime import UTC, datetime
 from functools import partial
 
 import httpx
@@ -15,8 +16,9 @@ from tests.services.stack import eventually
 
 FAILING = STATION_TO_FAIL["small"]
 STATIONS = "/v1/networks/api/stations"
-READING = {"probe": "roof", "observed_at": "2024-05-01T12:00:00Z", "lat": 50, "lon": 10}
-READING |= {"channel": 27, "field_dbuvm": 61.5}
+READING = {"probe": "roof", "lat": 50, "lon": 10, "channel": 27, "field_dbuvm": 61.5}
+# Recent, since old readings are thinned out while the tests run.
+READING |= {"observed_at": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"}
 
 
 @pytest.fixture(scope="module")
@@ -161,6 +163,15 @@ def test_a_reading_counts_once_as_json_or_in_a_file(api):
     again = api.post(f"{path}/file", files={"file": ("probe.csv", table.encode("utf-16"))}).json()
 
     assert (first["stored"], again["stored"], again["duplicates"]) == (1, 0, 1)
+
+
+def test_a_refused_file_comes_with_what_its_reader_doubted(api):
+    table = b"wave,date,multiplex,region,channel\n1,2090-02-01,No such mux,Westmark\n"
+
+    answer = api.post("/v1/networks/api/schedule/file", files={"file": ("waves.csv", table)})
+
+    assert answer.status_code == 422
+    assert "No such mux" in answer.text and "fewer cells than the header" in answer.text
 
 
 def test_a_file_of_stations_can_be_tried_before_it_is_stored(api):
