@@ -1,26 +1,23 @@
 """What each release stored still opens, whole. The files under releases/ never change."""
 
 import gzip
+import io
 import json
 import os
 import subprocess
-from contextlib import closing, suppress
+from contextlib import closing
+from functools import partial
 
 import httpx
+import openpyxl
 import pytest
 
 import muxplan
-from muxplan.application import access, coverage, events, measurements, networks, sign_in
+from muxplan.application import access, coverage, events, measurements, networks, sign_in, webhooks
 from muxplan.store.database import Database
 from muxplan_services.embedded.processes import Port
 from tests.promises.record import NETWORK, PASSWORD, RELEASES
-from tests.services.stack import MUXPLAN, eventually
-
-
-def is_up(client):
-    with suppress(httpx.TransportError):
-        return client.get("/readyz").is_success
-    return False
+from tests.services.stack import MUXPLAN, eventually, is_ready
 
 
 def differences(old, new, path=""):
@@ -55,20 +52,46 @@ def restored(release, databases):
             yield env, db
 
 
-def test_the_api_gives_every_answer_that_the_release_gave(restored, recorded):
+@pytest.fixture(scope="module")
+def api(restored):
     env, db = restored
     port = Port.free()
-    token = sign_in.with_password(db, "keeper", PASSWORD)
-    client = httpx.Client(base_url=f"http://127.0.0.1:{port.number}")
-    with subprocess.Popen([*MUXPLAN, "run", "ingest", "--port", str(port.number)], env=env) as api:
+    url, token = f"http://127.0.0.1:{port.number}", sign_in.with_password(db, "keeper", PASSWORD)
+    with (
+        subprocess.Popen([*MUXPLAN, "run", "ingest", "--port", str(port.number)], env=env) as run,
+        httpx.Client(base_url=url, headers={"Authorization": f"Bearer {token}"}, timeout=60) as api,
+    ):
         try:
-            eventually(lambda: is_up(client))
-            client.headers["Authorization"] = f"Bearer {token}"
-            answers = {path: client.get(path).json() for path in recorded["answers"]}
+            eventually(lambda: is_ready(url))
+            yield api
         finally:
-            api.terminate()
+            run.terminate()
+
+
+def test_the_api_gives_every_answer_that_the_release_gave(api, recorded):
+    answers = {path: api.get(path).json() for path in recorded["answers"]}
     assert answers["/v1/audit"].pop(0)["actor"] == "keeper"  # this test's own sign-in
     assert list(differences(recorded["answers"], answers)) == []
+
+
+def test_the_schedule_the_calibration_and_a_study_s_report_are_whole(api, recorded):
+    rows = api.get(f"{NETWORK}/schedule").json()["rows"]
+    assert [(row["date"], row["region"]) for row in rows] == [
+        ("2090-01-01", "Westmark"),
+        ("2090-02-01", "Eastmark"),
+    ]
+    assert "at 1 places are too few" in api.get(f"{NETWORK}/calibration").text
+    [study] = recorded["answers"][f"{NETWORK}/studies"]
+    report = partial(api.get, f"/v1/studies/{study['id']}/report")
+    assert "Westmark" in report().text
+    assert openpyxl.load_workbook(io.BytesIO(report(params={"format": "xlsx"}).content)).sheetnames
+
+
+def test_events_that_wait_for_a_webhook_are_still_delivered(restored):
+    posts = []
+    webhooks.deliver_due(restored[1], lambda url, body, _: posts.append((url, json.loads(body))))
+    assert [event["state"] for _, event in posts] == ["approved", "applying", "applied"]
+    assert all(url.endswith("/not-there") for url, _ in posts)
 
 
 def test_the_area_the_coverage_and_the_readings_are_whole(restored, recorded, release):

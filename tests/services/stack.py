@@ -38,6 +38,12 @@ def eventually(ask, timeout_s=90, pause_s=0.1):
     return answer
 
 
+def is_ready(url):
+    with suppress(httpx.HTTPError):
+        return httpx.get(f"{url}/readyz", timeout=2).is_success
+    return False
+
+
 def is_running(process):
     with suppress(psutil.NoSuchProcess):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
@@ -126,9 +132,7 @@ class Stack:
         return [json.loads(line) for line in lines if line.startswith("{") and line.endswith("}")]
 
     def is_ready(self, name):
-        with suppress(httpx.HTTPError):
-            return httpx.get(f"{self.service(name)['url']}/readyz", timeout=2).is_success
-        return False
+        return is_ready(self.service(name)["url"])
 
     def solvers_are_loaded(self):
         workers = [each for each in self.state()["services"] if "optimiser" in each["name"]]

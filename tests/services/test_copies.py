@@ -11,7 +11,7 @@ import pytest
 from muxplan.application import events
 from muxplan.files.example import STATION_TO_FAIL
 from muxplan_services.embedded.processes import Port
-from tests.services.stack import eventually
+from tests.services.stack import eventually, is_ready
 
 COPIED = ("consumer", "detector", "relay", "ingest")
 NETWORKS = [f"copied-{number}" for number in range(6)]
@@ -38,18 +38,9 @@ def copies(system, tmp_path):
             process.wait(30)
 
 
-def is_ready(url):
-    try:
-        return httpx.get(f"{url}/readyz").is_success
-    except httpx.TransportError:
-        return False
-
-
 def counted(url, metric):
-    lines = re.findall(
-        rf"^muxplan_{metric}_total\S* (\S+)$", httpx.get(f"{url}/metrics").text, re.M
-    )
-    return sum(map(float, lines))
+    text = httpx.get(f"{url}/metrics", timeout=60).text
+    return sum(map(float, re.findall(rf"^muxplan_{metric}_total\S* (\S+)$", text, re.M)))
 
 
 def test_copies_share_the_work_do_nothing_twice_and_take_over_from_each_other(system, copies):

@@ -52,7 +52,7 @@ def test_a_frozen_service_is_replaced_when_the_broker_moves(system):
 @needs_embedded_broker
 def test_a_silent_broker_shows_in_readiness_and_work_goes_on_when_it_answers_again(system):
     def waits_for_the_broker(name):
-        answer = httpx.get(f"{system.service(name)['url']}/readyz")
+        answer = httpx.get(f"{system.service(name)['url']}/readyz", timeout=60)
         return answer.status_code == 503 and "broker" in answer.json()["waiting_for"]
 
     system.import_example("silence")

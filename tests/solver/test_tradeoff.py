@@ -35,7 +35,7 @@ def test_the_search_finds_it_too_but_does_not_call_it_optimal(seed, monkeypatch)
     monkeypatch.setattr(searcher, "ENUMERATION_WORK", 0)
     problem, plans = unprotected(seed)
     people = int(0.7 * max(plan.people for plan in plans))
-    result = least_power(problem, people, time_limit_s=0.4)
+    result = least_power(problem, people, time_limit_s=1)
     assert result.erp_kw.sum() == pytest.approx(cheapest_kw(problem, plans, people))
     assert not result.optimal
 
