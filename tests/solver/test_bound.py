@@ -9,7 +9,8 @@ import pytest
 from scipy.sparse import csr_array
 
 from muxplan.files.instance import read_instance
-from muxplan.solver.bound import coverable, cutting, upper_bound
+from muxplan.solver.bound import coverable, cutting, pool, upper_bound
+from muxplan.solver.bound.choices import choices_of
 from muxplan.solver.bound.few_changes import few_changes_bound
 from muxplan.solver.bound.packing import Packing
 from muxplan.solver.instance import Instance
@@ -55,6 +56,40 @@ def test_no_cut_excludes_a_plan_and_no_step_falls_below_the_optimum(seed, monkey
         taken = (levels[:, choices.station[cut]] == choices.level[cut]) & holds[:, choices.row[cut]]
         groups = choices.group[cut] == np.unique(choices.group[cut])[:, None]
         assert (taken @ groups.T).sum(axis=1).max() <= limit
+
+
+@pytest.mark.parametrize("kinds", [5, 2000])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clique_is_in_conflict_throughout_and_can_take_nothing_more(seed, kinds, monkeypatch):
+    monkeypatch.setattr(pool, "MAX_KINDS", kinds)
+    rng = np.random.default_rng(seed)
+    choices = choices_of(domain_of(single_server(rng, 6, 500).problem()))
+    x = rng.uniform(0.2, 1, len(choices.worth))
+    drawn = pool.pool_of(choices, rng.permutation(len(x))[: len(x) * 3 // 4])
+    assert np.bincount(choices.station[drawn.choice] * 99 + choices.level[drawn.choice]).max() > 64
+
+    seeds = np.flatnonzero(choices.worth[drawn.choice])[::5]
+    members, ends = pool.conflict_cliques(choices, x, drawn, seeds, rng)
+
+    least, most = choices.least[:, choices.station], choices.most[:, choices.station]
+    bars = (choices.level < least) | (choices.level > most)
+    conflicts = (bars | bars.T | (choices.group == choices.group[:, None])) & ~np.eye(
+        len(x), dtype=bool
+    )
+    assert len(ends) > 10
+    for clique in np.split(members, ends[:-1]):
+        assert conflicts[np.ix_(clique, clique)].sum() == len(clique) * (len(clique) - 1)
+        assert not conflicts[np.ix_(drawn.choice, clique)].all(axis=1).any()
+        assert x[clique].sum() > 1
+
+
+@pytest.mark.parametrize("rounds", [0, 1, 3])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_bound_that_must_close_early_is_still_a_bound(seed, rounds):
+    problem, plans = case(seed)
+    domain, asked = people_domain(problem), itertools.count()
+    bounds = cutting.falling_bounds(domain, lambda: next(asked) >= 2 * rounds)
+    assert domain.certain_worth + min(bounds) >= max(plan.people for plan in plans) - 1e-6
 
 
 def test_conflicts_across_points_close_what_the_stronger_lp_leaves():

@@ -20,6 +20,7 @@ from muxplan.solver.problem import Problem
 # What the cutting planes take on: open rows for each second, and rows times stations in all.
 ROWS_PER_S = 1_200
 MAX_CELLS = 10_000_000
+CLOSING_SHARE = 0.08  # of their time, for solving the last LP well
 SCANNED_PER_S = 20_000_000  # coefficients; with less time than one scan needs, none is begun
 
 
@@ -81,7 +82,8 @@ def _bounds(problem: Problem, clock: Clock) -> Iterator[float]:
         yield (best := domain.certain_worth + gain)
     heavy, rest = _heaviest(domain, min(ROWS_PER_S * clock.left_s, MAX_CELLS / len(domain.kw)))
     if len(heavy.rhs) and clock.left_s and domain.certain_worth + rest < best:
-        for bound in falling_bounds(heavy):
+        closing_s = CLOSING_SHARE * clock.left_s
+        for bound in falling_bounds(heavy, lambda: clock.left_s < closing_s):
             yield domain.certain_worth + rest + bound
 
 

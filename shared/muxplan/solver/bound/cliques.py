@@ -1,8 +1,4 @@
-"""Find violated cliques: sets of choices of which no two can be in the same plan.
-
-Each search writes its cliques' members into `members` and their ends into `ends`, until either is
-full, and returns their number.
-"""
+"""Violated cliques within a demand. In a clique, no two choices can be in the same plan."""
 
 import numpy as np
 
@@ -11,7 +7,6 @@ from muxplan.runtime import compiled
 from muxplan.solver.bound.choices import Choices
 
 VIOLATED = 1.02
-MAX_SEED_USES = 4
 ROWS_EACH = 4  # for each demand, in one search
 
 
@@ -19,7 +14,8 @@ ROWS_EACH = 4  # for each demand, in one search
 def demand_cliques(choices: Choices, x: Floats, members: Ints, ends: Ints) -> int:
     """The stronger LP's rows: some levels of a station, and a demand's assignments that they bar.
 
-    For each demand, the most violated row of each of its worst stations.
+    For each demand, the most violated row of each of its worst stations. It writes their
+    members into `members` and their ends into `ends`, until either is full, and counts them.
     """
     least, most, first = choices.least, choices.most, choices.first
     stations, levels = least.shape[1], choices.level.max() + 1
@@ -72,64 +68,4 @@ def demand_cliques(choices: Choices, x: Floats, members: Ints, ends: Ints) -> in
                     size += 1
             ends[count] = size
             count += 1
-    return count
-
-
-@compiled
-def conflict_cliques(
-    choices: Choices, x: Floats, pool: Ints, seeds: Ints, noise: Floats, members: Ints, ends: Ints
-) -> int:
-    """Cliques across demands, each grown greedily from a seed, out of the choices in `pool`.
-
-    A cut gains no more than its lightest member is worth, so members should match their seed, and
-    should not be in many of the other new cuts. `noise` is twice as long as the pool.
-    """
-    station, level, group = choices.station[pool], choices.level[pool], choices.group[pool]
-    share, worth = x[pool], choices.worth[pool]
-    # Laid out by station, so that one member is compared with all the others in one pass.
-    least, most = choices.least[pool].T.copy(), choices.most[pool].T.copy()
-    everyone, left = np.arange(len(pool)), np.arange(len(pool))
-    uses, score = np.zeros(len(pool)), np.zeros(len(pool))
-    count = size = 0
-    for seed in seeds:
-        if count == len(ends) or size + len(pool) >= len(members):
-            break
-        began, total, member, candidates = size, 0.0, seed, everyone
-        while uses[seed] < MAX_SEED_USES:
-            members[size] = member
-            size += 1
-            total += share[member]
-            own, own_group = level[member], group[member]
-            lows, highs = choices.least[pool[member]], choices.most[pool[member]]
-            low_for, high_for = least[station[member]], most[station[member]]
-            kept = 0
-            for other in candidates:
-                left[kept] = other
-                kept += (
-                    (level[other] > highs[station[other]])
-                    | (level[other] < lows[station[other]])
-                    | (own > high_for[other])
-                    | (own < low_for[other])
-                    | ((group[other] == own_group) & (other != member))
-                )
-            candidates, best, rest = left[:kept], -1.0, 0.0
-            if member == seed:
-                for other in candidates:
-                    fit = min(1.0, worth[other] / worth[seed]) if worth[other] > 0 else 1.0
-                    appeal = (share[other] + 1e-3) * np.sqrt(fit) / (2 + uses[other])
-                    score[other] = appeal * noise[seed + other]
-            for other in candidates:
-                rest += share[other]
-                if score[other] > best:
-                    best, member = score[other], other
-            if kept == 0 or total + rest <= VIOLATED:
-                break
-        if total <= VIOLATED:
-            size = began
-            continue
-        for place in range(began, size):
-            uses[members[place]] += 1
-            members[place] = pool[members[place]]
-        ends[count] = size
-        count += 1
     return count

@@ -1,51 +1,64 @@
 """Cutting planes: solve the packing LP a little, add the rows that it violates, and again."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import count, takewhile
 
 import numpy as np
 
 from muxplan.arrays import Floats, Ints
 from muxplan.solver.bound.choices import Choices, choices_of
-from muxplan.solver.bound.cliques import VIOLATED, conflict_cliques, demand_cliques
+from muxplan.solver.bound.cliques import ROWS_EACH, VIOLATED, demand_cliques
 from muxplan.solver.bound.packing import Packing
+from muxplan.solver.bound.pool import conflict_cliques, pool_of
 from muxplan.solver.models.covers import denials
 from muxplan.solver.models.domain import Domain, lenient
 
-PASSES = 24
-OPENING_ROUNDS = 4  # with the stronger LP's rows alone
-POOL = 40_000  # the choices that a round may put in cliques
-SEEDS = 300
+PASSES, CLOSING_PASSES = 12, 32
+OPENING_ROUNDS = 2  # with the stronger LP's rows alone
+POOL = 60_000  # the choices that a round may put in cliques
+SEEDS = 1_000
 MAX_NEW_MEMBERS = 4_000_000
-STALLED_ROUNDS = 40
+STALLED_STEPS = 80
 
 
-def falling_bounds(domain: Domain) -> Iterator[float]:
-    """The best bound so far on the worth of the open demands, after each step, until it stalls."""
-    choices = choices_of(domain)
-    lp, rng = packing_of(domain, choices), np.random.default_rng(0)
+def falling_bounds(
+    domain: Domain, must_close: Callable[[], bool] = lambda: False
+) -> Iterator[float]:
+    """The best bound so far on the worth of the open demands, after each step, until it stalls.
+
+    While cuts keep coming the duals lag behind them. So it closes with steps that add none.
+    """
+    lp, best = packing_of(domain, choices_of(domain)), np.inf
+    cutting = takewhile(lambda _: not must_close(), _cutting_rounds(lp, domain))
+    closing = (lp.solve(CLOSING_PASSES) for _ in count())
+    for bounds in (cutting, closing):
+        stalled = 0
+        for bound in bounds:
+            stalled = 0 if bound < best * (1 - 1e-6) else stalled + 1
+            yield (best := min(best, bound))
+            if stalled == STALLED_STEPS:
+                break
+
+
+def _cutting_rounds(lp: Packing, domain: Domain) -> Iterator[float]:
+    """Each round's bound, twice, so that the caller can stop before either half of the round."""
+    choices, recent, rng = lp.choices, lp.x, np.random.default_rng(0)
     members = np.empty(MAX_NEW_MEMBERS, np.int32)
-    ends = np.empty(4 * len(choices.first) + SEEDS, np.int64)
-    best, recent, rounds, improved = np.inf, lp.x, 0, 0
-    while rounds - improved < STALLED_ROUNDS:
-        rounds += 1
-        bound = lp.solve(PASSES)
-        if bound < best * (1 - 1e-6):
-            improved = rounds
-        best = min(best, bound)
-        yield best
+    ends = np.empty(ROWS_EACH * len(choices.first), np.int64)
+    for rounds in count(1):
+        yield (bound := lp.solve(PASSES))
         lp.add(members, ends[: demand_cliques(choices, lp.x, members, ends)])
         # Choices that were in use lately join the cuts too, or the LP would just go back to them.
         recent = np.maximum(lp.x, 0.6 * recent)
         if rounds > OPENING_ROUNDS:
-            pool = _draw(np.where(recent > 0.003, recent * _pull(choices), 0), POOL, rng)
-            pool.sort()
-            seeds = _draw((lp.x * choices.worth)[pool], SEEDS, rng)
-            noise = rng.uniform(1, 2, 2 * len(pool))
-            found = conflict_cliques(choices, lp.x, pool, seeds, noise, members, ends)
-            lp.add(members, ends[:found])
-            if found < len(seeds) / 10:
+            drawn = _draw(np.where(recent > 0.003, recent * _pull(choices), 0), POOL, rng)
+            pool = pool_of(choices, drawn)
+            seeds = _draw((lp.x * choices.worth)[pool.choice], SEEDS, rng)
+            cliques, clique_ends = conflict_cliques(choices, lp.x, pool, seeds, rng)
+            lp.add(cliques, clique_ends)
+            if len(clique_ends) < len(seeds) / 10:
                 add_covers(lp, domain)
-        yield best
+        yield bound
 
 
 def packing_of(domain: Domain, choices: Choices) -> Packing:

@@ -10,8 +10,10 @@ from muxplan.arrays import Floats, Ints
 from muxplan.runtime import compiled
 from muxplan.solver.bound.choices import Choices
 
-STEP = 0.2  # how far x moves in a step when its reduced cost is all its worth
+STEP = 0.3  # how far x moves in a step when its reduced cost is all its worth
 PASSES_A_STEP = 4
+# What the ascent keeps for a choice: a value whose positive part is x, and how it gives to a dual.
+WISH, GIVE = range(2)
 
 
 class Packing:
@@ -20,7 +22,7 @@ class Packing:
         self.stations = stations = choices.least.shape[1]
         self.x: Floats = np.zeros(len(choices.worth))
         # The groups' own rows come first, and stay. Those of the stations are equalities.
-        self.members = np.arange(len(self.x), dtype=np.int32)
+        self.members = np.arange(len(self.x), dtype=np.uint32)
         self.first = choices.first.copy()
         self.limit = np.ones(len(self.first) - 1)
         self.duals = np.zeros(len(self.limit))
@@ -31,7 +33,7 @@ class Packing:
 
     def add(self, members: Ints, ends: Ints, limit: Floats | float = 1.0) -> None:
         """Add rows: `ends` says where each one's members end."""
-        self.members = np.append(self.members, members[: ends.max(initial=0)].astype(np.int32))
+        self.members = np.append(self.members, members[: ends.max(initial=0)].astype(np.uint32))
         self.first = np.append(self.first, self.first[-1] + ends)
         self.limit = np.append(self.limit, np.broadcast_to(limit, len(ends)))
         self.duals = np.append(self.duals, np.zeros(len(ends)))
@@ -91,28 +93,36 @@ def _ascend(
     passes: int,
 ) -> tuple[Floats, Floats]:
     """Moves `duals` and `centre`. Returns the means of x and of the duals over the later passes."""
-    wish = centre + step * _reduced(first, members, duals, worth)  # x is its positive part
+    # Single precision keeps more of it in the processor's cache. The bound is counted in double.
+    state = np.empty((len(centre), 2), np.float32)
+    state[:, WISH] = centre + step * _reduced(first, members, duals, worth)
+    state[:, GIVE] = step
+    widest = np.zeros(len(duals))
+    for row in range(len(duals)):
+        for choice in members[first[row] : first[row + 1]]:
+            widest[row] = max(widest[row], step[choice])
     mean_x, mean_duals = np.zeros(len(centre)), np.zeros(len(duals))
     for turn in range(passes):
         for k in range(len(duals)):
             row = k if turn % 2 else len(duals) - 1 - k
             choices = members[first[row] : first[row + 1]]
-            excess, slope, widest = -limit[row], 0.0, 0.0
+            total = slope = np.float32(0)
             for choice in choices:
-                excess += max(wish[choice], 0.0)
-                slope += step[choice] * (wish[choice] > 0)
-                widest = max(widest, step[choice])
-            move = excess / (slope if excess > 0 else slope + widest)
+                is_used = np.float32(state[choice, WISH] > 0)
+                total += state[choice, WISH] * is_used
+                slope += state[choice, GIVE] * is_used
+            excess = total - limit[row]
+            move = excess / (slope if excess > 0 else slope + widest[row])
             if row >= equalities:
                 move = max(move, -duals[row])
             if move != 0:
                 duals[row] += move
                 for choice in choices:
-                    wish[choice] -= step[choice] * move
+                    state[choice, WISH] -= state[choice, GIVE] * np.float32(move)
         if (turn + 1) % PASSES_A_STEP == 0:
             for choice in range(len(centre)):
-                x = max(wish[choice], 0.0)
-                wish[choice] += x - centre[choice]
+                x = max(state[choice, WISH], 0.0)
+                state[choice, WISH] += x - centre[choice]
                 centre[choice] = x
         if turn >= passes // 2:
             for choice in range(len(centre)):
