@@ -33,16 +33,16 @@ def path_of(name):
     return reference_dir() / "bench" / f"{name}.npz"
 
 
-def recount(name, plan, *flags):
+def recount(path, plan, *flags):
     """The independent scorer fails on a wrong count, a forbidden power or a false bound."""
     with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
         json.dump(plan, file)
         file.flush()
         scorer = reference_dir() / "bench" / "score.py"
-        command = [sys.executable, scorer, path_of(name), file.name, *flags]
+        command = [sys.executable, scorer, path, file.name, *flags]
         verdict = subprocess.run(command, capture_output=True, text=True)
     if verdict.returncode:
-        sys.exit(f"The scorer rejects a plan for {name}: {verdict.stdout}{verdict.stderr}")
+        sys.exit(f"The scorer rejects a plan for {path.stem}: {verdict.stdout}{verdict.stderr}")
 
 
 def optimise(method, name, seconds, seed):
@@ -52,7 +52,7 @@ def optimise(method, name, seconds, seed):
         options += ["--max-changes", ANY_NUMBER]
     run = run_muxplan("optimise", path_of(name), *options)
     if name != "poland":
-        recount(name, run.output, *["--continuous"] * (method == "milp"))
+        recount(path_of(name), run.output, *["--continuous"] * (method == "milp"))
     keys = "population", "covered_before", "covered", "bound"
     return {key: run.output[key] for key in keys} | {"wall_s": run.seconds, "gb": run.peak_gb}
 
@@ -64,7 +64,8 @@ def without(phase, name, seconds, seed):
     pace, phases = Pace(seconds, None, no_progress), set(PHASES) - {phase}
     result = Hybrid(Goal(instance.problem()), pace, seed=seed, phases=phases).run()
     stations = [{"erp_kw": kw} for kw in result.erp_kw]
-    recount(name, {"stations": stations, "covered": result.covered, "bound": result.bound})
+    plan = {"stations": stations, "covered": result.covered, "bound": result.bound}
+    recount(path_of(name), plan)
     return {"covered": result.covered}
 
 
