@@ -126,6 +126,13 @@ def test_one_change_from_all_off_is_bounded_by_the_best_single_station():
     assert upper_bound(problem, 60, known=best) == best < coverable(problem)
 
 
+def test_with_no_changes_allowed_the_bound_is_what_is_covered_now():
+    problem = single_server(np.random.default_rng(1), 30, 400).problem()
+    running = replace(problem, start=np.ones_like(problem.start), max_changes=0)
+    covered = running.people_covered(running.covered(running.erp_kw(running.start)))
+    assert upper_bound(running, 60) == covered > 0
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_bound_holds_for_the_rows_as_they_were_before_pruning(seed):
     whole = replace(general(np.random.default_rng(seed)), loss_limits=None)

@@ -80,6 +80,8 @@ def _bounds(problem: Problem, clock: Clock) -> Iterator[float]:
     if problem.max_changes is not None:
         gain = few_changes_bound(domain, problem.max_changes, clock.left_s / 3, clock.stop)
         yield (best := domain.certain_worth + gain)
+    if problem.max_changes == 0:  # there is one plan, and nothing for the LP to choose
+        return
     heavy, rest = _heaviest(domain, min(ROWS_PER_S * clock.left_s, MAX_CELLS / len(domain.kw)))
     if len(heavy.rhs) and clock.left_s and domain.certain_worth + rest < best:
         closing_s = CLOSING_SHARE * clock.left_s

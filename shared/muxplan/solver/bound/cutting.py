@@ -1,7 +1,7 @@
 """Cutting planes: solve the packing LP a little, add the rows that it violates, and again."""
 
 from collections.abc import Callable, Iterator
-from itertools import count, takewhile
+from itertools import count
 
 import numpy as np
 
@@ -29,14 +29,14 @@ def falling_bounds(
     While cuts keep coming the duals lag behind them. So it closes with steps that add none.
     """
     lp, best = packing_of(domain, choices_of(domain)), np.inf
-    cutting = takewhile(lambda _: not must_close(), _cutting_rounds(lp, domain))
+    cutting = _cutting_rounds(lp, domain)
     closing = (lp.solve(CLOSING_PASSES) for _ in count())
     for bounds in (cutting, closing):
         stalled = 0
         for bound in bounds:
             stalled = 0 if bound < best * (1 - 1e-6) else stalled + 1
             yield (best := min(best, bound))
-            if stalled == STALLED_STEPS:
+            if stalled == STALLED_STEPS or (bounds is cutting and must_close()):
                 break
 
 
