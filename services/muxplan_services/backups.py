@@ -106,6 +106,8 @@ def _for_libpq(url: str) -> Iterator[tuple[str, dict[str, str]]]:
         secrets["PGPASSWORD"] = password
     with tempfile.NamedTemporaryFile("w") as services:
         if key_password := values.pop("sslpassword", None):  # libpq has no variable for it
+            if "service" in values or "PGSERVICE" in os.environ:
+                raise InputError("Move sslpassword from the URL to the file of its libpq service.")
             print(f"[backup]\nsslpassword={key_password}", file=services, flush=True)
             secrets |= {"PGSERVICEFILE": services.name, "PGSERVICE": "backup"}
         yield make_dsn(**values), secrets
