@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import pydantic_core
-from fastapi import APIRouter, Depends, Request, UploadFile
+from fastapi import APIRouter, Depends, Request, Response, UploadFile
 from pydantic import BaseModel
 
 from muxplan.application import access, measurements, updates
@@ -42,13 +42,15 @@ STATION_UPDATES = _array_of(
 )
 
 
-@router.post("/stations", openapi_extra=STATION_UPDATES)
+@router.post("/stations", openapi_extra=STATION_UPDATES, response_model=Receipt)
 def update_stations(
     db: Db, actor: Caller, name: str, body: Body, dry_run: DryRun = False
-) -> Receipt:
+) -> Response:
     """All of the array is stored or none of it, and the answer comes after the commit."""
     access.require(actor, "update")
-    return updates.update_stations(db, actor, name, _items(body), dry_run=dry_run)
+    receipt = updates.update_stations(db, actor, name, _items(body), dry_run=dry_run)
+    # FastAPI would check it once more in another thread, which is slow to wake on busy cores.
+    return Response(receipt.model_dump_json(), media_type="application/json")
 
 
 @router.post("/measurements", openapi_extra=_array_of(Measurement))

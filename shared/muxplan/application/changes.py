@@ -5,6 +5,7 @@ change is acknowledged.
 """
 
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from sqlalchemy import insert
 from sqlalchemy.orm import Session
@@ -15,6 +16,7 @@ from muxplan.application import (
     events,
     jobs,
     lifecycle,
+    settling,
     steps,
     tracking,
 )
@@ -38,6 +40,7 @@ class Change:
     area: Json | None = None  # an import's
     summary: str | None = None
     is_news: bool = True  # False: only the model has changed, so there is no incident
+    at: datetime | None = None  # Postgres's time, if it has been read under the lock already
 
 
 def store(session: Session, row: NetworkRow, change: Change, *, dry_run: bool = False) -> Receipt:
@@ -48,7 +51,7 @@ def store(session: Session, row: NetworkRow, change: Change, *, dry_run: bool = 
     material = is_change and (new_area or is_material(change.anchor, change.after))
     if not dry_run:
         row.version += is_change
-        row.updated_at = now(session)
+        row.updated_at = change.at or now(session)
         _save_stations(session, row, change, found)
         if is_change:
             summary = change.summary or differences.in_words(found, change.after)
@@ -109,4 +112,6 @@ def _follow_up(
     lifecycle.halt(session, row, f"the network changed: {summary}")
     if change.is_news:
         tracking.note(session, row, expected, change.after, change.trace_id, change.summary)
-    lifecycle.resume_planning(session, row)
+        settling.ask_for_run(row)
+    else:
+        lifecycle.resume_planning(session, row)

@@ -1,6 +1,6 @@
 """The states of a plan. Every move goes through here, with the network locked."""
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from muxplan.application import audit, events, settling, tracking, webhooks
@@ -25,6 +25,11 @@ _REACHED_FROM: dict[PlanState, tuple[str, ...]] = {
 }
 # After these, nobody waits any longer for an answer to the plan's incidents.
 _ANSWERS = ("no_change", "applied", "rejected", "expired", "rolled_back")
+_IN_STATES = (
+    select(PlanRow)
+    .where(PlanRow.network_id == bindparam("network"), PlanRow.state.in_(bindparam("states")))
+    .order_by(PlanRow.id)
+)
 
 
 def refusal(plan: PlanRow, state: PlanState) -> str | None:
@@ -88,8 +93,7 @@ def announce(session: Session, plan: PlanRow, actor: Actor = SYSTEM) -> None:
 
 
 def in_states(session: Session, row: NetworkRow, *states: str) -> list[PlanRow]:
-    query = select(PlanRow).filter_by(network_id=row.id).where(PlanRow.state.in_(states))
-    return list(session.scalars(query.order_by(PlanRow.id)))
+    return list(session.scalars(_IN_STATES, {"network": row.id, "states": list(states)}))
 
 
 def supersede(session: Session, row: NetworkRow, reason: str) -> None:

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import TypeVar
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from muxplan.application.errors import NotFound
@@ -12,11 +12,12 @@ from muxplan.store.tables import NetworkRow, PlanRow, Row
 
 Found = TypeVar("Found", bound=Row)
 MAX_TEXT = 2000
+_BY_NAME = select(NetworkRow).filter_by(name=bindparam("name"))
+_BY_NAME_LOCKED = _BY_NAME.with_for_update(key_share=True)
 
 
 def network(session: Session, name: str, *, lock: bool = False) -> NetworkRow:
-    query = select(NetworkRow).filter_by(name=storable(name))
-    row = session.scalar(query.with_for_update(key_share=True) if lock else query)
+    row = session.scalar(_BY_NAME_LOCKED if lock else _BY_NAME, {"name": storable(name)})
     if row is None:
         raise NotFound(f"there is no network {name!r:.80}; import its project first")
     return row

@@ -10,7 +10,7 @@ from itertools import filterfalse
 from typing import Literal
 
 from pydantic import ValidationError
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from muxplan.application import audit, differences, events
@@ -23,11 +23,15 @@ from muxplan.store.tables import IncidentRow, Json, NetworkRow
 
 FLAP_WINDOW = timedelta(minutes=30)  # failing again within this reopens the incident
 _NOT_PUT_BACK = LIMIT_FIELDS | differences.LABELS
+_OF_NETWORK = select(IncidentRow).filter_by(network_id=bindparam("network"))
+_OPEN = _OF_NETWORK.filter_by(closed_at=None).order_by(IncidentRow.changed_version, IncidentRow.id)
+_RECENT = _OF_NETWORK.order_by(IncidentRow.id).where(
+    IncidentRow.closed_at.is_(None) | (IncidentRow.closed_at > bindparam("since"))
+)
 
 
 def open_incidents(session: Session, row: NetworkRow) -> list[IncidentRow]:
-    query = select(IncidentRow).filter_by(network_id=row.id, closed_at=None)
-    return list(session.scalars(query.order_by(IncidentRow.changed_version, IncidentRow.id)))
+    return list(session.scalars(_OPEN, {"network": row.id}))
 
 
 def note(
@@ -39,11 +43,8 @@ def note(
     summary: str | None,
 ) -> None:
     """A station stays with the incident that it is in. The others of one burst share a new one."""
-    recent = IncidentRow.closed_at.is_(None) | (
-        IncidentRow.closed_at > row.updated_at - FLAP_WINDOW
-    )
-    query = select(IncidentRow).filter_by(network_id=row.id).where(recent)
-    known = list(session.scalars(query.order_by(IncidentRow.id)))
+    since = row.updated_at - FLAP_WINDOW
+    known = list(session.scalars(_RECENT, {"network": row.id, "since": since}))
     homes = {key: each for each in known if each.failures for key in each.stations}
     homes |= {key: each for each in known if not each.closed_at for key in each.before}
     old, new = before.by_id(), after.by_id()

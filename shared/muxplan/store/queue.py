@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import exists, func, select, text, update
+from sqlalchemy import bindparam, exists, func, select, text, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
@@ -18,6 +18,11 @@ SUSPECT_AFTER_CRASHES, SUSPECT_WAIT_S = 2, 5
 OPEN = ("queued", "running")
 _IS_DUE = JobRow.state.in_(OPEN) & (JobRow.due_at <= func.clock_timestamp())
 _LANES_DUE = select(JobRow.lane).where(_IS_DUE).distinct()
+_HOLD = (
+    select(JobRow)
+    .filter_by(id=bindparam("job"), attempt=bindparam("attempt"), state="running")
+    .with_for_update(key_share=True)
+)
 _ADD = (
     insert(JobRow)
     .on_conflict_do_nothing(
@@ -91,8 +96,7 @@ def extend(session: Session, lease: Lease, lease_s: float, task: str, progress: 
 
 def hold(session: Session, lease: Lease) -> JobRow | None:
     """Lock the job for the rest of the transaction, if it is still this worker's."""
-    mine = select(JobRow).filter_by(id=lease.job_id, attempt=lease.attempt, state="running")
-    return session.scalar(mine.with_for_update(key_share=True))
+    return session.scalar(_HOLD, {"job": lease.job_id, "attempt": lease.attempt})
 
 
 def has_successor(session: Session, job: JobRow) -> bool:

@@ -1,5 +1,6 @@
 """Scores the network as it is, and finds whom each changed incident affects."""
 
+from sqlalchemy import insert
 from sqlalchemy.orm import Session
 
 from muxplan.application import tracking
@@ -13,6 +14,7 @@ from muxplan.store.tables import CoverageRow, IncidentRow, Json, NetworkRow
 def score(task: Task) -> Commit:
     version, coverage = task.row.version, task.study().coverage
     key = task.save(coverage)
+    points = _points(task.row, coverage)  # now, since updates wait while `commit` runs
     impacts = {
         incident.id: _impact(task, incident, coverage, key)
         for incident in task.incidents
@@ -22,7 +24,8 @@ def score(task: Task) -> Commit:
     def commit(session: Session, row: NetworkRow) -> Json:
         if version > row.coverage_version:
             row.coverage, row.coverage_version = key, version
-            session.add_all(_points(row, coverage))
+            if points:  # none, if the project lists no multiplex
+                session.connection().execute(insert(CoverageRow), points)
         for incident_id, values in impacts.items():
             incident = session.get_one(IncidentRow, incident_id)
             if version <= incident.impact_version:
@@ -51,15 +54,15 @@ def _impact(task: Task, incident: IncidentRow, after: Coverage, key: str) -> Jso
     }
 
 
-def _points(row: NetworkRow, coverage: Coverage) -> list[CoverageRow]:
+def _points(row: NetworkRow, coverage: Coverage) -> list[Json]:
     return [
-        CoverageRow(
-            network_id=row.id,
-            version=row.coverage_version,
-            multiplex=name,
-            optimised=part.optimised,
-            population=coverage.people,
-            covered=int(part.served.sum()),
-        )
+        {
+            "network_id": row.id,
+            "version": row.version,
+            "multiplex": name,
+            "optimised": part.optimised,
+            "population": coverage.people,
+            "covered": int(part.served.sum()),
+        }
         for name, part in coverage.multiplexes.items()
     ]
