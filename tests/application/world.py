@@ -62,14 +62,13 @@ def project(rows=None, *, name="tiny", limits=None, town=TOWN, **planning):
 
 class World:
     def __init__(self, db, name="tiny", **settings):
-        self.db, self.name, self.worker, self.published = (
-            db,
-            name,
-            Worker(db, "worker", lease_s=10),
-            [],
-        )
+        self.connect(db, name)
         importing.import_project(db, ADMIN, project(name=name, **settings))
         self.settle()
+
+    def connect(self, db, name):
+        self.db, self.name, self.published = db, name, []
+        self.worker = Worker(db, "worker", lease_s=10)
 
     def post(self, station, actor=ENGINEER, **values):
         return updates.update_stations(self.db, actor, self.name, [{"id": station} | values])

@@ -20,7 +20,6 @@ from muxplan.application import (
     work_orders,
 )
 from muxplan.application.errors import Conflict, Forbidden, NotFound
-from muxplan.application.worker import Worker
 from muxplan.errors import InputError
 from muxplan.files.project import Project
 from muxplan.planning import study_requests as requests
@@ -39,12 +38,7 @@ def day(offset):
 
 class Migrating(World):
     def __init__(self, db, first=3, second=10, rows=None, waves=None):
-        self.db, self.name, self.worker, self.published = (
-            db,
-            "test",
-            Worker(db, "worker", lease_s=10),
-            [],
-        )
+        self.connect(db, "test")
         study = front.study(rows, planning={"settle_s": 0, "time_limit_s": 1})
         usual = switch(1, day(first), region="west"), switch(2, day(second), region="east")
         self.project = Project(study.network, study.area, waves=waves or usual)

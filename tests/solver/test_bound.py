@@ -73,9 +73,8 @@ def test_a_clique_is_in_conflict_throughout_and_can_take_nothing_more(seed, kind
 
     least, most = choices.least[:, choices.station], choices.most[:, choices.station]
     bars = (choices.level < least) | (choices.level > most)
-    conflicts = (bars | bars.T | (choices.group == choices.group[:, None])) & ~np.eye(
-        len(x), dtype=bool
-    )
+    conflicts = bars | bars.T | (choices.group == choices.group[:, None])
+    np.fill_diagonal(conflicts, False)
     assert len(ends) > 10
     for clique in np.split(members, ends[:-1]):
         assert conflicts[np.ix_(clique, clique)].sum() == len(clique) * (len(clique) - 1)
