@@ -13,11 +13,14 @@ from sqlalchemy import insert, select
 
 from benchmarks.load import wait_until_idle
 from benchmarks.support import print_table, reference_dir
-from muxplan.application import access, measurements, networks, schedules, studies
+from muxplan.application.accounts import access
+from muxplan.application.ingest import measurements
+from muxplan.application.networks import history
+from muxplan.application.studies import requests, schedules
 from muxplan.files import read_waves
-from muxplan.files.project import read_project
+from muxplan.files.project.loading import read_project
 from muxplan.planning.study_requests import WavesRequest
-from muxplan.radio import fields
+from muxplan.radio.propagation import fields
 from muxplan.store.tables import JobRow, PlanRow, RunRow
 from tests.dashboard.browser import CHART, Visitor, chromium
 from tests.services.stack import Stack, eventually
@@ -38,7 +41,7 @@ PAGES = {
 
 def add_measurements(stack, name, stations, count):
     """Healthy probes, each 5 km from a station, that report every ten seconds."""
-    area, network = (read(stack.db, access.LOCAL, name) for read in (networks.area, networks.get))
+    area, network = (read(stack.db, access.LOCAL, name) for read in (history.area, history.get))
     random, now = np.random.default_rng(0), dt.datetime.now(dt.UTC)
     for station in stations:
         lat, lon = station.lat + 0.045, station.lon
@@ -77,8 +80,8 @@ def prepare(stack, options):
     stack.cli_json("import", folder / "migration.toml")
     migration = read_project(folder / "migration.toml").network.name
     schedules.store(stack.db, access.LOCAL, migration, read_waves(folder / "waves.csv").values)
-    studies.request(stack.db, access.LOCAL, migration, WavesRequest(time_limit_s=1))
-    network = networks.get(stack.db, access.LOCAL, "poland")
+    requests.request(stack.db, access.LOCAL, migration, WavesRequest(time_limit_s=1))
+    network = history.get(stack.db, access.LOCAL, "poland")
     planned = [s for s in network.stations if s.multiplex in network.settings.multiplex]
     failing, *watched = sorted(planned, key=lambda station: -station.erp_kw)[: PROBES + 1]
     add_measurements(stack, "poland", watched, options.measurements)

@@ -7,7 +7,7 @@ import tempfile
 from functools import partial
 
 from benchmarks.support import print_table
-from muxplan_services.settings import Settings
+from muxplan_services.deployment import Deployment
 from tests.services.faults import run_faults
 
 RECOVERY_TARGET_S = 30
@@ -20,7 +20,7 @@ def main():
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         tell = partial(print, file=sys.stderr)
-        outcome = run_faults(folder, options.faults, options.seed, Settings().lease_s, tell)
+        outcome = run_faults(folder, options.faults, options.seed, Deployment().lease_s, tell)
     seconds = [time_s for _, time_s in outcome.recovery_s]
     at_stake = ", ".join(f"{count:,} {what}" for what, count in outcome.counts.items())
     print_table(

@@ -14,8 +14,8 @@ import numpy as np
 from benchmarks.optimiser_runs import recount
 from benchmarks.support import print_table, run_muxplan
 from benchmarks.uk import write_project
-from muxplan.files.project import read_project
-from muxplan.radio.fields import predict_at
+from muxplan.files.project.loading import read_project
+from muxplan.radio.propagation.fields import predict_at
 
 # South, north, west and east edges, and how many of the strongest sites there are used.
 PARTS = {

@@ -14,8 +14,8 @@ from contextlib import contextmanager, suppress
 import psutil
 
 from benchmarks.support import print_table
-from muxplan.files.example import STATION_TO_FAIL
-from muxplan.files.project import read_project
+from muxplan.example import STATION_TO_FAIL
+from muxplan.files.project.loading import read_project
 from muxplan_services.demo.probes import Probes
 from tests.services.stack import Stack, eventually
 

@@ -13,10 +13,10 @@ from scipy import sparse
 
 from benchmarks.support import reference_dir, run_muxplan
 from muxplan.files.instance import read_instance
-from muxplan.files.project import read_project
-from muxplan.planning.limits import Limits
-from muxplan.planning.model import build_model
-from muxplan.planning.study import Study
+from muxplan.files.project.loading import read_project
+from muxplan.planning.optimise.model import build_model
+from muxplan.planning.plans.limits import HardLimits
+from muxplan.planning.predicted import PredictedNetwork
 from muxplan.runtime import no_progress
 from muxplan.solver.goal import Goal
 from muxplan.solver.hybrid import Hybrid
@@ -91,7 +91,9 @@ def scaled(times, name, seconds, seed):
 
 def repeated_rows(times):
     project = read_project(path_of("poland"))
-    problem = build_model(Limits(Study(project.network, project.area)), ANY_NUMBER).problem
+    problem = build_model(
+        HardLimits(PredictedNetwork(project.network, project.area)), ANY_NUMBER
+    ).problem
     offsets = np.arange(times)[:, None] * len(problem.people)
     return replace(
         problem,

@@ -43,17 +43,16 @@ def one_km(poland, scratch):
 def single(poland, scratch):
     """The brute force recounts every station at every level, with no solver and no rows."""
     import muxplan
-    from muxplan.planning.levels import allowed_kw
-    from muxplan.planning.plan import Setting
-    from muxplan.planning.study import Study
-    from muxplan.planning.trials import Trials
+    from muxplan.network.levers import POWER, Adjustment
+    from muxplan.planning.plans.trials import Trials
+    from muxplan.planning.predicted import PredictedNetwork
 
     project = muxplan.load(poland)
-    network, study = project.network, Study(project.network, project.area)
+    network, study = project.network, PredictedNetwork(project.network, project.area)
     weight = network.settings.planning.loss_weight
     worths = [
-        Trials(study, [Setting(id=station.id, erp_kw=kw)]).outcome([0]).worth(weight)
-        for station, levels_kw in zip(network.stations, allowed_kw(network), strict=True)
+        Trials(study, [Adjustment(id=station.id, erp_kw=kw)]).outcome([0]).worth(weight)
+        for station, levels_kw in zip(network.stations, POWER.options(network), strict=True)
         for kw in levels_kw
         if kw != station.erp_kw
     ]

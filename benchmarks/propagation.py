@@ -20,11 +20,11 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.support import print_table, reference_dir
-from muxplan.files.project import read_project
+from muxplan.files.project.loading import read_project
 from muxplan.network import Population
-from muxplan.planning.study import Study
-from muxplan.radio import fields
-from muxplan.radio.channel import stations_by_channel
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.radio.propagation import fields
+from muxplan.radio.reception.channel_fields import stations_by_channel
 
 MATTERS_DBUVM = 15  # at nominal power; about 10 dB below the receiver's noise
 
@@ -59,7 +59,7 @@ def predicted(every, exact):
     network, area, stations = poland(every)
     with own_cache(), patch.object(fields, "MAX_EXACT_POINTS", 10**9 if exact else 0):
         found, seconds = timed(lambda: fields.predict(stations, area, network.settings))
-        return found, seconds, Study(network, area).coverage.covered
+        return found, seconds, PredictedNetwork(network, area).coverage.covered
 
 
 def paths_a_second(every, exact):

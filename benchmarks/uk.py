@@ -8,9 +8,9 @@ import numpy as np
 import tomli_w
 
 from benchmarks.support import print_table, reference_dir, run_muxplan
-from muxplan.files.project import read_project
-from muxplan.planning.study import Study
-from muxplan.radio.coverage import CAUSES
+from muxplan.files.project.loading import read_project
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.radio.reception.coverage import CAUSES
 
 PUBLISHED_PERCENT = 98.5
 DVB_T = {"standard": "DVB-T", "fft": "8K", "guard": "1/32", "modulation": "64-QAM"}
@@ -86,7 +86,7 @@ def main():
             [[*figures, f"{run.seconds:.0f}", f"{run.peak_gb:.1f}"]],
         )
         project = read_project(folder)
-        study = Study(project.network, project.area)
+        study = PredictedNetwork(project.network, project.area)
         for show in (print_assumptions, print_causes):
             print()
             show(study)

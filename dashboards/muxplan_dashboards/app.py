@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import streamlit as st
 
-from muxplan.application import networks
+from muxplan.application.networks import history as networks
 from muxplan_dashboards.screens import (
     data,
     history,
     measurements,
-    migration,
     network,
     overview,
     plan,
+    switchover,
 )
 from muxplan_dashboards.ui import links, parts
 from muxplan_dashboards.ui.visit import Visit, screen, whole_page
@@ -27,7 +27,7 @@ PAGES: dict[str, tuple[str, str, Callable[[], None]]] = {
     "plan": ("Plan review", "fact_check", plan.show),
     "network": ("Network", "cell_tower", network.show),
     "measurements": ("Measurements", "sensors", measurements.show),
-    "migration": ("Migration", "timeline", migration.show),
+    "migration": ("Migration", "timeline", switchover.show),
     "data": ("Data", "upload_file", data.show),
     "history": ("History", "history", history.show),
 }

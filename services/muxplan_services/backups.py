@@ -13,10 +13,10 @@ from sqlalchemy import text
 
 from muxplan.errors import InputError
 from muxplan.store.database import Database
+from muxplan_services.deployment import read_settings
 from muxplan_services.embedded import state
 from muxplan_services.embedded.postgres import embedded_postgres
 from muxplan_services.embedded.postgres_binaries import binaries
-from muxplan_services.settings import read_settings
 
 MAGIC = b"PGDMP"
 TABLES = "SELECT count(*) FROM pg_tables WHERE schemaname = current_schema()"

@@ -14,7 +14,7 @@ from kafka.net.compat import KafkaNetClient
 
 from muxplan.errors import InputError
 from muxplan_services import logs
-from muxplan_services.settings import Settings, revealed
+from muxplan_services.deployment import Deployment, revealed
 
 # The embedded broker does not answer a client that asks for its version in the modern way.
 EMBEDDED_API_VERSION = (2, 3)
@@ -26,11 +26,11 @@ CONNECT_TIMEOUT_S, REQUEST_TIMEOUT_S = 5, 15
 
 @dataclass(frozen=True)
 class Broker:
-    settings: Settings
+    settings: Deployment
     embedded: bool
 
     @classmethod
-    def reach(cls, settings: Settings) -> "Broker":
+    def reach(cls, settings: Deployment) -> "Broker":
         """Connect once, to learn which kind of broker this is."""
         if settings.kafka_security_protocol != "PLAINTEXT":
             return cls(settings, embedded=False)
@@ -177,7 +177,7 @@ def commit(consumer: Any) -> None:
         logs.info("commit missed", cause=error)
 
 
-def tls_context(settings: Settings) -> ssl.SSLContext | None:
+def tls_context(settings: Deployment) -> ssl.SSLContext | None:
     """Checks the broker's certificate and name; offers our own if there is one."""
     if not settings.uses_tls:
         return None

@@ -6,7 +6,8 @@ from typing import Any
 
 from prometheus_client import Counter, Gauge
 
-from muxplan.application import events, messages
+from muxplan.application.ingest import messages
+from muxplan.application.messaging import events
 from muxplan_services.broker import commit
 from muxplan_services.service import Service
 

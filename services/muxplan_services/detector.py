@@ -16,12 +16,13 @@ from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssigno
 from faust.transport.drivers import aiokafka as driver
 from prometheus_client import Counter
 
-from muxplan.application import detector, events
+from muxplan.application.detection import detector
+from muxplan.application.messaging import events
 from muxplan.runtime import cache_dir
 from muxplan_services import logs
 from muxplan_services.broker import EMBEDDED_PARTITIONS, REQUEST_TIMEOUT_S, Broker, tls_context
+from muxplan_services.deployment import Deployment, revealed
 from muxplan_services.service import Service
-from muxplan_services.settings import Settings, revealed
 
 TICK_S, IDLE_TICK_S = 0.25, 2.0
 IDLE_AFTER_S = 60
@@ -131,7 +132,7 @@ def build_app(broker: Broker) -> faust.App:
     return app
 
 
-def credentials(settings: Settings) -> faust.auth.Credentials | None:
+def credentials(settings: Deployment) -> faust.auth.Credentials | None:
     context = tls_context(settings)
     if settings.uses_sasl:
         return faust.SASLCredentials(

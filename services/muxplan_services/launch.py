@@ -10,8 +10,8 @@ from typing import NoReturn
 
 from muxplan.errors import InputError
 from muxplan_services import logs
+from muxplan_services.deployment import Deployment
 from muxplan_services.embedded.processes import StartError, listen
-from muxplan_services.settings import Settings
 
 API_PORT = 8000
 DASHBOARD_PORT = 8501
@@ -20,7 +20,7 @@ BROKER_CHECK_S = 15
 OPTIMISER_NICENESS = 5  # it fills every core, and must not keep an update waiting
 
 
-def launch(name: str, settings: Settings, host: str, port: int | None) -> NoReturn:
+def launch(name: str, settings: Deployment, host: str, port: int | None) -> NoReturn:
     if name == "dashboard":
         environment = {"MUXPLAN_DATABASE_URL": settings.database}
         options = ["--host", host, "--port", str(port or DASHBOARD_PORT)]
@@ -41,14 +41,14 @@ def launch(name: str, settings: Settings, host: str, port: int | None) -> NoRetu
     os._exit(int(failed))
 
 
-def migrate(settings: Settings) -> None:
+def migrate(settings: Deployment) -> None:
     from muxplan.store.database import Database
 
     with closing(Database(settings.database)) as db:
         db.migrate()
 
 
-def _serve(name: str, settings: Settings, listener: socket.socket) -> bool:
+def _serve(name: str, settings: Deployment, listener: socket.socket) -> bool:
     from muxplan_services.service import Service
 
     service = Service(name, settings)

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterable
 from typing import Any
 
-from muxplan_services.settings import Settings
+from muxplan_services.deployment import Deployment
 
 HIDDEN = "***"
 CREDENTIALS = re.compile(r"(?<=://)[^/\s]+(?=@)|(?<=Bearer )\S+|(?<=password=)[^\s&]+")
@@ -64,7 +64,7 @@ class JsonFormatter(logging.Formatter):
         return redacted(str(value), self._secrets)
 
 
-def configure(service: str, settings: Settings) -> None:
+def configure(service: str, settings: Deployment) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter(service, settings.secrets()))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

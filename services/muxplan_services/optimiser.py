@@ -8,8 +8,9 @@ from functools import partial
 
 from prometheus_client import Gauge
 
-from muxplan.application import events, worker
-from muxplan.planning.warm_up import warm_up
+from muxplan.application.messaging import events
+from muxplan.application.workers import worker
+from muxplan.planning.optimise.warm_up import warm_up
 from muxplan_services.broker import commit
 from muxplan_services.service import Service
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from prometheus_client import Counter
 
-from muxplan.application import events, relay, webhooks
+from muxplan.application.messaging import events, relay, webhooks
 from muxplan_services import logs
 from muxplan_services.broker import Broker
 from muxplan_services.service import Service

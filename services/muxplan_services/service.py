@@ -11,13 +11,14 @@ from contextlib import suppress
 
 from kafka.errors import KafkaError
 
-from muxplan.application import events, health
+from muxplan.application import health
 from muxplan.application.errors import Overloaded, Unavailable
+from muxplan.application.messaging import events
 from muxplan.errors import InputError
 from muxplan.store.database import Database
 from muxplan_services import logs
 from muxplan_services.broker import Broker
-from muxplan_services.settings import Settings
+from muxplan_services.deployment import Deployment
 
 # A server is away or busy. Trying again is the whole cure.
 OUTAGES = (Unavailable, Overloaded, KafkaError)
@@ -27,7 +28,7 @@ STOP_WITHIN_S = 8.0
 
 
 class Service:
-    def __init__(self, name: str, settings: Settings) -> None:
+    def __init__(self, name: str, settings: Deployment) -> None:
         self.name = name
         self.instance = f"{socket.gethostname()}:{os.getpid()}"
         self.settings = settings

@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING
 
 import pydantic_core
 
-from muxplan.application import access, measurements, networks, schedules, updates
-from muxplan.application.access import Actor
+from muxplan.application.accounts import access
+from muxplan.application.accounts.access import Actor
+from muxplan.application.ingest import measurements, station_updates
+from muxplan.application.networks import history
+from muxplan.application.studies import schedules
 from muxplan.application.views import MeasurementReceipt, Receipt
-from muxplan.application.views.migration import ScheduleView
+from muxplan.application.views.switchover import ScheduleView
 from muxplan.errors import InputError
 from muxplan.store.database import Database
 
@@ -32,11 +35,11 @@ def update_stations(
     from muxplan.files import Layout, read_station_rows
 
     access.require(actor, "update")
-    current, layout = networks.get(db, actor, network), Layout().amended(settings)
+    current, layout = history.get(db, actor, network), Layout().amended(settings)
     reading = read_station_rows(source, current.settings, layout, partial=True)
     items = pydantic_core.to_jsonable_python(reading.values)
     with _refused_with(reading.warnings):
-        receipt = updates.update_stations(db, actor, network, items, dry_run=dry_run)
+        receipt = station_updates.update_stations(db, actor, network, items, dry_run=dry_run)
     return receipt.changed(warnings=(*reading.warnings, *receipt.warnings))
 
 

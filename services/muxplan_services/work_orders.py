@@ -23,14 +23,14 @@ MEDIA_TYPES = {
 
 
 def rendered(order: "WorkOrder", format: Format) -> bytes:
-    from muxplan.application.work_orders import as_html, as_rows
+    from muxplan.application.plans.work_orders import as_html, as_rows
 
     if format is Format.json:
         return order.model_dump_json(indent=2).encode()
     if format is Format.html:
         return as_html(order).encode()
 
-    from muxplan.files.exports import table_csv, table_xlsx
+    from muxplan.reports.exports import table_csv, table_xlsx
 
     rows = as_rows(order)
     return table_csv(rows) if format is Format.csv else table_xlsx({"Work order": rows})

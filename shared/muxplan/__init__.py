@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from muxplan.api import coverage, explain, load, optimise, robust, tradeoff
     from muxplan.errors import InputError
-    from muxplan.files.project import Project
-    from muxplan.planning.plan import Plan, Solution
+    from muxplan.files.project.loading import Project
+    from muxplan.planning.plans.plan import Plan, Solution
     from muxplan.solver.instance import Instance
 
 __all__ = [
@@ -27,7 +27,7 @@ __all__ = [
     "tradeoff",
 ]
 
-_HOMES = {"InputError": "errors", "Plan": "planning.plan"}
+_HOMES = {"InputError": "errors", "Plan": "planning.plans.plan"}
 
 
 def __getattr__(name: str) -> Any:

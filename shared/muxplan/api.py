@@ -7,17 +7,17 @@ from typing import Literal
 
 from muxplan.errors import InputError
 from muxplan.files.instance import read_instance
-from muxplan.files.project import Project, read_project
-from muxplan.planning import explain as explaining
-from muxplan.planning.instances import solve_instance
-from muxplan.planning.plan import Solution
-from muxplan.planning.proposal import propose
-from muxplan.planning.request import Request
-from muxplan.planning.robust import Robustness, RobustRequest, plan_robustly
-from muxplan.planning.study import Study
-from muxplan.planning.summary import CoverageSummary, summarise
-from muxplan.planning.tradeoff import Tradeoff, TradeoffRequest
-from muxplan.planning.tradeoff import tradeoff as trace_tradeoff
+from muxplan.files.project.loading import Project, read_project
+from muxplan.planning.coverage import explain as explaining
+from muxplan.planning.coverage.summary import CoverageSummary, summarise
+from muxplan.planning.optimise.instances import solve_instance
+from muxplan.planning.optimise.proposal import propose
+from muxplan.planning.optimise.request import Request
+from muxplan.planning.plans.plan import Solution
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.planning.what_if.robust import Robustness, RobustRequest, plan_robustly
+from muxplan.planning.what_if.tradeoff import Tradeoff, TradeoffRequest
+from muxplan.planning.what_if.tradeoff import tradeoff as trace_tradeoff
 from muxplan.solver.instance import Instance
 from muxplan.solver.robust import Band
 
@@ -32,7 +32,9 @@ def load(path: str | os.PathLike[str]) -> Project | Instance:
 
 def coverage(project: Project) -> CoverageSummary:
     """Score the network as it stands."""
-    return summarise(Study(project.network, project.area).coverage, project.area.population)
+    return summarise(
+        PredictedNetwork(project.network, project.area).coverage, project.area.population
+    )
 
 
 def explain(project: Project, *, lat: float, lon: float) -> explaining.Explanation:
@@ -59,7 +61,7 @@ def optimise(
     )
     if isinstance(subject, Instance):
         return solve_instance(subject, request)
-    return propose(Study(subject.network, subject.area), request).plans[0]
+    return propose(PredictedNetwork(subject.network, subject.area), request).plans[0]
 
 
 def tradeoff(
@@ -104,5 +106,9 @@ def robust(
     return plan_robustly(_predicted(subject), given, request)
 
 
-def _predicted(subject: Project | Instance) -> Study | Instance:
-    return subject if isinstance(subject, Instance) else Study(subject.network, subject.area)
+def _predicted(subject: Project | Instance) -> PredictedNetwork | Instance:
+    return (
+        subject
+        if isinstance(subject, Instance)
+        else PredictedNetwork(subject.network, subject.area)
+    )

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from typer.testing import CliRunner
 
-from muxplan.application import decisions
+from muxplan.application.plans import decisions
 from muxplan_services.cli import app
 from tests.application.world import APPROVER
 

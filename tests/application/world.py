@@ -10,22 +10,17 @@ import json
 
 from sqlalchemy import text
 
-from muxplan.application import (
-    decisions,
-    detector,
-    events,
-    importing,
-    incidents,
-    networks,
-    plans,
-    relay,
-    updates,
-)
-from muxplan.application.access import Actor
-from muxplan.application.worker import LANES, Worker
-from muxplan.files.project import Project
+from muxplan.application.accounts.access import Actor
+from muxplan.application.detection import detector
+from muxplan.application.incidents import listing
+from muxplan.application.ingest import importing, station_updates
+from muxplan.application.messaging import events, relay
+from muxplan.application.networks import history
+from muxplan.application.plans import decisions, proposals
+from muxplan.application.workers.worker import LANES, Worker
+from muxplan.files.project.loading import Project
 from muxplan.network import Network, Population, Settings
-from muxplan.radio.area import Area
+from muxplan.radio.terrain.area import Area
 
 VIEWER, ENGINEER = Actor("viewer", "viewer"), Actor("engineer", "engineer")
 APPROVER, ADMIN = Actor("approver", "approver"), Actor("admin", "admin")
@@ -71,7 +66,9 @@ class World:
         self.worker = Worker(db, "worker", lease_s=10)
 
     def post(self, station, actor=ENGINEER, **values):
-        return updates.update_stations(self.db, actor, self.name, [{"id": station} | values])
+        return station_updates.update_stations(
+            self.db, actor, self.name, [{"id": station} | values]
+        )
 
     def detect(self):
         """The relay's and the detector's turn."""
@@ -103,19 +100,19 @@ class World:
         self.settle()
 
     def plans(self, **filters):
-        return plans.list_plans(self.db, VIEWER, self.name, **filters).items
+        return proposals.list_plans(self.db, VIEWER, self.name, **filters).items
 
     def plan(self, plan):
-        return plans.get(self.db, VIEWER, plan.id)
+        return proposals.get(self.db, VIEWER, plan.id)
 
     def runs(self):
         return len({plan.run_id for plan in self.plans()})
 
     def incidents(self, **filters):
-        return incidents.list_incidents(self.db, VIEWER, self.name, **filters).items
+        return listing.list_incidents(self.db, VIEWER, self.name, **filters).items
 
     def station(self, key):
-        return networks.get(self.db, VIEWER, self.name).by_id()[key]
+        return history.get(self.db, VIEWER, self.name).by_id()[key]
 
     def sql(self, statement, **values):
         """For what only time would do, and for looking behind the use cases."""

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from muxplan.files.example import STATION_TO_FAIL
+from muxplan.example import STATION_TO_FAIL
 from tests.services.stack import eventually
 
 FAILING = STATION_TO_FAIL["small"]

@@ -14,8 +14,10 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from muxplan.application import access, networks, studies, users
-from muxplan.files.example import STATION_TO_FAIL, write_example
+from muxplan.application.accounts import access, users
+from muxplan.application.networks import history
+from muxplan.application.studies import requests
+from muxplan.example import STATION_TO_FAIL, write_example
 from tests.dashboard.browser import CHART, Visitor
 from tests.dashboard.process import dashboard
 from tests.dashboard.provider import provider
@@ -70,7 +72,7 @@ def test_with_no_network_the_data_page_leads_the_way(stack, enter, tmp_path):
     engineer.sees("'stations.csv' is not among the uploaded files")
     engineer.upload(*((p.name, p.read_bytes()) for p in folder.iterdir() if p.suffix != ".toml"))
     engineer.sees("How the project was understood")
-    assert networks.list_networks(stack.db, access.LOCAL) == []
+    assert history.list_networks(stack.db, access.LOCAL) == []
 
     engineer.press("Confirm")
 
@@ -209,7 +211,7 @@ def test_an_upload_shows_its_reading_and_its_changes_before_anything_is_stored(s
     stack.import_example("uploaded")
 
     def delay_us():
-        return networks.get(stack.db, access.LOCAL, "uploaded").by_id()["main-1"].delay_us
+        return history.get(stack.db, access.LOCAL, "uploaded").by_id()["main-1"].delay_us
 
     engineer = enter("engineer", "/data?network=uploaded")
     engineer.upload(("bad.csv", b"id,erp_kw\nmain-1,high\n"))
@@ -223,7 +225,7 @@ def test_an_upload_shows_its_reading_and_its_changes_before_anything_is_stored(s
 
     engineer.page.get_by_test_id("stMain").get_by_text("Measurements", exact=True).click()
     engineer.sees("File of measurements")
-    station = networks.get(stack.db, access.LOCAL, "uploaded").by_id()["main-1"]
+    station = history.get(stack.db, access.LOCAL, "uploaded").by_id()["main-1"]
     row = f"van,2026-01-05T10:00Z,{station.lat + 0.05},{station.lon},{station.channel},71\n"
     engineer.upload(
         ("drive.csv", f"probe,observed_at,lat,lon,channel,field_dbuvm\n{row * 2}".encode()),
@@ -236,7 +238,7 @@ def test_a_click_on_the_map_explains_that_place(stack, enter, waiting):
     viewer = enter("viewer", "/network?network=waiting")
     viewer.map().click()
     viewer.sees(re.compile(r"is (not )?served[.:]"))
-    population = networks.area(stack.db, access.LOCAL, "waiting").population
+    population = history.area(stack.db, access.LOCAL, "waiting").population
     for name, degrees in {"lat": population.lat, "lon": population.lon}.items():
         clicked = float(re.search(f"{name}=([-\\d.]+)", viewer.page.url)[1])
         assert clicked == pytest.approx((degrees.min() + degrees.max()) / 2, abs=0.01)
@@ -250,7 +252,7 @@ def test_a_configured_tile_server_is_asked_for_the_tiles_in_view(stack, browser,
             viewer.sign_in("", stack.token("viewer"), "/network?network=waiting").map().wait_for()
             viewer.settle()
             zoom = int(eventually(lambda: tiles.paths)[0].split("/")[1])
-            for station in networks.get(stack.db, access.LOCAL, "waiting").stations:
+            for station in history.get(stack.db, access.LOCAL, "waiting").stations:
                 north = np.arcsinh(np.tan(np.radians(station.lat))) / np.pi
                 x, y = (
                     int(2**zoom * share) for share in (0.5 + station.lon / 360, 0.5 - north / 2)
@@ -263,7 +265,7 @@ def test_a_viewer_sees_names_as_text_and_no_button_that_changes_anything(stack, 
     with provider() as bystander:
         name = f"=1+1 <b>x</b> ![x]({bystander.url}/a) <img src={bystander.url}/b>"
         stack.import_example("names")
-        stations = networks.get(stack.db, access.LOCAL, "names").stations
+        stations = history.get(stack.db, access.LOCAL, "names").stations
         stack.update("names", *({"id": station.id, "site": name} for station in stations))
         stack.update("names", {"id": FAILING, "status": "off_air"})
         stack.waiting_plan("names")
@@ -315,7 +317,7 @@ def test_a_migration_is_studied_and_a_scenario_compared_with_what_is_live(stack,
     engineer.sees("Wave 1, next")
     engineer.press("Study every wave")
     engineer.sees("Losses by cause")
-    study = studies.latest(stack.db, access.LOCAL, "waves", "waves")
+    study = requests.latest(stack.db, access.LOCAL, "waves", "waves")
     assert all(f"\t{wave['retune']:,}\t" in engineer.text() for wave in study.result["waves"])
     assert engineer.download("Report").lower().startswith(b"<!doctype html")
 
@@ -329,7 +331,7 @@ def test_a_migration_is_studied_and_a_scenario_compared_with_what_is_live(stack,
     engineer.press("Compare")
     engineer.sees(re.compile(r"to \*dark\*: [\d,]+ gain service, [1-9][\d,]* lose it"))
     eventually(lambda: colours_on(engineer.map())[1] > 400)
-    assert networks.get(stack.db, access.LOCAL, "waves").by_id()[FAILING].status == "on_air"
+    assert history.get(stack.db, access.LOCAL, "waves").by_id()[FAILING].status == "on_air"
 
 
 def test_the_overview_warns_while_a_service_is_down(stack, enter, waiting):

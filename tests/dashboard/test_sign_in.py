@@ -6,7 +6,7 @@ from contextlib import closing
 import httpx
 import pytest
 
-from muxplan.application import access, users
+from muxplan.application.accounts import access, users
 from muxplan.store.database import Database
 from muxplan_dashboards.web.sign_in import COOKIE
 from tests.dashboard.process import DASHBOARD, dashboard, environment

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from muxplan.files.example import write_example
-from tests.migration.test_guides import follow
+from muxplan.example import write_example
+from tests.docs.test_guides import follow
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from muxplan.network import Network, Population, Settings
-from muxplan.planning.levels import allowed_kw
-from muxplan.planning.study import Study
-from muxplan.radio.area import Area
+from muxplan.network.levers import POWER
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.radio.terrain.area import Area
 
 KM_PER_DEGREE = 6371 * math.pi / 180
 US_PER_KM = 1 / 0.299792458
@@ -60,7 +60,7 @@ def area(points, regions=None):
 
 
 def study(stations, points, regions=None, **tables):
-    return Study(network(stations, **tables), area(points, regions))
+    return PredictedNetwork(network(stations, **tables), area(points, regions))
 
 
 def path(point, site):
@@ -134,7 +134,7 @@ def slow_served(study, erp_kw):
 def every_plan(study, max_changes):
     """(powers, people served) for every allowed plan."""
     now = np.array(study.network.radiated_kw())
-    for erp_kw in map(np.array, itertools.product(*allowed_kw(study.network))):
+    for erp_kw in map(np.array, itertools.product(*POWER.options(study.network))):
         if (erp_kw != now).sum() <= max_changes:
             yield erp_kw, slow_served(study, erp_kw)
 

@@ -11,8 +11,8 @@ import tempfile
 from datetime import UTC, datetime
 from pathlib import Path
 
-from muxplan.application import events
-from muxplan.files.example import STATION_TO_FAIL
+from muxplan.application.messaging import events
+from muxplan.example import STATION_TO_FAIL
 from tests.services.stack import Stack, eventually
 
 RELEASES = Path(__file__).parent / "releases"

@@ -7,25 +7,25 @@ from pathlib import Path
 import typer.main
 
 import muxplan
-from muxplan.application import events
-from muxplan.files.project_file import ProjectFile
+from muxplan.application.messaging import events
+from muxplan.files.project.project_file import ProjectFile
 from muxplan.network import Measurement, Station, Switch
-from muxplan.planning.explain import Explanation
-from muxplan.planning.migration.results import Migration, Ordering
-from muxplan.planning.robust import Robustness
-from muxplan.planning.summary import CoverageSummary
-from muxplan.planning.tradeoff import Tradeoff
-from muxplan.planning.what_if.results import Comparison, Modes, Outages
+from muxplan.planning.coverage.explain import Explanation
+from muxplan.planning.coverage.summary import CoverageSummary
+from muxplan.planning.switchover.results import Migration, Ordering
+from muxplan.planning.what_if.results import Modes, NetworkComparison, Outages
+from muxplan.planning.what_if.robust import Robustness
+from muxplan.planning.what_if.tradeoff import Tradeoff
 from muxplan_dashboards.config import Config
 from muxplan_services.api.server import build_app
 from muxplan_services.cli import app
+from muxplan_services.deployment import Deployment
 from muxplan_services.embedded.state import StackState
-from muxplan_services.settings import Settings
 
 LIST = Path(__file__).parents[2] / "docs" / "reference" / "surface.txt"
 # The other commands print what the routes send.
 PRINTED = {
-    "compare": Comparison,
+    "compare": NetworkComparison,
     "coverage": CoverageSummary,
     "explain": Explanation,
     "modes": Modes,
@@ -56,7 +56,7 @@ def offered():
     found |= set(keys("project", ProjectFile.model_json_schema()))
     for table, model in {"stations": Station, "measurements": Measurement, "waves": Switch}.items():
         found |= {(f"table {table}", name) for name in model.model_fields if name != "source"}
-    settings = {*Settings.model_fields, *Config.model_fields, "data_dir", "threads", "token"}
+    settings = {*Deployment.model_fields, *Config.model_fields, "data_dir", "threads", "token"}
     found |= {("environment", f"MUXPLAN_{name.upper()}") for name in settings}
     return found | {(what, "") for what, _ in found}
 

@@ -13,7 +13,10 @@ import openpyxl
 import pytest
 
 import muxplan
-from muxplan.application import access, coverage, events, measurements, networks, sign_in, webhooks
+from muxplan.application.accounts import access, sign_in
+from muxplan.application.ingest import measurements
+from muxplan.application.messaging import events, webhooks
+from muxplan.application.networks import coverage, history
 from muxplan.store.database import Database
 from muxplan_services.embedded.processes import Port
 from tests.promises.record import NETWORK, PASSWORD, RELEASES
@@ -96,7 +99,7 @@ def test_events_that_wait_for_a_webhook_are_still_delivered(restored):
 
 def test_the_area_the_coverage_and_the_readings_are_whole(restored, recorded, release):
     _, db = restored
-    project, area = muxplan.load(release / "project"), networks.area(db, access.LOCAL, "example")
+    project, area = muxplan.load(release / "project"), history.area(db, access.LOCAL, "example")
     assert area.population.to_bytes() == project.area.population.to_bytes()
     assert area.terrain.digest == project.area.terrain.digest
     assert area.regions.keys() == project.area.regions.keys()

@@ -5,7 +5,7 @@ import pyproj
 import rasterio
 from affine import Affine
 
-from muxplan.radio.raster import Raster
+from muxplan.radio.terrain.raster import Raster
 
 
 def write_tif(path, values, transform, crs="EPSG:4326", **options):

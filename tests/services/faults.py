@@ -10,8 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
-from muxplan.application import events
-from tests.services.feed import APPROVALS, BY_HTTP, BY_KAFKA, LEDGER, OUTAGES, Feed, patiently
+from muxplan.application.messaging import events
+from tests.services.feed import APPROVALS, BY_HTTP, BY_KAFKA, LEDGER, OUTAGES, Feed, with_retries
 from tests.services.receiver import webhook_receiver
 from tests.services.stack import Stack
 
@@ -35,7 +35,7 @@ def run_faults(folder, count, seed, lease_s, tell=lambda news: None):
             stack.client("admin").post("/v1/webhooks", json={"url": url}).raise_for_status()
             harness = Harness(stack, lease_s)
             with harness.feed.flowing():
-                patiently(lambda: harness.feed.approved, 300)
+                with_retries(lambda: harness.feed.approved, 300)
                 for volley in volleys(list(harness.faults), count, seed):
                     tell(f"{harness.fire(volley):5.1f} s  {', '.join(k for k, _ in volley)}")
             harness.audit(delivered)
@@ -88,16 +88,16 @@ class Harness:
         """A change gets its run, a message is stored, struck jobs are done, and all are ready."""
         version = self.feed.change()
         self.feed.deliver(*self.feed.message())
-        patiently(lambda: self.runs_from(version))
-        patiently(self.searches_done)
-        patiently(lambda: all(map(self.stack.is_ready, (*SERVICES, "optimiser-2"))))
+        with_retries(lambda: self.runs_from(version))
+        with_retries(self.searches_done)
+        with_retries(lambda: all(map(self.stack.is_ready, (*SERVICES, "optimiser-2"))))
 
     def end(self, name, how=signal.SIGKILL):
         pid = self.busy_worker() if name == "optimiser" else self.stack.pid(name)
         struck_at = time.monotonic()
         with suppress(ProcessLookupError):  # another fault of the volley was quicker
             os.kill(pid, how)
-        patiently(lambda: all(each["pid"] != pid for each in self.stack.state()["services"]))
+        with_retries(lambda: all(each["pid"] != pid for each in self.stack.state()["services"]))
         return struck_at
 
     def freeze(self):
@@ -114,7 +114,7 @@ class Harness:
         job = self.feed.request("POST", f"networks/{SEARCHED}/runs").json()["id"]
         self.searches.append(job)
         taken = partial(self.stack.sql, "SELECT worker FROM jobs WHERE id = :id AND attempt > 0")
-        ((worker,),) = patiently(partial(taken, id=job), pause_s=0.05)
+        ((worker,),) = with_retries(partial(taken, id=job), pause_s=0.05)
         pids = [self.stack.pid(name) for name in ("optimiser", "optimiser-2")]
         return next((pid for pid in pids if worker.endswith(f":{pid}")), pids[0])
 
@@ -139,7 +139,7 @@ class Harness:
         for topic in (events.NETWORK_TOPIC, events.JOBS_TOPIC):
             recent = "SELECT id, value FROM outbox WHERE topic = :topic ORDER BY id DESC LIMIT 10"
             ask = partial(self.stack.sql, f"SELECT * FROM ({recent}) r ORDER BY id {order}")
-            values = [value.encode() for _, value in patiently(partial(ask, topic=topic))]
+            values = [value.encode() for _, value in with_retries(partial(ask, topic=topic))]
             self.feed.send_until(lambda: True, *values, topic=topic)
 
     def corrupt(self):
@@ -157,8 +157,8 @@ class Harness:
         """Compare what the feed was told with what is stored."""
         feed, sql = self.feed, self.stack.sql
         with suppress(TimeoutError):
-            patiently(lambda: self.runs_from(feed.changes[-1]), 60)
-            patiently(lambda: not sql("SELECT 1 FROM webhook_deliveries"), 60)
+            with_retries(lambda: self.runs_from(feed.changes[-1]), 60)
+            with_retries(lambda: not sql("SELECT 1 FROM webhook_deliveries"), 60)
         by_kafka = feed.stored_labels(BY_KAFKA)
         numbers = [int(label.split()[1]) for label in by_kafka]
         stored = Counter(feed.stored_labels(BY_HTTP) + by_kafka)

@@ -10,9 +10,9 @@ from contextlib import contextmanager, suppress
 import httpx
 from kafka.errors import KafkaError
 
-from muxplan.application import events
 from muxplan.application.errors import Overloaded, Unavailable
-from muxplan.files.example import STATION_TO_FAIL
+from muxplan.application.messaging import events
+from muxplan.example import STATION_TO_FAIL
 from tests.services.stack import eventually
 
 # One network takes numbered updates, one takes outages, and on one the plans are approved.
@@ -25,7 +25,7 @@ def now():
     return dt.datetime.now(dt.UTC).isoformat()
 
 
-def patiently(ask, timeout_s=120, pause_s=0.25):
+def with_retries(ask, timeout_s=120, pause_s=0.25):
     """`eventually`, through outages of the API, Postgres and the broker."""
 
     def attempt():
@@ -74,7 +74,7 @@ class Feed:
             response = self.stack.client(role).request(method, f"/v1/{path}", json=body)
             return response.status_code not in (429, 503) and response
 
-        response = patiently(attempt)
+        response = with_retries(attempt)
         assert response.status_code in (200, 202, 409), response.text
         return response
 
@@ -130,7 +130,7 @@ class Feed:
                 sent_to = brokers
             return has_arrived()
 
-        patiently(attempt)
+        with_retries(attempt)
 
     def deliver(self, label, *values):
         self.send_until(lambda: label in self.stored_labels(BY_KAFKA), *values)

@@ -21,7 +21,7 @@ from sqlalchemy import create_engine, make_url, text
 
 from muxplan.store.database import Database
 from muxplan_services.broker import Broker
-from muxplan_services.settings import Settings
+from muxplan_services.deployment import Deployment
 
 MUXPLAN = [sys.executable, "-m", "muxplan_services"]
 OWN_DATABASE_URL = os.environ.get("MUXPLAN_DATABASE_URL")
@@ -51,7 +51,7 @@ def is_running(process):
 
 
 class Stack:
-    """Use it as a context manager. Settings are given by name, as in lease_s=3."""
+    """Use it as a context manager. Deployment are given by name, as in lease_s=3."""
 
     def __init__(self, folder, *command, program=MUXPLAN, **settings):
         self.folder = Path(folder)
@@ -161,7 +161,7 @@ class Stack:
 
     def token(self, role, name=None):
         """The token of a user with this role, who is added on first use."""
-        from muxplan.application import access, users
+        from muxplan.application.accounts import access, users
 
         name = name or role
         if name not in self._users:
@@ -196,7 +196,7 @@ class Stack:
     def broker(self):
         prefix = self.env.get("MUXPLAN_KAFKA_PREFIX", "muxplan")
         brokers = self.state()["kafka_brokers"]
-        return Broker.reach(Settings(kafka_brokers=brokers, kafka_prefix=prefix))
+        return Broker.reach(Deployment(kafka_brokers=brokers, kafka_prefix=prefix))
 
     def send(self, topic, *values, key=b"key"):
         """Put raw messages on a topic, in order."""
@@ -207,9 +207,11 @@ class Stack:
 
     def import_example(self, name="example", size="small", **planning):
         """Import the generated project under this name, and wait until it is scored."""
-        from muxplan.application import access, coverage, importing
-        from muxplan.files.example import write_example
-        from muxplan.files.project import read_project
+        from muxplan.application.accounts import access
+        from muxplan.application.ingest import importing
+        from muxplan.application.networks import coverage
+        from muxplan.example import write_example
+        from muxplan.files.project.loading import read_project
 
         folder = self.folder / "projects" / size
         if not folder.exists():

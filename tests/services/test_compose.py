@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from muxplan_services.cli.stack import ServiceName
+from muxplan_services.cli.live.stack import ServiceName
 from tests.conftest import unavailable
 
 ROOT = Path(__file__).parents[2]

@@ -8,8 +8,8 @@ from collections import Counter
 import httpx
 import pytest
 
-from muxplan.application import events
-from muxplan.files.example import STATION_TO_FAIL
+from muxplan.application.messaging import events
+from muxplan.example import STATION_TO_FAIL
 from muxplan_services.embedded.processes import Port
 from tests.services.stack import eventually, is_ready
 

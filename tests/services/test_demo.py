@@ -6,7 +6,7 @@ import stat
 
 import pytest
 
-from muxplan.application import sign_in
+from muxplan.application.accounts import sign_in
 from muxplan_services.embedded.processes import Port
 from tests.services.stack import Stack, eventually, is_running
 

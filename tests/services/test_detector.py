@@ -6,12 +6,12 @@ from types import SimpleNamespace
 import pytest
 
 from muxplan_services import detector
+from muxplan_services.deployment import Deployment
 from muxplan_services.service import Service
-from muxplan_services.settings import Settings
 
 
 def is_given_up(*, joined=True, rebalancing=False, crash=None):
-    service = Service("detector", Settings(database_url="postgresql://unused"))
+    service = Service("detector", Deployment(database_url="postgresql://unused"))
     service.add("faust", list)
     if joined:
         service.working("faust")

@@ -9,9 +9,9 @@ import pytest
 from kafka import KafkaProducer
 from kafka.errors import MessageSizeTooLargeError
 
-from muxplan.application import events
-from muxplan.application import relay as outbox
-from muxplan.files.example import STATION_TO_FAIL
+from muxplan.application.messaging import events
+from muxplan.application.messaging import relay as outbox
+from muxplan.example import STATION_TO_FAIL
 from muxplan.store import outbox as stored_outbox
 from muxplan.store.database import Database
 from muxplan_services import relay

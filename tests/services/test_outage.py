@@ -4,8 +4,8 @@ import hashlib
 import hmac
 import json
 
-from muxplan.application import events
-from muxplan.files.example import STATION_TO_FAIL
+from muxplan.application.messaging import events
+from muxplan.example import STATION_TO_FAIL
 from tests.services.receiver import webhook_receiver
 from tests.services.stack import eventually
 

@@ -1,7 +1,7 @@
 import numpy as np
 
-from muxplan.files.example import write_example
-from muxplan.files.project import read_project
+from muxplan.example import write_example
+from muxplan.files.project.loading import read_project
 from muxplan.store import areas
 
 

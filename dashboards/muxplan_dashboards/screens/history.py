@@ -7,7 +7,8 @@ from typing import Any
 
 import streamlit as st
 
-from muxplan.application import audit, plans
+from muxplan.application.accounts import audit
+from muxplan.application.plans import proposals
 from muxplan.application.views import AuditEntry, Page, PlanSummary
 from muxplan_dashboards.ui import downloads, links, paging, parts, words
 from muxplan_dashboards.ui.visit import Visit, screen
@@ -92,7 +93,9 @@ def _plans(visit: Visit) -> None:
     )
     paging.browse(
         f"plans-{visit.network}-{state}",
-        lambda cursor: visit.ask(plans.list_summaries, visit.network, state=state, cursor=cursor),
+        lambda cursor: visit.ask(
+            proposals.list_summaries, visit.network, state=state, cursor=cursor
+        ),
         _show_plans,
     )
 

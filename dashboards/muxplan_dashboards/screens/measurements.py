@@ -4,7 +4,7 @@ from statistics import fmean, pstdev
 
 import streamlit as st
 
-from muxplan.application import measurements
+from muxplan.application.ingest import measurements
 from muxplan.application.views import MeasurementsView
 from muxplan_dashboards.ui import atlas, charts, links, map_view, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen

@@ -7,7 +7,10 @@ from textwrap import shorten
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from muxplan.application import coverage, health, incidents, plans
+from muxplan.application import health
+from muxplan.application.incidents import listing
+from muxplan.application.networks import coverage
+from muxplan.application.plans import proposals
 from muxplan.application.views import CoveragePoint, IncidentView, Overview, PlanSummary
 from muxplan_dashboards.ui import charts, links, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
@@ -28,7 +31,7 @@ def show(visit: Visit) -> None:
             "Search for gains", help="Ask for a plan across the whole network."
         )
     if wanted:
-        visit.ask(plans.request_search, visit.network)
+        visit.ask(proposals.request_search, visit.network)
     _live()
 
 
@@ -107,7 +110,7 @@ def _incident(visit: Visit, incident: IncidentView) -> None:
 def _close(visit: Visit, incident: IncidentView) -> None:
     parts.text(parts.with_note(incident.summary, "This accepts the network as it now is."))
     if st.button("Confirm", type="primary"):
-        visit.ask(incidents.close, incident.id)
+        visit.ask(listing.close, incident.id)
         st.rerun()
 
 

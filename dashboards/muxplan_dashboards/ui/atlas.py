@@ -10,13 +10,13 @@ import streamlit as st
 from numpy.typing import NDArray
 from PIL import Image
 
-from muxplan.application import coverage, networks
+from muxplan.application.networks import coverage, history
 from muxplan.arrays import Floats
-from muxplan.files.maps import basemap, layers
-from muxplan.files.maps.pixels import point_index
-from muxplan.planning.delta import change_map
-from muxplan.radio.area import Area
-from muxplan.radio.coverage import CAUSES, Coverage
+from muxplan.planning.plans.delta import change_map
+from muxplan.radio.reception.coverage import CAUSES, Coverage
+from muxplan.radio.terrain.area import Area
+from muxplan.reports.maps import basemap, layers
+from muxplan.reports.maps.pixels import point_index
 from muxplan_dashboards.config import config
 from muxplan_dashboards.ui.visit import Visit
 
@@ -78,7 +78,7 @@ class Atlas:
 
 
 def atlas_of(visit: Visit) -> Atlas:
-    return _atlas(visit.ask(networks.area, visit.network))
+    return _atlas(visit.ask(history.area, visit.network))
 
 
 # The application hands out the same Area for as long as it does not change.

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from muxplan.files.maps import layers
+from muxplan.reports.maps import layers
 from muxplan_dashboards.ui import words
 
 COLOURS = (layers.BLUE, layers.ORANGE, "#009e73", "#882255", layers.SEA, "#222222", "#cc79a7")

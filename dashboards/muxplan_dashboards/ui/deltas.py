@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from muxplan.planning.plan import Delta
+from muxplan.planning.plans.plan import Delta
 from muxplan_dashboards.ui import parts, words
 
 

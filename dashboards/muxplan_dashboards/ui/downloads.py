@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from muxplan.files import exports
+from muxplan.reports import exports
 
 
 def file(label: str, name: str, make: Callable[[], bytes | str]) -> None:

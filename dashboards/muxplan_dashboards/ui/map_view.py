@@ -13,7 +13,7 @@ from streamlit.components.v2.types import ComponentRenderer
 
 from muxplan.application.errors import NotFound
 from muxplan.network import Network
-from muxplan.planning.plan import Delta
+from muxplan.planning.plans.plan import Delta
 from muxplan_dashboards.config import config
 from muxplan_dashboards.ui import parts, words
 from muxplan_dashboards.ui.atlas import Atlas, Box, Picture, atlas_of, change_pictures

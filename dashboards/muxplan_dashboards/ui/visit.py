@@ -9,7 +9,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 import streamlit as st
 from markupsafe import Markup
 
-from muxplan.application import access, sign_in
+from muxplan.application.accounts import access, sign_in
 from muxplan.application.errors import Overloaded, Refused, Unauthenticated, Unavailable
 from muxplan.errors import InputError
 from muxplan.store.database import Database

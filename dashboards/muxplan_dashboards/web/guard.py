@@ -10,7 +10,7 @@ from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocketClose
 
-from muxplan.application import sign_in
+from muxplan.application.accounts import sign_in
 from muxplan.application.errors import Overloaded, Unauthenticated, Unavailable
 from muxplan_dashboards.config import config, database
 from muxplan_dashboards.web.sign_in import COOKIE, form

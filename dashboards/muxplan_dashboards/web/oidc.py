@@ -8,7 +8,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from muxplan.application import sign_in
+from muxplan.application.accounts import sign_in
 from muxplan.application.errors import Unauthenticated
 from muxplan_dashboards.config import config, database
 from muxplan_dashboards.web.sign_in import FAILURES, admit, form

@@ -6,7 +6,10 @@ import pydantic_core
 from fastapi import APIRouter, Body
 from pydantic import AwareDatetime
 
-from muxplan.application import audit, dead_letters, messages, users, views, webhooks
+from muxplan.application import views
+from muxplan.application.accounts import audit, users
+from muxplan.application.ingest import messages
+from muxplan.application.messaging import dead_letters, webhooks
 from muxplan.network.value import Name, Text, Value
 from muxplan_services.api.parameters import Caller, Db, Id, Paged
 

@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from muxplan.application import sign_in
+from muxplan.application.accounts import sign_in
 from muxplan.application.errors import Overloaded, Unauthenticated
 from muxplan_services.api.errors import EXPECTED, answer_error
 from muxplan_services.service import Service

@@ -6,7 +6,8 @@ import pydantic_core
 from fastapi import APIRouter, Depends, Request, Response, UploadFile
 from pydantic import BaseModel
 
-from muxplan.application import access, measurements, updates
+from muxplan.application.accounts import access
+from muxplan.application.ingest import measurements, station_updates
 from muxplan.application.views import MeasurementReceipt, Receipt
 from muxplan.errors import InputError
 from muxplan.network import Measurement, Station
@@ -48,7 +49,7 @@ def update_stations(
 ) -> Response:
     """All of the array is stored or none of it, and the answer comes after the commit."""
     access.require(actor, "update")
-    receipt = updates.update_stations(db, actor, name, _items(body), dry_run=dry_run)
+    receipt = station_updates.update_stations(db, actor, name, _items(body), dry_run=dry_run)
     # FastAPI would check it once more in another thread, which is slow to wake on busy cores.
     return Response(receipt.model_dump_json(), media_type="application/json")
 

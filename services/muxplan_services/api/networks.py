@@ -3,7 +3,10 @@
 from fastapi import APIRouter
 from pydantic import AwareDatetime
 
-from muxplan.application import coverage, health, incidents, measurements, networks, views
+from muxplan.application import health, views
+from muxplan.application.incidents import listing
+from muxplan.application.ingest import measurements
+from muxplan.application.networks import coverage, history
 from muxplan.network import Settings, Station
 from muxplan_services.api.parameters import Caller, Db, Id, Number, Paged
 
@@ -13,7 +16,7 @@ NETWORK = "/networks/{name}"
 
 @router.get("/networks")
 def list_networks(db: Db, actor: Caller) -> list[views.NetworkView]:
-    return networks.list_networks(db, actor)
+    return history.list_networks(db, actor)
 
 
 @router.get(f"{NETWORK}/overview")
@@ -32,7 +35,7 @@ def list_stations(
     version: Number = None,
 ) -> list[Station]:
     """The network now, or as it was at a time or in a version."""
-    page = networks.stations(db, actor, name, at=at, version=version, **pager.arguments)
+    page = history.stations(db, actor, name, at=at, version=version, **pager.arguments)
     return pager.linked(page)
 
 
@@ -41,14 +44,14 @@ def get_settings(
     db: Db, actor: Caller, name: str, at: AwareDatetime | None = None, version: Number = None
 ) -> Settings:
     """With a plan's network_version, these are the settings that made it."""
-    return networks.get(db, actor, name, at=at, version=version).settings
+    return history.get(db, actor, name, at=at, version=version).settings
 
 
 @router.get(f"{NETWORK}/history")
 def list_versions(
     db: Db, actor: Caller, name: str, pager: Paged, station: str | None = None
 ) -> list[views.VersionView]:
-    return pager.linked(networks.history(db, actor, name, station=station, **pager.arguments))
+    return pager.linked(history.history(db, actor, name, station=station, **pager.arguments))
 
 
 @router.get(f"{NETWORK}/coverage")
@@ -62,14 +65,14 @@ def list_coverage(
 def list_incidents(
     db: Db, actor: Caller, name: str, pager: Paged, open_only: bool = False
 ) -> list[views.IncidentView]:
-    page = incidents.list_incidents(db, actor, name, open_only=open_only, **pager.arguments)
+    page = listing.list_incidents(db, actor, name, open_only=open_only, **pager.arguments)
     return pager.linked(page)
 
 
 @router.post("/incidents/{id}/close")
 def close_incident(db: Db, actor: Caller, id: Id) -> views.IncidentView:
     """Accept the network as it now is: no way back will be proposed."""
-    return incidents.close(db, actor, id)
+    return listing.close(db, actor, id)
 
 
 @router.get(f"{NETWORK}/calibration")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 from fastapi import Depends, Path, Query, Request, Response, UploadFile
 from fastapi.security import HTTPBearer
 
-from muxplan.application.access import Actor
+from muxplan.application.accounts.access import Actor
 from muxplan.application.views import Page
 from muxplan.store.database import Database
 

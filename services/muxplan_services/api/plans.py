@@ -5,10 +5,12 @@ from typing import Literal
 from fastapi import APIRouter, Response
 from pydantic import AwareDatetime
 
-from muxplan.application import decisions, jobs, plans, views, work_orders
+from muxplan.application import jobs, views
+from muxplan.application.plans import decisions, proposals, work_orders
+from muxplan.network.levers import Adjustment
+from muxplan.network.station import DelayUs, PowerKw
 from muxplan.network.value import Text, Value
-from muxplan.planning.plan import Setting
-from muxplan.planning.request import Request
+from muxplan.planning.optimise.request import Request
 from muxplan_services.api.networks import NETWORK
 from muxplan_services.api.parameters import Caller, Db, Id, Number, Paged
 from muxplan_services.work_orders import MEDIA_TYPES, Format, rendered
@@ -27,6 +29,14 @@ class Reason(Value):
     reason: Text = ""
 
 
+class Setting(Value):
+    """A station's new power or static delay. What is left out stays as it is."""
+
+    id: str
+    erp_kw: PowerKw | None = None
+    delay_us: DelayUs | None = None
+
+
 @router.get(f"{NETWORK}/plans")
 def list_plans(
     db: Db,
@@ -37,25 +47,25 @@ def list_plans(
     run_id: Number = None,
 ) -> list[views.PlanView]:
     """The newest run first, and its recommended plan first."""
-    page = plans.list_plans(db, actor, name, state=state, run_id=run_id, **pager.arguments)
+    page = proposals.list_plans(db, actor, name, state=state, run_id=run_id, **pager.arguments)
     return pager.linked(page)
 
 
 @router.post(f"{NETWORK}/runs", status_code=202)
 def request_run(db: Db, actor: Caller, name: str, request: Request | None = None) -> views.JobView:
     """Search the whole network for gains. Whoever asks cannot approve the result."""
-    return plans.request_search(db, actor, name, request)
+    return proposals.request_search(db, actor, name, request)
 
 
 @router.get("/plans/{id}")
 def get_plan(db: Db, actor: Caller, id: Id) -> views.PlanView:
-    return plans.get(db, actor, id)
+    return proposals.get(db, actor, id)
 
 
 @router.post("/plans/{id}/edit", status_code=202)
 def edit_plan(db: Db, actor: Caller, id: Id, changes: list[Setting]) -> views.JobView:
     """Score these changes, in place of all of the plan's own, as a new plan."""
-    return plans.edit(db, actor, id, changes)
+    return proposals.edit(db, actor, id, [Adjustment(**dict(change)) for change in changes])
 
 
 @router.post("/plans/{id}/approve")

@@ -9,7 +9,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
 from muxplan.application import health
-from muxplan_services.api import administration, ingest, migration, networks, plans
+from muxplan_services.api import administration, ingest, networks, plans, switchover
 from muxplan_services.api.errors import EXPECTED, Refusal, answer_error
 from muxplan_services.api.gate import Gate
 from muxplan_services.api.metrics import SystemMetrics
@@ -54,7 +54,7 @@ def build_app() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         exception_handlers=dict.fromkeys((*EXPECTED, Exception), answer_error),
     )
-    for router in (part.router for part in (migration, ingest, networks, plans, administration)):
+    for router in (part.router for part in (switchover, ingest, networks, plans, administration)):
         app.include_router(router, responses={"4XX": {"model": Refusal}, 503: {"model": Refusal}})
     app.include_router(probes)
     return app

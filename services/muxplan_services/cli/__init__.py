@@ -7,21 +7,17 @@ from typing import Annotated
 import typer
 
 from muxplan.errors import InputError
-from muxplan_services.cli import (
-    files,
-    migration,
+from muxplan_services.cli.live import (
     networks,
     operations,
-    planning,
     plans,
     scenarios,
     schedules,
     stack,
     studies,
     users,
-    weighing,
-    what_if,
 )
+from muxplan_services.cli.on_files import planning, projects, switchover, weighing, what_if
 from muxplan_services.cli.output import console, printable
 
 app = typer.Typer(
@@ -39,7 +35,7 @@ def _options(show: Annotated[bool, typer.Option("--version", help="Print it.")] 
         raise typer.Exit
 
 
-_ON_FILES = planning, weighing, migration, what_if, files
+_ON_FILES = planning, weighing, switchover, what_if, projects
 _ON_THE_SYSTEM = stack, networks, plans, schedules, scenarios, studies, users, operations
 for module in (*_ON_FILES, *_ON_THE_SYSTEM):
     module.register(app)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from muxplan.planning.explain import Explanation, MultiplexReception
-from muxplan.planning.plan import Move, Plan, Solution
-from muxplan.planning.robust import Robustness
-from muxplan.planning.summary import CoverageSummary
-from muxplan.planning.tradeoff import Tradeoff
-from muxplan.radio.fields import Profile
+from muxplan.planning.coverage.explain import Explanation, MultiplexReception
+from muxplan.planning.coverage.summary import CoverageSummary
+from muxplan.planning.plans.plan import Move, Plan, Solution
+from muxplan.planning.what_if.robust import Robustness
+from muxplan.planning.what_if.tradeoff import Tradeoff
+from muxplan.radio.propagation.fields import Profile
 from muxplan_services.cli.output import print_table, printable
 
 _ROWS_SHOWN = 10

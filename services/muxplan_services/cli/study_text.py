@@ -3,17 +3,17 @@
 from functools import singledispatch
 
 from muxplan.network import Value
-from muxplan.planning.migration.results import Migration, Order, Ordering
-from muxplan.planning.plan import Plan
-from muxplan.planning.tradeoff import Tradeoff
-from muxplan.planning.what_if.results import Comparison, Modes, Outages
+from muxplan.planning.plans.plan import Plan
+from muxplan.planning.switchover.results import Migration, Order, Ordering
+from muxplan.planning.what_if.results import Modes, NetworkComparison, Outages
+from muxplan.planning.what_if.tradeoff import Tradeoff
 from muxplan_services.cli import planning_text
 from muxplan_services.cli.output import print_json, print_table, printable, warn
 
 RESULTS: dict[str, type[Value]] = {
     "waves": Migration,
     "order": Ordering,
-    "compare": Comparison,
+    "compare": NetworkComparison,
     "modes": Modes,
     "outages": Outages,
     "optimise": Plan,
@@ -86,7 +86,7 @@ def _order(title: str, order: Order) -> None:
 
 
 @_print.register
-def _comparison(found: Comparison) -> None:
+def _comparison(found: NetworkComparison) -> None:
     first, second, delta = found.first, found.second, found.delta
     labels = {"covered": "Covered", "on_air": "Stations on air", "erp_kw": "ERP (kW)"}
     labels |= {"energy_mwh_per_year": "MWh a year, estimated", "capacity_mbps": "Mbit/s"}

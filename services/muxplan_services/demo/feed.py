@@ -8,13 +8,13 @@ from typing import Any
 
 import httpx
 
-from muxplan.files.example import STATION_TO_FAIL
-from muxplan.files.project import read_project
+from muxplan.example import STATION_TO_FAIL
+from muxplan.files.project.loading import read_project
 from muxplan.network import Network
 from muxplan_services import logs
 from muxplan_services.demo import credentials_file, project_dir
 from muxplan_services.demo.probes import Probes
-from muxplan_services.settings import read_settings
+from muxplan_services.deployment import read_settings
 
 ROUND_S = 2  # one step of a work order is carried out in each
 READINGS_EVERY_S = 10

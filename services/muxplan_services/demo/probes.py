@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from muxplan.files.project import Project
+from muxplan.files.project.loading import Project
 from muxplan.network import Network
-from muxplan.radio.fields import predict_at
+from muxplan.radio.propagation.fields import predict_at
 
 STATIONS_HEARD = 4  # by each probe
 WEAKEST_DBUVM = 35

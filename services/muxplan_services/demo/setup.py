@@ -6,10 +6,12 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 
-from muxplan.application import coverage, importing, users
-from muxplan.application.access import LOCAL
-from muxplan.files.example import write_example
-from muxplan.files.project import read_project
+from muxplan.application.accounts import users
+from muxplan.application.accounts.access import LOCAL
+from muxplan.application.ingest import importing
+from muxplan.application.networks import coverage
+from muxplan.example import write_example
+from muxplan.files.project.loading import read_project
 from muxplan.store.database import Database
 from muxplan_services.demo import credentials_file, project_dir
 from muxplan_services.embedded.processes import write_private

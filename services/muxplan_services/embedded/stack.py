@@ -12,6 +12,7 @@ from types import FrameType
 from pydantic import SecretStr
 
 from muxplan.errors import InputError
+from muxplan_services.deployment import Deployment, read_settings
 from muxplan_services.embedded import state
 from muxplan_services.embedded.broker import start_broker
 from muxplan_services.embedded.postgres import FAST_SHUTDOWN, Postgres
@@ -25,14 +26,13 @@ from muxplan_services.embedded.processes import (
 )
 from muxplan_services.embedded.supervisor import Child, Supervisor
 from muxplan_services.launch import API_PORT, DASHBOARD_PORT, KAFKA_SERVICES
-from muxplan_services.settings import Settings, read_settings
 
 READY_WITHIN_S = 180
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Stack:
-    def __init__(self, settings: Settings, tell: Callable[[str], None]) -> None:
+    def __init__(self, settings: Deployment, tell: Callable[[str], None]) -> None:
         self.supervisor = Supervisor(tell, self._after_restart)
         self.settings = settings
         self.logs = state.stack_dir() / "logs"
@@ -162,10 +162,10 @@ def running(tell: Callable[[str], None]) -> Iterator[Stack]:
             stack.supervisor.stop()
 
 
-def _check_kafka(settings: Settings) -> None:
+def _check_kafka(settings: Deployment) -> None:
     from kafka.errors import KafkaError
 
-    from muxplan.application import events
+    from muxplan.application.messaging import events
     from muxplan_services.broker import Broker
 
     try:

@@ -7,8 +7,8 @@ from pydantic import BaseModel, SecretStr
 
 from muxplan.errors import InputError
 from muxplan.runtime import data_dir
+from muxplan_services.deployment import Deployment, read_settings
 from muxplan_services.embedded.processes import take_lock, write_private
-from muxplan_services.settings import Settings, read_settings
 
 
 class NotRunning(OSError):
@@ -77,7 +77,7 @@ def running_stack() -> StackState | None:
     return state
 
 
-def joined_settings() -> Settings:
+def joined_settings() -> Deployment:
     """The environment's settings; with no database among them, the running stack's servers."""
     settings = read_settings()
     if settings.database_url:

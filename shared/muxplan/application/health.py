@@ -8,19 +8,13 @@ from sqlalchemy import Select, exists, func, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session, aliased
 
-from muxplan.application import (
-    coverage,
-    incidents,
-    jobs,
-    lifecycle,
-    lookup,
-    measurements,
-    networks,
-    plans,
-    schedules,
-    tracking,
-)
-from muxplan.application.access import Actor, require
+from muxplan.application import finding, jobs
+from muxplan.application.accounts.access import Actor, require
+from muxplan.application.incidents import listing, tracking
+from muxplan.application.ingest import measurements
+from muxplan.application.networks import coverage, history
+from muxplan.application.plans import lifecycle, proposals
+from muxplan.application.studies import schedules
 from muxplan.application.views import Metrics, NetworkView, Overview, ServiceView
 from muxplan.store import queue
 from muxplan.store.database import Database, now
@@ -59,18 +53,18 @@ def services(db: Database, actor: Actor) -> list[ServiceView]:
 def overview(db: Database, actor: Actor, network: str) -> Overview:
     require(actor, "read")
     with db.transaction() as session:
-        row, moment = lookup.network(session, network), now(session)
+        row, moment = finding.network(session, network), now(session)
         shown = [
-            plans.summary(plan)
+            proposals.summary(plan)
             for plan in lifecycle.in_states(session, row, *lifecycle.OPEN, "halted")
             if plan.state != "halted" or plan.state_at > moment - LATELY
         ]
         waiting = [plan for plan in shown if plan.state == "proposed"]
-        view, running, work = networks.view(session, row), _services(session), _jobs(session, row)
+        view, running, work = history.view(session, row), _services(session), _jobs(session, row)
         return Overview(
             network=view,
             coverage=coverage.newest(session, row),
-            incidents=tuple(map(incidents.view, reversed(tracking.open_incidents(session, row)))),
+            incidents=tuple(map(listing.view, reversed(tracking.open_incidents(session, row)))),
             waiting=tuple(sorted(waiting, key=lambda plan: -plan.run_id)),
             under_way=tuple(plan for plan in reversed(shown) if plan.state != "proposed"),
             jobs=tuple(map(jobs.view, work)),

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from muxplan.application import audit, events, lookup, paging
-from muxplan.application.access import Actor, require
+from muxplan.application import finding, paging
+from muxplan.application.accounts import audit
+from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, Overloaded
+from muxplan.application.messaging import events
 from muxplan.application.views import JobView, Page
 from muxplan.store import queue
 from muxplan.store.database import Database
@@ -20,7 +22,7 @@ MAX_REQUESTS = 20  # that users may have waiting for one network
 
 
 @dataclass(frozen=True)
-class Kind:
+class JobKind:
     """Its handler is in `work.HANDLERS`."""
 
     lane: str
@@ -29,16 +31,16 @@ class Kind:
 
 
 KINDS = {
-    "impact": Kind("quick", priority=1),
-    "edit": Kind("quick"),
-    "incident": Kind("plan", priority=1, stops_when_stale=True),
-    "predict": Kind("plan"),  # an imported network's first coverage, which can take minutes
-    "search": Kind("background", priority=1, stops_when_stale=True),
-    "check_measurements": Kind("background", priority=2),
-    "calibrate": Kind("background"),
-    "wave": Kind("background", priority=1, stops_when_stale=True),
-    "stragglers": Kind("background", priority=1, stops_when_stale=True),
-    "study": Kind("study"),
+    "impact": JobKind("quick", priority=1),
+    "edit": JobKind("quick"),
+    "incident": JobKind("plan", priority=1, stops_when_stale=True),
+    "predict": JobKind("plan"),  # an imported network's first coverage, which can take minutes
+    "search": JobKind("background", priority=1, stops_when_stale=True),
+    "check_measurements": JobKind("background", priority=2),
+    "calibrate": JobKind("background"),
+    "wave": JobKind("background", priority=1, stops_when_stale=True),
+    "stragglers": JobKind("background", priority=1, stops_when_stale=True),
+    "study": JobKind("study"),
 }
 
 
@@ -91,7 +93,7 @@ def request(
 def get(db: Database, actor: Actor, job_id: int) -> JobView:
     require(actor, "read")
     with db.transaction() as session:
-        return view(lookup.by_id(session, JobRow, job_id, "job"))
+        return view(finding.by_id(session, JobRow, job_id, "job"))
 
 
 def list_jobs(
@@ -104,17 +106,17 @@ def list_jobs(
     limit: int = 100,
 ) -> Page[JobView]:
     require(actor, "read")
-    query = select(JobRow).filter_by(state=lookup.storable(state)) if state else select(JobRow)
+    query = select(JobRow).filter_by(state=finding.storable(state)) if state else select(JobRow)
     with db.transaction() as session:
         if network is not None:
-            query = query.filter_by(network_id=lookup.network(session, network).id)
+            query = query.filter_by(network_id=finding.network(session, network).id)
         return paging.newest_first(session, query, JobRow.id, view, cursor, limit)
 
 
 def retry(db: Database, actor: Actor, job_id: int) -> JobView:
     require(actor, "plan")
     with db.transaction() as session:
-        job = lookup.by_id(session, JobRow, job_id, "job")
+        job = finding.by_id(session, JobRow, job_id, "job")
         session.refresh(job, with_for_update={"key_share": True})
         if job.state not in ("failed", "set_aside"):
             raise Conflict(f"job {job_id} is {job.state}, so there is nothing to retry")

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from muxplan.network import Mode, Value
 from muxplan.network.value import Name
-from muxplan.planning.request import Request
+from muxplan.planning.optimise.request import Request
 
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]

@@ -13,13 +13,13 @@ from scipy.sparse import csr_array
 from muxplan.arrays import Floats, Ints
 from muxplan.errors import InputError
 from muxplan.runtime import Progress, core_count, no_progress
+from muxplan.solver.baselines.milp import solve_milp_baseline
+from muxplan.solver.baselines.paper import solve_paper
 from muxplan.solver.bound import upper_bound
 from muxplan.solver.bound import warm_up as warm_up_bound
 from muxplan.solver.goal import Goal
 from muxplan.solver.hybrid import Hybrid, bound_seconds
-from muxplan.solver.milp import solve_milp_baseline
 from muxplan.solver.pace import Pace
-from muxplan.solver.paper import solve_paper
 from muxplan.solver.problem import Problem
 from muxplan.solver.result import Result
 from muxplan.solver.shares import SEARCH

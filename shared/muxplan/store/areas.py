@@ -9,8 +9,8 @@ from pathlib import Path
 import shapely
 
 from muxplan.network import Population
-from muxplan.radio.area import Area
-from muxplan.radio.raster import Raster
+from muxplan.radio.terrain.area import Area
+from muxplan.radio.terrain.raster import Raster
 from muxplan.runtime import cache_dir
 from muxplan.store import blobs
 from muxplan.store.database import Database

@@ -31,7 +31,7 @@ _MOVE_ANCHOR = _MOVE_ANCHOR.where(StationRow.anchor.is_distinct_from(StationRow.
 
 
 @dataclass(frozen=True)
-class Entry:
+class StationRecord:
     """What to store for one station. None removes it."""
 
     station: Station | None
@@ -94,7 +94,7 @@ def imported(session: Session, row: NetworkRow) -> dict[str, Station]:
     return {station.id: station for station in _load(session, digests)}
 
 
-def save(session: Session, row: NetworkRow, entries: Mapping[str, Entry]) -> None:
+def save(session: Session, row: NetworkRow, entries: Mapping[str, StationRecord]) -> None:
     """Store these at the network's present version. New stations go to the end."""
     if not entries:
         return

@@ -8,10 +8,10 @@ from tempfile import TemporaryDirectory
 import streamlit as st
 
 from muxplan import files
-from muxplan.application import importing
+from muxplan.application.ingest import importing
 from muxplan.errors import InputError
-from muxplan.files.project import Project, read_project
-from muxplan.files.project_file import PATH_KEYS, read_project_file
+from muxplan.files.project.loading import Project, read_project
+from muxplan.files.project.project_file import PATH_KEYS, read_project_file
 from muxplan_dashboards.screens.data import preview
 from muxplan_dashboards.ui import parts
 from muxplan_dashboards.ui.visit import Visit
@@ -29,7 +29,7 @@ def show(visit: Visit) -> None:
     with st.container(border=True, key="card-guide"):
         st.markdown(GUIDE)
         if not visit.network and st.button("Try it with a generated example"):
-            from muxplan.files.example import write_example  # SciPy is slow to load
+            from muxplan.example import write_example
 
             with TemporaryDirectory() as folder, st.spinner("Generating"):
                 _store(visit, read_project(write_example(Path(folder))))

@@ -10,9 +10,11 @@ from pydantic import ValidationError
 from pydantic_core import to_jsonable_python
 
 from muxplan import files
-from muxplan.application import measurements, networks, schedules, updates
+from muxplan.application.ingest import measurements, station_updates
+from muxplan.application.networks import history
+from muxplan.application.studies import schedules
 from muxplan.errors import InputError, field_problems
-from muxplan.files.source import MEDIUM, SMALL
+from muxplan.files.tabular.source import MEDIUM, SMALL
 from muxplan_dashboards.screens.data import preview
 from muxplan_dashboards.ui import parts, words
 from muxplan_dashboards.ui.visit import Visit
@@ -35,7 +37,7 @@ EXAMPLE = (
 
 def stations(visit: Visit) -> None:
     parts.text(f"A register, or only some stations' ids and new values. {FORMATS}", "note")
-    settings = visit.ask(networks.get, visit.network).settings
+    settings = visit.ask(history.get, visit.network).settings
     reading = _upload(
         "stations",
         SMALL.bytes,
@@ -48,10 +50,10 @@ def stations(visit: Visit) -> None:
     with left:
         _understood(reading, items)
     with right:
-        receipt = visit.ask(updates.update_stations, visit.network, items, dry_run=True)
+        receipt = visit.ask(station_updates.update_stations, visit.network, items, dry_run=True)
         preview.station_changes(receipt)
         if receipt.changes and preview.confirmed():
-            receipt = visit.ask(updates.update_stations, visit.network, items)
+            receipt = visit.ask(station_updates.update_stations, visit.network, items)
             changed = words.count(len(receipt.changes), "station")
             preview.finish(
                 f"Stored: {changed} changed, in version {receipt.version} of the network."

@@ -2,10 +2,11 @@
 
 import streamlit as st
 
-from muxplan.application import coverage, incidents, networks
+from muxplan.application.incidents import listing
+from muxplan.application.networks import coverage, history
 from muxplan.application.views import IncidentView
 from muxplan.network import Network
-from muxplan.planning.summary import summarise
+from muxplan.planning.coverage.summary import summarise
 from muxplan_dashboards.screens.network import place, stations
 from muxplan_dashboards.ui import atlas, deltas, links, map_view, paging, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
@@ -14,7 +15,7 @@ from muxplan_dashboards.ui.visit import Visit, screen
 @screen
 def show(visit: Visit) -> None:
     key = _coverage_key(visit)
-    network = visit.ask(networks.get, visit.network)
+    network = visit.ask(history.get, visit.network)
     if incident := _incident(visit):
         _show_incident(visit, network, incident)
     else:
@@ -83,7 +84,7 @@ def _incident(visit: Visit) -> IncidentView | None:
     if (wanted := links.number("incident")) is None:
         return None
     found = paging.everything(
-        lambda cursor: visit.ask(incidents.list_incidents, visit.network, cursor=cursor)
+        lambda cursor: visit.ask(listing.list_incidents, visit.network, cursor=cursor)
     )
     return next((incident for incident in found if incident.id == wanted), None)
 

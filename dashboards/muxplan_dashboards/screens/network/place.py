@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import streamlit as st
 
-from muxplan.application import coverage, networks
+from muxplan.application.networks import coverage, history
 from muxplan.network import Network, Station
 from muxplan_dashboards.ui import charts, parts, words
 from muxplan_dashboards.ui.visit import Visit
 
 if TYPE_CHECKING:
-    from muxplan.planning.explain import MultiplexReception
+    from muxplan.planning.coverage.explain import MultiplexReception
 
 MOST_SIGNALS = 8
 DISTANCE, HEIGHT = "Distance from the station (km)", "Above sea level (m)"
@@ -114,9 +114,9 @@ def _signals(reception: "MultiplexReception", stations: dict[str, Station]) -> N
 
 
 def _profile(visit: Visit, network: Network, server: Station, place: tuple[float, float]) -> None:
-    from muxplan.radio import fields  # it loads the compiler, which most visits never need
+    from muxplan.radio.propagation import fields
 
-    area = visit.ask(networks.area, network.name)
+    area = visit.ask(history.area, network.name)
     if area.terrain is None:
         parts.empty("No terrain", "This network is predicted in free space.")
         return

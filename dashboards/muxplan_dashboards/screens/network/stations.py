@@ -5,10 +5,10 @@ import unicodedata
 import pandas as pd
 import streamlit as st
 
-from muxplan.application import networks
+from muxplan.application.networks import history
 from muxplan.application.views import VersionView
-from muxplan.files import exports
 from muxplan.network import Network, Station
+from muxplan.reports import exports
 from muxplan_dashboards.ui import changes, downloads, map_view, paging, parts, words
 from muxplan_dashboards.ui.visit import Visit, screen
 
@@ -85,8 +85,6 @@ def _history(visit: Visit, station: Station) -> None:
     parts.section(f"History of {station.label}", station.id)
     paging.browse(
         f"station-{visit.network}-{station.id}",
-        lambda cursor: visit.ask(
-            networks.history, visit.network, station=station.id, cursor=cursor
-        ),
+        lambda cursor: visit.ask(history.history, visit.network, station=station.id, cursor=cursor),
         show_versions,
     )

@@ -5,7 +5,7 @@ from urllib.parse import urljoin
 
 import streamlit as st
 
-from muxplan.application import decisions
+from muxplan.application.plans import decisions
 from muxplan.application.views import PlanView
 from muxplan.errors import InputError
 from muxplan_dashboards.screens.plan import edit, steps

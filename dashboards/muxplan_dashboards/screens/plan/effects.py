@@ -1,8 +1,8 @@
 """What a plan changes, and what that does to viewers and to limits."""
 
-from muxplan.application import networks
+from muxplan.application.networks import history
 from muxplan.application.views import PlanView
-from muxplan.planning.plan import Move
+from muxplan.planning.plans.plan import Move
 from muxplan_dashboards.ui import deltas, map_view, parts, words
 from muxplan_dashboards.ui.visit import Visit
 
@@ -35,7 +35,7 @@ def _safety(plan: PlanView) -> parts.Figure:
 
 
 def show_map(visit: Visit, plan: PlanView) -> None:
-    network = visit.ask(networks.get, plan.network, version=plan.network_version)
+    network = visit.ask(history.get, plan.network, version=plan.network_version)
     stations = network.by_id()
     listed = {s.id for s in network.stations if s.multiplex in network.settings.multiplex}
     others = map_view.station_markers(network, listed - {change.id for change in plan.changes})

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from muxplan.application import work_orders
 from muxplan.application.errors import Conflict
+from muxplan.application.plans import work_orders
 from muxplan.application.views import PlanView, WorkOrder
 from muxplan_dashboards.screens.plan.effects import move
 from muxplan_dashboards.ui import downloads, parts, words

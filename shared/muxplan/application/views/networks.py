@@ -5,7 +5,7 @@ from typing import Any
 
 from muxplan.application.views.base import View
 from muxplan.network.measurement import Comparison
-from muxplan.planning.plan import Delta
+from muxplan.planning.plans.plan import Delta
 
 
 class NetworkView(View):

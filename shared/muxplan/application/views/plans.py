@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Literal
 
 from muxplan.application.views.base import View
-from muxplan.planning.plan import Plan
+from muxplan.planning.plans.plan import Plan
 
 PlanState = Literal[
     "no_change",

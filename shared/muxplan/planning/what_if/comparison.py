@@ -7,18 +7,20 @@ import numpy as np
 
 from muxplan.errors import InputError
 from muxplan.network import Network
-from muxplan.planning.delta import compare
-from muxplan.planning.migration.figures import delivered_mbps, mean_mbps
-from muxplan.planning.study import Study
-from muxplan.planning.what_if.results import Comparison, Difference, RegionSides, Side
+from muxplan.planning.plans.delta import compare
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.planning.switchover.figures import delivered_mbps, mean_mbps
+from muxplan.planning.what_if.results import Difference, NetworkComparison, RegionSides, Side
 
 
-def side_by_side(first: Study, second: Study, names: tuple[str, str]) -> Comparison:
+def side_by_side(
+    first: PredictedNetwork, second: PredictedNetwork, names: tuple[str, str]
+) -> NetworkComparison:
     population, other = first.area.population, second.area.population
     same_places = population.positions_digest == other.positions_digest
     if not same_places or not np.array_equal(population.people, other.people):
         raise InputError(f"{' and '.join(names)} must have the same population and cell_km")
-    served = [_served(study).sum(axis=0) for study in (first, second)]
+    served = [_served(predicted).sum(axis=0) for predicted in (first, second)]
     regions = (
         RegionSides(
             name=name, first=int(served[0][inside].sum()), second=int(served[1][inside].sum())
@@ -26,7 +28,7 @@ def side_by_side(first: Study, second: Study, names: tuple[str, str]) -> Compari
         for number, name in enumerate(population.region_names)
         if name and (inside := population.region == number).any()
     )
-    return Comparison(
+    return NetworkComparison(
         first=_side(names[0], first),
         second=_side(names[1], second),
         delta=compare(first.coverage, second.coverage, population),
@@ -35,22 +37,30 @@ def side_by_side(first: Study, second: Study, names: tuple[str, str]) -> Compari
     )
 
 
-def _served(study: Study) -> np.ndarray:
-    parts = [study.coverage.multiplexes[name].served for name in study.network.settings.optimised]
-    return np.reshape(parts, (len(parts), len(study.area.population)))
+def _served(predicted: PredictedNetwork) -> np.ndarray:
+    parts = [
+        predicted.coverage.multiplexes[name].served for name in predicted.network.settings.optimised
+    ]
+    return np.reshape(parts, (len(parts), len(predicted.area.population)))
 
 
-def _side(name: str, study: Study) -> Side:
-    own, served = study.network.settings.optimised, _served(study)
-    kw = study.airwaves.kw[[s.multiplex in own and not s.foreign for s in study.network.stations]]
-    delivered = np.reshape([delivered_mbps(study.airwaves, each) for each in own], served.shape)
+def _side(name: str, predicted: PredictedNetwork) -> Side:
+    own, served = predicted.network.settings.optimised, _served(predicted)
+    kw = predicted.reception.kw[
+        [s.multiplex in own and not s.foreign for s in predicted.network.stations]
+    ]
+    delivered = np.reshape(
+        [delivered_mbps(predicted.reception, each) for each in own], served.shape
+    )
     return Side(
         name=name,
-        population=study.coverage.population,
-        covered=study.coverage.covered,
+        population=predicted.coverage.population,
+        covered=predicted.coverage.covered,
         on_air=int((kw > 0).sum()),
         erp_kw=float(kw.sum()),
-        energy_mwh_per_year=study.network.settings.planning.energy_mwh_per_year(float(kw.sum())),
+        energy_mwh_per_year=predicted.network.settings.planning.energy_mwh_per_year(
+            float(kw.sum())
+        ),
         capacity_mbps=mean_mbps(delivered, served),
     )
 

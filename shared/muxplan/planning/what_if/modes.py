@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from muxplan.errors import InputError
 from muxplan.network import Mode, Network
 from muxplan.network.settings import Receivers
-from muxplan.planning.study import Study
+from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.study_requests import ModesRequest
 from muxplan.planning.what_if.results import ModeResult, Modes
 from muxplan.planning.what_if.variants import parse_mode, with_mode, with_noise_of
-from muxplan.radio.capacity import bandwidth_mhz, capacity_mbps, describe
-from muxplan.radio.scorer import served_people
+from muxplan.radio.reception.capacity import bandwidth_mhz, capacity_mbps, describe
+from muxplan.radio.reception.scorer import served_people
 from muxplan.runtime import Progress, no_progress
 
 _COMMON = "32K 1/16 256-QAM 2/3 PP4"
@@ -20,8 +20,10 @@ _CODINGS = [("16-QAM", "2/3")] + [
 _GUARDS_OF_32K = (("1/128", "PP7"), ("1/16", "PP4"), ("19/256", "PP4"), ("1/8", "PP2"))
 
 
-def compare_modes(study: Study, request: ModesRequest, progress: Progress = no_progress) -> Modes:
-    network, name = study.network, _multiplex(study, request.multiplex)
+def compare_modes(
+    predicted: PredictedNetwork, request: ModesRequest, progress: Progress = no_progress
+) -> Modes:
+    network, name = predicted.network, _multiplex(predicted, request.multiplex)
     multiplex = network.settings.multiplex[name]
     own = multiplex.mode("DVB-T2")
     present = [Mode(**own.model_dump(include=set(Mode.model_fields)))] if own else []
@@ -34,14 +36,14 @@ def compare_modes(study: Study, request: ModesRequest, progress: Progress = no_p
     portable, found = network.settings.reception.aerial == "portable", list[ModeResult]()
     for label, mode in candidates.items():
         progress("Scoring modes", len(found) / len(candidates))
-        trial = study.with_network(_all_in(network, name, mode))
+        trial = predicted.with_network(_all_in(network, name, mode))
         found.append(
             ModeResult(
                 name=label,
                 mode=mode,
                 required_cn_db=mode.threshold_db(portable=portable),
                 capacity_mbps=round(capacity_mbps(mode, min(widths, default=8)), 3),
-                covered=int(served_people(trial.airwaves, name).sum()),
+                covered=int(served_people(trial.reception, name).sum()),
                 is_present=mode in present,
                 is_efficient=True,
             )
@@ -49,14 +51,14 @@ def compare_modes(study: Study, request: ModesRequest, progress: Progress = no_p
     ranked = (m.changed(is_efficient=not any(_beats(other, m) for other in found)) for m in found)
     return Modes(
         multiplex=name,
-        population=int(study.area.population.people.sum()),
-        covered_now=int(served_people(study.airwaves, name).sum()),
+        population=int(predicted.area.population.people.sum()),
+        covered_now=int(served_people(predicted.reception, name).sum()),
         modes=tuple(sorted(ranked, key=lambda mode: mode.capacity_mbps)),
     )
 
 
-def _multiplex(study: Study, name: str | None) -> str:
-    listed, optimised = study.network.settings.multiplex, study.network.settings.optimised
+def _multiplex(predicted: PredictedNetwork, name: str | None) -> str:
+    listed, optimised = predicted.network.settings.multiplex, predicted.network.settings.optimised
     if name is None and len(optimised) == 1:
         return optimised[0]
     if name not in listed:

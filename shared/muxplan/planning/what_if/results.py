@@ -1,7 +1,7 @@
 """What the what-if questions find. Counts are people."""
 
 from muxplan.network import Mode, Value
-from muxplan.planning.plan import Change, Delta
+from muxplan.planning.plans.plan import Change, Delta
 
 
 class Side(Value):
@@ -29,7 +29,7 @@ class Difference(Value):
     second: str
 
 
-class Comparison(Value):
+class NetworkComparison(Value):
     first: Side
     second: Side
     delta: Delta  # from the first to the second

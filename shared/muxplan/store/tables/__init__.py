@@ -1,7 +1,6 @@
 """Every table. A change here needs a migration."""
 
 from muxplan.store.tables.base import Json, Row
-from muxplan.store.tables.migration import ScenarioRow, ScheduleRow, StudyFileRow
 from muxplan.store.tables.networks import (
     BlobRow,
     CoverageRow,
@@ -28,6 +27,7 @@ from muxplan.store.tables.operations import (
     WebhookRow,
 )
 from muxplan.store.tables.plans import JobRow, PlanRow, RunRow
+from muxplan.store.tables.switchover import ScenarioRow, ScheduleRow, StudyFileRow
 
 __all__ = [
     "AuditRow",

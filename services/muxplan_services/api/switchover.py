@@ -1,0 +1,117 @@
+"""Routes for a network's schedule of waves, its scenarios, and studies of them."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Body, Response, UploadFile
+
+from muxplan.application.studies import requests, scenarios, schedules
+from muxplan.application.views import JobView
+from muxplan.application.views.switchover import ScenarioView, ScheduleView, StudySummary, StudyView
+from muxplan.network import Network, Switch, Value
+from muxplan.network.value import Name
+from muxplan.planning.study_requests import StudyRequest
+from muxplan.planning.what_if.variants import Variant
+from muxplan_services import uploads
+from muxplan_services.api.networks import NETWORK
+from muxplan_services.api.parameters import Caller, Db, DryRun, Id, Paged, ReadSettings, upload
+from muxplan_services.work_orders import MEDIA_TYPES, Format
+
+router = APIRouter(prefix="/v1", tags=["migration"])
+
+_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+class NewScenario(Value):
+    name: Name
+    copy_of: Name | None = None  # None: the live network
+
+
+@router.get(f"{NETWORK}/schedule")
+def get_schedule(db: Db, actor: Caller, name: str) -> ScheduleView:
+    """The waves, how far they have come, and the stations that are early or late."""
+    return schedules.get(db, actor, name)
+
+
+@router.put(f"{NETWORK}/schedule")
+def store_schedule(
+    db: Db, actor: Caller, name: str, rows: list[Switch], dry_run: DryRun = False
+) -> ScheduleView:
+    """Replace it. An empty array removes it."""
+    return schedules.store(db, actor, name, rows, dry_run=dry_run)
+
+
+@router.post(f"{NETWORK}/schedule/file")
+def upload_schedule(
+    db: Db,
+    actor: Caller,
+    name: str,
+    file: UploadFile,
+    settings: ReadSettings = (),
+    dry_run: DryRun = False,
+) -> ScheduleView:
+    return uploads.store_schedule(db, actor, name, upload(file), settings, dry_run)
+
+
+@router.post(f"{NETWORK}/schedule/plan", status_code=202)
+def plan_next_wave(db: Db, actor: Caller, name: str) -> JobView:
+    """Plan the next wave now, and keep its plan current. Whoever asks cannot approve this one."""
+    return schedules.request_plan(db, actor, name)
+
+
+@router.get(f"{NETWORK}/scenarios")
+def list_scenarios(db: Db, actor: Caller, name: str) -> list[ScenarioView]:
+    return scenarios.list_scenarios(db, actor, name)
+
+
+@router.post(f"{NETWORK}/scenarios", status_code=201)
+def create_scenario(db: Db, actor: Caller, name: str, body: NewScenario) -> ScenarioView:
+    return scenarios.create(db, actor, name, body.name, copy_of=body.copy_of)
+
+
+@router.get(f"{NETWORK}/scenarios/{{scenario}}")
+def get_scenario(db: Db, actor: Caller, name: str, scenario: str) -> Network:
+    return scenarios.get(db, actor, name, scenario)
+
+
+@router.patch(f"{NETWORK}/scenarios/{{scenario}}")
+def change_scenario(db: Db, actor: Caller, name: str, scenario: str, body: Variant) -> ScenarioView:
+    return scenarios.change(db, actor, name, scenario, body)
+
+
+@router.delete(f"{NETWORK}/scenarios/{{scenario}}", status_code=204)
+def remove_scenario(db: Db, actor: Caller, name: str, scenario: str) -> None:
+    scenarios.remove(db, actor, name, scenario)
+
+
+@router.get(f"{NETWORK}/studies")
+def list_studies(
+    db: Db, actor: Caller, name: str, pager: Paged, kind: str | None = None
+) -> list[StudySummary]:
+    return pager.linked(requests.list_studies(db, actor, name, kind=kind, **pager.arguments))
+
+
+@router.post(f"{NETWORK}/studies", status_code=202)
+def request_study(
+    db: Db, actor: Caller, name: str, request: Annotated[StudyRequest, Body()]
+) -> JobView:
+    """The study has the id of its job."""
+    return requests.request(db, actor, name, request)
+
+
+@router.get("/studies/{id}")
+def get_study(db: Db, actor: Caller, id: Id) -> StudyView:
+    """Its result has the keys that the command of the same name prints with --json."""
+    return requests.get(db, actor, id)
+
+
+@router.get("/studies/{id}/report", response_class=Response)
+def get_study_report(
+    db: Db, actor: Caller, id: Id, format: Literal["html", "xlsx"] = "html"
+) -> Response:
+    headers = {
+        "Content-Security-Policy": _REPORT_POLICY,
+        "Content-Disposition": f'attachment; filename="migration-{id}.{format}"',
+    }
+    return Response(
+        requests.report(db, actor, id, format), 200, headers, MEDIA_TYPES[Format(format)]
+    )

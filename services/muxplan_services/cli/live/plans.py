@@ -1,0 +1,217 @@
+"""Commands for the plans in the running system, and for the jobs that make them."""
+
+import datetime as dt
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from muxplan_services.cli.live.connection import (
+    IdArgument,
+    LimitOption,
+    NetworkArgument,
+    NoWaitFlag,
+    TokenOption,
+    all_pages,
+    connected,
+    finished,
+    print_view,
+    print_views,
+    time_option,
+)
+from muxplan_services.cli.output import JsonFlag, printable
+from muxplan_services.work_orders import Format
+
+if TYPE_CHECKING:
+    from muxplan.application.accounts.access import Actor
+    from muxplan.application.views import JobView, PlanView
+    from muxplan.store.database import Database
+
+ReasonOption = Annotated[str, typer.Option(help="It is kept in the audit log.")]
+LIST_COLUMNS = "id", "run_id", "recommended", "state", "change_count", "gained", "lost", "summary"
+
+group = typer.Typer(help="Ask for plans, read them, edit them and decide on them.")
+
+
+def register(app: typer.Typer) -> None:
+    app.add_typer(group, name="plans", no_args_is_help=True, rich_help_panel="Working with it")
+
+
+@group.command("list")
+def list_plans(
+    network: NetworkArgument,
+    limit: LimitOption = 20,
+    token: TokenOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List them: the newest run first, and its recommended plan first."""
+    from muxplan.application.plans import proposals
+
+    with connected(token) as (db, actor):
+        found = all_pages(partial(proposals.list_plans, db, actor, network), limit)
+    print_views(found, as_json, *LIST_COLUMNS)
+
+
+@group.command()
+def show(plan: IdArgument, token: TokenOption = None, as_json: JsonFlag = False) -> None:
+    """Show a plan's changes, who gains and loses, and what it did not know."""
+    from muxplan.application.plans import proposals
+
+    with connected(token) as (db, actor):
+        _show(proposals.get(db, actor, plan), as_json)
+
+
+def _show(plan: "PlanView", as_json: bool) -> None:
+    lines = [
+        f"Plan {plan.id} ({plan.state}): {plan.summary}",
+        plan.cause,
+        plan.reason,
+        plan.warning,
+    ]
+    print_view(plan, as_json, "\n".join(filter(None, lines)))
+    if as_json or not plan.changes:
+        return
+    columns = ["id", "site", "erp_kw_before", "erp_kw", "contribution"]
+    if any(change.delay_us != change.delay_us_before for change in plan.changes):
+        columns += ["delay_us_before", "delay_us"]
+    columns += [
+        name for name in ("standard", "channel") if any(dict(c)[name] for c in plan.changes)
+    ]
+    print_views(plan.changes, False, *columns)
+    for tallies in (plan.by_multiplex, plan.by_region, plan.by_cause):
+        if touched := [tally for tally in tallies if tally.gained or tally.lost]:
+            print_views(touched, False, "name", "gained", "lost")
+    for note in (*(c.message for c in plan.limits if c.state != "kept"), *plan.unknowns):
+        print(printable(note))
+
+
+@group.command()
+def search(
+    network: NetworkArgument,
+    time_limit: Annotated[float | None, typer.Option(metavar="S")] = None,
+    seed: int = 0,
+    max_changes: Annotated[int | None, typer.Option(min=0)] = None,
+    no_wait: NoWaitFlag = False,
+    token: TokenOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Search the whole network for gains. Whoever asks cannot approve the result."""
+    from muxplan.application.plans import proposals
+    from muxplan.planning.optimise.request import Request
+
+    with connected(token) as (db, actor):
+        request = Request(time_limit_s=time_limit, seed=seed, max_changes=max_changes)
+        follow(db, actor, proposals.request_search(db, actor, network, request), no_wait, as_json)
+
+
+@group.command()
+def edit(
+    plan: IdArgument,
+    erp: Annotated[list[str] | None, typer.Option(metavar="ID=KW", help="Set a power.")] = None,
+    delay: Annotated[list[str] | None, typer.Option(metavar="ID=US", help="Set a delay.")] = None,
+    drop: Annotated[list[str] | None, typer.Option(metavar="ID", help="Drop a change.")] = None,
+    no_wait: NoWaitFlag = False,
+    token: TokenOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Have an altered copy scored, as a new plan. Whoever edits cannot approve it."""
+    from muxplan.application.plans import proposals
+    from muxplan.network.levers import Adjustment
+
+    with connected(token) as (db, actor):
+        changes = proposals.get(db, actor, plan).changes
+        wanted = {c.id: {"erp_kw": c.erp_kw, "delay_us": c.delay_us} for c in changes}
+        for station in drop or ():
+            if wanted.pop(station, None) is None:
+                raise typer.BadParameter(f"plan {plan} does not change {station!r}")
+        for field, assignments in (("erp_kw", erp), ("delay_us", delay)):
+            for station, value in map(_assignment, assignments or ()):
+                wanted.setdefault(station, {})[field] = value
+        settings = [Adjustment(id=station, **values) for station, values in wanted.items()]
+        follow(db, actor, proposals.edit(db, actor, plan, settings), no_wait, as_json)
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    station, _, value = text.rpartition("=")
+    try:
+        return station, float(value)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a station's id, '=' and a number") from None
+
+
+def follow(db: "Database", actor: "Actor", job: "JobView", no_wait: bool, as_json: bool) -> None:
+    from muxplan.application.plans import proposals
+
+    if no_wait:
+        print_view(job, as_json, f"Job {job.id} is queued.")
+        return
+    ids = (finished(db, actor, job).result or {}).get("plan_ids", ())
+    print_views([proposals.get(db, actor, plan) for plan in ids], as_json, *LIST_COLUMNS)
+
+
+@group.command()
+def approve(
+    plan: IdArgument,
+    window_start: Annotated[dt.datetime | None, time_option("When work may start")] = None,
+    window_end: Annotated[dt.datetime | None, time_option("When it must end")] = None,
+    token: TokenOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Approve a plan. This needs an approver's token."""
+    from muxplan.application.plans import decisions
+
+    with connected(token) as (db, actor):
+        done = decisions.approve(db, actor, plan, window_start=window_start, window_end=window_end)
+    print_view(done, as_json, f"Plan {plan} is approved. Next: muxplan plans work-order {plan}")
+
+
+@group.command()
+def reject(
+    plan: IdArgument, reason: ReasonOption, token: TokenOption = None, as_json: JsonFlag = False
+) -> None:
+    """Reject a plan. It is not proposed again until something changes."""
+    from muxplan.application.plans import decisions
+
+    with connected(token) as (db, actor):
+        print_view(decisions.reject(db, actor, plan, reason), as_json, f"Plan {plan} is rejected.")
+
+
+@group.command()
+def roll_back(
+    plan: IdArgument, reason: ReasonOption, token: TokenOption = None, as_json: JsonFlag = False
+) -> None:
+    """Call off an approved plan. Its work order has the steps that undo it."""
+    from muxplan.application.plans import decisions
+
+    with connected(token) as (db, actor):
+        done = decisions.roll_back(db, actor, plan, reason)
+    print_view(done, as_json, f"Plan {plan} is rolled back.")
+
+
+@group.command()
+def work_order(
+    plan: IdArgument,
+    out: Annotated[Path | None, typer.Option(help="A .html, .csv, .xlsx or .json file.")] = None,
+    token: TokenOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show an approved plan's steps and their rollback, or write them to a file."""
+    from muxplan.application.plans import work_orders
+    from muxplan_services.work_orders import rendered
+
+    suffix = out.suffix[1:].lower() if out else ""
+    if out and suffix not in list(Format):
+        raise typer.BadParameter("--out must end in .html, .csv, .xlsx or .json")
+    with connected(token) as (db, actor):
+        order = work_orders.get(db, actor, plan)
+        if out:
+            out.write_bytes(rendered(order, Format(suffix)))
+    window = {"Not before": order.window_start, "Not after": order.window_end}
+    times = [f"{words} {at.astimezone():%Y-%m-%d %H:%M %Z}." for words, at in window.items() if at]
+    print_view(order, as_json, "\n".join(filter(None, [order.summary, order.warning, *times])))
+    if not as_json:
+        columns = "number", "station", "site", "instruction"
+        print_views(order.steps, False, *columns, "lost", "done_at")
+        print("To roll back:")
+        print_views(order.rollback, False, *columns, "done_at")

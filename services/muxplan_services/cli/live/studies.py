@@ -1,0 +1,129 @@
+"""Commands for the studies that the running system's workers make."""
+
+from enum import StrEnum
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from muxplan.errors import InputError
+from muxplan_services.cli.live.connection import (
+    IdArgument,
+    LimitOption,
+    NetworkArgument,
+    NoWaitFlag,
+    TokenOption,
+    all_pages,
+    connected,
+    finished,
+    print_view,
+)
+from muxplan_services.cli.on_files.planning import prepare_folder
+from muxplan_services.cli.on_files.switchover import MaxChanges, SitesPerWave, TimeLimit
+from muxplan_services.cli.on_files.what_if import ModeTexts, MultiplexOption
+from muxplan_services.cli.output import JsonFlag, console, print_json, print_table, warn
+
+if TYPE_CHECKING:
+    from muxplan.application.accounts.access import Actor
+    from muxplan.store.database import Database
+
+Kind = StrEnum("Kind", "waves order compare modes outages optimise tradeoff")
+Out = Annotated[Path | None, typer.Option(help="Write the report of waves to this folder.")]
+
+group = typer.Typer(help="Have the workers study the live network or a scenario.")
+
+
+def register(app: typer.Typer) -> None:
+    app.add_typer(group, name="studies", no_args_is_help=True, rich_help_panel="Working with it")
+
+
+@group.command()
+def run(
+    network: NetworkArgument,
+    kind: Annotated[Kind, typer.Argument(help="As the command of the same name.")],
+    scenario: Annotated[str | None, typer.Option(help="Else the live network.")] = None,
+    against: Annotated[str | None, typer.Option(help="compare: else the live network.")] = None,
+    time_limit: TimeLimit = None,
+    max_changes: MaxChanges = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="Seeds the search.")] = None,
+    sites_per_wave: SitesPerWave = None,
+    mode: ModeTexts = None,
+    multiplex: MultiplexOption = None,
+    count: Annotated[int | None, typer.Option(help="outages: how many to list.")] = None,
+    design: Annotated[
+        bool, typer.Option("--design", help="optimise: build planned stations, turn aerials.")
+    ] = False,
+    out: Out = None,
+    no_wait: NoWaitFlag = False,
+    token: TokenOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Ask for one, and wait for its answer."""
+    from pydantic import TypeAdapter
+
+    from muxplan.application.studies import requests
+    from muxplan.planning.study_requests import StudyRequest
+    from muxplan.planning.what_if.variants import parse_mode
+
+    if out and (no_wait or kind != "waves"):
+        raise InputError("--out is for a study of waves that is waited for")
+    values: dict[str, object] = {"kind": kind.value, "scenario": scenario, "against": against}
+    values |= {"time_limit_s": time_limit, "max_changes": max_changes, "seed": seed, "count": count}
+    values |= {"sites_per_wave": sites_per_wave, "multiplex": multiplex, "design": design or None}
+    values |= {"modes": list(map(parse_mode, mode)) if mode else None}
+    given = {key: value for key, value in values.items() if value is not None}
+    prepare_folder(out)
+    with connected(token) as (db, actor):
+        job = requests.request(db, actor, network, TypeAdapter(StudyRequest).validate_python(given))
+        if no_wait:
+            print_view(job, as_json, f"Study {job.id} is queued.")
+        else:
+            _show(db, actor, finished(db, actor, job).id, out, as_json)
+
+
+@group.command("list")
+def list_studies(
+    network: NetworkArgument,
+    limit: LimitOption = 20,
+    token: TokenOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List them, the newest first."""
+    from muxplan.application.studies import requests
+
+    with connected(token) as (db, actor):
+        found = all_pages(partial(requests.list_studies, db, actor, network), limit)
+    if as_json:
+        print_json([study.model_dump(mode="json") for study in found])
+    else:
+        rows = [
+            (str(s.id), s.kind, s.request["scenario"], s.job.state, s.is_current) for s in found
+        ]
+        print_table(["id", "kind", "scenario", "state", "is_current"], rows)
+
+
+@group.command()
+def show(
+    study: IdArgument, out: Out = None, token: TokenOption = None, as_json: JsonFlag = False
+) -> None:
+    """Show a study's answer, once it has one."""
+    from muxplan.application.studies import requests
+
+    prepare_folder(out)
+    with connected(token) as (db, actor):
+        _show(db, actor, finished(db, actor, requests.get(db, actor, study).job).id, out, as_json)
+
+
+def _show(db: "Database", actor: "Actor", study_id: int, out: Path | None, as_json: bool) -> None:
+    from muxplan.application.studies import requests
+    from muxplan_services.cli import study_text
+
+    study = requests.get(db, actor, study_id)
+    if not study.is_current:
+        warn("the network, the scenario or the schedule has changed since this study was made")
+    study_text.show(study_text.RESULTS[study.kind].model_validate(study.result), as_json)
+    if out:
+        for format in requests.REPORTS:
+            (out / f"report.{format}").write_bytes(requests.report(db, actor, study_id, format))
+        console.print(f"Wrote report.html and report.xlsx to {out}")

@@ -1,0 +1,208 @@
+"""The commands that work on files and need no running system."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from muxplan.errors import InputError
+from muxplan_services.cli.output import JsonFlag, console, print_json, progress_bar, warn
+
+if TYPE_CHECKING:
+    from muxplan.files.project.loading import Project
+    from muxplan.solver.instance import Instance
+
+PANEL = "Plan from files"
+
+
+class Method(StrEnum):
+    hybrid = "hybrid"
+    paper = "paper"
+    milp = "milp"
+
+
+ProjectPath = Annotated[
+    Path, typer.Argument(metavar="PROJECT", help="A project file, or the folder of network.toml.")
+]
+SubjectPath = Annotated[
+    Path, typer.Argument(metavar="PROJECT|INSTANCE.npz", help="A project, or a ready instance.")
+]
+Seed = Annotated[int, typer.Option(min=0, help="Seeds the search.")]
+
+
+def register(app: typer.Typer) -> None:
+    for command in (coverage, explain, optimise):
+        app.command(rich_help_panel=PANEL)(command)
+    app.command("optimize", hidden=True)(optimise)
+
+
+def coverage(
+    path: ProjectPath,
+    out: Annotated[Path | None, typer.Option(help="Write maps for a GIS to this folder.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Score the network as it stands."""
+    from muxplan.planning.coverage.summary import summarise
+    from muxplan.planning.predicted import PredictedNetwork
+    from muxplan_services.cli import planning_text
+
+    project = load_project(path)
+    prepare_folder(out)
+    with progress_bar() as progress:
+        scored = PredictedNetwork(project.network, project.area, progress=progress).coverage
+    summary = summarise(scored, project.area.population)
+    if out:
+        from muxplan.reports.folders import write_coverage
+
+        write_coverage(out, project, scored)
+        console.print(f"Wrote the maps to {out}")
+    if as_json:
+        print_json(summary.model_dump(mode="json"))
+    else:
+        planning_text.print_coverage(summary)
+
+
+def explain(
+    path: ProjectPath,
+    lat: Annotated[float, typer.Option(help="Degrees north.")],
+    lon: Annotated[float, typer.Option(help="Degrees east.")],
+    plot: Annotated[Path | None, typer.Option(help="Draw the terrain profile in this PNG.")] = None,
+    station: Annotated[
+        str | None, typer.Option(help="Draw it from this station, not from the server.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Say why a place is served or not."""
+    from muxplan.planning.coverage import explain as explaining
+    from muxplan.radio.propagation.fields import profile
+    from muxplan_services.cli import planning_text
+
+    project = load_project(path)
+    network, stations = project.network, project.network.by_id()
+    if station and station not in stations:
+        raise InputError(f"--station: the project has no station {station!r}")
+    found = explaining.explain(network, project.area, lat, lon)
+    station = station or found.main_station
+    if plot:
+        from muxplan.reports.profile_plot import profile_png
+
+        if not station:
+            raise InputError("no station is on air; name one to draw with --station")
+        prepare_folder(plot.parent)
+        plot.write_bytes(profile_png(network, project.area, station, lat, lon))
+    if as_json:
+        print_json(found.model_dump(mode="json"))
+        return
+    planning_text.print_explanation(found)
+    if station and network.settings.propagation.model == "p1812":
+        ground = profile(stations[station], project.area, network.settings, lat, lon)
+        planning_text.print_profile(station, ground)
+
+
+def optimise(
+    path: SubjectPath,
+    time_limit: Annotated[
+        float | None, typer.Option(help="Seconds, once the fields are predicted.")
+    ] = None,
+    seed: Seed = 0,
+    method: Annotated[Method, typer.Option(help="paper and milp are baselines.")] = Method.hybrid,
+    max_changes: Annotated[
+        int | None, typer.Option(min=0, help="The most stations to change.")
+    ] = None,
+    iterations: Annotated[
+        int | None, typer.Option(min=1, help="Stop after so many rounds, to repeat a run exactly.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the plan to this folder.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Propose a plan. Ctrl-C ends the search and keeps the best plan so far."""
+    from muxplan.planning.optimise.instances import solve_instance
+    from muxplan.planning.optimise.proposal import propose
+    from muxplan.planning.optimise.request import Request
+    from muxplan.planning.predicted import PredictedNetwork
+    from muxplan.solver.instance import Instance
+    from muxplan_services.cli import planning_text
+
+    request = Request.checked(
+        time_limit_s=time_limit,
+        seed=seed,
+        method=method.value,
+        max_changes=max_changes,
+        iterations=iterations,
+    )
+    subject = load_subject(path)
+    prepare_folder(out)
+    if isinstance(subject, Instance):
+        with progress_bar() as progress, interruptible() as stop:
+            best = solve_instance(subject, request, stop=stop, progress=progress)
+        alternatives = []
+    else:
+        if out and out.resolve() == subject.path.parent.resolve():
+            raise InputError(f"--out: {out} is the project's own folder; choose another")
+        with progress_bar() as progress:
+            study = PredictedNetwork(subject.network, subject.area, progress=progress)
+            with interruptible() as stop:
+                proposal = propose(study, request, stop=stop, progress=progress)
+        best, *alternatives = proposal.plans
+    if as_json:
+        ladder = [plan.model_dump(mode="json", exclude={"stations"}) for plan in alternatives]
+        print_json(best.model_dump(mode="json") | {"alternatives": ladder})
+    else:
+        planning_text.print_solution(best, alternatives)
+    if out:
+        from muxplan.reports import folders
+
+        if isinstance(subject, Instance):
+            folders.write_solution(out, best)
+        else:
+            folders.write_plan(
+                out, subject, proposal.plans[0], study.coverage, proposal.coverages[0]
+            )
+        console.print(f"Wrote the plan to {out}")
+
+
+def load_project(path: Path) -> "Project":
+    from muxplan.files.project.loading import read_project
+
+    if path.suffix.lower() == ".npz":
+        raise InputError(f"{path}: this command needs a project, not an instance file")
+    project = read_project(path)
+    for warning in project.warnings:
+        warn(warning)
+    return project
+
+
+def load_subject(path: Path) -> "Project | Instance":
+    from muxplan.files.instance import read_instance
+
+    return read_instance(path) if path.suffix.lower() == ".npz" else load_project(path)
+
+
+def prepare_folder(folder: Path | None) -> None:
+    """Before the work, so that a bad folder does not cost its result."""
+    try:
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+
+
+@contextmanager
+def interruptible() -> Iterator[threading.Event]:
+    """The first Ctrl-C sets the event, and a second one ends the command."""
+    stop = threading.Event()
+
+    def interrupt(*_: object) -> None:
+        stop.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    previous = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield stop
+    finally:
+        signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,114 @@
+"""Periodic work: looking at new measurements, and keeping the database from growing for ever."""
+
+from collections.abc import Callable
+from datetime import timedelta
+
+from sqlalchemy import delete, exists, func, select, update
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from muxplan.application import jobs
+from muxplan.application.plans import lifecycle
+from muxplan.application.studies import next_wave
+from muxplan.store import blobs, readings
+from muxplan.store.database import Database
+from muxplan.store.tables import (
+    ChoreRow,
+    DeadLetterRow,
+    FindingsRow,
+    IncidentRow,
+    JobRow,
+    NetworkRow,
+    OutboxRow,
+    PlanRow,
+    ProbeRow,
+    RunRow,
+    ServiceRow,
+    SignInRow,
+    TokenRow,
+)
+
+MAPS_KEPT = 10  # runs, approved plans and closed incidents of each network
+_DAY = timedelta(days=1)
+
+
+def check_new_measurements(session: Session) -> None:
+    newest = (
+        select(NetworkRow, func.max(ProbeRow.received_at))
+        .join(ProbeRow)
+        .outerjoin(FindingsRow)
+        .where(func.coalesce(FindingsRow.rests_until, func.now()) <= func.now())
+        .group_by(NetworkRow.id, FindingsRow.requested_at)
+        .having(FindingsRow.requested_at.is_distinct_from(func.max(ProbeRow.received_at)))
+    )
+    for row, received_at in session.execute(newest).all():
+        findings = insert(FindingsRow).values(network_id=row.id, requested_at=received_at)
+        set_ = {"requested_at": received_at}
+        session.execute(findings.on_conflict_do_update(constraint="findings_pk", set_=set_))
+        jobs.enqueue(session, row, "check_measurements", key="check_measurements")
+
+
+def forget_old_maps(session: Session) -> None:
+    """Figures are kept for ever. A map is megabytes, so only those that people look at are."""
+    newest = func.dense_rank().over(
+        partition_by=[PlanRow.network_id, PlanRow.approved_by.is_(None)],
+        order_by=PlanRow.run_id.desc(),
+    )
+    plans = select(PlanRow.id, newest.label("rank")).where(
+        PlanRow.coverage_after.is_not(None), PlanRow.state.not_in(lifecycle.OPEN)
+    )
+    newest = func.row_number().over(
+        partition_by=IncidentRow.network_id, order_by=IncidentRow.closed_at.desc()
+    )
+    incidents = select(IncidentRow.id, newest.label("rank")).where(
+        IncidentRow.coverage_after.is_not(None), IncidentRow.closed_at.is_not(None)
+    )
+    for table, ranked in ((PlanRow, plans.subquery()), (IncidentRow, incidents.subquery())):
+        old = select(table.id).where(
+            table.id.in_(select(ranked.c.id).where(ranked.c.rank > MAPS_KEPT))
+        )
+        forget = update(table).where(table.id.in_(old.with_for_update(skip_locked=True)))
+        session.connection().execute(forget.values(coverage_before=None, coverage_after=None))
+    blobs.drop_unused(session)
+
+
+def forget_old_rows(session: Session) -> None:
+    made_a_run = exists().where(RunRow.job_id == JobRow.id)
+    is_routine = JobRow.requested_by.is_(None) & JobRow.state.in_(("done", "superseded"))
+    for statement in (
+        delete(OutboxRow).where(OutboxRow.sent_at < func.now() - timedelta(hours=1)),
+        delete(JobRow).where(~made_a_run, is_routine, JobRow.finished_at < func.now() - _DAY),
+        delete(JobRow).where(~made_a_run, JobRow.finished_at < func.now() - 90 * _DAY),
+        delete(DeadLetterRow).where(DeadLetterRow.at < func.now() - 90 * _DAY),
+        delete(TokenRow).where(TokenRow.expires_at < func.now() - _DAY),
+        delete(SignInRow).where(SignInRow.next_at < func.now() - _DAY),
+        delete(ServiceRow).where(ServiceRow.seen_at < func.now() - 7 * _DAY),
+    ):
+        session.connection().execute(statement)
+
+
+CHORES: dict[str, tuple[timedelta, Callable[[Session], object]]] = {
+    "check_new_measurements": (timedelta(seconds=10), check_new_measurements),
+    "check_schedules": (timedelta(seconds=2), next_wave.check_schedules),
+    "thin_measurements": (timedelta(seconds=10), readings.thin),
+    "forget_old_maps": (timedelta(minutes=1), forget_old_maps),
+    "forget_old_rows": (timedelta(minutes=10), forget_old_rows),
+}
+
+
+def claim_due(session: Session) -> list[str]:
+    later = set(session.scalars(select(ChoreRow.name).where(ChoreRow.due_at > func.now())))
+    claimed: list[str] = []
+    for name in (name for name in CHORES if name not in later):
+        due = {"due_at": func.now() + CHORES[name][0]}
+        claim = insert(ChoreRow).values(name=name, **due)
+        claim = claim.on_conflict_do_update(
+            constraint="chores_pk", set_=due, where=ChoreRow.due_at <= func.now()
+        )
+        claimed += session.scalars(claim.returning(ChoreRow.name)).all()
+    return claimed
+
+
+def do(db: Database, name: str) -> None:
+    with db.transaction() as session:
+        CHORES[name][1](session)

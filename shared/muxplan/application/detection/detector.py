@@ -1,0 +1,99 @@
+"""Decides when a run is due. Its state is in Postgres, so any copy can take any turn."""
+
+import logging
+from datetime import UTC, datetime, timedelta
+
+from pydantic import ValidationError
+from sqlalchemy import exists, func, select, update
+from sqlalchemy.orm import Session
+
+from muxplan.application import finding, jobs
+from muxplan.application.detection import chores
+from muxplan.application.incidents import settling
+from muxplan.application.messaging import dead_letters, events
+from muxplan.application.plans import lifecycle
+from muxplan.errors import field_problems
+from muxplan.store.database import Database, now
+from muxplan.store.tables import NetworkRow, PlanRow, VersionRow
+
+log = logging.getLogger(__name__)
+
+
+def notice(db: Database, value: bytes | None) -> None:
+    """Take in news of a network. It may come twice, late or out of order."""
+    try:
+        news = events.NetworkEvent.model_validate_json(value or b"")
+    except ValidationError as error:
+        causes = "; ".join(f"{name} {cause}".strip() for name, cause in field_problems(error))
+        dead_letters.add(db, events.NETWORK_TOPIC, value or b"", causes, datetime.now(UTC), "")
+        return
+    unheard = select(NetworkRow).filter_by(name=finding.storable(news.network))
+    unheard = unheard.where(NetworkRow.noticed_version < news.version)
+    with db.transaction() as session:
+        row = session.scalar(unheard.with_for_update(key_share=True))
+        if row is None:
+            return
+        # The truth is in Postgres, so one message stands for every change so far.
+        versions = update(VersionRow).filter_by(network_id=row.id)
+        versions = versions.where(VersionRow.version > row.noticed_version)
+        session.connection().execute(versions.values(noticed_at=func.clock_timestamp()))
+        row.noticed_version = row.version
+        _request_run_if_settled(session, row, now(session))
+    log.info("noticed a change", extra={"network": row.name, "trace_id": news.trace_id})
+
+
+def tick(db: Database) -> None:
+    """Do whatever has fallen due. Call it a few times a second."""
+    has_expired = exists().where(
+        PlanRow.network_id == NetworkRow.id,
+        PlanRow.state.in_(lifecycle.OPEN),
+        PlanRow.expires_at <= func.now(),
+    )
+    has_settled = (NetworkRow.run_due_at <= func.now()) & (
+        NetworkRow.burst_version <= NetworkRow.noticed_version
+    )
+    due = has_settled | has_expired | (NetworkRow.search_due_at <= func.now())
+    with db.transaction() as session:
+        network_ids = session.scalars(select(NetworkRow.id).where(due)).all()
+        chore_names = chores.claim_due(session)
+    for network_id in network_ids:
+        with db.transaction() as session:
+            row, moment = finding.lock_network(session, network_id), now(session)
+            _expire_plans(session, row, moment)
+            _request_run_if_settled(session, row, moment)
+            _request_search_if_due(session, row, moment)
+    for name in chore_names:
+        try:
+            chores.do(db, name)
+        except Exception:  # it is tried again when next due, and must not starve the others
+            log.exception("a chore failed", extra={"chore": name})
+
+
+def _request_run_if_settled(session: Session, row: NetworkRow, moment: datetime) -> None:
+    if not row.run_due_at or row.run_due_at > moment:
+        return
+    if (row.burst_version or 0) <= row.noticed_version:
+        trace_id = session.get_one(VersionRow, (row.id, row.material_version)).trace_id
+        job_id = jobs.enqueue(session, row, "incident", key="incident", trace_id=trace_id)
+        settling.end_burst(row)
+        extra = {"network": row.name, "trace_id": trace_id, "job_id": job_id}
+        log.info("requested a run", extra=extra)
+
+
+def _request_search_if_due(session: Session, row: NetworkRow, moment: datetime) -> None:
+    every_h = settling.planning_of(row).search_every_h
+    if every_h and row.search_due_at and row.search_due_at <= moment:
+        row.search_due_at = moment + timedelta(hours=every_h)
+        if not lifecycle.in_states(session, row, *lifecycle.UNDER_WAY):
+            jobs.enqueue(session, row, "search", key="search")
+
+
+def _expire_plans(session: Session, row: NetworkRow, moment: datetime) -> None:
+    for plan in lifecycle.in_states(session, row, *lifecycle.OPEN):
+        if plan.expires_at > moment:
+            continue
+        if plan.state == "applying":
+            lifecycle.halt(session, row, "it was not finished in time")
+        else:
+            what = "decided on it" if plan.state == "proposed" else "carried it out"
+            lifecycle.move(session, plan, "expired", reason=f"Nobody {what} in time.")

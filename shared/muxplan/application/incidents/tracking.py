@@ -1,0 +1,187 @@
+"""Gathers material changes into incidents, and closes them.
+
+An incident's `before` holds, by station, the values that it changed. Putting them back gives the
+network without the incident, against which its impact and its plan are worked out.
+"""
+
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+from itertools import filterfalse
+from typing import Literal
+
+from pydantic import ValidationError
+from sqlalchemy import bindparam, select
+from sqlalchemy.orm import Session
+
+from muxplan.application.accounts import audit
+from muxplan.application.accounts.access import SYSTEM, Actor
+from muxplan.application.messaging import events
+from muxplan.application.networks import change_summary
+from muxplan.application.views import StationChange
+from muxplan.network import LIMIT_FIELDS, Network, Station
+from muxplan.store import stations
+from muxplan.store.database import now
+from muxplan.store.tables import IncidentRow, Json, NetworkRow
+
+FLAP_WINDOW = timedelta(minutes=30)  # failing again within this reopens the incident
+_NOT_PUT_BACK = LIMIT_FIELDS | change_summary.LABELS
+_OF_NETWORK = select(IncidentRow).filter_by(network_id=bindparam("network"))
+_OPEN = _OF_NETWORK.filter_by(closed_at=None).order_by(IncidentRow.changed_version, IncidentRow.id)
+_RECENT = _OF_NETWORK.order_by(IncidentRow.id).where(
+    IncidentRow.closed_at.is_(None) | (IncidentRow.closed_at > bindparam("since"))
+)
+
+
+def open_incidents(session: Session, row: NetworkRow) -> list[IncidentRow]:
+    return list(session.scalars(_OPEN, {"network": row.id}))
+
+
+def note(
+    session: Session,
+    row: NetworkRow,
+    before: Network,
+    after: Network,
+    trace_id: str,
+    summary: str | None,
+) -> None:
+    """A station stays with the incident that it is in. The others of one burst share a new one."""
+    since = row.updated_at - FLAP_WINDOW
+    known = list(session.scalars(_RECENT, {"network": row.id, "since": since}))
+    homes = {key: each for each in known if each.failures for key in each.stations}
+    homes |= {key: each for each in known if not each.closed_at for key in each.before}
+    old, new = before.by_id(), after.by_id()
+    groups: dict[IncidentRow | None, list[StationChange]] = {}
+    failing = set()
+    for change in filterfalse(change_summary.is_routine, change_summary.between(before, after)):
+        if change.id in old and has_failed(old[change.id], new.get(change.id)):
+            failing.add(change.id)
+        home = homes.get(change.id)
+        if home and change.id not in failing and (home.closed_at or change.id not in home.before):
+            home = None
+        groups.setdefault(home, []).append(change)
+    for home, changes in (groups or {None: []}).items():
+        incident = home or _of_this_burst(session, row, known)
+        incident.failures += any(
+            change.id in failing and (change.id in incident.stations or not incident.failures)
+            for change in changes
+        )
+        _add(incident, changes, old)
+        others = len(incident.before) - len(changes)
+        incident.summary = summary or change_summary.in_words(changes, after, others)
+        incident.changed_at, incident.changed_version = row.updated_at, row.version
+        incident.pending, incident.closed_at, incident.trace_id = True, None, trace_id
+
+
+def answer(session: Session, row: NetworkRow, incident_ids: Sequence[int], version: int) -> None:
+    """What was planned at this version is done or turned down. Only failures stay open."""
+    answered = [
+        incident
+        for incident in open_incidents(session, row)
+        if incident.id in incident_ids and incident.changed_version <= version
+    ]
+    if not answered:
+        return
+    network = stations.current(session, row)
+    for incident in answered:
+        failed = {station.id for station in failed_stations([incident], network)}
+        incident.before = {key: values for key, values in incident.before.items() if key in failed}
+        incident.pending = False
+        if not failed:
+            close(session, incident)
+    forget_remedies(session, row)
+
+
+def await_answer(session: Session, row: NetworkRow, incident_ids: Sequence[int]) -> None:
+    for incident in open_incidents(session, row):
+        incident.pending |= incident.id in incident_ids
+
+
+def close(session: Session, incident: IncidentRow, actor: Actor = SYSTEM) -> None:
+    incident.closed_at, incident.pending, incident.before = now(session), False, {}
+    announce(session, incident, "incident.closed", actor)
+
+
+def forget_remedies(session: Session, row: NetworkRow) -> None:
+    """Once its causes are in no open incident, a remedy is the new normal."""
+    tracked = {key for incident in open_incidents(session, row) for key in incident.before}
+    row.remedies = {key: each for key, each in row.remedies.items() if tracked & {*each["causes"]}}
+
+
+def announce(
+    session: Session,
+    incident: IncidentRow,
+    what: Literal["incident.impact", "incident.closed"],
+    actor: Actor = SYSTEM,
+) -> None:
+    impact = incident.impact or {"lost": 0, "lost_protected": 0, "gained": 0}
+    detail: Json = {"network": incident.network.name, "trace_id": incident.trace_id}
+    detail |= {"summary": incident.summary, "gained": impact["gained"]}
+    detail |= {"lost": impact["lost"] + impact["lost_protected"]}
+    events.emit(session, events.IncidentEvent(type=what, incident_id=incident.id, **detail))
+    audit.record(session, actor, what, f"incident {incident.id}", **detail)
+
+
+def without(incidents: Iterable[IncidentRow], network: Network) -> Network:
+    """The network as it would be had these incidents not happened."""
+    found = network.by_id()
+    for incident in incidents:
+        for key, values in incident.before.items():
+            if key in found:
+                found[key] = found[key].changed(**values)
+            elif "id" in values:
+                found[key] = Station.model_validate(values)
+    try:
+        return network.changed(stations=tuple(found.values()))
+    except ValidationError:  # an import has since removed a parent or a mode
+        return network
+
+
+def failed_stations(incidents: Iterable[IncidentRow], network: Network) -> list[Station]:
+    found = network.by_id()
+    return [
+        found[key]
+        for incident in incidents
+        for key, values in incident.before.items()
+        if key in found and has_failed(found[key].changed(**values), found[key])
+    ]
+
+
+def has_failed(before: Station, after: Station | None) -> bool:
+    """It gives less of its set power than it did, or strays further from it."""
+    if after is None or after.status == "planned":
+        return False
+    strays = abs(after.deviation_db) > abs(before.deviation_db)
+    return strays or _share_given(after) < _share_given(before)
+
+
+def _share_given(station: Station) -> float:
+    if station.status != "on_air" or station.erp_kw == 0:
+        return 0
+    # Against the nominal power too, or a plan that lowers a derated station would "mend" it.
+    wanted_kw, available_kw = max(station.erp_kw, station.nominal_erp_kw), station.available_erp_kw
+    return 1 if available_kw is None else min(1, available_kw / wanted_kw)
+
+
+def _of_this_burst(session: Session, row: NetworkRow, known: list[IncidentRow]) -> IncidentRow:
+    for incident in known:
+        started = row.burst_started_at
+        if started and incident.opened_at >= started and not incident.closed_at:
+            return incident
+    incident = IncidentRow(
+        network_id=row.id, stations=[], before={}, failures=0, opened_at=row.updated_at
+    )
+    session.add(incident)
+    return incident
+
+
+def _add(incident: IncidentRow, changes: list[StationChange], old: dict[str, Station]) -> None:
+    before = dict(incident.before)
+    for change in changes:
+        values = {f.field: f.before for f in change.fields if f.field not in _NOT_PUT_BACK}
+        if change.action == "added":
+            values = {"status": "planned"}
+        elif change.action == "removed":
+            values = old[change.id].model_dump(mode="json")
+        before[change.id] = values | before.get(change.id, {})
+    incident.before = before
+    incident.stations = list(dict.fromkeys([*incident.stations, *before]))

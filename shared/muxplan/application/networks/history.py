@@ -1,0 +1,118 @@
+"""Reading a network: now, as it was, and what happened to it."""
+
+from collections import defaultdict
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from muxplan.application import finding, paging
+from muxplan.application.accounts.access import Actor, require
+from muxplan.application.errors import NotFound
+from muxplan.application.views import NetworkView, Page, VersionView
+from muxplan.errors import InputError
+from muxplan.network import Network, Station
+from muxplan.store import stations as stored
+from muxplan.store.database import Database
+from muxplan.store.tables import HistoryRow, NetworkRow, ProbeRow, StationRow, VersionRow
+
+if TYPE_CHECKING:
+    from muxplan.radio.terrain.area import Area
+
+
+def list_networks(db: Database, actor: Actor) -> list[NetworkView]:
+    require(actor, "read")
+    with db.transaction() as session:
+        rows = session.scalars(select(NetworkRow).order_by(NetworkRow.name)).all()
+        return [view(session, row) for row in rows]
+
+
+def get(
+    db: Database,
+    actor: Actor,
+    network: str,
+    *,
+    at: datetime | None = None,
+    version: int | None = None,
+) -> Network:
+    require(actor, "read")
+    if finding.with_zone("at", at) and version is not None:
+        raise InputError("give a time or a version, not both")
+    with db.transaction() as session:
+        row = finding.network(session, network)
+        if at:
+            versions = select(func.max(VersionRow.version)).filter_by(network_id=row.id)
+            version = session.scalar(versions.where(VersionRow.at <= at))
+            if version is None:
+                raise NotFound(f"network {network!r} did not exist yet at {at.isoformat()}")
+        if version is None:
+            return stored.current(session, row)
+        if not 1 <= version <= row.version:
+            raise NotFound(f"network {network!r} has versions 1 to {row.version}, not {version}")
+        return stored.at_version(session, row, version)
+
+
+def stations(
+    db: Database,
+    actor: Actor,
+    network: str,
+    *,
+    at: datetime | None = None,
+    version: int | None = None,
+    cursor: str | None = None,
+    limit: int = paging.MAX_LIMIT,
+) -> Page[Station]:
+    found = get(db, actor, network, at=at, version=version).stations
+    (start,) = paging.read_cursor(cursor, limit) or [0]
+    stop = start + limit
+    return Page(list(found[start:stop]), str(stop) if stop < len(found) else None)
+
+
+def area(db: Database, actor: Actor, network: str) -> "Area":
+    from muxplan.store import areas
+
+    require(actor, "read")
+    with db.transaction() as session:
+        manifest = finding.network(session, network).area
+    return areas.load(db, manifest)
+
+
+def history(
+    db: Database,
+    actor: Actor,
+    network: str,
+    *,
+    station: str | None = None,
+    cursor: str | None = None,
+    limit: int = 100,
+) -> Page[VersionView]:
+    """Newest first. With a station, only the versions that changed it, and only its changes."""
+    require(actor, "read")
+    with db.transaction() as session:
+        network_id = finding.network(session, network).id
+        versions = select(VersionRow).filter_by(network_id=network_id)
+        changes = select(HistoryRow.version, HistoryRow.change).filter_by(network_id=network_id)
+        if station is not None:
+            changes = changes.filter_by(station_id=finding.storable(station))
+            own = changes.with_only_columns(HistoryRow.version)
+            versions = versions.where(VersionRow.version.in_(own))
+        page: Page[VersionRow] = paging.newest_first(
+            session, versions, VersionRow.version, lambda row: row, cursor, limit
+        )
+        changes = changes.where(HistoryRow.version.in_([row.version for row in page.items]))
+        found = defaultdict(list)
+        for version, change in session.execute(changes.order_by(HistoryRow.station_id)):
+            found[version].append(change)
+        return Page([VersionView.of(r, changes=found[r.version]) for r in page.items], page.next)
+
+
+def view(session: Session, row: NetworkRow) -> NetworkView:
+    count = select(func.count(StationRow.state)).filter_by(network_id=row.id)
+    measured = select(func.max(ProbeRow.received_at)).filter_by(network_id=row.id)
+    return NetworkView.of(
+        row,
+        stations=session.scalar(count),
+        updated_at=max(row.updated_at, session.scalar(measured) or row.updated_at),
+        settling=row.run_due_at is not None,
+    )

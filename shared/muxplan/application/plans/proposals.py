@@ -1,0 +1,135 @@
+"""Reading plans, and asking for new ones."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from sqlalchemy import select
+from sqlalchemy.orm import joinedload, undefer
+
+from muxplan.application import finding, jobs, paging
+from muxplan.application.accounts.access import Actor, require
+from muxplan.application.errors import Conflict
+from muxplan.application.views import JobView, Page, PlanSummary, PlanView
+from muxplan.network import levers
+from muxplan.network.levers import Adjustment
+from muxplan.planning.optimise.request import Request
+from muxplan.store import stations
+from muxplan.store.database import Database
+from muxplan.store.tables import Json, PlanRow
+
+Shown = TypeVar("Shown", bound=PlanSummary)
+
+
+def get(db: Database, actor: Actor, plan_id: int) -> PlanView:
+    require(actor, "read")
+    with db.transaction() as session:
+        return view(finding.by_id(session, PlanRow, plan_id, "plan"))
+
+
+def list_plans(
+    db: Database,
+    actor: Actor,
+    network: str,
+    *,
+    state: str | None = None,
+    run_id: int | None = None,
+    cursor: str | None = None,
+    limit: int = 100,
+) -> Page[PlanView]:
+    """The newest run first, and in each run the recommended plan first."""
+    return _page(db, actor, network, view, state, run_id, cursor, limit)
+
+
+def list_summaries(
+    db: Database,
+    actor: Actor,
+    network: str,
+    *,
+    state: str | None = None,
+    run_id: int | None = None,
+    cursor: str | None = None,
+    limit: int = 100,
+) -> Page[PlanSummary]:
+    """The same list without the plans' content."""
+    return _page(db, actor, network, summary, state, run_id, cursor, limit)
+
+
+def request_search(
+    db: Database, actor: Actor, network: str, request: Request | None = None
+) -> JobView:
+    """Look for gains across the whole network."""
+    require(actor, "plan")
+    parameters = request.model_dump(mode="json") if request else {}
+    with db.transaction() as session:
+        return jobs.request(session, actor, finding.network(session, network), "search", parameters)
+
+
+def edit(db: Database, actor: Actor, plan_id: int, settings: Sequence[Adjustment]) -> JobView:
+    """Have these changes, in place of the plan's, scored as another alternative of its run."""
+    require(actor, "plan")
+    with db.transaction() as session:
+        plan = finding.by_id(session, PlanRow, plan_id, "plan")
+        if plan.state not in ("proposed", "rejected", "no_change") or is_stale(plan):
+            raise Conflict(f"plan {plan_id} is stale or decided, so it cannot be edited")
+        if plan.run.kind not in ("incident", "search"):
+            raise Conflict(f"a {plan.run.kind} plan cannot be edited")
+        levers.apply(stations.current(session, plan.network), settings)  # names what is wrong
+        parameters = {
+            "plan_id": plan_id,
+            "settings": [
+                item.model_dump(include={"id", "erp_kw", "delay_us"}) for item in settings
+            ],
+        }
+        return jobs.request(session, actor, plan.network, "edit", parameters)
+
+
+def is_stale(plan: PlanRow) -> bool:
+    return plan.network_version < plan.network.material_version
+
+
+def summary(plan: PlanRow) -> PlanSummary:
+    return PlanSummary.of(plan, **_context(plan))
+
+
+def view(plan: PlanRow) -> PlanView:
+    return PlanView.of(plan, **(plan.content | _context(plan)))
+
+
+def _context(plan: PlanRow) -> Json:
+    return {
+        "network": plan.network.name,
+        "cause": plan.run.cause,
+        "requested_by": plan.run.requested_by,
+        "incident_id": max(plan.incident_ids, default=None),
+        "seed": plan.run.request["seed"],
+        "trace_id": plan.run.trace_id,
+    }
+
+
+def _page(
+    db: Database,
+    actor: Actor,
+    network: str,
+    show: Callable[[PlanRow], Shown],
+    state: str | None,
+    run_id: int | None,
+    cursor: str | None,
+    limit: int,
+) -> Page[Shown]:
+    require(actor, "read")
+    query = select(PlanRow).options(joinedload(PlanRow.run))
+    if show is view:
+        query = query.options(undefer(PlanRow.content))
+    if state:
+        query = query.filter_by(state=finding.storable(state))
+    if run_id is not None:
+        query = query.filter_by(run_id=run_id)
+    if after := paging.read_cursor(cursor, limit, parts=2):
+        same_run = (PlanRow.run_id == after[0]) & (PlanRow.id > after[1])
+        query = query.where(same_run | (PlanRow.run_id < after[0]))
+    # A run stores its recommended plan first.
+    query = query.order_by(PlanRow.run_id.desc(), PlanRow.id).limit(limit + 1)
+    with db.transaction() as session:
+        row = finding.network(session, network)
+        rows = session.scalars(query.filter_by(network_id=row.id)).all()
+        return paging.page_of(rows, limit, show, lambda plan: f"{plan.run_id}-{plan.id}")

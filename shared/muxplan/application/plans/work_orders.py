@@ -1,0 +1,91 @@
+"""What the crews are to do for an approved plan, and how to undo it."""
+
+from datetime import UTC, datetime
+from functools import cache
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined, Template
+
+from muxplan.application import finding
+from muxplan.application.accounts.access import Actor, require
+from muxplan.application.errors import Conflict
+from muxplan.application.views import WorkOrder, WorkStep
+from muxplan.store.database import Database
+from muxplan.store.tables import Json, PlanRow
+
+_WORDS = {
+    "erp_kw": "ERP from {:.5g} to {:.5g} kW",
+    "delay_us": "static delay from {:g} to {:g} µs",
+    "frequency_mhz": "frequency from {:g} to {:g} MHz",
+}
+
+
+def get(db: Database, actor: Actor, plan_id: int) -> WorkOrder:
+    require(actor, "read")
+    with db.transaction() as session:
+        plan = finding.by_id(session, PlanRow, plan_id, "plan")
+        if plan.approved_by is None:
+            raise Conflict(f"plan {plan_id} has not been approved, so it has no work order")
+        is_over = plan.state in ("halted", "rolled_back")
+        undone = [step for step in reversed(plan.steps) if step["done_at"] or not is_over]
+        return WorkOrder.of(
+            plan,
+            plan_id=plan.id,
+            network=plan.network.name,
+            warning=_warning(plan),
+            steps=[_step(number, step) for number, step in enumerate(plan.steps, 1)],
+            rollback=[_step(number, _reversed(step)) for number, step in enumerate(undone, 1)],
+        )
+
+
+def as_html(order: WorkOrder) -> str:
+    """One page that prints well and loads nothing."""
+    return _template().render(order=order)
+
+
+def as_rows(order: WorkOrder) -> list[Json]:
+    """A flat table of the steps and then the rollback."""
+    names = list(dict.fromkeys(["erp_kw", *(name for step in order.steps for name in step.after)]))
+    return [
+        {"plan": order.plan_id, "state": order.state, "part": part, "step": step.number}
+        | {"id": step.station, "site": step.site}
+        | {f"{name}_before": step.before.get(name) for name in names}
+        | {name: step.after.get(name) for name in names}
+        | {"instruction": step.instruction, "lost": step.lost, "done_at": _iso(step.done_at)}
+        | {"window_start": _iso(order.window_start), "window_end": _iso(order.window_end)}
+        for part, steps in (("apply", order.steps), ("rollback", order.rollback))
+        for step in steps
+    ]
+
+
+def _warning(plan: PlanRow) -> str | None:
+    if plan.state in ("rolled_back", "expired"):
+        over = f"This plan is {plan.state.replace('_', ' ')}. Do not carry out its steps."
+        return f"{over} {plan.warning}" if plan.warning else over
+    return plan.warning
+
+
+def _step(number: int, step: Json) -> WorkStep:
+    words = (
+        _WORDS.get(name, name + " from {} to {}").format(step["before"][name], value)
+        for name, value in step["after"].items()
+    )
+    values = {name: value for name, value in step.items() if name in WorkStep.model_fields}
+    return WorkStep(number=number, instruction=f"Change the {' and the '.join(words)}", **values)
+
+
+def _reversed(step: Json) -> Json:
+    swapped = {"before": step["after"], "after": step["before"]}
+    return step | swapped | {"lost": None, "done_at": step["undone_at"]}
+
+
+def _iso(moment: datetime | None) -> str | None:
+    return moment.isoformat(timespec="seconds") if moment else None
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(autoescape=True, undefined=StrictUndefined)
+    environment.filters["time"] = lambda moment: f"{moment.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+    source = files("muxplan.application.plans").joinpath("work_order.html").read_text("utf-8")
+    return environment.from_string(source)

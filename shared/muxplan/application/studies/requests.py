@@ -1,0 +1,130 @@
+"""Studies: what-if questions that the workers answer when nothing more urgent waits."""
+
+import json
+from functools import partial
+from typing import Any
+
+from sqlalchemy import Select, select
+from sqlalchemy.orm import Session
+
+from muxplan.application import finding, jobs, paging
+from muxplan.application.accounts.access import Actor, require
+from muxplan.application.errors import Conflict, NotFound
+from muxplan.application.studies import scenarios
+from muxplan.application.views import JobView, Page
+from muxplan.application.views.switchover import StudySummary, StudyView
+from muxplan.planning.study_requests import StudyRequest
+from muxplan.store import blobs
+from muxplan.store.database import Database
+from muxplan.store.tables import JobRow, Json, NetworkRow, ScenarioRow, ScheduleRow, StudyFileRow
+
+REPORTS = ("html", "xlsx")
+_OF_THE_SCHEDULE = ("waves", "order")
+
+
+def request(db: Database, actor: Actor, network: str, request: StudyRequest) -> JobView:
+    require(actor, "plan")
+    parameters = request.model_dump(mode="json")
+    with db.transaction() as session:
+        row = finding.network(session, network)
+        for name in filter(None, subjects(parameters)):
+            scenarios.find(session, row, name)
+        schedule = session.get(ScheduleRow, row.id)
+        if request.kind in _OF_THE_SCHEDULE and not (schedule and schedule.rows):
+            raise Conflict(f"network {row.name!r} has no schedule; store one first")
+        return jobs.request(session, actor, row, "study", parameters)
+
+
+def list_studies(
+    db: Database,
+    actor: Actor,
+    network: str,
+    *,
+    kind: str | None = None,
+    cursor: str | None = None,
+    limit: int = 100,
+) -> Page[StudySummary]:
+    require(actor, "read")
+    with db.transaction() as session:
+        query = of_kind(finding.network(session, network), kind)
+        show = partial(_summary, session)
+        return paging.newest_first(session, query, JobRow.id, show, cursor, limit)
+
+
+def get(db: Database, actor: Actor, study_id: int) -> StudyView:
+    require(actor, "read")
+    with db.transaction() as session:
+        return _view(session, _find(session, study_id))
+
+
+def latest(db: Database, actor: Actor, network: str, kind: str) -> StudyView | None:
+    """The newest one that has finished."""
+    require(actor, "read")
+    with db.transaction() as session:
+        query = of_kind(finding.network(session, network), kind).filter_by(state="done")
+        job = session.scalar(query.order_by(JobRow.id.desc()).limit(1))
+        return _view(session, job) if job else None
+
+
+def report(db: Database, actor: Actor, study_id: int, format: str) -> bytes:
+    require(actor, "read")
+    with db.transaction() as session:
+        file = session.get(StudyFileRow, (_find(session, study_id).id, finding.storable(format)))
+        data = blobs.get(session, "result", file.blob) if file else None
+    if data is None:
+        raise NotFound(f"study {study_id} has no report; only recent studies of waves have one")
+    return data
+
+
+def of_kind(row: NetworkRow, kind: str | None) -> Select[Any]:
+    query = select(JobRow).filter_by(network_id=row.id, kind="study")
+    return (
+        query.where(JobRow.parameters["kind"].astext == finding.storable(kind)) if kind else query
+    )
+
+
+def subjects(parameters: Json) -> list[str | None]:
+    """The scenarios that a study is of, where None is the live network."""
+    return [parameters[key] for key in ("against", "scenario") if key in parameters]
+
+
+def inputs(session: Session, row: NetworkRow, parameters: Json) -> Json:
+    """The versions of all that a study is worked out from."""
+    versions: list[object] = []
+    for name in subjects(parameters):
+        query = select(ScenarioRow.id, ScenarioRow.revision).filter_by(network_id=row.id, name=name)
+        versions.append(
+            list(session.execute(query).first() or ()) if name else row.material_version
+        )
+    if parameters["kind"] in _OF_THE_SCHEDULE:
+        versions.append(session.scalar(select(ScheduleRow.revision).filter_by(network_id=row.id)))
+    return {"population": row.area["population"], "versions": versions}
+
+
+def _find(session: Session, study_id: int) -> JobRow:
+    job = finding.by_id(session, JobRow, study_id, "study")
+    if job.kind != "study":
+        raise NotFound(f"there is no study {study_id}")
+    return job
+
+
+def _summary(session: Session, job: JobRow) -> StudySummary:
+    return StudySummary(
+        id=job.id,
+        kind=job.parameters["kind"],
+        request=job.parameters,
+        job=jobs.view(job),
+        is_current=job.result in (None, inputs(session, job.network, job.parameters)),
+    )
+
+
+def _view(session: Session, job: JobRow) -> StudyView:
+    data = blobs.get(session, "result", job.result_blob) if job.result_blob else None
+    files = session.scalars(select(StudyFileRow).filter_by(job_id=job.id))
+    # A map holds a value for each of the test points that there were then.
+    fits = job.result and job.result["population"] == job.network.area["population"]
+    return StudyView(
+        **dict(_summary(session, job)),
+        result=json.loads(data) if data else None,
+        maps={file.name: file.blob for file in files if fits and file.name not in REPORTS},
+    )

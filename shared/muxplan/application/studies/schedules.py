@@ -1,0 +1,210 @@
+"""A network's schedule of waves, and how far it has come."""
+
+import datetime as dt
+from collections.abc import Collection, Iterator, Sequence
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from muxplan.application import finding, jobs
+from muxplan.application.accounts import audit
+from muxplan.application.accounts.access import Actor, require
+from muxplan.application.errors import Conflict
+from muxplan.application.networks import history
+from muxplan.application.plans import lifecycle, proposals
+from muxplan.application.views import JobView
+from muxplan.application.views.switchover import OffSchedule, ScheduleView, WaveView
+from muxplan.errors import InputError
+from muxplan.network import Network, Switch
+from muxplan.planning.switchover.schedule import Wave, resolve
+from muxplan.planning.switchover.standing import Standing
+from muxplan.store import stations
+from muxplan.store.database import Database, now
+from muxplan.store.tables import Json, NetworkRow, PlanRow, ScheduleRow
+
+
+def get(db: Database, actor: Actor, network: str) -> ScheduleView:
+    require(actor, "read")
+    with db.transaction() as session:
+        return view(session, finding.network(session, network))
+
+
+def store(
+    db: Database, actor: Actor, network: str, rows: Sequence[Switch], *, dry_run: bool = False
+) -> ScheduleView:
+    """Replace the schedule. With no rows there is none."""
+    require(actor, "plan")
+    regions = history.area(db, actor, network).population.region_names
+    with db.transaction() as session:
+        row = finding.network(session, network, lock=True)
+        _replace(session, actor, row, stations.current(session, row), rows, regions)
+        shown = view(session, row)
+        if dry_run:
+            session.rollback()
+        return shown
+
+
+def take_from_project(
+    session: Session,
+    actor: Actor,
+    row: NetworkRow,
+    network: Network,
+    rows: Sequence[Switch],
+    regions: Collection[str],
+) -> None:
+    """A schedule that was replaced since the last import stays, unless the file has changed."""
+    schedule, filed = session.get(ScheduleRow, row.id), _as_json(rows)
+    if filed != (schedule.imported if schedule else []):
+        _replace(session, actor, row, network, rows, regions).imported = filed
+
+
+def request_plan(db: Database, actor: Actor, network: str) -> JobView:
+    """Plan the next wave now, and keep its plan current from now on."""
+    require(actor, "plan")
+    with db.transaction() as session:
+        row = finding.network(session, network, lock=True)
+        schedule = session.get(ScheduleRow, row.id)
+        wave = standing(session, row, schedule).next_wave
+        if schedule is None or wave is None:
+            raise Conflict(f"network {row.name!r} has no wave to come")
+        schedule.requested_wave = wave.number
+        return jobs.request(session, actor, row, "wave")
+
+
+def waves_of(schedule: ScheduleRow | None, network: Network) -> list[Wave]:
+    """Raises InputError if the network has changed so that the schedule no longer fits it."""
+    rows = [Switch.model_validate(each) for each in schedule.rows] if schedule else []
+    return resolve(rows, network, {row.region for row in rows if row.region})
+
+
+def standing(session: Session, row: NetworkRow, schedule: ScheduleRow | None) -> Standing:
+    network = stations.current(session, row)
+    return Standing(waves_of(schedule, network), network, today(session))
+
+
+def today(session: Session) -> dt.date:
+    return now(session).astimezone(dt.UTC).date()
+
+
+def steps_done(session: Session, row: NetworkRow) -> list[Json]:
+    """Those of the migration's plans that were carried out and not rolled back, oldest first."""
+    query = select(PlanRow.steps).where(PlanRow.kind.in_(("wave", "stragglers")))
+    query = query.filter_by(network_id=row.id).where(PlanRow.approved_by.is_not(None))
+    found = session.scalars(query.order_by(PlanRow.id))
+    return [step for steps in found for step in steps if step["done_at"] and not step["undone_at"]]
+
+
+def newest_plan(session: Session, row: NetworkRow) -> PlanRow | None:
+    query = select(PlanRow).filter_by(network_id=row.id, kind="wave")
+    return session.scalar(query.order_by(PlanRow.id.desc()).limit(1))
+
+
+def planned_from(schedule: ScheduleRow, state: Standing) -> dt.date | None:
+    if (wave := state.next_wave) is None:
+        return None
+    notice = state.notice_on(wave)
+    return min(notice, state.today) if schedule.requested_wave == wave.number else notice
+
+
+def off_schedule(
+    session: Session, row: NetworkRow, schedule: ScheduleRow, state: Standing
+) -> Iterator[OffSchedule]:
+    """A switch that an approved plan ordered is not early, whatever the date."""
+    ordered = (
+        step for step in steps_done(session, row) if {"standard", "channel"} & {*step["after"]}
+    )
+    expected = {*schedule.switched_at_start, *(step["station"] for step in ordered)}
+    known = state.network.by_id()
+    for wave in state.waves:
+        early = [key for key in state.switched(wave) if key not in expected]
+        late = state.left[wave.number]
+        for key in early if state.today < wave.date else late if state.today > wave.date else ():
+            site, is_late = known[key].label, key in late
+            fact = "has not switched" if is_late else "has switched early"
+            yield OffSchedule(
+                station=key,
+                site=site,
+                wave=wave.number,
+                date=wave.date,
+                kind="late" if is_late else "early",
+                message=f"{site} {fact}; the date of its wave, {wave.number}, is {wave.date}.",
+            )
+
+
+def view(session: Session, row: NetworkRow) -> ScheduleView:
+    schedule, plan = session.get(ScheduleRow, row.id), newest_plan(session, row)
+    shown = ScheduleView(
+        network=row.name,
+        rows=schedule.rows if schedule else (),
+        waves=(),
+        next_wave=None,
+        planned_from=None,
+        plan=proposals.summary(plan) if plan else None,
+        off_schedule=(),
+        problems=(),
+    )
+    if schedule is None:
+        return shown
+    try:
+        state = standing(session, row, schedule)
+    except InputError as error:
+        return shown.changed(problems=error.problems)
+    return shown.changed(
+        waves=[_wave_view(wave, state) for wave in state.waves],
+        next_wave=state.next_wave.number if state.next_wave else None,
+        planned_from=planned_from(schedule, state),
+        off_schedule=list(off_schedule(session, row, schedule, state)),
+    )
+
+
+def warnings(session: Session, row: NetworkRow) -> Iterator[str]:
+    """For the overview, from what was last noticed."""
+    schedule = session.get(ScheduleRow, row.id)
+    for kind, words in (("early", "switched early"), ("late", "not switched on time")):
+        if count := len(schedule.noticed.get(kind, ()) if schedule else ()):
+            yield f"{count:,} station{'s have' if count > 1 else ' has'} {words}."
+
+
+def _wave_view(wave: Wave, state: Standing) -> WaveView:
+    facts = {
+        "done": not state.left[wave.number],
+        "late": wave.date < state.today,
+        "next": wave is state.next_wave,
+    }
+    return WaveView(
+        wave=wave.number,
+        date=wave.date,
+        groups=wave.groups,
+        stations=len(wave.stations),
+        switched=len(state.switched(wave)),
+        state=next((name for name, holds in facts.items() if holds), "to_come"),
+    )
+
+
+def _replace(
+    session: Session,
+    actor: Actor,
+    row: NetworkRow,
+    network: Network,
+    rows: Sequence[Switch],
+    regions: Collection[str],
+) -> ScheduleRow:
+    state = Standing(resolve(rows, network, regions), network, today(session))
+    schedule = session.get(ScheduleRow, row.id) or ScheduleRow(
+        network_id=row.id, imported=[], revision=0, noticed={}
+    )
+    schedule.rows = _as_json([entry.row for wave in state.waves for entry in wave.entries])
+    schedule.switched_at_start = [key for wave in state.waves for key in state.switched(wave)]
+    schedule.revision, schedule.checked_version = schedule.revision + 1, 0
+    session.add(schedule)
+    for plan in lifecycle.in_states(session, row, "proposed"):
+        if plan.kind == "wave":
+            lifecycle.move(session, plan, "superseded", actor, "The schedule changed.")
+    subject = f"{len(state.waves)} waves"
+    audit.record(session, actor, "schedule.stored", subject, network=row.name, rows=len(rows))
+    session.flush()
+    return schedule
+
+
+def _as_json(rows: Sequence[Switch]) -> list[Json]:
+    return [row.model_dump(mode="json", exclude={"source"}) for row in rows]

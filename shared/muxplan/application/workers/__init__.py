@@ -1,0 +1,19 @@
+"""What a worker does for each kind of job in `jobs.KINDS`."""
+
+from collections.abc import Callable
+
+from muxplan.application.workers import impact, probing, runs, studies, waves
+from muxplan.application.workers.task import Commit, Task
+
+HANDLERS: dict[str, Callable[[Task], Commit]] = {
+    "impact": impact.score,
+    "predict": impact.score,
+    "incident": runs.for_incidents,
+    "search": runs.across_the_network,
+    "edit": runs.for_an_edit,
+    "check_measurements": probing.check,
+    "calibrate": probing.calibrate,
+    "wave": waves.plan_next,
+    "stragglers": waves.plan_around_stragglers,
+    "study": studies.answer,
+}

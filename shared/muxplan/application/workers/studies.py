@@ -1,0 +1,188 @@
+"""The job that answers a study. It gives way whenever an outage needs the worker's cores."""
+
+import datetime as dt
+import time
+from dataclasses import dataclass, field
+from functools import partial
+
+from pydantic import TypeAdapter
+from sqlalchemy import delete, exists, select
+from sqlalchemy.orm import Session
+
+from muxplan.application.errors import NotFound
+from muxplan.application.studies import requests as studies
+from muxplan.application.studies import scenarios, schedules
+from muxplan.application.workers.task import Commit, Interrupted, Task, with_retries
+from muxplan.application.workers.waves import origin_of
+from muxplan.errors import InputError
+from muxplan.network import Network, Value
+from muxplan.network.levers import apply
+from muxplan.planning import study_requests as requests
+from muxplan.planning.optimise.proposal import propose
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.planning.switchover.order import recommend_order
+from muxplan.planning.switchover.schedule import pending
+from muxplan.planning.switchover.waves import plan_waves
+from muxplan.planning.what_if.comparison import side_by_side
+from muxplan.planning.what_if.modes import compare_modes
+from muxplan.planning.what_if.outages import costliest_outages
+from muxplan.planning.what_if.tradeoff import TradeoffRequest, tradeoff
+from muxplan.planning.what_if.variants import for_design
+from muxplan.radio.reception.coverage import Coverage
+from muxplan.store import blobs
+from muxplan.store.tables import JobRow, Json, NetworkRow, ScheduleRow, StudyFileRow
+
+FILES_KEPT = 5  # a network's newest studies of each kind keep their maps and reports
+RESTARTS = 3  # after so many it shares the cores, so that it ends however many outages come
+_LOOK_EVERY_S = 0.25
+
+
+@dataclass(frozen=True)
+class _Answer:
+    result: Value
+    maps: dict[str, Coverage] = field(default_factory=dict)
+    reports: dict[str, bytes] = field(default_factory=dict)
+    optimised: Network | None = None  # the scenario's new content
+
+
+def answer(task: Task) -> Commit:
+    inquiry = _Inquiry(task)
+    found = inquiry.answer()
+
+    def put(data: bytes) -> str:
+        return with_retries(task.db, partial(blobs.put, kind="result", data=data))
+
+    files = {name: task.save(coverage) for name, coverage in found.maps.items()}
+    files |= {name: put(data) for name, data in found.reports.items()}
+    result_blob = put(found.result.model_dump_json().encode())
+
+    def commit(session: Session, row: NetworkRow) -> Json:
+        parameters, inputs = task.job.parameters, inquiry.inputs
+        if found.optimised:
+            inputs = _put_on_scenario(session, row, parameters, inputs, found.optimised)
+        session.get_one(JobRow, task.job.id).result_blob = result_blob
+        session.add_all(StudyFileRow(job_id=task.job.id, name=n, blob=b) for n, b in files.items())
+        done = studies.of_kind(row, parameters["kind"]).filter_by(state="done")
+        old = done.with_only_columns(JobRow.id).order_by(JobRow.id.desc()).offset(FILES_KEPT - 1)
+        session.execute(delete(StudyFileRow).where(StudyFileRow.job_id.in_(old)))
+        return inputs
+
+    return commit
+
+
+def _put_on_scenario(
+    session: Session, row: NetworkRow, parameters: Json, inputs: Json, network: Network
+) -> Json:
+    name = parameters["scenario"]
+    try:
+        scenario = scenarios.find(session, row, name, lock=True)
+    except NotFound as error:
+        raise InputError(str(error)) from None
+    if studies.inputs(session, row, parameters) != inputs:
+        raise InputError(f"scenario {name!r} was changed while it was being optimised")
+    scenarios.save(session, scenario, network)
+    return studies.inputs(session, row, parameters)
+
+
+class _Inquiry:
+    def __init__(self, task: Task) -> None:
+        self.task, self._looked_at = task, 0.0
+        while self._must_give_way():
+            task.progress("Waiting for an outage's plan", 0)
+            time.sleep(_LOOK_EVERY_S)
+        parameters = task.job.parameters
+        self.request: requests.StudyRequest
+        self.request = TypeAdapter(requests.StudyRequest).validate_python(parameters)
+        with task.db.transaction() as session:
+            self.inputs = studies.inputs(session, task.row, parameters)
+            self.subjects = [self._subject(session, name) for name in studies.subjects(parameters)]
+            self.schedule = session.get(ScheduleRow, task.row.id)
+            self.origin = origin_of(session, task.row, self.subjects[-1][0])
+
+    def answer(self) -> _Answer:
+        live, request, stop, progress = (
+            self.task.study(),
+            self.request,
+            self.task.stop,
+            self.progress,
+        )
+        *others, study = (live.with_network(*subject, progress) for subject in self.subjects)
+        match request:
+            case requests.WavesRequest():
+                return self._waves(study, request)
+            case requests.OptimiseRequest():
+                return self._optimise(study, request)
+            case requests.CompareRequest():
+                names = request.against or scenarios.LIVE, request.scenario or scenarios.LIVE
+                maps = {"first": others[0].coverage, "second": study.coverage}
+                return _Answer(side_by_side(others[0], study, names), maps)
+            case requests.OrderRequest():
+                waves = schedules.waves_of(self.schedule, study.network)
+                order = recommend_order(
+                    study, waves, request, origin=self.origin, stop=stop, progress=progress
+                )
+                return _Answer(order)
+            case requests.ModesRequest():
+                return _Answer(compare_modes(study, request, progress))
+            case requests.OutagesRequest():
+                return _Answer(costliest_outages(study, request, stop=stop, progress=progress))
+            case requests.CurveRequest():
+                curve = TradeoffRequest(**request.model_dump(exclude={"kind", "scenario"}))
+                return _Answer(tradeoff(study, curve, stop=stop, progress=progress))
+
+    def progress(self, doing: str, share: float) -> None:
+        """An interrupted job goes back to the queue, and starts again when the cores are free."""
+        self.task.progress(doing, share)
+        if time.monotonic() > self._looked_at + _LOOK_EVERY_S and self.task.job.attempt <= RESTARTS:
+            self._looked_at = time.monotonic()
+            if self._must_give_way():
+                self.task.stop.set()
+                raise Interrupted
+
+    def _must_give_way(self) -> bool:
+        mine = JobRow.worker == self.task.job.worker
+        is_urgent = exists().where(JobRow.kind == "incident", JobRow.state == "running", mine)
+        return bool(with_retries(self.task.db, lambda session: session.scalar(select(is_urgent))))
+
+    def _subject(self, session: Session, name: str | None) -> tuple[Network, dt.date | None]:
+        if name is None:
+            return self.task.network, None
+        try:
+            scenario = scenarios.find(session, self.task.row, name)
+        except NotFound as error:
+            raise InputError(str(error)) from None
+        return Network.model_validate(scenario.content), scenario.date
+
+    def _waves(self, study: PredictedNetwork, request: requests.WavesRequest) -> _Answer:
+        from muxplan.reports import switchover
+
+        task, network = self.task, study.network
+        waves = [
+            w for w in schedules.waves_of(self.schedule, network) if pending(w.entries, network)
+        ]
+        migration, stages = plan_waves(
+            study,
+            waves,
+            request.for_each_plan(),
+            origin=self.origin,
+            stop=task.stop,
+            progress=self.progress,
+        )
+        self.progress("Writing the report", 0.99)
+        page = switchover.report_html(migration, stages, network, study.area, task.row.generated)
+        maps = {
+            f"{wave.number}/{name}": getattr(stage, name)
+            for wave, stage in zip(waves, stages, strict=True)
+            for name in ("before", "unplanned", "planned")
+        }
+        return _Answer(
+            migration, maps, {"html": page.encode(), "xlsx": switchover.report_xlsx(migration)}
+        )
+
+    def _optimise(self, study: PredictedNetwork, request: requests.OptimiseRequest) -> _Answer:
+        if request.design:
+            study = study.with_network(for_design(study.network))
+        found = propose(study, request.for_each_plan(), stop=self.task.stop, progress=self.progress)
+        network = apply(study.network, [change.adjustment() for change in found.plans[0].changes])
+        maps = {"before": study.coverage, "after": found.coverages[0]}
+        return _Answer(found.plans[0], maps, optimised=network)

@@ -1,0 +1,86 @@
+"""The jobs that plan a migration's next wave, and plan around stations that are late for theirs."""
+
+from collections import defaultdict
+from typing import Any
+
+from sqlalchemy.orm import Session
+
+from muxplan.application.plans import remedies, steps
+from muxplan.application.studies import schedules
+from muxplan.application.workers import offers, runs
+from muxplan.application.workers.offers import Offer
+from muxplan.application.workers.task import Commit, Task
+from muxplan.network import Network
+from muxplan.planning.optimise.request import Request
+from muxplan.planning.switchover.standing import Standing
+from muxplan.planning.switchover.wave_plan import plan_switchover
+from muxplan.store.database import now
+from muxplan.store.tables import Json, NetworkRow, ScheduleRow
+
+
+def plan_next(task: Task) -> Commit:
+    with task.db.transaction() as session:
+        schedule = session.get_one(ScheduleRow, task.row.id)
+        state, revision = _standing(session, task, schedule), schedule.revision
+        origin = origin_of(session, task.row, task.network)
+    if (wave := state.next_wave) is None:
+        return lambda session, row: runs.NO_RUN
+    request, title = runs.complete(task, Request(ladder=False)), f"Wave {wave.number}"
+    eve = task.study().with_network(task.network, max(wave.date, state.today))
+    found = plan_switchover(
+        eve,
+        state.left[wave.number],
+        eve.with_network(origin, progress=task.progress),
+        request,
+        title=title,
+        stop=task.stop,
+        progress=task.progress,
+    )
+    maps = task.save(eve.coverage), task.save(found.after.coverage)
+    offer = Offer("wave", found.plan, steps.of_plan(found.plan, task.network), *maps)
+    cause = f"{title} of the schedule, on {wave.date}"
+
+    def commit(session: Session, row: NetworkRow) -> Json:
+        schedule = session.get_one(ScheduleRow, row.id)
+        schedule.due_at = now(session)  # so that the new plan's expiry is watched
+        if schedule.revision != revision:
+            return runs.NO_RUN
+        return offers.store_run(session, row, task, cause, request, [offer])
+
+    return commit
+
+
+def plan_around_stragglers(task: Task) -> Commit:
+    """As for an incident, whose healthy network is the one that has kept to the schedule."""
+    with task.db.transaction() as session:
+        late = _standing(session, task, session.get_one(ScheduleRow, task.row.id)).stragglers
+    if not late:
+        return lambda session, row: runs.NO_RUN
+    request = runs.complete(task, Request())
+    found = runs.offer_ladder(task, request, task.network.with_stations(late), [])
+    names = [task.network.by_id()[key].label for key in list(late)[: runs.CAUSES_NAMED]]
+    others = f" and {len(late) - len(names):,} more" * (len(late) > len(names))
+    cause = f"Late for the switch: {', '.join(names)}{others}"
+    return lambda session, row: offers.store_run(session, row, task, cause, request, found)
+
+
+def origin_of(session: Session, row: NetworkRow, network: Network) -> Network:
+    """The network without what the migration's plans did, unless somebody has set that anew."""
+    before: dict[tuple[str, str], Any] = {}
+    after: dict[tuple[str, str], Any] = {}
+    for step in schedules.steps_done(session, row):
+        for name, value in step["after"].items():
+            before.setdefault((step["station"], name), step["before"][name])
+            after[step["station"], name] = value
+    stations, back = network.by_id(), defaultdict[str, Json](dict)
+    for (key, name), value in before.items():
+        last, station = {name: after[key, name]}, stations.get(key)
+        if station and last[name] != value and remedies.is_at(station, last, {name: value}):
+            back[key][name] = value
+    return network.with_stations(back)
+
+
+def _standing(session: Session, task: Task, schedule: ScheduleRow) -> Standing:
+    return Standing(
+        schedules.waves_of(schedule, task.network), task.network, schedules.today(session)
+    )

@@ -1,0 +1,160 @@
+"""A table's positions in WGS84, from whichever columns hold them."""
+
+import re
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from muxplan.arrays import Floats
+from muxplan.errors import InputError
+from muxplan.files.columns import coordinates
+from muxplan.files.columns.numbers import any_match, plain_numbers
+from muxplan.files.columns.quantities import read_quantity
+from muxplan.files.columns.reader import Reader
+from muxplan.files.tabular.headers import Match
+from muxplan.files.tabular.table import truths
+from muxplan.files.tabular.units import LENGTH, squash, words
+
+NEEDS = (("lat", "y", "position"), ("lon", "x", "position"))
+
+
+def to_wgs84(x: Floats, y: Floats, crs: str, place: str) -> tuple[Floats, Floats]:
+    """Longitudes and latitudes; infinite where the system has no such point."""
+    if crs == coordinates.WGS84:
+        return x, y
+    import pyproj
+
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, coordinates.WGS84, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(f"{place}: {crs!r:.60} is not a known coordinate system") from None
+    lon, lat = transformer.transform(x, y) if len(x) > 1 else transformer.transform([*x], [*y])
+    return np.asarray(lon), np.asarray(lat)
+
+
+def find_grid_columns(reader: Reader) -> None:
+    """With no column for positions, look for one that holds grid references."""
+    if any(key in reader for key in ("lat", "lon", "position")) or not len(reader):
+        return
+    taken = {matches[0].index for matches in reader.matches.values()}
+    for i, column in enumerate(reader.table.columns):
+        header = reader.table.headers[i]
+        is_cell = pc.all(pc.match_substring_regex(column[:50], coordinates.EUROSTAT_CELL)).as_py()
+        is_reference = i not in taken and re.search("gr|ref", squash(header))
+        is_reference = is_reference and re.match(coordinates.GRID_REFERENCE, column[0].as_py())
+        if is_cell or is_reference:
+            reader.matches.setdefault("position", []).append(Match(i, header, (0, i), None, False))
+
+
+def read_positions(reader: Reader) -> tuple[Floats, Floats]:
+    """Latitudes and longitudes, NaN where a row has none."""
+    has_pair = "x" in reader and "y" in reader
+    if "lat" in reader or "lon" in reader:
+        keys = ("lon", "lat")
+        x, y, systems = _angles(reader, "lon"), _angles(reader, "lat"), _stated(reader, keys)
+    elif has_pair and ("position" not in reader or _stated(reader, ("x", "y")) is not None):
+        keys = ("x", "y")
+        x, y = (_lengths(reader, key) for key in keys)
+        systems = _stated(reader, keys)
+    elif "position" in reader:
+        keys = ("position", "position")
+        x, y, systems = _from_text(reader)
+    else:
+        return np.full(len(reader), np.nan), np.full(len(reader), np.nan)
+    lon, lat = x.copy(), y.copy()
+    for crs in dict.fromkeys(systems or ()):
+        if crs:
+            rows = np.array([system == crs for system in systems or ()]) & ~np.isnan(x + y)
+            lon[rows], lat[rows] = to_wgs84(x[rows], y[rows], crs, reader.report.name)
+            reader.report.note(f"Positions: {crs}")
+    for ours, key, values, given, most in (
+        ("lon", keys[0], lon, x, 180),
+        ("lat", keys[1], lat, y, 90),
+    ):
+        reader.report.columns.setdefault(ours, reader.header(key))
+        if key != ours and key in reader.failed:
+            reader.failed[ours] = reader.failed[key].copy()
+        reader.fail(ours, abs(values) > most, partial(_out_of_range, reader, given, most))
+        values[abs(values) > most] = np.nan
+    return lat, lon
+
+
+def _out_of_range(reader: Reader, given: Floats, most: int, i: int) -> str:
+    cause = f"{given[i]:.10g} is not between -{most} and {most} degrees"
+    if abs(given[i]) <= 360:
+        return cause + ("; are latitude and longitude swapped?" if most == 90 else "")
+    fix = reader.report.setting('crs = "EPSG:2180" or the like')
+    return f"{cause}; for coordinates in metres, {fix}"
+
+
+def _stated(reader: Reader, keys: tuple[str, ...]) -> list[str | None] | None:
+    """Each row's coordinate system, by the layout, a header, a column or the file."""
+    headers = " ".join(reader.matches[key][0].header for key in keys if key in reader)
+    in_header = re.search(r"(?i)epsg\W*(\d+)", headers)
+    crs = reader.layout.crs or (in_header and in_header[1])
+    if not crs and "crs" in reader:
+        return reader.each("crs", _crs_name)
+    crs = crs or (reader.table.crs if "position" in keys else None)
+    return [_crs_name(crs, trusted=crs == reader.layout.crs)] * len(reader) if crs else None
+
+
+def _crs_name(text: str, *, trusted: bool = False) -> str:
+    """A file may only name a system: a PROJ string could name a file on this machine."""
+    if re.search(r"(?i)^wgs ?84$|CRS84$", text):
+        return coordinates.WGS84
+    if found := re.fullmatch(r"(?i)(?:.*EPSG\W*(?:[\d.]+:)?)?(\d{4,6})", text):
+        return f"EPSG:{found[1]}"
+    if trusted or re.fullmatch(r"[\w -]+( / [\w -]+)?", text):
+        return text
+    raise InputError(f"{text!r:.60} is not a coordinate system such as EPSG:2180")
+
+
+def _lengths(reader: Reader, key: str) -> Floats:
+    column = reader.use(key)
+    plain = plain_numbers(column, commas=False) if reader.matches[key][0].unit != "km" else None
+    return read_quantity(reader, key, LENGTH) if plain is None else plain
+
+
+def _angles(reader: Reader, axis: str) -> Floats:
+    column = reader.use(axis)
+    empty = pc.equal(column, "")
+    for part in ("minutes", "seconds", "hemisphere"):
+        if f"{axis}_{part}" in reader:
+            column = pc.binary_join_element_wise(column, reader.use(f"{axis}_{part}"), " ")
+            column = pc.if_else(empty, "", column)
+    values = None if any_match(column, r"^\d+[eE]\d") else plain_numbers(column, commas=True)
+    if values is None:
+        values = np.array(reader.each(axis, partial(coordinates.degrees, axis=axis), column), float)
+    return _signed_by_header(reader, axis, column, values) if axis in reader else values
+
+
+def _signed_by_header(reader: Reader, axis: str, column: pa.Array, values: Floats) -> Floats:
+    """A header such as "Longitude (W)" gives the hemisphere of the numbers that have none."""
+    header = reader.header(axis)
+    said = set(words(header))
+    both_ways = said & {"e", "east", "n", "north", "m", "negative", "minus"} or "-" in header
+    if both_ways or not said & {"w", "west", "s", "south"} or not (values > 0).any():
+        return values
+    cause = "a minus sign, under a header that already gives the hemisphere; rename the column"
+    reader.fail(axis, truths(pc.match_substring_regex(column, r"^[\-−]")), lambda _: cause)
+    return np.where(truths(pc.match_substring_regex(column, r"^\PL+$")), -abs(values), values)
+
+
+def _from_text(reader: Reader) -> tuple[Floats, Floats, list[str | None]]:
+    """The first of the position columns that a row fills."""
+    x, y = np.full(len(reader), np.nan), np.full(len(reader), np.nan)
+    systems = _stated(reader, ("position",)) or [None] * len(reader)
+    for match in reader.matches["position"]:
+        column = pc.if_else(np.isnan(x), reader.use("position", match), "")
+        east, north = coordinates.eurostat_cells(column)
+        is_cell = ~np.isnan(east)
+        x[is_cell], y[is_cell] = east[is_cell], north[is_cell]
+        systems = ["EPSG:3035" if cell else s for cell, s in zip(is_cell, systems, strict=True)]
+        column = pc.if_else(is_cell, "", column)
+        parse = partial(coordinates.position, lon_first=squash(match.header).endswith("lonlat"))
+        for i, found in enumerate(reader.each("position", parse, column, match.header)):
+            if found:
+                x[i], y[i], systems[i] = found[0], found[1], found[2] or systems[i]
+    return x, y, systems

@@ -1,0 +1,166 @@
+"""Reads a project: its file, and the tables and rasters that it names."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import ValidationError
+
+from muxplan.errors import InputError, field_problems
+from muxplan.files.columns import plausibility
+from muxplan.files.project import regions
+from muxplan.files.project.gather import gather
+from muxplan.files.project.population import read_population
+from muxplan.files.project.project_file import (
+    PROJECT_FILE,
+    ProjectFile,
+    find_project_file,
+    read_project_file,
+)
+from muxplan.files.project.records import read_receivers, read_waves
+from muxplan.files.register.stations import read_stations
+from muxplan.files.tabular.findings import Reading, some
+from muxplan.files.tabular.layout import Layouts
+from muxplan.files.tabular.units import squash
+from muxplan.network import Network, Population, Settings, Station, Switch
+from muxplan.radio.terrain.area import Area
+from muxplan.radio.terrain.raster import Raster
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Project:
+    network: Network
+    area: Area
+    warnings: tuple[str, ...] = ()
+    waves: tuple[Switch, ...] = ()
+    layouts: Layouts = field(default_factory=Layouts)  # for other files of the same operator
+    generated: bool = False
+    path: Path = Path(PROJECT_FILE)
+
+
+class _Files:
+    """Opens a project's files, and gathers the problems of them all."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.problems: list[str] = []
+        self.warnings: list[str] = []
+
+    def open(self, key: str, name: str | None, read: Callable[[Path], T]) -> T | None:
+        if name is None:
+            return None
+        path = resolve_path(self.path.parent, name)
+        try:
+            if not os.path.exists(path):  # noqa: PTH110 (unlike Path's, it never raises)
+                raise InputError(f"{self.path}, key {key}: {path} does not exist")
+            return read(path)
+        except InputError as error:
+            self.problems += error.problems
+            return None
+
+    def table(self, key: str, name: str | None, read: Callable[[Path], Reading[T]]) -> T | None:
+        reading = self.open(key, name, read)
+        self.warnings += reading.warnings if reading else ()
+        return reading.values if reading else None
+
+
+def resolve_path(folder: Path, name: str) -> Path:
+    return folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (likewise)
+
+
+def read_project(path: Path | str) -> Project:
+    """`path` is a project file, or the folder that holds network.toml. Nothing is written."""
+    files = _Files(path := find_project_file(path))
+    given = read_project_file(path)
+    settings, read = given.settings(), given.read
+    stations = files.table(
+        "stations", given.stations, lambda p: read_stations(p, settings, read.stations)
+    )
+    waves = files.table("waves", given.waves, lambda p: read_waves(p, read.waves))
+    shares = files.table(
+        "receivers.t2_table", given.receivers.t2_table, lambda p: read_receivers(p, read.receivers)
+    )
+    area = _read_area(files, given, stations or ())
+    if files.problems or stations is None or area is None:
+        raise InputError(files.problems)
+    receivers = settings.receivers.changed(shares=settings.receivers.shares + (shares or ()))
+    settings = _spell_regions(settings.changed(receivers=receivers), area, files)
+    try:
+        placed = regions.place_stations(stations, area.population, area.regions)
+        network = Network(name=given.name, settings=settings, stations=placed)
+    except ValidationError as error:
+        table = resolve_path(path.parent, given.stations)
+        raise InputError(f"{table}: {cause}" for _, cause in field_problems(error)) from None
+    files.warnings += plausibility.far_from_people(stations, area.population)
+    files.warnings += _multiplex_warnings(path, network)
+    return Project(network, area, tuple(files.warnings), waves or (), read, given.generated, path)
+
+
+def _read_area(files: _Files, given: ProjectFile, stations: Sequence[Station]) -> Area | None:
+    population: Population | None = files.table(
+        "population", given.population, lambda p: read_population(p, given.read.population)
+    )
+    known = population.region_names if population is not None else ()
+    outlines = files.open(
+        "regions", given.regions, lambda p: regions.read_regions(p, given.read.regions, known)
+    )
+    terrain = files.open("terrain", given.terrain, Raster.open)
+    clutter = files.open("clutter", given.clutter, Raster.open)
+    predictions = {
+        name: raster
+        for name in dict.fromkeys(s.prediction for s in stations if s.prediction)
+        if (raster := files.open("prediction", _prediction_path(given, name), Raster.open))
+    }
+    is_modelled = not stations or any(station.prediction is None for station in stations)
+    if given.propagation.model == "p1812" and given.terrain is None and is_modelled:
+        files.problems.append(
+            f'{files.path}: the model "p1812" needs terrain = "..."; to do without, set '
+            'model = "free-space" under [propagation]'
+        )
+    if population is None:
+        return None
+    if not population.people.any():
+        files.problems.append(f"{files.path}, key population: {given.population} holds nobody")
+        return None
+    population = regions.with_regions(population, outlines or {})
+    if given.cell_km:
+        population = gather(population, given.cell_km)
+    return Area(population, terrain, clutter, outlines or {}, predictions, given.cell_km)
+
+
+def _prediction_path(given: ProjectFile, name: str) -> str:
+    """A file that a cell names lies beside the table."""
+    return str(resolve_path(resolve_path(Path(), given.stations).parent, name))
+
+
+def _spell_regions(settings: Settings, area: Area, files: _Files) -> Settings:
+    """Spell the receiver table's regions as the population does."""
+    known = {squash(name): name for name in area.population.region_names}
+    shares = settings.receivers.shares
+    if unknown := sorted({s.region for s in shares if s.region and squash(s.region) not in known}):
+        files.warnings.append(
+            f"{files.path}: nobody lives in the receivers' region {some(unknown)}"
+        )
+    spelled = [s.changed(region=s.region and known.get(squash(s.region), s.region)) for s in shares]
+    return settings.changed(receivers=settings.receivers.changed(shares=spelled))
+
+
+def _multiplex_warnings(path: Path, network: Network) -> list[str]:
+    used = sorted({station.multiplex for station in network.stations})
+    listed = network.settings.multiplex
+    if not listed:
+        return [f"{path}: no [multiplex.NAME] is listed, so nobody is counted"]
+    alike = {squash(name): name for name in listed}
+    return [
+        f"{path}: no station is on multiplex {name!r}; the table has {some(used, 12)}"
+        for name in listed
+        if name not in used
+    ] + [
+        f"{path}: multiplex {name!r} only interferes; is it a spelling of {alike[squash(name)]!r}?"
+        for name in used
+        if name not in listed and squash(name) in alike
+    ]

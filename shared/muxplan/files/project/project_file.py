@@ -1,0 +1,123 @@
+"""The project file itself: network.toml, checked, with none of the files that it names read."""
+
+import re
+import tomllib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, ValidationError
+
+from muxplan.errors import InputError, field_problems
+from muxplan.files.columns import cells
+from muxplan.files.tabular.encoding import as_utf8
+from muxplan.files.tabular.findings import Report
+from muxplan.files.tabular.layout import Layouts
+from muxplan.files.tabular.source import MB, load
+from muxplan.files.tabular.units import squash
+from muxplan.network import Settings
+from muxplan.network.settings import Receivers
+from muxplan.network.value import Name
+
+PROJECT_FILE = "network.toml"
+PATH_KEYS = ("stations", "population", "terrain", "clutter", "regions", "waves")
+
+
+class _Receivers(Receivers):
+    t2_table: Name | None = None
+
+
+class ProjectFile(Settings):
+    name: Name
+    stations: str = Field(min_length=1)
+    population: str = Field(min_length=1)
+    terrain: str | None = Field(None, min_length=1)
+    clutter: str | None = Field(None, min_length=1)
+    regions: str | None = Field(None, min_length=1)
+    waves: str | None = Field(None, min_length=1)
+    cell_km: float | None = Field(None, ge=0.01, le=1000)
+    generated: bool = False  # invented data, to be labelled as such wherever it is shown
+    receivers: _Receivers = _Receivers()
+    read: Layouts = Layouts()
+
+    def settings(self) -> Settings:
+        values = {key: getattr(self, key) for key in Settings.model_fields}
+        receivers = Receivers(t2_percent=self.receivers.t2_percent, shares=self.receivers.shares)
+        return Settings.model_validate(values | {"receivers": receivers})
+
+
+def find_project_file(path: Path | str) -> Path:
+    path = Path(path)
+    with suppress(OSError):
+        return path / PROJECT_FILE if path.is_dir() else path
+    return path
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = as_utf8(load(path, 5 * MB), None, Report(str(path), "")).decode()
+    try:
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except (ValueError, RecursionError) as error:
+        hint = " (write a path with / or in 'single quotes')" if "\\" in text else ""
+        raise InputError(f"{path}: not a valid project file (TOML): {error}{hint}") from None
+
+
+def read_project_file(path: Path) -> ProjectFile:
+    try:
+        project = ProjectFile.model_validate(_respelled(read_toml(path), ()))
+    except ValidationError as error:
+        found = field_problems(error)
+    else:
+        found = _default_problems(project)
+    if found:
+        raise InputError(f"{path}{f', key {key}' if key else ''}: {cause}" for key, cause in found)
+    return project
+
+
+def _default_problems(project: ProjectFile) -> list[tuple[str, str]]:
+    stand_ins = {"id": "-", "lat": 0, "lon": 0, "antenna_height_m": 1, "multiplex": "-"}
+    stand_ins |= {"erp_kw": 0} | ({} if "frequency_mhz" in project.defaults else {"channel": 21})
+    try:
+        project.new_station(stand_ins | project.defaults)
+    except ValidationError as error:
+        return [(f"defaults.{key}".rstrip("."), cause) for key, cause in field_problems(error)]
+    return []
+
+
+def _modulation(text: str) -> str:
+    found = re.fullmatch(r"(\d+)qam|qam(\d+)", squash(text))
+    return f"{found[1] or found[2]}-QAM" if found else text.upper()
+
+
+def _fft(text: str) -> str:
+    return re.sub(r"(?<=K)(N|NORMAL)$", "", squash(text).upper())
+
+
+def _lower(text: str) -> str:
+    return re.sub(r"[ _]", "-", text.lower())
+
+
+_SPELLINGS: dict[str, Callable[[str], str]] = {
+    "standard": cells.standard,
+    "status": cells.status,
+    "polarisation": cells.polarisation,
+    "modulation": _modulation,
+    "fft": _fft,
+    "guard": lambda text: text.replace(" ", ""),
+    "code_rate": lambda text: text.replace(" ", ""),
+    "pilots": lambda text: squash(text).upper(),
+    "model": lambda text: "p1812" if squash(text).endswith("p1812") else _lower(text),
+    "aerial": _lower,
+    "terrain_gaps": _lower,
+}
+
+
+def _respelled(value: Any, keys: tuple[str, ...]) -> Any:
+    """Put "32k", "256QAM", "dvb-t2" and the like into our own spelling."""
+    if isinstance(value, dict) and keys[:1] != ("read",) and len(keys) < 4:
+        return {key: _respelled(item, (*keys, key)) for key, item in value.items()}
+    if isinstance(value, str) and keys[-1] in _SPELLINGS:
+        with suppress(ValueError):
+            return _SPELLINGS[keys[-1]](value.strip())
+    return value

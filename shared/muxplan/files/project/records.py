@@ -1,0 +1,111 @@
+"""Reads measurements, migration waves and the shares of DVB-T2 receivers."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from muxplan.files.columns import cells, plausibility, positions, vocabulary
+from muxplan.files.columns.containers import open_table
+from muxplan.files.columns.quantities import read_quantity
+from muxplan.files.columns.reader import Reader, as_rows
+from muxplan.files.register.stations import read_channels
+from muxplan.files.tabular import units
+from muxplan.files.tabular.findings import Reading
+from muxplan.files.tabular.layout import Layout
+from muxplan.files.tabular.source import Source
+from muxplan.network import Measurement, Switch, channels
+from muxplan.network.settings import ReceiverShare
+
+
+def read_measurements(
+    source: Source, layout: Layout | None = None
+) -> Reading[tuple[Measurement, ...]]:
+    reader = open_table(source, vocabulary.MEASUREMENTS, layout)
+    positions.find_grid_columns(reader)
+    reader.require(
+        ("probe",),
+        ("observed_at", "date", "time"),
+        *positions.NEEDS,
+        ("channel", "frequency_mhz"),
+        ("field_dbuvm",),
+    )
+    lat, lon = positions.read_positions(reader)
+    plausibility.warn_of_positions(reader, lat, lon)
+    columns: dict[str, Any] = {
+        "probe": reader.texts("probe"),
+        "observed_at": _times(reader),
+        "lat": lat,
+        "lon": lon,
+        "channel": _channels(reader),
+        "field_dbuvm": read_quantity(reader, "field_dbuvm", units.FIELD),
+        "station": reader.texts("station", optional=True),
+        "mer_db": read_quantity(reader, "mer_db", units.DECIBELS),
+        "height_m": read_quantity(reader, "height_m", units.LENGTH),
+    }
+    return reader.report.finish(tuple(reader.build(as_rows(columns), Measurement.model_validate)))
+
+
+def _times(reader: Reader) -> list[Any]:
+    """From one column, or from a date and a time of day."""
+    keys = [key for key in ("observed_at", "date", "time") if key in reader]
+    keys = keys[:1] if "observed_at" in keys else keys
+    if not keys:
+        return [None] * len(reader)
+    parts = [reader.use(key) for key in keys]
+    if len(parts) == 2:
+        parts[0] = pc.replace_substring(parts[0], "T00:00:00", "")  # a workbook's date
+    reader.report.columns["observed_at"] = " and ".join(reader.header(key) for key in keys)
+    column = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
+    return reader.moments("observed_at", column)
+
+
+def _channels(reader: Reader) -> list[int | None]:
+    frequency_mhz = read_quantity(reader, "frequency_mhz", units.FREQUENCY)
+    given = read_channels(reader, frequency_mhz)
+    at = {mhz: channels.channel_at(mhz) for mhz in set(np.nan_to_num(frequency_mhz).tolist())}
+    found = [channel or at.get(mhz) for channel, mhz in zip(given, frequency_mhz, strict=True)]
+    off_raster = np.array([channel is None for channel in found]) & ~np.isnan(frequency_mhz)
+    reader.fail("frequency_mhz", off_raster, lambda i: f"no channel is at {frequency_mhz[i]:g} MHz")
+    return found
+
+
+def read_waves(source: Source, layout: Layout | None = None) -> Reading[tuple[Switch, ...]]:
+    reader = open_table(source, vocabulary.WAVES, layout)
+    reader.require(("wave",), ("date",), ("multiplex",), ("region", "station"))
+    columns: dict[str, Any] = {
+        "wave": reader.each("wave", cells.counted),
+        "date": reader.dates("date"),
+        "multiplex": reader.texts("multiplex"),
+        "region": reader.texts("region", optional=True),
+        "station": reader.texts("station", optional=True),
+        "channel": reader.each("channel", _channel),
+        "source": [reader.report.place(int(row)) for row in reader.table.rows],
+    }
+    return reader.report.finish(tuple(reader.build(as_rows(columns), Switch.model_validate)))
+
+
+def _channel(text: str) -> int:
+    channels.centre_mhz(channel := cells.counted(text))
+    return channel
+
+
+def read_receivers(
+    source: Source, layout: Layout | None = None
+) -> Reading[tuple[ReceiverShare, ...]]:
+    reader = open_table(source, vocabulary.RECEIVERS, layout)
+    reader.require(("t2_percent",))
+    percent = read_quantity(reader, "t2_percent", units.PERCENT)
+    says_percent = "t2_percent" in reader.layout.units or any(
+        match.unit or "%" in "".join(reader.table.columns[match.index].to_pylist())
+        for match in reader.matches.get("t2_percent", ())
+    )
+    if not says_percent and (percent <= 1).all() and percent.any():
+        fix = reader.report.setting('units.t2_percent = "fraction" (or "%")')
+        reader.report.problem(f"shares up to 1 may be fractions or percentages; {fix}")
+    columns: dict[str, Any] = {
+        "region": reader.texts("region", optional=True),
+        "date": reader.dates("date"),
+        "t2_percent": percent,
+    }
+    return reader.report.finish(tuple(reader.build(as_rows(columns), ReceiverShare.model_validate)))

@@ -1,0 +1,100 @@
+"""Recognises a table's columns by their headers."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+from muxplan.files.tabular.layout import Layout
+from muxplan.files.tabular.source import Size
+from muxplan.files.tabular.units import UNITS, squash, words
+
+EXTRA_PREFIX = "extra:"  # marks a kept column whose header would otherwise be taken for ours
+
+_FILLERS = {"in", "of", "the", "de", "du", "d", "wgs84", "wgs", "84", "etrs89", "dd", "dms"}
+_FILLERS |= {"decimal", "dec", "utc", "value", "geographic", "geographical", "geografische"}
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=ERP)(?=[kd]|W)|(?<=EIRP)(?=[kd]|W)")
+
+
+@dataclass(frozen=True)
+class Match:
+    index: int
+    header: str
+    rank: tuple[int, int]  # the lower, the surer
+    unit: str | None
+    eirp: bool
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of table. `names` gives each column's other names, the surest first."""
+
+    name: str
+    size: Size
+    names: Mapping[str, str]
+
+    @cached_property
+    def _index(self) -> dict[str, tuple[str, int]]:
+        index: dict[str, tuple[str, int]] = {}
+        for key, names in self.names.items():
+            for rank, name in enumerate([key, *names.split()]):
+                index.setdefault(_parts(name)[0], (key, rank))
+        return index
+
+    def recognise(self, header: str, index: int = 0) -> tuple[str, Match] | None:
+        if not header or len(header) > 200 or header.startswith(EXTRA_PREFIX):
+            return None
+        *path, last = header.split(" > ")
+        within = f"{re.sub('(?<=x)es$|s$', '', path[-1])} {last}" if path else last
+        bare = _BRACKETS.sub(" ", last)
+        bare = re.sub(r"(19|20)\d\d", " ", bare)  # the year of a census
+        spellings = (within, _CAMEL_CASE.sub(" ", within), last, _CAMEL_CASE.sub(" ", last), bare)
+        for level, spelling in enumerate(spellings):
+            if found := self._index.get(_parts(spelling)[0]):
+                _, unit, eirp = _parts(last if spelling is bare else spelling)
+                key, place = found
+                rank = (-1, 0) if header == key else (level // 2 if path else 0, place)
+                return key, Match(index, header, rank, unit, eirp)
+        return None
+
+    def guess(self, key: str, headers: Sequence[str]) -> Match | None:
+        """The only unknown header with a word that is one of the column's names."""
+        found = [
+            Match(i, header, (9, 0), *_parts(header)[1:])
+            for i, header in enumerate(headers)
+            if not self.recognise(header)
+            and any(self._index.get(w, "?")[0] == key for w in words(header[:200]) if len(w) > 2)
+        ]
+        return found[0] if len(found) == 1 else None
+
+    def match(self, headers: Sequence[str], layout: Layout) -> dict[str, list[Match]]:
+        """The columns that could be each of ours, the surest first."""
+        found: dict[str, list[Match]] = {}
+        for key, wanted in layout.columns.items():
+            exact = [i for i, header in enumerate(headers) if wanted and header == wanted]
+            alike = [i for i, header in enumerate(headers) if wanted and _same(header, wanted)]
+            for i in exact or alike:
+                _, unit, eirp = _parts(headers[i])
+                found.setdefault(key, []).append(Match(i, headers[i], (-2, 0), unit, eirp))
+        taken = {match.index for matches in found.values() for match in matches}
+        for i, header in enumerate(headers):
+            known = None if i in taken else self.recognise(header, i)
+            if known and known[0] not in layout.columns:
+                found.setdefault(known[0], []).append(known[1])
+        return {key: sorted(matches, key=lambda m: m.rank) for key, matches in found.items()}
+
+
+def _same(header: str, wanted: str) -> bool:
+    return squash(wanted) in (squash(header), squash(header.split(" > ")[-1]))
+
+
+@lru_cache(maxsize=8192)
+def _parts(header: str) -> tuple[str, str | None, bool]:
+    """The name without its unit, the unit, and whether the header says EIRP."""
+    found = words(re.sub(r"(?i)\(?epsg\W*\d+\)?", " ", header))
+    eirp = bool({"eirp", "pire"} & set(found))
+    units = [UNITS[word] for word in found if word in UNITS]
+    name = ["erp" if word in ("eirp", "pire") else word for word in found if word not in UNITS]
+    name = [word for word in name if word not in _FILLERS]
+    return "".join(name or found), units[-1] if units and name else None, eirp

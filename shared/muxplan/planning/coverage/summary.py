@@ -1,0 +1,55 @@
+"""A network's coverage in a few figures."""
+
+import numpy as np
+
+from muxplan.network import Population, Value
+from muxplan.radio.reception.coverage import CAUSES, Coverage, MultiplexCoverage
+
+
+class RegionSummary(Value):
+    name: str
+    population: int
+    covered: int
+
+
+class MultiplexSummary(RegionSummary):
+    optimised: bool
+    expected_covered: int  # each point's people, times the share of its locations served
+    unserved: dict[str, int]  # by cause
+    regions: tuple[RegionSummary, ...]
+
+
+class CoverageSummary(Value):
+    """Counts are people. The first two are summed over the optimised multiplexes."""
+
+    population: int
+    covered: int
+    multiplexes: tuple[MultiplexSummary, ...]
+
+
+def summarise(coverage: Coverage, population: Population) -> CoverageSummary:
+    parts = (_multiplex(name, part, population) for name, part in coverage.multiplexes.items())
+    return CoverageSummary(
+        population=coverage.population, covered=coverage.covered, multiplexes=tuple(parts)
+    )
+
+
+def _multiplex(name: str, part: MultiplexCoverage, population: Population) -> MultiplexSummary:
+    people, regions = population.people, population.region_names
+    unserved = np.bincount(part.cause, people - part.served, len(CAUSES))
+    living, served = (
+        np.bincount(population.region, n, len(regions)) for n in (people, part.served)
+    )
+    return MultiplexSummary(
+        name=name,
+        optimised=part.optimised,
+        population=int(people.sum()),
+        covered=int(part.served.sum()),
+        expected_covered=round(float(people @ part.probability.astype(float))),
+        unserved={cause: int(n) for cause, n in zip(CAUSES, unserved, strict=True) if n},
+        regions=tuple(
+            RegionSummary(name=region, population=int(living[n]), covered=int(served[n]))
+            for n, region in enumerate(regions)
+            if region
+        ),
+    )

@@ -1,0 +1,34 @@
+"""The order of a plan's steps in which the fewest viewers lose service on the way."""
+
+from functools import cache
+
+from muxplan.planning.plans.trials import Trials
+
+# The links that ordering may work out: well under a second's work.
+_BUDGET = 60_000_000
+_LEAST_COST = 2000
+_ALWAYS_SEARCHED = 10
+
+
+def order_steps(trials: Trials, count: int) -> list[tuple[int, int]]:
+    """Each step as (the change's position, the viewers without service after it).
+
+    A beam search keeps the worst moment as mild as it can, and then the sum over the steps. It is
+    exact whenever the beam holds every subset of one size, as it does for a handful of changes.
+    """
+    lost = cache(lambda made: trials.outcome(made).lost)
+    width = int(_BUDGET / max(trials.cost, _LEAST_COST) / max(1, count) ** 2)
+    if width == 0 and count > _ALWAYS_SEARCHED:
+        order = tuple(sorted(range(count), key=lambda number: lost(frozenset([number]))))
+    else:
+        beam: list[tuple[int, int, tuple[int, ...]]] = [(0, 0, ())]
+        for _ in range(count):
+            best: dict[frozenset[int], tuple[int, int, tuple[int, ...]]] = {}
+            for worst, total, path in beam:
+                for number in set(range(count)).difference(path):
+                    made = frozenset([*path, number])
+                    longer = max(worst, lost(made)), total + lost(made), (*path, number)
+                    best[made] = min(best.get(made, longer), longer)
+            beam = sorted(best.values())[: max(width, 1)]
+        order = beam[0][2]
+    return [(number, lost(frozenset(order[: done + 1]))) for done, number in enumerate(order)]

@@ -1,0 +1,94 @@
+"""A network in its area, with the fields predicted."""
+
+import datetime as dt
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+from muxplan.errors import InputError
+from muxplan.network import Network, Population
+from muxplan.network.levers import Adjustment, apply
+from muxplan.network.settings import Place
+from muxplan.radio.propagation import fields
+from muxplan.radio.reception.audience import NetworkReception
+from muxplan.radio.reception.channel_fields import ChannelFields, stations_by_channel
+from muxplan.radio.reception.coverage import Coverage
+from muxplan.radio.reception.scorer import score
+from muxplan.radio.terrain.area import Area
+from muxplan.runtime import Progress, no_progress
+
+
+class PredictedNetwork:
+    """It never changes. The date, today by default, settles the share of DVB-T2 receivers."""
+
+    def __init__(
+        self,
+        network: Network,
+        area: Area,
+        *,
+        date: dt.date | None = None,
+        progress: Progress = no_progress,
+        previous: "PredictedNetwork | None" = None,
+    ) -> None:
+        if not network.settings.multiplex:
+            raise InputError('the project lists no multiplex; add a [multiplex."NAME"] table')
+        self.network, self.area, self.date = network, area, date
+        before = previous.reception if previous else None
+        channels = _channels(network, area, before, progress)
+        self.reception: NetworkReception = NetworkReception(
+            network, area.population, channels, date or _today(), before
+        )
+
+    def with_network(
+        self, network: Network, date: dt.date | None = None, progress: Progress = no_progress
+    ) -> "PredictedNetwork":
+        """Another network in the same area. Only what differs is worked out again."""
+        return PredictedNetwork(
+            network, self.area, date=date or self.date, progress=progress, previous=self
+        )
+
+    def adjusted(self, settings: Sequence[Adjustment]) -> "PredictedNetwork":
+        return self.with_network(apply(self.network, settings)) if settings else self
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        return score(self.reception)
+
+
+def reception_at(
+    network: Network, area: Area, places: Sequence[Place], date: dt.date | None = None
+) -> NetworkReception:
+    """Reception at a few places of one's own choice, over exact paths."""
+    points = Population.at([place.lat for place in places], [place.lon for place in places])
+    channels = {}
+    for centre_mhz, members in stations_by_channel(network).items():
+        stations = [network.stations[index] for index in members]
+        median, interfering = fields.predict_at(
+            stations, area, network.settings, points.lat, points.lon
+        )
+        channels[centre_mhz] = ChannelFields.from_dbuvm(centre_mhz, list(median), list(interfering))
+    return NetworkReception(network, points, channels, date or _today())
+
+
+def _today() -> dt.date:
+    return dt.datetime.now(dt.UTC).date()
+
+
+def _channels(
+    network: Network, area: Area, before: NetworkReception | None, progress: Progress
+) -> dict[float, ChannelFields]:
+    stations, settings = network.stations, network.settings
+    members = stations_by_channel(network)
+    keys: dict[float, Hashable] = {
+        centre_mhz: tuple(fields.field_key(stations[i], area, settings) for i in indices)
+        for centre_mhz, indices in members.items()
+    }
+    known = {channel.key: channel for channel in before.channels.values()} if before else {}
+    missing = [centre_mhz for centre_mhz, key in keys.items() if key not in known]
+    wanted = [stations[i] for centre_mhz in missing for i in members[centre_mhz]]
+    predicted = iter(fields.predict(wanted, area, settings, progress) if wanted else [])
+    for centre_mhz in missing:
+        own = [next(predicted) for _ in members[centre_mhz]]
+        known[keys[centre_mhz]] = ChannelFields.from_dbuvm(
+            keys[centre_mhz], [f.median_dbuvm for f in own], [f.interfering_dbuvm for f in own]
+        )
+    return {centre_mhz: known[key] for centre_mhz, key in keys.items()}

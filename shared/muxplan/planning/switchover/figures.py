@@ -1,0 +1,128 @@
+"""Counts what a wave does to viewers, in each region and in all."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from muxplan.arrays import Floats, Ints
+from muxplan.network import Standard
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.planning.switchover.results import Capacity, Figures, RegionFigures
+from muxplan.radio.reception.audience import NetworkReception
+from muxplan.radio.reception.capacity import bandwidth_mhz, capacity_mbps, describe
+from muxplan.radio.reception.coverage import CAUSES, Cause
+from muxplan.radio.reception.scorer import best_channel, is_served, served_people
+from muxplan.radio.reception.tuned_channel import TunedChannel
+
+LOSS_CAUSES = (
+    Cause.NO_T2_RECEIVER,
+    Cause.OTHER_STANDARD,
+    Cause.NO_SIGNAL,
+    Cause.AERIAL,
+    Cause.SELF_INTERFERENCE,
+    Cause.OTHER_NETWORK,
+)
+
+
+def count(
+    origin: PredictedNetwork,
+    planned: tuple[PredictedNetwork, PredictedNetwork],
+    unplanned: tuple[PredictedNetwork, PredictedNetwork],
+) -> tuple[Figures, tuple[RegionFigures, ...]]:
+    """Each pair is the network on the eve of the wave and after it."""
+    eve, after = planned
+    population, names = origin.area.population, origin.network.settings.optimised
+    former, served_eve, served, plain_eve, plain = (
+        np.array([served_people(predicted.reception, name) for name in names])
+        for predicted in (origin, *planned, *unplanned)
+    )
+    lost = np.maximum(served_eve - served, 0)
+    cause = np.array([after.coverage.multiplexes[name].cause for name in names])
+    retune = np.array([_retuners(eve.reception, after.reception, name) for name in names])
+    rates_mbps = np.array([delivered_mbps(after.reception, name) for name in names])
+
+    def figures(points: Ints | slice) -> Figures:
+        def total(people: Ints) -> int:
+            return int(people[:, points].sum())
+
+        return Figures(
+            population=int(population.people[points].sum()) * len(names),
+            covered_before=total(served_eve),
+            covered_unplanned=total(plain),
+            covered=total(served),
+            lost_unplanned=total(np.maximum(plain_eve - plain, 0)),
+            lost=total(lost),
+            without_service_unplanned=total(np.maximum(former - plain, 0)),
+            without_service=total(np.maximum(former - served, 0)),
+            gained=total(np.maximum(served - served_eve, 0)),
+            lost_by_cause={CAUSES[each]: total(lost * (cause == each)) for each in LOSS_CAUSES},
+            retune=total(retune),
+            capacity_mbps=mean_mbps(rates_mbps[:, points], served[:, points]),
+        )
+
+    regions = (
+        RegionFigures(name=name or "no region", **dict(figures(np.flatnonzero(inside))))
+        for number, name in enumerate(population.region_names)
+        if any(population.region_names) and (inside := population.region == number).any()
+    )
+    return figures(slice(None)), tuple(regions)
+
+
+def delivered_mbps(reception: NetworkReception, name: str) -> Floats:
+    """At each point, the sum over its people of the fastest rate that each can receive."""
+    total = np.zeros(len(reception.population))
+    for audience in (each for each in reception.audiences if each.multiplex == name):
+        best = np.zeros_like(total)
+        for tuned in audience.tuned_channels:
+            rate_mbps = _capacity(reception, name, tuned).capacity_mbps
+            best = np.maximum(best, rate_mbps * (tuned.margin_db >= 0))
+        total += best * audience.people
+    return total
+
+
+def mean_mbps(delivered: Floats, served: Ints) -> float:
+    """From [multiplexes, points]: each multiplex's mean over its viewers, summed."""
+    return round(float((delivered.sum(axis=1) / np.maximum(served.sum(axis=1), 1)).sum()), 3)
+
+
+def capacities(predicted: PredictedNetwork) -> Iterator[Capacity]:
+    for name in predicted.network.settings.optimised:
+        yield from (
+            _capacity(predicted.reception, name, t)
+            for t in predicted.reception.tuned_channels[name]
+        )
+
+
+def _capacity(reception: NetworkReception, name: str, tuned: TunedChannel) -> Capacity:
+    mode = reception.network.settings.multiplex[name].mode(tuned.standard)
+    assert mode, "there is a tuning for it"
+    width_mhz = bandwidth_mhz(tuned.centre_mhz)
+    return Capacity(
+        multiplex=name,
+        standard=tuned.standard,
+        mode=describe(mode),
+        bandwidth_mhz=width_mhz,
+        capacity_mbps=round(capacity_mbps(mode, width_mhz), 3),
+    )
+
+
+def _retuners(before: NetworkReception, after: NetworkReception, name: str) -> Ints:
+    """People whose best tuning stops working, while another one that they can use works."""
+    size = len(after.population)
+    receivers: list[tuple[Ints, tuple[Standard, ...]]] = [
+        (after.t2_people, ("DVB-T", "DVB-T2")),
+        (after.population.people - after.t2_people, ("DVB-T",)),
+    ]
+    total = np.zeros(size, np.int64)
+    for people, standards in receivers:
+        old, new = (
+            [t for t in a.tuned_channels[name] if t.standard in standards] for a in (before, after)
+        )
+        if not old or not new:
+            continue
+        watched, still_works = best_channel(old), np.zeros(size, bool)
+        for number, was in enumerate(old):
+            same = [t for t in new if (t.standard, t.centre_mhz) == (was.standard, was.centre_mhz)]
+            still_works |= (watched == number) & is_served(same, size)
+        total += people * (is_served(old, size) & is_served(new, size) & ~still_works)
+    return total

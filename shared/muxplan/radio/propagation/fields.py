@@ -1,0 +1,192 @@
+"""Each station's field at the test points, for 1 kW ERP, before the receiving aerial."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from muxplan.arrays import Floats
+from muxplan.errors import InputError
+from muxplan.network import Settings, Station
+from muxplan.radio import cache, geodesy
+from muxplan.radio.propagation import antenna, free_space
+from muxplan.radio.propagation.model_range import check
+from muxplan.radio.propagation.p1812 import model as p1812
+from muxplan.radio.terrain.area import Area
+from muxplan.radio.terrain.profiles import LONGEST_KM, Profiler
+from muxplan.radio.terrain.raster import Raster
+from muxplan.runtime import Progress, no_progress
+
+# Part of every cache key. Raise it with any change that alters a predicted field.
+VERSION = 3
+
+# Up to this many test points every path is exact. Beyond it, long profiles are thinned.
+MAX_EXACT_POINTS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Never NaN; minus infinity where there is no signal."""
+
+    median_dbuvm: Floats  # exceeded for 50 % of time
+    interfering_dbuvm: Floats  # exceeded for interference_time_percent of time
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The path from a station to a place. Clutter is above the ground, the rest above the sea."""
+
+    distance_km: Floats
+    ground_m: Floats
+    clutter_m: Floats
+    tx_m: float
+    rx_m: float
+
+
+def predict(
+    stations: Sequence[Station], area: Area, settings: Settings, progress: Progress = no_progress
+) -> list[Field]:
+    """The fields at the area's test points, from the cache where it has them."""
+    keys = [field_key(station, area, settings) for station in stations]
+    stored = {key: cache.load(key) for key in keys}
+    missing = {key: s for key, s in zip(keys, stations, strict=True) if stored[key] is None}
+    if missing:
+        points, missing_keys = area.population, list(missing)
+        height_m = np.full(len(points), settings.reception.aerial_height_m)
+        exact = len(points) <= MAX_EXACT_POINTS
+        progress("Predicting fields", 0)
+        fields = _compute(
+            list(missing.values()), area, settings, points.lat, points.lon, height_m, exact
+        )
+        for done, (index, field) in enumerate(fields, 1):
+            stored[missing_keys[index]] = cache.store(missing_keys[index], field.tobytes())
+            progress("Predicting fields", done / len(missing))
+        cache.trim()
+    return [Field(*np.asarray(stored[key]).view(np.float32).reshape(2, -1)) for key in keys]
+
+
+def predict_at(
+    stations: Sequence[Station],
+    area: Area,
+    settings: Settings,
+    lat: ArrayLike,
+    lon: ArrayLike,
+    height_m: ArrayLike | None = None,
+) -> tuple[Floats, Floats]:
+    """The median and the rare fields [stations, places], by exact paths and without the cache.
+
+    The receiving height may differ from place to place. None or NaN means the project's.
+    """
+    lats, lons, heights_m = np.broadcast_arrays(
+        *(np.array(values, float, ndmin=1) for values in (lat, lon, height_m))
+    )
+    heights_m = np.nan_to_num(heights_m, nan=settings.reception.aerial_height_m)
+    fields = np.empty((2, len(stations), len(lats)), np.float32)
+    for index, field in _compute(stations, area, settings, lats, lons, heights_m, exact=True):
+        fields[:, index] = field
+    return fields[0], fields[1]
+
+
+def profile(station: Station, area: Area, settings: Settings, lat: float, lon: float) -> Profile:
+    """The ground that the prediction sees. In free space it is flat."""
+    ends = station.lat, station.lon, [lat], [lon]
+    length_km = np.maximum(geodesy.distance_km(*ends), free_space.NEAREST_KM)
+    distance_km: Floats = np.linspace(0, length_km[0], 101)
+    ground_m = clutter_m = np.zeros_like(distance_km)
+    if settings.propagation.model == "p1812" and area.terrain and length_km[0] <= LONGEST_KM:
+        cut = Profiler(area, settings, exact=True).cut(
+            station, geodesy.bearing_deg(*ends), length_km
+        )
+        distance_km, ground_m, clutter_m = cut.distance_km, cut.ground_m, cut.clutter_m
+    tx_m = float(ground_m[0]) + station.antenna_height_m
+    rx_m = float(ground_m[-1]) + settings.reception.aerial_height_m
+    return Profile(distance_km, ground_m, clutter_m, tx_m, rx_m)
+
+
+def field_key(station: Station, area: Area, settings: Settings) -> str:
+    """Changes when the station's Field does: not with its power, status, delay or id."""
+    inputs: list[object] = [VERSION, area.population.positions_digest]
+    if station.prediction:
+        return cache.key_of([*inputs, _imported(station, area).digest, _imported_kw(station)])
+    inputs += [station.lat, station.lon, station.antenna_height_m]
+    inputs += [settings.reception.aerial_height_m]
+    if pattern := station.pattern:
+        inputs += [pattern.horizontal_db, float(station.azimuth_deg % 360)]
+        inputs += [pattern.vertical_db and (pattern.vertical_db, float(station.tilt_deg))]
+    if settings.propagation.model == "p1812":
+        inputs += [station.site_height_m, station.frequency_mhz, station.polarisation == "V"]
+        inputs += [raster and raster.digest for raster in (area.terrain, area.clutter)]
+        # A default of 45 and a stored 45.0 are the same setting.
+        inputs += [v if isinstance(v, str) else float(v) for _, v in settings.propagation]
+    return cache.key_of(inputs)
+
+
+def _compute(
+    stations: Sequence[Station],
+    area: Area,
+    settings: Settings,
+    lat: Floats,
+    lon: Floats,
+    height_m: Floats,
+    exact: bool,
+) -> Iterator[tuple[int, Floats]]:
+    """Each station's index and its field [median or rare, places], mast by mast."""
+    check(stations, settings)
+    masts = defaultdict(list)
+    for index, station in enumerate(stations):
+        if station.prediction:
+            yield index, _sample_imported(station, area, lat, lon)
+        else:
+            mast = station.lat, station.lon, station.site_height_m, station.antenna_height_m
+            masts[mast].append(index)
+    for indices in masts.values():
+        sharing = [stations[index] for index in indices]
+        fields, elevation_deg = _model(area, settings, height_m, exact)(sharing, lat, lon, height_m)
+        for index, station, field in zip(indices, sharing, fields, strict=True):
+            if station.pattern:
+                bearing_deg = geodesy.bearing_deg(station.lat, station.lon, lat, lon)
+                field -= antenna.attenuation_db(station, bearing_deg, elevation_deg)
+            yield index, field
+
+
+def _model(
+    area: Area, settings: Settings, height_m: Floats, exact: bool
+) -> Callable[[Sequence[Station], Floats, Floats, Floats], tuple[Floats, Floats]]:
+    if settings.propagation.model == "free-space":
+        return free_space.predict
+    if (outside := height_m[(height_m < 1) | (height_m > 3000)]).size:
+        raise InputError(
+            f"a receiving height_m of {outside[0]:g} is outside the range of P.1812, 1 to 3000 m"
+        )
+    profiler = Profiler(area, settings, exact)
+    return partial(p1812.predict, profiler=profiler, settings=settings.propagation)
+
+
+def _sample_imported(station: Station, area: Area, lat: Floats, lon: Floats) -> Floats:
+    """An imported field holds its antenna's pattern already, and serves for both times."""
+    field = _imported(station, area).sample(lat, lon) - 10 * np.log10(_imported_kw(station))
+    if (field > 200).any():
+        raise InputError(
+            f"station {station.id!r}: its prediction {station.prediction!r} reaches "
+            f"{np.nanmax(field):.0f} for 1 kW, so it cannot be a field strength in dBuV/m"
+        )
+    return np.tile(np.nan_to_num(field, nan=-np.inf).astype(np.float32), (2, 1))
+
+
+def _imported(station: Station, area: Area) -> Raster:
+    if not station.prediction or station.prediction not in area.predictions:
+        raise InputError(
+            f"station {station.id!r}: the project has no prediction {station.prediction!r}"
+        )
+    return area.predictions[station.prediction]
+
+
+def _imported_kw(station: Station) -> float:
+    if erp_kw := station.prediction_erp_kw or station.nominal_erp_kw:
+        return erp_kw
+    raise InputError(
+        f"station {station.id!r}: give prediction_erp_kw, the power its prediction was made for"
+    )

@@ -1,0 +1,38 @@
+"""The share of locations served, by k-LNM summation of log-normal signals."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from muxplan.arrays import Floats
+from muxplan.radio.reception.kernels import UNWANTED, UNWANTED_SQUARES, WANTED, WANTED_SQUARES
+from muxplan.radio.reception.receiver import LOCATION_SIGMA_DB, Receiver
+
+K = 0.7
+_VARIANCE = (LOCATION_SIGMA_DB * np.log(10) / 10) ** 2
+
+
+def lognormal_sum(total: Floats, squares: Floats, steady: float = 0.0) -> tuple[Floats, Floats]:
+    """The log of the median, and the log's variance, of a sum of signals and a steady power.
+
+    The signals are given by the sum of their medians and of their medians' squares. k would
+    distort a lone signal, so it rises from 0.7 for two equal terms to 1 as one term takes over.
+    """
+    mean = total * np.exp(_VARIANCE / 2) + steady
+    spread = squares * np.exp(_VARIANCE) * np.expm1(_VARIANCE)
+    dominance = (squares + steady**2) / (total + steady) ** 2
+    k = K + (1 - K) * np.clip(2 * dominance - 1, 0, 1)
+    variance = np.log1p(k * spread / mean**2)
+    return np.log(mean) - variance / 2, variance
+
+
+def served_share(received: Floats, receiver: Receiver) -> Floats:
+    """From the columns of `reception.receive`."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        wanted, wanted_variance = lognormal_sum(received[:, WANTED], received[:, WANTED_SQUARES])
+        unwanted, unwanted_variance = lognormal_sum(
+            received[:, UNWANTED], received[:, UNWANTED_SQUARES], receiver.noise
+        )
+        excess = wanted - unwanted - np.log(receiver.threshold)
+        return np.asarray(
+            np.nan_to_num(ndtr(excess / np.sqrt(wanted_variance + unwanted_variance)))
+        )

@@ -1,0 +1,118 @@
+"""The scorer: counts viewers from the fields and the formulas, with nothing pruned."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from muxplan.arrays import Bools, Floats, Ints
+from muxplan.radio.reception.audience import Audience, NetworkReception
+from muxplan.radio.reception.coverage import Cause, Coverage, MultiplexCoverage
+from muxplan.radio.reception.kernels import (
+    FROM_OTHER_STANDARD,
+    MARGIN,
+    OWN,
+    SERVER,
+    UNWANTED,
+    WANTED,
+)
+from muxplan.radio.reception.probability import served_share
+from muxplan.radio.reception.receiver import Receiver
+from muxplan.radio.reception.tuned_channel import NO_SIGNAL_DB, TunedChannel, to_db
+
+
+def score(reception: NetworkReception) -> Coverage:
+    parts = {
+        name: _multiplex([a for a in reception.audiences if a.multiplex == name])
+        for name in reception.tuned_channels
+    }
+    station_ids = tuple(station.id for station in reception.network.stations)
+    return Coverage(int(reception.population.people.sum()), station_ids, parts)
+
+
+def is_served(tuned_channels: Sequence[TunedChannel], size: int) -> Bools:
+    served = np.zeros(size, bool)
+    for tuned in tuned_channels:
+        served |= tuned.margin_db >= 0
+    return served
+
+
+def served_people(reception: NetworkReception, multiplex: str) -> Ints:
+    """At each point. It costs less than a whole `score`, which also finds the causes."""
+    audiences = (a for a in reception.audiences if a.multiplex == multiplex)
+    return np.asarray(sum(a.people * is_served(a.tuned_channels, len(a.people)) for a in audiences))
+
+
+def best_channel(tuned_channels: Sequence[TunedChannel]) -> Ints:
+    """For each point, the index of the tuning with the most margin."""
+    return np.asarray(np.argmax([tuned.margin_db for tuned in tuned_channels], axis=0))
+
+
+def _multiplex(audiences: Sequence[Audience]) -> MultiplexCoverage:
+    new = _audience(audiences[0])
+    if len(audiences) == 1:
+        return new
+    new_people, old_people = audiences[0].people, audiences[1].people
+    old = _audience(audiences[1])
+    lacks_receiver = (new.cause == Cause.SERVED) & (old.served < old_people)
+    expected = new.probability * new_people + old.probability * old_people
+    return MultiplexCoverage(
+        optimised=new.optimised,
+        served=new.served + old.served,
+        cause=np.where(lacks_receiver, Cause.NO_T2_RECEIVER, new.cause).astype(np.int8),
+        margin_db=new.margin_db,
+        cnir_db=new.cnir_db,
+        server=new.server,
+        channel_mhz=new.channel_mhz,
+        probability=(expected / np.maximum(new_people + old_people, 1)).astype(np.float32),
+    )
+
+
+def _audience(audience: Audience) -> MultiplexCoverage:
+    size, tuned_channels = len(audience.people), audience.tuned_channels
+    margin_db, cnir_db = np.full((2, size), NO_SIGNAL_DB, np.float32)
+    channel_mhz, probability = np.zeros((2, size), np.float32)
+    server, cause = np.full(size, -1, np.int32), np.full(size, Cause.NO_SIGNAL, np.int8)
+    best = best_channel(tuned_channels) if tuned_channels else server
+    for number, tuned in enumerate(tuned_channels):
+        points = np.flatnonzero(best == number)
+        received = tuned.receive(points)
+        margin_db[points] = tuned.margin_db[points]
+        cnir_db[points] = to_db(
+            received[:, WANTED] / (tuned.receiver.noise + received[:, UNWANTED])
+        )
+        server[points] = received[:, SERVER]
+        channel_mhz[points] = np.where(received[:, SERVER] >= 0, tuned.centre_mhz, 0)
+        probability[points] = served_share(received, tuned.receiver)
+        cause[points] = _obstacle(received, tuned.receiver)
+    cause[margin_db >= 0] = Cause.SERVED
+    for standard in {tuned.standard for tuned in tuned_channels}:
+        alike = [tuned for tuned in tuned_channels if tuned.standard == standard]
+        cause[_served_by_turning(alike, np.flatnonzero(margin_db < 0), size)] = Cause.AERIAL
+    served = np.where(margin_db >= 0, audience.people, 0)
+    return MultiplexCoverage(
+        audience.optimised, served, cause, margin_db, cnir_db, server, channel_mhz, probability
+    )
+
+
+def _obstacle(received: Floats, receiver: Receiver) -> Ints:
+    """Too little signal even with no interference; or else the largest kind of interference."""
+    own, front = received[:, OWN], received[:, FROM_OTHER_STANDARD]
+    largest = np.argmax([own, front, received[:, UNWANTED] - own - front], axis=0)
+    kinds = np.array([Cause.SELF_INTERFERENCE, Cause.OTHER_STANDARD, Cause.OTHER_NETWORK])
+    weak = received[:, WANTED] < receiver.threshold * receiver.noise_margin * receiver.noise
+    return np.where(weak, Cause.NO_SIGNAL, kinds[largest])
+
+
+def _served_by_turning(tuned_channels: Sequence[TunedChannel], points: Ints, size: int) -> Ints:
+    """The points that would have service if they faced the station that is the strongest now."""
+    facing, strongest = np.full(size, -1, np.int64), np.zeros(len(points))
+    for tuned in tuned_channels:
+        for row in np.flatnonzero(tuned.links.sfn >= 0):
+            field = tuned.links.median[row, points] * (tuned.kw[row] * tuned.gain[row])
+            facing[points[field > strongest]] = tuned.links.station[row]
+            strongest = np.maximum(strongest, field)
+    served = [points[:0]]
+    for tuned in tuned_channels:
+        turned = points[(facing[points] >= 0) & (facing[points] != tuned.links.facing[points])]
+        served.append(turned[tuned.receive(turned, facing=facing)[:, MARGIN] >= 1])
+    return np.concatenate(served)

@@ -1,0 +1,151 @@
+"""Tables as CSV and XLSX. No cell runs as a formula, and each reads back as it was."""
+
+import csv
+import datetime as dt
+import io
+import math
+import re
+from collections.abc import Container, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from muxplan.files.columns.vocabulary import STATIONS
+from muxplan.files.register.cuts import LENGTHS
+from muxplan.files.tabular.headers import EXTRA_PREFIX
+from muxplan.network import Population, Station
+
+Rows = Iterable[Mapping[str, Any]]
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_STATION_COLUMNS = [key for key in Station.model_fields if key != "extra"]
+_STATION_COLUMNS.insert(_STATION_COLUMNS.index("pattern") + 1, "vertical_pattern")
+
+
+def table_csv(rows: Rows, columns: Sequence[str] | None = None, *, bom: bool = False) -> bytes:
+    """UTF-8. Excel needs `bom` to show letters outside ASCII; most programs do without."""
+    if columns is None:
+        rows = list(rows)
+        columns = _columns(rows)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_csv_cell, columns))
+    writer.writerows([_csv_cell(row.get(key)) for key in columns] for row in rows)
+    return text.getvalue().encode("utf-8-sig" if bom else "utf-8", "replace")
+
+
+def table_xlsx(sheets: Mapping[str, Rows]) -> bytes:
+    """A sheet for each title."""
+    import openpyxl
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, given in (sheets or {"Sheet": []}).items():
+        sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]\x00-\x1f']", " ", title)[:31] or "Sheet")
+        rows = list(given)
+        for column, key in enumerate(_columns(rows), 1):
+            values = [_xlsx_cell(value) for value in [key, *(row.get(key) for row in rows)]]
+            for number, value in enumerate(values, 1):
+                cell = sheet.cell(number, column, value)
+                if isinstance(value, str):
+                    cell.data_type = "s"
+                    if _FORMULA.match(value):
+                        cell.quotePrefix = True  # stays text when somebody edits it
+            sheet.cell(1, column).font = Font(bold=True)
+            width = max(len(str(value)) for value in values[:200])
+            sheet.column_dimensions[get_column_letter(column)].width = min(60, width + 2)
+        sheet.freeze_panes = "A2"
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def _columns(rows: Rows) -> list[str]:
+    return list(dict.fromkeys(key for row in rows for key in row))
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, dt.datetime):
+        return value.isoformat()  # a workbook's times have no zone
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _csv_cell(value: Any) -> str:
+    value = _plain(value)
+    if isinstance(value, int | float):
+        return repr(value).removesuffix(".0")
+    text = "" if value is None else str(value)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def _xlsx_cell(value: Any) -> Any:
+    value = _plain(value)
+    if value is None or isinstance(value, int | float | dt.date):
+        return value
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", " ", str(value))
+
+
+def station_rows(stations: Iterable[Station | Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Flat rows, with our columns first and the kept ones after them."""
+    rows = [dict(station) for station in stations]
+    for row in rows:
+        if pattern := row.get("pattern"):
+            row["pattern"] = _cut_text(pattern.horizontal_db)
+            if pattern.vertical_db:
+                row["vertical_pattern"] = _cut_text(pattern.vertical_db)
+    present = _columns(rows)
+    ours = [key for key in _STATION_COLUMNS if key in present]
+    kept = {key: _kept_header(key, ours) for key in _columns(r.get("extra", {}) for r in rows)}
+    return [
+        {key: row.get(key) for key in ours}
+        | {header: row.get("extra", {}).get(key) for key, header in kept.items()}
+        for row in rows
+    ]
+
+
+def stations_csv(stations: Iterable[Station]) -> bytes:
+    """Every value of every station, limits and patterns included."""
+    rows = station_rows(stations)
+    return table_csv(rows, None if rows else _STATION_COLUMNS)
+
+
+def population_csv(population: Population) -> bytes:
+    columns = {"lat": population.lat, "lon": population.lon, "population": population.people}
+    for key, codes, names in (
+        ("region", population.region, population.region_names),
+        ("name", population.place, population.place_names),
+    ):
+        if any(names):
+            columns[key] = pa.array([_csv_cell(name) for name in names]).take(codes)
+    buffer = io.BytesIO()
+    buffer.write(",".join(columns).encode() + b"\n")
+    needs_quotes = re.search(r'[",\r\n]', "".join(population.region_names + population.place_names))
+    style = "needed" if needs_quotes else "none"
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style=style)
+    pyarrow.csv.write_csv(pa.table(columns), buffer, options)
+    return buffer.getvalue()
+
+
+def _kept_header(header: str, ours: Container[str]) -> str:
+    """Marked if it would be read back as one of our columns, or as a pattern's last bearings."""
+    known = STATIONS.recognise(header)
+    is_taken = known and (known[0] not in ours or header.lower() == known[0])
+    needs_mark = (
+        is_taken or header.startswith(EXTRA_PREFIX) or re.fullmatch(r"\D*[3-9]\d\d\D*", header)
+    )
+    return EXTRA_PREFIX + header if needs_mark else header
+
+
+def _cut_text(values_db: Sequence[float]) -> str:
+    texts = [repr(value).removesuffix(".0") for value in values_db]
+    if len(texts) not in LENGTHS:
+        texts = [f"{360 * i / len(texts):g}:{text}" for i, text in enumerate(texts)]
+    is_plainly_db = min(values_db) == 0 and not 0 < max(values_db) <= 1 and max(values_db) != 100
+    return " ".join(texts) + ("" if is_plainly_db else " dB")

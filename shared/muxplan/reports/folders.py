@@ -1,0 +1,90 @@
+"""What `--out` writes."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from muxplan.files.project.loading import Project
+from muxplan.network.levers import apply
+from muxplan.planning.plans.delta import change_map
+from muxplan.planning.plans.plan import Plan, Solution
+from muxplan.radio.reception.coverage import CAUSES, Coverage
+from muxplan.reports.exports import table_csv, table_xlsx
+from muxplan.reports.gis import write_layer
+from muxplan.reports.maps import layers
+from muxplan.reports.project_copy import write_project
+
+
+def write_solution(folder: Path, solution: Solution) -> None:
+    """For an instance, whose stations have nothing but a power."""
+    _write_json(folder, solution)
+    (folder / "stations.csv").write_bytes(table_csv(dict(row) for row in solution.stations))
+
+
+def write_plan(
+    folder: Path, project: Project, plan: Plan, before: Coverage, after: Coverage
+) -> None:
+    """The plan, its map, and a project of the network as the plan leaves it."""
+    network = apply(project.network, [change.adjustment() for change in plan.changes])
+    write_project(project, network.stations, folder)
+    _write_json(folder, plan)
+    sheets = {
+        "Changes": plan.changes,
+        "Steps": plan.steps,
+        "Rollback": plan.rollback,
+        "Regions": plan.by_region,
+        "Places": plan.by_place,
+        "Causes": plan.by_cause,
+        "Limits": plan.limits,
+    }
+    tables = {
+        title: [row.model_dump(exclude_none=True) for row in rows] for title, rows in sheets.items()
+    }
+    columns = [
+        "id",
+        "site",
+        "erp_kw_before",
+        "erp_kw",
+        "delay_us_before",
+        "delay_us",
+        "contribution",
+    ]
+    (folder / "plan.csv").write_bytes(table_csv(tables["Changes"], columns))
+    figures = plan.model_dump(include={*Solution.model_fields} - {"stations", "phases"})
+    (folder / "plan.xlsx").write_bytes(table_xlsx({"Summary": [figures]} | tables))
+    change = change_map(before, after)
+    values = {"people_gained": change}
+    write_layer(
+        folder / "delta",
+        project.area,
+        layers.change(change, project.area.population.people),
+        values,
+        network.stations,
+    )
+
+
+def write_coverage(folder: Path, project: Project, coverage: Coverage) -> None:
+    """A map of each multiplex, in every format."""
+    folder.mkdir(parents=True, exist_ok=True)
+    people, stems = project.area.population.people, set()
+    for number, (name, part) in enumerate(coverage.multiplexes.items(), 1):
+        stem = "coverage-" + re.sub(r"[^\w-]+", "_", name)
+        if stem.casefold() in stems:
+            stem += f"-{number}"
+        stems.add(stem.casefold())
+        values = {
+            "served": part.served,
+            "margin_db": part.margin_db,
+            "cnir_db": part.cnir_db,
+            "probability": part.probability,
+            "cause": np.array(CAUSES)[part.cause],
+            "server": np.array([*coverage.station_ids, ""])[part.server],
+        }
+        layer = layers.served(part.served, people)
+        write_layer(folder / stem, project.area, layer, values, project.network.stations)
+
+
+def _write_json(folder: Path, solution: Solution) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "plan.json").write_text(solution.model_dump_json(indent=2), encoding="utf-8")

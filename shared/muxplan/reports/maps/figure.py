@@ -1,0 +1,98 @@
+"""A finished map for a report or a slide: terrain, values, outlines, names, legend and scale."""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+
+from muxplan.network import Station
+from muxplan.radio.terrain.area import Area
+from muxplan.reports.maps import basemap
+from muxplan.reports.maps.layers import Layer
+from muxplan.reports.maps.pixels import point_index
+
+INK = "#1c2733"
+DPI = 100
+
+
+class MapSheet:
+    """An area's base map, prepared once for any number of layers."""
+
+    def __init__(self, area: Area, size: int = 900) -> None:
+        self.frame = basemap.area_frame(area, size, mercator=True)
+        self._index = point_index(area, self.frame)
+        self._terrain = basemap.shaded_terrain(area, self.frame)
+        self._outlines = basemap.outlines(area, self.frame)
+        self._labels = basemap.labels(area)
+
+    def png(self, layer: Layer, title: str = "", stations: Sequence[Station] = ()) -> bytes:
+        """The map, with these stations marked."""
+        width, height = self.frame.width, self.frame.height
+        figure = Figure(figsize=(width / DPI, height / DPI), dpi=DPI)
+        axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0))
+        axes.set_axis_off()
+        axes.imshow(self._picture(layer), extent=(0, width, height, 0))
+        axes.add_collection(LineCollection(self._outlines, colors=INK, linewidths=0.6, alpha=0.6))
+        handles: list[Patch | Line2D] = [Patch(color=c, label=text) for text, c in layer.legend]
+        if stations:
+            lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
+            x, y = self.frame.pixels(lat, lon)
+            handles += axes.plot(x, y, "^", color=INK, mec="white", mew=0.6, ms=6, label="Station")
+        self._write_names(axes)
+        self._draw_scale(axes)
+        legend = axes.legend(
+            handles=handles, title=layer.title, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4
+        )
+        legend.set(frame_on=False, visible=bool(layer.legend))
+        axes.set_title(title, loc="left", color=INK, parse_math=False)
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="png", bbox_inches="tight")
+        return buffer.getvalue()
+
+    def _picture(self, layer: Layer) -> np.ndarray:
+        """The layer's colours multiplied into the relief, so that hills show through."""
+        rgba = layer.rgba(self._index)
+        colours = np.where(rgba[..., 3:] > 0, rgba[..., :3], 255) / 255
+        if self._terrain is None:
+            return np.asarray(colours * basemap.LAND_RGB, np.uint8)
+        rows, columns = (
+            np.arange(wanted) * had // wanted
+            for wanted, had in zip(colours.shape[:2], self._terrain.shape[:2], strict=True)
+        )
+        return np.asarray(colours * self._terrain[np.ix_(rows, columns)], np.uint8)
+
+    def _write_names(self, axes: Axes) -> None:
+        taken: list[tuple[float, float, float]] = []
+        for label in self._labels:
+            x, y = map(float, self.frame.pixels(np.array(label.lat), np.array(label.lon)))
+            text = label.text[:40]
+            half = 4.0 * len(text) + 10
+            if len(taken) < 30 and all(
+                abs(x - a) > half + h or abs(y - b) > 24 for a, b, h in taken
+            ):
+                taken.append((x, y, half))
+                axes.text(
+                    x,
+                    y,
+                    text,
+                    ha="center",
+                    size=9,
+                    color=INK,
+                    style="italic" if label.is_region else "normal",
+                    parse_math=False,  # a name between dollar signs is still a name
+                    path_effects=[withStroke(linewidth=2.5, foreground="white")],
+                )
+
+    def _draw_scale(self, axes: Axes) -> None:
+        longest_km = self.frame.width * self.frame.km_per_pixel / 5
+        decade = 10 ** np.floor(np.log10(longest_km))
+        length_km = max(n * decade for n in (1, 2, 5) if n * decade <= longest_km)
+        y = self.frame.height - 14
+        axes.plot([14, 14 + length_km / self.frame.km_per_pixel], [y, y], color=INK, linewidth=2)
+        axes.text(14, y - 6, f"{length_km:g} km", size=9, color=INK)

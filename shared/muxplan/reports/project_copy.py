@@ -1,0 +1,38 @@
+"""Writes a copy of a project whose stations have other values."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from muxplan.errors import InputError
+from muxplan.files.project.loading import Project, resolve_path
+from muxplan.files.project.project_file import PATH_KEYS, PROJECT_FILE, read_toml
+from muxplan.network import Station
+from muxplan.reports.exports import stations_csv
+
+
+def write_project(project: Project, stations: Sequence[Station], folder: Path) -> Path:
+    """Write stations.csv, and a network.toml that points to the project's other files."""
+    home = project.path.parent.absolute()
+    document: dict[str, Any] = read_toml(project.path)
+    table = resolve_path(home, document["stations"])
+    for target in (folder / "stations.csv", folder / PROJECT_FILE):
+        if target.resolve() in (table.resolve(), project.path.resolve()):
+            raise InputError(f"{target} is the project's own file; choose another folder")
+    for values, keys in ((document, PATH_KEYS), (document.get("receivers", {}), ("t2_table",))):
+        values.update({key: str(resolve_path(home, values[key])) for key in keys if key in values})
+    document["stations"] = "stations.csv"
+    document.get("read", {}).pop("stations", None)
+    moved = [
+        s.changed(prediction=str(resolve_path(table.parent, s.prediction))) if s.prediction else s
+        for s in stations
+    ]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "stations.csv").write_bytes(stations_csv(moved))
+        (folder / PROJECT_FILE).write_bytes(tomli_w.dumps(document).encode())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
+    return folder / PROJECT_FILE

@@ -1,0 +1,94 @@
+"""A migration as one HTML file for a regulator, and as a workbook."""
+
+import datetime as dt
+from collections.abc import Sequence
+from importlib.metadata import version
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+
+from muxplan.network import Network, Value
+from muxplan.planning.switchover.results import Figures, Migration, WaveResult
+from muxplan.planning.switchover.waves import Stage
+from muxplan.radio.terrain.area import Area
+from muxplan.reports.exports import table_xlsx
+from muxplan.reports.switchover_maps import Maps
+
+_FIGURES = set(Figures.model_fields) - {"lost_by_cause"}
+
+_CAUSES_ALWAYS_SHOWN = 4  # a migration's own; the others only if somebody suffers them
+
+
+def report_html(
+    migration: Migration, stages: Sequence[Stage], network: Network, area: Area, generated: bool
+) -> str:
+    """It loads nothing and runs no script."""
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters |= {
+        "people": "{:,}".format,
+        "signed": lambda count: f"{count:+,}".replace("-", "−") if count else "0",
+        "kw": "{:.4g}".format,
+        "day": lambda date: f"{date.day} {date:%B %Y}",
+        "upper_first": lambda text: text[:1].upper() + text[1:],
+    }
+    source = files("muxplan.reports").joinpath("switchover.html").read_text("utf-8")
+    waves = migration.waves
+    return environment.from_string(source).render(
+        migration=migration,
+        waves=waves,
+        stages=stages,
+        causes=[
+            c
+            for n, c in enumerate(waves[0].lost_by_cause)
+            if n < _CAUSES_ALWAYS_SHOWN or _occurs(c, waves)
+        ],
+        maps=Maps(area),
+        network=network,
+        settings=network.settings,
+        area=area,
+        generated=generated,
+        today=dt.datetime.now(dt.UTC).date(),
+        version=version("muxplan"),
+    )
+
+
+def _occurs(cause: str, waves: Sequence[WaveResult]) -> bool:
+    return any(wave.lost_by_cause[cause] for wave in waves)
+
+
+def report_xlsx(migration: Migration) -> bytes:
+    waves = migration.waves
+
+    def each(rows: Sequence[Sequence[Value]]) -> list[dict[str, Any]]:
+        pairs = zip(waves, rows, strict=True)
+        return [_when(wave) | row.model_dump() for wave, own in pairs for row in own]
+
+    return table_xlsx(
+        {
+            "Waves": [
+                _when(w) | {"groups": ", ".join(w.groups), "switched": w.switched} | _figures(w)
+                for w in waves
+            ],
+            "Regions": [
+                _when(wave) | {"region": region.name} | _figures(region)
+                for wave in waves
+                for region in wave.regions
+            ],
+            "Steps": each([wave.plan.steps for wave in waves]),
+            "Changes in force": each([wave.departures for wave in waves]),
+            "Places": each([wave.plan.by_place for wave in waves]),
+            "Multiplexes": each([wave.plan.by_multiplex for wave in waves]),
+            "Limits": each([wave.plan.limits for wave in waves]),
+            "Capacity": [capacity.model_dump() for capacity in migration.capacities],
+        }
+    )
+
+
+def _when(wave: WaveResult) -> dict[str, Any]:
+    return {"wave": wave.wave, "date": wave.date}
+
+
+def _figures(figures: Figures) -> dict[str, Any]:
+    causes = {f"lost: {cause}": people for cause, people in figures.lost_by_cause.items()}
+    return figures.model_dump(include=_FIGURES) | {"saved": figures.saved} | causes

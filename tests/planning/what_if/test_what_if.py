@@ -1,0 +1,104 @@
+import pytest
+
+from muxplan.errors import InputError
+from muxplan.planning.optimise.proposal import Request, propose
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.planning.study_requests import ModesRequest, OutagesRequest
+from muxplan.planning.what_if.comparison import side_by_side
+from muxplan.planning.what_if.modes import compare_modes
+from muxplan.planning.what_if.outages import costliest_outages
+from muxplan.planning.what_if.variants import Variant, for_design, parse_mode, varied
+from tests.planning import networks
+from tests.planning.networks import T2, random_study, slow_served, station
+from tests.planning.switchover import two_stations
+
+NEEDS_80_DBUVM = {"A": T2 | {"noise_dbuvm": 60}}
+
+
+def test_two_networks_are_set_side_by_side_with_what_differs():
+    first = two_stations.study()
+    variant = Variant(stations=[{"id": "w", "standard": "DVB-T2"}], receivers={"t2_percent": 70})
+    found = side_by_side(first, first.with_network(varied(first.network, variant)), ("a", "b"))
+    assert found.delta.lost == two_stations.VILLAGE + 0.3 * two_stations.WEST_TOWN
+    assert [(each.name, each.second) for each in found.regions] == [
+        ("east", 20_000),
+        ("west", 7000),
+    ]
+    assert [(each.station, each.field, each.second) for each in found.differences] == [
+        (None, "receivers.t2_percent", "70"),
+        ("w", "standard", "DVB-T2"),
+    ]
+    with pytest.raises(InputError, match="the same population"):
+        side_by_side(first, two_stations.study(points=[(1, 0, 5)], regions=[""]), ("a", "b"))
+
+
+def test_modes_trade_capacity_against_coverage():
+    # The fields at 10, 20 and 40 km are 26.9, 20.9 and 14.9 dB over the noise.
+    multiplex = {"A": two_stations.T | {"after": T2 | {"noise_dbuvm": 60, "required_cn_db": 21}}}
+    points = [(10, 0, 100), (20, 0, 10), (40, 0, 1)]
+    tables = {"multiplex": multiplex, "receivers": {"t2_percent": 50}}
+    study = networks.study([station("only", 0)], points, **tables)
+    texts = ["32K 1/8 16-QAM 2/3 PP2", "32k 1/8 64qam 3/5 pp2", "32K 1/8 256-QAM 3/5 PP2"]
+    found = compare_modes(study, ModesRequest(modes=map(parse_mode, texts))).modes
+    assert [(m.required_cn_db, m.covered, m.is_efficient, m.is_present) for m in found] == [
+        (10.5, 111, False, False),
+        (14.1, 111, True, False),
+        (18.4, 110, True, False),
+        (21, 100, True, True),
+    ]
+
+
+def test_a_new_mode_keeps_the_noise_of_the_project():
+    # The fields are 26.9, 20.9 and 14.9 dB over that noise, and the mode needs 18.4.
+    points = [(10, 0, 100), (20, 0, 10), (40, 0, 1)]
+    study = networks.study([station("only", 0)], points, multiplex=NEEDS_80_DBUVM)
+    variant = Variant(modes={"A": parse_mode("32K 1/8 256-QAM 3/5 PP2")})
+    assert study.with_network(varied(study.network, variant)).coverage.covered == 110
+
+
+@pytest.mark.parametrize("text", ["32K 1/4 256-QAM 2/3 PP2", "fast", "8K 1/4 256-QAM 2/3"])
+def test_an_impossible_mode_is_refused(text):
+    with pytest.raises(InputError, match=f"mode '{text}'"):
+        parse_mode(text)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_outages_cost_what_the_formulas_say(seed):
+    study = random_study(seed)
+    kw, expected = study.reception.kw, {}
+    for number in range(4):
+        failed = [0 if n == number else each for n, each in enumerate(kw)]
+        change = slow_served(study, kw) - slow_served(study, failed)
+        expected[f"s{number}"] = change[change > 0].sum()
+    found = costliest_outages(study, OutagesRequest(max_changes=0))
+    assert {each.station: each.lost for each in found.outages} == {
+        key: lost for key, lost in expected.items() if lost
+    }
+    assert found.outages[0].lost == max(expected.values())
+
+
+def test_an_outage_takes_its_relays_viewers_too_and_comes_with_its_remedy():
+    # The town is 20 km from the main station and the spare, so it needs 0.81 kW from them.
+    rows = [
+        station("main", 20, erp_kw=2),
+        station("spare", -20, erp_kw=0.1, max_erp_kw=1),
+        station("relay", 500, channel=21, fed_by="main"),
+    ]
+    study = networks.study(rows, [(0, 0, 5000), (501, 0, 300)], multiplex=NEEDS_80_DBUVM)
+    worst, relay = costliest_outages(study, OutagesRequest(time_limit_s=1)).outages
+    assert (worst.station, worst.lost, worst.lost_with_remedy) == ("main", 5300, 300)
+    assert [(change.id, change.erp_kw) for change in worst.changes] == [("spare", pytest.approx(1))]
+    assert (relay.lost, relay.lost_with_remedy, relay.changes) == (300, 300, ())
+
+
+def test_a_design_builds_only_the_sites_that_are_needed():
+    rows = [
+        station(key, x_km, status="planned") for key, x_km in [("a", 0), ("b", 300), ("c", 900)]
+    ]
+    points = [(10, 0, 100), (290, 0, 200)]
+    study = networks.study(rows, points, multiplex=NEEDS_80_DBUVM, planning={"max_changes": 1})
+    plan = propose(
+        PredictedNetwork(for_design(study.network), study.area), Request(ladder=False)
+    ).plans[0]
+    assert plan.covered == 300
+    assert [each.erp_kw > 0 for each in plan.stations] == [True, True, False]
