@@ -9,7 +9,6 @@ from muxplan.radio.reception.audience import Audience, NetworkReception
 from muxplan.radio.reception.coverage import Cause, Coverage, MultiplexCoverage
 from muxplan.radio.reception.kernels import (
     FROM_OTHER_STANDARD,
-    MARGIN,
     OWN,
     SERVER,
     UNWANTED,
@@ -21,6 +20,7 @@ from muxplan.radio.reception.tuned_channel import NO_SIGNAL_DB, TunedChannel, to
 
 
 def score(reception: NetworkReception) -> Coverage:
+    """Find who is served by each multiplex, with what margin, and why the others are not."""
     parts = {
         name: _multiplex([a for a in reception.audiences if a.multiplex == name])
         for name in reception.tuned_channels
@@ -30,20 +30,21 @@ def score(reception: NetworkReception) -> Coverage:
 
 
 def is_served(tuned_channels: Sequence[TunedChannel], size: int) -> Bools:
+    """Say for each of the `size` test points whether any of the channels serves it."""
     served = np.zeros(size, bool)
     for tuned in tuned_channels:
-        served |= tuned.margin_db >= 0
+        served |= tuned.served
     return served
 
 
 def served_people(reception: NetworkReception, multiplex: str) -> Ints:
-    """At each point. It costs less than a whole `score`, which also finds the causes."""
+    """Count the people served at each test point. `score` costs more, since it finds causes."""
     audiences = (a for a in reception.audiences if a.multiplex == multiplex)
     return np.asarray(sum(a.people * is_served(a.tuned_channels, len(a.people)) for a in audiences))
 
 
 def best_channel(tuned_channels: Sequence[TunedChannel]) -> Ints:
-    """For each point, the index of the tuning with the most margin."""
+    """Give for each test point the index of the channel with the most margin."""
     return np.asarray(np.argmax([tuned.margin_db for tuned in tuned_channels], axis=0))
 
 
@@ -84,27 +85,28 @@ def _audience(audience: Audience) -> MultiplexCoverage:
         channel_mhz[points] = np.where(received[:, SERVER] >= 0, tuned.centre_mhz, 0)
         probability[points] = served_share(received, tuned.receiver)
         cause[points] = _obstacle(received, tuned.receiver)
-    cause[margin_db >= 0] = Cause.SERVED
+    served = is_served(tuned_channels, size)
+    cause[served] = Cause.SERVED
     for standard in {tuned.standard for tuned in tuned_channels}:
         alike = [tuned for tuned in tuned_channels if tuned.standard == standard]
-        cause[_served_by_turning(alike, np.flatnonzero(margin_db < 0), size)] = Cause.AERIAL
-    served = np.where(margin_db >= 0, audience.people, 0)
+        cause[_served_by_turning(alike, np.flatnonzero(~served), size)] = Cause.AERIAL
+    people = np.where(served, audience.people, 0)
     return MultiplexCoverage(
-        audience.optimised, served, cause, margin_db, cnir_db, server, channel_mhz, probability
+        audience.optimised, people, cause, margin_db, cnir_db, server, channel_mhz, probability
     )
 
 
 def _obstacle(received: Floats, receiver: Receiver) -> Ints:
-    """Too little signal even with no interference; or else the largest kind of interference."""
-    own, front = received[:, OWN], received[:, FROM_OTHER_STANDARD]
-    largest = np.argmax([own, front, received[:, UNWANTED] - own - front], axis=0)
+    """Blame the signal if it is too weak with no interference, or else the worst interference."""
+    own, other_standard = received[:, OWN], received[:, FROM_OTHER_STANDARD]
+    largest = np.argmax([own, other_standard, received[:, UNWANTED] - own - other_standard], axis=0)
     kinds = np.array([Cause.SELF_INTERFERENCE, Cause.OTHER_STANDARD, Cause.OTHER_NETWORK])
     weak = received[:, WANTED] < receiver.threshold * receiver.noise_margin * receiver.noise
     return np.where(weak, Cause.NO_SIGNAL, kinds[largest])
 
 
 def _served_by_turning(tuned_channels: Sequence[TunedChannel], points: Ints, size: int) -> Ints:
-    """The points that would have service if they faced the station that is the strongest now."""
+    """Find the points that would be served if they faced the station that is strongest now."""
     facing, strongest = np.full(size, -1, np.int64), np.zeros(len(points))
     for tuned in tuned_channels:
         for row in np.flatnonzero(tuned.links.sfn >= 0):
@@ -114,5 +116,5 @@ def _served_by_turning(tuned_channels: Sequence[TunedChannel], points: Ints, siz
     served = [points[:0]]
     for tuned in tuned_channels:
         turned = points[(facing[points] >= 0) & (facing[points] != tuned.links.facing[points])]
-        served.append(turned[tuned.receive(turned, facing=facing)[:, MARGIN] >= 1])
+        served.append(turned[tuned.serves(turned, facing=facing)])
     return np.concatenate(served)

@@ -1,11 +1,11 @@
-"""A tuning is one way to receive a multiplex: on one channel, in one standard."""
+"""One way to receive a multiplex, on one channel in one standard, and whom it serves."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from muxplan.arrays import Floats, Ints
+from muxplan.arrays import Bools, Floats, Ints
 from muxplan.network import Standard
 from muxplan.radio.reception import kernels
 from muxplan.radio.reception.kernels import Links
@@ -22,7 +22,11 @@ def to_db(ratio: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class TunedChannel:
-    """Its arrays of stations hold those on the channel, in the order of `links.station`."""
+    """What a receiver that is tuned to one channel gets at each test point.
+
+    The arrays `gain`, `kw` and `delay_us` have a value for each station that is heard on the
+    channel, in the order of `links.station`.
+    """
 
     standard: Standard
     centre_mhz: float
@@ -40,7 +44,11 @@ class TunedChannel:
         delay_us: Floats | None = None,
         facing: Ints | None = None,
     ) -> Floats:
-        """The columns of `reception.receive`, as on air unless other values are given."""
+        """Compute what arrives at the points: a row for each, with the kernel's columns.
+
+        The powers `kw`, the static delays `delay_us` and the station that each aerial is
+        `facing` are those on air, unless others are given.
+        """
         links = self.links if facing is None else self.links._replace(facing=facing)
         true_kw = (self.kw if kw is None else kw) * self.gain
         delays_us = self.delay_us if delay_us is None else delay_us
@@ -53,12 +61,36 @@ class TunedChannel:
         )
         return out
 
+    def serves(
+        self,
+        points: Ints,
+        *,
+        kw: Floats | None = None,
+        delay_us: Floats | None = None,
+        facing: Ints | None = None,
+    ) -> Bools:
+        """Say which of the points would be served. The arguments are those of `receive`."""
+        return _is_enough(_margin_db(self.receive(points, kw=kw, delay_us=delay_us, facing=facing)))
+
     def without_echoes(self) -> "TunedChannel":
-        """As if every signal of an SFN came in time: the most that static delays could do."""
+        """Pretend that all of an SFN's signals come in time: the most that delays could do."""
         return replace(self, receiver=self.receiver._replace(guard_us=1e9, equalisation_us=1e9))
 
     @cached_property
     def margin_db(self) -> Floats:
-        """At every point; it is served from 0 up."""
-        points = np.arange(len(self.links.facing))
-        return to_db(self.receive(points)[:, kernels.MARGIN]).astype(np.float32)
+        """How far each test point is above what reception needs, with the network as on air."""
+        return _margin_db(self.receive(np.arange(len(self.links.facing))))
+
+    @property
+    def served(self) -> Bools:
+        """Whether each test point is served, with the network as on air."""
+        return _is_enough(self.margin_db)
+
+
+def _margin_db(received: Floats) -> Floats:
+    return to_db(received[:, kernels.MARGIN]).astype(np.float32)
+
+
+def _is_enough(margin_db: Floats) -> Bools:
+    """This is the one definition of "served"."""
+    return margin_db >= 0
