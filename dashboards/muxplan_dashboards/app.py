@@ -53,7 +53,7 @@ def main() -> None:
 
 @screen
 def _frame(visit: Visit, page: st.Page) -> None:
-    generated = {found.name: found.generated for found in visit.ask(networks.list_networks)}
+    generated = {found.name: found.generated for found in visit.call(networks.list_networks)}
     names = list(generated)
     wanted = (st.query_params.get("network"), visit.network, *names)
     chosen = next((name for name in wanted if name in names), "")
@@ -78,7 +78,7 @@ def _switch_network() -> None:
 @st.fragment(run_every=3)
 @screen
 def _await_network(visit: Visit, title: str) -> None:
-    if visit.ask(networks.list_networks):
+    if visit.call(networks.list_networks):
         st.rerun()
     parts.heading(title)
     parts.empty("There is no network yet", "The Data page shows how to load the first one.")

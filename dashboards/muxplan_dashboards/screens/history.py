@@ -33,13 +33,13 @@ def _audit_log(visit: Visit) -> None:
     )
     text = about.text_input("Search", placeholder="Any text").strip() or None
     user = who.text_input("User", placeholder="Anyone").strip() or None
-    action = what.selectbox("Action", visit.ask(audit.actions), None, placeholder="Any")
+    action = what.selectbox("Action", visit.call(audit.actions), None, placeholder="Any")
     since = _midnight(first.date_input(f"From ({words.zone_name()})", None, format="YYYY-MM-DD"), 0)
     until = _midnight(last.date_input(f"To ({words.zone_name()})", None, format="YYYY-MM-DD"), 1)
     network = visit.network if visit.network and where.toggle("This network only") else None
 
     def read(cursor: str | None, limit: int = 100) -> Page[AuditEntry]:
-        return visit.ask(
+        return visit.call(
             audit.search,
             network=network,
             text=text,
@@ -93,7 +93,7 @@ def _plans(visit: Visit) -> None:
     )
     paging.browse(
         f"plans-{visit.network}-{state}",
-        lambda cursor: visit.ask(
+        lambda cursor: visit.call(
             proposals.list_summaries, visit.network, state=state, cursor=cursor
         ),
         _show_plans,

@@ -15,7 +15,7 @@ PREDICTED, MEASURED = "Predicted (dBµV/m)", "Measured (dBµV/m)"
 
 @screen
 def show(visit: Visit) -> None:
-    found = visit.ask(measurements.summary, visit.network)
+    found = visit.call(measurements.summary, visit.network)
     title, action = st.columns([3, 1], vertical_alignment="center")
     with title:
         checked = f"; last checked on {words.when(found.checked_at)}" if found.checked_at else ""
@@ -29,7 +29,7 @@ def show(visit: Visit) -> None:
     with action.container(horizontal_alignment="right"):
         wanted = visit.may("update") and st.button("Fit corrections now")
     if wanted:
-        work.start("calibration", visit.ask(measurements.request_calibration, visit.network))
+        work.start("calibration", visit.call(measurements.request_calibration, visit.network))
     with st.container():
         work.follow(visit, "calibration")
         _alarms(found)
@@ -142,7 +142,7 @@ def _series(visit: Visit, found: MeasurementsView) -> None:
             "Signal": reading.station or f"channel {reading.channel}",
             MEASURED: round(reading.field_dbuvm, 1),
         }
-        for reading in visit.ask(measurements.series, visit.network, name, limit=MOST_SHOWN)
+        for reading in visit.call(measurements.series, visit.network, name, limit=MOST_SHOWN)
     ]
     if not rows:
         parts.empty("No readings are kept", "Old ones are thinned out.")

@@ -31,14 +31,14 @@ def show(visit: Visit) -> None:
             "Search for gains", help="Ask for a plan across the whole network."
         )
     if wanted:
-        visit.ask(proposals.request_search, visit.network)
+        visit.call(proposals.request_search, visit.network)
     _live()
 
 
 @st.fragment(run_every=REFRESH_S)
 @screen
 def _live(visit: Visit) -> None:
-    now = visit.ask(health.overview, visit.network)
+    now = visit.call(health.overview, visit.network)
     # The line is always there, so that a warning takes its place and pushes nothing down.
     if now.warnings:
         parts.notice(" ".join(parts.sentence(shorten(w, 200)) for w in now.warnings), "bad")
@@ -59,7 +59,7 @@ def _live(visit: Visit) -> None:
             "Coverage trend", f"people served, against the start; up to {TREND_DAYS} days"
         )
         since = datetime.now(UTC) - timedelta(days=TREND_DAYS)
-        _trend(visit.ask(coverage.trend, visit.network, since=since) or now.coverage)
+        _trend(visit.call(coverage.trend, visit.network, since=since) or now.coverage)
     with _box(right, "In progress"):
         _in_progress(now)
 
@@ -110,7 +110,7 @@ def _incident(visit: Visit, incident: IncidentView) -> None:
 def _close(visit: Visit, incident: IncidentView) -> None:
     parts.text(parts.with_note(incident.summary, "This accepts the network as it now is."))
     if st.button("Confirm", type="primary"):
-        visit.ask(listing.close, incident.id)
+        visit.call(listing.close, incident.id)
         st.rerun()
 
 

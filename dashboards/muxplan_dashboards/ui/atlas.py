@@ -78,7 +78,7 @@ class Atlas:
 
 
 def atlas_of(visit: Visit) -> Atlas:
-    return _atlas(visit.ask(history.area, visit.network))
+    return _atlas(visit.call(history.area, visit.network))
 
 
 # The application hands out the same Area for as long as it does not change.
@@ -88,7 +88,7 @@ _atlas = lru_cache(maxsize=4)(Atlas)
 # A key names a coverage and its test points for good, so it is all that these caches need.
 @st.cache_resource(max_entries=6, show_spinner=False)
 def scored(_visit: Visit, key: str) -> Coverage:
-    return _visit.ask(coverage.load, key)
+    return _visit.call(coverage.load, key)
 
 
 @st.cache_resource(max_entries=64, show_spinner=False)

@@ -34,13 +34,13 @@ class Visit:
     def title(self) -> str:
         return f"{self.network}, a generated network" if self.is_generated else self.network
 
-    def ask(
+    def call(
         self,
         use_case: Callable[Concatenate[Database, access.Actor, Arguments], Result],
         *arguments: Arguments.args,
         **options: Arguments.kwargs,
     ) -> Result:
-        """Run a use case as this user. The application decides whether they may."""
+        """Call a use case as this user. The application decides whether they may."""
         return use_case(database(), self.actor, *arguments, **options)
 
     def may(self, action: access.Action) -> bool:

@@ -36,7 +36,7 @@ def follow(visit: Visit, name: str, done: Callable[[JobView], None] | None = Non
     """Show the job that this session started under this name, if any, until it ends."""
     if (job_id := st.session_state.get(f"job-{name}")) is None:
         return
-    job = visit.ask(jobs.get, job_id)
+    job = visit.call(jobs.get, job_id)
     if job.state not in OPEN:
         del st.session_state[f"job-{name}"]
     if job.state != "done":
@@ -56,7 +56,7 @@ def watch(job: JobView) -> None:
 @st.fragment(run_every=1)
 @screen
 def _watch(visit: Visit, job_id: int) -> None:
-    job = visit.ask(jobs.get, job_id)
+    job = visit.call(jobs.get, job_id)
     if job.state not in OPEN:
         st.rerun()
     with st.container(border=True, key=f"card-job-{job_id}"):

@@ -49,14 +49,14 @@ def show(visit: Visit) -> None:
     with left:
         _understood(project)
     with right:
-        preview.station_changes(visit.ask(importing.import_project, project, dry_run=True))
+        preview.station_changes(visit.call(importing.import_project, project, dry_run=True))
         if preview.confirmed():
             with st.spinner("Storing"):
                 _store(visit, project)
 
 
 def _store(visit: Visit, project: Project) -> None:
-    receipt = visit.ask(importing.import_project, project)
+    receipt = visit.call(importing.import_project, project)
     st.query_params["network"] = receipt.network
     preview.finish(
         f"Stored: version {receipt.version} of {receipt.network}. The Overview shows its coverage."

@@ -37,7 +37,7 @@ EXAMPLE = (
 
 def stations(visit: Visit) -> None:
     parts.text(f"A register, or only some stations' ids and new values. {FORMATS}", "note")
-    settings = visit.ask(history.get, visit.network).settings
+    settings = visit.call(history.get, visit.network).settings
     reading = _upload(
         "stations",
         SMALL.bytes,
@@ -50,10 +50,10 @@ def stations(visit: Visit) -> None:
     with left:
         _understood(reading, items)
     with right:
-        receipt = visit.ask(station_updates.update_stations, visit.network, items, dry_run=True)
+        receipt = visit.call(station_updates.update_stations, visit.network, items, dry_run=True)
         preview.station_changes(receipt)
         if receipt.changes and preview.confirmed():
-            receipt = visit.ask(station_updates.update_stations, visit.network, items)
+            receipt = visit.call(station_updates.update_stations, visit.network, items)
             changed = words.count(len(receipt.changes), "station")
             preview.finish(
                 f"Stored: {changed} changed, in version {receipt.version} of the network."
@@ -71,7 +71,7 @@ def readings(visit: Visit) -> None:
         with st.spinner("Comparing with the stored readings" if dry_run else "Storing"):
             batches = (list(values[at : at + BATCH]) for at in range(0, len(values), BATCH))
             return sum(
-                visit.ask(measurements.add, visit.network, batch, dry_run=dry_run).stored
+                visit.call(measurements.add, visit.network, batch, dry_run=dry_run).stored
                 for batch in batches
             )
 
@@ -102,12 +102,12 @@ def schedule(visit: Visit) -> None:
     with left:
         _understood(reading, to_jsonable_python(reading.values))
     with right:
-        waves = visit.ask(schedules.store, visit.network, reading.values, dry_run=True).waves
+        waves = visit.call(schedules.store, visit.network, reading.values, dry_run=True).waves
         parts.section("What would change", "these waves replace the stored schedule")
         rows = [(w.wave, words.day(w.date), words.some(w.groups), w.stations) for w in waves]
         parts.table(("Wave", "Date", "Switches", "Stations"), rows, text_columns=3)
         if preview.confirmed():
-            visit.ask(schedules.store, visit.network, reading.values)
+            visit.call(schedules.store, visit.network, reading.values)
             preview.finish(f"Stored: a schedule of {words.count(len(waves), 'wave')}.")
 
 

@@ -15,7 +15,7 @@ from muxplan_dashboards.ui.visit import Visit, screen
 @screen
 def show(visit: Visit) -> None:
     key = _coverage_key(visit)
-    network = visit.ask(history.get, visit.network)
+    network = visit.call(history.get, visit.network)
     if incident := _incident(visit):
         _show_incident(visit, network, incident)
     else:
@@ -25,7 +25,7 @@ def show(visit: Visit) -> None:
 
 
 def _coverage_key(visit: Visit) -> str | None:
-    return visit.ask(coverage.current, visit.network)
+    return visit.call(coverage.current, visit.network)
 
 
 def _show_now(visit: Visit, network: Network, key: str | None) -> None:
@@ -84,7 +84,7 @@ def _incident(visit: Visit) -> IncidentView | None:
     if (wanted := links.number("incident")) is None:
         return None
     found = paging.everything(
-        lambda cursor: visit.ask(listing.list_incidents, visit.network, cursor=cursor)
+        lambda cursor: visit.call(listing.list_incidents, visit.network, cursor=cursor)
     )
     return next((incident for incident in found if incident.id == wanted), None)
 

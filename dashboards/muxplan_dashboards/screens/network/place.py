@@ -37,7 +37,7 @@ def show(visit: Visit, network: Network, multiplex: str | None) -> None:
         parts.notice("Click a place on the map to see whether it is served, and why.", "good")
         return
     with st.spinner("Tracing the paths to this place"):
-        found = visit.ask(coverage.explain, network.name, *place)
+        found = visit.call(coverage.explain, network.name, *place)
     reception = next((r for r in found.multiplexes if multiplex in (None, r.name)), None)
     if reception is None:
         parts.empty("Nothing to explain", "This network lists no multiplex.")
@@ -116,7 +116,7 @@ def _signals(reception: "MultiplexReception", stations: dict[str, Station]) -> N
 def _profile(visit: Visit, network: Network, server: Station, place: tuple[float, float]) -> None:
     from muxplan.radio.propagation import fields
 
-    area = visit.ask(history.area, network.name)
+    area = visit.call(history.area, network.name)
     if area.terrain is None:
         parts.empty("No terrain", "This network is predicted in free space.")
         return

@@ -85,6 +85,8 @@ def _history(visit: Visit, station: Station) -> None:
     parts.section(f"History of {station.label}", station.id)
     paging.browse(
         f"station-{visit.network}-{station.id}",
-        lambda cursor: visit.ask(history.history, visit.network, station=station.id, cursor=cursor),
+        lambda cursor: visit.call(
+            history.history, visit.network, station=station.id, cursor=cursor
+        ),
         show_versions,
     )

@@ -19,7 +19,7 @@ def show(visit: Visit) -> None:
         parts.empty("No plan yet", advice)
         work.reload_on_change(_first, None)
         return
-    plan = visit.ask(proposals.get, plan_id)
+    plan = visit.call(proposals.get, plan_id)
     if st.query_params.get("id") != str(plan_id):
         st.query_params["id"] = str(plan_id)
     if plan.network != visit.network:
@@ -30,12 +30,12 @@ def show(visit: Visit) -> None:
 
 def _review(visit: Visit, plan: PlanView) -> None:
     def standing(visit: Visit) -> object:
-        now = visit.ask(proposals.get, plan.id)
+        now = visit.call(proposals.get, plan.id)
         done = [step.done_at for step in order.steps] if (order := steps.order(visit, now)) else []
-        return now.state, now.warning, visit.ask(decisions.why_not_approve, plan.id), done
+        return now.state, now.warning, visit.call(decisions.why_not_approve, plan.id), done
 
     shown = standing(visit)
-    plan = visit.ask(proposals.get, plan.id)  # no older than `shown`, so no change can be missed
+    plan = visit.call(proposals.get, plan.id)  # no older than `shown`, so no change can be missed
     title, buttons = st.columns([5, 6], vertical_alignment="center")
     with title:
         pills = [words.plan_state(plan.state), *[parts.pill("Recommended")] * plan.recommended]
@@ -63,7 +63,7 @@ def _review(visit: Visit, plan: PlanView) -> None:
 def _first(visit: Visit) -> int | None:
     """The newest plan that waits for a decision, or else the newest. A wave's is least urgent."""
     for state in ("proposed", None):
-        if found := visit.ask(proposals.list_summaries, visit.network, state=state).items:
+        if found := visit.call(proposals.list_summaries, visit.network, state=state).items:
             return min(found, key=lambda plan: plan.state == "proposed" and plan.kind == "wave").id
     return None
 
@@ -86,7 +86,7 @@ def _standing(visit: Visit, plan: PlanView) -> None:
     if plan.warning:
         parts.notice(parts.sentence(plan.warning), "bad")
     if plan.state == "proposed":
-        if visit.may("decide") and (why := visit.ask(decisions.why_not_approve, plan.id)):
+        if visit.may("decide") and (why := visit.call(decisions.why_not_approve, plan.id)):
             parts.notice(parts.message(why), "warn")
         return
     said = []
@@ -107,7 +107,7 @@ def _standing(visit: Visit, plan: PlanView) -> None:
 
 
 def _ladder(visit: Visit, plan: PlanView) -> None:
-    ladder = visit.ask(proposals.list_summaries, plan.network, run_id=plan.run_id).items
+    ladder = visit.call(proposals.list_summaries, plan.network, run_id=plan.run_id).items
     if len(ladder) < 2:
         return
     parts.section("Alternatives", "approving one supersedes the others")

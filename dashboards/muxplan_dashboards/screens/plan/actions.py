@@ -23,7 +23,7 @@ def buttons(visit: Visit, plan: PlanView) -> None:
         edit.dialog(plan)
     if is_open and visit.may("decide") and st.button("Reject"):
         _reject(plan)
-    may_approve = is_open and visit.ask(decisions.why_not_approve, plan.id) is None
+    may_approve = is_open and visit.call(decisions.why_not_approve, plan.id) is None
     if may_approve and st.button("Approve", type="primary"):
         _approve(plan)
     if plan.state in REVERSIBLE and visit.may("decide") and st.button("Roll back"):
@@ -47,7 +47,7 @@ def _approve(visit: Visit, plan: PlanView) -> None:
             for label, hours in (("From", 1), ("Until", 5))
         )
     if st.button("Confirm approval", type="primary"):
-        visit.ask(decisions.approve, plan.id, window_start=start, window_end=end)
+        visit.call(decisions.approve, plan.id, window_start=start, window_end=end)
         st.rerun()
 
 
@@ -57,7 +57,7 @@ def _reject(visit: Visit, plan: PlanView) -> None:
     if reason := _reason(
         plan, "It will not be proposed again until something changes.", "rejection"
     ):
-        visit.ask(decisions.reject, plan.id, reason)
+        visit.call(decisions.reject, plan.id, reason)
         st.rerun()
 
 
@@ -65,7 +65,7 @@ def _reject(visit: Visit, plan: PlanView) -> None:
 @screen
 def _roll_back(visit: Visit, plan: PlanView) -> None:
     if reason := _reason(plan, "The work order lists the steps that undo it.", "rollback"):
-        visit.ask(decisions.roll_back, plan.id, reason)
+        visit.call(decisions.roll_back, plan.id, reason)
         st.rerun()
 
 

@@ -15,7 +15,7 @@ from muxplan_dashboards.ui.visit import Visit, screen
 def is_open_to(visit: Visit, plan: PlanView) -> bool:
     if not visit.may("plan") or plan.kind not in ("incident", "search", "edit"):
         return False
-    [network] = (n for n in visit.ask(history.list_networks) if n.name == plan.network)
+    [network] = (n for n in visit.call(history.list_networks) if n.name == plan.network)
     is_current = plan.network_version >= network.material_version
     return is_current and plan.state in ("proposed", "rejected", "no_change")
 
@@ -24,7 +24,7 @@ def is_open_to(visit: Visit, plan: PlanView) -> bool:
 @screen
 def dialog(visit: Visit, plan: PlanView) -> None:
     parts.text("The edit is scored as a new plan, which somebody else must approve.", "note")
-    network = visit.ask(history.get, plan.network, version=plan.network_version)
+    network = visit.call(history.get, plan.network, version=plan.network_version)
     stations, delays_us = network.by_id(), levers.DELAY.options(network)
     POWER = dict(zip(stations, levers.POWER.options(network), strict=True))
     present_kw = dict(zip(stations, network.radiated_kw(), strict=True))
@@ -45,7 +45,7 @@ def dialog(visit: Visit, plan: PlanView) -> None:
         ]
     if st.button("Score again", type="primary"):
         kept = [adjustment for adjustment in settings if adjustment]
-        work.start(f"edit-{plan.id}", visit.ask(proposals.edit, plan.id, kept))
+        work.start(f"edit-{plan.id}", visit.call(proposals.edit, plan.id, kept))
 
 
 def _row(

@@ -35,7 +35,7 @@ def _safety(plan: PlanView) -> parts.Figure:
 
 
 def show_map(visit: Visit, plan: PlanView) -> None:
-    network = visit.ask(history.get, plan.network, version=plan.network_version)
+    network = visit.call(history.get, plan.network, version=plan.network_version)
     stations = network.by_id()
     listed = {s.id for s in network.stations if s.multiplex in network.settings.multiplex}
     others = map_view.station_markers(network, listed - {change.id for change in plan.changes})

@@ -16,7 +16,7 @@ LOST = "Without service meanwhile"
 def order(visit: Visit, plan: PlanView) -> WorkOrder | None:
     """None unless the plan has been approved."""
     try:
-        return visit.ask(work_orders.get, plan.id) if plan.decided_at else None
+        return visit.call(work_orders.get, plan.id) if plan.decided_at else None
     except Conflict:
         return None
 

@@ -11,7 +11,7 @@ from muxplan_dashboards.ui.visit import Visit
 
 
 def show(visit: Visit) -> None:
-    if not visit.ask(schedules.get, visit.network).rows:
+    if not visit.call(schedules.get, visit.network).rows:
         parts.empty("No schedule", "There is no order to improve until one has been uploaded.")
         return
     if visit.may("plan"):
@@ -38,7 +38,7 @@ def show(visit: Visit) -> None:
         if is_better and found.is_current and visit.may("plan"):
             with st.popover("Adopt this order"):
                 if st.button("Replace the schedule", type="primary"):
-                    visit.ask(schedules.store, visit.network, ordering.schedule)
+                    visit.call(schedules.store, visit.network, ordering.schedule)
                     st.rerun()
 
 

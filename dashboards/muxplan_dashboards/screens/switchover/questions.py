@@ -49,7 +49,7 @@ def modes(visit: Visit) -> None:
         with st.container(horizontal=True, vertical_alignment="bottom"):
             scenario = study.subject(visit, key="modes")
             with st.container(width=200):
-                multiplex = study.multiplex(visit.ask(history.get, visit.network))
+                multiplex = study.multiplex(visit.call(history.get, visit.network))
             request = ModesRequest(scenario=scenario, multiplex=multiplex)
             study.button(visit, "Compare DVB-T2 modes", request)
     found = study.latest(visit, "modes", "Each candidate mode's capacity against its coverage.")

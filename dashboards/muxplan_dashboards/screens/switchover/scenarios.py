@@ -14,7 +14,7 @@ MOST_DIFFERENCES = 500
 
 
 def show(visit: Visit) -> None:
-    names = [scenario.name for scenario in visit.ask(scenarios.list_scenarios, visit.network)]
+    names = [scenario.name for scenario in visit.call(scenarios.list_scenarios, visit.network)]
     if visit.may("plan"):
         with st.container(horizontal=True, vertical_alignment="bottom"):
             if names:

@@ -16,7 +16,7 @@ def subject(
     visit: Visit, label: str = "Network or scenario", *, key: str, index: int = 0
 ) -> str | None:
     """A choice of scenario; None is the live network."""
-    names = [scenario.name for scenario in visit.ask(scenarios.list_scenarios, visit.network)]
+    names = [scenario.name for scenario in visit.call(scenarios.list_scenarios, visit.network)]
     if not names:
         return None
     return st.selectbox(label, [None, *names], index, lambda name: name or LIVE, key=key, width=240)
@@ -30,13 +30,13 @@ def multiplex(network: Network) -> str | None:
 
 def button(visit: Visit, label: str, request: StudyRequest) -> None:
     if visit.may("plan") and st.button(label, type="primary"):
-        visit.ask(requests.request, visit.network, request)
+        visit.call(requests.request, visit.network, request)
         st.rerun()
 
 
 def progress(visit: Visit, kind: str) -> bool:
     """Show the newest study of a kind while it runs, or if it has failed. True if there is one."""
-    newest = visit.ask(requests.list_studies, visit.network, kind=kind, limit=1).items
+    newest = visit.call(requests.list_studies, visit.network, kind=kind, limit=1).items
     unfinished = [found.job for found in newest if found.job.state != "done"]
     with st.container():
         for job in unfinished:
@@ -47,7 +47,7 @@ def progress(visit: Visit, kind: str) -> bool:
 def latest(visit: Visit, kind: str, purpose: str) -> StudyView | None:
     """The newest finished study of a kind, after a line on where it came from."""
     is_started = progress(visit, kind)
-    found = visit.ask(requests.latest, visit.network, kind)
+    found = visit.call(requests.latest, visit.network, kind)
     if found is None or found.result is None:
         who = (
             "Start it with the button above." if visit.may("plan") else "An engineer can start it."

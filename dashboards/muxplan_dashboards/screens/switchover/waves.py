@@ -19,7 +19,7 @@ STATES: dict[str, tuple[str, parts.Tone]] = {
 
 
 def show(visit: Visit) -> None:
-    schedule = visit.ask(schedules.get, visit.network)
+    schedule = visit.call(schedules.get, visit.network)
     if not schedule.rows:
         advice = "A table of wave, date, multiplex and region says who switches to DVB-T2 when."
         parts.empty("No schedule", advice)
@@ -52,7 +52,7 @@ def _standing(visit: Visit, schedule: ScheduleView) -> None:
         study.button(visit, "Study every wave", WavesRequest())
         is_open = visit.may("plan") and schedule.next_wave is not None
         if is_open and st.button(f"Propose the plan for wave {schedule.next_wave}"):
-            work.start("wave", visit.ask(schedules.request_plan, visit.network))
+            work.start("wave", visit.call(schedules.request_plan, visit.network))
         if plan := schedule.plan:
             state = words.PLAN_STATES[plan.state][0].lower()
             links.link("plan", f"The latest wave's plan is {state}", id=plan.id)
@@ -93,8 +93,10 @@ def _results(visit: Visit, found: StudyView, next_wave: int | None) -> None:
             label_visibility="collapsed",
         )
         st.space("stretch")
-        downloads.file("Report", "waves.html", lambda: visit.ask(requests.report, found.id, "html"))
-        downloads.file("XLSX", "waves.xlsx", lambda: visit.ask(requests.report, found.id, "xlsx"))
+        downloads.file(
+            "Report", "waves.html", lambda: visit.call(requests.report, found.id, "html")
+        )
+        downloads.file("XLSX", "waves.xlsx", lambda: visit.call(requests.report, found.id, "xlsx"))
     left, right = st.columns([6, 5])
     with left:
         maps = (found.maps.get(f"{number}/{state}") for state in ("before", "planned"))

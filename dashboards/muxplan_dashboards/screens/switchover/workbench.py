@@ -28,7 +28,7 @@ def _create(visit: Visit) -> None:
         name = st.text_input("Name", max_chars=60)
         original = study.subject(visit, "Copy of", key="original")
         if st.form_submit_button("Create", type="primary"):
-            visit.ask(scenarios.create, visit.network, name.strip(), copy_of=original)
+            visit.call(scenarios.create, visit.network, name.strip(), copy_of=original)
             st.rerun()
 
 
@@ -36,7 +36,7 @@ def _create(visit: Visit) -> None:
 @screen
 def _change(visit: Visit, names: list[str]) -> None:
     name = st.selectbox("Scenario", names)
-    network = visit.ask(scenarios.get, visit.network, name)
+    network = visit.call(scenarios.get, visit.network, name)
     stations, switch, optimise, remove = st.tabs(["Stations", "DVB-T2", "Optimise", "Remove"])
     with stations:
         items = _stations(network)
@@ -47,13 +47,13 @@ def _change(visit: Visit, names: list[str]) -> None:
     with optimise:
         design = st.toggle("Design: build planned stations, and let aerials face anywhere")
         if st.button("Optimise its powers", type="primary"):
-            visit.ask(
+            visit.call(
                 requests.request, visit.network, OptimiseRequest(scenario=name, design=design)
             )
             st.rerun()
     with remove:
         if st.button("Remove this scenario"):
-            visit.ask(scenarios.remove, visit.network, name)
+            visit.call(scenarios.remove, visit.network, name)
             st.rerun()
 
 
@@ -79,7 +79,7 @@ def _stations(network: Network) -> list[dict[str, Any]]:
 
 
 def _switch(visit: Visit, name: str, network: Network) -> None:
-    waves = [wave.wave for wave in visit.ask(schedules.get, visit.network).waves]
+    waves = [wave.wave for wave in visit.call(schedules.get, visit.network).waves]
     left, right = st.columns(2)
     wave = left.selectbox("Switch stations up to wave", waves, None, placeholder="None")
     share = right.number_input(
@@ -100,5 +100,5 @@ def _switch(visit: Visit, name: str, network: Network) -> None:
 
 
 def _store(visit: Visit, name: str, **changes: object) -> None:
-    visit.ask(scenarios.change, visit.network, name, Variant.checked(**changes))
+    visit.call(scenarios.change, visit.network, name, Variant.checked(**changes))
     st.rerun()
