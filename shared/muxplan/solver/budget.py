@@ -1,0 +1,69 @@
+"""The time that a run may take, and the other things that end it."""
+
+import copy
+import threading
+import time
+from typing import Protocol
+
+from muxplan.runtime import Progress, no_progress
+
+
+class StoppingRule(Protocol):
+    """Ends a search before its time is up. A rule may keep state, so each search has its own."""
+
+    def __call__(self, best_worth: float, /) -> bool:
+        """Whether to stop. The search asks before each step, with the worth of its best plan."""
+
+
+class Budget:
+    """The clock of one run. It starts when it is made.
+
+    Args:
+        limit_s: The time for the whole run.
+        stop: Once anybody sets this event, no time is left.
+        progress: Hears what is being done, and the share of `limit_s` that has passed.
+    """
+
+    def __init__(
+        self, limit_s: float, stop: threading.Event | None = None, progress: Progress = no_progress
+    ) -> None:
+        self.limit_s = limit_s
+        self.stop = stop or threading.Event()
+        self._progress = progress
+        self._started = time.monotonic()
+        self._deadline = self._started + limit_s
+
+    @property
+    def elapsed_s(self) -> float:
+        """The time since the whole run began."""
+        return time.monotonic() - self._started
+
+    @property
+    def left_s(self) -> float:
+        """The time that may still be used, which is never below 0."""
+        return 0.0 if self.stop.is_set() else max(0.0, self._deadline - time.monotonic())
+
+    def part(self, share: float) -> "Budget":
+        """A budget for one stage of the run, which has this share of the time that is left."""
+        return self._ending_at(time.monotonic() + share * self.left_s)
+
+    def until(self, share: float) -> "Budget":
+        """A budget for one stage, which ends when this share of the whole run has passed."""
+        return self._ending_at(min(self._deadline, self._started + share * self.limit_s))
+
+    def reserve(self, seconds: float, *, leaving_s: float = 0.0) -> None:
+        """Keep time back for the work that follows the search. At least `leaving_s` stay."""
+        self._deadline = max(self._deadline - seconds, time.monotonic() + leaving_s)
+
+    def end_within(self, seconds: float) -> None:
+        """Give up all but this much of the time that is left."""
+        self._deadline = min(self._deadline, time.monotonic() + seconds)
+
+    def report(self, task: str) -> None:
+        """Tell whoever is waiting what the run is doing."""
+        self._progress(task, min(1.0, self.elapsed_s / max(self.limit_s, 1e-9)))
+
+    def _ending_at(self, deadline: float) -> "Budget":
+        stage = copy.copy(self)
+        stage._deadline = deadline
+        return stage
