@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test install lint wheel-check
+.PHONY: demo test quick install lint wheel-check
 
 demo: install
 	$(BIN)/muxplan demo
@@ -11,6 +11,10 @@ demo: install
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
+# Lint, and the tests that need neither a server nor the reference data.
+quick: lint
+	$(BIN)/pytest -n 2 -m 'not server and not reference'
+
 install: .venv/installed
 
 .venv/installed: pyproject.toml requirements.lock
@@ -18,7 +22,7 @@ install: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[dev]'
 	@echo "Compiling the numerical kernels, once."
-	$(BIN)/python -c 'from muxplan.planning.warm_up import warm_up; warm_up()'
+	$(BIN)/python -c 'from muxplan.planning.optimise.warm_up import warm_up; warm_up()'
 	touch $@
 
 lint: install

@@ -14,6 +14,26 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+# A test gets a marker if it uses one of these fixtures, directly or through another.
+MARKED_BY = {
+    "server": {"databases", "stack", "system", "browser"},
+    "reference": {"reference"},
+}
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "server: needs Postgres, the services or a browser")
+    config.addinivalue_line("markers", "reference: needs the reference data")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects by marker
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for marker, fixtures in MARKED_BY.items():
+            if fixtures.intersection(item.fixturenames):
+                item.add_marker(marker)
+
+
 def unavailable(reason):
     """Skip a test whose needs are not met, except in CI, where nothing may be skipped."""
     if os.environ.get("CI"):

@@ -8,6 +8,7 @@ from muxplan.application.errors import Forbidden
 Action = Literal["read", "update", "plan", "decide", "limits", "administer"]
 
 ROLES = ("viewer", "engineer", "approver", "admin")
+# For each action: how a refusal words it, and the roles that may do it.
 _RULES: dict[Action, tuple[str, tuple[str, ...]]] = {
     "read": ("read this", ROLES),
     "update": ("change a network or add measurements", ("engineer", "admin")),
@@ -20,6 +21,8 @@ _RULES: dict[Action, tuple[str, tuple[str, ...]]] = {
 
 @dataclass(frozen=True)
 class Actor:
+    """Whoever calls a use case: a user, or a part of the system."""
+
     name: str
     role: str
 
@@ -32,10 +35,14 @@ SYSTEM = Actor("(system)", "engineer")
 
 def may(actor: Actor, action: Action) -> bool:
     # A decision must be a known person's, or nobody could tell a self-approval.
-    return actor.role in _RULES[action][1] and (actor, action) != (LOCAL, "decide")
+    if actor == LOCAL and action == "decide":
+        return False
+    _, roles = _RULES[action]
+    return actor.role in roles
 
 
 def require(actor: Actor, action: Action, about: str = "") -> None:
+    """Raise `Forbidden` unless the actor may do this. `about` names the thing in the refusal."""
     if not may(actor, action):
         what, roles = _RULES[action]
         refusal = f"only a user with the role {' or '.join(roles)} may {what}"

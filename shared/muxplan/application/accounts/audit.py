@@ -26,6 +26,14 @@ def record(
     trace_id: str | None = None,
     **detail: Any,
 ) -> None:
+    """Add an entry to the audit log, in the caller's transaction.
+
+    Args:
+        action: What was done, such as "plan.approved".
+        subject: What it was done to, such as "plan 12".
+        trace_id: Ties the entry to the update that led to it.
+        detail: Anything else worth keeping, as JSON. Every user can read it, so no secrets.
+    """
     entry = {"actor": actor.name, "network": network, "trace_id": trace_id}
     session.connection().execute(
         insert(AuditRow), entry | {"action": action, "subject": subject, "detail": detail}
@@ -46,7 +54,11 @@ def search(
     cursor: str | None = None,
     limit: int = 100,
 ) -> Page[AuditEntry]:
-    """Newest first. `action` is a prefix, such as "plan."."""
+    """The entries that match every filter given, the newest first.
+
+    `action` is a prefix, such as "plan.". `text` is looked for in the subject, the detail and the
+    trace id.
+    """
     require(actor, "read")
     query = select(AuditRow)
     if network:
@@ -68,6 +80,7 @@ def search(
 
 
 def actions(db: Database, actor: Actor) -> list[str]:
+    """The kinds of action that the log holds."""
     require(actor, "read")
     with db.transaction() as session:
         return list(session.scalars(select(AuditRow.action).distinct().order_by(AuditRow.action)))

@@ -32,13 +32,13 @@ _VALID_TOKEN = (
 
 
 def authenticate(db: Database, token: str) -> Actor:
-    """Takes API tokens and sessions alike."""
+    """The user whose API token or dashboard session this is."""
     with db.transaction() as session:
-        return _actor(_valid(session, token).user)
+        return _actor(_valid_token(session, token).user)
 
 
 def with_password(db: Database, name: str, password: str) -> str:
-    """Returns a session. An unknown name is treated exactly like a wrong password."""
+    """Open a session and return its token. An unknown name is treated like a wrong password."""
     key = finding.storable(name.strip().lower()[:200])
     with db.transaction() as session:
         _count_attempt(session, key)
@@ -55,7 +55,7 @@ def with_password(db: Database, name: str, password: str) -> str:
 
 
 def with_identity(db: Database, name: str) -> str:
-    """A session for someone whom the caller's identity provider has vouched for."""
+    """Open a session for someone whom the caller's identity provider has vouched for."""
     with db.transaction() as session:
         user = users.find(session, name)
         if user is None or user.disabled:
@@ -64,9 +64,9 @@ def with_identity(db: Database, name: str) -> str:
 
 
 def with_token(db: Database, token: str) -> str:
-    """A session that ends when this API token is revoked, if not before."""
+    """Open a session that ends when this API token is revoked, if not before."""
     with db.transaction() as session:
-        parent = _valid(session, token)
+        parent = _valid_token(session, token)
         if parent.expires_at:
             return token  # a session must not renew itself
         return _open_session(session, parent.user, "token", parent.id)
@@ -81,7 +81,7 @@ def sign_out(db: Database, token: str) -> None:
             audit.record(session, _actor(row.user), "user.signed_out", row.user.name)
 
 
-def _valid(session: Session, token: str) -> TokenRow:
+def _valid_token(session: Session, token: str) -> TokenRow:
     row = session.scalar(_VALID_TOKEN, {"digest": users.token_digest(token)})
     if row is None:
         raise Unauthenticated("the token is unknown, revoked or expired")
@@ -89,7 +89,7 @@ def _valid(session: Session, token: str) -> TokenRow:
 
 
 def _count_attempt(session: Session, key: str) -> None:
-    """Counted before the password is checked, so that guesses in parallel gain nothing."""
+    """Count an attempt before its password is checked, so that parallel guesses gain nothing."""
     session.execute(insert(SignInRow).values(name=key, attempts=0).on_conflict_do_nothing())
     row = session.get(SignInRow, key, with_for_update=True)
     if row is None:  # somebody has just signed in under this name
@@ -107,14 +107,15 @@ def _count_attempt(session: Session, key: str) -> None:
 def _matches(password_hash: str | None, password: str) -> bool:
     with _hashing:
         try:
-            users.HASHER.verify(password_hash or _decoy(), password.encode(errors="replace"))
+            users.HASHER.verify(password_hash or _decoy_hash(), password.encode(errors="replace"))
         except VerificationError:
             return False
     return password_hash is not None
 
 
 @cache
-def _decoy() -> str:
+def _decoy_hash() -> str:
+    """A hash to check against for an unknown name, so that it takes as long as a known one."""
     return users.HASHER.hash("")
 
 

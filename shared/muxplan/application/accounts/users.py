@@ -25,7 +25,7 @@ _NAME = re.compile(r"\w([\w.@+' -]{0,198}\w)?")
 
 
 def add(db: Database, actor: Actor, name: str, role: str, password: str | None = None) -> str:
-    """Returns the user's first token, which cannot be read again."""
+    """Add a user, and return their first API token, which cannot be read again."""
     require(actor, "administer")
     if not _NAME.fullmatch(name):
         raise InputError(f"the name {name!r:.60} may hold only letters, digits and . @ + ' - _")
@@ -49,7 +49,10 @@ def change(
     password: str | None = None,
     disabled: bool | None = None,
 ) -> UserView:
-    """Anyone may change their own password. A new password ends the user's sessions."""
+    """Change a user's role or password, or disable them. What is None stays as it is.
+
+    Anyone may change their own password. A new password ends the user's sessions.
+    """
     if name != actor.name or role is not None or disabled is not None:
         require(actor, "administer")
     password_hash = _hash(password)
@@ -104,6 +107,7 @@ def find(session: Session, name: str) -> UserRow | None:
 
 
 def issue(session: Session, user: UserRow, **values: Any) -> str:
+    """Make a token for the user and return it. Only its digest is stored."""
     token = f"mxp_{secrets.token_urlsafe(32)}"
     session.add(TokenRow(user_id=user.id, digest=token_digest(token), **values))
     return token

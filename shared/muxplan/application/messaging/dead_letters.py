@@ -1,4 +1,4 @@
-"""Messages that could not be used. `messages.replay` handles one again."""
+"""Incoming messages that could not be used. `ingest.messages.replay` tries one again."""
 
 import logging
 from datetime import datetime
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def add(db: Database, topic: str, value: bytes, error: str, sent_at: datetime, key: str) -> None:
+    """Keep a message with the reason why it was refused. One that comes twice is kept once."""
     digest, error = digest_of(f"{topic} {key} ".encode() + value), finding.storable(error)
     letter = {"digest": digest, "topic": topic, "value": value, "sent_at": sent_at, "error": error}
     with db.transaction() as session:

@@ -23,7 +23,7 @@ def new_id() -> str:
 
 
 class Event(BaseModel):
-    """A reader ignores keys that it does not know, and may see one event twice."""
+    """What all events share. A reader must ignore unknown keys, and may see an event twice."""
 
     topic: ClassVar[str]
 
@@ -36,6 +36,8 @@ class Event(BaseModel):
 
 
 class NetworkEvent(Event):
+    """A network has a new version. The change is material if it can alter who has service."""
+
     topic = NETWORK_TOPIC
 
     type: Literal["network.changed"] = "network.changed"
@@ -44,6 +46,8 @@ class NetworkEvent(Event):
 
 
 class JobEvent(Event):
+    """A job waits in the queue. The event only wakes a worker; the job is in Postgres."""
+
     topic = JOBS_TOPIC
 
     type: Literal["job.queued"] = "job.queued"
@@ -53,7 +57,7 @@ class JobEvent(Event):
 
 
 class PlanEvent(Event):
-    """Its type is "plan." and the new state."""
+    """A plan has entered a state. The event's type is "plan." and that state."""
 
     topic = PLANS_TOPIC
 
@@ -69,6 +73,8 @@ class PlanEvent(Event):
 
 
 class IncidentEvent(Event):
+    """An incident's impact on viewers has been worked out, or the incident is over."""
+
     topic = INCIDENTS_TOPIC
 
     type: Literal["incident.impact", "incident.closed"]
@@ -85,5 +91,5 @@ TOPICS = (STATIONS_TOPIC, MEASUREMENTS_TOPIC, *SCHEMAS)
 
 
 def emit(session: Session, event: Event) -> None:
-    """It is published if, and only if, the transaction commits."""
+    """Put the event in the outbox. It is published if, and only if, the transaction commits."""
     outbox.add(session, event.topic, event.network, event.model_dump_json())

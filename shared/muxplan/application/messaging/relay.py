@@ -1,4 +1,4 @@
-"""From the outbox to the broker."""
+"""Carries events from the outbox table to the broker."""
 
 from collections.abc import Callable
 from datetime import timedelta
@@ -18,13 +18,16 @@ REPEAT_AFTER = timedelta(seconds=5)
 
 
 def publish(db: Database, send: Callable[[list[Message]], None]) -> int:
-    """`send` must raise unless the broker has acknowledged every message."""
+    """Send the oldest batch of unsent events, and return how many there were.
+
+    `send` must raise unless the broker has acknowledged every message.
+    """
     with db.transaction() as session:
         return outbox.drain(session, send, BATCH)
 
 
 def sweep(db: Database) -> int:
-    """Announce again each network whose news never reached the detector."""
+    """Announce again each network whose news never reached the detector. Returns how many."""
     is_on_its_way = exists().where(
         OutboxRow.topic == events.NETWORK_TOPIC,
         OutboxRow.key == NetworkRow.name,

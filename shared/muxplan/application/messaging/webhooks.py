@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 
 def add(db: Database, actor: Actor, url: str) -> tuple[WebhookView, str]:
-    """Also returns the secret that its messages are signed with."""
+    """Register a webhook. Returns it, and the secret that its messages are signed with."""
     require(actor, "administer")
     host = _host(url)
     with db.transaction() as session:
@@ -57,13 +57,18 @@ def remove(db: Database, actor: Actor, webhook_id: int) -> None:
 
 
 def announce(session: Session, event: Event) -> None:
+    """Queue the event for every webhook, in the caller's transaction."""
     for webhook_id in session.scalars(select(WebhookRow.id)).all():
         body = event.model_dump_json()
         session.add(DeliveryRow(webhook_id=webhook_id, event_id=event.event_id, body=body))
 
 
 def deliver_due(db: Database, send: Send) -> int:
-    """`send` raises on failure. No transaction is open while it runs."""
+    """Post the events that are due, and return how many were accepted.
+
+    `send` takes a URL, a body and headers, and raises on failure. No transaction is open while it
+    runs.
+    """
     delivered = 0
     while claimed := _claim(db):
         delivery, hook = claimed
@@ -74,13 +79,14 @@ def deliver_due(db: Database, send: Send) -> int:
         except Exception as failure:
             error = f"{type(failure).__name__}: {failure}".replace(hook.url, _host(hook.url))
             log.warning("webhook %s failed: %s", hook.id, error)
-        _record(db, delivery, error and finding.storable(error))
+        _record(db, delivery, finding.storable(error) if error else None)
         if error:
             break
     return delivered
 
 
 def _claim(db: Database) -> tuple[DeliveryRow, WebhookRow] | None:
+    """Take the next delivery that is due, and keep other relays off it for `SENDING_S`."""
     # Only a webhook's oldest event is tried, so that "halted" cannot overtake "approved".
     oldest = select(func.min(DeliveryRow.id)).group_by(DeliveryRow.webhook_id)
     with db.transaction() as session:
@@ -101,6 +107,7 @@ def _claim(db: Database) -> tuple[DeliveryRow, WebhookRow] | None:
 
 
 def _record(db: Database, delivery: DeliveryRow, error: str | None) -> None:
+    """Delete an accepted delivery. A failed one waits twice as long after each attempt."""
     wait = timedelta(seconds=min(2 ** min(delivery.attempts - 1, 20), LONGEST_WAIT_S))
     again = update(DeliveryRow).values(due_at=func.now() + wait)
     with db.transaction() as session:
@@ -121,6 +128,7 @@ def _headers(secret: str, event_id: str, body: bytes) -> dict[str, str]:
 
 
 def _host(url: str) -> str:
+    """The host in a webhook's URL. A URL that cannot be posted to is refused."""
     try:
         parts = urlsplit(url)
         is_plain = url.isprintable() and " " not in url and len(url) <= finding.MAX_TEXT
