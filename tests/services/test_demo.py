@@ -17,6 +17,7 @@ def sign_in_as_printed(stack):
 
 
 @pytest.mark.timeout(600)
+@pytest.mark.server
 def test_the_demo_keeps_its_approval_through_a_restart_a_kill_and_a_restore(tmp_path):
     backup = tmp_path / "night.dump"
     with Stack(tmp_path / "demo", "demo") as demo:

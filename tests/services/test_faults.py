@@ -4,6 +4,7 @@ from tests.services.faults import run_faults
 
 
 @pytest.mark.timeout(600)
+@pytest.mark.server
 def test_nothing_is_lost_or_doubled_under_one_fault_of_every_kind(tmp_path):
     outcome = run_faults(tmp_path, count=13, seed=1, lease_s=4)
 

@@ -18,6 +18,7 @@ def ask(url, statement):
         connection.close()
 
 
+@pytest.mark.server
 def test_data_survives_a_kill_in_a_private_folder_which_stays_private(tmp_path):
     private = tmp_path / "a private folder"
     private.mkdir(mode=0o700)
@@ -42,6 +43,7 @@ def test_data_survives_a_kill_in_a_private_folder_which_stays_private(tmp_path):
         ask(url, "SELECT 1")
 
 
+@pytest.mark.server
 def test_postgres_is_fetched_when_none_is_installed(tmp_path, monkeypatch):
     monkeypatch.setattr(postgres_binaries, "installed", list)
     with embedded_postgres(tmp_path, durable=False) as url:
