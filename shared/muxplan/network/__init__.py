@@ -1,4 +1,8 @@
-"""Stations, multiplexes, modes and limits, as frozen values."""
+"""Stations, multiplexes, modes and limits, as frozen values that check themselves.
+
+Start at `Network`, which is a tuple of `Station` and the project's `Settings`. `Population` holds
+the test points. `levers` says what a plan may change at a station. Nothing here reads a file.
+"""
 
 from muxplan.network.measurement import Measurement
 from muxplan.network.mode import Mode, Multiplex, Standard

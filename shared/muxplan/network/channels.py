@@ -16,7 +16,7 @@ def centre_mhz(channel: int) -> float:
 
 @lru_cache(maxsize=1024)
 def channel_at(frequency_mhz: float) -> int | None:
-    """The channel that a frequency belongs to, or None if it is off the raster."""
+    """Find the channel that a frequency belongs to, or None if it is off the raster."""
     near = (n for n, mhz in CENTRES_MHZ.items() if abs(mhz - frequency_mhz) <= MAX_OFFSET_MHZ)
     return next(near, None)
 

@@ -18,6 +18,8 @@ class Measurement(Value):
 
 
 class Comparison(Value):
+    """What a probe read of one signal at one place, beside what the model predicts there."""
+
     probe: str
     station: str | None
     channel: int

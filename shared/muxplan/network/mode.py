@@ -69,7 +69,7 @@ class Mode(Value):
         return REQUIRED_CN_DB[self.standard][self.modulation].get(self.code_rate)
 
     def threshold_db(self, *, portable: bool) -> float:
-        """The required C/N: in a Rice channel, or a Rayleigh one for portable reception."""
+        """Give the required C/N: in a Rice channel, or a Rayleigh one for portable reception."""
         if self.required_cn_db is not None:
             return self.required_cn_db
         tabulated = self._tabulated_cn_db()
@@ -91,5 +91,5 @@ class Multiplex(Mode):
         return self
 
     def mode(self, standard: Standard | None) -> Mode | None:
-        """The mode of a station with this standard; None if the multiplex has no such mode."""
+        """Give the mode of a station with this standard, or None if there is no such mode."""
         return self if standard in (None, self.standard) else self.after

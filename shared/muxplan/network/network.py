@@ -13,6 +13,8 @@ from muxplan.network.value import Name, Value
 
 
 class Network(Value):
+    """The stations and the settings that apply to them. To change it is to make a copy."""
+
     name: Name
     settings: Settings
     stations: tuple[Station, ...]
@@ -50,12 +52,15 @@ class Network(Value):
         return {station.id: station for station in self.stations}
 
     def mode_of(self, station: Station) -> Mode | None:
-        """None for a station that is only an interferer."""
+        """Give a station's mode, or None if its multiplex is not listed and it only interferes."""
         multiplex = self.settings.multiplex.get(station.multiplex)
         return multiplex.mode(station.standard) if multiplex else None
 
     def radiated_kw(self) -> list[float]:
-        """What each station really sends: nothing if it or its feed is off, less if derated."""
+        """Give the ERP that each station really sends.
+
+        A station sends nothing if it or its feed is off air, and less than is set if it is derated.
+        """
         stations = self.by_id()
 
         def own_kw(station: Station) -> float:
@@ -74,6 +79,6 @@ class Network(Value):
         return [own_kw(station) if is_fed(station) else 0.0 for station in self.stations]
 
     def with_stations(self, changes: Mapping[str, Mapping[str, Any]]) -> Self:
-        """A copy in which the stations with these ids have these values."""
+        """Make a copy with some stations changed. `changes` maps an id to its new values."""
         stations = (s.changed(**changes[s.id]) if s.id in changes else s for s in self.stations)
         return self.changed(stations=tuple(stations))

@@ -14,7 +14,10 @@ from muxplan.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """One entry of each array for each test point. The name "" means that there is none."""
+    """The test points. Each array has one entry for each of them.
+
+    A point that lies in no region, or in no named place, has the name "".
+    """
 
     lat: Floats
     lon: Floats
@@ -26,7 +29,7 @@ class Population:
 
     @classmethod
     def at(cls, lat: object, lon: object, people: object = 1) -> Self:
-        """Test points with no regions and no names."""
+        """Make test points that have no regions and no names."""
         lats, lons = np.array(lat, np.float64, ndmin=1), np.array(lon, np.float64, ndmin=1)
         counts = np.broadcast_to(np.asarray(people, np.int64), lats.shape).copy()
         nameless = np.zeros(len(lats), np.int32)
@@ -37,7 +40,7 @@ class Population:
 
     @cached_property
     def positions_digest(self) -> str:
-        """Identifies the positions, which are all that a prediction depends on."""
+        """A hash of the positions, which are all of a population that a prediction depends on."""
         return hashlib.sha256(self.lat.tobytes() + self.lon.tobytes()).hexdigest()
 
     def to_bytes(self) -> bytes:

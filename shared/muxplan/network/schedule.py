@@ -1,4 +1,4 @@
-"""A row of a migration schedule."""
+"""A row of a switchover schedule."""
 
 import datetime as dt
 from typing import Self

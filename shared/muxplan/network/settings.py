@@ -14,6 +14,8 @@ Percent = Annotated[float, Field(ge=0, le=100)]
 
 
 class Propagation(Value):
+    """The model that predicts fields, and its climate."""
+
     model: Literal["p1812", "free-space"] = "p1812"
     terrain_gaps: Literal["error", "sea"] = "error"
     refractivity_gradient_n_per_km: float = Field(45, gt=0, lt=157)  # P.1812's delta N
@@ -65,6 +67,8 @@ class BorderPoint(Place):
 
 
 class Limits(Value):
+    """What no plan may exceed, and the steps in which a plan moves powers and delays."""
+
     step_db: float = Field(1, ge=0.1, le=30)
     max_reduction_db: float = Field(10, ge=0, le=70)
     headroom_db: float = Field(0, ge=0, le=30)
@@ -77,6 +81,8 @@ class Limits(Value):
 
 
 class Planning(Value):
+    """What makes a plan worth offering, and how long the system waits and searches."""
+
     max_changes: int = Field(10, ge=0)
     loss_weight: float = Field(2, ge=0, le=1_000_000)
     min_gain: int = Field(100, ge=0)
@@ -91,13 +97,13 @@ class Planning(Value):
     antenna_gain_dbd: float = Field(10, ge=-10, le=30)  # with it, the estimate of energy
 
     def energy_mwh_per_year(self, erp_kw: float) -> float:
-        """An estimate of what it takes from the mains to radiate this much all year."""
+        """Estimate the energy that it takes from the mains to radiate this ERP all year."""
         feeder_kw = _shift(erp_kw, -self.antenna_gain_dbd)
         return feeder_kw / (self.efficiency_percent / 100) * 8760 / 1000
 
 
 class ReceiverShare(Value):
-    """Holds from its date on. With no region it holds wherever no other row does."""
+    """A share that holds from its date on. With no region it holds wherever no other does."""
 
     region: Name | None = None
     date: dt.date | None = None
@@ -105,6 +111,8 @@ class ReceiverShare(Value):
 
 
 class Receivers(Value):
+    """How many households can receive DVB-T2."""
+
     t2_percent: Percent = 100
     shares: tuple[ReceiverShare, ...] = ()
 
@@ -122,6 +130,8 @@ class Receivers(Value):
 
 
 class Settings(Value):
+    """Everything that a project file sets, other than the names of its data files."""
+
     propagation: Propagation = Propagation()
     reception: Reception = Reception()
     limits: Limits = Limits()
@@ -136,7 +146,11 @@ class Settings(Value):
         return [name for name, each in self.multiplex.items() if each.optimise]
 
     def new_station(self, given: Mapping[str, Any]) -> Station:
-        """A station seen for the first time. Its limits are settled here, once."""
+        """Make a station that is seen for the first time, from the values `given` for it.
+
+        `[defaults]` fills in what is missing. Power limits that are not given follow from
+        `[limits]`, and are settled here once, so that later changes of power do not move them.
+        """
         present = {key: value for key, value in given.items() if value is not None}
         defaults = dict(self.defaults)
         if present.keys() & {"channel", "frequency_mhz"}:

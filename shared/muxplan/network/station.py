@@ -32,7 +32,7 @@ class Pattern(Value):
 
 
 class Station(Value):
-    """Build a new one with `Settings.new_station`, which fills in defaults and limits."""
+    """One emission. `Settings.new_station` builds a new one, with its defaults and limits."""
 
     id: Name
     lat: Latitude
@@ -70,7 +70,7 @@ class Station(Value):
 
     @model_validator(mode="before")
     @classmethod
-    def _complete_tuning(cls, given: Any) -> Any:
+    def _complete_channel(cls, given: Any) -> Any:
         if not isinstance(given, dict) or given.keys() - cls.model_fields.keys():
             return given  # a misspelt key is the better thing to report
         channel, frequency_mhz = given.get("channel"), given.get("frequency_mhz")
@@ -104,13 +104,13 @@ class Station(Value):
 
     @property
     def centre_mhz(self) -> float:
-        """The same for all stations on one channel, whatever their offsets."""
+        """The centre of its channel, which is the same whatever the station's offset."""
         channel = channels.channel_at(self.frequency_mhz)
         return channels.centre_mhz(channel) if channel else float(round(self.frequency_mhz))
 
     @property
     def ceiling_kw(self) -> float:
-        """The most that it may, and can, give."""
+        """The highest ERP that the licence allows and the transmitter can give."""
         available_kw = self.available_erp_kw
         return self.max_erp_kw if available_kw is None else min(self.max_erp_kw, available_kw)
 

@@ -15,7 +15,7 @@ Text = Annotated[str, Field(max_length=2000, pattern=r"^[^\x00]*$")]
 
 
 class Value(BaseModel):
-    """Frozen, finite, and strict about unknown keys."""
+    """A frozen value. It refuses unknown keys, and numbers that are not finite."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
@@ -35,7 +35,7 @@ class Value(BaseModel):
 
     @classmethod
     def checked(cls, **values: Any) -> Self:
-        """From a user's values: what is wrong with them comes as an InputError."""
+        """Make one from a user's values, or raise an InputError that says what is wrong."""
         try:
             return cls.model_validate(values)
         except ValidationError as error:
@@ -43,5 +43,5 @@ class Value(BaseModel):
             raise InputError(problems) from None
 
     def changed(self, **values: Any) -> Self:
-        """A copy with other values, validated again."""
+        """Make a copy with other values, and validate it again."""
         return self.model_validate({**self.__dict__, **values})

@@ -19,7 +19,7 @@ def key_of(value: object) -> str:
 
 
 def load(key: str) -> memoryview | None:
-    """The stored bytes, mapped into memory; None if they are missing or damaged."""
+    """Map the stored bytes into memory. Return None if they are missing or damaged."""
     path = _folder() / key
     try:
         # Python's own mmap holds a descriptor for each file, and a country has thousands.
@@ -35,7 +35,7 @@ def load(key: str) -> memoryview | None:
 
 
 def store(key: str, content: bytes) -> memoryview:
-    """Keep the bytes if the disk allows it. Returns them either way."""
+    """Keep the bytes if the disk allows it, and return them either way."""
     with suppress(OSError):
         _folder().mkdir(parents=True, exist_ok=True)
         descriptor, draft = tempfile.mkstemp(dir=_folder())

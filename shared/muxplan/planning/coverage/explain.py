@@ -17,7 +17,7 @@ from muxplan.radio.terrain.area import Area
 
 
 class StationField(Value):
-    """At 50 % of time and before the receiving aerial."""
+    """A station's field at the place, at 50 % of time and before the receiving aerial."""
 
     station: str
     field_dbuvm: float
@@ -37,7 +37,7 @@ class Signal(Value):
 
 
 class MultiplexReception(Value):
-    """On the multiplex's best channel here, for a receiver of either standard."""
+    """A multiplex on its best channel at the place, for a receiver of either standard."""
 
     name: str
     covered: bool
@@ -64,13 +64,16 @@ class Explanation(Value):
 
     @property
     def main_station(self) -> str | None:
-        """The one whose path tells most: a server, or else the strongest."""
+        """The station whose path tells most: a server, or else the strongest."""
         servers = [part.server for part in self.multiplexes if part.server]
         return next(iter([*servers, *(field.station for field in self.fields)]), None)
 
 
 def explain(network: Network, area: Area, lat: float, lon: float) -> Explanation:
-    """It predicts only the paths to this place, so it needs no Study."""
+    """Explain the reception of each listed multiplex at one place, given in degrees.
+
+    Only the paths to this place are predicted, so the rest of the area need not be.
+    """
     place = Place.checked(name="here", lat=lat, lon=lon)
     network = network.changed(settings=network.settings.changed(receivers=Receivers()))
     reception = reception_at(network, area, [place])

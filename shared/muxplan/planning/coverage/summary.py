@@ -20,7 +20,7 @@ class MultiplexSummary(RegionSummary):
 
 
 class CoverageSummary(Value):
-    """Counts are people. The first two are summed over the optimised multiplexes."""
+    """Counts of people. `population` and `covered` are sums over the optimised multiplexes."""
 
     population: int
     covered: int
@@ -28,6 +28,7 @@ class CoverageSummary(Value):
 
 
 def summarise(coverage: Coverage, population: Population) -> CoverageSummary:
+    """Count the people served and not served. `population` is the one that was scored."""
     parts = (_multiplex(name, part, population) for name, part in coverage.multiplexes.items())
     return CoverageSummary(
         population=coverage.population, covered=coverage.covered, multiplexes=tuple(parts)

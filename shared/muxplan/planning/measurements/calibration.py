@@ -29,7 +29,10 @@ class Calibration(Value):
 
 
 def fit(residuals: Residuals) -> Calibration:
-    """A station that deviates from its set power keeps its correction: that is no model error."""
+    """Fit a correction for each station, and adopt them if they do better at held-out places.
+
+    A station that deviates from its set power keeps its correction, since that is no model error.
+    """
     stations = residuals.network.stations
     strongest, _ = residuals.strongest()
     deviating = residuals.shares @ np.array([s.deviation_db != 0 for s in stations], float)

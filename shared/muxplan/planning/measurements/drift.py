@@ -41,10 +41,16 @@ class Findings(Value):
 
 
 def detect(residuals: Residuals, normals: Mapping[str, Any]) -> Findings:
+    """Find the stations that have left their set power, or have come back to it.
+
+    Args:
+        residuals: The probes' recent readings, set against the prediction.
+        normals: The probes' normal levels, as the last call returned them. Empty at first.
+    """
     network = residuals.network
     heard = series.by_station(residuals)
     since_s = {index: series.last_step_s(own, -math.inf) for index, own in heard.items()}
-    doubt = _ModelDoubt([_levels(own, since_s[index]) for index, own in heard.items()])
+    model_error = _ModelError([_levels(own, since_s[index]) for index, own in heard.items()])
     known_ids = network.by_id()
     kept = {key: value for key, value in normals.items() if key in known_ids}
     changes = []
@@ -53,12 +59,12 @@ def detect(residuals: Residuals, normals: Mapping[str, Any]) -> Findings:
         # Another antenna or another terrain model has other errors.
         key = fields.field_key(station, residuals.area, network.settings)
         known = kept.get(station.id, {})
-        watch = _Watch(
+        probes = _StationProbes(
             station, own, since_s[index], known["probes"] if key == known.get("key") else {}
         )
-        if change := watch.judge(doubt):
+        if change := probes.judge(model_error):
             changes.append(change)
-        kept[station.id] = {"key": key, "probes": watch.learn(change)}
+        kept[station.id] = {"key": key, "probes": probes.learn(change)}
     return Findings(changes=tuple(changes), normals=kept)
 
 
@@ -66,7 +72,7 @@ def _levels(own: Sequence[Series], since_s: float) -> list[Level]:
     return [level for one in own if (level := one.level(since_s))]
 
 
-class _ModelDoubt:
+class _ModelError:
     """How far the model errs from probe to probe and from station to station in this network."""
 
     def __init__(self, stations: list[list[Level]]) -> None:
@@ -78,12 +84,12 @@ class _ModelDoubt:
         self._station_db = series.scatter_db(means) if len(means) >= 5 else 0.0
         self._errors = -float(special.stdtrit(ranges, FALSE_ALARMS / max(len(dbs), 1) / 2))
 
-    def explains_db(self, probes: int) -> float:
+    def largest_db(self, probes: int) -> float:
         """The largest mean error over so many probes that can be put down to the model."""
         return max(self._errors * self._probe_db / math.sqrt(probes), 3 * self._station_db)
 
 
-class _Watch:
+class _StationProbes:
     """One station's probes since their level last stepped, against their normal levels."""
 
     def __init__(
@@ -105,14 +111,14 @@ class _Watch:
             elif not station.deviation_db and (first := one.level(-math.inf, before_s)):
                 self._normal[one] = first
 
-    def judge(self, doubt: _ModelDoubt) -> StationDrift | None:
+    def judge(self, model_error: _ModelError) -> StationDrift | None:
         learned = [one for one in self._lasting if one in self._normal]
         if len(learned) >= FEWEST_PROBES:
             changes = [one.change(self._now[one], self._normal[one]) for one in learned]
             return self._verdict(len(learned), series.agreeing(changes, 2), LEAST_DB)
         changes = [one.change(self._now[one], Level(0, 0)) for one in self._lasting]
         sound = series.agreeing(changes, BROKEN_DB)
-        least_db = max(LEAST_UNLEARNED_DB, doubt.explains_db(max(len(sound), 1)))
+        least_db = max(LEAST_UNLEARNED_DB, model_error.largest_db(max(len(sound), 1)))
         return self._verdict(len(changes), sound, least_db)
 
     def _verdict(self, probes: int, agreeing: list[Level], least_db: float) -> StationDrift | None:

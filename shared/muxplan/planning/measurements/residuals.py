@@ -25,7 +25,7 @@ History = Sequence[tuple[datetime | None, Network]]
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """One entry of each array for each reading."""
+    """Measurements as arrays, each with one entry for each reading."""
 
     probe: NDArray[Any]
     station: NDArray[Any]  # "" for the sum of everything on the channel
@@ -52,7 +52,10 @@ class Readings:
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """A batch is one probe's readings of one signal at one place, under one set of powers."""
+    """Readings with their predictions, in batches.
+
+    A batch is one probe's readings of one signal at one place, under one set of powers.
+    """
 
     readings: Readings
     network: Network  # the present one
@@ -64,7 +67,7 @@ class Residuals:
     shares: Any  # sparse [batches, stations]: the part of the prediction that each station gives
 
     def errors_db(self, batch: int) -> Floats:
-        """Measured less predicted."""
+        """Give each reading of a batch, less its prediction."""
         errors: Floats = self.readings.field_dbuvm[self.batches[batch]]
         return errors - float(self.predicted_dbuvm[batch])
 
@@ -95,7 +98,15 @@ class Residuals:
 
 
 def compare(readings: Readings, history: History, area: Area) -> Residuals:
-    """Readings that cannot be predicted are left out: of an unknown or silent station, say."""
+    """Set each reading against the field predicted for the powers that held when it was taken.
+
+    A reading that cannot be predicted, such as one of an unknown or silent station, is left out.
+
+    Args:
+        readings: The measurements.
+        history: Each version of the network and when it began, oldest first.
+        area: The terrain to predict over.
+    """
     network = history[-1][1]
     since_s, erp_kw = _powers(history, area)
     gain = erp_kw * [10 ** (station.correction_db / 10) for station in network.stations]

@@ -28,6 +28,8 @@ class Level(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Series:
+    """One probe's readings of one station, less their predictions, in order of time."""
+
     probe: str
     time_s: Floats  # rising
     errors_db: Floats  # measured less predicted
@@ -35,7 +37,7 @@ class Series:
 
     @cached_property
     def noise_db(self) -> float:
-        """What one reading is worth. Slow fading makes a run of them worth less than it looks."""
+        """The standard error of one reading. It is raised where slow fading ties them together."""
         if len(self.errors_db) < 3:
             return ASSUMED_NOISE_DB
         # Older readings may have been thinned to medians, which are calmer than today's.
@@ -104,7 +106,7 @@ def scatter_db(errors_db: Floats) -> float:
 
 
 def mean(levels: Sequence[Level]) -> Level:
-    """Probes count equally, since a quiet one is no less likely to be wrong."""
+    """Average the probes equally, since a quiet one is no less likely to be wrong."""
     db, error_db = np.array(levels).T
     # A change of power moves all probes alike, so their disagreement is doubt too. It is
     # discounted, or among a few probes chance alone would often make it the larger.
@@ -113,7 +115,7 @@ def mean(levels: Sequence[Level]) -> Level:
 
 
 def agreeing(levels: Sequence[Level], spread_db: float) -> list[Level]:
-    """Those near the middle one. Two that disagree leave none."""
+    """Keep the levels that are near the median. Of two that disagree, neither is kept."""
     middle = np.median([level.db for level in levels]) if levels else 0
     return [each for each in levels if abs(each.db - middle) <= spread_db + 2.5 * each.error_db]
 

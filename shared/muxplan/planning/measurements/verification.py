@@ -24,7 +24,10 @@ class Verdict(Value):
 
 
 def verify(residuals: Residuals, station_ids: Collection[str]) -> Verdict:
-    """Verified once every changed station that a probe hears is confirmed, and there is one."""
+    """Judge whether the stations that a plan changed, `station_ids`, give their new powers.
+
+    The plan is verified once probes hear at least one of them, and confirm all that they hear.
+    """
     found: dict[State, list[str]] = {"verified": [], "contradicted": [], "waiting": []}
     for index, own in series.by_station(residuals).items():
         station, erp_kw = residuals.network.stations[index], residuals.erp_kw[:, index]
@@ -56,7 +59,7 @@ def verify(residuals: Residuals, station_ids: Collection[str]) -> Verdict:
 def _judge(
     own: list[Series], since_s: float, tolerance_db: float, deviation_db: float
 ) -> tuple[State, float]:
-    """Against what each probe read just before the change or, failing that, the prediction."""
+    """Compare each probe with its level just before the change, or else with the prediction."""
     start_s = series.last_step_s(own, -math.inf, since_s)
     now = {one: level for one in own if (level := one.level(since_s, fewest=1))}
     before = {one: level for one in now if (level := one.level(start_s, since_s))}

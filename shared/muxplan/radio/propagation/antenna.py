@@ -19,7 +19,7 @@ def attenuation_db(station: Station, bearing_deg: Floats, elevation_deg: Floats)
 
 
 def _cut_db(table_db: tuple[float, ...], angle_deg: Floats) -> Floats:
-    """Interpolated in dB, but in field beside a null, which would swallow its whole sector."""
+    """Interpolate a cut in dB, but in field beside a null, which would swallow its sector."""
     table = np.minimum(table_db, 300.0)
     steps, share = np.divmod(angle_deg * len(table) / 360, 1)
     before = table.take(steps.astype(int), mode="wrap")

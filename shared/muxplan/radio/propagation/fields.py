@@ -29,7 +29,7 @@ MAX_EXACT_POINTS = 5000
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """Never NaN; minus infinity where there is no signal."""
+    """One station's field at each test point. It is minus infinity where there is no signal."""
 
     median_dbuvm: Floats  # exceeded for 50 % of time
     interfering_dbuvm: Floats  # exceeded for interference_time_percent of time
@@ -49,7 +49,14 @@ class Profile:
 def predict(
     stations: Sequence[Station], area: Area, settings: Settings, progress: Progress = no_progress
 ) -> list[Field]:
-    """The fields at the area's test points, from the cache where it has them."""
+    """Predict each station's field at the area's test points, or take it from the cache.
+
+    Args:
+        stations: The stations to predict. Their power and status do not matter.
+        area: The test points, the terrain and any imported predictions.
+        settings: The propagation model and the receiving height come from here.
+        progress: It is told the share of the missing fields that is done.
+    """
     keys = [field_key(station, area, settings) for station in stations]
     stored = {key: cache.load(key) for key in keys}
     missing = {key: s for key, s in zip(keys, stations, strict=True) if stored[key] is None}
@@ -76,9 +83,10 @@ def predict_at(
     lon: ArrayLike,
     height_m: ArrayLike | None = None,
 ) -> tuple[Floats, Floats]:
-    """The median and the rare fields [stations, places], by exact paths and without the cache.
+    """Predict the median and the interfering fields [stations, places] at any places.
 
-    The receiving height may differ from place to place. None or NaN means the project's.
+    The paths are exact, and the cache is not used. The receiving height may differ from place to
+    place. None or NaN means the project's.
     """
     lats, lons, heights_m = np.broadcast_arrays(
         *(np.array(values, float, ndmin=1) for values in (lat, lon, height_m))
@@ -91,7 +99,7 @@ def predict_at(
 
 
 def profile(station: Station, area: Area, settings: Settings, lat: float, lon: float) -> Profile:
-    """The ground that the prediction sees. In free space it is flat."""
+    """Cut the ground that the prediction sees on the way to a place. In free space it is flat."""
     ends = station.lat, station.lon, [lat], [lon]
     length_km = np.maximum(geodesy.distance_km(*ends), free_space.NEAREST_KM)
     distance_km: Floats = np.linspace(0, length_km[0], 101)
@@ -107,7 +115,7 @@ def profile(station: Station, area: Area, settings: Settings, lat: float, lon: f
 
 
 def field_key(station: Station, area: Area, settings: Settings) -> str:
-    """Changes when the station's Field does: not with its power, status, delay or id."""
+    """Make a key that changes with the station's field, but not its power, status, delay or id."""
     inputs: list[object] = [VERSION, area.population.positions_digest]
     if station.prediction:
         return cache.key_of([*inputs, _imported(station, area).digest, _imported_kw(station)])
@@ -133,7 +141,7 @@ def _compute(
     height_m: Floats,
     exact: bool,
 ) -> Iterator[tuple[int, Floats]]:
-    """Each station's index and its field [median or rare, places], mast by mast."""
+    """Yield each station's index and its field [median or interfering, places], mast by mast."""
     check(stations, settings)
     masts = defaultdict(list)
     for index, station in enumerate(stations):

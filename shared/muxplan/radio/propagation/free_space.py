@@ -15,7 +15,10 @@ NEAREST_KM = 0.01  # a place at the foot of the mast still gets a finite field
 def predict(
     stations: Sequence[Station], lat: Floats, lon: Floats, height_m: Floats
 ) -> tuple[Floats, Floats]:
-    """For stations on one mast: fields [stations, median or rare, places] and elevation angles."""
+    """Predict the stations of one mast.
+
+    Return their fields [stations, median or interfering, places], and each path's elevation angle.
+    """
     mast = stations[0]
     distance_km = np.maximum(geodesy.distance_km(mast.lat, mast.lon, lat, lon), NEAREST_KM)
     field = (FIELD_AT_1_KM_DBUVM - 20 * np.log10(distance_km)).astype(np.float32)

@@ -1,4 +1,4 @@
-"""Who can watch a multiplex, and the tunings open to them."""
+"""Who can watch a multiplex, and the channels on which they can get it."""
 
 import datetime as dt
 from collections.abc import Hashable, Mapping
@@ -20,7 +20,7 @@ _POLARISATIONS = {"H": 1, "V": -1, "M": 0}
 
 @dataclass(frozen=True, eq=False)
 class Audience:
-    """The people at each point whose receivers can use just these tunings of a multiplex."""
+    """The people at each point whose receivers can use just these channels of a multiplex."""
 
     multiplex: str
     optimised: bool
@@ -31,8 +31,14 @@ class Audience:
 class NetworkReception:
     """A network as its viewers meet it.
 
-    A tuning that is the same as in `previous` is taken from there, with the margins that it has
-    already worked out, so a change costs only the channels that it touches.
+    Args:
+        network: The stations and the settings.
+        population: The test points.
+        channels: The fields at those points, for each channel of `stations_by_channel`.
+        date: It settles the share of DVB-T2 receivers.
+        previous: The reception of a similar network at the same points. A tuned channel that has
+            not changed is taken from there with its margins, so a change costs only the channels
+            that it touches.
     """
 
     def __init__(
@@ -76,7 +82,7 @@ class NetworkReception:
 
     @cached_property
     def audiences(self) -> list[Audience]:
-        """For each multiplex, everybody once. A DVB-T2 receiver also receives DVB-T."""
+        """Each multiplex's audiences, which count everybody once. DVB-T2 sets also get DVB-T."""
         people = self.population.people
         audiences = []
         for name, tuned_channels in self.tuned_channels.items():
@@ -119,7 +125,7 @@ class NetworkReception:
                 )
                 arrays = [sfn, index, max_kw, self._polarisation]
                 arrays += [tuned.gain, tuned.kw, tuned.delay_us]
-                # A known tuning keeps its facing alive, so that array's id is not used again.
+                # A known channel keeps its facing alive, so that array's id is not used again.
                 key = standard, channel.key, tuned.receiver, id(facing), *map(bytes, arrays)
                 self._known[key] = previous._known.get(key, tuned) if previous else tuned
                 tuned_channels.append(self._known[key])

@@ -37,11 +37,11 @@ CAUSES = (
 
 @dataclass(frozen=True, eq=False)
 class MultiplexCoverage:
-    """The levels are those of the best tuning, in either standard."""
+    """One multiplex at each test point. The levels are the best channel's, in either standard."""
 
     optimised: bool
     served: Ints  # people
-    cause: Ints  # of the rest
+    cause: Ints  # why the rest of the people are not served
     margin_db: Floats
     cnir_db: Floats
     server: Ints  # an index into Coverage.station_ids, or -1
@@ -54,6 +54,8 @@ class MultiplexCoverage:
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
+    """The coverage of every listed multiplex. Its totals are sums over the optimised ones."""
+
     people: int  # in the area, each counted once
     station_ids: tuple[str, ...]
     multiplexes: Mapping[str, MultiplexCoverage]

@@ -26,7 +26,7 @@ def lognormal_sum(total: Floats, squares: Floats, steady: float = 0.0) -> tuple[
 
 
 def served_share(received: Floats, receiver: Receiver) -> Floats:
-    """From the columns of `reception.receive`."""
+    """Compute the share of locations served, from what `TunedChannel.receive` returned."""
     with np.errstate(divide="ignore", invalid="ignore"):
         wanted, wanted_variance = lognormal_sum(received[:, WANTED], received[:, WANTED_SQUARES])
         unwanted, unwanted_variance = lognormal_sum(

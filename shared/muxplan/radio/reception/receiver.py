@@ -35,7 +35,7 @@ _INSTALLATIONS = {
 
 
 class Receiver(NamedTuple):
-    """Plain numbers, for the compiled kernels. Powers are squared fields, in (uV/m)^2."""
+    """A receiver as plain numbers, for the kernels. Powers are squared fields, in (uV/m)^2."""
 
     threshold: float  # the required C/N, as a ratio
     noise: float

@@ -27,7 +27,7 @@ class Rows:
 
 
 def channel_rows(tuned: TunedChannel, ranges: PowerRanges, points: Ints) -> Rows:
-    """The rows of these points. `freedom` holds every station of the network.
+    """Build the rows of these points. `ranges` holds every station of the network.
 
     A station that cannot move a row by more than the tolerance is counted at its present power.
     """
@@ -56,7 +56,7 @@ def join(parts: Sequence[Rows]) -> Rows:
 def coverable(
     tuned_channels: Sequence[TunedChannel], low_kw: Floats, high_kw: Floats, points: Ints
 ) -> Bools:
-    """Which points have service with each station at the power most favourable to them."""
+    """Say which points are served with each station at the power most favourable to them."""
     ranges = PowerRanges(low_kw, low_kw, high_kw, len(low_kw), 1e9)
     found = [channel_rows(tuned, ranges, points) for tuned in tuned_channels]
     return np.isin(points, np.concatenate([[-1], *(np.r_[r.point, r.certain] for r in found)]))
@@ -88,5 +88,5 @@ def _chunk(tuned: TunedChannel, ranges: PowerRanges, points: Ints, columns: int)
 
 
 def _dot(rows: Floats, kw: Floats) -> Floats:
-    """Not `@`, whose own threads would fight with those that call this."""
+    """Multiply without `@`, whose own threads would fight with those that call this."""
     return np.asarray(np.einsum("rs,s->r", rows, kw))

@@ -25,7 +25,7 @@ np.empty(30 * 2**20, np.uint8)
 
 
 def analyse(profiles: Profiles, tx_m: float, rx_m: Floats, settings: Propagation) -> Paths:
-    """What all emissions from one mast share. The antennas' heights are above the ground."""
+    """Work out what all emissions from one mast share. Antenna heights are above the ground."""
     paths = np.empty(len(rx_m), geometry.PATH)
     shared, radius_km = (paths, profiles.starts, profiles.distance_km), _radius_km(settings)
     geometry.describe(*shared, profiles.ground_m, profiles.clutter_m, tx_m, rx_m, radius_km)
@@ -36,7 +36,7 @@ def analyse(profiles: Profiles, tx_m: float, rx_m: Floats, settings: Propagation
 def field_dbuvm(
     paths: Paths, frequency_mhz: float, polarisation: str, settings: Propagation
 ) -> Floats:
-    """For 1 kW ERP [median or rare, paths]."""
+    """Compute the field of 1 kW ERP [median or interfering, paths]."""
     f, radius_km = frequency_mhz / 1000, _radius_km(settings)
     percents = np.array([50.0, settings.interference_time_percent])
     diffraction_db = diffraction.losses_db(paths, f, polarisation == "V", radius_km)
@@ -53,7 +53,10 @@ def predict(
     profiler: Profiler,
     settings: Propagation,
 ) -> tuple[Floats, Floats]:
-    """For stations on one mast: fields [stations, median or rare, places] and elevation angles."""
+    """Predict the stations of one mast.
+
+    Return their fields [stations, median or interfering, places], and each path's elevation angle.
+    """
     mast = stations[0]
     fields = np.full((len(stations), 2, len(lat)), -np.inf, np.float32)
     elevation_deg = np.zeros(len(lat))
