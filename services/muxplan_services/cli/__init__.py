@@ -1,4 +1,9 @@
-"""The `muxplan` command. Its modules import heavy libraries late, so that --help is instant."""
+"""The `muxplan` command.
+
+`on_files` has the commands that need only a project's files, and `live` those that need the running
+system. Each of their modules adds its commands in `register`. `output`, `planning_text` and
+`study_text` print the results. Heavy libraries are imported late, so that --help is instant.
+"""
 
 import sys
 from importlib.metadata import version

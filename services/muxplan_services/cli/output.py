@@ -49,7 +49,7 @@ def _cell(value: object) -> str:
 
 
 def printable(text: str) -> str:
-    """Text without the control characters that could command a terminal."""
+    """Return the text without the control characters that could command a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
@@ -59,7 +59,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A bar on a terminal; elsewhere a line for each task and each quarter of it."""
+    """Show a bar on a terminal, and elsewhere a line for each quarter of each task."""
     if not console.is_terminal:
         yield _progress_lines()
         return

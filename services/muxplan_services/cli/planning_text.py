@@ -94,7 +94,7 @@ def _print_reception(part: MultiplexReception) -> None:
 
 
 def print_profile(station: str, path: Profile) -> None:
-    """The ground in characters, with T and R for the two antennas."""
+    """Draw the ground in characters, with T and R for the two antennas."""
     x_km = np.linspace(0, path.distance_km[-1], _PLOT_COLUMNS)
     ground_m = np.interp(x_km, path.distance_km, path.ground_m)
     low_m, high_m = float(ground_m.min()), max(float(ground_m.max()), path.tx_m, path.rx_m)

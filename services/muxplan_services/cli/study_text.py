@@ -70,7 +70,8 @@ def _migration(found: Migration) -> None:
 
 @_print.register
 def _ordering(found: Ordering) -> None:
-    _order("Your order" + ", which is beyond the crews" * (not found.own_is_feasible), found.own)
+    own = "Your order" if found.own_is_feasible else "Your order, which is beyond the crews"
+    _order(own, found.own)
     _order("The best order" if found.optimal else "The best order found", found.recommended)
 
 

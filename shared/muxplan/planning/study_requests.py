@@ -17,7 +17,7 @@ class _OfOneNetwork(Value):
 
 
 class _Searching(_OfOneNetwork):
-    """What is left as None comes from the project's [planning]. Both hold for each plan."""
+    """A study that makes plans. Its limits hold for each, and default to those of [planning]."""
 
     time_limit_s: Seconds | None = None
     max_changes: int | None = Field(None, ge=0)
@@ -58,7 +58,7 @@ class OutagesRequest(_Searching):
 
 
 class OptimiseRequest(_Searching):
-    """Its plan is put on the scenario. A design may build planned stations and turn aerials."""
+    """A plan to put on the scenario. A design may build planned stations and turn aerials."""
 
     kind: Literal["optimise"] = "optimise"
     scenario: Name

@@ -33,9 +33,9 @@ def day(offset):
 class Migrating(World):
     def __init__(self, db, first=3, second=10, rows=None, waves=None):
         self.connect(db, "test")
-        study = two_stations.study(rows, planning={"settle_s": 0, "time_limit_s": 1})
+        predicted = two_stations.predict(rows, planning={"settle_s": 0, "time_limit_s": 1})
         usual = switch(1, day(first), region="west"), switch(2, day(second), region="east")
-        self.project = Project(study.network, study.area, waves=waves or usual)
+        self.project = Project(predicted.network, predicted.area, waves=waves or usual)
         importing.import_project(db, ADMIN, self.project)
         self.settle()
 

@@ -33,7 +33,7 @@ class Country:
         ]
         points = np.column_stack([rng.uniform(0, 80, (80, 2)), rng.integers(1, 1000, 80)])
         mode = {"required_cn_db": 6, "noise_dbuvm": 74}
-        self.study = networks.study(
+        self.predicted = networks.study(
             rows,
             points,
             multiplex={"A": two_stations.T | mode | {"after": T2 | mode}},
@@ -50,8 +50,8 @@ class Country:
             )
             for group, slot in enumerate(slots)
         ]
-        waves = resolve(rows, self.study.network)
-        return order.recommend_order(self.study, waves, OrderRequest(**request))
+        waves = resolve(rows, self.predicted.network)
+        return order.recommend_order(self.predicted, waves, OrderRequest(**request))
 
     def viewer_days(self, slots):
         total = 0
@@ -69,10 +69,10 @@ class Country:
             }
             for group, channel in product(groups, (30, 43))
         }
-        study = PredictedNetwork(
-            self.study.network.with_stations(changes), self.study.area, date=date
+        predicted = PredictedNetwork(
+            self.predicted.network.with_stations(changes), self.predicted.area, date=date
         )
-        return study.coverage.multiplexes["A"].served
+        return predicted.coverage.multiplexes["A"].served
 
 
 def slots_of(found):
@@ -104,7 +104,7 @@ def test_groups_share_waves_as_far_as_the_crews_allow(monkeypatch, exact_groups)
 
 def test_under_way_an_order_counts_those_whom_the_front_has_cut_off_already():
     rows = [*two_stations.stations(), station("far", 3000, region="far", channel=21)]
-    origin = two_stations.study(rows)
+    origin = two_stations.predict(rows)
     begun = origin.with_network(origin.network.with_stations({"w": {"standard": "DVB-T2"}}))
     schedule = [
         two_stations.switch(n, region=name) for n, name in enumerate(["west", "far", "east"], 1)
@@ -117,12 +117,12 @@ def test_under_way_an_order_counts_those_whom_the_front_has_cut_off_already():
 
 def test_a_search_for_an_order_that_the_crews_can_do_can_be_stopped(monkeypatch):
     monkeypatch.setattr(order, "EXACT_GROUPS", 0)
-    study, stop = Country(1, 4).study, threading.Event()
+    predicted, stop = Country(1, 4).predicted, threading.Event()
     rows = [two_stations.switch(1 + (group == 3), region=f"g{group}") for group in range(4)]
     stop.set()
     with pytest.raises(InputError, match="no way was found in the time"):
         request = OrderRequest(sites_per_wave=4)
-        order.recommend_order(study, resolve(rows, study.network), request, stop=stop)
+        order.recommend_order(predicted, resolve(rows, predicted.network), request, stop=stop)
 
 
 def test_more_sites_than_the_crews_can_do_are_refused():

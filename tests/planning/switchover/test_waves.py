@@ -29,13 +29,13 @@ from tests.planning.switchover.two_stations import (
 T_MBPS = 423 / 544 * 8 * 6 * 2 / 3 / 1.25
 
 
-def migrate(study, rows=SCHEDULE, **request):
-    waves = resolve(rows, study.network, study.area.population.region_names)
-    return plan_waves(study, waves, Request(**{"time_limit_s": 0.3} | request))
+def migrate(predicted, rows=SCHEDULE, **request):
+    waves = resolve(rows, predicted.network, predicted.area.population.region_names)
+    return plan_waves(predicted, waves, Request(**{"time_limit_s": 0.3} | request))
 
 
-def waves_of(study, rows=SCHEDULE, **request):
-    return migrate(study, rows, **request)[0].waves
+def waves_of(predicted, rows=SCHEDULE, **request):
+    return migrate(predicted, rows, **request)[0].waves
 
 
 def causes(figures):
@@ -50,14 +50,14 @@ def test_two_stations_add_within_one_standard_and_interfere_across_two():
     # Half-way each gives 106.9 - 34.0 = 72.9 dBuV/m, and both 75.9; service needs 54.5 + 20.
     mode = {"noise_dbuvm": 54.5}
     multiplex = {"A": two_stations.T | mode | {"after": T2 | mode}}
-    study = networks.study(two_stations.stations(), [(50, 0, 500)], multiplex=multiplex)
-    first, second = waves_of(study)
+    predicted = networks.study(two_stations.stations(), [(50, 0, 500)], multiplex=multiplex)
+    first, second = waves_of(predicted)
     assert (first.covered_before, first.covered_unplanned, first.covered) == (500, 0, 0)
     assert (first.lost, second.covered, second.gained, second.lost) == (500, 500, 500, 0)
 
 
 def test_with_no_power_changed_the_front_takes_the_village_until_it_has_passed():
-    first, second = waves_of(two_stations.study(), max_changes=0)
+    first, second = waves_of(two_stations.predict(), max_changes=0)
     assert (first.covered, first.lost) == (EVERYBODY - VILLAGE, VILLAGE)
     assert causes(first) == {"interference along the front": VILLAGE}
     assert {region.name: region.lost for region in first.regions} == {"west": VILLAGE, "east": 0}
@@ -65,7 +65,7 @@ def test_with_no_power_changed_the_front_takes_the_village_until_it_has_passed()
 
 
 def test_a_plan_saves_the_village_and_is_undone_once_the_front_has_passed():
-    first, second = waves_of(two_stations.study())
+    first, second = waves_of(two_stations.predict())
     assert (first.covered_unplanned, first.covered) == (EVERYBODY - VILLAGE, EVERYBODY)
     assert (first.lost, first.lost_unplanned, first.saved) == (0, VILLAGE, VILLAGE)
     assert powers(first) == pytest.approx([1, ONE_DB_DOWN])
@@ -77,7 +77,7 @@ def test_a_plan_saves_the_village_and_is_undone_once_the_front_has_passed():
 def test_a_change_stays_while_the_front_stays():
     rows = [*two_stations.stations(), station("far", 3000, region="far", channel=21)]
     schedule = [switch(1, region="west"), switch(2, region="far"), switch(3, region="east")]
-    _, second, third = waves_of(two_stations.study(rows), schedule)
+    _, second, third = waves_of(two_stations.predict(rows), schedule)
     assert (second.undone, [change.id for change in second.plan.changes]) == ((), ["far"])
     assert (second.saved, third.undone) == (VILLAGE, ("e",))
 
@@ -86,12 +86,12 @@ def test_a_wave_makes_no_change_for_people_who_never_had_service():
     # 1 km from a 1 kW relay the field is 106.9; its noise and C/N ask for 108.
     multiplex = two_stations.MULTIPLEX | {"B": T2 | {"noise_dbuvm": 88}}
     rows = [*two_stations.stations(), station("b", 0, multiplex="B", channel=21, max_erp_kw=2)]
-    study = networks.study(rows, two_stations.POINTS, two_stations.REGIONS, multiplex=multiplex)
-    assert [powers(wave)[2] for wave in waves_of(study)] == [1, 1]
+    predicted = networks.study(rows, two_stations.POINTS, two_stations.REGIONS, multiplex=multiplex)
+    assert [powers(wave)[2] for wave in waves_of(predicted)] == [1, 1]
 
 
 def test_seventy_percent_of_households_keep_service_and_must_retune():
-    first, second = waves_of(two_stations.study(receivers={"t2_percent": 70}))
+    first, second = waves_of(two_stations.predict(receivers={"t2_percent": 70}))
     west = WEST_TOWN + VILLAGE
     assert (first.covered, first.retune) == (7700 + EAST_TOWN, 7700)
     assert causes(first) == {"no DVB-T2 receiver": 0.3 * west}
@@ -105,7 +105,7 @@ def test_each_wave_counts_the_receivers_of_its_date_and_region():
         {"region": "east", "date": dt.date(2030, 1, 15), "t2_percent": 90},
         {"region": "west", "date": dt.date(2030, 2, 1), "t2_percent": 80},
     ]
-    first, second = waves_of(two_stations.study(receivers={"shares": shares}))
+    first, second = waves_of(two_stations.predict(receivers={"shares": shares}))
     assert first.covered == 0.5 * (WEST_TOWN + VILLAGE) + EAST_TOWN
     assert second.covered == 0.8 * (WEST_TOWN + VILLAGE) + 0.9 * EAST_TOWN
     assert second.lost == 0.1 * EAST_TOWN
@@ -114,8 +114,8 @@ def test_each_wave_counts_the_receivers_of_its_date_and_region():
 def test_a_simulcast_counts_nobody_twice_and_its_end_loses_only_the_old_receivers():
     rows = [station("old", 0, region="all"), station("new", 0, region="all", channel=30)]
     rows[1]["standard"] = "DVB-T2"
-    study = two_stations.study(rows, [(10, 0, 1000)], ["all"], receivers={"t2_percent": 70})
-    (wave,) = waves_of(study, [switch(1, region="all", channel=25)])
+    predicted = two_stations.predict(rows, [(10, 0, 1000)], ["all"], receivers={"t2_percent": 70})
+    (wave,) = waves_of(predicted, [switch(1, region="all", channel=25)])
     assert (wave.covered_before, wave.covered, wave.switched) == (1000, 700, 1)
     assert causes(wave) == {"no DVB-T2 receiver": 300}
     assert [(step.id, step.channel) for step in wave.plan.steps] == [("old", 25)]
@@ -124,10 +124,10 @@ def test_a_simulcast_counts_nobody_twice_and_its_end_loses_only_the_old_receiver
 def test_a_new_channel_avoids_the_front_and_capacity_follows_the_standard():
     # With this noise a station reaches 22 km, so each region has only its own.
     multiplex = {"A": two_stations.T | {"noise_dbuvm": 60, "after": T2 | {"noise_dbuvm": 60}}}
-    study = networks.study(
+    predicted = networks.study(
         two_stations.stations(), two_stations.POINTS, two_stations.REGIONS, multiplex=multiplex
     )
-    migration, _ = migrate(study, [switch(1, region="west", channel=30)])
+    migration, _ = migrate(predicted, [switch(1, region="west", channel=30)])
     (wave,) = migration.waves
     assert (wave.covered_unplanned, wave.retune) == (EVERYBODY, WEST_TOWN + VILLAGE)
     old, new = (each.capacity_mbps for each in migration.capacities)
@@ -145,13 +145,13 @@ def test_a_mode_that_needs_more_signal_loses_viewers_or_makes_them_turn_their_ae
     multiplex = {"A": two_stations.T | {"noise_dbuvm": 60, "after": T2 | {"noise_dbuvm": 70}}}
     rows = [station("w", 0), station("e", 26, channel=30)]
     points = [(10, 0, 100), (-10, 0, 7)]
-    study = networks.study(rows, points, multiplex=multiplex, reception={"aerial": "rooftop"})
-    (wave,) = waves_of(study, [switch(1, station="w")])
+    predicted = networks.study(rows, points, multiplex=multiplex, reception={"aerial": "rooftop"})
+    (wave,) = waves_of(predicted, [switch(1, station="w")])
     assert causes(wave) == {"an aerial that must turn": 100, "no signal": 7}
 
 
 def test_a_locked_station_switches_but_keeps_its_power():
-    first, second = waves_of(two_stations.study(two_stations.stations(locked=True)))
+    first, second = waves_of(two_stations.predict(two_stations.stations(locked=True)))
     assert (powers(first), first.lost, second.switched) == ([1, 1], VILLAGE, 1)
 
 
@@ -159,8 +159,8 @@ def test_a_raise_stops_at_a_border_limit():
     # 100 km to the west the west station gives 66.9 dBuV/m, and with the east one 67.87.
     limits = {"max_reduction_db": 0, "headroom_db": 1}
     border = {"border": [place("border", -100, max_field_dbuvm=68)]}
-    assert waves_of(two_stations.study(limits=limits))[0].lost == 0
-    bounded = waves_of(two_stations.study(limits=limits | border))[0]
+    assert waves_of(two_stations.predict(limits=limits))[0].lost == 0
+    bounded = waves_of(two_stations.predict(limits=limits | border))[0]
     assert (powers(bounded), bounded.plan.keeps_limits) == ([1, 1], True)
 
 
@@ -168,7 +168,7 @@ def test_a_change_that_keeps_a_limit_stays_even_if_undoing_it_would_cover_more()
     # At 91.2 km the east station leads by 20.3 dB, so 1 dB down it loses these 5,000.
     rows = [*two_stations.stations(), station("far", 3000, region="far", channel=21)]
     points, keep = [*two_stations.POINTS, (91.2, 0, 5000)], {"keep": [place("village", 10)]}
-    origin = two_stations.study(rows, points, [*two_stations.REGIONS, "east"], limits=keep)
+    origin = two_stations.predict(rows, points, [*two_stations.REGIONS, "east"], limits=keep)
     done = {"w": {"standard": "DVB-T2"}, "e": {"erp_kw": ONE_DB_DOWN}}
     eve = origin.with_network(origin.network.with_stations(done))
     waves = resolve([switch(2, region="far")], eve.network)
@@ -178,10 +178,10 @@ def test_a_change_that_keeps_a_limit_stays_even_if_undoing_it_would_cover_more()
 
 
 def test_a_switch_that_breaks_a_hard_limit_says_so():
-    study = two_stations.study(
+    predicted = two_stations.predict(
         limits={"region_floor_percent": {"west": 90}}, receivers={"t2_percent": 70}
     )
-    first = waves_of(study)[0]
+    first = waves_of(predicted)[0]
     assert [check.kind for check in first.plan.limits if check.state == "broken"] == [
         "region_floor"
     ]
@@ -190,8 +190,8 @@ def test_a_switch_that_breaks_a_hard_limit_says_so():
 def test_powers_come_down_where_a_new_channel_would_break_a_border_limit():
     # The west station gives 66.9 dBuV/m there, so it must come down by 3 dB.
     border = [place("border", -100, max_field_dbuvm=64, channel=30)]
-    study = two_stations.study(limits={"max_reduction_db": 10, "border": border})
-    first, second = waves_of(study, [switch(1, region="west", channel=30), SCHEDULE[1]])
+    predicted = two_stations.predict(limits={"max_reduction_db": 10, "border": border})
+    first, second = waves_of(predicted, [switch(1, region="west", channel=30), SCHEDULE[1]])
     assert powers(first) == powers(second) == pytest.approx([10**-0.3, 1])
     assert first.plan.keeps_limits
 
@@ -202,7 +202,7 @@ def test_no_wave_is_worse_than_switching_with_no_power_changed(seed):
     rows = [station(f"s{n}", *rng.uniform(0, 60, 2), erp_kw=rng.choice([1, 4])) for n in range(5)]
     points = np.column_stack([rng.uniform(0, 60, (60, 2)), rng.integers(1, 1000, 60)])
     mode = {"required_cn_db": 4, "noise_dbuvm": 80}
-    study = networks.study(
+    predicted = networks.study(
         rows,
         points,
         multiplex={"A": two_stations.T | mode | {"after": T2 | mode}},
@@ -210,12 +210,12 @@ def test_no_wave_is_worse_than_switching_with_no_power_changed(seed):
         planning={"loss_weight": [2, 0.2][seed % 2], "max_changes": 2},
         receivers={"t2_percent": [100, 100, 80][seed % 3]},
     )
-    migration, stages = migrate(study, [switch(n + 1, station=f"s{n}") for n in range(5)])
-    plain, previous = study.network, list(study.reception.kw)
+    migration, stages = migrate(predicted, [switch(n + 1, station=f"s{n}") for n in range(5)])
+    plain, previous = predicted.network, list(predicted.reception.kw)
     for number, (wave, stage) in enumerate(zip(migration.waves, stages, strict=True)):
         plain = plain.with_stations({f"s{number}": {"standard": "DVB-T2"}})
-        assert wave.covered_unplanned == PredictedNetwork(plain, study.area).coverage.covered
-        assert wave.covered == PredictedNetwork(stage.network, study.area).coverage.covered
+        assert wave.covered_unplanned == PredictedNetwork(plain, predicted.area).coverage.covered
+        assert wave.covered == PredictedNetwork(stage.network, predicted.area).coverage.covered
         assert wave.covered >= wave.covered_unplanned
         assert wave.covered == wave.covered_before + wave.gained - wave.lost
         assert sum(wave.lost_by_cause.values()) == wave.lost == wave.plan.steps[-1].lost
@@ -237,9 +237,11 @@ class Tags(HTMLParser):
 
 def test_the_report_is_one_file_and_names_stay_text():
     name = "=1+1<script>alert(1)</script>"
-    study = two_stations.study(two_stations.stations(site=name), regions=["west", "east", name])
-    migration, stages = migrate(study)
-    page = report_html(migration, stages, study.network, study.area, generated=False)
+    predicted = two_stations.predict(
+        two_stations.stations(site=name), regions=["west", "east", name]
+    )
+    migration, stages = migrate(predicted)
+    page = report_html(migration, stages, predicted.network, predicted.area, generated=False)
     tags = Tags(page).found
     assert not {"script", "link"} & {tag for tag, _ in tags}
     assert [each["src"][:15] for _, each in tags if "src" in each] == ["data:image/png;"] * 5

@@ -32,7 +32,7 @@ def stations(**east):
     ]
 
 
-def study(rows=None, points=POINTS, regions=REGIONS, **tables):
+def predict(rows=None, points=POINTS, regions=REGIONS, **tables):
     tables["limits"] = {"max_reduction_db": 1} | tables.get("limits", {})
     return networks.study(rows or stations(), points, regions, multiplex=MULTIPLEX, **tables)
 

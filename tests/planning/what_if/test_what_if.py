@@ -16,7 +16,7 @@ NEEDS_80_DBUVM = {"A": T2 | {"noise_dbuvm": 60}}
 
 
 def test_two_networks_are_set_side_by_side_with_what_differs():
-    first = two_stations.study()
+    first = two_stations.predict()
     variant = Variant(stations=[{"id": "w", "standard": "DVB-T2"}], receivers={"t2_percent": 70})
     found = side_by_side(first, first.with_network(varied(first.network, variant)), ("a", "b"))
     assert found.delta.lost == two_stations.VILLAGE + 0.3 * two_stations.WEST_TOWN
@@ -29,7 +29,7 @@ def test_two_networks_are_set_side_by_side_with_what_differs():
         ("w", "standard", "DVB-T2"),
     ]
     with pytest.raises(InputError, match="the same population"):
-        side_by_side(first, two_stations.study(points=[(1, 0, 5)], regions=[""]), ("a", "b"))
+        side_by_side(first, two_stations.predict(points=[(1, 0, 5)], regions=[""]), ("a", "b"))
 
 
 def test_modes_trade_capacity_against_coverage():
@@ -37,9 +37,9 @@ def test_modes_trade_capacity_against_coverage():
     multiplex = {"A": two_stations.T | {"after": T2 | {"noise_dbuvm": 60, "required_cn_db": 21}}}
     points = [(10, 0, 100), (20, 0, 10), (40, 0, 1)]
     tables = {"multiplex": multiplex, "receivers": {"t2_percent": 50}}
-    study = networks.study([station("only", 0)], points, **tables)
+    predicted = networks.study([station("only", 0)], points, **tables)
     texts = ["32K 1/8 16-QAM 2/3 PP2", "32k 1/8 64qam 3/5 pp2", "32K 1/8 256-QAM 3/5 PP2"]
-    found = compare_modes(study, ModesRequest(modes=map(parse_mode, texts))).modes
+    found = compare_modes(predicted, ModesRequest(modes=map(parse_mode, texts))).modes
     assert [(m.required_cn_db, m.covered, m.is_efficient, m.is_present) for m in found] == [
         (10.5, 111, False, False),
         (14.1, 111, True, False),
@@ -51,9 +51,9 @@ def test_modes_trade_capacity_against_coverage():
 def test_a_new_mode_keeps_the_noise_of_the_project():
     # The fields are 26.9, 20.9 and 14.9 dB over that noise, and the mode needs 18.4.
     points = [(10, 0, 100), (20, 0, 10), (40, 0, 1)]
-    study = networks.study([station("only", 0)], points, multiplex=NEEDS_80_DBUVM)
+    predicted = networks.study([station("only", 0)], points, multiplex=NEEDS_80_DBUVM)
     variant = Variant(modes={"A": parse_mode("32K 1/8 256-QAM 3/5 PP2")})
-    assert study.with_network(varied(study.network, variant)).coverage.covered == 110
+    assert predicted.with_network(varied(predicted.network, variant)).coverage.covered == 110
 
 
 @pytest.mark.parametrize("text", ["32K 1/4 256-QAM 2/3 PP2", "fast", "8K 1/4 256-QAM 2/3"])
@@ -64,13 +64,13 @@ def test_an_impossible_mode_is_refused(text):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_outages_cost_what_the_formulas_say(seed):
-    study = random_study(seed)
-    kw, expected = study.reception.kw, {}
+    predicted = random_study(seed)
+    kw, expected = predicted.reception.kw, {}
     for number in range(4):
         failed = [0 if n == number else each for n, each in enumerate(kw)]
-        change = slow_served(study, kw) - slow_served(study, failed)
+        change = slow_served(predicted, kw) - slow_served(predicted, failed)
         expected[f"s{number}"] = change[change > 0].sum()
-    found = costliest_outages(study, OutagesRequest(max_changes=0))
+    found = costliest_outages(predicted, OutagesRequest(max_changes=0))
     assert {each.station: each.lost for each in found.outages} == {
         key: lost for key, lost in expected.items() if lost
     }
@@ -84,8 +84,8 @@ def test_an_outage_takes_its_relays_viewers_too_and_comes_with_its_remedy():
         station("spare", -20, erp_kw=0.1, max_erp_kw=1),
         station("relay", 500, channel=21, fed_by="main"),
     ]
-    study = networks.study(rows, [(0, 0, 5000), (501, 0, 300)], multiplex=NEEDS_80_DBUVM)
-    worst, relay = costliest_outages(study, OutagesRequest(time_limit_s=1)).outages
+    predicted = networks.study(rows, [(0, 0, 5000), (501, 0, 300)], multiplex=NEEDS_80_DBUVM)
+    worst, relay = costliest_outages(predicted, OutagesRequest(time_limit_s=1)).outages
     assert (worst.station, worst.lost, worst.lost_with_remedy) == ("main", 5300, 300)
     assert [(change.id, change.erp_kw) for change in worst.changes] == [("spare", pytest.approx(1))]
     assert (relay.lost, relay.lost_with_remedy, relay.changes) == (300, 300, ())
@@ -96,9 +96,9 @@ def test_a_design_builds_only_the_sites_that_are_needed():
         station(key, x_km, status="planned") for key, x_km in [("a", 0), ("b", 300), ("c", 900)]
     ]
     points = [(10, 0, 100), (290, 0, 200)]
-    study = networks.study(rows, points, multiplex=NEEDS_80_DBUVM, planning={"max_changes": 1})
+    predicted = networks.study(rows, points, multiplex=NEEDS_80_DBUVM, planning={"max_changes": 1})
     plan = propose(
-        PredictedNetwork(for_design(study.network), study.area), Request(ladder=False)
+        PredictedNetwork(for_design(predicted.network), predicted.area), Request(ladder=False)
     ).plans[0]
     assert plan.covered == 300
     assert [each.erp_kw > 0 for each in plan.stations] == [True, True, False]

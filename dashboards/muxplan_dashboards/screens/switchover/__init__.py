@@ -1,4 +1,8 @@
-"""The migration from DVB-T to DVB-T2, and questions of "what if"."""
+"""The Migration page: the switch from DVB-T to DVB-T2, and questions of "what if".
+
+`TABS` names the module of each tab. `study` has what they share: the button that asks for a study,
+its progress, and its newest answer.
+"""
 
 import streamlit as st
 

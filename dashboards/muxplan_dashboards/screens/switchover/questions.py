@@ -29,7 +29,7 @@ def tradeoff(visit: Visit) -> None:
         rows = [
             _dot(kind, ERP, point["erp_kw"], point["covered"], people) for kind, point in points
         ]
-        _front(rows, ERP, "Best found")
+        _frontier(rows, ERP, "Best found")
     with right:
         cells = [
             (
@@ -66,7 +66,7 @@ def modes(visit: Visit) -> None:
             _dot(kind, CAPACITY, m.capacity_mbps, m.covered, result.population) | {"Mode": m.name}
             for kind, m in zip(kinds, result.modes, strict=True)
         ]
-        _front(rows, CAPACITY, "Unbeaten")
+        _frontier(rows, CAPACITY, "Unbeaten")
         parts.text(f"With all of {result.multiplex} in the mode, and every receiver able.", "note")
     with right:
         cells = [
@@ -110,8 +110,8 @@ def _dot(kind: str, x: str, value: float, covered: int, people: int) -> dict[str
     return {"Kind": kind, x: round(value, 2), SERVED: round(100 * covered / max(people, 1), 2)}
 
 
-def _front(rows: list[dict[str, Any]], x: str, joined: str) -> None:
-    """Points by kind, told apart by shape as well as colour, with a line through one kind."""
+def _frontier(rows: list[dict[str, Any]], x: str, joined: str) -> None:
+    """Plot points whose kinds differ in shape and colour, with a line through `joined`."""
     place = {"x": charts.axis(x), "y": charts.axis(SERVED)}
     line = {
         "mark": {"type": "line", "color": "#9aa7b5"},

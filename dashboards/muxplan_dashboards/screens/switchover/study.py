@@ -15,7 +15,7 @@ LIVE = "The live network"
 def subject(
     visit: Visit, label: str = "Network or scenario", *, key: str, index: int = 0
 ) -> str | None:
-    """A choice of scenario; None is the live network."""
+    """Offer a choice of scenario, where None is the live network."""
     names = [scenario.name for scenario in visit.call(scenarios.list_scenarios, visit.network)]
     if not names:
         return None
@@ -23,7 +23,7 @@ def subject(
 
 
 def multiplex(network: Network) -> str | None:
-    """A choice of multiplex, the optimised ones first."""
+    """Offer a choice of multiplex, the optimised ones first."""
     listed = network.settings.multiplex
     return st.selectbox("Multiplex", sorted(listed, key=lambda name: not listed[name].optimise))
 
@@ -45,7 +45,7 @@ def progress(visit: Visit, kind: str) -> bool:
 
 
 def latest(visit: Visit, kind: str, purpose: str) -> StudyView | None:
-    """The newest finished study of a kind, after a line on where it came from."""
+    """Return the newest finished study of a kind, and show a line on where it came from."""
     is_started = progress(visit, kind)
     found = visit.call(requests.latest, visit.network, kind)
     if found is None or found.result is None:

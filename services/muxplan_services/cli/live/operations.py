@@ -38,7 +38,7 @@ def list_jobs(
     token: TokenOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """List them, the newest first."""
+    """List the jobs, the newest first."""
     from muxplan.application import jobs
 
     with connected(token) as (db, actor):
@@ -60,7 +60,7 @@ def retry_job(job: IdArgument, token: TokenOption = None, as_json: JsonFlag = Fa
 def list_letters(
     limit: LimitOption = 50, token: TokenOption = None, as_json: JsonFlag = False
 ) -> None:
-    """List them, each with the reason that it was refused."""
+    """List the messages, each with the reason that it was refused."""
     from muxplan.application.messaging import dead_letters
 
     with connected(token) as (db, actor):
@@ -77,7 +77,7 @@ def replay_letter(
     token: TokenOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Handle one again, once its cause is mended."""
+    """Handle a message again, once its cause is mended."""
     from muxplan.application.ingest import messages
 
     with connected(token) as (db, actor):
@@ -87,7 +87,7 @@ def replay_letter(
 
 @webhook_group.command("add")
 def add_webhook(url: str, token: TokenOption = None, as_json: JsonFlag = False) -> None:
-    """Add one. The secret that signs its requests is shown this once."""
+    """Add a webhook. The secret that signs its requests is shown this once."""
     from muxplan.application.messaging import webhooks
 
     with connected(token) as (db, actor):
@@ -100,7 +100,7 @@ def add_webhook(url: str, token: TokenOption = None, as_json: JsonFlag = False) 
 
 @webhook_group.command("list")
 def list_webhooks(token: TokenOption = None, as_json: JsonFlag = False) -> None:
-    """List them, with the deliveries that wait."""
+    """List the webhooks, with the deliveries that wait."""
     from muxplan.application.messaging import webhooks
 
     with connected(token) as (db, actor):
@@ -110,7 +110,7 @@ def list_webhooks(token: TokenOption = None, as_json: JsonFlag = False) -> None:
 
 @webhook_group.command("remove")
 def remove_webhook(webhook: IdArgument, token: TokenOption = None) -> None:
-    """Remove one, with the deliveries that wait."""
+    """Remove a webhook, with the deliveries that wait."""
     from muxplan.application.messaging import webhooks
 
     with connected(token) as (db, actor):

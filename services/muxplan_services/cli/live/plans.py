@@ -45,7 +45,7 @@ def list_plans(
     token: TokenOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """List them: the newest run first, and its recommended plan first."""
+    """List the plans: the newest run first, and its recommended plan first."""
     from muxplan.application.plans import proposals
 
     with connected(token) as (db, actor):

@@ -29,7 +29,7 @@ def register(app: typer.Typer) -> None:
 def list_scenarios(
     network: NetworkArgument, token: TokenOption = None, as_json: JsonFlag = False
 ) -> None:
-    """List them."""
+    """List the scenarios."""
     from muxplan.application.studies import scenarios
 
     with connected(token) as (db, actor):
@@ -78,7 +78,7 @@ def change(
     token: TokenOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Change its stations, modes or receiver shares."""
+    """Change a scenario's stations, modes or receiver shares."""
     from muxplan.application.studies import scenarios
     from muxplan.files import read_station_rows
     from muxplan.files.project.records import read_receivers
@@ -110,7 +110,7 @@ def change(
 
 @group.command()
 def remove(network: NetworkArgument, name: ScenarioArgument, token: TokenOption = None) -> None:
-    """Remove one. Its studies stay."""
+    """Remove a scenario. Its studies stay."""
     from muxplan.application.studies import scenarios
 
     with connected(token) as (db, actor):

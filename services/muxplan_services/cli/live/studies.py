@@ -42,8 +42,13 @@ def register(app: typer.Typer) -> None:
 def run(
     network: NetworkArgument,
     kind: Annotated[Kind, typer.Argument(help="As the command of the same name.")],
-    scenario: Annotated[str | None, typer.Option(help="Else the live network.")] = None,
-    against: Annotated[str | None, typer.Option(help="compare: else the live network.")] = None,
+    scenario: Annotated[
+        str | None, typer.Option(help="Study this scenario, and not the live network.")
+    ] = None,
+    against: Annotated[
+        str | None,
+        typer.Option(help="compare: the first of the two. By default it is the live network."),
+    ] = None,
     time_limit: TimeLimit = None,
     max_changes: MaxChanges = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Seeds the search.")] = None,
@@ -59,7 +64,7 @@ def run(
     token: TokenOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Ask for one, and wait for its answer."""
+    """Ask for a study, and wait for its answer."""
     from pydantic import TypeAdapter
 
     from muxplan.application.studies import requests
@@ -89,7 +94,7 @@ def list_studies(
     token: TokenOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """List them, the newest first."""
+    """List the studies, the newest first."""
     from muxplan.application.studies import requests
 
     with connected(token) as (db, actor):

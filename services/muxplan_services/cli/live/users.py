@@ -85,7 +85,7 @@ def change_user(
 
 @user_group.command("list")
 def list_users(token: TokenOption = None, as_json: JsonFlag = False) -> None:
-    """List them."""
+    """List the users."""
     from muxplan.application.accounts import users
 
     with connected(token) as (db, actor):

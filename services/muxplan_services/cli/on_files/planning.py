@@ -1,4 +1,4 @@
-"""The commands that work on files and need no running system."""
+"""`muxplan coverage`, `explain` and `optimise`, and what the commands on files share."""
 
 import signal
 import threading
@@ -145,9 +145,9 @@ def optimise(
         if out and out.resolve() == subject.path.parent.resolve():
             raise InputError(f"--out: {out} is the project's own folder; choose another")
         with progress_bar() as progress:
-            study = PredictedNetwork(subject.network, subject.area, progress=progress)
+            predicted = PredictedNetwork(subject.network, subject.area, progress=progress)
             with interruptible() as stop:
-                proposal = propose(study, request, stop=stop, progress=progress)
+                proposal = propose(predicted, request, stop=stop, progress=progress)
         best, *alternatives = proposal.plans
     if as_json:
         ladder = [plan.model_dump(mode="json", exclude={"stations"}) for plan in alternatives]
@@ -161,7 +161,7 @@ def optimise(
             folders.write_solution(out, best)
         else:
             folders.write_plan(
-                out, subject, proposal.plans[0], study.coverage, proposal.coverages[0]
+                out, subject, proposal.plans[0], predicted.coverage, proposal.coverages[0]
             )
         console.print(f"Wrote the plan to {out}")
 
@@ -184,7 +184,7 @@ def load_subject(path: Path) -> "Project | Instance":
 
 
 def prepare_folder(folder: Path | None) -> None:
-    """Before the work, so that a bad folder does not cost its result."""
+    """Make the folder before the work starts, so that a bad one does not cost the result."""
     try:
         if folder:
             folder.mkdir(parents=True, exist_ok=True)

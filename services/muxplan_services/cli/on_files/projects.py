@@ -21,7 +21,7 @@ SetOption = Annotated[
 ]
 
 
-class Table(StrEnum):
+class TableKind(StrEnum):
     stations = "stations"
     population = "population"
     measurements = "measurements"
@@ -42,7 +42,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to wr
 
 
 def read(
-    table: Annotated[Table, typer.Argument(help="What the file holds.")],
+    table: Annotated[TableKind, typer.Argument(help="What the file holds.")],
     file: Annotated[Path, typer.Argument(help="CSV, XLSX, JSON, GeoJSON or GeoTIFF.")],
     project: Annotated[
         Path | None, typer.Option(help="Use this project's defaults and its settings for reading.")
@@ -68,19 +68,19 @@ def read(
 
 
 def _read(
-    table: Table, file: Path, settings: "Settings | None", layout: "Layout"
+    table: TableKind, file: Path, settings: "Settings | None", layout: "Layout"
 ) -> "tuple[Reading[Any], bytes]":
     from muxplan import files
     from muxplan.reports import exports
 
-    if table == Table.stations:
+    if table == TableKind.stations:
         stations = files.read_station_rows(file, settings, layout)
         defaults = settings.defaults if settings else {}
         rows = exports.station_rows(defaults | row for row in stations.values)
         return stations, exports.table_csv(rows)
-    if table == Table.population:
+    if table == TableKind.population:
         people = files.read_population(file, layout)
         return people, exports.population_csv(people.values)
-    read_table = files.read_waves if table == Table.waves else files.read_measurements
+    read_table = files.read_waves if table == TableKind.waves else files.read_measurements
     reading = read_table(file, layout)
     return reading, exports.table_csv(v.model_dump(exclude={"source"}) for v in reading.values)

@@ -61,10 +61,10 @@ def waves(
     scheduled = _load_schedule(project, schedule)
     prepare_folder(out)
     with progress_bar() as progress:
-        study = PredictedNetwork(project.network, project.area, progress=progress)
+        predicted = PredictedNetwork(project.network, project.area, progress=progress)
         with interruptible() as stop:
             migration, stages = plan_waves(
-                study, scheduled, request.for_each_plan(), stop=stop, progress=progress
+                predicted, scheduled, request.for_each_plan(), stop=stop, progress=progress
             )
     show(migration, as_json)
     if out:
@@ -100,9 +100,9 @@ def order(
         raise InputError(f"--out: {out} is a folder or the schedule itself; name another file")
     prepare_folder(out and out.parent)
     with progress_bar() as progress:
-        study = PredictedNetwork(project.network, project.area, progress=progress)
+        predicted = PredictedNetwork(project.network, project.area, progress=progress)
         with interruptible() as stop:
-            found = recommend_order(study, scheduled, request, stop=stop, progress=progress)
+            found = recommend_order(predicted, scheduled, request, stop=stop, progress=progress)
     show(found, as_json)
     if out:
         out.write_bytes(table_csv(row.model_dump(exclude={"source"}) for row in found.schedule))

@@ -61,7 +61,7 @@ def robust(
         typer.Option(metavar="DB:LINKS", help="At each place, so many links may be so far wrong."),
     ],
     link_sigma_db: Annotated[float, typer.Option(help="Each link's error in the draws.")] = 2,
-    station_sigma_db: Annotated[float, typer.Option(help="Each station's error in them.")] = 1,
+    station_sigma_db: Annotated[float, typer.Option(help="Each station's error in the draws.")] = 1,
     draws: Annotated[int, typer.Option(help="How many Monte Carlo draws.")] = 200,
     time_limit: TimeLimit = 60,
     seed: Seed = 0,

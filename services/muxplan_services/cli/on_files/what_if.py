@@ -61,8 +61,8 @@ def modes(
     request = ModesRequest.checked(multiplex=multiplex, modes=list(map(parse_mode, mode or ())))
     project = load_project(path)
     with progress_bar() as progress:
-        study = PredictedNetwork(project.network, project.area, progress=progress)
-        found = compare_modes(study, request, progress)
+        predicted = PredictedNetwork(project.network, project.area, progress=progress)
+        found = compare_modes(predicted, request, progress)
     show(found, as_json)
 
 
@@ -85,9 +85,9 @@ def outages(
     )
     project = load_project(path)
     with progress_bar() as progress:
-        study = PredictedNetwork(project.network, project.area, progress=progress)
+        predicted = PredictedNetwork(project.network, project.area, progress=progress)
         with interruptible() as stop:
-            found = costliest_outages(study, request, stop=stop, progress=progress)
+            found = costliest_outages(predicted, request, stop=stop, progress=progress)
     show(found, as_json)
 
 
@@ -116,10 +116,10 @@ def design(
         raise InputError(f"--out: {out} is the project's own folder; choose another")
     prepare_folder(out)
     with progress_bar() as progress:
-        study = PredictedNetwork(for_design(project.network), project.area, progress=progress)
+        predicted = PredictedNetwork(for_design(project.network), project.area, progress=progress)
         with interruptible() as stop:
-            found = propose(study, request, stop=stop, progress=progress)
+            found = propose(predicted, request, stop=stop, progress=progress)
     show(found.plans[0], as_json)
     if out:
-        write_plan(out, project, found.plans[0], study.coverage, found.coverages[0])
+        write_plan(out, project, found.plans[0], predicted.coverage, found.coverages[0])
         console.print(f"Wrote the design to {out}")

@@ -22,7 +22,10 @@ _SOON = dt.timedelta(seconds=5)
 
 
 def check_schedules(session: Session) -> None:
-    """An outage's run comes first, so a network with one on the way is left for later."""
+    """Look at each schedule whose network has changed, or whose time has come.
+
+    An outage's run comes first, so a network with one on the way is left for later.
+    """
     is_busy = exists().where(
         JobRow.network_id == NetworkRow.id,
         JobRow.kind.in_(("predict", "incident", "wave")),

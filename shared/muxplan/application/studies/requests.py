@@ -23,6 +23,14 @@ _OF_THE_SCHEDULE = ("waves", "order")
 
 
 def request(db: Database, actor: Actor, network: str, request: StudyRequest) -> JobView:
+    """Queue a study. Its id is that of the job returned, and `get` gives its answer.
+
+    Args:
+        db: The database.
+        actor: Who asks. They must be allowed to plan.
+        network: The network's name.
+        request: The question, and the scenario that it is about, if any.
+    """
     require(actor, "plan")
     parameters = request.model_dump(mode="json")
     with db.transaction() as session:
@@ -58,7 +66,7 @@ def get(db: Database, actor: Actor, study_id: int) -> StudyView:
 
 
 def latest(db: Database, actor: Actor, network: str, kind: str) -> StudyView | None:
-    """The newest one that has finished."""
+    """Return the newest study of this kind that has finished."""
     require(actor, "read")
     with db.transaction() as session:
         query = of_kind(finding.network(session, network), kind).filter_by(state="done")
@@ -84,12 +92,12 @@ def of_kind(row: NetworkRow, kind: str | None) -> Select[Any]:
 
 
 def subjects(parameters: Json) -> list[str | None]:
-    """The scenarios that a study is of, where None is the live network."""
+    """Return the scenarios that a study is of, where None is the live network."""
     return [parameters[key] for key in ("against", "scenario") if key in parameters]
 
 
 def inputs(session: Session, row: NetworkRow, parameters: Json) -> Json:
-    """The versions of all that a study is worked out from."""
+    """Return the versions of all that a study is worked out from."""
     versions: list[object] = []
     for name in subjects(parameters):
         query = select(ScenarioRow.id, ScenarioRow.revision).filter_by(network_id=row.id, name=name)

@@ -41,7 +41,7 @@ def get(db: Database, actor: Actor, network: str, name: str) -> Network:
 def create(
     db: Database, actor: Actor, network: str, name: str, *, copy_of: str | None = None
 ) -> ScenarioView:
-    """A copy of the live network, or of another scenario."""
+    """Make a scenario as a copy of the live network, or of the scenario named `copy_of`."""
     require(actor, "plan")
     _check_name(name)
     with db.transaction() as session:
@@ -67,6 +67,7 @@ def create(
 
 
 def change(db: Database, actor: Actor, network: str, name: str, variant: Variant) -> ScenarioView:
+    """Apply the variant's changes to the scenario called `name`."""
     require(actor, "plan")
     with db.transaction() as session:
         row = finding.network(session, network)

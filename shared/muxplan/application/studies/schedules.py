@@ -52,7 +52,10 @@ def take_from_project(
     rows: Sequence[Switch],
     regions: Collection[str],
 ) -> None:
-    """A schedule that was replaced since the last import stays, unless the file has changed."""
+    """Store an imported project's schedule.
+
+    A schedule that was replaced since the last import stays, unless the file has changed.
+    """
     schedule, filed = session.get(ScheduleRow, row.id), _as_json(rows)
     if filed != (schedule.imported if schedule else []):
         _replace(session, actor, row, network, rows, regions).imported = filed
@@ -72,7 +75,7 @@ def request_plan(db: Database, actor: Actor, network: str) -> JobView:
 
 
 def waves_of(schedule: ScheduleRow | None, network: Network) -> list[Wave]:
-    """Raises InputError if the network has changed so that the schedule no longer fits it."""
+    """Return the schedule's waves, or raise InputError if it no longer fits the network."""
     rows = [Switch.model_validate(each) for each in schedule.rows] if schedule else []
     return resolve(rows, network, {row.region for row in rows if row.region})
 
@@ -87,7 +90,7 @@ def today(session: Session) -> dt.date:
 
 
 def steps_done(session: Session, row: NetworkRow) -> list[Json]:
-    """Those of the migration's plans that were carried out and not rolled back, oldest first."""
+    """Return the migration's steps that were carried out and not undone, the oldest first."""
     query = select(PlanRow.steps).where(PlanRow.kind.in_(("wave", "stragglers")))
     query = query.filter_by(network_id=row.id).where(PlanRow.approved_by.is_not(None))
     found = session.scalars(query.order_by(PlanRow.id))
@@ -100,6 +103,7 @@ def newest_plan(session: Session, row: NetworkRow) -> PlanRow | None:
 
 
 def planned_from(schedule: ScheduleRow, state: Standing) -> dt.date | None:
+    """Return the day from which the next wave's plan is kept current."""
     if (wave := state.next_wave) is None:
         return None
     notice = state.notice_on(wave)
@@ -109,7 +113,10 @@ def planned_from(schedule: ScheduleRow, state: Standing) -> dt.date | None:
 def off_schedule(
     session: Session, row: NetworkRow, schedule: ScheduleRow, state: Standing
 ) -> Iterator[OffSchedule]:
-    """A switch that an approved plan ordered is not early, whatever the date."""
+    """Yield the stations that are early or late.
+
+    A switch that an approved plan ordered is not early, whatever the date.
+    """
     ordered = (
         step for step in steps_done(session, row) if {"standard", "channel"} & {*step["after"]}
     )
@@ -118,7 +125,9 @@ def off_schedule(
     for wave in state.waves:
         early = [key for key in state.switched(wave) if key not in expected]
         late = state.left[wave.number]
-        for key in early if state.today < wave.date else late if state.today > wave.date else ():
+        if state.today == wave.date:
+            continue
+        for key in early if state.today < wave.date else late:
             site, is_late = known[key].label, key in late
             fact = "has not switched" if is_late else "has switched early"
             yield OffSchedule(
@@ -158,7 +167,7 @@ def view(session: Session, row: NetworkRow) -> ScheduleView:
 
 
 def warnings(session: Session, row: NetworkRow) -> Iterator[str]:
-    """For the overview, from what was last noticed."""
+    """Yield the Overview's warnings, from what the last check of the schedule noticed."""
     schedule = session.get(ScheduleRow, row.id)
     for kind, words in (("early", "switched early"), ("late", "not switched on time")):
         if count := len(schedule.noticed.get(kind, ()) if schedule else ()):
@@ -166,18 +175,19 @@ def warnings(session: Session, row: NetworkRow) -> Iterator[str]:
 
 
 def _wave_view(wave: Wave, state: Standing) -> WaveView:
-    facts = {
-        "done": not state.left[wave.number],
-        "late": wave.date < state.today,
-        "next": wave is state.next_wave,
-    }
+    if not state.left[wave.number]:
+        stage = "done"
+    elif wave.date < state.today:
+        stage = "late"
+    else:
+        stage = "next" if wave is state.next_wave else "to_come"
     return WaveView(
         wave=wave.number,
         date=wave.date,
         groups=wave.groups,
         stations=len(wave.stations),
         switched=len(state.switched(wave)),
-        state=next((name for name, holds in facts.items() if holds), "to_come"),
+        state=stage,
     )
 
 

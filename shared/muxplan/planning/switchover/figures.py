@@ -29,7 +29,13 @@ def count(
     planned: tuple[PredictedNetwork, PredictedNetwork],
     unplanned: tuple[PredictedNetwork, PredictedNetwork],
 ) -> tuple[Figures, tuple[RegionFigures, ...]]:
-    """Each pair is the network on the eve of the wave and after it."""
+    """Return a wave's figures in all, and in each region.
+
+    Args:
+        origin: The network before the migration, whose viewers are the former viewers.
+        planned: The network on the eve of the wave and after it, with the waves' plans.
+        unplanned: The same two, with the switches alone.
+    """
     eve, after = planned
     population, names = origin.area.population, origin.network.settings.optimised
     former, served_eve, served, plain_eve, plain = (
@@ -69,7 +75,7 @@ def count(
 
 
 def delivered_mbps(reception: NetworkReception, name: str) -> Floats:
-    """At each point, the sum over its people of the fastest rate that each can receive."""
+    """Return, for each point, the sum over its people of the fastest rate that each receives."""
     total = np.zeros(len(reception.population))
     for audience in (each for each in reception.audiences if each.multiplex == name):
         best = np.zeros_like(total)
@@ -81,7 +87,7 @@ def delivered_mbps(reception: NetworkReception, name: str) -> Floats:
 
 
 def mean_mbps(delivered: Floats, served: Ints) -> float:
-    """From [multiplexes, points]: each multiplex's mean over its viewers, summed."""
+    """Sum each multiplex's mean rate over its viewers. Both arrays are [multiplexes, points]."""
     return round(float((delivered.sum(axis=1) / np.maximum(served.sum(axis=1), 1)).sum()), 3)
 
 
@@ -95,7 +101,7 @@ def capacities(predicted: PredictedNetwork) -> Iterator[Capacity]:
 
 def _capacity(reception: NetworkReception, name: str, tuned: TunedChannel) -> Capacity:
     mode = reception.network.settings.multiplex[name].mode(tuned.standard)
-    assert mode, "there is a tuning for it"
+    assert mode, "the multiplex has a channel in this standard"
     width_mhz = bandwidth_mhz(tuned.centre_mhz)
     return Capacity(
         multiplex=name,
@@ -107,7 +113,7 @@ def _capacity(reception: NetworkReception, name: str, tuned: TunedChannel) -> Ca
 
 
 def _retuners(before: NetworkReception, after: NetworkReception, name: str) -> Ints:
-    """People whose best tuning stops working, while another one that they can use works."""
+    """Count the people whose best channel stops working, while another that they can use works."""
     size = len(after.population)
     receivers: list[tuple[Ints, tuple[Standard, ...]]] = [
         (after.t2_people, ("DVB-T", "DVB-T2")),

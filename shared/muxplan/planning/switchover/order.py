@@ -16,7 +16,7 @@ from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.study_requests import OrderRequest
 from muxplan.planning.switchover.results import Order, Ordering, Slot
 from muxplan.planning.switchover.schedule import Changes, Entry, Wave, pending
-from muxplan.planning.switchover.states import States
+from muxplan.planning.switchover.states import SwitchedStates
 from muxplan.runtime import Progress, no_progress
 
 EXACT_GROUPS, MAX_GROUPS = 7, 300
@@ -43,7 +43,16 @@ def recommend_order(
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> Ordering:
-    """Waves that are done keep their place. `origin` is the network had none of them been."""
+    """Find the order of the waves to come that loses the fewest viewer-days.
+
+    Args:
+        predicted: The network as it is now.
+        waves: The whole schedule. Waves that are done keep their place.
+        request: What the crews can do in a wave, and the time for the search.
+        origin: The network before the migration, if some waves are done already.
+        stop: Once it is set, the search ends with the best order that it has.
+        progress: Is told the task and the share of it that is done.
+    """
     done = [wave for wave in waves if not pending(wave.entries, predicted.network)]
     if len(done) == len(waves):
         raise InputError("every station in the schedule has switched, so there is nothing to order")
@@ -99,6 +108,8 @@ def _groups(network: Network, waves: Sequence[Wave], keep_whole: bool) -> Iterat
 
 
 class _Search:
+    """Gives each group of stations one of the waves' dates. A set of groups is a bit mask."""
+
     def __init__(
         self,
         predicted: PredictedNetwork,
@@ -112,7 +123,7 @@ class _Search:
         if len(self.groups) > MAX_GROUPS:
             raise InputError(f"at most {MAX_GROUPS} groups can be ordered; name regions instead")
         changes = [group.changes for group in self.groups]
-        self.states = States(predicted, changes, origin)
+        self.states = SwitchedStates(predicted, changes, origin)
         self.share_dates = {
             row.date for row in predicted.network.settings.receivers.shares if row.date
         }
@@ -165,7 +176,7 @@ class _Search:
             Slot(
                 wave=wave.number,
                 date=wave.date,
-                groups=tuple({e.name: 0 for n in self._in(mask) for e in self.groups[n].entries}),
+                groups=self._names(mask),
                 sites=self.sites(mask),
                 without_service=self.states.lost(switched, wave.date),
                 viewer_days=self._viewer_days(switched, slot),
@@ -207,9 +218,14 @@ class _Search:
         return sum(self.states.lost(switched, a) * (b - a).days for a, b in pairwise(dates))
 
     def _excess(self, mask: int) -> int:
+        """Return how far a date with these groups is from what the crews can do."""
         if self.most_sites is None:
             return abs(mask.bit_count() - 1)
         return max(0, self.sites(mask) - self.most_sites)
+
+    def _names(self, mask: int) -> tuple[str, ...]:
+        entries = (entry for number in self._in(mask) for entry in self.groups[number].entries)
+        return tuple(dict.fromkeys(entry.name for entry in entries))
 
     def _sites(self, mask: int) -> int:
         return len({site for number in self._in(mask) for site in self.groups[number].sites})

@@ -68,6 +68,8 @@ class Migration(Value):
 
 
 class Slot(Value):
+    """One date of an order, with the groups that switch on it."""
+
     wave: int
     date: dt.date
     groups: tuple[str, ...]
@@ -82,6 +84,8 @@ class Order(Value):
 
 
 class Ordering(Value):
+    """The operator's own order of the waves, beside the recommended one."""
+
     own: Order
     recommended: Order
     own_is_feasible: bool  # for the crews

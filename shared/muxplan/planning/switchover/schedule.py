@@ -46,7 +46,7 @@ class Wave:
 
 
 def pending(entries: Iterable[Entry], network: Network) -> Changes:
-    """What is still to be done.
+    """Return the changes that these entries have still to make.
 
     A region's stations that are in the new standard already, as in a simulcast, keep their channel.
     """
@@ -66,7 +66,13 @@ def pending(entries: Iterable[Entry], network: Network) -> Changes:
 
 
 def resolve(rows: Sequence[Switch], network: Network, regions: Collection[str] = ()) -> list[Wave]:
-    """The waves in order. `regions` are those of the population, which may have no station."""
+    """Return a schedule's waves in order, or raise InputError with all that is wrong in it.
+
+    Args:
+        rows: The schedule, as it was read.
+        network: The network whose stations the rows name.
+        regions: The population's regions. A row may name one that has no station.
+    """
     if len(rows) > MAX_ROWS or len({row.wave for row in rows}) > MAX_WAVES:
         raise InputError(f"a schedule may have at most {MAX_ROWS:,} rows and {MAX_WAVES} waves")
     rows = [row if row.source else row.changed(source=f"row {n}") for n, row in enumerate(rows, 1)]
@@ -120,7 +126,7 @@ class _Finder:
 
 
 def _spelling(column: str, name: str, known: Collection[str]) -> str:
-    """The network's own spelling of a name that may differ in case, accents and punctuation."""
+    """Return the network's spelling of a name that may differ in case, accents and punctuation."""
     if name in known:
         return name
     alike = [each for each in known if _bare(each) == _bare(name)]

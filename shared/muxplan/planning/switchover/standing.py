@@ -11,13 +11,15 @@ from muxplan.planning.switchover.schedule import Changes, Wave, pending
 
 @dataclass(frozen=True)
 class Standing:
+    """A schedule's waves, set against the network as it is today."""
+
     waves: Sequence[Wave]
     network: Network
     today: dt.date
 
     @cached_property
     def left(self) -> dict[int, Changes]:
-        """By wave: what is still to be done."""
+        """The changes that are still to be made, by the number of their wave."""
         return {wave.number: pending(wave.entries, self.network) for wave in self.waves}
 
     @cached_property
@@ -26,7 +28,7 @@ class Standing:
 
     @cached_property
     def next_wave(self) -> Wave | None:
-        """The first that is not done. Its stragglers do not hold up a later wave that is near."""
+        """The first wave that is not done. Its stragglers do not hold up a later one once due."""
         for wave, later in zip(self.to_come, [*self.to_come[1:], None], strict=False):
             if not (later and self._has_stragglers(wave) and self.notice_on(later) <= self.today):
                 return wave

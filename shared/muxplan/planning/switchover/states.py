@@ -12,8 +12,8 @@ from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover.schedule import Changes
 
 
-class States:
-    """A set of groups is a bit mask. No power is changed.
+class SwitchedStates:
+    """The network with each set of groups switched, and no power changed. A set is a bit mask.
 
     Reception on a channel depends only on the groups that touch it, so it is worked out once for
     each combination of those.
@@ -32,7 +32,7 @@ class States:
         self.lost = cache(self._lost)
 
     def _lost(self, switched: int, date: dt.date) -> int:
-        """Of the people served before the migration, over every listed multiplex."""
+        """Count the former viewers without service, over every listed multiplex."""
         lost = (self._first & ~self._served(switched)).sum(axis=0)
         return int((lost * self._receivers(date)).sum())
 
@@ -40,7 +40,8 @@ class States:
         stations, touching, movers = self._start.network.by_id(), dict[float, int](), 0
         for number, group in enumerate(self._groups):
             for key, values in group.items():
-                movers |= ("channel" in values) << number
+                if "channel" in values:
+                    movers |= 1 << number
                 for station in (stations[key], stations[key].changed(**values)):
                     mhz = station.centre_mhz
                     touching[mhz] = touching.get(mhz, 0) | 1 << number
@@ -49,7 +50,7 @@ class States:
         return {mhz: touching.get(mhz, 0) | movers for mhz in channels}
 
     def _served(self, switched: int) -> Bools:
-        """As [multiplexes, DVB-T2 or older receivers, points]."""
+        """Return who is served, as [multiplexes, DVB-T2 or older receivers, points]."""
         keys = [(mhz, switched & groups) for mhz, groups in self._touching.items()]
         if missing := [key for key in keys if key not in self._known]:
             chosen = (group for n, group in enumerate(self._groups) if switched >> n & 1)
@@ -64,12 +65,14 @@ class States:
         return np.unpackbits(packed, axis=-1, count=len(self._start.area.population)).view(bool)
 
     def _served_by(self, predicted: PredictedNetwork, centre_mhz: float | None = None) -> Bools:
-        """On one channel, or on any."""
+        """Return who is served on the channel at `centre_mhz`, or with none given, on any."""
         served = np.zeros((len(self._names), 2, len(self._start.area.population)), bool)
         for row, name in enumerate(self._names):
             for tuned in predicted.reception.tuned_channels[name]:
                 if centre_mhz in (None, tuned.centre_mhz):
-                    served[row, : 2 if tuned.standard == "DVB-T" else 1] |= tuned.margin_db >= 0
+                    served[row, 0] |= tuned.margin_db >= 0
+                    if tuned.standard == "DVB-T":  # older receivers can use it too
+                        served[row, 1] |= tuned.margin_db >= 0
         return served
 
     def _receivers_on(self, date: dt.date) -> Ints:

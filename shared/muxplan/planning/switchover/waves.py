@@ -38,7 +38,16 @@ def plan_waves(
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> tuple[Migration, list[Stage]]:
-    """`origin` is for a migration under way: the network as it would be had it not begun."""
+    """Plan each wave in turn, and return the figures with what each wave's maps need.
+
+    Args:
+        predicted: The network before the first of `waves`.
+        waves: The waves to plan, in order.
+        request: The limits of each wave's search.
+        origin: For a migration under way, the network as it would be had it not begun.
+        stop: Once it is set, each search ends with the best plan that it has.
+        progress: Is told the task and the share of it that is done.
+    """
     if not waves:
         raise InputError("the schedule has no wave to plan")
     if not predicted.network.settings.optimised:

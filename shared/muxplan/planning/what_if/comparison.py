@@ -16,6 +16,7 @@ from muxplan.planning.what_if.results import Difference, NetworkComparison, Regi
 def side_by_side(
     first: PredictedNetwork, second: PredictedNetwork, names: tuple[str, str]
 ) -> NetworkComparison:
+    """Compare two networks, which the result calls by `names`. Gains are those of the second."""
     population, other = first.area.population, second.area.population
     same_places = population.positions_digest == other.positions_digest
     if not same_places or not np.array_equal(population.people, other.people):

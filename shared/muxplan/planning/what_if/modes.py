@@ -23,6 +23,7 @@ _GUARDS_OF_32K = (("1/128", "PP7"), ("1/16", "PP4"), ("19/256", "PP4"), ("1/8", 
 def compare_modes(
     predicted: PredictedNetwork, request: ModesRequest, progress: Progress = no_progress
 ) -> Modes:
+    """Score the request's modes, or common variations of the multiplex's own if it gives none."""
     network, name = predicted.network, _multiplex(predicted, request.multiplex)
     multiplex = network.settings.multiplex[name]
     own = multiplex.mode("DVB-T2")

@@ -21,10 +21,18 @@ def costliest_outages(
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> Outages:
+    """Fail each station in turn, and plan a remedy for the costliest failures.
+
+    Args:
+        predicted: The healthy network.
+        request: How many outages to list, and the limits of each remedy's search.
+        stop: Once it is set, each search ends with the best plan that it has.
+        progress: Is told the task and the share of it that is done.
+    """
     network, own = predicted.network, predicted.network.settings.optimised
     sending = zip(network.stations, predicted.reception.kw, strict=True)
     stations = [s for s, kw in sending if kw > 0 and s.multiplex in own and not s.foreign]
-    costs = _Costs(predicted)
+    costs = _OutageCosts(predicted)
     lost: dict[str, int] = {}
     for station in stations:
         progress("Failing each station", len(lost) / len(stations))
@@ -52,12 +60,15 @@ def costliest_outages(
     return Outages(examined=len(stations), outages=tuple(outages))
 
 
-class _Costs:
-    """A failure can take service only where a tuning that the station is part of gives it."""
+class _OutageCosts:
+    """Counts who loses service when a station fails.
+
+    Only the points where every working channel is one that the failure touches are scored again.
+    """
 
     def __init__(self, predicted: PredictedNetwork) -> None:
         self.predicted, self.audiences = predicted, predicted.reception.audiences
-        self.ways = [
+        self.working = [
             sum(
                 (tuned.margin_db >= 0 for tuned in each.tuned_channels),
                 np.zeros(len(each.people), int),
@@ -66,13 +77,13 @@ class _Costs:
         ]
 
     def of(self, station: Station) -> int:
-        """Its relays fall silent with it."""
+        """Return the people lost with this station, and with the relays that it feeds."""
         failed = self.predicted.network.with_stations({station.id: {"status": "off_air"}})
         kw, lost = np.array(failed.radiated_kw()), 0
-        for audience, ways in zip(self.audiences, self.ways, strict=True):
+        for audience, working in zip(self.audiences, self.working, strict=True):
             touched = [t for t in audience.tuned_channels if (kw[t.links.station] != t.kw).any()]
-            own_ways = sum((tuned.margin_db >= 0 for tuned in touched), np.zeros_like(ways))
-            points = np.flatnonzero((ways > 0) & (own_ways == ways))
+            at_risk = sum((tuned.margin_db >= 0 for tuned in touched), np.zeros_like(working))
+            points = np.flatnonzero((working > 0) & (at_risk == working))
             for tuned in touched:
                 points = points[tuned.receive(points, kw=kw[tuned.links.station])[:, MARGIN] < 1]
             lost += int(audience.people[points].sum())

@@ -5,6 +5,8 @@ from muxplan.planning.plans.plan import Change, Delta
 
 
 class Side(Value):
+    """The totals of one of two networks that are compared."""
+
     name: str
     population: int
     covered: int
@@ -21,7 +23,7 @@ class RegionSides(Value):
 
 
 class Difference(Value):
-    """Of a station's field, or with no station, of a setting."""
+    """A value that differs: a field of the station, or a setting if there is no station."""
 
     station: str | None
     field: str
@@ -48,7 +50,7 @@ class ModeResult(Value):
 
 
 class Modes(Value):
-    """Each mode with all of the multiplex's stations in it, and every receiver able to use it."""
+    """The modes, each scored with all the multiplex in it and every receiver able to use it."""
 
     multiplex: str
     population: int

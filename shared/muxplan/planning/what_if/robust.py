@@ -50,6 +50,15 @@ def plan_robustly(
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> Robustness:
+    """Make a usual plan and a robust one, and rate both on the same draws of errors.
+
+    Args:
+        source: A project's network, or an instance file.
+        bands: How many links at a place may be how far wrong, for the robust plan.
+        request: The errors to draw, and the time for both searches.
+        stop: Once it is set, each search ends with the best plan that it has.
+        progress: Is told the task and the share of it that is done.
+    """
     drawn_db = _SIGMAS * (request.link_sigma_db**2 + request.station_sigma_db**2) ** 0.5
     subject = subject_of(source, uncertainty_db=max(drawn_db, *(b.deviation_db for b in bands)))
     problem, seed, nominal_s = subject.problem, request.seed, request.time_limit_s * _NOMINAL_SHARE

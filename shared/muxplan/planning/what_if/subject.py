@@ -28,6 +28,8 @@ class Powers(Value):
 
 @dataclass(frozen=True, eq=False)
 class Subject:
+    """What a study of power works on, whether it came from a project or from an instance file."""
+
     population: int
     certain_people: int  # covered whatever the plan, and not in the Problem
     problem: Problem
@@ -41,7 +43,7 @@ class Subject:
 
 
 def subject_of(source: PredictedNetwork | Instance, *, uncertainty_db: float = 0) -> Subject:
-    """Any number of stations may change."""
+    """Build the problem, in which any number of stations may change."""
     return (
         _of_network(source, uncertainty_db)
         if isinstance(source, PredictedNetwork)

@@ -14,8 +14,8 @@ from muxplan.runtime import Progress, no_progress
 from muxplan.solver import tradeoff as search
 from muxplan.solver.instance import Instance
 
-# Rounded rows can miscount a few viewers, so a required coverage may need another try.
-_TRIES = 3
+# Rounded rows can miscount a few viewers, so a required coverage may need more than one try.
+_SHARES_OF_THE_TIME = (0.8, 0.1, 0.1)
 
 
 class TradeoffRequest(Value):
@@ -40,6 +40,14 @@ def tradeoff(
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> Tradeoff:
+    """Find the most coverage for each amount of power, or the least power for one coverage.
+
+    Args:
+        source: A project's network, or an instance file.
+        request: The coverage that is required or the number of points, and the time for all.
+        stop: Once it is set, each search ends with the best plan that it has.
+        progress: Is told the task and the share of it that is done.
+    """
     subject = subject_of(source)
     population, problem, on_air = subject.population, subject.problem, subject.on_air
     found = [on_air]
@@ -58,7 +66,7 @@ def tradeoff(
     required = math.ceil(population * request.coverage_percent / 100 - 1e-9)
     target = required - subject.certain_people
     starts: list[Floats] = []
-    for share in (0.8, *[0.2 / (_TRIES - 1)] * (_TRIES - 1)):
+    for share in _SHARES_OF_THE_TIME:
         result = search.least_power(
             problem,
             max(0, target),

@@ -12,7 +12,7 @@ from muxplan.network.value import Name
 
 
 class Variant(Value):
-    """What is left out stays as it is."""
+    """The changes to make to a scenario. What is left out stays as it is."""
 
     stations: tuple[dict[str, Any], ...] = Field((), max_length=20_000)  # whole or partial
     modes: dict[Name, Mode] = Field(default_factory=dict)  # each replaces that of its standard
@@ -22,7 +22,7 @@ class Variant(Value):
 
 
 def varied(network: Network, variant: Variant) -> Network:
-    """With the variant's stations, modes and receivers. A station with a new id is added."""
+    """Return the network with the variant's stations, modes and receivers. A new id is added."""
     settings = network.settings.changed(receivers=variant.receivers or network.settings.receivers)
     for name, mode in variant.modes.items():
         settings = with_mode(settings, name, mode)
@@ -34,7 +34,8 @@ def varied(network: Network, variant: Variant) -> Network:
             is_change = item.keys() <= Station.model_fields.keys()  # else a key is refused
             stations[key] = old.changed(**item) if old and is_change else settings.new_station(item)
         except ValidationError as error:
-            place = f"item {number} (station {key!r:.60}{', which is new' * (old is None)})"
+            remark = "" if old else ", which is new"
+            place = f"item {number} (station {key!r:.60}{remark})"
             problems += [f"{place}, {name}: {cause}" for name, cause in field_problems(error)]
     if problems:
         raise InputError(problems[:50])
@@ -56,14 +57,14 @@ def with_mode(settings: Settings, name: str, mode: Mode) -> Settings:
 
 
 def with_noise_of(multiplex: Multiplex, mode: Mode) -> Mode:
-    """The project's noise is the receiver's, so it holds for any mode; its C/N does not."""
+    """Give a mode the multiplex's noise, which is the receiver's and so holds for any mode."""
     if mode.noise_dbuvm is not None:
         return mode
     return mode.changed(noise_dbuvm=(multiplex.mode(mode.standard) or multiplex).noise_dbuvm)
 
 
 def parse_mode(text: str) -> Mode:
-    """From "32K 1/16 256-QAM 2/3 PP4". With no pilot pattern it is DVB-T."""
+    """Read a mode such as "32K 1/16 256-QAM 2/3 PP4". With no pilot pattern it is DVB-T."""
     words = text.upper().replace(",", " ").split()
     if len(words) not in (4, 5):
         raise InputError(
@@ -79,6 +80,6 @@ def parse_mode(text: str) -> Mode:
 
 
 def for_design(network: Network) -> Network:
-    """Planned stations may be built, aerials face anywhere, and any number of stations change."""
+    """Let planned stations be built, aerials face anywhere, and any number of stations change."""
     planning = network.settings.planning.changed(greenfield=True, max_changes=len(network.stations))
     return network.changed(settings=network.settings.changed(planning=planning))
