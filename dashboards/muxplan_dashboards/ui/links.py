@@ -13,7 +13,7 @@ def remember(pages: dict[str, st.Page]) -> None:
 
 
 def link(path: str, label: str, **query: object) -> None:
-    """The label is read as Markdown, so it must not hold a user's text."""
+    """Show a link to a page. The label is read as Markdown, so it must not hold a user's text."""
     page = st.session_state["pages"][path]
     st.page_link(
         page,
@@ -25,7 +25,7 @@ def link(path: str, label: str, **query: object) -> None:
 
 
 def to_plan(plan_id: int) -> Markup:
-    """For a table's cell, where only a plain link fits."""
+    """A plain link to a plan, for a table's cell."""
     return Markup('<a href="/plan?id={0}">Plan&nbsp;{0}</a>').format(plan_id)
 
 

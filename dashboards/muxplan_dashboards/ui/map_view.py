@@ -40,7 +40,17 @@ def show(
     clickable: bool = False,
     max_height: str = "clamp(440px, 58vh, 680px)",
 ) -> tuple[float, float] | None:
-    """Draw a map. On the run after a click, return the place as (lat, lon)."""
+    """Draw a map. On the run after a click, return the place as (lat, lon).
+
+    Args:
+        atlas: The base map.
+        pictures: The layers that the user can switch between.
+        markers: Stations, probes and the like, drawn over every layer.
+        key: Names the map's subject. The view is kept for as long as this stays the same.
+        focus: The part to show first; by default, the whole area.
+        clickable: Whether a click chooses a place.
+        max_height: A CSS length.
+    """
     placed = [atlas.place(marker.lat, marker.lon) for marker in markers]
     named = [
         place

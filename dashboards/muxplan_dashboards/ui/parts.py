@@ -30,7 +30,7 @@ class Figure:
 
 
 def sentence(words: str) -> str:
-    """Words with a full stop. The first letter is left alone, as it may begin a name."""
+    """End words with a full stop. The first letter is left alone, as it may begin a name."""
     return words if not words or words[-1] in ".?!" else f"{words}."
 
 
@@ -40,8 +40,9 @@ def message(words: object) -> str:
 
 
 def first(lines: Sequence[str], most: int) -> list[str]:
+    """The first lines of a long list, and a last one that counts the rest."""
     more = len(lines) - most
-    return [*lines[:most], *[f"… and {more:,} more."] * (more > 0)]
+    return [*lines[:most], f"… and {more:,} more."] if more > 0 else list(lines)
 
 
 def pill(words: str, tone: Tone = "plain") -> Markup:

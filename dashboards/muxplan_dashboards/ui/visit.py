@@ -26,8 +26,10 @@ SIGNED_OUT = Markup('Your session has ended. <a href="">Sign in</a> to go on.')
 
 @dataclass(frozen=True)
 class Visit:
+    """The signed-in user and the network on their screen. `screen` passes one to every page."""
+
     actor: access.Actor
-    network: str = ""  # none is loaded yet
+    network: str = ""  # empty until a network is loaded
     is_generated: bool = False
 
     @property
@@ -76,7 +78,7 @@ def screen(show: Callable[Concatenate[Visit, Arguments], None]) -> Callable[Argu
 
 @contextmanager
 def whole_page() -> Iterator[None]:
-    """Marks a run of the whole page, as against one of a fragment or a dialog."""
+    """Mark a run of the whole page, as against one of a fragment or a dialog."""
     st.session_state["whole-page"] = True
     try:
         yield
@@ -85,17 +87,20 @@ def whole_page() -> Iterator[None]:
 
 
 def _widen_to_page() -> None:
-    """A fragment may be out of sight, and the rest of the page must not go on looking live."""
+    """Draw the whole page again, as the fragment that failed may be out of sight."""
     if not st.session_state.get("whole-page"):
         st.rerun()
 
 
 def _reload_when_ready() -> None:
-    runs = iter([False])  # the first run is the failed one, and must not loop
+    """Draw the page again once the database answers."""
+    is_first_run = True  # that one is part of the failed run, and must not start a loop
 
     @st.fragment(run_every=3)
     def check() -> None:
-        if next(runs, True) and database().is_ready():
+        nonlocal is_first_run
+        if not is_first_run and database().is_ready():
             st.rerun()
+        is_first_run = False
 
     check()

@@ -31,7 +31,7 @@ def plan_state(state: PlanState) -> Markup:
 
 
 def name(code: str) -> str:
-    """off_air reads "Off air"."""
+    """A code as a label: off_air reads "Off air"."""
     return code[:1].upper() + code[1:].replace("_", " ")
 
 
@@ -55,7 +55,7 @@ def level(decibels: float | None) -> str:
 
 
 def percent(part: float, whole: float) -> str:
-    """Rounded down, so that 100 % means everybody."""
+    """A share, rounded down, so that 100 % means everybody."""
     return f"{math.floor(10_000 * part / whole) / 100:.2f} %" if whole else "nobody"
 
 

@@ -24,7 +24,7 @@ PUBLIC = re.compile(
 
 class Guard:
     def __init__(self, app: ASGIApp, hosts: set[str]) -> None:
-        """With no hosts, any name is answered."""
+        """`hosts` are the names that the server answers to. If there are none, any name will do."""
         self._app, self._hosts = app, hosts
         self._headers = {
             # Even if some text did become markup, the browser would ask no other host for it.
@@ -53,7 +53,10 @@ class Guard:
         return await (refusal or self._app)(scope, receive, send_with_headers)
 
     def _refuse_stranger(self, request: HTTPConnection) -> Response | None:
-        """Given a foreign origin, Streamlit would ask an outside service for our own address."""
+        """Refuse an unknown host name, or a request from another site's page.
+
+        Given a foreign origin, Streamlit itself would ask an outside service for our address.
+        """
         host, origin = request.headers.get("host", ""), request.headers.get("origin")
         name = re.sub(r":\d+$", "", host).strip("[]").lower()
         if self._hosts and name not in self._hosts:

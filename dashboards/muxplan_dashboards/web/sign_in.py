@@ -31,7 +31,7 @@ def form(wanted: str, failure: Exception | None = None, name: str = "") -> Respo
 
 
 def own_page(wanted: str) -> str:
-    """Never a page of another site, whatever a link asks for."""
+    """The page to go on to after signing in, which is never one of another site."""
     return wanted if re.fullmatch(r"/[a-z]*(\?[\w=&%.+~-]*)?", wanted, re.ASCII) else "/"
 
 

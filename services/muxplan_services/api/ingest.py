@@ -7,11 +7,10 @@ from fastapi import APIRouter, Depends, Request, Response, UploadFile
 from pydantic import BaseModel
 
 from muxplan.application.accounts import access
-from muxplan.application.ingest import measurements, station_updates
+from muxplan.application.ingest import measurements, station_updates, uploads
 from muxplan.application.views import MeasurementReceipt, Receipt
 from muxplan.errors import InputError
 from muxplan.network import Measurement, Station
-from muxplan_services import uploads
 from muxplan_services.api.parameters import Caller, Db, DryRun, ReadSettings, upload
 
 router = APIRouter(prefix="/v1/networks/{name}", tags=["ingest"])
@@ -73,7 +72,7 @@ def upload_stations(
     dry_run: DryRun = False,
 ) -> Receipt:
     """The same updates from a table, in any form that `muxplan read stations` understands."""
-    return uploads.update_stations(db, actor, name, upload(file), settings, dry_run)
+    return uploads.STATIONS.upload(db, actor, name, upload(file), settings, dry_run=dry_run)
 
 
 @router.post("/measurements/file")
@@ -85,7 +84,7 @@ def upload_measurements(
     settings: ReadSettings = (),
     dry_run: DryRun = False,
 ) -> MeasurementReceipt:
-    return uploads.add_measurements(db, actor, name, upload(file), settings, dry_run)
+    return uploads.MEASUREMENTS.upload(db, actor, name, upload(file), settings, dry_run=dry_run)
 
 
 def _items(body: bytes) -> list[Any]:

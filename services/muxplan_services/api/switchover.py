@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body, Response, UploadFile
 
+from muxplan.application.ingest import uploads
 from muxplan.application.studies import requests, scenarios, schedules
 from muxplan.application.views import JobView
 from muxplan.application.views.switchover import ScenarioView, ScheduleView, StudySummary, StudyView
@@ -11,7 +12,6 @@ from muxplan.network import Network, Switch, Value
 from muxplan.network.value import Name
 from muxplan.planning.study_requests import StudyRequest
 from muxplan.planning.what_if.variants import Variant
-from muxplan_services import uploads
 from muxplan_services.api.networks import NETWORK
 from muxplan_services.api.parameters import Caller, Db, DryRun, Id, Paged, ReadSettings, upload
 from muxplan_services.work_orders import MEDIA_TYPES, Format
@@ -49,7 +49,7 @@ def upload_schedule(
     settings: ReadSettings = (),
     dry_run: DryRun = False,
 ) -> ScheduleView:
-    return uploads.store_schedule(db, actor, name, upload(file), settings, dry_run)
+    return uploads.SCHEDULE.upload(db, actor, name, upload(file), settings, dry_run=dry_run)
 
 
 @router.post(f"{NETWORK}/schedule/plan", status_code=202)

@@ -15,7 +15,7 @@ MOST_WARNINGS = 20
 
 
 def uploader_key(kind: str) -> str:
-    """It changes once an upload is stored, which empties the form."""
+    """The key of a file chooser. It changes once an upload is stored, which empties the form."""
     return f"upload-{kind}-{st.session_state.get('uploads', 0)}"
 
 

@@ -17,7 +17,7 @@ DISTANCE, HEIGHT = "Distance from the station (km)", "Above sea level (m)"
 
 
 def chosen() -> tuple[float, float] | None:
-    """The place is kept in the address, so that it can be shared."""
+    """The place to explain, as (lat, lon). It is kept in the address, so that it can be shared."""
     try:
         lat, lon = float(st.query_params["lat"]), float(st.query_params["lon"])
     except (KeyError, ValueError):

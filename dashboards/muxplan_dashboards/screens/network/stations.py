@@ -38,7 +38,7 @@ def show(visit: Visit, network: Network) -> None:
         selection_mode="single-row",
         placeholder="",
     )
-    if ticked := table.selection.rows or [0] * (len(rows) == 1):
+    if ticked := [0] if len(rows) == 1 else table.selection.rows:
         _history(visit, network.by_id()[str(rows[ticked[0]]["Id"])])
 
 
@@ -59,7 +59,7 @@ def _row(station: Station, state: str, radiated_kw: float) -> dict[str, object]:
 
 
 def _plain(text: str) -> str:
-    """Without case or accents, so that "lodz" finds Łódź."""
+    """The text without case or accents, so that "lodz" finds Łódź."""
     letters = unicodedata.normalize("NFKD", text.strip().casefold().translate(_STROKES))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 

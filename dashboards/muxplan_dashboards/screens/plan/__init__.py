@@ -38,7 +38,9 @@ def _review(visit: Visit, plan: PlanView) -> None:
     plan = visit.call(proposals.get, plan.id)  # no older than `shown`, so no change can be missed
     title, buttons = st.columns([5, 6], vertical_alignment="center")
     with title:
-        pills = [words.plan_state(plan.state), *[parts.pill("Recommended")] * plan.recommended]
+        pills = [words.plan_state(plan.state)]
+        if plan.recommended:
+            pills.append(parts.pill("Recommended"))
         parts.heading(f"Plan {plan.id}", visit.title, pills)
     with buttons.container(horizontal=True, horizontal_alignment="right"):
         actions.buttons(visit, plan)
@@ -123,7 +125,9 @@ def _ladder(visit: Visit, plan: PlanView) -> None:
 
 def _rung(plan: PlanSummary) -> str:
     lost = plan.lost + plan.lost_protected
-    marks = ["recommended"] * plan.recommended + ["edited"] * bool(plan.edited_by)
+    marks = ["recommended"] if plan.recommended else []
+    if plan.edited_by:
+        marks.append("edited")
     if plan.state not in ("proposed", "superseded"):
         marks.append(words.PLAN_STATES[plan.state][0].lower())
     rung = f"{words.count(plan.change_count, 'change')}: {plan.gained:,} gain, {lost:,} lose"

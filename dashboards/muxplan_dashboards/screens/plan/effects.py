@@ -2,6 +2,7 @@
 
 from muxplan.application.networks import history
 from muxplan.application.views import PlanView
+from muxplan.network import levers
 from muxplan.planning.plans.plan import Move
 from muxplan_dashboards.ui import deltas, map_view, parts, words
 from muxplan_dashboards.ui.visit import Visit
@@ -54,7 +55,7 @@ def show_map(visit: Visit, plan: PlanView) -> None:
 
 
 def move(change: Move) -> str:
-    """The change in words."""
+    """One station's change, in words."""
     said = []
     if change.erp_kw != change.erp_kw_before:
         said.append(f"{_powers(change)} kW ({words.gain_db(change.erp_kw_before, change.erp_kw)})")
@@ -68,14 +69,12 @@ def _powers(change: Move) -> str:
 
 
 def _others(change: Move) -> str:
-    """What changes besides the power."""
+    """What changes besides the power, which has columns of its own."""
     said = []
-    if change.standard:
-        said.append(f"{change.standard_before} → {change.standard}")
-    if change.channel:
-        said.append(f"channel {change.channel_before} → {change.channel}")
-    if change.delay_us != change.delay_us_before:
-        said.append(f"delay {change.delay_us_before:g} → {change.delay_us:g} µs")
+    for lever in levers.LEVERS:
+        before, after = getattr(change, f"{lever.field}_before"), getattr(change, lever.field)
+        if lever is not levers.POWER and before != after:
+            said.append(lever.in_words(before, after))
     return ", ".join(said)
 
 

@@ -14,7 +14,7 @@ LOST = "Without service meanwhile"
 
 
 def order(visit: Visit, plan: PlanView) -> WorkOrder | None:
-    """None unless the plan has been approved."""
+    """The plan's work order, or None if the plan has not been approved."""
     try:
         return visit.call(work_orders.get, plan.id) if plan.decided_at else None
     except Conflict:

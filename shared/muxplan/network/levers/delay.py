@@ -20,6 +20,9 @@ class DelayLever(GradedLever):
         steps = int(limits.max_delay_us / limits.delay_step_us + 1e-9)
         return np.arange(steps + 1) * limits.delay_step_us
 
+    def value_in_words(self, value: float, present: float) -> str:
+        return f"delay {value:g} µs"
+
     def tolerance(self, value: float) -> float:
         return _REPORTED_WITHIN_US
 

@@ -1,6 +1,7 @@
 """What every lever must say of itself, and which stations no lever may touch."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 from muxplan.network.network import Network
@@ -17,6 +18,18 @@ class Lever(ABC):
     @abstractmethod
     def options(self, network: Network) -> Any:
         """The values that a plan may choose from."""
+
+    def options_by_station(self, network: Network) -> list[Sequence[Any]]:
+        """The options of each station, in the network's order, for a person to choose from."""
+        return [list(self.options(network))] * len(network.stations)
+
+    def present(self, network: Network) -> list[Any]:
+        """The value that each station has now, in the network's order."""
+        return [getattr(station, self.field) for station in network.stations]
+
+    def value_in_words(self, value: Any, present: Any) -> str:
+        """One option, as a list to choose from shows it."""
+        return f"{self.label} {value}"
 
     @abstractmethod
     def verb(self, before: Any, after: Any) -> str:

@@ -1,6 +1,7 @@
 """The power lever: a station's ERP, in steps of `step_db` from its nominal power."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,20 @@ class PowerLever(GradedLever):
             distinct = [level for level in others if not math.isclose(level, kw, rel_tol=_ROUNDING)]
             levels.append(np.unique([kw, *distinct]))
         return levels
+
+    def options_by_station(self, network: Network) -> list[Sequence[float]]:
+        return [levels.tolist()[::-1] for levels in self.options(network)]
+
+    def present(self, network: Network) -> list[float]:
+        """What a station radiates, which may be less than what it is set to."""
+        return [float(erp_kw) for erp_kw in network.radiated_kw()]
+
+    def value_in_words(self, value: float, present: float) -> str:
+        if value == present:
+            return f"{value:.4g} kW (as now)"
+        if value == 0 or present == 0:
+            return f"{value:.4g} kW ({self.verb(present, value)})"
+        return f"{value:.4g} kW ({10 * math.log10(value / present):+.1f} dB)".replace("(-", "(−")
 
     def station_values(self, station: Station, value: float) -> dict[str, Any]:
         """Giving power to a planned station builds it."""
