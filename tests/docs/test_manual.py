@@ -26,6 +26,20 @@ def test_every_link_leads_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
+@pytest.mark.parametrize("page", ["architecture.md", "glossary.md", "how-to/develop.md"])
+def test_every_path_that_the_guides_to_the_code_name_exists(page):
+    """A name in the form "`name` in `path`" must also be defined in that file."""
+    text = (ROOT / "docs" / page).read_text()
+    path = r"(?:shared|services|dashboards|migrations|tests)/[\w/.]*|[\w/-]+\.(?:py|toml|yml)"
+    named = re.findall(rf"(?:`(\w+)`\s+in\s+)?`({path})`", text)
+    assert named
+    for name, path in named:
+        assert (ROOT / path).exists(), path
+        if name:
+            definition = rf"^(def |class )?{name}\b"
+            assert re.search(definition, (ROOT / path).read_text(), re.MULTILINE), (name, path)
+
+
 def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     write_example(tmp_path / "example", size="small")
