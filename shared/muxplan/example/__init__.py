@@ -1,4 +1,8 @@
-"""Generated projects: a small one to edit, and a larger one for the demo."""
+"""Generated projects: a small one to edit, and a larger one for the demo.
+
+Start at `write_example`. `land` invents the ground and the people, `transmitters` invents a
+network for them, and network.toml is the template of the project file.
+"""
 
 import datetime as dt
 import json
@@ -19,10 +23,10 @@ from muxplan.example.transmitters import invent_local_stations, invent_stations
 from muxplan.files.project.project_file import PROJECT_FILE
 from muxplan.reports.exports import table_csv
 
-Size = Literal["small", "demo"]
+ExampleSize = Literal["small", "demo"]
 
 # A main station whose failure its neighbours can partly make up for.
-STATION_TO_FAIL: dict[Size, str] = {"small": "main-4", "demo": "main-2"}
+STATION_TO_FAIL: dict[ExampleSize, str] = {"small": "main-4", "demo": "main-2"}
 WAVE_DAYS = 42
 
 
@@ -74,10 +78,13 @@ _RECIPES = {
 }
 
 
-def write_example(folder: Path | str, size: Size = "small", *, overwrite: bool = True) -> Path:
+def write_example(
+    folder: Path | str, size: ExampleSize = "small", *, overwrite: bool = True
+) -> Path:
     """Write the project, and return its project file.
 
-    Only the dates of its waves differ from one day to another.
+    `size` chooses between the two. Without `overwrite`, a folder that has any of its files is
+    refused. The project is the same on every day, except for the dates of its waves.
     """
     folder, files = Path(folder), _files(size)
     try:
@@ -91,7 +98,7 @@ def write_example(folder: Path | str, size: Size = "small", *, overwrite: bool =
     return folder / PROJECT_FILE
 
 
-def _files(size: Size) -> dict[str, bytes]:
+def _files(size: ExampleSize) -> dict[str, bytes]:
     recipe = _RECIPES[size]
     regions, channels = list(recipe.channels), list(recipe.channels.values())
     land = lands.invent_land(recipe.seed, *recipe.size_km, recipe.towns, len(regions))
@@ -126,7 +133,7 @@ def _population(land: Land, regions: list[str]) -> list[dict[str, Any]]:
 
 
 def _waves(regions: list[str], done: int) -> list[dict[str, Any]]:
-    """Today lies half-way between the last wave that is done and the next."""
+    """A wave for each region. Today lies half-way between the last one done and the next."""
     today = dt.datetime.now(dt.UTC).date()
     return [
         {

@@ -14,7 +14,7 @@ Row = dict[str, Any]
 def invent_stations(
     land: Land, channels: Sequence[int], mains: int, relays: int, main_kw: float
 ) -> list[Row]:
-    """Each region is one SFN."""
+    """Main stations and relays. Each region is one SFN, on its own entry of `channels`."""
     sites = _main_sites(land, mains)
     rows = [
         _row(land, f"main-{n}", at, "Hill", channels, erp_kw=main_kw, antenna_height_m=150)
@@ -50,11 +50,12 @@ def _row(
 ) -> Row:
     lat, lon = degrees(at)
     town = int(nearest(at, land.towns))
+    town_name = land.town_names[town]
     offset = at - land.towns[town]
     side = ("East", "North", "West", "South")[round(np.angle(offset) / (np.pi / 2)) % 4]
     return {
         "id": key,
-        "site": " ".join([land.town_names[town], *[side] * int(abs(offset) > 7), kind]),
+        "site": " ".join([town_name, side, kind] if abs(offset) > 7 else [town_name, kind]),
         "lat": round(lat, 5),
         "lon": round(lon, 5),
         "antenna_height_m": 40,
@@ -66,7 +67,7 @@ def _row(
 
 
 def _main_sites(land: Land, count: int) -> Any:
-    """Spread evenly over the people (k-means), then moved up the nearest hill."""
+    """Sites that are spread evenly over the people (k-means), then moved up the nearest hill."""
     centres = [land.towns[0]]
     while len(centres) < count:
         centres.append(land.towns[abs(land.towns[:, None] - centres).min(axis=1).argmax()])

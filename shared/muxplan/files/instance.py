@@ -21,7 +21,7 @@ _DAMAGE = (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, t
 
 
 def read_instance(path: str | Path) -> Instance:
-    """Read and check an instance file. Nothing in it is ever unpickled."""
+    """Read and check the instance file at `path`. Nothing in the file is ever unpickled."""
     try:
         with zipfile.ZipFile(path) as archive:
             present = [key for key in REQUIRED + OPTIONAL if f"{key}.npy" in archive.namelist()]

@@ -25,7 +25,10 @@ _STATION_COLUMNS.insert(_STATION_COLUMNS.index("pattern") + 1, "vertical_pattern
 
 
 def table_csv(rows: Rows, columns: Sequence[str] | None = None, *, bom: bool = False) -> bytes:
-    """UTF-8. Excel needs `bom` to show letters outside ASCII; most programs do without."""
+    """Write rows as CSV in UTF-8, with these `columns` or else with all that the rows have.
+
+    `bom` adds the byte-order mark that Excel needs to show letters outside ASCII.
+    """
     if columns is None:
         rows = list(rows)
         columns = _columns(rows)
@@ -37,7 +40,7 @@ def table_csv(rows: Rows, columns: Sequence[str] | None = None, *, bom: bool = F
 
 
 def table_xlsx(sheets: Mapping[str, Rows]) -> bytes:
-    """A sheet for each title."""
+    """Write a workbook with a sheet of rows for each title."""
     import openpyxl
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
@@ -134,7 +137,7 @@ def population_csv(population: Population) -> bytes:
 
 
 def _kept_header(header: str, ours: Container[str]) -> str:
-    """Marked if it would be read back as one of our columns, or as a pattern's last bearings."""
+    """An extra column's header, marked if it would read back as ours or as a pattern's bearing."""
     known = STATIONS.recognise(header)
     is_taken = known and (known[0] not in ours or header.lower() == known[0])
     needs_mark = (

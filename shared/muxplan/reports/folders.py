@@ -1,4 +1,4 @@
-"""What `--out` writes."""
+"""Writes the folders that `--out` asks for."""
 
 import re
 from pathlib import Path
@@ -17,7 +17,7 @@ from muxplan.reports.project_copy import write_project
 
 
 def write_solution(folder: Path, solution: Solution) -> None:
-    """For an instance, whose stations have nothing but a power."""
+    """Write the solution of an instance file, whose stations have nothing but a power."""
     _write_json(folder, solution)
     (folder / "stations.csv").write_bytes(table_csv(dict(row) for row in solution.stations))
 
@@ -25,7 +25,10 @@ def write_solution(folder: Path, solution: Solution) -> None:
 def write_plan(
     folder: Path, project: Project, plan: Plan, before: Coverage, after: Coverage
 ) -> None:
-    """The plan, its map, and a project of the network as the plan leaves it."""
+    """Write the plan, its map, and a project of the network as the plan leaves it.
+
+    `before` and `after` are the coverage without the plan and with it.
+    """
     network = apply(project.network, [change.adjustment() for change in plan.changes])
     write_project(project, network.stations, folder)
     _write_json(folder, plan)
@@ -65,7 +68,7 @@ def write_plan(
 
 
 def write_coverage(folder: Path, project: Project, coverage: Coverage) -> None:
-    """A map of each multiplex, in every format."""
+    """Write a map of each multiplex, in every format."""
     folder.mkdir(parents=True, exist_ok=True)
     people, stems = project.area.population.people, set()
     for number, (name, part) in enumerate(coverage.multiplexes.items(), 1):

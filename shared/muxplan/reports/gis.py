@@ -47,7 +47,7 @@ def export_layer(
 def write_layer(
     stem: Path, area: Area, layer: Layer, values: Values, stations: Sequence[Station] = ()
 ) -> list[Path]:
-    """Every format, as stem.tif, stem.geojson and so on."""
+    """Write the layer in every format, as stem.tif, stem.geojson and so on."""
     files = {
         stem.with_name(stem.name + suffix): content
         for format in FORMATS
@@ -59,7 +59,7 @@ def write_layer(
 
 
 def _frame(area: Area) -> Frame:
-    """About four pixels across a cell."""
+    """A frame with about four pixels across each cell of people."""
     frame = area_frame(area, 1600)
     if not area.cell_km:
         return frame
@@ -127,7 +127,7 @@ def _geojson(area: Area, values: Values) -> bytes:
 
 
 def _world_file(frame: Frame) -> bytes:
-    """It gives the centre of the first pixel, not its corner."""
+    """The PNG's world file, which gives the centre of the first pixel and not its corner."""
     across, down = _steps_deg(frame)
     terms = (across, 0, 0, down, frame.west + across / 2, frame.north + down / 2)
     return "".join(f"{term:.12f}\n" for term in terms).encode()

@@ -13,7 +13,7 @@ from muxplan.planning.switchover.results import Figures, Migration, WaveResult
 from muxplan.planning.switchover.waves import Stage
 from muxplan.radio.terrain.area import Area
 from muxplan.reports.exports import table_xlsx
-from muxplan.reports.switchover_maps import Maps
+from muxplan.reports.switchover_maps import SwitchoverMaps
 
 _FIGURES = set(Figures.model_fields) - {"lost_by_cause"}
 
@@ -23,7 +23,10 @@ _CAUSES_ALWAYS_SHOWN = 4  # a migration's own; the others only if somebody suffe
 def report_html(
     migration: Migration, stages: Sequence[Stage], network: Network, area: Area, generated: bool
 ) -> str:
-    """It loads nothing and runs no script."""
+    """The report as one page, which loads nothing and runs no script.
+
+    `stages` holds the coverage at each wave, for the maps. `generated` labels invented data.
+    """
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters |= {
         "people": "{:,}".format,
@@ -43,7 +46,7 @@ def report_html(
             for n, c in enumerate(waves[0].lost_by_cause)
             if n < _CAUSES_ALWAYS_SHOWN or _occurs(c, waves)
         ],
-        maps=Maps(area),
+        maps=SwitchoverMaps(area),
         network=network,
         settings=network.settings,
         area=area,
@@ -58,6 +61,7 @@ def _occurs(cause: str, waves: Sequence[WaveResult]) -> bool:
 
 
 def report_xlsx(migration: Migration) -> bytes:
+    """The report's figures as a workbook."""
     waves = migration.waves
 
     def each(rows: Sequence[Sequence[Value]]) -> list[dict[str, Any]]:

@@ -30,7 +30,9 @@ class Picture(NamedTuple):
     legend: list[tuple[str, str]]  # label and colour
 
 
-class Maps:
+class SwitchoverMaps:
+    """Draws the report's maps, all on one base map."""
+
     def __init__(self, area: Area) -> None:
         self._sheet = MapSheet(area, _SIZE_PX)
 
@@ -49,7 +51,7 @@ class Maps:
         return self._drawn(layers.categories("", classes, labels, _WAVE_COLOURS))
 
     def losses(self, stage: Stage) -> Picture:
-        """Where several multiplexes change, the largest loss is shown."""
+        """Who loses service in a wave, and why. Of several multiplexes, the worst is shown."""
         before, after = _served(stage.before), _served(stage.planned)
         causes = [part.cause for part in stage.planned.multiplexes.values() if part.optimised]
         worst = np.argmax(before - after, axis=0)
@@ -73,7 +75,7 @@ class Maps:
         return self._drawn(layer, [each for each in stage.network.stations if each.id in marked])
 
     def _drawn(self, layer: Layer, stations: Sequence[Station] = ()) -> Picture:
-        """The page sets the legend, so that all maps have one size."""
+        """Draw a map with no legend. The page adds that, so that all maps have one size."""
         png = self._sheet.png(replace(layer, legend=()), stations=stations)
         return Picture(_url(png), [layer.legend[n] for n in np.unique(layer.classes) if n >= 0])
 
@@ -83,7 +85,7 @@ def _served(coverage: Coverage) -> Ints:
 
 
 def _url(png: bytes) -> str:
-    """A palette makes the picture a third of the size."""
+    """The picture as a data URL, with a palette that makes it a third of the size."""
     image = Image.open(io.BytesIO(png)).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
     image.save(buffer := io.BytesIO(), "PNG")
     return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"

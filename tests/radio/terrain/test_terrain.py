@@ -14,7 +14,7 @@ from muxplan.radio import geodesy
 from muxplan.radio.propagation import fields
 from muxplan.radio.propagation.p1812 import model
 from muxplan.radio.terrain.area import Area
-from muxplan.radio.terrain.mosaic import Sheet
+from muxplan.radio.terrain.mosaic import RasterFile
 from muxplan.radio.terrain.profiles import COASTAL, INLAND, SEA, Profiler
 from muxplan.radio.terrain.raster import Raster
 from tests.radio.propagation.test_p1812 import analyse, bullington_db, one_profile
@@ -192,8 +192,8 @@ def test_a_huge_terrain_model_is_read_only_under_the_paths(tmp_path, monkeypatch
     grid |= {"height": 25_000, "width": 40_000, "tiled": True, "sparse_ok": True, "bigtiff": "yes"}
     with rasterio.open(tmp_path / "a.tif", "w", "GTiff", count=1, dtype="int16", **grid) as file:
         file.write(np.full((100, 100), 77, np.int16), 1, window=Window(21_550, 10_750, 100, 100))
-    read, windows = Sheet.read, []
-    monkeypatch.setattr(Sheet, "read", lambda sheet, at: windows.append(at) or read(sheet, at))
+    read, windows = RasterFile.read, []
+    monkeypatch.setattr(RasterFile, "read", lambda sheet, at: windows.append(at) or read(sheet, at))
     cut = fields.profile(station(), area_of(Raster.open(tmp_path / "a.tif")), STRICT, 54, 22)
     assert cut.ground_m[[0, -1]].tolist() == [77, 0]
     assert sum(window.width * window.height for window in windows) < 25_000 * 40_000 / 100

@@ -45,7 +45,7 @@ standard = one_of({"DVB-T": "t t1 dvbt1", "DVB-T2": "t2 dvbt2hd dvbt2hevc"})
 
 
 def name(text: str) -> str:
-    """On one line, and with accents composed, so that names that look equal are equal."""
+    """A name on one line and with its accents composed, so that equal-looking names are equal."""
     return " ".join(unicodedata.normalize("NFC", re.sub(r"[\x00-\x1f]", " ", text)).split())
 
 
@@ -136,7 +136,7 @@ def _numeric_date(found: re.Match[str], order: str | None) -> dt.date:
         month, day, year = first, second, third
     else:
         day, month, year = first, second, third
-    return dt.date(year + 2000 * (year < 100), month, day)
+    return dt.date(year + 2000 if year < 100 else year, month, day)
 
 
 def _worded(text: str) -> dt.datetime:

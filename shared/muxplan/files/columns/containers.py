@@ -1,29 +1,34 @@
 """Opens a table, whichever kind of file holds it."""
 
-from muxplan.files.columns.reader import Reader
+from muxplan.files.columns.reader import ColumnReader
 from muxplan.files.tabular.delimited import read_delimited
 from muxplan.files.tabular.encoding import as_utf8
-from muxplan.files.tabular.findings import Report
-from muxplan.files.tabular.headers import Kind
+from muxplan.files.tabular.findings import Findings
+from muxplan.files.tabular.headers import TableKind
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.nested import read_nested
 from muxplan.files.tabular.source import Source, load, name_of
 from muxplan.files.tabular.workbook import read_workbook
 
 
-def open_table(source: Source, kind: Kind, layout: Layout | None) -> Reader:
+def open_table(source: Source, kind: TableKind, layout: Layout | None) -> ColumnReader:
+    """Open a file as a table. Its content decides the format, and its name does not.
+
+    `source` is a path or an upload. `kind` gives the columns to look for and the limits of size.
+    `layout` holds the user's reading settings, if there are any.
+    """
     layout = layout or Layout()
-    report = Report(name_of(source), kind.name)
+    findings = Findings(name_of(source), kind.name)
     data = load(source, kind.size.bytes)
     if data.startswith(b"PK\x03\x04"):
-        table = read_workbook(data, kind, layout, report)
+        table = read_workbook(data, kind, layout, findings)
     else:
-        data = as_utf8(data, layout.encoding, report)
+        data = as_utf8(data, layout.encoding, findings)
         data = _without_fence(data)
         start = b"".join(data[:1000].split())[:2]
         is_json = start[:1] == b"{" or start in (b"[{", b"[[", b"[]")
-        table = (read_nested if is_json else read_delimited)(data, kind, layout, report)
-    return Reader(table, kind, layout, report)
+        table = (read_nested if is_json else read_delimited)(data, kind, layout, findings)
+    return ColumnReader(table, kind, layout, findings)
 
 
 def _without_fence(data: bytes) -> bytes:

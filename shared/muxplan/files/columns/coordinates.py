@@ -24,7 +24,7 @@ _MARKS = str.maketrans(
 
 
 def degrees(text: str, axis: str) -> float:
-    """52.25, -0,5, 52°15'N, W 0 30 15.5, 15E40'59", 52:15:00, 521500N and the like."""
+    """Parse an angle such as 52.25, -0,5, 52°15'N, W 0 30 15.5, 15E40'59" or 521500N."""
     plain = " ".join(text[:100].translate(SIGNS).translate(_MARKS).split())
     plain = _WORDS.sub(lambda word: word[0][0].upper(), plain)
     plain = re.sub(r"^([\d.,]+) ?-$", r"-\1", plain)
@@ -72,7 +72,7 @@ EUROSTAT_CELL = (
 
 
 def position(text: str, *, lon_first: bool = False) -> tuple[float, float, str | None]:
-    """x, y and their system. The system is None for WKT, which does not state one."""
+    """A cell's x, y and coordinate system. The system is None for WKT, which does not state one."""
     if found := re.fullmatch(r"(?i)POINT ?Z? ?\( ?(\S+) (\S+?)( \S+?)? ?\)", text):
         try:
             return float(found[1]), float(found[2]), None

@@ -81,7 +81,7 @@ def any_match(column: pa.Array, pattern: str) -> bool:
 
 
 def plain_numbers(column: pa.Array, *, commas: bool) -> Floats | None:
-    """The quick way, for a column of bare numbers. None if it holds anything else."""
+    """Parse a column of bare numbers quickly. The result is None if it holds anything else."""
     empty = pc.equal(column, "")
     column = pc.replace_substring(column, ",", ".") if commas else column
     try:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from muxplan.arrays import Floats
-from muxplan.files.columns.reader import Reader
+from muxplan.files.columns.reader import ColumnReader
 from muxplan.files.tabular.findings import some
 from muxplan.files.tabular.units import squash
 from muxplan.network import Population, Station
@@ -21,12 +21,12 @@ FAR_KM = 300  # further from everybody than this, a station can hardly matter
 Rows = Sequence[Mapping[str, Any]]
 
 
-def warn_of_missing_heights(reader: Reader, rows: Rows) -> None:
+def warn_of_missing_heights(reader: ColumnReader, rows: Rows) -> None:
     text = "empty; a project needs antenna_height_m under [defaults]"
     _warn(reader, "antenna_height_m", ["antenna_height_m" not in row for row in rows], text)
 
 
-def check_stations(reader: Reader, rows: Rows) -> None:
+def check_stations(reader: ColumnReader, rows: Rows) -> None:
     lat, lon, height_m, site_m, erp_kw = (
         np.array([row.get(key, np.nan) for row in rows], np.float64)
         for key in ("lat", "lon", "antenna_height_m", "site_height_m", "erp_kw")
@@ -38,18 +38,18 @@ def check_stations(reader: Reader, rows: Rows) -> None:
     text = "the antenna height looks like a height above sea level; it must be above the ground"
     _warn(reader, "antenna_height_m", is_altitude, text)
     mostly_high = len(rows) > 1 and np.mean(erp_kw > HIGH_ERP_KW) > 0.25
-    fix = reader.report.setting('units.erp_kw = "W"')
+    fix = reader.findings.setting('units.erp_kw = "W"')
     text = f"an unusually high power: are these watts read as kilowatts? If so, {fix}"
     is_high = (erp_kw >= HIGHEST_ERP_KW) | (mostly_high & (erp_kw > HIGH_ERP_KW))
     _warn(reader, "erp_kw", is_high, text)
     reader.fail("erp_kw", erp_kw > 10_000, lambda i: f"{erp_kw[i]:g} kW is {text}")
     if re.match(r"(tx)?power|moc(?!erp|prom)|(sende)?leistung", squash(reader.header("erp_kw"))):
         text = "taken as the radiated power (ERP), not as the transmitter's output"
-        reader.report.warn(text, column=reader.header("erp_kw"))
+        reader.findings.warn(text, column=reader.header("erp_kw"))
     warn_of_positions(reader, lat, lon)
 
 
-def warn_of_positions(reader: Reader, lat: Floats, lon: Floats) -> None:
+def warn_of_positions(reader: ColumnReader, lat: Floats, lon: Floats) -> None:
     """Rows far from the file's others, which a swap or a sign would bring back among them."""
     known = ~np.isnan(lat + lon)
     if not known.any():
@@ -58,7 +58,7 @@ def warn_of_positions(reader: Reader, lat: Floats, lon: Floats) -> None:
     centre = np.median(lat[known]), np.median(lon[known])
     # Most of Europe, with its axes swapped, lies where hardly anybody lives.
     if -11 < centre[0] < 23 and 46 < centre[1] < 72:
-        reader.report.warn(
+        reader.findings.warn(
             "the positions are in the Indian Ocean or the desert beside it: "
             "are latitude and longitude swapped?"
         )
@@ -99,8 +99,8 @@ def _rough_km(lat: Floats, lon: Floats, to_lat: Any, to_lon: Any) -> Floats:
     return np.asarray(111.2 * np.hypot(lat - to_lat, east))
 
 
-def _warn(reader: Reader, key: str, where: Any, text: str) -> None:
+def _warn(reader: ColumnReader, key: str, where: Any, text: str) -> None:
     rows = np.unique(reader.table.rows[np.asarray(where, bool)]).tolist()
     if rows:
         also = f" (also row {some(rows[1:])})" if rows[1:] else ""
-        reader.report.warn(text + also, rows[0], reader.header(key))
+        reader.findings.warn(text + also, rows[0], reader.header(key))

@@ -12,8 +12,8 @@ from muxplan.errors import InputError
 from muxplan.files.columns import coordinates
 from muxplan.files.columns.numbers import any_match, plain_numbers
 from muxplan.files.columns.quantities import read_quantity
-from muxplan.files.columns.reader import Reader
-from muxplan.files.tabular.headers import Match
+from muxplan.files.columns.reader import ColumnReader
+from muxplan.files.tabular.headers import ColumnMatch
 from muxplan.files.tabular.table import truths
 from muxplan.files.tabular.units import LENGTH, squash, words
 
@@ -34,7 +34,7 @@ def to_wgs84(x: Floats, y: Floats, crs: str, place: str) -> tuple[Floats, Floats
     return np.asarray(lon), np.asarray(lat)
 
 
-def find_grid_columns(reader: Reader) -> None:
+def find_grid_columns(reader: ColumnReader) -> None:
     """With no column for positions, look for one that holds grid references."""
     if any(key in reader for key in ("lat", "lon", "position")) or not len(reader):
         return
@@ -45,10 +45,12 @@ def find_grid_columns(reader: Reader) -> None:
         is_reference = i not in taken and re.search("gr|ref", squash(header))
         is_reference = is_reference and re.match(coordinates.GRID_REFERENCE, column[0].as_py())
         if is_cell or is_reference:
-            reader.matches.setdefault("position", []).append(Match(i, header, (0, i), None, False))
+            reader.matches.setdefault("position", []).append(
+                ColumnMatch(i, header, (0, i), None, False)
+            )
 
 
-def read_positions(reader: Reader) -> tuple[Floats, Floats]:
+def read_positions(reader: ColumnReader) -> tuple[Floats, Floats]:
     """Latitudes and longitudes, NaN where a row has none."""
     has_pair = "x" in reader and "y" in reader
     if "lat" in reader or "lon" in reader:
@@ -67,13 +69,13 @@ def read_positions(reader: Reader) -> tuple[Floats, Floats]:
     for crs in dict.fromkeys(systems or ()):
         if crs:
             rows = np.array([system == crs for system in systems or ()]) & ~np.isnan(x + y)
-            lon[rows], lat[rows] = to_wgs84(x[rows], y[rows], crs, reader.report.name)
-            reader.report.note(f"Positions: {crs}")
+            lon[rows], lat[rows] = to_wgs84(x[rows], y[rows], crs, reader.findings.name)
+            reader.findings.note(f"Positions: {crs}")
     for ours, key, values, given, most in (
         ("lon", keys[0], lon, x, 180),
         ("lat", keys[1], lat, y, 90),
     ):
-        reader.report.columns.setdefault(ours, reader.header(key))
+        reader.findings.columns.setdefault(ours, reader.header(key))
         if key != ours and key in reader.failed:
             reader.failed[ours] = reader.failed[key].copy()
         reader.fail(ours, abs(values) > most, partial(_out_of_range, reader, given, most))
@@ -81,15 +83,15 @@ def read_positions(reader: Reader) -> tuple[Floats, Floats]:
     return lat, lon
 
 
-def _out_of_range(reader: Reader, given: Floats, most: int, i: int) -> str:
+def _out_of_range(reader: ColumnReader, given: Floats, most: int, i: int) -> str:
     cause = f"{given[i]:.10g} is not between -{most} and {most} degrees"
     if abs(given[i]) <= 360:
         return cause + ("; are latitude and longitude swapped?" if most == 90 else "")
-    fix = reader.report.setting('crs = "EPSG:2180" or the like')
+    fix = reader.findings.setting('crs = "EPSG:2180" or the like')
     return f"{cause}; for coordinates in metres, {fix}"
 
 
-def _stated(reader: Reader, keys: tuple[str, ...]) -> list[str | None] | None:
+def _stated(reader: ColumnReader, keys: tuple[str, ...]) -> list[str | None] | None:
     """Each row's coordinate system, by the layout, a header, a column or the file."""
     headers = " ".join(reader.matches[key][0].header for key in keys if key in reader)
     in_header = re.search(r"(?i)epsg\W*(\d+)", headers)
@@ -111,13 +113,13 @@ def _crs_name(text: str, *, trusted: bool = False) -> str:
     raise InputError(f"{text!r:.60} is not a coordinate system such as EPSG:2180")
 
 
-def _lengths(reader: Reader, key: str) -> Floats:
+def _lengths(reader: ColumnReader, key: str) -> Floats:
     column = reader.use(key)
     plain = plain_numbers(column, commas=False) if reader.matches[key][0].unit != "km" else None
     return read_quantity(reader, key, LENGTH) if plain is None else plain
 
 
-def _angles(reader: Reader, axis: str) -> Floats:
+def _angles(reader: ColumnReader, axis: str) -> Floats:
     column = reader.use(axis)
     empty = pc.equal(column, "")
     for part in ("minutes", "seconds", "hemisphere"):
@@ -130,7 +132,7 @@ def _angles(reader: Reader, axis: str) -> Floats:
     return _signed_by_header(reader, axis, column, values) if axis in reader else values
 
 
-def _signed_by_header(reader: Reader, axis: str, column: pa.Array, values: Floats) -> Floats:
+def _signed_by_header(reader: ColumnReader, axis: str, column: pa.Array, values: Floats) -> Floats:
     """A header such as "Longitude (W)" gives the hemisphere of the numbers that have none."""
     header = reader.header(axis)
     said = set(words(header))
@@ -142,7 +144,7 @@ def _signed_by_header(reader: Reader, axis: str, column: pa.Array, values: Float
     return np.where(truths(pc.match_substring_regex(column, r"^\PL+$")), -abs(values), values)
 
 
-def _from_text(reader: Reader) -> tuple[Floats, Floats, list[str | None]]:
+def _from_text(reader: ColumnReader) -> tuple[Floats, Floats, list[str | None]]:
     """The first of the position columns that a row fills."""
     x, y = np.full(len(reader), np.nan), np.full(len(reader), np.nan)
     systems = _stated(reader, ("position",)) or [None] * len(reader)

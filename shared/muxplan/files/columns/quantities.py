@@ -7,13 +7,16 @@ import pyarrow.compute as pc
 from muxplan.arrays import Floats
 from muxplan.files.columns import numbers
 from muxplan.files.columns.numbers import plain_numbers
-from muxplan.files.columns.reader import Reader
-from muxplan.files.tabular.headers import Match
+from muxplan.files.columns.reader import ColumnReader
+from muxplan.files.tabular.headers import ColumnMatch
 from muxplan.files.tabular.units import DIPOLE_GAIN_DBI, POWER, Quantity, unit_in
 
 
-def read_quantity(reader: Reader, key: str, quantity: Quantity) -> Floats:
-    """NaN where empty. Of twin columns, such as ERP in dBW and in kW, each fills the other."""
+def read_quantity(reader: ColumnReader, key: str, quantity: Quantity) -> Floats:
+    """A column in the quantity's first unit, with NaN for an empty cell.
+
+    Where a file has the column twice, such as ERP in dBW and in kW, each fills the other's gaps.
+    """
     if key not in reader:
         return np.full(len(reader), np.nan)
     matches = reader.matches[key]
@@ -27,27 +30,27 @@ def read_quantity(reader: Reader, key: str, quantity: Quantity) -> Floats:
     for match, other in zip(twins[1:], others, strict=True):
         for i in np.flatnonzero(abs(other - values) > 0.15 * abs(values) + 0.01)[:5]:
             text = f"disagrees with {twins[0].header!r}, which was used"
-            reader.report.warn(text, int(reader.table.rows[i]), match.header)
+            reader.findings.warn(text, int(reader.table.rows[i]), match.header)
         values = np.where(np.isnan(values), other, values)
     return values
 
 
 def _converted(
-    reader: Reader, key: str, column: pa.Array, match: Match, quantity: Quantity
+    reader: ColumnReader, key: str, column: pa.Array, match: ColumnMatch, quantity: Quantity
 ) -> Floats:
     unit, eirp = match.unit or quantity.assumed, match.eirp
     if key in reader.layout.units:
         try:
             stated, eirp = unit_in(reader.layout.units[key])
         except ValueError as error:
-            reader.report.problem(f"units.{key} in [read.{reader.kind.name}]: {error}")
+            reader.findings.problem(f"units.{key} in [read.{reader.kind.name}]: {error}")
             stated = next(iter(quantity.units))
         unit, eirp = stated or unit, eirp or match.eirp
     if quantity is POWER and unit is None and "power_unit" in reader:
         joined = pc.binary_join_element_wise(column, reader.use("power_unit"), " ")
         column = pc.if_else(pc.equal(column, ""), "", joined)
     if unit is not None and (unit != next(iter(quantity.units)) or eirp):
-        reader.report.note(f"{match.header!r} is in {unit}{' EIRP' * eirp}")
+        reader.findings.note(f"{match.header!r} is in {unit}{' EIRP' if eirp else ''}")
     decimal = _decimal(reader, column, match.header)
 
     def parse(text: str) -> float:
@@ -79,7 +82,7 @@ def _converted(
     return np.array(reader.each(key, parse, column, match.header), np.float64)
 
 
-def _decimal(reader: Reader, column: pa.Array, header: str) -> str | None:
+def _decimal(reader: ColumnReader, column: pa.Array, header: str) -> str | None:
     doubtful = rf"^[+\-−]?[1-9]\d{{0,2}}[%s]\d{{3}}(\D|$)"  # noqa: F541
     if not numbers.any_match(column, doubtful % ".,"):
         return "," if numbers.any_match(column, r"^-?\d*,\d+$") else "."
@@ -88,7 +91,7 @@ def _decimal(reader: Reader, column: pa.Array, header: str) -> str | None:
     if other and numbers.any_match(column, doubtful % other):
         text = f"{other!r} is read as a thousands separator, since the decimal mark is {decimal!r}"
         if reader.layout.decimal or reader.kind.name == "population":
-            reader.report.note(f"In {header!r}, {text}")
+            reader.findings.note(f"In {header!r}, {text}")
         else:
-            reader.report.warn(text, column=header)
+            reader.findings.warn(text, column=header)
     return decimal

@@ -16,10 +16,10 @@ from pydantic import ValidationError
 from muxplan.arrays import Bools, Floats
 from muxplan.errors import InputError, field_problems
 from muxplan.files.columns import cells, numbers
-from muxplan.files.tabular.findings import MAX_PROBLEMS_A_COLUMN, Report, some
-from muxplan.files.tabular.headers import Kind, Match
+from muxplan.files.tabular.findings import MAX_PROBLEMS_A_COLUMN, Findings, some
+from muxplan.files.tabular.headers import ColumnMatch, TableKind
 from muxplan.files.tabular.layout import Layout
-from muxplan.files.tabular.table import Table
+from muxplan.files.tabular.table import TextTable
 from muxplan.files.tabular.units import squash
 
 T = TypeVar("T")
@@ -29,11 +29,13 @@ _GUESSED = ("lat", "lon", "erp_kw")
 _NOTHING = ["-", "--", "–", "—", "n/a", "#n/a", "na", "null", "nan", "none", "\\n"]
 
 
-class Reader:
+class ColumnReader:
     """A table's columns by our names. A cell that cannot be read is reported and left empty."""
 
-    def __init__(self, table: Table, kind: Kind, layout: Layout, report: Report) -> None:
-        self.table, self.kind, self.layout, self.report = table, kind, layout, report
+    def __init__(
+        self, table: TextTable, kind: TableKind, layout: Layout, findings: Findings
+    ) -> None:
+        self.table, self.kind, self.layout, self.findings = table, kind, layout, findings
         self.matches = kind.match(table.headers, layout)
         self.used: set[int] = set()
         self.failed: dict[str, Bools] = {}  # cells already reported, by our column
@@ -46,52 +48,53 @@ class Reader:
         return key in self.matches
 
     def header(self, key: str) -> str:
-        return self.report.columns.get(key, key)
+        return self.findings.columns.get(key, key)
 
-    def trial(self) -> "Reader":
+    def trial(self) -> "ColumnReader":
         """A reader of the same table whose findings go nowhere."""
-        return Reader(self.table, self.kind, self.layout, Report("", ""))
+        return ColumnReader(self.table, self.kind, self.layout, Findings("", ""))
 
     def _check_layout(self) -> None:
         for key in {*self.layout.columns, *self.layout.units, *self.layout.values}:
             if key not in self.kind.names:
                 nearest = difflib.get_close_matches(key, self.kind.names, 1, 0)[0]
-                self.report.problem(
+                self.findings.problem(
                     f"[read.{self.kind.name}] has the unknown column {key!r}, "
                     f"did you mean {nearest!r}?"
                 )
             elif self.layout.columns.get(key) and key not in self:
-                self.report.problem(f"no column {self.layout.columns[key]!r}, mapped to {key}")
+                self.findings.problem(f"no column {self.layout.columns[key]!r}, mapped to {key}")
 
     def require(self, *needs: Sequence[str]) -> None:
-        """Report each need that none of its columns meets."""
+        """Report the missing columns. Each need lists columns of which any one will do."""
         self._check_layout()
         for keys in needs:
             if not any(key in self for key in keys) and not self._guess(keys[0]):
                 self._absent.add(keys[0])
-                fix = self.report.setting(f'columns.{keys[0]} = "its header"')
-                fix += ", or a value under [defaults]" * (self.kind.name == "stations")
+                fix = self.findings.setting(f'columns.{keys[0]} = "its header"')
+                if self.kind.name == "stations":
+                    fix += ", or a value under [defaults]"
                 have = some([repr(header) for header in self.table.headers], 12)
-                self.report.problem(f"no column for {keys[0]} among {have}; add one, or {fix}")
+                self.findings.problem(f"no column for {keys[0]} among {have}; add one, or {fix}")
         if not len(self):
-            self.report.problem("the table has no rows")
+            self.findings.problem("the table has no rows")
         if not len(self) or len(self._absent) > 2:
-            self.report.stop_if_problems()
+            self.findings.stop_if_problems()
 
     def _guess(self, key: str) -> bool:
         may_guess = key in _GUESSED and key not in self.layout.columns
         if match := may_guess and self.kind.guess(key, self.table.headers):
             self.matches[key] = [match]
-            self.report.warn(f"taken as {key}, by a word of its name", column=match.header)
+            self.findings.warn(f"taken as {key}, by a word of its name", column=match.header)
         return bool(match)
 
-    def use(self, key: str, match: Match | None = None, *, is_text: bool = False) -> pa.Array:
+    def use(self, key: str, match: ColumnMatch | None = None, *, is_text: bool = False) -> pa.Array:
         """A column's cells, after the layout's own words are replaced."""
         if key not in self:
             return pa.repeat("", len(self))
         match = match or self._only(key)
         self.used.add(match.index)
-        self.report.columns.setdefault(key, match.header)
+        self.findings.columns.setdefault(key, match.header)
         column = self.table.columns[match.index]
         for theirs, ours in self.layout.values.get(key, {}).items():
             column = pc.if_else(pc.equal(pc.utf8_lower(column), theirs.lower()), ours, column)
@@ -99,14 +102,14 @@ class Reader:
             column = pc.if_else(pc.is_in(pc.ascii_lower(column), pa.array(_NOTHING)), "", column)
         return column
 
-    def _only(self, key: str) -> Match:
+    def _only(self, key: str) -> ColumnMatch:
         best, *others = self.matches[key]
         for other in others:
             same = self.table.columns[other.index].equals(self.table.columns[best.index])
             if other.rank == best.rank and not same:
-                self.report.problem(
+                self.findings.problem(
                     f"the columns {best.header!r} and {other.header!r} could both be {key}; "
-                    f"rename one, or {self.report.setting(f'columns.{key}')}"
+                    f"rename one, or {self.findings.setting(f'columns.{key}')}"
                 )
         return best
 
@@ -124,13 +127,13 @@ class Reader:
         failed |= where
         header = header or self.header(key)
         for i in new[:most]:
-            self.report.problem(cause(i), int(self.table.rows[i]), header)
-        self.report.more_problems(max(0, len(new) - most), header)
+            self.findings.problem(cause(i), int(self.table.rows[i]), header)
+        self.findings.more_problems(max(0, len(new) - most), header)
 
     def each(
         self, key: str, parse: Callable[[str], T], column: pa.Array | None = None, header: str = ""
     ) -> list[T | None]:
-        """Parse each different text once."""
+        """Parse a column's cells, each different text once. Empty and bad cells give None."""
         coded = (self.use(key) if column is None else column).dictionary_encode()
         values: list[T | None] = []
         causes, doubtful = {}, []
@@ -141,7 +144,7 @@ class Reader:
                 values.append(None)
                 causes[code] = str(error)
                 if isinstance(error, numbers.AmbiguousError):
-                    causes[code] += f"; {self.report.setting(error.setting)}"
+                    causes[code] += f"; {self.findings.setting(error.setting)}"
                     doubtful.append(code)
         codes = coded.indices.to_numpy()
         if causes:
@@ -188,8 +191,8 @@ class Reader:
         found = self._naive_moments(key, self.use(key) if column is None else column)
         is_stated = self.layout.timezone or "utc" in squash(self.header(key))
         if not is_stated and any(value and not value.tzinfo for value in found):
-            fix = self.report.setting('timezone = "Europe/Warsaw" or the like')
-            self.report.warn(f"times with no zone are read as UTC; if they are local, {fix}")
+            fix = self.findings.setting('timezone = "Europe/Warsaw" or the like')
+            self.findings.warn(f"times with no zone are read as UTC; if they are local, {fix}")
         return [v and v.replace(tzinfo=v.tzinfo or zone).astimezone(dt.UTC) for v in found]
 
     def dates(self, key: str) -> list[dt.date | None]:
@@ -213,9 +216,9 @@ class Reader:
                     key = key.split(".")[0] or ("channel" if "channel" in cause else "")
                     is_echo = key == "channel" and "frequency_mhz" in failed
                     if key not in failed and not is_echo and (key or not failed):
-                        self.report.problem(cause, int(self.table.rows[i]), self.header(key))
+                        self.findings.problem(cause, int(self.table.rows[i]), self.header(key))
             except InputError as error:
-                self.report.problem(str(error), int(self.table.rows[i]))
+                self.findings.problem(str(error), int(self.table.rows[i]))
         return made
 
 

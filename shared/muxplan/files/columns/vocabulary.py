@@ -4,7 +4,7 @@ Case, accents, spaces, punctuation and units do not count, so "antennaheight" al
 "Antenna Height (ft)". Of two columns, the one whose name comes first here is used.
 """
 
-from muxplan.files.tabular.headers import Kind
+from muxplan.files.tabular.headers import TableKind
 from muxplan.files.tabular.source import LARGE, MEDIUM, SMALL
 
 
@@ -56,7 +56,7 @@ _REGION = (
 _ANTENNA = "antennaheight antheight aerialheight txheight height"
 _ERP = "erp power"
 
-STATIONS = Kind(
+STATIONS = TableKind(
     "stations",
     SMALL,
     {
@@ -118,7 +118,7 @@ STATIONS = Kind(
     },
 )
 
-POPULATION = Kind(
+POPULATION = TableKind(
     "population",
     LARGE,
     {
@@ -133,7 +133,7 @@ POPULATION = Kind(
     },
 )
 
-MEASUREMENTS = Kind(
+MEASUREMENTS = TableKind(
     "measurements",
     MEDIUM,
     {
@@ -154,7 +154,7 @@ MEASUREMENTS = Kind(
 
 _DATE = "switchdate switchoverdate switchover startdate from data datum fecha day"
 
-WAVES = Kind(
+WAVES = TableKind(
     "waves",
     SMALL,
     {
@@ -167,7 +167,7 @@ WAVES = Kind(
     },
 )
 
-RECEIVERS = Kind(
+RECEIVERS = TableKind(
     "receivers",
     SMALL,
     {

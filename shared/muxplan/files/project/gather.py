@@ -9,7 +9,7 @@ from muxplan.network import Population
 def gather(population: Population, cell_km: float) -> Population:
     """A test point for each cell and region, at the centre of its people.
 
-    It is named after the named place in it that has the most people.
+    Each test point takes the name of the most populous named place in its cell.
     """
     rows = np.flatnonzero(population.people > 0)
     lat, lon, people = population.lat[rows], population.lon[rows], population.people[rows]
@@ -40,7 +40,10 @@ def gather(population: Population, cell_km: float) -> Population:
 
 
 def project(lat: Floats, lon: Floats, about: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-    """Lambert's azimuthal equal-area: in Europe the census grid's own, so that cells nest."""
+    """Positions in metres, in Lambert's azimuthal equal-area projection round `about`.
+
+    In Europe the projection is the census grid's own, so that its cells nest in ours.
+    """
     import pyproj
 
     centre_lat, centre_lon = (round(float(np.median(degrees))) for degrees in about)

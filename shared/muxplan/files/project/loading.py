@@ -33,6 +33,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Project:
+    """A network and its geography, as a project's files describe them."""
+
     network: Network
     area: Area
     warnings: tuple[str, ...] = ()
@@ -73,7 +75,10 @@ def resolve_path(folder: Path, name: str) -> Path:
 
 
 def read_project(path: Path | str) -> Project:
-    """`path` is a project file, or the folder that holds network.toml. Nothing is written."""
+    """Read a project, or raise `InputError` with the problems of all its files.
+
+    `path` is a project file, or the folder that holds network.toml. Nothing is written there.
+    """
     files = _Files(path := find_project_file(path))
     given = read_project_file(path)
     settings, read = given.settings(), given.read

@@ -11,10 +11,10 @@ from muxplan.errors import InputError
 from muxplan.files.columns import cells, plausibility, positions
 from muxplan.files.columns.containers import open_table
 from muxplan.files.columns.quantities import read_quantity
-from muxplan.files.columns.reader import Reader
+from muxplan.files.columns.reader import ColumnReader
 from muxplan.files.columns.vocabulary import POPULATION
 from muxplan.files.tabular import units
-from muxplan.files.tabular.findings import Reading, Report
+from muxplan.files.tabular.findings import Findings, Reading
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.source import Source, Upload, beyond_limit, load, name_of
 from muxplan.network import Population
@@ -39,9 +39,9 @@ def read_population(source: Source, layout: Layout | None = None) -> Reading[Pop
     wrong = (people < 0) | (people > MAX_PEOPLE_A_ROW)
     reader.fail("population", wrong, lambda i: f"{people[i]:g} is not a possible number of people")
     names = (*_names(reader, "region"), *_names(reader, "name"))
-    reader.report.stop_if_problems()
+    reader.findings.stop_if_problems()
     plausibility.warn_of_positions(reader, lat, lon)
-    return reader.report.finish(Population(lat, lon, whole_people(people), *names))
+    return reader.findings.finish(Population(lat, lon, whole_people(people), *names))
 
 
 def whole_people(people: Floats) -> Ints:
@@ -51,7 +51,7 @@ def whole_people(people: Floats) -> Ints:
     return np.asarray(whole + carried, np.int64)
 
 
-def _names(reader: Reader, key: str) -> tuple[Ints, tuple[str, ...]]:
+def _names(reader: ColumnReader, key: str) -> tuple[Ints, tuple[str, ...]]:
     if key not in reader:
         return np.zeros(len(reader), np.int32), ("",)
     coded = reader.use(key, is_text=True).dictionary_encode()
@@ -76,7 +76,7 @@ def _is_tiff(source: Source) -> bool:
 def _read_raster(source: Source, layout: Layout) -> Reading[Population]:
     import rasterio
 
-    report = Report(name_of(source), "population")
+    findings = Findings(name_of(source), "population")
     try:
         with (
             warnings.catch_warnings(),
@@ -86,32 +86,32 @@ def _read_raster(source: Source, layout: Layout) -> Reading[Population]:
             with f.open(driver="GTiff") as raster:
                 crs = layout.crs or (raster.crs and raster.crs.to_wkt())
                 if not crs or raster.transform.is_identity:
-                    fix = report.setting('crs = "EPSG:3035" or the like')
-                    raise InputError(f"{report.name}: it has no coordinate system; {fix}")
-                x, y, people = _populated_pixels(raster, report)
+                    fix = findings.setting('crs = "EPSG:3035" or the like')
+                    raise InputError(f"{findings.name}: it has no coordinate system; {fix}")
+                x, y, people = _populated_pixels(raster, findings)
     except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
-        raise InputError(f"{report.name}: not a readable GeoTIFF ({error})") from None
-    lon, lat = positions.to_wgs84(x, y, crs, report.name)
+        raise InputError(f"{findings.name}: not a readable GeoTIFF ({error})") from None
+    lon, lat = positions.to_wgs84(x, y, crs, findings.name)
     if not len(people) or not (abs(lat) <= 90).all() or not (abs(lon) <= 180).all():
-        raise InputError(f"{report.name}: it holds no people, or they lie off the globe")
-    report.note("GeoTIFF: each pixel of the first band is a count of people, not a density")
+        raise InputError(f"{findings.name}: it holds no people, or they lie off the globe")
+    findings.note("GeoTIFF: each pixel of the first band is a count of people, not a density")
     counts = whole_people(people)
     kept = counts > 0
-    return report.finish(Population.at(lat[kept], lon[kept], counts[kept]))
+    return findings.finish(Population.at(lat[kept], lon[kept], counts[kept]))
 
 
-def _populated_pixels(raster: Any, report: Report) -> list[Floats]:
+def _populated_pixels(raster: Any, findings: Findings) -> list[Floats]:
     if raster.width * raster.height > MAX_PIXELS or raster.width > 1_000_000:
-        raise beyond_limit(report.name, "more pixels", MAX_PIXELS)
+        raise beyond_limit(findings.name, "more pixels", MAX_PIXELS)
     parts, count, step = [], 0, max(1, 4_000_000 // raster.width)
     for top in range(0, raster.height, step):
         window = ((top, min(top + step, raster.height)), (0, raster.width))
         values = raster.read(1, window=window, masked=True).filled(0)
         rows, columns = np.nonzero((values > 0) & (values <= MAX_PEOPLE_A_ROW))
         if (values < 0).any():
-            report.warn("pixels below zero are read as holding nobody")
+            findings.warn("pixels below zero are read as holding nobody")
         if (count := count + len(rows)) > POPULATION.size.rows:
-            raise beyond_limit(report.name, "more populated pixels", POPULATION.size.rows)
+            raise beyond_limit(findings.name, "more populated pixels", POPULATION.size.rows)
         a, b, c, d, e, f = raster.transform[:6]
         across, down = columns + 0.5, rows + top + 0.5
         people = values[rows, columns].astype(np.float64) * raster.scales[0]

@@ -12,7 +12,7 @@ from pydantic import Field, ValidationError
 from muxplan.errors import InputError, field_problems
 from muxplan.files.columns import cells
 from muxplan.files.tabular.encoding import as_utf8
-from muxplan.files.tabular.findings import Report
+from muxplan.files.tabular.findings import Findings
 from muxplan.files.tabular.layout import Layouts
 from muxplan.files.tabular.source import MB, load
 from muxplan.files.tabular.units import squash
@@ -29,6 +29,8 @@ class _Receivers(Receivers):
 
 
 class ProjectFile(Settings):
+    """The settings, with the keys that name files and say how to read them."""
+
     name: Name
     stations: str = Field(min_length=1)
     population: str = Field(min_length=1)
@@ -55,7 +57,7 @@ def find_project_file(path: Path | str) -> Path:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = as_utf8(load(path, 5 * MB), None, Report(str(path), "")).decode()
+    text = as_utf8(load(path, 5 * MB), None, Findings(str(path), "")).decode()
     try:
         return tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except (ValueError, RecursionError) as error:

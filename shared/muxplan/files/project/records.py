@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from muxplan.files.columns import cells, plausibility, positions, vocabulary
 from muxplan.files.columns.containers import open_table
 from muxplan.files.columns.quantities import read_quantity
-from muxplan.files.columns.reader import Reader, as_rows
+from muxplan.files.columns.reader import ColumnReader, as_rows
 from muxplan.files.register.stations import read_channels
 from muxplan.files.tabular import units
 from muxplan.files.tabular.findings import Reading
@@ -21,6 +21,7 @@ from muxplan.network.settings import ReceiverShare
 def read_measurements(
     source: Source, layout: Layout | None = None
 ) -> Reading[tuple[Measurement, ...]]:
+    """Read probes' readings or a drive test from `source`, a path or an upload."""
     reader = open_table(source, vocabulary.MEASUREMENTS, layout)
     positions.find_grid_columns(reader)
     reader.require(
@@ -43,11 +44,11 @@ def read_measurements(
         "mer_db": read_quantity(reader, "mer_db", units.DECIBELS),
         "height_m": read_quantity(reader, "height_m", units.LENGTH),
     }
-    return reader.report.finish(tuple(reader.build(as_rows(columns), Measurement.model_validate)))
+    return reader.findings.finish(tuple(reader.build(as_rows(columns), Measurement.model_validate)))
 
 
-def _times(reader: Reader) -> list[Any]:
-    """From one column, or from a date and a time of day."""
+def _times(reader: ColumnReader) -> list[Any]:
+    """The times of observation, from one column or from a date and a time of day."""
     keys = [key for key in ("observed_at", "date", "time") if key in reader]
     keys = keys[:1] if "observed_at" in keys else keys
     if not keys:
@@ -55,12 +56,12 @@ def _times(reader: Reader) -> list[Any]:
     parts = [reader.use(key) for key in keys]
     if len(parts) == 2:
         parts[0] = pc.replace_substring(parts[0], "T00:00:00", "")  # a workbook's date
-    reader.report.columns["observed_at"] = " and ".join(reader.header(key) for key in keys)
+    reader.findings.columns["observed_at"] = " and ".join(reader.header(key) for key in keys)
     column = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
     return reader.moments("observed_at", column)
 
 
-def _channels(reader: Reader) -> list[int | None]:
+def _channels(reader: ColumnReader) -> list[int | None]:
     frequency_mhz = read_quantity(reader, "frequency_mhz", units.FREQUENCY)
     given = read_channels(reader, frequency_mhz)
     at = {mhz: channels.channel_at(mhz) for mhz in set(np.nan_to_num(frequency_mhz).tolist())}
@@ -71,6 +72,7 @@ def _channels(reader: Reader) -> list[int | None]:
 
 
 def read_waves(source: Source, layout: Layout | None = None) -> Reading[tuple[Switch, ...]]:
+    """Read a migration's schedule from `source`, a path or an upload."""
     reader = open_table(source, vocabulary.WAVES, layout)
     reader.require(("wave",), ("date",), ("multiplex",), ("region", "station"))
     columns: dict[str, Any] = {
@@ -80,9 +82,9 @@ def read_waves(source: Source, layout: Layout | None = None) -> Reading[tuple[Sw
         "region": reader.texts("region", optional=True),
         "station": reader.texts("station", optional=True),
         "channel": reader.each("channel", _channel),
-        "source": [reader.report.place(int(row)) for row in reader.table.rows],
+        "source": [reader.findings.place(int(row)) for row in reader.table.rows],
     }
-    return reader.report.finish(tuple(reader.build(as_rows(columns), Switch.model_validate)))
+    return reader.findings.finish(tuple(reader.build(as_rows(columns), Switch.model_validate)))
 
 
 def _channel(text: str) -> int:
@@ -93,6 +95,7 @@ def _channel(text: str) -> int:
 def read_receivers(
     source: Source, layout: Layout | None = None
 ) -> Reading[tuple[ReceiverShare, ...]]:
+    """Read the share of households that can receive DVB-T2, by region and date."""
     reader = open_table(source, vocabulary.RECEIVERS, layout)
     reader.require(("t2_percent",))
     percent = read_quantity(reader, "t2_percent", units.PERCENT)
@@ -101,11 +104,13 @@ def read_receivers(
         for match in reader.matches.get("t2_percent", ())
     )
     if not says_percent and (percent <= 1).all() and percent.any():
-        fix = reader.report.setting('units.t2_percent = "fraction" (or "%")')
-        reader.report.problem(f"shares up to 1 may be fractions or percentages; {fix}")
+        fix = reader.findings.setting('units.t2_percent = "fraction" (or "%")')
+        reader.findings.problem(f"shares up to 1 may be fractions or percentages; {fix}")
     columns: dict[str, Any] = {
         "region": reader.texts("region", optional=True),
         "date": reader.dates("date"),
         "t2_percent": percent,
     }
-    return reader.report.finish(tuple(reader.build(as_rows(columns), ReceiverShare.model_validate)))
+    return reader.findings.finish(
+        tuple(reader.build(as_rows(columns), ReceiverShare.model_validate))
+    )

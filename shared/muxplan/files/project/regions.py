@@ -15,7 +15,7 @@ from muxplan.errors import InputError
 from muxplan.files.columns import cells
 from muxplan.files.columns.positions import to_wgs84
 from muxplan.files.tabular.encoding import as_utf8
-from muxplan.files.tabular.findings import Report
+from muxplan.files.tabular.findings import Findings
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.nested import parse_json, stated_crs
 from muxplan.files.tabular.source import SMALL, Source, load, name_of
@@ -29,11 +29,13 @@ _NAME_WORDS = ("region", "name", "nazwa", "nom", "naam", "navn", "namn", "nimi",
 
 def read_regions(source: Source, layout: Layout, known: Sequence[str] = ()) -> Outlines:
     """Outlines from GeoJSON, under the `known` spelling of a name where there is one."""
-    report = Report(name_of(source), "regions")
-    document = parse_json(as_utf8(load(source, SMALL.bytes), layout.encoding, report), report.name)
+    findings = Findings(name_of(source), "regions")
+    document = parse_json(
+        as_utf8(load(source, SMALL.bytes), layout.encoding, findings), findings.name
+    )
     features = document.get("features", [document]) if isinstance(document, dict) else None
     if not isinstance(features, list) or not all(isinstance(f, dict) for f in features):
-        raise InputError(f"{report.name}: not a GeoJSON collection of outlines")
+        raise InputError(f"{findings.name}: not a GeoJSON collection of outlines")
     properties: list[Any] = [
         f["properties"] if isinstance(f.get("properties"), dict) else {} for f in features
     ]
@@ -43,27 +45,27 @@ def read_regions(source: Source, layout: Layout, known: Sequence[str] = ()) -> O
     for number, (feature, values) in enumerate(zip(features, properties, strict=True), 1):
         name = cells.name(str(values.get(key) or ""))[:200]
         if not name:
-            fix = report.setting('columns.region = "the property"')
-            report.problem(f"feature {number} has no name; {fix}")
+            fix = findings.setting('columns.region = "the property"')
+            findings.problem(f"feature {number} has no name; {fix}")
         try:
-            outline = _outline(feature, layout.crs or stated_crs(document), report)
+            outline = _outline(feature, layout.crs or stated_crs(document), findings)
             parts[spellings.get(squash(name), name)].append(outline)
         except (ValueError, shapely.errors.ShapelyError) as error:
-            report.problem(f"feature {number} has no usable outline: {error}")
+            findings.problem(f"feature {number} has no usable outline: {error}")
     if not features:
-        report.problem("it holds no outlines")
-    report.stop_if_problems()
+        findings.problem("it holds no outlines")
+    findings.stop_if_problems()
     return {name: shapely.union_all(outlines) for name, outlines in parts.items()}
 
 
-def _outline(feature: dict[str, Any], crs: str | None, report: Report) -> BaseGeometry:
+def _outline(feature: dict[str, Any], crs: str | None, findings: Findings) -> BaseGeometry:
     outline = shapely.from_geojson(json.dumps(feature.get("geometry")))
     if crs:
         outline = shapely.transform(
-            outline, lambda xy: np.column_stack(to_wgs84(xy[:, 0], xy[:, 1], crs, report.name))
+            outline, lambda xy: np.column_stack(to_wgs84(xy[:, 0], xy[:, 1], crs, findings.name))
         )
     if not (abs(shapely.get_coordinates(outline)) <= (180, 90)).all():
-        raise ValueError(f"it is not in degrees; {report.setting('crs')}")
+        raise ValueError(f"it is not in degrees; {findings.setting('crs')}")
     outline = shapely.make_valid(outline, method="structure", keep_collapsed=False)
     if not outline.area:
         raise ValueError("it is not a polygon")
@@ -71,7 +73,7 @@ def _outline(feature: dict[str, Any], crs: str | None, report: Report) -> BaseGe
 
 
 def _name_property(properties: list[dict[str, Any]], known: Mapping[str, str]) -> str:
-    """The one that holds the population's regions; else the most varied that is called a name."""
+    """The property that holds the population's regions, else the most varied one called a name."""
 
     def merit(key: str) -> tuple[int, bool, bool, int]:
         values = {str(item.get(key) or "") for item in properties}

@@ -8,7 +8,7 @@ import numpy as np
 
 from muxplan.files.columns.numbers import SIGNS, split_number
 from muxplan.files.tabular.encoding import as_utf8
-from muxplan.files.tabular.findings import Report
+from muxplan.files.tabular.findings import Findings
 from muxplan.files.tabular.source import MB, load
 from muxplan.files.tabular.units import UNITS, words
 from muxplan.network import Pattern
@@ -33,7 +33,7 @@ def pattern_unit(text: str) -> str | None:
     return next((unit for unit in ("dB", "%", "relative") if unit in found), None)
 
 
-def cut_in_cell(text: str, unit: str | None, report: Report) -> Cut:
+def cut_in_cell(text: str, unit: str | None, findings: Findings) -> Cut:
     """Values at equal steps from north, or bearing:value pairs, with an optional unit."""
     text = text.translate(SIGNS).strip("[]()")
     if suffix := re.search(r"(?i)(db|%|relative)$", text):
@@ -44,13 +44,13 @@ def cut_in_cell(text: str, unit: str | None, report: Report) -> Cut:
         count = len(items) - items.count("?")
         raise ValueError(f"the pattern has {count} values, not {len(items)}: a cell is empty")
     if all(":" in item for item in items):
-        return _cut([[_value(n) for n in item.split(":", 1)] for item in items], unit, report)
-    return _cut([[_value(item)] for item in items], unit, report)
+        return _cut([[_value(n) for n in item.split(":", 1)] for item in items], unit, findings)
+    return _cut([[_value(item)] for item in items], unit, findings)
 
 
-def read_pattern_file(path: Path, unit: str | None, report: Report) -> Pattern:
+def read_pattern_file(path: Path, unit: str | None, findings: Findings) -> Pattern:
     """An MSI (Planet) file, or a table of values with or without their bearings."""
-    text = as_utf8(load(path, MB), None, Report(str(path), report.kind)).decode()
+    text = as_utf8(load(path, MB), None, Findings(str(path), findings.kind)).decode()
     sections: dict[str, list[list[float]]] = {"": []}
     counts, section, unit = {}, "", unit if unit != PROBABLY_DB else None
     try:
@@ -66,10 +66,10 @@ def read_pattern_file(path: Path, unit: str | None, report: Report) -> Pattern:
         for name, count in counts.items():
             if len(sections[name]) != count or not count:
                 raise ValueError(f"the {name} pattern has {len(sections[name])} of {count} values")
-        cuts = {name: _cut(sections[name], "dB", report) for name in counts}
+        cuts = {name: _cut(sections[name], "dB", findings) for name in counts}
         if "horizontal" in counts:
             return pattern_of(cuts["horizontal"], cuts.get("vertical"))
-        return pattern_of(_cut(sections[""] or [[]], unit, report), None)
+        return pattern_of(_cut(sections[""] or [[]], unit, findings), None)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -81,7 +81,7 @@ def _value(text: str) -> float:
     return value
 
 
-def _cut(rows: Sequence[Sequence[float]], unit: str | None, report: Report) -> Cut:
+def _cut(rows: Sequence[Sequence[float]], unit: str | None, findings: Findings) -> Cut:
     """Attenuations at equal steps, from rows of (value) or of (bearing, value)."""
     if any(len(row) != 2 for row in rows):
         values = [value for row in rows for value in row]
@@ -90,9 +90,9 @@ def _cut(rows: Sequence[Sequence[float]], unit: str | None, report: Report) -> C
                 f"the pattern has {len(values)} values; it needs 36 (every 10 degrees from "
                 "north), 72, 360 or 720, or bearing:value pairs"
             )
-        return _attenuations(values, unit, report)
+        return _attenuations(values, unit, findings)
     by_bearing = dict(sorted({bearing % 360: value for bearing, value in rows}.items()))
-    bearings, values_db = list(by_bearing), _attenuations(list(by_bearing.values()), unit, report)
+    bearings, values_db = list(by_bearing), _attenuations(list(by_bearing.values()), unit, findings)
     steps = np.diff([*bearings, bearings[0] + 360])
     if steps.max() > 180:
         raise ValueError(f"the pattern's {len(rows)} values do not go round the circle")
@@ -101,13 +101,13 @@ def _cut(rows: Sequence[Sequence[float]], unit: str | None, report: Report) -> C
     return tuple(np.interp(np.arange(360), bearings, values_db, period=360).round(3).tolist())
 
 
-def _attenuations(values: Sequence[float], unit: str | None, report: Report) -> Cut:
+def _attenuations(values: Sequence[float], unit: str | None, findings: Findings) -> Cut:
     least, most = min(values), max(values)
-    fix = report.setting('units.pattern = "dB" (or "relative", "%")')
+    fix = findings.setting('units.pattern = "dB" (or "relative", "%")')
     if unit in (None, PROBABLY_DB) and least >= 0 and 0.95 <= most <= 1:
         if least == 0 or unit:  # it could be either
             reading = "attenuations, like the others" if unit else "relative field"
-            report.warn(f"patterns from 0 to 1 are read as {reading}; if they are not, {fix}")
+            findings.warn(f"patterns from 0 to 1 are read as {reading}; if they are not, {fix}")
         unit = unit or "relative"
     is_odd = least >= 10 or most == 100 or (unit is None and 0 < least <= most < 1)
     if unit in ("relative", "%"):

@@ -6,23 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from muxplan.files.columns.reader import Reader
+from muxplan.files.columns.reader import ColumnReader
 from muxplan.files.tabular.findings import some
 
 Row = dict[str, Any]
 
 
-def settle(reader: Reader, rows: list[Row]) -> list[Row]:
+def one_row_each(reader: ColumnReader, rows: list[Row]) -> list[Row]:
+    """Give each row an id, and drop repeated rows and licences that a newer one replaces."""
     _name_emissions(reader, rows)
     dropped = _superseded(reader, rows) if _has_licence_dates(reader, rows) else set()
     for key, group in _by_id(rows, dropped).items():
         numbers = some([int(reader.table.rows[i]) for i in group])
         names = [_emission_id(key, rows[i]) for i in group]
         if len(group) > 1 and all(rows[i] == rows[group[0]] for i in group):
-            reader.report.warn(f"duplicate id {key!r}: rows {numbers} are equal, and count once")
+            reader.findings.warn(f"duplicate id {key!r}: rows {numbers} are equal, and count once")
             dropped |= set(group[1:])
         elif len(group) > 1 and _is_one_site(rows, group) and len(set(names)) == len(names):
-            reader.report.warn(
+            reader.findings.warn(
                 f"duplicate id {key!r} in rows {numbers}: they are one site's emissions, "
                 f"and are named {some(names, 2)}"
             )
@@ -35,8 +36,8 @@ def settle(reader: Reader, rows: list[Row]) -> list[Row]:
     return [row for i, row in enumerate(rows) if i not in dropped]
 
 
-def report_repeats(reader: Reader, rows: list[Row], *, refuse: bool) -> None:
-    say = reader.report.problem if refuse else reader.report.warn
+def report_repeats(reader: ColumnReader, rows: list[Row], *, refuse: bool) -> None:
+    say = reader.findings.problem if refuse else reader.findings.warn
     for key, (first, *others) in _by_id(rows, set()).items():
         for i in others:
             text = f"duplicate id {key!r}: row {reader.table.rows[first]} has it too"
@@ -69,33 +70,35 @@ def _emission_id(site: str, row: Row) -> str:
     return "-".join(str(part) for part in parts if part)
 
 
-def _name_emissions(reader: Reader, rows: list[Row]) -> None:
+def _name_emissions(reader: ColumnReader, rows: list[Row]) -> None:
     """Where the file names only sites, an id is the site's, the multiplex and the channel."""
     key = "id" if "id" in reader else "site"
     own_level = reader.header("channel" if "channel" in reader else "erp_kw").rpartition(" > ")[0]
     is_own = bool(own_level) and reader.header("id").rpartition(" > ")[0] == own_level
     sites = [row.get(key) for row in rows]
     if (reader.table.nested and not is_own) or (key == "site" and len(set(sites)) < len(sites)):
-        reader.report.note(f"Ids are made of {reader.header(key)!r}, the multiplex and the channel")
+        reader.findings.note(
+            f"Ids are made of {reader.header(key)!r}, the multiplex and the channel"
+        )
         sites = [site and _emission_id(site, row) for site, row in zip(sites, rows, strict=True)]
     elif key == "site":
-        reader.report.note(f"Ids are taken from {reader.header(key)!r}")
+        reader.findings.note(f"Ids are taken from {reader.header(key)!r}")
     for site, row in zip(sites, rows, strict=True):
         row.update({"id": site} if site else {})
 
 
-def _has_licence_dates(reader: Reader, rows: list[Row]) -> bool:
+def _has_licence_dates(reader: ColumnReader, rows: list[Row]) -> bool:
     """Dates that cannot be read stop a file only if they have to choose between its rows."""
     trial = reader.trial()
     keys = [key for key in ("valid_from", "valid_to") if key in reader and trial.dates(key)]
     if not trial.failed or len(_by_id(rows, set())) < len(rows):
         return bool(keys)
     for key in trial.failed:
-        reader.report.warn("not read as dates, so every row counts", column=trial.header(key))
+        reader.findings.warn("not read as dates, so every row counts", column=trial.header(key))
     return False
 
 
-def _superseded(reader: Reader, rows: list[Row]) -> set[int]:
+def _superseded(reader: ColumnReader, rows: list[Row]) -> set[int]:
     """Of a station's licences, the newest in force counts; else the next, else the last."""
     today = dt.datetime.now(dt.UTC).date()
     starts = [date or dt.date.min for date in reader.dates("valid_from")]
@@ -104,7 +107,7 @@ def _superseded(reader: Reader, rows: list[Row]) -> set[int]:
     def preference(i: int) -> tuple[int, int, int]:
         if starts[i] > today:
             return 1, -starts[i].toordinal(), i
-        return 2 * (today <= ends[i]), starts[i].toordinal(), i
+        return 2 if today <= ends[i] else 0, starts[i].toordinal(), i
 
     groups = defaultdict(list)
     for i, row in enumerate(rows):
@@ -116,8 +119,10 @@ def _superseded(reader: Reader, rows: list[Row]) -> set[int]:
         if "status" not in rows[best] and not starts[best] <= today <= ends[best]:
             status = rows[best]["status"] = "planned" if starts[best] > today else "off_air"
             text = f"no licence is in force today, so the station is {status}"
-            reader.report.warn(text, int(reader.table.rows[best]))
+            reader.findings.warn(text, int(reader.table.rows[best]))
     if dropped:
         numbers = some(sorted(int(reader.table.rows[i]) for i in dropped))
-        reader.report.warn(f"duplicate ids: another licence of the station replaces row {numbers}")
+        reader.findings.warn(
+            f"duplicate ids: another licence of the station replaces row {numbers}"
+        )
     return dropped

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from muxplan.files.columns.numbers import any_match
-from muxplan.files.columns.reader import Reader
+from muxplan.files.columns.reader import ColumnReader
 from muxplan.files.register.cuts import (
     PROBABLY_DB,
     Cut,
@@ -24,23 +24,23 @@ _FILE_NAME = re.compile(r"(?i).*\.(msi|pln|prn|ant|pat|txt|csv|tsv)")
 _NUMBERS = r"^[^\pL]*\d[^\pL]*$|(\d[ ,;|/]\D*\d.*){3}"
 
 
-def read_patterns(reader: Reader, folder: Path | None) -> list[Pattern | None]:
-    """`folder` holds the files that cells name. With None, no file is opened."""
+def read_patterns(reader: ColumnReader, folder: Path | None) -> list[Pattern | None]:
+    """Each row's pattern. `folder` holds the files that cells name; with None, none is opened."""
     column, unit = _from_bearing_columns(reader) or _from_cells(reader)
     if (stated := reader.layout.units.get("pattern")) and not (unit := pattern_unit(stated)):
-        reader.report.problem('units.pattern must be "dB", "relative" or "%"')
+        reader.findings.problem('units.pattern must be "dB", "relative" or "%"')
     if unit is None and _shows_decibels(column):
         unit = PROBABLY_DB
 
     def horizontal(text: str) -> Pattern:
         if not _FILE_NAME.fullmatch(text):
-            return pattern_of(cut_in_cell(text, unit, reader.report), None)
+            return pattern_of(cut_in_cell(text, unit, reader.findings), None)
         if folder is None:
             raise ValueError(f"an upload cannot name a file ({text!r:.60}); give its 36 values")
-        return read_pattern_file(folder / text.replace("\\", "/"), unit, reader.report)
+        return read_pattern_file(folder / text.replace("\\", "/"), unit, reader.findings)
 
     def vertical(text: str) -> Cut:
-        return pattern_of(cut_in_cell(text, "dB", reader.report), None).horizontal_db
+        return pattern_of(cut_in_cell(text, "dB", reader.findings), None).horizontal_db
 
     cuts = reader.each("pattern", horizontal, column), reader.each("vertical_pattern", vertical)
     return [
@@ -59,7 +59,7 @@ def _known_unit(text: str) -> str:
     return unit
 
 
-def _from_cells(reader: Reader) -> tuple[pa.Array, str | None]:
+def _from_cells(reader: ColumnReader) -> tuple[pa.Array, str | None]:
     """A mere word, such as "directional", is no pattern. It is kept as an extra column."""
     column = reader.use("pattern")
     is_file = pc.match_substring_regex(column, f"^{_FILE_NAME.pattern}$")
@@ -68,14 +68,14 @@ def _from_cells(reader: Reader) -> tuple[pa.Array, str | None]:
         index = reader.matches["pattern"][0].index
         reader.used.discard(index)
         reader.table.columns[index] = pc.if_else(is_pattern, "", column)
-        reader.report.note(f"Words in {reader.header('pattern')!r} are kept, but give no pattern")
+        reader.findings.note(f"Words in {reader.header('pattern')!r} are kept, but give no pattern")
     if "pattern_unit" in reader:
         units = pa.array(reader.each("pattern_unit", _known_unit), pa.string()).fill_null("")
         column = pc.if_else(is_file, column, pc.binary_join_element_wise(column, units, " "))
     return pc.if_else(is_pattern, column, ""), pattern_unit(reader.header("pattern"))
 
 
-def _from_bearing_columns(reader: Reader) -> tuple[pa.Array, str | None] | None:
+def _from_bearing_columns(reader: ColumnReader) -> tuple[pa.Array, str | None] | None:
     """Columns such as 0°, 10° ... 350°, or att_000 ... att_350, joined into one cell a row."""
     families: dict[tuple[str, str], dict[int, int]] = {}
     for i, header in enumerate(reader.table.headers):
@@ -89,10 +89,10 @@ def _from_bearing_columns(reader: Reader) -> tuple[pa.Array, str | None] | None:
         bearings = sorted(family, key=lambda bearing: bearing % 360)
         reader.used |= set(family.values())
         headers = [reader.table.headers[family[bearing]] for bearing in bearings]
-        reader.report.columns["pattern"] = f"{headers[0]} to {headers[-1]}"
+        reader.findings.columns["pattern"] = f"{headers[0]} to {headers[-1]}"
         if [b % 360 * len(bearings) for b in bearings] != list(range(0, 360 * len(bearings), 360)):
             cause = f"the pattern has {len(bearings)} columns, not 36 at equal steps from 0 to 350"
-            reader.report.problem(cause, column=reader.header("pattern"))
+            reader.findings.problem(cause, column=reader.header("pattern"))
         columns = [reader.table.columns[family[bearing]] for bearing in bearings]
         pairs = [
             pc.if_else(pc.equal(column, ""), "?", pc.replace_substring(column, ",", "."))

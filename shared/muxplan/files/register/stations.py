@@ -13,11 +13,11 @@ from muxplan.arrays import Floats
 from muxplan.files.columns import cells, plausibility, positions
 from muxplan.files.columns.containers import open_table
 from muxplan.files.columns.quantities import read_quantity
-from muxplan.files.columns.reader import Reader, as_rows
+from muxplan.files.columns.reader import ColumnReader, as_rows
 from muxplan.files.columns.vocabulary import STATIONS
 from muxplan.files.register import identity
 from muxplan.files.register.patterns import read_patterns
-from muxplan.files.register.wide import lengthen
+from muxplan.files.register.wide import row_for_each_emission
 from muxplan.files.tabular import units
 from muxplan.files.tabular.findings import Reading
 from muxplan.files.tabular.headers import EXTRA_PREFIX
@@ -55,11 +55,15 @@ _STAND_INS = {"lat": 0, "lon": 0, "antenna_height_m": 1, "multiplex": "-", "chan
 def read_stations(
     source: Source, settings: Settings | None = None, layout: Layout | None = None
 ) -> Reading[tuple[Station, ...]]:
-    """Whole stations, with the settings' defaults and limits."""
+    """Read a register as whole stations, or raise `InputError` with all of its problems.
+
+    `source` is a path or an upload. `settings` fills in the defaults and the power limits that
+    the file leaves out. `layout` holds the user's reading settings, if there are any.
+    """
     settings = settings or Settings()
     reader, rows = _read(source, layout, settings.defaults)
     identity.report_repeats(reader, rows, refuse=True)
-    return reader.report.finish(tuple(reader.build(rows, settings.new_station)))
+    return reader.findings.finish(tuple(reader.build(rows, settings.new_station)))
 
 
 def read_station_rows(
@@ -69,7 +73,11 @@ def read_station_rows(
     *,
     partial: bool = False,
 ) -> Reading[tuple[Row, ...]]:
-    """Only the values that the file gives, checked. With `partial`, a row needs only its id."""
+    """Read a register as checked rows that hold only the values that the file gives.
+
+    The arguments are those of `read_stations`. With `partial`, the rows are updates to stations
+    that exist, so a row needs only its id.
+    """
     defaults = (settings or Settings()).defaults
     reader, rows = _read(source, layout, None if partial else defaults)
     identity.report_repeats(reader, rows, refuse=False)
@@ -84,14 +92,14 @@ def read_station_rows(
             return dict(row)
         return {**row, "channel": station.channel, "frequency_mhz": station.frequency_mhz}
 
-    return reader.report.finish(tuple(reader.build(rows, checked)))
+    return reader.findings.finish(tuple(reader.build(rows, checked)))
 
 
 def _read(
     source: Source, layout: Layout | None, defaults: Mapping[str, Any] | None
-) -> tuple[Reader, list[Row]]:
-    """`defaults` is None for partial rows."""
-    reader = lengthen(open_table(source, STATIONS, layout))
+) -> tuple[ColumnReader, list[Row]]:
+    """Parse every row. `defaults` is None for partial rows, which take no defaults."""
+    reader = row_for_each_emission(open_table(source, STATIONS, layout))
     positions.find_grid_columns(reader)
     needs = _NEEDS[:1] if defaults is None else [n for n in _NEEDS if not defaults.keys() & set(n)]
     reader.require(*needs)
@@ -102,16 +110,16 @@ def _read(
     elif defaults is not None and "erp_kw" not in reader and "erp_kw" not in defaults:
         stand_in = "nominal_erp_kw" if "nominal_erp_kw" in reader else "max_erp_kw"
         columns["erp_kw"] = columns[stand_in]
-        reader.report.note(f"The power on air is taken from {reader.header(stand_in)!r}")
+        reader.findings.note(f"The power on air is taken from {reader.header(stand_in)!r}")
     rows = as_rows(columns | {"extra": _extras(reader)})
-    rows = identity.settle(reader, rows)
+    rows = identity.one_row_each(reader, rows)
     if defaults is None and "id" not in reader:  # the names are ids, and rename no site
         rows = [{key: value for key, value in row.items() if key != "site"} for row in rows]
     plausibility.check_stations(reader, rows)
     return reader, rows
 
 
-def _columns(reader: Reader, folder: Path | None) -> dict[str, Sequence[Any] | Floats]:
+def _columns(reader: ColumnReader, folder: Path | None) -> dict[str, Sequence[Any] | Floats]:
     _set_aside_licence_status(reader)
     columns: dict[str, Any] = {key: reader.texts(key) for key in ("id", "site", "multiplex")}
     columns["lat"], columns["lon"] = positions.read_positions(reader)
@@ -129,13 +137,13 @@ def _columns(reader: Reader, folder: Path | None) -> dict[str, Sequence[Any] | F
     if "antenna_height_m" not in reader and "antenna_altitude_m" in reader:
         altitude_m = read_quantity(reader, "antenna_altitude_m", units.LENGTH)
         columns["antenna_height_m"] = altitude_m - columns["site_height_m"]
-        reader.report.columns["antenna_height_m"] = reader.header("antenna_altitude_m")
+        reader.findings.columns["antenna_height_m"] = reader.header("antenna_altitude_m")
         cause = "a height above sea level needs the site's height (site_height_m) beside it"
         reader.fail("antenna_height_m", np.isnan(columns["antenna_height_m"]), lambda _: cause)
     return columns
 
 
-def read_channels(reader: Reader, frequency_mhz: Floats) -> list[int | None]:
+def read_channels(reader: ColumnReader, frequency_mhz: Floats) -> list[int | None]:
     """A cell such as "650 MHz" in the channel column is moved to `frequency_mhz`."""
 
     def parse(text: str) -> int | float:
@@ -150,7 +158,7 @@ def read_channels(reader: Reader, frequency_mhz: Floats) -> list[int | None]:
     return [value if isinstance(value, int) else None for value in found]
 
 
-def _standards(reader: Reader) -> list[str | None]:
+def _standards(reader: ColumnReader) -> list[str | None]:
     """A register also lists other systems. Their stations interfere all the same."""
     column = reader.use("standard")
     is_other = pc.match_substring_regex(column, _OTHER_SYSTEMS)
@@ -159,7 +167,7 @@ def _standards(reader: Reader) -> list[str | None]:
     return reader.each("standard", cells.standard, pc.if_else(is_other, "", column))
 
 
-def _set_aside_licence_status(reader: Reader) -> None:
+def _set_aside_licence_status(reader: ColumnReader) -> None:
     """In a register of licences, "Status" may be the licence's and not the transmitter's."""
     if "status" not in reader or "valid_to" not in reader or "status" in reader.layout.values:
         return
@@ -167,10 +175,10 @@ def _set_aside_licence_status(reader: Reader) -> None:
     trial = reader.trial()
     if not any(trial.each("status", cells.status)) and trial.failed:
         del reader.matches["status"]
-        reader.report.note(f"{match.header!r} does not say what is on air, and is only kept")
+        reader.findings.note(f"{match.header!r} does not say what is on air, and is only kept")
 
 
-def _extras(reader: Reader) -> list[dict[str, str] | None]:
+def _extras(reader: ColumnReader) -> list[dict[str, str] | None]:
     kept: dict[str, Sequence[str | None]] = {}
     missing = [key for key in Station.model_fields if key not in reader and len(key) > 5]
     for i, header in enumerate(reader.table.headers):
@@ -180,5 +188,5 @@ def _extras(reader: Reader) -> list[dict[str, str] | None]:
             kept[name] = [text or None for text in reader.table.columns[i].to_pylist()]
             near = difflib.get_close_matches(header.lower(), missing, 1, 0.85)
             if near and not reader.kind.recognise(header):
-                reader.report.warn(f"only kept as an extra; is it {near[0]}?", column=header)
+                reader.findings.warn(f"only kept as an extra; is it {near[0]}?", column=header)
     return [row or None for row in as_rows(kept)] if kept else [None] * len(reader)

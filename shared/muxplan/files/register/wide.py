@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from muxplan.files.columns.reader import Reader
-from muxplan.files.tabular.table import Table, check_size, truths
+from muxplan.files.columns.reader import ColumnReader
+from muxplan.files.tabular.table import TextTable, check_size, truths
 from muxplan.files.tabular.units import squash
 
 _TUNING = ("channel", "frequency_mhz")
@@ -15,14 +15,14 @@ _TUNING = ("channel", "frequency_mhz")
 Groups = dict[str, dict[str, int]]  # multiplex: {the rest of a header: its column}
 
 
-def lengthen(reader: Reader) -> Reader:
+def row_for_each_emission(reader: ColumnReader) -> ColumnReader:
     """Turn "PSB1 Channel", "PSB1 ERP (kW)", "PSB2 Channel"... into a row for each emission."""
     if any(key in reader for key in ("multiplex", *_TUNING)) or not (groups := _groups(reader)):
         return reader
     table, grouped = reader.table, {i for group in groups.values() for i in group.values()}
     own = list(dict.fromkeys(rest for group in groups.values() for rest in group))
     shared = [i for i in range(len(table.headers)) if i not in grouped]
-    check_size(len(table) * len(groups), 1, reader.kind, reader.report)
+    check_size(len(table) * len(groups), 1, reader.kind, reader.findings)
     blank = pa.repeat("", len(table))
     columns = [pa.concat_arrays([pa.repeat(name, len(table)) for name in groups])]
     present = np.zeros(len(table) * len(groups), bool)
@@ -36,7 +36,7 @@ def lengthen(reader: Reader) -> Reader:
     order = np.flatnonzero(present)
     order = order[np.argsort(order % len(table), kind="stable")]
     sites = order % len(table)
-    long = Table(
+    long = TextTable(
         ["multiplex", *own, *(table.headers[i] for i in shared)],
         [c.take(order) for c in columns] + [table.columns[i].take(sites) for i in shared],
         table.rows[sites],
@@ -44,15 +44,15 @@ def lengthen(reader: Reader) -> Reader:
         commas_likely=table.commas_likely,
         crs=table.crs,
     )
-    reader.report.note(f"A group of columns for each multiplex: {', '.join(groups)}")
-    return Reader(long, reader.kind, reader.layout, reader.report)
+    reader.findings.note(f"A group of columns for each multiplex: {', '.join(groups)}")
+    return ColumnReader(long, reader.kind, reader.layout, reader.findings)
 
 
-def _key(reader: Reader, header: str) -> str | None:
+def _key(reader: ColumnReader, header: str) -> str | None:
     return next(iter(reader.kind.match([header], reader.layout)), None)
 
 
-def _groups(reader: Reader) -> Groups:
+def _groups(reader: ColumnReader) -> Groups:
     """A label, before or after the name of a channel or frequency column, starts a group."""
     splits = [_splits(header) for header in reader.table.headers]
     labels: dict[str, str] = {}  # the first spelling of each, and likewise of the rests

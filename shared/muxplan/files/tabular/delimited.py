@@ -1,4 +1,4 @@
-"""CSV and its relatives."""
+"""Reads CSV, and text with any other separator between its cells."""
 
 import csv
 import io
@@ -12,11 +12,11 @@ import pyarrow.csv
 
 from muxplan.errors import InputError
 from muxplan.files.tabular import table as tables
-from muxplan.files.tabular.findings import Report, some
-from muxplan.files.tabular.headers import Kind
+from muxplan.files.tabular.findings import Findings, some
+from muxplan.files.tabular.headers import TableKind
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.source import MAX_LINE_BYTES
-from muxplan.files.tabular.table import Header, Table
+from muxplan.files.tabular.table import HeaderRow, TextTable
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", ":": "colon", " ": "space"}
 
@@ -24,9 +24,10 @@ SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", ":": "col
 _GUARDED = r"""^(?:'('*[=+\-@\t\r][\s\S]*)|="([^"]*)")$"""
 
 
-def read_delimited(data: bytes, kind: Kind, layout: Layout, report: Report) -> Table:
+def read_delimited(data: bytes, kind: TableKind, layout: Layout, findings: Findings) -> TextTable:
+    """Read UTF-8 text, with the separator under which its header names the most columns."""
     lines = max(data.count(b"\n"), data.count(b"\r"))
-    tables.check_size(lines - tables.HEADER_WITHIN_ROWS, 1, kind, report)
+    tables.check_size(lines - tables.HEADER_WITHIN_ROWS, 1, kind, findings)
     start = data[:200_000].decode(errors="ignore")
     headers = {
         separator: tables.find_header(_first_rows(start, separator), kind, layout)
@@ -37,19 +38,19 @@ def read_delimited(data: bytes, kind: Kind, layout: Layout, report: Report) -> T
         headers.pop(" ", None)
     separator = max(headers, key=lambda separator: headers[separator].score)
     header = headers[separator]
-    report.note(f"Separator: {SEPARATORS.get(separator, separator)}")
-    tables.check_size(max(0, lines - tables.HEADER_WITHIN_ROWS), len(header.names), kind, report)
+    findings.note(f"Separator: {SEPARATORS.get(separator, separator)}")
+    tables.check_size(max(0, lines - tables.HEADER_WITHIN_ROWS), len(header.names), kind, findings)
     table = None
     if lines > 5000 and separator != " " and f'{separator} "'.encode() not in data:
         table = _read_regular(data, separator, header, lines + (data[-1] not in b"\r\n"))
     if table is None:
-        rows = _rows(data, separator, header, report)
-        table = tables.from_rows(header.names, rows, kind, report)
+        rows = _rows(data, separator, header, findings)
+        table = tables.from_rows(header.names, rows, kind, findings)
     if b"'" in data or b'="' in data:
         table.columns = [pc.replace_substring_regex(c, _GUARDED, r"\1\2") for c in table.columns]
         table.headers = [h[1:] if h[:2] in ("'=", "'+", "'-", "'@") else h for h in table.headers]
     table.commas_likely = separator == ";"
-    return tables.tidy(table, header, report)
+    return tables.tidy(table, header, findings)
 
 
 def _first_rows(text: str, separator: str) -> list[list[str]]:
@@ -62,8 +63,8 @@ def _first_rows(text: str, separator: str) -> list[list[str]]:
     return rows
 
 
-def _read_regular(data: bytes, separator: str, header: Header, lines: int) -> Table | None:
-    """Several times faster than the csv module, for long files with a whole row on each line."""
+def _read_regular(data: bytes, separator: str, header: HeaderRow, lines: int) -> TextTable | None:
+    """Read a long file quickly. The result is None unless each line holds one whole row."""
     names = [str(i) for i in range(len(header.names))]
     try:
         read = pyarrow.csv.read_csv(
@@ -77,12 +78,13 @@ def _read_regular(data: bytes, separator: str, header: Header, lines: int) -> Ta
     if read.num_rows != lines - header.end or data.count(b'"') % 2:
         return None
     columns = [column.combine_chunks() for column in read.columns]
-    return Table(header.names, columns, np.arange(read.num_rows) + header.end + 1)
+    return TextTable(header.names, columns, np.arange(read.num_rows) + header.end + 1)
 
 
 def _rows(
-    data: bytes, separator: str, header: Header, report: Report
+    data: bytes, separator: str, header: HeaderRow, findings: Findings
 ) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row of data with its number in the file."""
     ended = False
 
     def lines() -> Iterator[str]:
@@ -107,18 +109,18 @@ def _rows(
                     short.append(row)
                 yield row, cells
             elif not cells[0].startswith("#"):
-                report.problem(
+                findings.problem(
                     f"{len(cells)} cells, but the header has {width}; a cell that holds "
                     f"{separator!r} needs quotation marks",
                     row,
                 )
             row = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{report.place(row)}: {error}") from None
+        raise InputError(f"{findings.place(row)}: {error}") from None
     if short:
-        report.warn(f"fewer cells than the header, so the last are empty: row {some(short)}")
+        findings.warn(f"fewer cells than the header, so the last are empty: row {some(short)}")
 
 
 def _holds_a_row(cells: list[str], separator: str, width: int) -> bool:
-    """Two stray quotation marks would otherwise swallow the rows between them."""
+    """Whether a cell holds a whole row, as it does between two stray quotation marks."""
     return width > 3 and any("\n" in c and c.count(separator) >= width - 1 for c in cells)

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 
 from muxplan.errors import InputError
-from muxplan.files.tabular.findings import Report
+from muxplan.files.tabular.findings import Findings
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,24 +36,24 @@ _NEVER_WRITTEN = re.compile(
 )
 
 
-def as_utf8(data: bytes, stated: str | None, report: Report) -> bytes:
+def as_utf8(data: bytes, stated: str | None, findings: Findings) -> bytes:
     """The text in UTF-8, without a byte-order mark."""
     for start, what in _OTHER_FORMATS.items():
         if data.startswith(start):
-            raise InputError(f"{report.name}: this is {what}; save the table as XLSX or CSV")
-    encoding = stated or _unicode_form(data) or _code_page(data, report)
-    report.note(f"Encoding: {encoding}")
+            raise InputError(f"{findings.name}: this is {what}; save the table as XLSX or CSV")
+    encoding = stated or _unicode_form(data) or _code_page(data, findings)
+    findings.note(f"Encoding: {encoding}")
     if stated or encoding != "utf-8":
         try:
             data = data.decode(encoding).encode()
         except UnicodeError as error:
-            raise InputError(f"{report.name}: not {encoding} text, or damaged: {error}") from None
+            raise InputError(f"{findings.name}: not {encoding} text, or damaged: {error}") from None
     while data.startswith(codecs.BOM_UTF8):
         data = data[3:]
     data = data.rstrip(b"\x1a\x00")  # DOS ends a file with Ctrl-Z
     if (at := data.find(b"\x00")) >= 0:
         row = data.count(b"\n", 0, at) + 1
-        raise InputError(f"{report.name}, row {row}: a NUL byte; the file is damaged or not text")
+        raise InputError(f"{findings.name}, row {row}: a NUL byte; the file is damaged or not text")
     return data
 
 
@@ -71,7 +71,7 @@ def _unicode_form(data: bytes) -> str | None:
     return "utf-8"
 
 
-def _code_page(data: bytes, report: Report) -> str:
+def _code_page(data: bytes, findings: Findings) -> str:
     words = re.finditer(rb"[A-Za-z]{0,3}[\x80-\xff][A-Za-z\x80-\xff]{0,40}", data)
     sample = b" ".join(word[0] for word, _ in zip(words, range(5000), strict=False))
     as_unicode = sample.decode(errors="replace")
@@ -82,8 +82,8 @@ def _code_page(data: bytes, report: Report) -> str:
     best = min(faults, key=lambda page: faults[page])
     rivals = [p for p in faults if faults[p] == faults[best] and readings[p] != readings[best]]
     if rivals:
-        fix = report.setting(f'encoding = "{rivals[0]}"')
-        report.warn(f"read as {best}; if names look wrong, {fix}")
+        fix = findings.setting(f'encoding = "{rivals[0]}"')
+        findings.warn(f"read as {best}; if names look wrong, {fix}")
     return best
 
 

@@ -15,14 +15,19 @@ MAX_WARNINGS = 200
 
 @dataclass(frozen=True)
 class Reading(Generic[T]):
+    """The result of reading a file: its values, and how they were understood."""
+
     values: T
     columns: dict[str, str]  # our name: the file's header
     notes: tuple[str, ...]  # the encoding, separator, sheet, units and so on
     warnings: tuple[str, ...]
 
 
-class Report:
-    """Collects a file's problems, so that they are reported together."""
+class Findings:
+    """Collects the notes, warnings and problems of one file, so that they are shown together.
+
+    `name` is the file's, and `kind` is the table of the project file that holds its settings.
+    """
 
     def __init__(self, name: str, kind: str) -> None:
         self.name, self.kind = name, kind
@@ -34,10 +39,11 @@ class Report:
         self._hidden: Counter[str] = Counter()
 
     def setting(self, line: str) -> str:
+        """The end of a message that tells the user which setting to give, and where."""
         return f"set {line} under [read.{self.kind}] in the project file, or send it with the file"
 
     def place(self, row: int = 0, column: str = "") -> str:
-        parts = [self.name, f"row {row}" * bool(row), f"column {column!r:.80}" * bool(column)]
+        parts = [self.name, f"row {row}" if row else "", f"column {column!r:.80}" if column else ""]
         return ", ".join(part for part in parts if part)
 
     def note(self, text: str) -> None:
@@ -71,6 +77,7 @@ class Report:
             raise InputError(problems)
 
     def finish(self, values: T) -> Reading[T]:
+        """Raise `InputError` if there was any problem, and otherwise return the values."""
         self.stop_if_problems()
         return Reading(values, self.columns, tuple(self._notes), tuple(self._warnings))
 

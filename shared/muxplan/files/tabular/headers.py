@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from muxplan.files.tabular.layout import Layout
-from muxplan.files.tabular.source import Size
+from muxplan.files.tabular.source import SizeLimit
 from muxplan.files.tabular.units import UNITS, squash, words
 
 EXTRA_PREFIX = "extra:"  # marks a kept column whose header would otherwise be taken for ours
@@ -18,7 +18,9 @@ _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=ERP)(?=[kd]|W)|(?<=EIRP)(?
 
 
 @dataclass(frozen=True)
-class Match:
+class ColumnMatch:
+    """A column of the file that may be one of ours, and what its header says of the unit."""
+
     index: int
     header: str
     rank: tuple[int, int]  # the lower, the surer
@@ -27,11 +29,11 @@ class Match:
 
 
 @dataclass(frozen=True)
-class Kind:
+class TableKind:
     """A kind of table. `names` gives each column's other names, the surest first."""
 
     name: str
-    size: Size
+    size: SizeLimit
     names: Mapping[str, str]
 
     @cached_property
@@ -42,7 +44,8 @@ class Kind:
                 index.setdefault(_parts(name)[0], (key, rank))
         return index
 
-    def recognise(self, header: str, index: int = 0) -> tuple[str, Match] | None:
+    def recognise(self, header: str, index: int = 0) -> tuple[str, ColumnMatch] | None:
+        """Our name for the column that has this header, if the vocabulary knows it."""
         if not header or len(header) > 200 or header.startswith(EXTRA_PREFIX):
             return None
         *path, last = header.split(" > ")
@@ -55,28 +58,28 @@ class Kind:
                 _, unit, eirp = _parts(last if spelling is bare else spelling)
                 key, place = found
                 rank = (-1, 0) if header == key else (level // 2 if path else 0, place)
-                return key, Match(index, header, rank, unit, eirp)
+                return key, ColumnMatch(index, header, rank, unit, eirp)
         return None
 
-    def guess(self, key: str, headers: Sequence[str]) -> Match | None:
+    def guess(self, key: str, headers: Sequence[str]) -> ColumnMatch | None:
         """The only unknown header with a word that is one of the column's names."""
         found = [
-            Match(i, header, (9, 0), *_parts(header)[1:])
+            ColumnMatch(i, header, (9, 0), *_parts(header)[1:])
             for i, header in enumerate(headers)
             if not self.recognise(header)
             and any(self._index.get(w, "?")[0] == key for w in words(header[:200]) if len(w) > 2)
         ]
         return found[0] if len(found) == 1 else None
 
-    def match(self, headers: Sequence[str], layout: Layout) -> dict[str, list[Match]]:
+    def match(self, headers: Sequence[str], layout: Layout) -> dict[str, list[ColumnMatch]]:
         """The columns that could be each of ours, the surest first."""
-        found: dict[str, list[Match]] = {}
+        found: dict[str, list[ColumnMatch]] = {}
         for key, wanted in layout.columns.items():
             exact = [i for i, header in enumerate(headers) if wanted and header == wanted]
             alike = [i for i, header in enumerate(headers) if wanted and _same(header, wanted)]
             for i in exact or alike:
                 _, unit, eirp = _parts(headers[i])
-                found.setdefault(key, []).append(Match(i, headers[i], (-2, 0), unit, eirp))
+                found.setdefault(key, []).append(ColumnMatch(i, headers[i], (-2, 0), unit, eirp))
         taken = {match.index for matches in found.values() for match in matches}
         for i, header in enumerate(headers):
             known = None if i in taken else self.recognise(header, i)

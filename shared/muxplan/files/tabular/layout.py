@@ -12,6 +12,8 @@ from muxplan.network import Value
 
 
 class Layout(Value):
+    """The reading settings of one file. Whatever is left out is found from the file itself."""
+
     columns: dict[str, str] = Field(default_factory=dict)  # our name: the file's; "" for none
     units: dict[str, str] = Field(default_factory=dict)  # our name: its unit
     values: dict[str, dict[str, str]] = Field(default_factory=dict)  # our name: {their word: ours}
@@ -60,6 +62,8 @@ class Layout(Value):
 
 
 class Layouts(Value):
+    """The project file's [read] table: a layout for each kind of file."""
+
     stations: Layout = Layout()
     population: Layout = Layout()
     measurements: Layout = Layout()

@@ -8,8 +8,8 @@ import numpy as np
 
 from muxplan.errors import InputError
 from muxplan.files.tabular import table as tables
-from muxplan.files.tabular.findings import Report
-from muxplan.files.tabular.headers import Kind
+from muxplan.files.tabular.findings import Findings
+from muxplan.files.tabular.headers import TableKind
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.source import (
     MAX_DOCUMENT_BYTES,
@@ -18,7 +18,7 @@ from muxplan.files.tabular.source import (
     MB,
     beyond_limit,
 )
-from muxplan.files.tabular.table import Table
+from muxplan.files.tabular.table import TextTable
 
 Record = dict[str, Any]
 
@@ -65,19 +65,19 @@ def stated_crs(document: Any) -> str | None:
         return None
 
 
-def read_nested(data: bytes, kind: Kind, layout: Layout, report: Report) -> Table:
-    document = parse_json(data, report.name)
+def read_nested(data: bytes, kind: TableKind, layout: Layout, findings: Findings) -> TextTable:
+    document = parse_json(data, findings.name)
     found = [(n, r, *_emissions(r, kind, layout)) for n, r in _lists(document, "")]
     if not found:
-        raise InputError(f"{report.name}: the JSON holds no list of records")
+        raise InputError(f"{findings.name}: the JSON holds no list of records")
     name, records, inner, _ = max(found, key=lambda item: (item[3], len(item[1])))
-    tables.check_size(len(records), 1, kind, report)
-    report.note(f"JSON: the records of {name or 'the top level'!r}; a row is a record's number")
-    rows = list(_flat_rows(records, name, inner, report))
+    tables.check_size(len(records), 1, kind, findings)
+    findings.note(f"JSON: the records of {name or 'the top level'!r}; a row is a record's number")
+    rows = list(_flat_rows(records, name, inner, findings))
     headers = list(dict.fromkeys(key for _, row in rows for key in row))
-    tables.check_size(len(rows), len(headers), kind, report)
+    tables.check_size(len(rows), len(headers), kind, findings)
     cells = ((number, [row.get(key, "") for key in headers]) for number, row in rows)
-    table = tables.from_rows([_clean(header) for header in headers], cells, kind, report)
+    table = tables.from_rows([_clean(header) for header in headers], cells, kind, findings)
     table.nested, table.crs = inner is not None, stated_crs(document)
     return table
 
@@ -106,14 +106,14 @@ def _unwrapped(record: Any) -> Any:
     return plain | record["properties"] | {"geometry": record.get("geometry")}
 
 
-def _emissions(records: list[Any], kind: Kind, layout: Layout) -> tuple[str | None, int]:
+def _emissions(records: list[Any], kind: TableKind, layout: Layout) -> tuple[str | None, int]:
     """The inner list that holds the most of our columns, and the records' score with it."""
     sample = [record for record in records[:200] if isinstance(record, dict)]
     if len(records) == 1 and not any(kind.recognise(key) for r in sample for key in r):
         return None, -1  # an envelope
 
     def score(inner: str | None) -> int:
-        rows = _flat_rows(sample, "", inner, Report("", ""))
+        rows = _flat_rows(sample, "", inner, Findings("", ""))
         return len(kind.match(list({key: 0 for _, row in rows for key in row}), layout))
 
     names = dict.fromkeys(key for r in sample for key, value in r.items() if _are_records(value))
@@ -126,11 +126,11 @@ def _are_records(value: Any) -> bool:
 
 
 def _flat_rows(
-    records: list[Any], name: str, inner: str | None, report: Report
+    records: list[Any], name: str, inner: str | None, findings: Findings
 ) -> Iterator[tuple[int, dict[str, str]]]:
     for number, record in enumerate(records, 1):
         if not isinstance(record, dict):
-            report.problem(f"{record!r:.40} is not a record", number)
+            findings.problem(f"{record!r:.40} is not a record", number)
         elif inner is None:
             yield number, _flat(record, "")
         elif _are_records(record.get(inner)):
@@ -138,7 +138,7 @@ def _flat_rows(
             shared = _flat(outer, f"{name or 'sites'} > ")
             yield from ((number, shared | _flat(item, f"{inner} > ")) for item in record[inner])
         else:
-            report.warn(f"skipped, because it has no {inner!r}", number)
+            findings.warn(f"skipped, because it has no {inner!r}", number)
 
 
 def _flat(record: Record, prefix: str) -> dict[str, str]:

@@ -23,7 +23,7 @@ MAX_PACKING_RATIO = 500  # real tables pack by 5 to 50; deflate's own limit is a
 
 @dataclass(frozen=True)
 class Upload:
-    """A file that somebody sent. Nothing that it names is ever opened."""
+    """A file that somebody sent. Other files that its cells name are never opened."""
 
     name: str
     data: bytes
@@ -33,16 +33,16 @@ Source = Path | str | Upload
 
 
 @dataclass(frozen=True)
-class Size:
+class SizeLimit:
     """The most that is read: bytes, whether packed or unpacked, and rows."""
 
     bytes: int
     rows: int
 
 
-SMALL = Size(100 * MB, 100_000)
-MEDIUM = Size(250 * MB, 2_000_000)
-LARGE = Size(1000 * MB, 20_000_000)
+SMALL = SizeLimit(100 * MB, 100_000)
+MEDIUM = SizeLimit(250 * MB, 2_000_000)
+LARGE = SizeLimit(1000 * MB, 20_000_000)
 
 
 def name_of(source: Source) -> str:
@@ -110,7 +110,10 @@ def _gunzip(name: str, data: bytes, limit: int) -> bytes:
 
 
 def _unzip(name: str, data: bytes, limit: int) -> bytes:
-    """A workbook stays as it is. The zipfile module never yields more than the stated sizes."""
+    """The archive's only file, or the archive itself if it is a workbook.
+
+    The stated sizes can be trusted, since the zipfile module never yields more.
+    """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = [
             member

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from muxplan.arrays import Bools, Ints
-from muxplan.files.tabular.findings import Report, some
-from muxplan.files.tabular.headers import Kind
+from muxplan.files.tabular.findings import Findings, some
+from muxplan.files.tabular.headers import TableKind
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.source import MAX_CELLS, MAX_COLUMNS, beyond_limit
 from muxplan.files.tabular.units import UNITS, squash
@@ -24,7 +24,9 @@ _NOTE = r"(?i)^(#|//|\*|©|(sources?|notes?|generated|exported|printed|page|end 
 
 
 @dataclass
-class Table:
+class TextTable:
+    """A file's rows of data, column by column, before any cell is parsed."""
+
     headers: list[str]
     columns: list[pa.Array]  # of strings, "" where empty
     rows: Ints  # each row's number in the file, as an editor or a spreadsheet shows it
@@ -52,14 +54,16 @@ def number_text(value: float) -> str:
 
 
 @dataclass(frozen=True)
-class Header:
+class HeaderRow:
+    """The row that was taken for the header."""
+
     score: int  # how many of our columns it names
     end: int  # the number of rows up to the first of the data
     names: list[str]
     cells: list[str]  # as the file has them
 
 
-def find_header(rows: Sequence[Sequence[str]], kind: Kind, layout: Layout) -> Header:
+def find_header(rows: Sequence[Sequence[str]], kind: TableKind, layout: Layout) -> HeaderRow:
     """The row that names the most columns, joined with groups above it and units below it."""
     cells = [[cell.strip(SPACES) for cell in row[: MAX_COLUMNS + 1]] for row in rows] or [[]]
     worded = [[cell for cell in row if not cell[:1].isdigit()] for row in cells]
@@ -75,7 +79,7 @@ def find_header(rows: Sequence[Sequence[str]], kind: Kind, layout: Layout) -> He
     if any(map(squash, below)) and all(map(_is_unit, below)):
         pairs = zip_longest(names, below, fillvalue="")
         names, end = [f"{name} ({unit})" if squash(unit) else name for name, unit in pairs], end + 1
-    return Header(scores[at], end, names, cells[at])
+    return HeaderRow(scores[at], end, names, cells[at])
 
 
 def _is_unit(cell: str) -> bool:
@@ -93,32 +97,38 @@ def _under_groups(names: list[str], groups: list[str]) -> list[str]:
 
 
 def from_rows(
-    headers: list[str], rows: Iterable[tuple[int, Sequence[str]]], kind: Kind, report: Report
-) -> Table:
-    """Rows may be shorter than the header. They are stored in batches, to keep memory small."""
+    headers: list[str],
+    rows: Iterable[tuple[int, Sequence[str]]],
+    kind: TableKind,
+    findings: Findings,
+) -> TextTable:
+    """Make a table of numbered rows, which may be shorter than the header.
+
+    The rows are stored in batches, to keep memory small.
+    """
     width, numbers = len(headers), []
     batches: list[list[pa.Array]] = [[] for _ in headers]
     filled = ((number, cells) for number, cells in rows if any(cells))
     while batch := list(islice(filled, 200_000 // max(width, 1) + 1)):
         numbers += [number for number, _ in batch]
-        check_size(len(numbers), width, kind, report)
+        check_size(len(numbers), width, kind, findings)
         columns = zip_longest(headers, *(cells[:width] for _, cells in batch), fillvalue="")
         for parts, column in zip(batches, columns, strict=True):
             parts.append(pa.array(column[1:], pa.string()))
     whole = [pa.chunked_array(parts, pa.string()).combine_chunks() for parts in batches]
-    return Table(headers, whole, np.array(numbers, np.int64))
+    return TextTable(headers, whole, np.array(numbers, np.int64))
 
 
-def check_size(rows: int, columns: int, kind: Kind, report: Report) -> None:
+def check_size(rows: int, columns: int, kind: TableKind, findings: Findings) -> None:
     if rows > kind.size.rows:
-        raise beyond_limit(report.name, "more rows", kind.size.rows)
+        raise beyond_limit(findings.name, "more rows", kind.size.rows)
     if columns > MAX_COLUMNS:
-        raise beyond_limit(report.name, "more columns", MAX_COLUMNS)
+        raise beyond_limit(findings.name, "more columns", MAX_COLUMNS)
     if rows * columns > min(MAX_CELLS, 200 * kind.size.rows):
-        raise beyond_limit(report.name, "more cells", min(MAX_CELLS, 200 * kind.size.rows))
+        raise beyond_limit(findings.name, "more cells", min(MAX_CELLS, 200 * kind.size.rows))
 
 
-def tidy(table: Table, header: Header, report: Report) -> Table:
+def tidy(table: TextTable, header: HeaderRow, findings: Findings) -> TextTable:
     """Trim cells, and drop what is not data: blank or ruled rows, headers, totals, notes."""
     table.columns = [pc.utf8_trim(column, SPACES) for column in table.columns]
     filled = np.zeros(len(table), np.int16)
@@ -138,16 +148,16 @@ def tidy(table: Table, header: Header, report: Report) -> Table:
         is_total = re.match(_TOTAL, label) and not any(c.isalpha() for c in "".join(rest))
         asides[last] |= bool(is_total)
     if asides.any():
-        report.warn(f"skipped as a note or a total: row {some(table.rows[asides].tolist())}")
+        findings.warn(f"skipped as a note or a total: row {some(table.rows[asides].tolist())}")
     marked = truths(pc.starts_with(first, "#")) & ~asides
     if 0 < marked.sum() < len(table) / 2:
-        report.warn(f"read as data despite its #: row {some(table.rows[marked].tolist())}")
+        findings.warn(f"read as data despite its #: row {some(table.rows[marked].tolist())}")
     table.keep(~(rules | repeats | asides))
     return table
 
 
 def _asides(first: pa.Array, filled: Ints) -> Bools:
-    """Notes and totals, by each row's first text and its number of filled cells."""
+    """Which rows are notes or totals, judged by their first text and their filled cells."""
     usual = np.median(filled) if len(filled) else 0
     sparse = np.flatnonzero((filled > 0) & (filled < usual) & (filled <= max(2, 0.6 * usual)))
     is_total, is_note, is_prose = (

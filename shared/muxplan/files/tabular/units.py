@@ -14,7 +14,7 @@ Convert = Callable[[Any], Any]  # of a number or an array
 
 @dataclass(frozen=True)
 class Quantity:
-    """Conversions to our own unit, which is the first."""
+    """The units of one quantity, each with its conversion to the first, which Muxplan uses."""
 
     units: Mapping[str, Convert]
     assumed: str | None  # the unit of a bare number; None if it would be a guess

@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Reads the sheet of an Excel workbook that holds the table."""
 
 import datetime as dt
 import io
@@ -9,36 +9,40 @@ from typing import Any
 
 from muxplan.errors import InputError
 from muxplan.files.tabular import table as tables
-from muxplan.files.tabular.findings import Report, some
-from muxplan.files.tabular.headers import Kind
+from muxplan.files.tabular.findings import Findings, some
+from muxplan.files.tabular.headers import TableKind
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.source import MAX_COLUMNS
-from muxplan.files.tabular.table import Table
+from muxplan.files.tabular.table import TextTable
 from muxplan.files.tabular.units import squash
 
 _LAST_ROW = 1_048_576
 
 
-def read_workbook(data: bytes, kind: Kind, layout: Layout, report: Report) -> Table:
+def read_workbook(data: bytes, kind: TableKind, layout: Layout, findings: Findings) -> TextTable:
     import openpyxl
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return _best_sheet(book.worksheets, kind, layout, report)
+            return _best_sheet(book.worksheets, kind, layout, findings)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets out whatever its parsers raise
-        raise InputError(f"{report.name}: not a readable XLSX workbook ({error!s:.200})") from None
+        raise InputError(
+            f"{findings.name}: not a readable XLSX workbook ({error!s:.200})"
+        ) from None
 
 
-def _best_sheet(sheets: list[Any], kind: Kind, layout: Layout, report: Report) -> Table:
+def _best_sheet(
+    sheets: list[Any], kind: TableKind, layout: Layout, findings: Findings
+) -> TextTable:
     if layout.sheet is None:
         chosen = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     elif not (chosen := [sheet for sheet in sheets if squash(sheet.title) == squash(layout.sheet)]):
         titles = some([sheet.title for sheet in sheets], 20)
-        raise InputError(f"{report.name}: no sheet {layout.sheet!r}; it has {titles}")
+        raise InputError(f"{findings.name}: no sheet {layout.sheet!r}; it has {titles}")
     headers = {
         sheet: tables.find_header(
             list(islice(_rows(sheet), tables.HEADER_WITHIN_ROWS)), kind, layout
@@ -47,13 +51,13 @@ def _best_sheet(sheets: list[Any], kind: Kind, layout: Layout, report: Report) -
     }
     sheet = max(chosen, key=lambda sheet: headers[sheet].score)
     rivals = [other for other in chosen if other is not sheet and headers[other].score >= 3]
-    report.note(f"Sheet: {sheet.title}")
+    findings.note(f"Sheet: {sheet.title}")
     if rivals:
-        fix = report.setting(f'sheet = "{rivals[0].title}"')
-        report.warn(f"only the sheet {sheet.title!r} was read; for another, {fix}")
+        fix = findings.setting(f'sheet = "{rivals[0].title}"')
+        findings.warn(f"only the sheet {sheet.title!r} was read; for another, {fix}")
     header = headers[sheet]
     rows = islice(enumerate(_rows(sheet, len(header.names) or 1), 1), header.end, _LAST_ROW)
-    return tables.tidy(tables.from_rows(header.names, rows, kind, report), header, report)
+    return tables.tidy(tables.from_rows(header.names, rows, kind, findings), header, findings)
 
 
 def _rows(sheet: Any, width: int | None = None) -> Iterator[list[str]]:

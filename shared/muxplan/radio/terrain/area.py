@@ -11,6 +11,8 @@ from muxplan.radio.terrain.raster import Raster
 
 @dataclass(frozen=True, eq=False)
 class Area:
+    """The people, the ground and the regions. No plan changes any of them."""
+
     population: Population
     terrain: Raster | None = None  # metres above sea level
     clutter: Raster | None = None  # metres above the ground

@@ -29,7 +29,7 @@ class Surface:
     """Heights along paths. Any number of threads may ask at once."""
 
     def __init__(self, raster: Raster, gap_m: float | None) -> None:
-        """Gaps count as gap_m high; with None they come back as NaN."""
+        """A gap in the raster counts as `gap_m` high. With None, it comes back as NaN."""
         self._raster, self._gap_m = raster, gap_m
         finest = raster.mosaics[0]
         self.step_km = min(max(finest.pixel_km / 2, FINEST_STEP_KM), COARSEST_STEP_KM)
@@ -57,7 +57,11 @@ class Surface:
         self._blocks = self._mapped(16)
 
     def heights_m(self, lat: Floats, lon: Floats, starts: Ints, distance_km: Floats) -> Floats:
-        """Path p passes lat[p] and lon[p] at its knots, and its samples begin at starts[p]."""
+        """The height at each sample of many paths.
+
+        Path p passes through lat[p] and lon[p], at the distances that `knots_km` gives. Its
+        samples lie at distance_km[starts[p] : starts[p + 1]].
+        """
         rows, cols = (self._north - lat) / self._lat_step, (lon - self._west) / self._lon_step
         heights_m = np.empty(len(distance_km), np.float32)
         path = 0
@@ -108,7 +112,7 @@ def surface_of(raster: Raster, gap_m: float | None) -> Surface:
 
 
 def _scratch_file() -> IO[bytes]:
-    """Beside the cache if possible, because the system's temporary folder may be in memory."""
+    """A temporary file beside the cache, since the system's own folder may be in memory."""
     try:
         cache_dir().mkdir(parents=True, exist_ok=True)
         return tempfile.TemporaryFile(dir=cache_dir())

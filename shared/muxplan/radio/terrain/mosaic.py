@@ -38,8 +38,8 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """One file's place on the Earth."""
+class RasterFile:
+    """One file of a raster, and its place on the Earth."""
 
     path: Path
     crs: Any
@@ -71,7 +71,7 @@ class Sheet:
         return values
 
     def corner_in(self, other: Self) -> tuple[int, int] | None:
-        """The row and column of this sheet's corner on another's grid, if it fits that grid."""
+        """The row and column of this file's corner on another's grid, if it fits that grid."""
         to_other = ~other.transform @ self.transform
         col, row = round(to_other.c), round(to_other.f)
         corners = [(0, 0), (self.width, 0), (0, self.height)]
@@ -80,15 +80,17 @@ class Sheet:
 
 
 class Mosaic:
-    def __init__(self, sheets: list[Sheet]) -> None:
-        first = sheets[0]
-        corners = np.array([sheet.corner_in(first) for sheet in sheets])
+    """Files on one grid of pixels. Where they overlap, the first with a value wins."""
+
+    def __init__(self, files: list[RasterFile]) -> None:
+        first = files[0]
+        corners = np.array([file.corner_in(first) for file in files])
         top, left = corners.min(axis=0).tolist()
         self.crs = first.crs
         self.transform = first.transform @ Affine.translation(left, top)
-        self._sheets = sheets
+        self._files = files
         self._starts = corners - (top, left)
-        self._stops = self._starts + np.array([(sheet.height, sheet.width) for sheet in sheets])
+        self._stops = self._starts + np.array([(file.height, file.width) for file in files])
         self.height, self.width = self._stops.max(axis=0).tolist()
         self._recent_block = lru_cache(maxsize=16)(self._read_with_border)
 
@@ -98,7 +100,7 @@ class Mosaic:
 
     @cached_property
     def centre(self) -> tuple[float, float]:
-        """Latitude and longitude."""
+        """The latitude and longitude of the middle."""
         return self._place(self.height / 2, self.width / 2)
 
     @cached_property
@@ -113,7 +115,7 @@ class Mosaic:
         lon, lat = self._from_wgs84.transform(x, y, direction="INVERSE")
         if not (abs(lat) <= 90 and abs(lon) <= 360):
             raise InputError(
-                f"{self._sheets[0].path}: x {x:g}, y {y:g} is no place in its coordinate system"
+                f"{self._files[0].path}: x {x:g}, y {y:g} is no place in its coordinate system"
             )
         return lat, lon
 
@@ -141,7 +143,7 @@ class Mosaic:
         for index in np.flatnonzero((sizes > 0).all(axis=1)):
             rows, cols = sizes[index]
             row, col = starts[index] - self._starts[index]
-            found = self._sheets[index].read(Window(col, row, cols, rows))
+            found = self._files[index].read(Window(col, row, cols, rows))
             row, col = starts[index] - (top, left)
             part = values[row : row + rows, col : col + cols]
             np.copyto(part, found, where=np.isnan(part))
@@ -168,7 +170,7 @@ class Mosaic:
 
 
 def _bilinear(grid: Floats, row: Floats, col: Floats) -> Floats:
-    """Between pixel centres. A gap is exactly as large as its pixels."""
+    """Interpolate between pixel centres, so that a gap is exactly as large as its pixels."""
     top, left = row.astype(int), col.astype(int)
     down, right = row - top, col - left
     total, weights = np.zeros(len(row)), np.zeros(len(row))

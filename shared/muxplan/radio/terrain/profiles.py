@@ -36,6 +36,8 @@ class Profiles:
 
 
 class Profiler:
+    """Cuts path profiles through an area. Unless `exact`, long paths are thinned in the middle."""
+
     def __init__(self, area: Area, settings: Settings, exact: bool) -> None:
         if area.terrain is None:
             raise InputError('the model "p1812" needs terrain; or choose model = "free-space"')
@@ -53,6 +55,7 @@ class Profiler:
         )
 
     def cut(self, mast: Station, bearing_deg: Floats, length_km: Floats) -> Profiles:
+        """The profile of each path that leaves the mast on a bearing, for a length."""
         steps = np.maximum(np.ceil(length_km / self.step_km).astype(int), FEWEST_STEPS)
         before = np.searchsorted(self._kept, steps // 2)
         after = np.searchsorted(self._kept, steps - steps // 2)

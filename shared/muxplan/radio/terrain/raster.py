@@ -13,27 +13,31 @@ from rasterio.io import MemoryFile
 from muxplan.arrays import Floats
 from muxplan.errors import InputError
 from muxplan.radio import cache
-from muxplan.radio.terrain.mosaic import Mosaic, Sheet
+from muxplan.radio.terrain.mosaic import Mosaic, RasterFile
 
 SUFFIXES = (".tif", ".tiff", ".hgt")
 
 
 class Raster:
-    """Tiles may differ in coordinate system and pixel size. Where they overlap the finest wins."""
+    """A map of values, from one file or many tiles.
 
-    def __init__(self, path: Path, sheets: list[Sheet]) -> None:
+    Tiles may differ in coordinate system and pixel size. Where they overlap, the finest wins.
+    """
+
+    def __init__(self, path: Path, files: list[RasterFile]) -> None:
         self.path = path
-        self._files = [sheet.path for sheet in sheets]
-        grids: list[list[Sheet]] = []
-        for sheet in sheets:
-            if grid := next((grid for grid in grids if sheet.corner_in(grid[0])), None):
-                grid.append(sheet)
+        self._files = [file.path for file in files]
+        grids: list[list[RasterFile]] = []
+        for file in files:
+            if grid := next((grid for grid in grids if file.corner_in(grid[0])), None):
+                grid.append(file)
             else:
-                grids.append([sheet])
+                grids.append([file])
         self.mosaics = sorted(map(Mosaic, grids), key=lambda mosaic: round(mosaic.pixel_km, 6))
 
     @classmethod
     def open(cls, path: Path | str) -> Self:
+        """Open a file, or every tile in a folder and its subfolders. No pixel is read yet."""
         path = Path(path).absolute()
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")
@@ -43,7 +47,7 @@ class Raster:
             files = sorted(file for file in found if file.is_file())
         if not files:
             raise InputError(f"{path}: the folder holds no .tif or .hgt file; unpack any archives")
-        return cls(path, [Sheet.open(file) for file in files])
+        return cls(path, [RasterFile.open(file) for file in files])
 
     def sample(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
         """Interpolated values; NaN on a pixel with no data and outside every tile."""
@@ -56,7 +60,7 @@ class Raster:
 
     @cached_property
     def digest(self) -> str:
-        """Identifies the values and their places, however they are packed into files."""
+        """A hash of the values and their places, however they are packed into files."""
         stats = [(file, file.stat()) for file in self._files]
         # Reading a whole country takes a while, so the answer is kept until a file changes.
         key = cache.key_of([(str(f), s.st_size, s.st_mtime_ns, s.st_ctime_ns) for f, s in stats])
@@ -66,7 +70,7 @@ class Raster:
         return bytes(cache.store(key, hashlib.sha256(b"".join(parts)).digest())).hex()
 
     def tiles(self) -> Iterator[bytes]:
-        """Small GeoTIFFs. Saved in a folder as *.tif, they open as the same raster."""
+        """Yield the raster as small GeoTIFFs, which open as the same raster from a folder."""
         for mosaic in self.mosaics:
             for transform, values in mosaic.blocks():
                 with MemoryFile() as memory:

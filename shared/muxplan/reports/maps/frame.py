@@ -15,8 +15,9 @@ SMALLEST_SPAN_KM = 10.0
 
 @dataclass(frozen=True)
 class Frame:
-    """Rows are evenly spaced in latitude (EPSG:4326), or as in Web Mercator (EPSG:3857).
+    """A picture's bounds in degrees, and its size in pixels.
 
+    Rows are evenly spaced in latitude (EPSG:4326), or as in Web Mercator (EPSG:3857).
     Pixels are square on the ground. Across the antimeridian, `east` exceeds 180.
     """
 
@@ -50,7 +51,7 @@ class Frame:
 
     @property
     def km_per_pixel(self) -> float:
-        """At the middle latitude."""
+        """The scale at the middle latitude."""
         squeeze = math.cos(math.radians((self.south + self.north) / 2))
         return (self.east - self.west) * squeeze * KM_PER_DEGREE / self.width
 

@@ -24,6 +24,8 @@ MOST = 0.9
 
 @dataclass(frozen=True, eq=False)
 class Layer:
+    """One map's content: a coloured class for each test point, and the legend."""
+
     title: str  # with the unit
     classes: Ints  # for each test point, an index into colours; -1 is not drawn
     colours: tuple[str, ...]
@@ -63,7 +65,7 @@ def banded(title: str, values: Floats, edges: Sequence[float], colours: Sequence
 
 
 def served(people_served: Ints | Floats, people: Ints) -> Layer:
-    """A point is served in part where some households lack a receiver, or a multiplex."""
+    """A layer of coverage. A point is partly served if some homes lack a receiver or multiplex."""
     share = people_served / np.maximum(people, 1)
     classes = np.select([people <= 0, share >= 1, share >= MOST, share > 0], [-1, 0, 1, 2], 3)
     labels = ("Served", f"{100 * MOST:g} % or more", "Partly served", "Not served")
@@ -82,7 +84,7 @@ def probability(share: Floats) -> Layer:
 
 
 def change(people_gained: Ints | Floats, people: Ints | int = 1) -> Layer:
-    """From the people gained (positive) and lost (negative) at each test point.
+    """A layer of the people gained (positive) and lost (negative) at each test point.
 
     Given those who live there, a point where under half are affected is paler. Otherwise a few
     homes with no DVB-T2 receiver would make a whole region look blacked out.
@@ -95,7 +97,7 @@ def change(people_gained: Ints | Floats, people: Ints | int = 1) -> Layer:
 
 
 def causes(cause: Ints, names: Sequence[str]) -> Layer:
-    """Class 0 is "served"."""
+    """A layer of the causes of loss, in which cause 0 means "served"."""
     labels = [name[:1].upper() + name[1:] for name in names]
     return _only_present(categories("Cause of loss", cause, labels, (PALE_BLUE, *DISTINCT)))
 
