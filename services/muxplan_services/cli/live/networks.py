@@ -95,17 +95,19 @@ def update(
     as_json: JsonFlag = False,
 ) -> None:
     """Store a file of station updates, or one of measurements."""
-    from muxplan_services import uploads
+    from muxplan.application.ingest import uploads
 
     if (stations is None) == (measurements is None):
         raise typer.BadParameter("give either --stations or --measurements")
     with connected(token) as (db, actor):
         if stations:
-            receipt = uploads.update_stations(db, actor, network, stations, settings or [], dry_run)
+            receipt = uploads.STATIONS.upload(
+                db, actor, network, stations, settings or [], dry_run=dry_run
+            )
             _print_receipt(receipt, dry_run, as_json)
         elif measurements:
-            added = uploads.add_measurements(
-                db, actor, network, measurements, settings or [], dry_run
+            added = uploads.MEASUREMENTS.upload(
+                db, actor, network, measurements, settings or [], dry_run=dry_run
             )
             for warning in added.warnings:
                 warn(warning)

@@ -44,10 +44,10 @@ def store(
     as_json: JsonFlag = False,
 ) -> None:
     """Replace the schedule."""
-    from muxplan_services import uploads
+    from muxplan.application.ingest import uploads
 
     with connected(token) as (db, actor):
-        schedule = uploads.store_schedule(db, actor, network, file, settings or [], dry_run=False)
+        schedule = uploads.SCHEDULE.upload(db, actor, network, file, settings or [])
     for warning in schedule.warnings:
         warn(warning)
     _show(schedule, as_json)

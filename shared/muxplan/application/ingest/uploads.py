@@ -10,7 +10,7 @@ The readers are large, so they are imported when a file arrives.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import pydantic_core
 
@@ -26,7 +26,7 @@ from muxplan.store.database import Database
 if TYPE_CHECKING:
     from muxplan.files import Layout, Reading, Upload
 
-Outcome = TypeVar("Outcome", Receipt, MeasurementReceipt, ScheduleView)
+Outcome = TypeVar("Outcome", bound=Receipt | MeasurementReceipt | ScheduleView)
 
 
 class TableUpload(ABC, Generic[Outcome]):
@@ -81,7 +81,7 @@ class TableUpload(ABC, Generic[Outcome]):
             # What the reader had to guess is often why its values are refused.
             guesses = (f"warning: {warning}" for warning in reading.warnings)
             raise InputError([*error.problems, *guesses]) from None
-        return outcome.changed(warnings=(*reading.warnings, *outcome.warnings))
+        return cast(Outcome, outcome.changed(warnings=(*reading.warnings, *outcome.warnings)))
 
     @abstractmethod
     def _store(
