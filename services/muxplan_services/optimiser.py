@@ -28,8 +28,8 @@ def set_up(service: Service) -> None:
         service.on_stop.append(alarm.set)
     news = threading.Event()
     service.add("queue", partial(_wake, jobs, news, alarms))
-    service.add("kafka", partial(_listen, service, news))
-    service.add("notifications", partial(_overhear, service, news))
+    service.add("kafka", partial(_listen_to_kafka, service, news))
+    service.add("notifications", partial(_listen_to_postgres, service, news))
     service.on_stop.append(news.set)
     service.on_stop.append(jobs.shut_down)
 
@@ -46,14 +46,14 @@ def _work(service: Service, jobs: worker.Worker, lane: str, alarm: threading.Eve
 
 
 def _wake(jobs: worker.Worker, news: threading.Event, alarms: dict[str, threading.Event]) -> None:
-    """Only the lanes with work. The others would slow a lane that has a network locked."""
+    """Wake only the lanes with work. The others would slow a lane that has a network locked."""
     news.clear()
     for lane in jobs.lanes_due() & alarms.keys():
         alarms[lane].set()
     news.wait(POLL_S)
 
 
-def _listen(service: Service, news: threading.Event) -> None:
+def _listen_to_kafka(service: Service, news: threading.Event) -> None:
     member = service.broker().consumer(
         "muxplan.optimiser",
         [events.JOBS_TOPIC],
@@ -67,7 +67,7 @@ def _listen(service: Service, news: threading.Event) -> None:
                 commit(consumer)
 
 
-def _overhear(service: Service, news: threading.Event) -> None:
+def _listen_to_postgres(service: Service, news: threading.Event) -> None:
     """Kafka wakes one worker of the group, which may be busy. Postgres tells the idle ones."""
     with service.db.listener("jobs") as listener:
         service.working("notifications")

@@ -1,6 +1,7 @@
 """Work for the optimiser workers: asking for it, and watching it."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
@@ -14,47 +15,56 @@ from muxplan.application.views import JobView, Page
 from muxplan.store import queue
 from muxplan.store.database import Database
 from muxplan.store.tables import JobRow, Json, NetworkRow
+from muxplan.store.values import JobKind
 
+Lane = Literal["quick", "plan", "background", "study"]
 # A worker runs one job of each lane at once, so nothing slow stands before an outage.
 # The most urgent is first.
-LANES = ("quick", "plan", "background", "study")
+LANES: tuple[str, ...] = get_args(Lane)
 MAX_REQUESTS = 20  # that users may have waiting for one network
 
 
 @dataclass(frozen=True)
-class JobKind:
-    """Its handler is in `work.HANDLERS`."""
+class Scheduling:
+    """When the jobs of one kind run. What they do is in `workers.HANDLERS`."""
 
-    lane: str
+    lane: Lane
     priority: int = 0
     stops_when_stale: bool = False  # a material change makes its result useless
 
 
-KINDS = {
-    "impact": JobKind("quick", priority=1),
-    "edit": JobKind("quick"),
-    "incident": JobKind("plan", priority=1, stops_when_stale=True),
-    "predict": JobKind("plan"),  # an imported network's first coverage, which can take minutes
-    "search": JobKind("background", priority=1, stops_when_stale=True),
-    "check_measurements": JobKind("background", priority=2),
-    "calibrate": JobKind("background"),
-    "wave": JobKind("background", priority=1, stops_when_stale=True),
-    "stragglers": JobKind("background", priority=1, stops_when_stale=True),
-    "study": JobKind("study"),
+KINDS: dict[JobKind, Scheduling] = {
+    "impact": Scheduling("quick", priority=1),
+    "edit": Scheduling("quick"),
+    "incident": Scheduling("plan", priority=1, stops_when_stale=True),
+    "predict": Scheduling("plan"),  # an imported network's first coverage, which can take minutes
+    "search": Scheduling("background", priority=1, stops_when_stale=True),
+    "check_measurements": Scheduling("background", priority=2),
+    "calibrate": Scheduling("background"),
+    "wave": Scheduling("background", priority=1, stops_when_stale=True),
+    "stragglers": Scheduling("background", priority=1, stops_when_stale=True),
+    "study": Scheduling("study"),
 }
 
 
 def enqueue(
     session: Session,
     row: NetworkRow,
-    kind: str,
+    kind: JobKind,
     parameters: Json | None = None,
     *,
     key: str | None = None,
     requested_by: str | None = None,
     trace_id: str | None = None,
 ) -> int:
-    """If a job with this key waits already, it stands for this one too."""
+    """Queue a job for the network, and return its id.
+
+    Args:
+        parameters: the request that the kind's handler reads, as JSON.
+        key: if a job with this key waits already, it does this one's work too.
+        requested_by: the user who asked; None if Muxplan itself did.
+        trace_id: ties the job to the update that led to it; a new one by default.
+    """
     lane, trace_id = KINDS[kind].lane, trace_id or events.new_id()
     job_id, is_new = queue.add(
         session,
@@ -76,9 +86,9 @@ def enqueue(
 
 
 def request(
-    session: Session, actor: Actor, row: NetworkRow, kind: str, parameters: Json | None = None
+    session: Session, actor: Actor, row: NetworkRow, kind: JobKind, parameters: Json | None = None
 ) -> JobView:
-    """A job that a user asks for. The caller has checked that they may."""
+    """Queue a job that a user asks for. The caller has checked that they may."""
     waiting = select(func.count(JobRow.id)).where(JobRow.requested_by.is_not(None))
     if (session.scalar(waiting.filter_by(network_id=row.id, state="queued")) or 0) >= MAX_REQUESTS:
         raise Overloaded(f"{MAX_REQUESTS} requests wait for this network already", 30)

@@ -16,7 +16,7 @@ _states: dict[str, Station] = {}
 
 # Every update runs these with its network locked, and building one costs more than running it.
 _OF_NETWORK = StationRow.network_id == bindparam("network")
-_STATES = select(StationRow.state, StationRow.anchor).where(_OF_NETWORK)
+_STATES = select(StationRow.state, StationRow.baseline).where(_OF_NETWORK)
 _STATES = _STATES.order_by(StationRow.position)
 _OBSERVED = select(StationRow.id, StationRow.observed).where(_OF_NETWORK)
 _OBSERVED = _OBSERVED.where(StationRow.id.in_(bindparam("ids")))
@@ -26,8 +26,8 @@ _PUT_STATION = insert(StationRow).on_conflict_do_update(
     constraint="stations_pk",
     set_={name: insert(StationRow).excluded[name] for name in ("state", "observed")},
 )
-_MOVE_ANCHOR = update(StationRow).where(_OF_NETWORK).values(anchor=StationRow.state)
-_MOVE_ANCHOR = _MOVE_ANCHOR.where(StationRow.anchor.is_distinct_from(StationRow.state))
+_MOVE_BASELINE = update(StationRow).where(_OF_NETWORK).values(baseline=StationRow.state)
+_MOVE_BASELINE = _MOVE_BASELINE.where(StationRow.baseline.is_distinct_from(StationRow.state))
 
 
 @dataclass(frozen=True)
@@ -40,19 +40,19 @@ class StationRecord:
 
 
 def current(session: Session, row: NetworkRow) -> Network:
-    return current_and_anchor(session, row)[0]
+    return current_and_baseline(session, row)[0]
 
 
-def current_and_anchor(session: Session, row: NetworkRow) -> tuple[Network, Network]:
-    """The anchor is the network at its last material change.
+def current_and_baseline(session: Session, row: NetworkRow) -> tuple[Network, Network]:
+    """The network now, and its baseline: the network at its last material change.
 
-    A change is judged against it, so that small steps cannot add up unnoticed.
+    A change is judged against the baseline, so that small steps cannot add up unnoticed.
     """
     pairs = session.connection().execute(_STATES, {"network": row.id}).all()
     settings = Settings.model_validate(row.settings)
     return (
         _network(session, row.name, settings, (state for state, _ in pairs)),
-        _network(session, row.name, settings, (anchor for _, anchor in pairs)),
+        _network(session, row.name, settings, (baseline for _, baseline in pairs)),
     )
 
 
@@ -131,8 +131,9 @@ def save_imported(session: Session, row: NetworkRow, stations: Iterable[Station]
         entry.position, entry.imported = position, digests.get(entry.id)
 
 
-def move_anchor(session: Session, row: NetworkRow) -> None:
-    session.connection().execute(_MOVE_ANCHOR, {"network": row.id})
+def move_baseline(session: Session, row: NetworkRow) -> None:
+    """Make the stations as they are now the baseline for later changes."""
+    session.connection().execute(_MOVE_BASELINE, {"network": row.id})
 
 
 def _put(session: Session, stations: Iterable[Station]) -> dict[str, str]:

@@ -44,7 +44,10 @@ def note(
     trace_id: str,
     summary: str | None,
 ) -> None:
-    """A station stays with the incident that it is in. The others of one burst share a new one."""
+    """Put the change from `before` to `after` into incidents.
+
+    A station stays with the incident that it is in. The others of one burst share a new one.
+    """
     since = row.updated_at - FLAP_WINDOW
     known = list(session.scalars(_RECENT, {"network": row.id, "since": since}))
     homes = {key: each for each in known if each.failures for key in each.stations}
@@ -73,7 +76,7 @@ def note(
 
 
 def answer(session: Session, row: NetworkRow, incident_ids: Sequence[int], version: int) -> None:
-    """What was planned at this version is done or turned down. Only failures stay open."""
+    """Note that the plan made at this version is done or turned down. Only failures stay open."""
     answered = [
         incident
         for incident in open_incidents(session, row)
@@ -104,7 +107,7 @@ def close(session: Session, incident: IncidentRow, actor: Actor = SYSTEM) -> Non
 def forget_remedies(session: Session, row: NetworkRow) -> None:
     """Once its causes are in no open incident, a remedy is the new normal."""
     tracked = {key for incident in open_incidents(session, row) for key in incident.before}
-    row.remedies = {key: each for key, each in row.remedies.items() if tracked & {*each["causes"]}}
+    row.remedies = {key: each for key, each in row.remedies.items() if tracked & {*each.causes}}
 
 
 def announce(
@@ -147,7 +150,7 @@ def failed_stations(incidents: Iterable[IncidentRow], network: Network) -> list[
 
 
 def has_failed(before: Station, after: Station | None) -> bool:
-    """It gives less of its set power than it did, or strays further from it."""
+    """Whether the station gives less of its set power than it did, or strays further from it."""
     if after is None or after.status == "planned":
         return False
     strays = abs(after.deviation_db) > abs(before.deviation_db)

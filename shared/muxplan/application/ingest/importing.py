@@ -34,6 +34,7 @@ _TUNING = ("channel", "frequency_mhz")
 def import_project(
     db: Database, actor: Actor, project: "Project", *, dry_run: bool = False
 ) -> Receipt:
+    """Create the project's network, or merge the project into it. A dry run stores nothing."""
     require(actor, "update")
     filed = project.network
     if "/" in filed.name or filed.name.strip(". ") != filed.name:
@@ -47,12 +48,12 @@ def import_project(
         empty = {"name": filed.name, "settings": filed.settings.model_dump(mode="json"), "area": {}}
         session.execute(insert(NetworkRow).values(empty).on_conflict_do_nothing())
         row = finding.network(session, filed.name, lock=True)
-        before, anchor = stations.current_and_anchor(session, row)
+        before, baseline = stations.current_and_baseline(session, row)
         after = _merged(before, filed, stations.imported(session, row))
         _check_limits(actor, before, after)
         summary = None if row.version else f"Imported with {len(after.stations):,} stations"
         change = new_version.NetworkChange(
-            actor, before, anchor, after, events.new_id(), {}, area, summary
+            actor, before, baseline, after, events.new_id(), {}, area, summary
         )
         if area["population"] != row.area.get("population"):
             _forget_maps(session, row)
@@ -128,7 +129,7 @@ def _check_limits(actor: Actor, before: Network, after: Network) -> None:
 
 
 def _forget_maps(session: Session, row: NetworkRow) -> None:
-    """They hold a value for each of the old test points."""
+    """Drop the stored maps, which hold a value for each of the old test points."""
     row.coverage = None
     for table in (PlanRow, IncidentRow):
         own = update(table).filter_by(network_id=row.id).where(table.coverage_after.is_not(None))

@@ -35,7 +35,7 @@ _BATCH = TypeAdapter(list[Measurement])
 def add(
     db: Database, actor: Actor, network: str, items: object, *, dry_run: bool = False
 ) -> MeasurementReceipt:
-    """Measurements, as values or as decoded JSON. One that is stored already is skipped."""
+    """Store measurements, given as values or as decoded JSON. A repeat is skipped."""
     require(actor, "update")
     with db.transaction() as session:
         network_id = finding.network(session, network).id
@@ -119,7 +119,7 @@ def _parse(items: object) -> list[Measurement]:
         places = ((name.partition("."), cause) for name, cause in field_problems(error))
         newest_wins.refuse(
             [
-                f"item {int(index) + 1}{', ' * bool(name)}{name}: {cause}"
+                f"item {int(index) + 1}{f', {name}' if name else ''}: {cause}"
                 for (index, _, name), cause in places
             ]
         )

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 def consume(
     db: Database, topic: str, value: bytes | None, *, sent_at: datetime | None, key: str
 ) -> bool:
-    """False if it became a dead letter. If this raises, the message must be read again.
+    """Store a message, or return False if it became a dead letter. If this raises, read it again.
 
     `sent_at` and `key`, its partition and offset, are the same on every delivery. So a repeat
     counts once, and cannot overwrite what came after it.

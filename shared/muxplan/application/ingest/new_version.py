@@ -23,13 +23,16 @@ from muxplan.planning.plans.materiality import is_material
 from muxplan.store import stations
 from muxplan.store.database import now
 from muxplan.store.tables import Json, NetworkRow, VersionRow
+from muxplan.store.values import JobKind
 
 
 @dataclass(frozen=True)
 class NetworkChange:
+    """A network before and after an update or an import, and who made it."""
+
     actor: Actor
     before: Network
-    anchor: Network  # the network at its last material change
+    baseline: Network  # the network at its last material change
     after: Network
     trace_id: str
     observed: dict[str, Json] = field(default_factory=dict)
@@ -42,11 +45,11 @@ class NetworkChange:
 def store(
     session: Session, row: NetworkRow, change: NetworkChange, *, dry_run: bool = False
 ) -> Receipt:
-    """The caller holds the network's lock."""
+    """Store the change as the network's next version. The caller holds the network's lock."""
     found = change_summary.between(change.before, change.after)
     new_area = change.area not in (None, row.area)
     is_change = bool(found) or new_area or change.before.settings != change.after.settings
-    material = is_change and (new_area or is_material(change.anchor, change.after))
+    material = is_change and (new_area or is_material(change.baseline, change.after))
     if not dry_run:
         row.version += is_change
         row.updated_at = change.at or now(session)
@@ -101,15 +104,15 @@ def _follow_up(
     material: bool,
     new_area: bool,
 ) -> None:
-    expected = steps.confirm(session, row, change.anchor, change.after, change.actor)
+    expected = steps.confirm(session, row, change.baseline, change.after, change.actor)
     if not material:
         return
     row.material_version = row.version
-    stations.move_anchor(session, row)
-    kind = "predict" if new_area or row.coverage is None else "impact"
+    stations.move_baseline(session, row)
+    kind: JobKind = "predict" if new_area or row.coverage is None else "impact"
     jobs.enqueue(session, row, kind, key=kind, trace_id=change.trace_id)
     lifecycle.supersede(session, row, f"The network changed: {summary}.")
-    is_explained = expected is not change.anchor and not is_material(expected, change.after)
+    is_explained = expected is not change.baseline and not is_material(expected, change.after)
     if row.version == 1 or (is_explained and not new_area):
         return
     lifecycle.halt(session, row, f"the network changed: {summary}")

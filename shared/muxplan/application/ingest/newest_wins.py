@@ -62,7 +62,7 @@ def parse(items: object) -> list[Update]:
 
 @dataclass
 class Merge:
-    """`observed` holds, by station and field, when the value was observed."""
+    """One delivery of updates. `observed` holds, by station and field, when a value was seen."""
 
     network: Network
     observed: dict[str, Json]
@@ -78,8 +78,8 @@ class Merge:
             try:
                 stations[update.id] = self._merged(stations.get(update.id), update)
             except ValidationError as error:
-                is_new = update.id not in stations
-                problems += described(update.place + ", which is new" * is_new, error)
+                place = update.place if update.id in stations else f"{update.place}, which is new"
+                problems += described(place, error)
             except InputError as error:
                 problems += error.problems
         refuse(problems)
@@ -113,7 +113,7 @@ class Merge:
         return station
 
     def _is_newest(self, update: Update, name: str) -> bool:
-        """Also notes the observation, if it is the newest."""
+        """Whether this is the field's newest observation. If it is, its time is noted."""
         if name in LIMIT_FIELDS and not may(self.actor, "limits"):
             return True  # repeating a limit is harmless, but must not shut out an admin's change
         stamps = self.observed.setdefault(update.id, {})
@@ -153,5 +153,7 @@ def described(place: str, error: ValidationError) -> list[str]:
 
 def refuse(problems: list[str]) -> None:
     if problems:
-        more = len(problems) - MAX_PROBLEMS
-        raise InputError(problems[:MAX_PROBLEMS] + [f"and {more:,} more"] * (more > 0))
+        shown = problems[:MAX_PROBLEMS]
+        if more := len(problems) - len(shown):
+            shown.append(f"and {more:,} more")
+        raise InputError(shown)

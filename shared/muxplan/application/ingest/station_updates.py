@@ -1,4 +1,4 @@
-"""Station updates."""
+"""The use case that every report of a station's state goes through."""
 
 from datetime import datetime
 
@@ -25,15 +25,22 @@ def update_stations(
     key: str = "",
     trace_id: str | None = None,
 ) -> Receipt:
-    """Whole or partial stations, as decoded JSON. All are stored, or none.
+    """Merge updates into the network with this name. All are stored, or none.
 
-    A sender that may deliver twice passes the same `received_at` and `key` both times.
+    Args:
+        items: a list of whole or partial stations, as decoded JSON. Each has an `id`, and may
+            have an `observed_at`.
+        dry_run: say what would change, and store nothing.
+        received_at: the time of items with no `observed_at`; now by default.
+        key: names this delivery. A sender that may deliver twice passes the same `received_at`
+            and `key` both times.
+        trace_id: follows the update into its jobs, plans and events; a new one by default.
     """
     require(actor, "update")
     with db.transaction() as session:
         row = finding.network(session, network, lock=not dry_run)
         parsed = newest_wins.parse(items)
-        before, anchor = stations.current_and_anchor(session, row)
+        before, baseline = stations.current_and_baseline(session, row)
         observed = stations.observed(session, row, {update.id for update in parsed})
         at = now(session)
         merge = newest_wins.Merge(before, observed, actor, received_at or at, key)
@@ -41,7 +48,7 @@ def update_stations(
         _check_predictable(row, after, {update.id for update in parsed})
         trace_id = finding.storable(trace_id or events.new_id())
         change = new_version.NetworkChange(
-            actor, before, anchor, after, trace_id, merge.observed, at=at
+            actor, before, baseline, after, trace_id, merge.observed, at=at
         )
         receipt = new_version.store(session, row, change, dry_run=dry_run)
     warnings = merge.warnings[: newest_wins.MAX_PROBLEMS]

@@ -19,7 +19,7 @@ def between(before: Network, after: Network) -> tuple[StationChange, ...]:
 
 
 def is_routine(change: StationChange) -> bool:
-    """Only labels have changed, and the wobble of a reported power."""
+    """Whether only labels have changed, or a reported power by no more than its wobble."""
     return change.action == "changed" and all(
         f.field in LABELS
         or (f.field == "erp_kw" and math.isclose(f.before, f.after, rel_tol=SAME_POWER))
@@ -32,7 +32,7 @@ def in_words(changes: Sequence[StationChange], network: Network, others: int = 0
     named = [_sentence(change, stations.get(change.id)) for change in changes[:STATIONS_NAMED]]
     more = len(changes) + others - len(named)
     if more:
-        named.append(f"{more:,} more station{'s' * (more > 1)} changed")
+        named.append(f"{more:,} more station{'s' if more > 1 else ''} changed")
     return "; ".join(named) or "The project was changed"
 
 

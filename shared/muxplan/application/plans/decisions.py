@@ -8,7 +8,8 @@ from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, Forbidden, Refused
 from muxplan.application.incidents import settling
-from muxplan.application.plans import lifecycle, proposals, remedies
+from muxplan.application.plans import lifecycle, proposals
+from muxplan.application.plans.confirming import is_confirmed
 from muxplan.application.views import PlanState, PlanView
 from muxplan.errors import InputError
 from muxplan.store import stations
@@ -26,6 +27,16 @@ def approve(
     window_start: datetime | None = None,
     window_end: datetime | None = None,
 ) -> PlanView:
+    """Approve a proposed plan, which supersedes its alternatives and gives it a work order.
+
+    Args:
+        window_start: when the crews may begin; at once by default.
+        window_end: when they must have finished. Both times need a time zone.
+
+    Raises:
+        Forbidden: the actor may not decide, or requested or edited this plan.
+        Conflict: the plan is stale, has expired or is decided, or another is under way.
+    """
     require(actor, "decide")
     with db.transaction() as session:
         plan = finding.locked_plan(session, plan_id)
@@ -46,7 +57,7 @@ def approve(
 
 
 def why_not_approve(db: Database, actor: Actor, plan_id: int) -> str | None:
-    """What `approve` would answer now, if it would refuse."""
+    """The reason for which `approve` would refuse now; None if it would not."""
     require(actor, "read")
     with db.transaction() as session:
         plan = finding.by_id(session, PlanRow, plan_id, "plan")
@@ -59,6 +70,7 @@ def why_not_approve(db: Database, actor: Actor, plan_id: int) -> str | None:
 
 
 def reject(db: Database, actor: Actor, plan_id: int, reason: str) -> PlanView:
+    """Turn a proposed plan down. It is not offered again until the network changes."""
     require(actor, "decide")
     with db.transaction() as session:
         plan = finding.locked_plan(session, plan_id)
@@ -71,11 +83,8 @@ def roll_back(db: Database, actor: Actor, plan_id: int, reason: str) -> PlanView
     require(actor, "decide")
     with db.transaction() as session:
         plan = finding.locked_plan(session, plan_id)
-        row, done = plan.network, [step for step in plan.steps if step["done_at"]]
-        if why := lifecycle.refusal(plan, "rolled_back"):
-            raise Conflict(why)
-        if done:
-            _check_rollback(session, plan)
+        row, done = plan.network, [step for step in plan.steps if step.done_at]
+        _check_rollback(session, plan)
         _decide(session, plan, "rolled_back", actor, _given(reason))
         plan.warning = None  # it was about carrying the plan out
         if done:
@@ -83,6 +92,19 @@ def roll_back(db: Database, actor: Actor, plan_id: int, reason: str) -> PlanView
         else:
             lifecycle.resume_planning(session, row)
         return proposals.view(plan)
+
+
+def why_not_roll_back(db: Database, actor: Actor, plan_id: int) -> str | None:
+    """The reason for which `roll_back` would refuse now; None if it would not."""
+    require(actor, "read")
+    with db.transaction() as session:
+        plan = finding.by_id(session, PlanRow, plan_id, "plan")
+        try:
+            require(actor, "decide")
+            _check_rollback(session, plan)
+        except Refused as refusal:
+            return str(refusal)
+    return None
 
 
 def _decide(
@@ -119,13 +141,17 @@ def _check_window(start: datetime | None, end: datetime | None, moment: datetime
 
 
 def _check_rollback(session: Session, plan: PlanRow) -> None:
+    if why := lifecycle.refusal(plan, "rolled_back"):
+        raise Conflict(why)
+    if not any(step.done_at for step in plan.steps):
+        return
     _check_nothing_else_is_under_way(session, plan)
     live = stations.current(session, plan.network).by_id()
-    for step in (step for step in plan.steps if step["done_at"]):
-        station = live.get(step["station"])
-        if station is None or not remedies.is_at(station, step["after"], step["before"]):
-            raise Conflict(f"station {step['station']!r} has changed since plan {plan.id} set it")
-        if step["before"].get("erp_kw", 0) > max(station.max_erp_kw, station.erp_kw):
+    for step in (step for step in plan.steps if step.done_at):
+        station = live.get(step.station)
+        if station is None or not is_confirmed(station, step.before, step.after):
+            raise Conflict(f"station {step.station!r} has changed since plan {plan.id} set it")
+        if step.before.get("erp_kw", 0) > max(station.max_erp_kw, station.erp_kw):
             raise Conflict(f"going back would take station {station.id!r} above its max_erp_kw")
 
 

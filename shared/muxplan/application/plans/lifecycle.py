@@ -12,9 +12,9 @@ from muxplan.application.views import PlanState
 from muxplan.store.database import now
 from muxplan.store.tables import NetworkRow, PlanRow
 
-UNDER_WAY = ("approved", "applying")
-OPEN = ("proposed", *UNDER_WAY)
-_REACHED_FROM: dict[PlanState, tuple[str, ...]] = {
+UNDER_WAY: tuple[PlanState, ...] = ("approved", "applying")
+OPEN: tuple[PlanState, ...] = ("proposed", *UNDER_WAY)
+_REACHED_FROM: dict[PlanState, tuple[PlanState, ...]] = {
     "approved": ("proposed",),
     "applying": ("approved",),
     "applied": ("applying",),
@@ -52,6 +52,7 @@ def move(
     actor: Actor = SYSTEM,
     reason: str | None = None,
 ) -> None:
+    """Put the plan in a new state, announce that, and tell its incidents."""
     if why := refusal(plan, state):
         raise Conflict(why)
     plan.state, plan.state_at, plan.reason = state, now(session), reason
@@ -94,7 +95,7 @@ def announce(session: Session, plan: PlanRow, actor: Actor = SYSTEM) -> None:
     )
 
 
-def in_states(session: Session, row: NetworkRow, *states: str) -> list[PlanRow]:
+def in_states(session: Session, row: NetworkRow, *states: PlanState) -> list[PlanRow]:
     return list(session.scalars(_IN_STATES, {"network": row.id, "states": list(states)}))
 
 
@@ -107,7 +108,7 @@ def halt(session: Session, row: NetworkRow, why: str) -> None:
     """Stop the plan that is being carried out. A rollback is an approver's order, so it goes on."""
     plan = followed(session, row)
     if plan and plan.state in UNDER_WAY:
-        done = sum(bool(step["done_at"]) for step in plan.steps)
+        done = sum(bool(step.done_at) for step in plan.steps)
         plan.warning = (
             f"Halted after {done} of {len(plan.steps)} steps, because {why}. "
             "Do not carry out the rest."
@@ -123,7 +124,7 @@ def followed(session: Session, row: NetworkRow) -> PlanRow | None:
 
 
 def follow(session: Session, plan: PlanRow) -> None:
-    """Only a rollback can be displaced, since nothing is ordered while a plan is under way."""
+    """Expect station updates to confirm this plan. That displaces an unfinished rollback."""
     if earlier := followed(session, plan.network):
         _warn_rollback(earlier, f"plan {plan.id} has been {plan.state.replace('_', ' ')}")
     plan.network.followed_plan_id = plan.id

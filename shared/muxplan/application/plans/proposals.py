@@ -8,9 +8,9 @@ from sqlalchemy.orm import joinedload, undefer
 
 from muxplan.application import finding, jobs, paging
 from muxplan.application.accounts.access import Actor, require
-from muxplan.application.errors import Conflict
+from muxplan.application.errors import Conflict, Refused
 from muxplan.application.views import JobView, Page, PlanSummary, PlanView
-from muxplan.network import levers
+from muxplan.network import Value, levers
 from muxplan.network.levers import Adjustment
 from muxplan.planning.optimise.request import Request
 from muxplan.store import stations
@@ -18,6 +18,13 @@ from muxplan.store.database import Database
 from muxplan.store.tables import Json, PlanRow
 
 Shown = TypeVar("Shown", bound=PlanSummary)
+
+
+class EditRequest(Value):
+    """The parameters of an "edit" job."""
+
+    plan_id: int
+    settings: tuple[Adjustment, ...]
 
 
 def get(db: Database, actor: Actor, plan_id: int) -> PlanView:
@@ -36,7 +43,7 @@ def list_plans(
     cursor: str | None = None,
     limit: int = 100,
 ) -> Page[PlanView]:
-    """The newest run first, and in each run the recommended plan first."""
+    """List a network's plans: the newest run first, and in each its recommended plan first."""
     return _page(db, actor, network, view, state, run_id, cursor, limit)
 
 
@@ -50,7 +57,7 @@ def list_summaries(
     cursor: str | None = None,
     limit: int = 100,
 ) -> Page[PlanSummary]:
-    """The same list without the plans' content."""
+    """List the same plans as `list_plans`, without their content."""
     return _page(db, actor, network, summary, state, run_id, cursor, limit)
 
 
@@ -69,18 +76,31 @@ def edit(db: Database, actor: Actor, plan_id: int, settings: Sequence[Adjustment
     require(actor, "plan")
     with db.transaction() as session:
         plan = finding.by_id(session, PlanRow, plan_id, "plan")
-        if plan.state not in ("proposed", "rejected", "no_change") or is_stale(plan):
-            raise Conflict(f"plan {plan_id} is stale or decided, so it cannot be edited")
-        if plan.run.kind not in ("incident", "search"):
-            raise Conflict(f"a {plan.run.kind} plan cannot be edited")
+        _check_edit(plan)
         levers.apply(stations.current(session, plan.network), settings)  # names what is wrong
-        parameters = {
-            "plan_id": plan_id,
-            "settings": [
-                item.model_dump(include={"id", "erp_kw", "delay_us"}) for item in settings
-            ],
-        }
+        request = EditRequest(plan_id=plan_id, settings=tuple(settings))
+        parameters = request.model_dump(mode="json", exclude_none=True)
         return jobs.request(session, actor, plan.network, "edit", parameters)
+
+
+def why_not_edit(db: Database, actor: Actor, plan_id: int) -> str | None:
+    """The reason for which `edit` would refuse now; None if it would not."""
+    require(actor, "read")
+    with db.transaction() as session:
+        plan = finding.by_id(session, PlanRow, plan_id, "plan")
+        try:
+            require(actor, "plan")
+            _check_edit(plan)
+        except Refused as refusal:
+            return str(refusal)
+    return None
+
+
+def _check_edit(plan: PlanRow) -> None:
+    if plan.state not in ("proposed", "rejected", "no_change") or is_stale(plan):
+        raise Conflict(f"plan {plan.id} is stale or decided, so it cannot be edited")
+    if plan.run.kind not in ("incident", "search"):
+        raise Conflict(f"a {plan.run.kind} plan cannot be edited")
 
 
 def is_stale(plan: PlanRow) -> bool:

@@ -1,87 +1,78 @@
 """Ticks off a plan's steps, or those of its rollback, as station updates confirm them."""
 
 from datetime import datetime
-from typing import Any
 
 from sqlalchemy.orm import Session
 
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor
 from muxplan.application.plans import lifecycle, remedies
+from muxplan.application.plans.confirming import is_confirmed, is_on_its_way
 from muxplan.network import Network, Station
-from muxplan.planning.plans.plan import Plan
-from muxplan.store.tables import Json, NetworkRow, PlanRow
+from muxplan.network.levers import LEVERS
+from muxplan.planning.plans.plan import Plan, Step
+from muxplan.store.tables import NetworkRow, PlanRow
+from muxplan.store.values import PlanStep, StationValues
 
 
-def of_plan(plan: Plan, network: Network) -> list[Json]:
-    """As they are stored. `before` and `after` hold the station fields that the step changes."""
-    stations, stored = network.by_id(), []
-    for step in plan.steps:
-        station, after = stations[step.id], dict[str, Any]()
-        if step.erp_kw != step.erp_kw_before:
-            after = {"erp_kw": step.erp_kw, "status": "on_air"}
-        after["delay_us"] = step.delay_us
-        after = {name: value for name, value in after.items() if value != getattr(station, name)}
-        before = {name: getattr(station, name) for name in after}
-        for name in (name for name in ("standard", "channel") if getattr(step, name)):
-            before[name], after[name] = getattr(step, f"{name}_before"), getattr(step, name)
-        stored.append(
-            {"station": step.id, "site": step.site, "lost": step.lost}
-            | {"before": before, "after": after}
-            | {"done_at": None, "undone_at": None}
-        )
-    return stored
+def of_plan(plan: Plan, network: Network) -> list[PlanStep]:
+    """The plan's steps as they are stored: each holds only the station fields that it changes."""
+    stations = network.by_id()
+    return [_stored(step, stations[step.id]) for step in plan.steps]
+
+
+def _stored(step: Step, station: Station) -> PlanStep:
+    before: StationValues = {}
+    after: StationValues = {}
+    for lever in LEVERS:
+        old, new = getattr(step, f"{lever.field}_before"), getattr(step, lever.field)
+        if new == old:
+            continue
+        for name, value in lever.station_values(station, new).items():
+            present = getattr(station, name)
+            if value != present:
+                before[name], after[name] = old if present is None else present, value
+    return PlanStep(station=step.id, site=step.site, lost=step.lost, before=before, after=after)
 
 
 def confirm(
-    session: Session, row: NetworkRow, anchor: Network, network: Network, actor: Actor
+    session: Session, row: NetworkRow, baseline: Network, network: Network, actor: Actor
 ) -> Network:
-    """Returns the anchor, with as much of the change as the followed plan explains."""
+    """Tick off the steps that `network` shows to be done.
+
+    Returns the baseline with as much of the change as the followed plan explains.
+    """
     plan = lifecycle.followed(session, row)
     if plan is None:
-        return anchor
+        return baseline
     undoing = plan.state == "rolled_back"
-    start, end, tick = (
-        ("after", "before", "undone_at") if undoing else ("before", "after", "done_at")
-    )
-    old, new = anchor.by_id(), network.by_id()
-    steps = [dict(step) for step in plan.steps]
-    waiting = [step for step in steps if not step[tick] and (step["done_at"] or not undoing)]
+    old, new = baseline.by_id(), network.by_id()
+    ordered = [step.reversed() for step in plan.steps if step.done_at] if undoing else plan.steps
+    waiting = [step for step in ordered if not step.done_at]
     explained, ticked = {}, []
     for step in waiting:
-        station = new.get(step["station"])
-        if station is None or step["station"] not in old:
+        station = new.get(step.station)
+        if station is None or step.station not in old:
             continue
-        has_arrived = remedies.is_at(station, step[end], step[start])
-        if has_arrived or is_on_its_way(station, step[start], step[end]):
-            explained[station.id] = {name: getattr(station, name) for name in step[end]}
+        has_arrived = is_confirmed(station, step.before, step.after)
+        if has_arrived or is_on_its_way(station, step.before, step.after):
+            explained[station.id] = {name: getattr(station, name) for name in step.after}
         if has_arrived:
-            step[tick] = row.updated_at.isoformat()
-            remedies.note(session, plan, network, station, step[start], step[end])
+            remedies.note(session, plan, network, step)
             ticked.append(step)
-    plan.steps = steps
-    expected = anchor.with_stations(explained) if explained else anchor
     if ticked:
+        tick = {"undone_at" if undoing else "done_at": row.updated_at}
+        ids = {step.station for step in ticked}
+        plan.steps = [step.changed(**tick) if step.station in ids else step for step in plan.steps]
         _record(session, plan, ticked, waiting, actor, row.updated_at)
-    return expected
-
-
-def is_on_its_way(station: Station, start: Json, end: Json) -> bool:
-    """Power is ramped, and a step's fields may be reported one at a time."""
-
-    def is_between(name: str, value: Any) -> bool:
-        if name in ("erp_kw", "delay_us"):
-            return bool(min(start[name], end[name]) <= value <= max(start[name], end[name]))
-        return value in (start[name], end[name], None)  # no standard means the usual one
-
-    return all(is_between(name, getattr(station, name)) for name in end)
+    return baseline.with_stations(explained) if explained else baseline
 
 
 def _record(
     session: Session,
     plan: PlanRow,
-    ticked: list[Json],
-    waiting: list[Json],
+    ticked: list[PlanStep],
+    waiting: list[PlanStep],
     actor: Actor,
     at: datetime,
 ) -> None:
@@ -93,7 +84,7 @@ def _record(
         f"plan {plan.id}",
         network=row.name,
         trace_id=plan.run.trace_id,
-        stations=[step["station"] for step in ticked],
+        stations=[step.station for step in ticked],
     )
     if undoing:
         if ticked == waiting:

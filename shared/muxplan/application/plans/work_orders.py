@@ -9,15 +9,12 @@ from jinja2 import Environment, StrictUndefined, Template
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict
+from muxplan.application.plans.confirming import LEVER_OF_FIELD
 from muxplan.application.views import WorkOrder, WorkStep
+from muxplan.network.levers import POWER
 from muxplan.store.database import Database
 from muxplan.store.tables import Json, PlanRow
-
-_WORDS = {
-    "erp_kw": "ERP from {:.5g} to {:.5g} kW",
-    "delay_us": "static delay from {:g} to {:g} µs",
-    "frequency_mhz": "frequency from {:g} to {:g} MHz",
-}
+from muxplan.store.values import PlanStep
 
 
 def get(db: Database, actor: Actor, plan_id: int) -> WorkOrder:
@@ -27,25 +24,27 @@ def get(db: Database, actor: Actor, plan_id: int) -> WorkOrder:
         if plan.approved_by is None:
             raise Conflict(f"plan {plan_id} has not been approved, so it has no work order")
         is_over = plan.state in ("halted", "rolled_back")
-        undone = [step for step in reversed(plan.steps) if step["done_at"] or not is_over]
+        undone = [step for step in reversed(plan.steps) if step.done_at or not is_over]
         return WorkOrder.of(
             plan,
             plan_id=plan.id,
             network=plan.network.name,
             warning=_warning(plan),
             steps=[_step(number, step) for number, step in enumerate(plan.steps, 1)],
-            rollback=[_step(number, _reversed(step)) for number, step in enumerate(undone, 1)],
+            rollback=[_step(number, step.reversed()) for number, step in enumerate(undone, 1)],
         )
 
 
 def as_html(order: WorkOrder) -> str:
-    """One page that prints well and loads nothing."""
+    """The work order as one page that prints well and loads nothing."""
     return _template().render(order=order)
 
 
 def as_rows(order: WorkOrder) -> list[Json]:
-    """A flat table of the steps and then the rollback."""
-    names = list(dict.fromkeys(["erp_kw", *(name for step in order.steps for name in step.after)]))
+    """The work order as a flat table: its steps, and then their rollback."""
+    names = list(
+        dict.fromkeys([POWER.field, *(name for step in order.steps for name in step.after)])
+    )
     return [
         {"plan": order.plan_id, "state": order.state, "part": part, "step": step.number}
         | {"id": step.station, "site": step.site}
@@ -65,18 +64,14 @@ def _warning(plan: PlanRow) -> str | None:
     return plan.warning
 
 
-def _step(number: int, step: Json) -> WorkStep:
+def _step(number: int, step: PlanStep) -> WorkStep:
     words = (
-        _WORDS.get(name, name + " from {} to {}").format(step["before"][name], value)
-        for name, value in step["after"].items()
+        lever.in_words(step.before[name], value)
+        if (lever := LEVER_OF_FIELD.get(name))
+        else f"{name} from {step.before[name]} to {value}"
+        for name, value in step.after.items()
     )
-    values = {name: value for name, value in step.items() if name in WorkStep.model_fields}
-    return WorkStep(number=number, instruction=f"Change the {' and the '.join(words)}", **values)
-
-
-def _reversed(step: Json) -> Json:
-    swapped = {"before": step["after"], "after": step["before"]}
-    return step | swapped | {"lost": None, "done_at": step["undone_at"]}
+    return WorkStep.of(step, number=number, instruction=f"Change the {' and the '.join(words)}")
 
 
 def _iso(moment: datetime | None) -> str | None:

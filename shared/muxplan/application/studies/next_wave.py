@@ -70,7 +70,7 @@ def _check(session: Session, row: NetworkRow, schedule: ScheduleRow) -> None:
 
 def _has_stalled(plan: PlanRow, state: Standing, moment: dt.datetime) -> bool:
     is_over = moment > (plan.window_end or plan.state_at + CREWS_TIME)
-    waits_for = {step["station"] for step in plan.steps if not step["done_at"]}
+    waits_for = {step.station for step in plan.steps if not step.done_at}
     is_switching = plan.kind == "wave" and plan.state == "applying"
     return is_switching and is_over and bool(waits_for & state.stragglers.keys())
 

@@ -21,6 +21,7 @@ from muxplan.planning.switchover.standing import Standing
 from muxplan.store import stations
 from muxplan.store.database import Database, now
 from muxplan.store.tables import Json, NetworkRow, PlanRow, ScheduleRow
+from muxplan.store.values import PlanStep
 
 
 def get(db: Database, actor: Actor, network: str) -> ScheduleView:
@@ -89,12 +90,12 @@ def today(session: Session) -> dt.date:
     return now(session).astimezone(dt.UTC).date()
 
 
-def steps_done(session: Session, row: NetworkRow) -> list[Json]:
+def steps_done(session: Session, row: NetworkRow) -> list[PlanStep]:
     """Return the migration's steps that were carried out and not undone, the oldest first."""
     query = select(PlanRow.steps).where(PlanRow.kind.in_(("wave", "stragglers")))
     query = query.filter_by(network_id=row.id).where(PlanRow.approved_by.is_not(None))
     found = session.scalars(query.order_by(PlanRow.id))
-    return [step for steps in found for step in steps if step["done_at"] and not step["undone_at"]]
+    return [step for steps in found for step in steps if step.done_at and not step.undone_at]
 
 
 def newest_plan(session: Session, row: NetworkRow) -> PlanRow | None:
@@ -117,10 +118,8 @@ def off_schedule(
 
     A switch that an approved plan ordered is not early, whatever the date.
     """
-    ordered = (
-        step for step in steps_done(session, row) if {"standard", "channel"} & {*step["after"]}
-    )
-    expected = {*schedule.switched_at_start, *(step["station"] for step in ordered)}
+    ordered = (step for step in steps_done(session, row) if {"standard", "channel"} & {*step.after})
+    expected = {*schedule.switched_at_start, *(step.station for step in ordered)}
     known = state.network.by_id()
     for wave in state.waves:
         early = [key for key in state.switched(wave) if key not in expected]

@@ -1,31 +1,19 @@
 """Plans in their lifecycle, and the work orders of approved ones."""
 
 from datetime import datetime
-from typing import Literal
 
 from muxplan.application.views.base import View
 from muxplan.planning.plans.plan import Plan
+from muxplan.store.values import PlanState
 
-PlanState = Literal[
-    "no_change",
-    "proposed",
-    "approved",
-    "applying",
-    "applied",
-    "verified",
-    "halted",
-    "rejected",
-    "superseded",
-    "expired",
-    "rolled_back",
-]
+__all__ = ["PlanState", "PlanSummary", "PlanView", "WorkOrder", "WorkStep"]
 
 
 class PlanSummary(View):
     id: int
     run_id: int
     network: str
-    kind: str  # incident, way_back, search, edit, wave or stragglers
+    kind: str  # a `PlanKind`; later releases may add more
     recommended: bool
     state: PlanState
     summary: str

@@ -12,7 +12,7 @@ from muxplan.store.tables import CoverageRow, IncidentRow, Json, NetworkRow
 
 
 def score(task: Task) -> Commit:
-    version, coverage = task.row.version, task.study().coverage
+    version, coverage = task.row.version, task.predicted().coverage
     key = task.save(coverage)
     points = _points(task.row, coverage)  # now, since updates wait while `commit` runs
     impacts = {
@@ -46,7 +46,7 @@ def _impact(task: Task, incident: IncidentRow, after: Coverage, key: str) -> Jso
     healthy = tracking.without([incident], task.network)
     if healthy == task.network and incident.impact:
         return {}
-    before = task.study(healthy).coverage
+    before = task.predicted(healthy).coverage
     return {
         "impact": compare(before, after, task.area.population).model_dump(mode="json"),
         "coverage_before": task.save(before),

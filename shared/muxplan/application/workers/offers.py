@@ -19,22 +19,30 @@ from muxplan.planning.plans.wording import LEAVE_ALONE
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.store.database import now
 from muxplan.store.tables import Json, NetworkRow, PlanRow, RunRow
+from muxplan.store.values import PlanKind, PlanStep
 
 
 @dataclass(frozen=True)
 class Offer:
-    kind: str
+    """A plan that a run has found, ready to be stored."""
+
+    kind: PlanKind
     plan: Plan
-    steps: list[Json]  # see `steps.of_plan`
+    steps: list[PlanStep]
     coverage_before: str
     coverage_after: str
     incident_ids: Sequence[int] = ()
 
     @classmethod
     def of(
-        cls, task: Task, kind: str, plan: Plan, after: Coverage, incident_ids: Sequence[int] = ()
+        cls,
+        task: Task,
+        kind: PlanKind,
+        plan: Plan,
+        after: Coverage,
+        incident_ids: Sequence[int] = (),
     ) -> "Offer":
-        before_key, after_key = task.save(task.study().coverage), task.save(after)
+        before_key, after_key = task.save(task.predicted().coverage), task.save(after)
         return cls(
             kind, plan, steps.of_plan(plan, task.network), before_key, after_key, incident_ids
         )
@@ -56,8 +64,8 @@ def unrejected(task: Task, offers: list[Offer]) -> list[Offer]:
     return [leave_alone(task, offers[0].kind, reason, offers[0].incident_ids)]
 
 
-def leave_alone(task: Task, kind: str, reason: str, incident_ids: Sequence[int]) -> Offer:
-    plan, coverage = assess(task.study(), [])
+def leave_alone(task: Task, kind: PlanKind, reason: str, incident_ids: Sequence[int]) -> Offer:
+    plan, coverage = assess(task.predicted(), [])
     plan = plan.changed(summary=f"{LEAVE_ALONE}: {reason}.")
     return Offer.of(task, kind, plan, coverage, incident_ids)
 
@@ -65,7 +73,7 @@ def leave_alone(task: Task, kind: str, reason: str, incident_ids: Sequence[int])
 def store_run(
     session: Session, row: NetworkRow, task: Task, cause: str, request: Request, offers: list[Offer]
 ) -> Json:
-    """The first offer is the recommended one. It replaces what earlier runs of its kind offer."""
+    """Store a run, whose first offer is recommended, in place of earlier runs of its kind."""
     job = task.job
     run = RunRow(
         network_id=row.id,
@@ -138,5 +146,5 @@ def _first_state(
     return "proposed", None
 
 
-def _effect(stored: list[Json]) -> frozenset[tuple[str, str, Any]]:
-    return frozenset((s["station"], *item) for s in stored for item in s["after"].items())
+def _effect(stored: list[PlanStep]) -> frozenset[tuple[str, str, Any]]:
+    return frozenset((s.station, *item) for s in stored for item in s.after.items())

@@ -38,7 +38,7 @@ def check(task: Task) -> Commit:
     compared = _compare(task, drive_tests=False)
     found = drift.detect(compared, normals)
     verdicts = {
-        plan.id: verification.verify(compared, [step["station"] for step in plan.steps])
+        plan.id: verification.verify(compared, [step.station for step in plan.steps])
         for plan in done
         if plan.state == "applied" and not _is_overtaken(plan, done)
     }
@@ -125,11 +125,9 @@ def _comparisons(compared: Residuals) -> list[Json]:
 
 def _is_overtaken(plan: PlanRow, others: Sequence[PlanRow]) -> bool:
     """A later plan has set one of its stations, so today's readings say nothing about it."""
-    own = {step["station"] for step in plan.steps}
+    own = {step.station for step in plan.steps}
     later = (other for other in others if other.id > plan.id)
-    return any(
-        step["done_at"] and step["station"] in own for other in later for step in other.steps
-    )
+    return any(step.done_at and step.station in own for other in later for step in other.steps)
 
 
 def _record_verdicts(session: Session, verdicts: dict[int, verification.Verdict]) -> None:
@@ -147,13 +145,13 @@ def _adopt(
     """False if one of these stations has changed since it was judged."""
     if not values:
         return True
-    before, anchor = stations.current_and_anchor(session, row)
+    before, baseline = stations.current_and_baseline(session, row)
     then, present = task.network.by_id(), before.by_id()
     if any(key not in present or then[key].status != present[key].status for key in values):
         return False
     after = before.with_stations(values)
     change = new_version.NetworkChange(
-        SYSTEM, before, anchor, after, task.job.trace_id, summary=summary, is_news=is_news
+        SYSTEM, before, baseline, after, task.job.trace_id, summary=summary, is_news=is_news
     )
     new_version.store(session, row, change)
     return True

@@ -101,34 +101,34 @@ class _Inquiry:
 
     def answer(self) -> _Answer:
         live, request, stop, progress = (
-            self.task.study(),
+            self.task.predicted(),
             self.request,
             self.task.stop,
             self.progress,
         )
-        *others, study = (live.with_network(*subject, progress) for subject in self.subjects)
+        *others, predicted = (live.with_network(*subject, progress) for subject in self.subjects)
         match request:
             case requests.WavesRequest():
-                return self._waves(study, request)
+                return self._waves(predicted, request)
             case requests.OptimiseRequest():
-                return self._optimise(study, request)
+                return self._optimise(predicted, request)
             case requests.CompareRequest():
                 names = request.against or scenarios.LIVE, request.scenario or scenarios.LIVE
-                maps = {"first": others[0].coverage, "second": study.coverage}
-                return _Answer(side_by_side(others[0], study, names), maps)
+                maps = {"first": others[0].coverage, "second": predicted.coverage}
+                return _Answer(side_by_side(others[0], predicted, names), maps)
             case requests.OrderRequest():
-                waves = schedules.waves_of(self.schedule, study.network)
+                waves = schedules.waves_of(self.schedule, predicted.network)
                 order = recommend_order(
-                    study, waves, request, origin=self.origin, stop=stop, progress=progress
+                    predicted, waves, request, origin=self.origin, stop=stop, progress=progress
                 )
                 return _Answer(order)
             case requests.ModesRequest():
-                return _Answer(compare_modes(study, request, progress))
+                return _Answer(compare_modes(predicted, request, progress))
             case requests.OutagesRequest():
-                return _Answer(costliest_outages(study, request, stop=stop, progress=progress))
+                return _Answer(costliest_outages(predicted, request, stop=stop, progress=progress))
             case requests.CurveRequest():
                 curve = TradeoffRequest(**request.model_dump(exclude={"kind", "scenario"}))
-                return _Answer(tradeoff(study, curve, stop=stop, progress=progress))
+                return _Answer(tradeoff(predicted, curve, stop=stop, progress=progress))
 
     def progress(self, doing: str, share: float) -> None:
         """An interrupted job goes back to the queue, and starts again when the cores are free."""
@@ -153,15 +153,15 @@ class _Inquiry:
             raise InputError(str(error)) from None
         return Network.model_validate(scenario.content), scenario.date
 
-    def _waves(self, study: PredictedNetwork, request: requests.WavesRequest) -> _Answer:
+    def _waves(self, predicted: PredictedNetwork, request: requests.WavesRequest) -> _Answer:
         from muxplan.reports import switchover
 
-        task, network = self.task, study.network
+        task, network = self.task, predicted.network
         waves = [
             w for w in schedules.waves_of(self.schedule, network) if pending(w.entries, network)
         ]
         migration, stages = plan_waves(
-            study,
+            predicted,
             waves,
             request.for_each_plan(),
             origin=self.origin,
@@ -169,7 +169,9 @@ class _Inquiry:
             progress=self.progress,
         )
         self.progress("Writing the report", 0.99)
-        page = switchover.report_html(migration, stages, network, study.area, task.row.generated)
+        page = switchover.report_html(
+            migration, stages, network, predicted.area, task.row.generated
+        )
         maps = {
             f"{wave.number}/{name}": getattr(stage, name)
             for wave, stage in zip(waves, stages, strict=True)
@@ -179,10 +181,14 @@ class _Inquiry:
             migration, maps, {"html": page.encode(), "xlsx": switchover.report_xlsx(migration)}
         )
 
-    def _optimise(self, study: PredictedNetwork, request: requests.OptimiseRequest) -> _Answer:
+    def _optimise(self, predicted: PredictedNetwork, request: requests.OptimiseRequest) -> _Answer:
         if request.design:
-            study = study.with_network(for_design(study.network))
-        found = propose(study, request.for_each_plan(), stop=self.task.stop, progress=self.progress)
-        network = apply(study.network, [change.adjustment() for change in found.plans[0].changes])
-        maps = {"before": study.coverage, "after": found.coverages[0]}
+            predicted = predicted.with_network(for_design(predicted.network))
+        found = propose(
+            predicted, request.for_each_plan(), stop=self.task.stop, progress=self.progress
+        )
+        network = apply(
+            predicted.network, [change.adjustment() for change in found.plans[0].changes]
+        )
+        maps = {"before": predicted.coverage, "after": found.coverages[0]}
         return _Answer(found.plans[0], maps, optimised=network)

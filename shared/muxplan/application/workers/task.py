@@ -28,16 +28,16 @@ Commit = Callable[[Session, NetworkRow], Json]
 Outcome = TypeVar("Outcome")
 
 NETWORKS_KEPT = 8
-STUDIES_KEPT = 4  # of each network; they share most of their arrays
-PATIENCE_S = 30
+PREDICTIONS_KEPT = 4  # of each network; they share most of their arrays
+RETRY_FOR_S = 30
 
 
 class Interrupted(Exception):
     """The job is no longer this worker's."""
 
 
-class Studies:
-    """A worker's recent studies, from which the next one costs only what differs."""
+class PredictionCache:
+    """A worker's recent predictions, from which the next one costs only what differs."""
 
     def __init__(self) -> None:
         self._recent: OrderedDict[int, deque[PredictedNetwork]] = OrderedDict()
@@ -51,18 +51,26 @@ class Studies:
     ) -> PredictedNetwork:
         today = dt.datetime.now(dt.UTC).date()
         with self._lock:
-            known = [study for study in self._recent.get(network_id, ()) if study.area is area]
-        same = (study for study in known if study.date == today and study.network == network)
-        study = next(same, None) or PredictedNetwork(
+            known = [
+                predicted
+                for predicted in self._recent.get(network_id, ())
+                if predicted.area is area
+            ]
+        same = (
+            predicted
+            for predicted in known
+            if predicted.date == today and predicted.network == network
+        )
+        predicted = next(same, None) or PredictedNetwork(
             network, area, date=today, progress=progress, previous=known[-1] if known else None
         )
         with self._lock:
-            others = (other for other in known if other is not study)
-            self._recent[network_id] = deque([*others, study], STUDIES_KEPT)
+            others = (other for other in known if other is not predicted)
+            self._recent[network_id] = deque([*others, predicted], PREDICTIONS_KEPT)
             self._recent.move_to_end(network_id)
             while len(self._recent) > NETWORKS_KEPT:
                 self._recent.popitem(last=False)
-        return study
+        return predicted
 
 
 @dataclass
@@ -70,7 +78,7 @@ class Task:
     """A job, with its network as it was when the job started."""
 
     db: Database
-    studies: Studies
+    predictions: PredictionCache
     job: JobRow
     row: NetworkRow
     network: Network
@@ -80,20 +88,21 @@ class Task:
     status: tuple[str, float] = ("Starting", 0.0)
 
     @classmethod
-    def read(cls, db: Database, studies: Studies, job: JobRow) -> "Task":
+    def read(cls, db: Database, predictions: PredictionCache, job: JobRow) -> "Task":
         with db.transaction() as session:
             # The lock waits for an update in flight, which may be counting on this very job.
             query = select(NetworkRow).filter_by(id=job.network_id).with_for_update(read=True)
             row = session.scalars(query).one()
             network = stations.current(session, row)
-            return cls(db, studies, job, row, network, tracking.open_incidents(session, row))
+            return cls(db, predictions, job, row, network, tracking.open_incidents(session, row))
 
     @property
     def area(self) -> Area:
         return areas.load(self.db, self.row.area)
 
-    def study(self, network: Network | None = None) -> PredictedNetwork:
-        return self.studies.get(self.row.id, network or self.network, self.area, self.progress)
+    def predicted(self, network: Network | None = None) -> PredictedNetwork:
+        """The task's network, or another in its area, with the fields predicted."""
+        return self.predictions.get(self.row.id, network or self.network, self.area, self.progress)
 
     def progress(self, task: str, share: float) -> None:
         if self.lost.is_set():
@@ -106,8 +115,8 @@ class Task:
 
 
 def with_retries(db: Database, step: Callable[[Session], Outcome]) -> Outcome:
-    """One transaction. It waits out a restart of Postgres rather than lose finished work."""
-    deadline = time.monotonic() + PATIENCE_S
+    """Run one transaction, and wait out a restart of Postgres rather than lose finished work."""
+    deadline = time.monotonic() + RETRY_FOR_S
     while True:
         try:
             with db.transaction() as session:

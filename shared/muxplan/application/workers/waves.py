@@ -1,11 +1,12 @@
-"""The jobs that plan a migration's next wave, and plan around stations that are late for theirs."""
+"""The jobs that plan a switchover's next wave, and around stations that are late for theirs."""
 
 from collections import defaultdict
 from typing import Any
 
 from sqlalchemy.orm import Session
 
-from muxplan.application.plans import remedies, steps
+from muxplan.application.plans import steps
+from muxplan.application.plans.confirming import is_confirmed
 from muxplan.application.studies import schedules
 from muxplan.application.workers import offers, runs
 from muxplan.application.workers.offers import Offer
@@ -25,8 +26,8 @@ def plan_next(task: Task) -> Commit:
         origin = origin_of(session, task.row, task.network)
     if (wave := state.next_wave) is None:
         return lambda session, row: runs.NO_RUN
-    request, title = runs.complete(task, Request(ladder=False)), f"Wave {wave.number}"
-    eve = task.study().with_network(task.network, max(wave.date, state.today))
+    request, title = runs.with_defaults(task, Request(ladder=False)), f"Wave {wave.number}"
+    eve = task.predicted().with_network(task.network, max(wave.date, state.today))
     found = plan_switchover(
         eve,
         state.left[wave.number],
@@ -51,31 +52,31 @@ def plan_next(task: Task) -> Commit:
 
 
 def plan_around_stragglers(task: Task) -> Commit:
-    """As for an incident, whose healthy network is the one that has kept to the schedule."""
+    """Plan as for an incident, whose healthy network is the one that has kept to the schedule."""
     with task.db.transaction() as session:
         late = _standing(session, task, session.get_one(ScheduleRow, task.row.id)).stragglers
     if not late:
         return lambda session, row: runs.NO_RUN
-    request = runs.complete(task, Request())
-    found = runs.offer_ladder(task, request, task.network.with_stations(late), [])
+    request = runs.with_defaults(task, Request())
+    found = runs.offer_ladder(task, "stragglers", request, task.network.with_stations(late), [])
     names = [task.network.by_id()[key].label for key in list(late)[: runs.CAUSES_NAMED]]
-    others = f" and {len(late) - len(names):,} more" * (len(late) > len(names))
+    others = f" and {len(late) - len(names):,} more" if len(late) > len(names) else ""
     cause = f"Late for the switch: {', '.join(names)}{others}"
     return lambda session, row: offers.store_run(session, row, task, cause, request, found)
 
 
 def origin_of(session: Session, row: NetworkRow, network: Network) -> Network:
-    """The network without what the migration's plans did, unless somebody has set that anew."""
+    """The network without what the switchover's plans did, unless somebody has set that anew."""
     before: dict[tuple[str, str], Any] = {}
     after: dict[tuple[str, str], Any] = {}
     for step in schedules.steps_done(session, row):
-        for name, value in step["after"].items():
-            before.setdefault((step["station"], name), step["before"][name])
-            after[step["station"], name] = value
+        for name, value in step.after.items():
+            before.setdefault((step.station, name), step.before[name])
+            after[step.station, name] = value
     stations, back = network.by_id(), defaultdict[str, Json](dict)
     for (key, name), value in before.items():
         last, station = {name: after[key, name]}, stations.get(key)
-        if station and last[name] != value and remedies.is_at(station, last, {name: value}):
+        if station and last[name] != value and is_confirmed(station, {name: value}, last):
             back[key][name] = value
     return network.with_stations(back)
 

@@ -18,7 +18,7 @@ from muxplan.application.workers.task import (
     NETWORKS_KEPT,
     Commit,
     Interrupted,
-    Studies,
+    PredictionCache,
     Task,
     with_retries,
 )
@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 class Worker:
     def __init__(self, db: Database, name: str, lease_s: float) -> None:
         self.db, self.name, self.lease_s = db, name, lease_s
-        self._studies = Studies()
+        self._predictions = PredictionCache()
         self._prepared: set[int] = set()
         self._running: dict[Lease, Task] = {}
         self._is_closing = False
@@ -47,7 +47,7 @@ class Worker:
             return queue.lanes_due(session)
 
     def run_next(self, lane: str) -> bool:
-        """False if the lane has nothing to do. Raises only Unavailable and Overloaded."""
+        """Run the lane's next job; False if it has none. Raises only Unavailable and Overloaded."""
         if self._is_closing:
             return False
         with self.db.transaction() as session:
@@ -59,7 +59,7 @@ class Worker:
         extra = {"job_id": job.id, "trace_id": job.trace_id}
         log.info("started a %s job", job.kind, extra=extra)
         try:
-            self._run(lease, Task.read(self.db, self._studies, job))
+            self._run(lease, Task.read(self.db, self._predictions, job))
             log.info("finished a %s job", job.kind, extra=extra)
         except Interrupted:
             log.info("gave up a %s job", job.kind, extra=extra)
@@ -130,7 +130,7 @@ class Worker:
 
     def _prepare_a_network(self) -> bool:
         """Load a network while idle, so that its first outage does not wait for that."""
-        if len(self._studies) >= NETWORKS_KEPT:
+        if len(self._predictions) >= NETWORKS_KEPT:
             return False
         scored = select(NetworkRow).where(NetworkRow.coverage.is_not(None))
         fresh = scored.where(NetworkRow.id.not_in(self._prepared))
@@ -142,7 +142,7 @@ class Worker:
         self._prepared.add(row.id)
         try:
             area = areas.load(self.db, row.area)
-            covered = self._studies.get(row.id, network, area, no_progress).coverage.covered
+            covered = self._predictions.get(row.id, network, area, no_progress).coverage.covered
             log.info("loaded a network; %d are covered", covered, extra={"network": row.name})
         except Exception:  # its jobs will fail with the cause
             log.warning("could not load a network", extra={"network": row.name}, exc_info=True)

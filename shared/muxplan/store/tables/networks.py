@@ -6,7 +6,8 @@ from typing import Any
 from sqlalchemy import ForeignKey, Index, PrimaryKeyConstraint, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from muxplan.store.tables.base import Id, Json, NetworkId, Row, Stamp, one_of
+from muxplan.store.tables.base import Id, Json, NetworkId, Row, Stamp, TypedJson, one_of
+from muxplan.store.values import Remedy
 
 
 class NetworkRow(Row):
@@ -31,7 +32,7 @@ class NetworkRow(Row):
     # The plan whose steps, or whose rollback, station updates are expected to confirm.
     followed_plan_id: Mapped[int | None]
     # By station: what plans changed to make up for failed stations, and so the way back.
-    remedies: Mapped[Json] = mapped_column(default=dict)
+    remedies: Mapped[dict[str, Remedy]] = mapped_column(TypedJson(dict[str, Remedy]), default=dict)
     coverage: Mapped[str | None]
     coverage_version: Mapped[int] = mapped_column(default=0)
 
@@ -53,7 +54,7 @@ class StationRow(Row):
     id: Mapped[str]
     position: Mapped[int]
     state: Mapped[str | None]  # None: removed
-    anchor: Mapped[str | None]  # its state at the last material change
+    baseline: Mapped[str | None] = mapped_column("anchor")  # its state at the last material change
     imported: Mapped[str | None]  # its state in the project file, if it came from there
     observed: Mapped[Json]  # by field: when its value was observed
 
@@ -146,7 +147,7 @@ class BlobRow(Row):
 
 
 class MeasurementRow(Row):
-    """The key is what makes two readings the same one. No foreign key: it costs a look-up a row."""
+    """A probe's reading. It has no foreign key, which would cost a look-up for every row."""
 
     __tablename__ = "measurements"
     __table_args__ = (

@@ -3,14 +3,17 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, text
+from sqlalchemy import CheckConstraint, ForeignKey, Index, Text, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from muxplan.store.tables.base import Id, Json, NetworkId, Row, Stamp, one_of
+from muxplan.store.tables.base import Id, Json, NetworkId, Row, Stamp, TypedJson, one_of
 from muxplan.store.tables.networks import NetworkRow
+from muxplan.store.values import JobKind, PlanKind, PlanState, PlanStep
 
 
 class JobRow(Row):
+    """A piece of work for an optimiser worker. `muxplan.store.queue` moves it along."""
+
     __tablename__ = "jobs"
     __table_args__ = (
         one_of("state", "queued", "running", "done", "failed", "set_aside", "superseded"),
@@ -27,7 +30,7 @@ class JobRow(Row):
 
     id: Mapped[Id]
     network_id: Mapped[NetworkId]
-    kind: Mapped[str]
+    kind: Mapped[JobKind] = mapped_column(Text)
     lane: Mapped[str]
     priority: Mapped[int]  # higher goes first
     key: Mapped[str | None]  # a newer job with the same key does this one's work too
@@ -52,7 +55,7 @@ class JobRow(Row):
 
 
 class RunRow(Row):
-    """With the network's history, all that is needed to make its plans again."""
+    """One search for plans. With the network's history, it is enough to make them again."""
 
     __tablename__ = "runs"
     __table_args__ = (Index("runs_by_network", "network_id", "id"),)
@@ -60,7 +63,7 @@ class RunRow(Row):
     id: Mapped[Id]
     network_id: Mapped[NetworkId]
     job_id: Mapped[int] = mapped_column(ForeignKey("jobs.id"), unique=True)
-    kind: Mapped[str]
+    kind: Mapped[JobKind] = mapped_column(Text)
     cause: Mapped[str]
     network_version: Mapped[int]
     request: Mapped[Json]  # the seed, the method and the limits of the search
@@ -99,7 +102,7 @@ class PlanRow(Row):
     id: Mapped[Id]
     network_id: Mapped[NetworkId]
     run_id: Mapped[int] = mapped_column(ForeignKey("runs.id"))
-    kind: Mapped[str]
+    kind: Mapped[PlanKind] = mapped_column(Text)
     recommended: Mapped[bool]
     incident_ids: Mapped[list[Any]]  # those that it answers
     network_version: Mapped[int]
@@ -109,7 +112,7 @@ class PlanRow(Row):
     lost: Mapped[int]
     lost_protected: Mapped[int]
     content: Mapped[Json] = mapped_column(deferred=True)
-    steps: Mapped[list[Any]]  # in order: station, site, before, after, lost, done_at, undone_at
+    steps: Mapped[list[PlanStep]] = mapped_column(TypedJson(list[PlanStep]))  # in order
     coverage_before: Mapped[str | None]
     coverage_after: Mapped[str | None]
     authors: Mapped[list[Any]]  # whoever requested it, or edited it or a plan that it came from
@@ -117,7 +120,7 @@ class PlanRow(Row):
     edit_of: Mapped[int | None] = mapped_column(ForeignKey("plans.id"))
     created_at: Mapped[datetime]
     expires_at: Mapped[datetime]
-    state: Mapped[str]
+    state: Mapped[PlanState] = mapped_column(Text)
     state_at: Mapped[datetime]
     reason: Mapped[str | None]
     warning: Mapped[str | None]

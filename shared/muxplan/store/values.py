@@ -1,0 +1,64 @@
+"""The typed values that columns hold: the kinds of jobs and plans, a plan's steps, and remedies."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainSerializer
+
+from muxplan.network import Value
+
+JobKind = Literal[
+    "impact",
+    "edit",
+    "incident",
+    "predict",
+    "search",
+    "check_measurements",
+    "calibrate",
+    "wave",
+    "stragglers",
+    "study",
+]
+PlanKind = Literal["incident", "way_back", "search", "edit", "wave", "stragglers"]
+PlanState = Literal[
+    "no_change",
+    "proposed",
+    "approved",
+    "applying",
+    "applied",
+    "verified",
+    "halted",
+    "rejected",
+    "superseded",
+    "expired",
+    "rolled_back",
+]
+
+StationValues = dict[str, Any]  # some of a Station's fields, by name
+_Moment = Annotated[datetime, PlainSerializer(datetime.isoformat, when_used="json")]
+
+
+class PlanStep(Value):
+    """One station's change in a stored plan, and whether reports have confirmed it."""
+
+    station: str
+    site: str
+    lost: int | None  # viewers without service after this step who had it before the first
+    before: StationValues
+    after: StationValues
+    done_at: _Moment | None = None
+    undone_at: _Moment | None = None  # when its rollback was confirmed
+
+    def reversed(self) -> "PlanStep":
+        """The step of a rollback that undoes this one."""
+        return self.changed(
+            before=self.after, after=self.before, lost=None, done_at=self.undone_at, undone_at=None
+        )
+
+
+class Remedy(Value):
+    """What plans have changed at one station to make up for failed ones."""
+
+    before: StationValues
+    after: StationValues
+    causes: tuple[str, ...]  # the ids of the failed stations
