@@ -1,1 +1,12 @@
-"""Coverage, proposals, rollout order, waves and calibration."""
+"""From a network with predicted fields to figures and plans. Nothing here touches a file.
+
+Start with `predicted.PredictedNetwork`, which every other module takes, and then
+`optimise.proposal.propose`. From the bottom up:
+
+- `coverage`: the network's coverage in figures, and why a place is served or not;
+- `measurements`: readings set against the model, for calibration and drift;
+- `plans`: a plan's values, its worth, its limits, and the count of what it does;
+- `optimise`: the run that finds plans;
+- `switchover`: the waves of a migration to DVB-T2;
+- `what_if`: questions about networks that are not on air.
+"""

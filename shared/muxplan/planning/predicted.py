@@ -18,7 +18,18 @@ from muxplan.runtime import Progress, no_progress
 
 
 class PredictedNetwork:
-    """It never changes. The date, today by default, settles the share of DVB-T2 receivers."""
+    """A network, its area, and every station's field at every test point.
+
+    An instance never changes: `with_network` and `adjusted` give new ones, which share the fields
+    and margins that still hold.
+
+    Args:
+        network: The stations and the project's settings.
+        area: The test points and the terrain.
+        date: The day that settles the share of DVB-T2 receivers; today by default.
+        progress: Is told how the prediction is going.
+        previous: Another network in the same area, whose results are reused.
+    """
 
     def __init__(
         self,
@@ -46,8 +57,9 @@ class PredictedNetwork:
             network, self.area, date=date or self.date, progress=progress, previous=self
         )
 
-    def adjusted(self, settings: Sequence[Adjustment]) -> "PredictedNetwork":
-        return self.with_network(apply(self.network, settings)) if settings else self
+    def adjusted(self, adjustments: Sequence[Adjustment]) -> "PredictedNetwork":
+        """The network once a plan's changes are made."""
+        return self.with_network(apply(self.network, adjustments)) if adjustments else self
 
     @cached_property
     def coverage(self) -> Coverage:

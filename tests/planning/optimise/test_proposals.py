@@ -260,3 +260,11 @@ def test_only_a_change_that_viewers_or_plans_can_notice_is_material(key, change,
     ]
     network = make.network(rows, limits=HEADROOM)
     assert is_material(network, network.with_stations({key: change})) == material
+
+
+def test_a_change_that_needs_new_fields_or_sfns_is_scored_and_not_dropped():
+    rows = [station("a", 0), station("x", 20, multiplex="X")]  # equal signals halfway between
+    plan, _ = assess(make.study(rows, [(10, 0, 700)]), [Adjustment(id="a", channel=30)])
+    [change] = plan.changes
+    assert (change.channel_before, change.channel, change.contribution) == (43, 30, 700)
+    assert plan.summary.startswith("Retune 1 transmitter: 700 people gain service")

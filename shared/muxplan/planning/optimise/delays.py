@@ -9,7 +9,6 @@ import numpy as np
 from muxplan.arrays import Bools, Floats, Ints
 from muxplan.network.levers import DELAY, Adjustment, apply, why_fixed
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.radio.reception.kernels import MARGIN
 from muxplan.radio.reception.scorer import is_served
 from muxplan.radio.reception.tuned_channel import TunedChannel
 
@@ -45,7 +44,7 @@ def _moves(
     for tuned_channels in predicted.reception.tuned_channels.values():
         for tuned in tuned_channels:
             stakes = _stakes(predicted, tuned)
-            unserved = np.where(tuned.margin_db < 0, stakes, 0)
+            unserved = np.where(~tuned.served, stakes, 0)
             for row in np.flatnonzero(movable[tuned.links.station] & (tuned.links.sfn >= 0)):
                 # A station far below the noise decides nothing, whenever it arrives.
                 heard = tuned.links.interfering[row] * tuned.kw[row] > tuned.receiver.noise / 10
@@ -62,24 +61,24 @@ def _moves(
 def _stakes(predicted: PredictedNetwork, tuned: TunedChannel) -> Floats:
     """What it is worth that this tuning serves each point where delays can decide that."""
     loss_weight = predicted.network.settings.planning.loss_weight
-    worth = np.where(tuned.margin_db >= 0, loss_weight, 1.0)
+    worth = np.where(tuned.served, loss_weight, 1.0)
     stakes = np.zeros(len(worth))
     for audience in predicted.reception.audiences:
         if tuned in audience.tuned_channels:
             others = [other for other in audience.tuned_channels if other is not tuned]
             stakes += worth * audience.people * ~is_served(others, len(worth))
-    return np.asarray(stakes * (tuned.without_echoes().margin_db >= 0))
+    return np.asarray(stakes * (tuned.without_echoes().served))
 
 
 def _best_delay(
     tuned: TunedChannel, row: int, points: Ints, stakes: Floats, grid_us: Floats
 ) -> tuple[float, float, int, float]:
-    now = float(stakes[tuned.margin_db[points] >= 0].sum())
+    now = float(stakes[tuned.served[points]].sum())
 
     def rate(step: int) -> tuple[float, float, int]:
         delay_us = tuned.delay_us.copy()
         delay_us[row] = grid_us[step]
-        served = tuned.receive(points, delay_us=delay_us)[:, MARGIN] >= 1
+        served = tuned.serves(points, delay_us=delay_us)
         return float(stakes[served].sum()) - now, -abs(grid_us[step] - tuned.delay_us[row]), step
 
     stride = max(1, len(grid_us) // _COARSE)

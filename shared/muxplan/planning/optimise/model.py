@@ -1,4 +1,4 @@
-"""Turns a study and its limits into the solver's Problem."""
+"""Turns a predicted network and its limits into the solver's Problem."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -40,7 +40,7 @@ class Model:
             return self
         return replace(self, problem=replace(self.problem, max_changes=max_changes))
 
-    def settings(self, erp_kw: Floats) -> list[Adjustment]:
+    def adjustments(self, erp_kw: Floats) -> list[Adjustment]:
         """The changes in a solver's answer. Powers between levels go to the nearest one."""
         predicted = self.limits.predicted
         chosen = map(nearest_kw, self.problem.levels_kw, erp_kw)

@@ -19,7 +19,10 @@ BEARING = 0.025
 
 
 class Scope:
-    """`healthy` is the network before the incident. Without one, the scope is every station."""
+    """The viewers whom a run is for, and the stations that it may change for them.
+
+    `healthy` is the network before the incident. Without one, the scope is every station.
+    """
 
     def __init__(self, limits: HardLimits, healthy: PredictedNetwork | None) -> None:
         self.limits, self.reception = limits, limits.predicted.reception

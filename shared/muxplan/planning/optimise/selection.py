@@ -10,8 +10,8 @@ from muxplan.planning.plans.trials import Trials
 
 
 class Choice(NamedTuple):
-    worth: float  # gained - loss_weight x lost
-    settings: list[Adjustment]
+    worth: float
+    adjustments: list[Adjustment]
 
 
 def select(
@@ -32,7 +32,7 @@ def select(
     def worth(chosen: set[int]) -> float:
         return trials.outcome(chosen).worth(loss_weight)
 
-    def settings(chosen: set[int]) -> list[Adjustment]:
+    def adjustments(chosen: set[int]) -> list[Adjustment]:
         return _merged([offered[number] for number in sorted(chosen)])
 
     def trimmed(chosen: set[int]) -> set[int]:
@@ -45,7 +45,7 @@ def select(
         return max((chosen - {number} for number in sorted(chosen)), key=worth)
 
     def allowed(chosen: set[int]) -> bool:
-        return len(made := settings(chosen)) <= max_changes and assessor.keeps_limits(made)
+        return len(made := adjustments(chosen)) <= max_changes and assessor.keeps_limits(made)
 
     best = set(range(len(powers)))
     # A change that gains nothing may be what keeps a limit, so trimming is only tried.
@@ -57,17 +57,20 @@ def select(
     for last in range(len(powers), len(offered)):
         for wider in (best | {last}, set(range(len(powers), last + 1))):
             wider = trimmed(wider)
-            while len(settings(wider)) > max_changes:
+            while len(adjustments(wider)) > max_changes:
                 wider = without_least(wider)
-            is_better = (worth(wider), -len(settings(wider))) >= (worth(best), -len(settings(best)))
+            is_better = (worth(wider), -len(adjustments(wider))) >= (
+                worth(best),
+                -len(adjustments(best)),
+            )
             if is_better and allowed(wider):
                 best = wider
-    return Choice(worth(best), settings(best))
+    return Choice(worth(best), adjustments(best))
 
 
-def _merged(settings: Sequence[Adjustment]) -> list[Adjustment]:
+def _merged(adjustments: Sequence[Adjustment]) -> list[Adjustment]:
     """A station whose power and delay both move is one change."""
     values: dict[str, dict[str, object]] = {}
-    for adjustment in settings:
+    for adjustment in adjustments:
         values.setdefault(adjustment.id, {}).update(adjustment.model_dump(exclude_none=True))
     return [Adjustment.model_validate(value) for value in values.values()]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,16 +11,29 @@ from muxplan.arrays import Floats, Ints
 from muxplan.errors import InputError
 from muxplan.network import Network
 from muxplan.network.levers import DELAY, POWER, Adjustment, nearest_kw, why_fixed
-from muxplan.planning.plans.plan import LimitCheck
+from muxplan.planning.plans.plan import LimitCheck, LimitKind, LimitState
 from muxplan.planning.predicted import PredictedNetwork, reception_at
 from muxplan.radio.propagation import fields
 from muxplan.radio.reception.audience import NetworkReception
 from muxplan.radio.reception.scorer import is_served, served_people
 from muxplan.radio.reception.tuned_channel import to_db
 
-ALREADY_BROKEN = " The network already breaks this limit, and the plan makes it no worse."
+_ALREADY_BROKEN = "The network already breaks this limit, and the plan makes it no worse."
 
-State = Literal["kept", "already_broken", "broken"]
+
+class Finding(NamedTuple):
+    """How one limit stands, and the figure that shows it, before any verdict is put in words."""
+
+    kind: LimitKind
+    name: str
+    state: LimitState
+    fact: str
+
+    def as_check(self, verdict: str = "") -> LimitCheck:
+        if not verdict and self.state == "already_broken":
+            verdict = _ALREADY_BROKEN
+        message = f"{self.fact} {verdict}" if verdict else self.fact
+        return LimitCheck(kind=self.kind, name=self.name, state=self.state, message=message)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +62,7 @@ class Floor:
 
 
 class HardLimits:
-    """The limits on plans that start from this study."""
+    """The limits on plans that start from this network."""
 
     def __init__(self, predicted: PredictedNetwork) -> None:
         self.predicted = predicted
@@ -66,18 +79,21 @@ class HardLimits:
             self.predicted.network, self.predicted.area, self.given.keep, self.predicted.date
         )
 
-    def check(self, settings: Sequence[Adjustment], after: PredictedNetwork) -> list[LimitCheck]:
-        """Every limit, recounted on the network that these settings make."""
+    def check(self, adjustments: Sequence[Adjustment], after: PredictedNetwork) -> list[LimitCheck]:
+        """Every limit, recounted on the network `after` these adjustments."""
+        return [finding.as_check() for finding in self.findings(adjustments, after)]
+
+    def findings(self, adjustments: Sequence[Adjustment], after: PredictedNetwork) -> list[Finding]:
         return [
-            *self._check_stations(settings, after.network),
+            *self._check_stations(adjustments, after.network),
             *(self._check_border(border, after) for border in self.borders),
             *self._check_keeps(after.network),
             *(self._check_floor(floor, after) for floor in self.floors),
             *self._check_losses(after),
         ]
 
-    def are_kept(self, settings: Sequence[Adjustment], after: PredictedNetwork) -> bool:
-        return all(check.state != "broken" for check in self.check(settings, after))
+    def are_kept(self, adjustments: Sequence[Adjustment], after: PredictedNetwork) -> bool:
+        return all(check.state != "broken" for check in self.check(adjustments, after))
 
     def _borders(self) -> Iterator[Border]:
         network, points = self.predicted.network, self.given.border
@@ -130,25 +146,24 @@ class HardLimits:
             for multiplex in optimised:
                 yield Floor(f"{region}, {multiplex}", multiplex, points, percent, people)
 
-    def _check_stations(self, settings: Sequence[Adjustment], after: Network) -> list[LimitCheck]:
-        faults = dict(self._faults(settings))
+    def _check_stations(self, adjustments: Sequence[Adjustment], after: Network) -> list[Finding]:
+        faults = dict(self._faults(adjustments))
         checks = [
-            LimitCheck(kind="station", name=key, state="broken", message=f"{key}: {fault}.")
-            for key, fault in faults.items()
+            Finding("station", key, "broken", f"{key}: {fault}.") for key, fault in faults.items()
         ]
         for station, kw in zip(after.stations, after.radiated_kw(), strict=True):
             if kw > station.max_erp_kw * (1 + 1e-6) and station.id not in faults:
                 message = f"{station.id} sends {kw:.4g} kW; its limit is {station.max_erp_kw:.4g}."
-                checks.append(_check("station", station.id, "already_broken", message))
+                checks.append(Finding("station", station.id, "already_broken", message))
         if not faults:
             message = "Each change is within its station's range and on its steps."
-            checks.append(_check("station", "station limits", "kept", message))
+            checks.append(Finding("station", "station limits", "kept", message))
         return checks
 
-    def _faults(self, settings: Sequence[Adjustment]) -> Iterator[tuple[str, str]]:
+    def _faults(self, adjustments: Sequence[Adjustment]) -> Iterator[tuple[str, str]]:
         network = self.predicted.network
         index, reasons = {key: n for n, key in enumerate(network.by_id())}, why_fixed(network)
-        for adjustment in settings:
+        for adjustment in adjustments:
             levels_kw, kw = self.levels_kw[index[adjustment.id]], adjustment.erp_kw
             if reason := reasons[index[adjustment.id]]:
                 yield adjustment.id, f"it cannot be changed, since {reason}"
@@ -166,15 +181,15 @@ class HardLimits:
                     f"a delay of {adjustment.delay_us:g} us is outside max_delay_us",
                 )
 
-    def _check_border(self, border: Border, after: PredictedNetwork) -> LimitCheck:
+    def _check_border(self, border: Border, after: PredictedNetwork) -> Finding:
         before, now = (
             float(border.per_kw @ predicted.reception.kw) for predicted in (self.predicted, after)
         )
         field_dbuvm = border.max_field_dbuvm + float(to_db(np.array(now)))
         message = f"{border.name}: {field_dbuvm:.1f} dBuV/m; at most {border.max_field_dbuvm:g}."
-        return _check("border", border.name, _state(before - 1, now - 1 - 1e-9), message)
+        return Finding("border", border.name, _state(before - 1, now - 1 - 1e-9), message)
 
-    def _check_keeps(self, after: Network) -> Iterator[LimitCheck]:
+    def _check_keeps(self, after: Network) -> Iterator[Finding]:
         if not self.keeps:
             return
         start = self.places
@@ -182,7 +197,7 @@ class HardLimits:
         for keep in self.keeps:
             before, now = self.has_service(keep, start), self.has_service(keep, end)
             message = f"{keep.name} must keep service, and has {'it' if now else 'none'}."
-            yield _check("keep", keep.name, _state(not before, not now), message)
+            yield Finding("keep", keep.name, _state(not before, not now), message)
 
     @staticmethod
     def has_service(keep: Keep, places: NetworkReception) -> bool:
@@ -190,7 +205,7 @@ class HardLimits:
             is_served(places.tuned_channels[keep.multiplex], len(places.population))[keep.point]
         )
 
-    def _check_floor(self, floor: Floor, after: PredictedNetwork) -> LimitCheck:
+    def _check_floor(self, floor: Floor, after: PredictedNetwork) -> Finding:
         before, now = (
             int(served_people(predicted.reception, floor.multiplex)[floor.points].sum())
             for predicted in (self.predicted, after)
@@ -198,9 +213,9 @@ class HardLimits:
         percent = 100 * now / max(1, after.area.population.people[floor.points].sum())
         message = f"{floor.name}: {percent:.2f} % covered; the floor is {floor.percent:g} %."
         state = _state(floor.people - before, floor.people - now)
-        return _check("region_floor", floor.name, state, message)
+        return Finding("region_floor", floor.name, state, message)
 
-    def _check_losses(self, after: PredictedNetwork) -> Iterator[LimitCheck]:
+    def _check_losses(self, after: PredictedNetwork) -> Iterator[Finding]:
         if (cap := self.given.max_lost) is None:
             return
         changes = (
@@ -209,16 +224,10 @@ class HardLimits:
         )
         lost = sum(int(np.maximum(change, 0).sum()) for change in changes)
         message = f"{lost:,} people lose service; the cap is {cap:,}."
-        yield _check("max_lost", "viewers lost", _state(0, lost - cap), message)
+        yield Finding("max_lost", "viewers lost", _state(0, lost - cap), message)
 
 
-def _state(excess_before: float, excess: float) -> State:
+def _state(excess_before: float, excess: float) -> LimitState:
     if excess <= 0:
         return "kept"
     return "already_broken" if excess <= excess_before else "broken"
-
-
-def _check(kind: str, name: str, state: State, message: str) -> LimitCheck:
-    if state == "already_broken":
-        message += ALREADY_BROKEN
-    return LimitCheck(kind=kind, name=name, state=state, message=message)

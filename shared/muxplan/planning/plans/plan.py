@@ -1,9 +1,9 @@
 """A plan and its effects, as they are shown, stored and sent. Counts are people."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from muxplan.network import Standard, Value
-from muxplan.network.levers import Adjustment
+from muxplan.network.levers import DELAY, LEVERS, POWER, Adjustment, Lever
 
 
 class Tally(Value):
@@ -44,37 +44,44 @@ class StationPower(Value):
 
 
 class Move(StationPower):
+    """An adjustment as it is shown and stored: each lever's value before it and after it."""
+
     site: str
     delay_us_before: float
     delay_us: float
-    # Only a wave's plan has these, and only where they change.
+    # These are given only where they change.
     standard_before: Standard | None = None
     standard: Standard | None = None
     channel_before: int | None = None
     channel: int | None = None
 
+    def by_lever(self) -> dict[Lever, tuple[Any, Any]]:
+        """The levers that it moves, each with its value before and after."""
+        pairs = {lever: self._pair(lever) for lever in LEVERS}
+        return {lever: pair for lever, pair in pairs.items() if pair[0] != pair[1]}
+
+    def adjustment(self) -> Adjustment:
+        values = {lever.field: after for lever, (_, after) in self.by_lever().items()}
+        return Adjustment(id=self.id, **values)
+
     @property
     def is_switch(self) -> bool:
+        """It changes the station's standard or channel, so viewers must retune."""
         return self.standard is not None or self.channel is not None
 
     @property
     def is_adjusted(self) -> bool:
-        return (self.erp_kw, self.delay_us) != (self.erp_kw_before, self.delay_us_before)
-
-    def adjustment(self) -> Adjustment:
-        """The power and the delay that it asks for, where they change."""
-        return Adjustment(
-            id=self.id,
-            erp_kw=None if self.erp_kw == self.erp_kw_before else self.erp_kw,
-            delay_us=None if self.delay_us == self.delay_us_before else self.delay_us,
-        )
+        """It changes the station's power or delay."""
+        return any(lever in (POWER, DELAY) for lever in self.by_lever())
 
     def reversed(self) -> "Move":
         values = self.model_dump(include={"id", "site"})
-        for name in ("erp_kw", "delay_us", "standard", "channel"):
-            values[name] = getattr(self, f"{name}_before")
-            values[f"{name}_before"] = getattr(self, name)
+        for lever in LEVERS:
+            values[lever.field], values[f"{lever.field}_before"] = self._pair(lever)
         return Move(**values)
+
+    def _pair(self, lever: Lever) -> tuple[Any, Any]:
+        return getattr(self, f"{lever.field}_before"), getattr(self, lever.field)
 
 
 class Change(Move):
@@ -85,10 +92,14 @@ class Step(Move):
     lost: int  # viewers served before the first step and not after this one
 
 
+LimitKind = Literal["station", "border", "keep", "region_floor", "max_lost", "conflict"]
+LimitState = Literal["kept", "already_broken", "broken"]  # already_broken: and made no worse
+
+
 class LimitCheck(Value):
-    kind: Literal["station", "border", "keep", "region_floor", "max_lost", "conflict"]
+    kind: LimitKind
     name: str
-    state: Literal["kept", "already_broken", "broken"]  # already_broken: and made no worse
+    state: LimitState
     message: str
 
 

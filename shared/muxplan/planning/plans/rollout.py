@@ -16,7 +16,7 @@ def order_steps(trials: Trials, count: int) -> list[tuple[int, int]]:
     A beam search keeps the worst moment as mild as it can, and then the sum over the steps. It is
     exact whenever the beam holds every subset of one size, as it does for a handful of changes.
     """
-    lost = cache(lambda made: trials.outcome(made).lost)
+    lost = cache(lambda made: round(trials.outcome(made).lost))
     width = int(_BUDGET / max(trials.cost, _LEAST_COST) / max(1, count) ** 2)
     if width == 0 and count > _ALWAYS_SEARCHED:
         order = tuple(sorted(range(count), key=lambda number: lost(frozenset([number]))))

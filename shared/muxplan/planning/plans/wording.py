@@ -1,5 +1,6 @@
 """The sentences in which a plan says what it does and what it did not know."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from muxplan.network import Network
@@ -8,30 +9,38 @@ from muxplan.planning.plans.plan import Delta, Move
 LEAVE_ALONE = "Leave the network alone"
 
 
+_VERB_ORDER = ("switch", "retune", "raise", "lower", "switch on", "switch off", "retime")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def summary(moves: Sequence[Move], delta: Delta, regained: int) -> str:
     """Such as "Raise 2 transmitters and lower 1: 41,200 people regain service, 300 lose it"."""
     if not moves:
         return f"{LEAVE_ALONE}: nothing is changed."
-    counts = {
-        "raise": sum(0 < move.erp_kw_before < move.erp_kw for move in moves),
-        "lower": sum(0 < move.erp_kw < move.erp_kw_before for move in moves),
-        "switch on": sum(0 == move.erp_kw_before < move.erp_kw for move in moves),
-        "switch off": sum(0 == move.erp_kw < move.erp_kw_before for move in moves),
-        "retime": sum(move.delay_us != move.delay_us_before for move in moves),
-    }
-    (verb, count), *others = [item for item in counts.items() if item[1]] or [("set", len(moves))]
-    first = f"{verb.capitalize()} {count} transmitter{'' if count == 1 else 's'}"
-    *rest, last = [first, *(f"{verb} {count}" for verb, count in others)]
-    action = f"{', '.join(rest)} and {last}" if rest else last
     people, gain = (regained, "regain") if regained else (delta.gained, "gain")
     gained = f"1 person {gain}s service" if people == 1 else f"{people:,} people {gain} service"
     if more := delta.gained - people:
-        gained += f", {more:,} more gain{'s' * (more == 1)} it"
+        gained += ", 1 more gains it" if more == 1 else f", {more:,} more gain it"
     lost = {0: "nobody loses", 1: "1 loses"}.get(delta.lost, f"{delta.lost:,} lose")
-    protected = f", and {delta.lost_protected:,} lose another multiplex" * bool(
-        delta.lost_protected
-    )
-    return f"{action}: {gained}, {lost} it{protected}."
+    return f"{action(moves)}: {gained}, {lost} it{protected_losses(delta)}."
+
+
+def action(moves: Sequence[Move]) -> str:
+    """Such as "Raise 2 transmitters and lower 1"."""
+    verbs = Counter(lever.verb(*pair) for move in moves for lever, pair in move.by_lever().items())
+    ordered = dict.fromkeys([*(verb for verb in _VERB_ORDER if verb in verbs), *verbs])
+    first, *others = ordered or ["set"]
+    opening = f"{first.capitalize()} {counted(verbs[first] or len(moves), 'transmitter')}"
+    *rest, last = [opening, *(f"{verb} {verbs[verb]}" for verb in others)]
+    return f"{', '.join(rest)} and {last}" if rest else last
+
+
+def protected_losses(delta: Delta) -> str:
+    """The clause for losses on protected multiplexes; nothing if there are none."""
+    return f", and {delta.lost_protected:,} lose another multiplex" if delta.lost_protected else ""
 
 
 def unknowns(network: Network, moves: Sequence[Move]) -> tuple[str, ...]:

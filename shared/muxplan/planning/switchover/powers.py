@@ -5,12 +5,12 @@ undone when that reason has passed.
 """
 
 import threading
-import time
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 
-from muxplan.network.levers import Adjustment, why_fixed
+from muxplan.arrays import Bools
+from muxplan.network.levers import DELAY, POWER, Adjustment, why_fixed
+from muxplan.planning.optimise.ladder import climb
 from muxplan.planning.optimise.model import build_model
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.optimise.scope import Scope
@@ -24,7 +24,7 @@ from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover.results import Departure
 from muxplan.radio.reception.scorer import served_people
 from muxplan.runtime import Progress
-from muxplan.solver.solve import solve
+from muxplan.solver.budget import Budget
 
 _SEARCH_SHARE = 0.85  # of the time limit; the rest is for recounting
 
@@ -38,30 +38,19 @@ def regaining(
 ) -> list[Adjustment]:
     """The changes that win back most former viewers, in the order in which to make them."""
     warm_up()
-    started, predicted, planning = (
-        time.monotonic(),
-        limits.predicted,
-        origin.network.settings.planning,
-    )
+    predicted, planning = limits.predicted, origin.network.settings.planning
+    budget = Budget((request.time_limit_s or planning.time_limit_s) * _SEARCH_SHARE, stop, progress)
     max_changes = planning.max_changes if request.max_changes is None else request.max_changes
-    progress("Building the problem", 0)
-    if not max_changes or not (movable := Scope(limits, origin).powers).any():
+    budget.report("Building the problem")
+    scope = Scope(limits, origin)
+    if not max_changes or not scope.powers.any():
         return []
-    wanted = {
-        name: served_people(origin.reception, name) > 0 for name in origin.reception.tuned_channels
-    }
-    model = build_model(limits, max_changes, movable, wanted=wanted)
-    search_s = (request.time_limit_s or planning.time_limit_s) * _SEARCH_SHARE
-    result = solve(
-        model.problem,
-        time_limit_s=max(search_s - (time.monotonic() - started), search_s / 4),
-        seed=request.seed,
-        with_bound=False,
-        stop=stop,
-        progress=lambda task, share: progress("Searching", share * _SEARCH_SHARE),
+    model = build_model(limits, max_changes, scope.powers, wanted=_former_viewers(origin))
+    offers, _ = climb(
+        model, scope, max_changes, request.changed(ladder=False), budget, with_bound=False
     )
-    progress("Recounting the plan", _SEARCH_SHARE)
-    chosen = select(Assessor(limits), model.settings(result.erp_kw), [], max_changes).settings
+    budget.report("Recounting the plan")
+    chosen = select(Assessor(limits), offers[max_changes], [], max_changes).adjustments
     trials = for_former_viewers(predicted, chosen, origin)
     worth = trials.outcome(range(len(chosen))).worth(planning.loss_weight)
     if worth <= 0 or worth < planning.min_gain:
@@ -70,13 +59,14 @@ def regaining(
 
 
 def for_former_viewers(
-    predicted: PredictedNetwork, settings: Sequence[Adjustment], origin: PredictedNetwork
+    predicted: PredictedNetwork, adjustments: Sequence[Adjustment], origin: PredictedNetwork
 ) -> Trials:
-    audiences = [
-        replace(each, people=each.people * (served_people(origin.reception, each.multiplex) > 0))
-        for each in predicted.reception.audiences
-    ]
-    return Trials(predicted, settings, audiences)
+    return Trials(predicted, adjustments, _former_viewers(origin), only_wanted=True)
+
+
+def _former_viewers(origin: PredictedNetwork) -> dict[str, Bools]:
+    reception = origin.reception
+    return {name: served_people(reception, name) > 0 for name in reception.tuned_channels}
 
 
 def ways_back(predicted: PredictedNetwork, origin: PredictedNetwork) -> list[Adjustment]:
@@ -84,8 +74,12 @@ def ways_back(predicted: PredictedNetwork, origin: PredictedNetwork) -> list[Adj
     ways = []
     rows = predicted.network.stations, origin.network.stations, why_fixed(predicted.network)
     for station, normal, reason in zip(*rows, strict=True):
-        names = (n for n in ("erp_kw", "delay_us") if getattr(station, n) != getattr(normal, n))
-        values = {name: getattr(normal, name) for name in names}
+        names = (lever.field for lever in (POWER, DELAY))
+        values = {
+            name: getattr(normal, name)
+            for name in names
+            if getattr(station, name) != getattr(normal, name)
+        }
         if values and not reason and normal.erp_kw <= max(station.max_erp_kw, station.erp_kw):
             ways.append(Adjustment(id=station.id, **values))
     return ways

@@ -1,4 +1,4 @@
-"""Plans one wave: its switches, the end of earlier changes, and new powers for the front."""
+"""Plans one wave: its switches, the end of earlier changes, and new powers where standards meet."""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -8,10 +8,9 @@ import numpy as np
 
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans import wording
-from muxplan.planning.plans.assess import coverable_people
-from muxplan.planning.plans.delta import compare
-from muxplan.planning.plans.limits import ALREADY_BROKEN, HardLimits
-from muxplan.planning.plans.plan import Change, Delta, LimitCheck, Move, Plan, StationPower, Step
+from muxplan.planning.plans.assess import assemble, coverable_people, lever_values, move_of
+from muxplan.planning.plans.limits import HardLimits
+from muxplan.planning.plans.plan import Delta, LimitCheck, Move, Plan, Step
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover import powers
 from muxplan.planning.switchover.borders import within_borders
@@ -49,32 +48,26 @@ def plan_switchover(
         start = unplanned
     lowered = within_borders(eve, start)
     limits = HardLimits(start := start.adjusted(lowered))
-    settings = powers.regaining(limits, origin, request, stop, progress)
-    after = start.adjusted(settings)
+    adjustments = powers.regaining(limits, origin, request, stop, progress)
+    after = start.adjusted(adjustments)
     # A loss_weight below 1 can favour a plan that covers fewer.
     if _covered(after) < min(_covered(start), _covered(unplanned)):
-        settings, after = [], start
+        adjustments, after = [], start
 
     away = [{way.id for way in powers.ways_back(each, origin)} for each in (eve, after)]
     undone = tuple(sorted(away[0] - away[1]))
-    ids = dict.fromkeys([*switches, *sorted(away[0]), *(each.id for each in lowered + settings)])
+    ids = dict.fromkeys([*switches, *sorted(away[0]), *(each.id for each in lowered + adjustments)])
     moves = list(_moves(eve, after, list(ids)))
-    checks = (c for c in limits.check(settings, after) if c.kind not in _OF_THE_STATE)
-    delta = compare(eve.coverage, after.coverage, eve.area.population)
-    rollout = _steps(eve, switched, moves)
-    rows = zip(eve.network.by_id(), eve.reception.kw, after.reception.kw, strict=True)
-    plan = Plan(
-        **dict(delta),
-        summary=_summary(title, moves, undone, delta),
-        bound=max(delta.covered, coverable_people(once_switched)),
-        optimal=False,
-        stations=tuple(StationPower(id=key, erp_kw_before=a, erp_kw=b) for key, a, b in rows),
-        phases=(),
-        changes=_changes(switched, moves, origin),
-        steps=rollout,
-        rollback=tuple(step.reversed() for step in reversed(rollout)),
-        limits=(*checks, *_checks(eve, after)),
-        unknowns=wording.unknowns(after.network, moves),
+    checks = [c for c in limits.check(adjustments, after) if c.kind not in _OF_THE_STATE]
+    plan = assemble(
+        eve,
+        after,
+        moves,
+        contributions=_contributions(switched, moves, origin),
+        steps=_steps(eve, switched, moves),
+        checks=[*checks, *_checks(eve, after)],
+        bound=coverable_people(once_switched),
+        summary=lambda delta: _summary(title, moves, undone, delta),
     )
     return Switchover(plan, after, unplanned, undone)
 
@@ -87,33 +80,17 @@ def _covered(predicted: PredictedNetwork) -> int:
 def _moves(eve: PredictedNetwork, after: PredictedNetwork, ids: Sequence[str]) -> Iterator[Move]:
     before, now = eve.network.by_id(), after.network.by_id()
     for old, new in ((before[key], now[key]) for key in ids if before[key] != now[key]):
-        usual = eve.network.settings.multiplex[old.multiplex].standard
-        switch: dict[str, object] = {}
-        if old.standard != new.standard:
-            switch |= {"standard_before": old.standard or usual, "standard": new.standard}
-        if old.channel != new.channel:
-            switch |= {"channel_before": old.channel, "channel": new.channel}
-        yield Move(
-            id=old.id,
-            site=old.label,
-            erp_kw_before=old.erp_kw,
-            erp_kw=new.erp_kw,
-            delay_us_before=old.delay_us,
-            delay_us=new.delay_us,
-        ).changed(**switch)
+        yield move_of(old, lever_values(eve.network, old), lever_values(after.network, new))
 
 
-def _changes(
+def _contributions(
     switched: PredictedNetwork, moves: Sequence[Move], origin: PredictedNetwork
-) -> tuple[Change, ...]:
+) -> list[float]:
     """A switch is given, so only its new power has a contribution: in former viewers."""
-    adjusted = [move for move in moves if move.is_adjusted]
-    trials = powers.for_former_viewers(switched, list(map(Move.adjustment, adjusted)), origin)
-    everything = set(range(len(adjusted)))
-    net = trials.outcome(everything).worth(1)
-    worth = {m.id: net - trials.outcome(everything - {n}).worth(1) for n, m in enumerate(adjusted)}
-    changes = (Change(**dict(move), contribution=round(worth.get(move.id, 0))) for move in moves)
-    return tuple(sorted(changes, key=lambda change: -change.contribution))
+    adjusted = {move.id: move.adjustment() for move in moves if move.is_adjusted}
+    trials = powers.for_former_viewers(switched, list(adjusted.values()), origin)
+    found = dict(zip(adjusted, trials.contributions(loss_weight=1), strict=True))
+    return [found.get(move.id, 0) for move in moves]
 
 
 def _steps(
@@ -136,33 +113,24 @@ def _steps(
 
 def _checks(eve: PredictedNetwork, after: PredictedNetwork) -> Iterator[LimitCheck]:
     """A limit that holds on the eve and not after the wave is broken, even if by a switch."""
-    unmet = {(c.kind, c.name) for c in HardLimits(eve).check([], eve) if c.state != "kept"}
-    for check in (c for c in HardLimits(after).check([], after) if c.kind in _OF_THE_STATE):
-        if check.state == "kept":
-            yield check
-            continue
-        fact = check.message.removesuffix(ALREADY_BROKEN)
-        if (check.kind, check.name) in unmet:
-            yield check.changed(message=f"{fact} It was not met before this wave either.")
+    unmet = {(f.kind, f.name) for f in HardLimits(eve).findings([], eve) if f.state != "kept"}
+    for finding in (f for f in HardLimits(after).findings([], after) if f.kind in _OF_THE_STATE):
+        if finding.state == "kept":
+            yield finding.as_check()
+        elif (finding.kind, finding.name) in unmet:
+            yield finding.as_check("It was not met before this wave either.")
         else:
-            yield check.changed(state="broken", message=f"{fact} The wave breaks this limit.")
+            yield finding._replace(state="broken").as_check("The wave breaks this limit.")
 
 
 def _summary(title: str, moves: Sequence[Move], undone: Sequence[str], delta: Delta) -> str:
     switches = [move for move in moves if move.is_switch]
-    standards = " and ".join(sorted({move.standard for move in switches if move.standard}))
-    adjusted = sum(move.is_adjusted and move.id not in undone for move in moves)
-    actions = [f"switch {_counted(len(switches), 'transmitter')}{standards and f' to {standards}'}"]
-    actions += [f"adjust the power of {adjusted}"] * bool(adjusted)
-    actions += [f"undo {_counted(len(undone), 'temporary change')}"] * bool(undone)
-    protected = f", and {delta.lost_protected:,} lose another multiplex" * bool(
-        delta.lost_protected
-    )
-    return (
-        f"{title}: {', '.join(actions)}; "
-        f"{delta.lost:,} people lose service, {delta.gained:,} gain it{protected}."
-    )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    actions = [f"switch {wording.counted(len(switches), 'transmitter')}"]
+    if standards := sorted({move.standard for move in switches if move.standard}):
+        actions[0] += f" to {' and '.join(standards)}"
+    if adjusted := sum(move.is_adjusted and move.id not in undone for move in moves):
+        actions.append(f"adjust the power of {adjusted}")
+    if undone:
+        actions.append(f"undo {wording.counted(len(undone), 'temporary change')}")
+    counts = f"{delta.lost:,} people lose service, {delta.gained:,} gain it"
+    return f"{title}: {', '.join(actions)}; {counts}{wording.protected_losses(delta)}."

@@ -68,10 +68,10 @@ def _of_network(predicted: PredictedNetwork, uncertainty_db: float) -> Subject:
     own = [s.multiplex in optimised and not s.foreign for s in network.stations]
 
     def recount(erp_kw: Floats) -> Powers | None:
-        settings = model.settings(erp_kw)
-        if not assessor.keeps_limits(settings):
+        adjustments = model.adjustments(erp_kw)
+        if not assessor.keeps_limits(adjustments):
             return None
-        after = predicted.adjusted(settings)
+        after = predicted.adjusted(adjustments)
         own_kw, planning = after.reception.kw[own].sum(), network.settings.planning
         return _powers(after.coverage.covered, own_kw, planning, assessor.powers(after))
 
