@@ -81,7 +81,7 @@ def delivered_mbps(reception: NetworkReception, name: str) -> Floats:
         best = np.zeros_like(total)
         for tuned in audience.tuned_channels:
             rate_mbps = _capacity(reception, name, tuned).capacity_mbps
-            best = np.maximum(best, rate_mbps * (tuned.margin_db >= 0))
+            best = np.maximum(best, rate_mbps * tuned.served)
         total += best * audience.people
     return total
 

@@ -70,9 +70,9 @@ class SwitchedStates:
         for row, name in enumerate(self._names):
             for tuned in predicted.reception.tuned_channels[name]:
                 if centre_mhz in (None, tuned.centre_mhz):
-                    served[row, 0] |= tuned.margin_db >= 0
+                    served[row, 0] |= tuned.served
                     if tuned.standard == "DVB-T":  # older receivers can use it too
-                        served[row, 1] |= tuned.margin_db >= 0
+                        served[row, 1] |= tuned.served
         return served
 
     def _receivers_on(self, date: dt.date) -> Ints:

@@ -10,7 +10,6 @@ from muxplan.planning.plans.delta import compare
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.study_requests import OutagesRequest
 from muxplan.planning.what_if.results import Outage, Outages
-from muxplan.radio.reception.kernels import MARGIN
 from muxplan.runtime import Progress, no_progress, part_of
 
 
@@ -70,7 +69,7 @@ class _OutageCosts:
         self.predicted, self.audiences = predicted, predicted.reception.audiences
         self.working = [
             sum(
-                (tuned.margin_db >= 0 for tuned in each.tuned_channels),
+                (tuned.served for tuned in each.tuned_channels),
                 np.zeros(len(each.people), int),
             )
             for each in self.audiences
@@ -82,9 +81,9 @@ class _OutageCosts:
         kw, lost = np.array(failed.radiated_kw()), 0
         for audience, working in zip(self.audiences, self.working, strict=True):
             touched = [t for t in audience.tuned_channels if (kw[t.links.station] != t.kw).any()]
-            at_risk = sum((tuned.margin_db >= 0 for tuned in touched), np.zeros_like(working))
+            at_risk = sum((tuned.served for tuned in touched), np.zeros_like(working))
             points = np.flatnonzero((working > 0) & (at_risk == working))
             for tuned in touched:
-                points = points[tuned.receive(points, kw=kw[tuned.links.station])[:, MARGIN] < 1]
+                points = points[~tuned.serves(points, kw=kw[tuned.links.station])]
             lost += int(audience.people[points].sum())
         return lost
