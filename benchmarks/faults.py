@@ -7,8 +7,8 @@ import tempfile
 from functools import partial
 
 from benchmarks.support import print_table
-from muxplan_services.deployment import Deployment
-from tests.services.faults import run_faults
+from muxplan_services.common.deployment import Deployment
+from tests.services.faults.harness import run_faults
 
 RECOVERY_TARGET_S = 30
 

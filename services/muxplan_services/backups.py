@@ -13,7 +13,7 @@ from sqlalchemy import text
 
 from muxplan.errors import InputError
 from muxplan.store.database import Database
-from muxplan_services.deployment import read_settings
+from muxplan_services.common.deployment import read_deployment
 from muxplan_services.embedded import state
 from muxplan_services.embedded.postgres import embedded_postgres
 from muxplan_services.embedded.postgres_binaries import binaries
@@ -23,7 +23,7 @@ TABLES = "SELECT count(*) FROM pg_tables WHERE schemaname = current_schema()"
 
 
 def back_up(file: Path) -> None:
-    """One consistent snapshot, readable by its owner alone as it holds webhooks' secrets."""
+    """Write one consistent snapshot. Only its owner may read the file, since it holds secrets."""
     if file.is_dir() or not file.parent.is_dir():
         raise InputError(f"{file}: name a file in a folder that exists")
     draft = file.with_name(f"{file.name}.partial")
@@ -39,7 +39,7 @@ def back_up(file: Path) -> None:
 
 
 def restore(file: Path) -> None:
-    """All or nothing, and never over data."""
+    """Load a backup into an empty database, in one transaction, and update its schema."""
     if not file.is_file():
         raise InputError(f"{file}: there is no such file")
     with file.open("rb", buffering=0) as dump:
@@ -60,9 +60,9 @@ def restore(file: Path) -> None:
 
 @contextmanager
 def _database(*, must_exist: bool) -> Iterator[str]:
-    """The user's server, the running stack's, or the data folder's, started for the purpose."""
+    """Yield the URL of the user's server or the running stack's, or else start the folder's."""
     folder = state.stack_dir() / "postgres"
-    if read_settings().database_url or state.running_stack():
+    if read_deployment().database_url or state.running_stack():
         yield state.joined_settings().database
     elif must_exist and not folder.exists():
         raise InputError(f"{folder.parent.parent} holds no database to back up")
@@ -98,7 +98,7 @@ def _run(
 
 @contextmanager
 def _for_libpq(url: str) -> Iterator[tuple[str, dict[str, str]]]:
-    """The connection string, and variables for its secrets: anyone can read a command line."""
+    """Yield a connection string, and variables for its secrets, as anyone can read a command."""
     with closing(Database(url)) as db:
         _, values = db.engine.dialect.create_connect_args(db.engine.url)
     values, secrets = dict(values), {}

@@ -19,7 +19,7 @@ from muxplan.planning.what_if.tradeoff import Tradeoff
 from muxplan_dashboards.config import Config
 from muxplan_services.api.server import build_app
 from muxplan_services.cli import app
-from muxplan_services.deployment import Deployment
+from muxplan_services.common.deployment import Deployment
 from muxplan_services.embedded.state import StackState
 
 LIST = Path(__file__).parents[2] / "docs" / "reference" / "surface.txt"

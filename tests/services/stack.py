@@ -20,8 +20,8 @@ import psutil
 from sqlalchemy import create_engine, make_url, text
 
 from muxplan.store.database import Database
-from muxplan_services.broker import Broker
-from muxplan_services.deployment import Deployment
+from muxplan_services.common.broker import Broker
+from muxplan_services.common.deployment import Deployment
 
 MUXPLAN = [sys.executable, "-m", "muxplan_services"]
 OWN_DATABASE_URL = os.environ.get("MUXPLAN_DATABASE_URL")
@@ -51,7 +51,7 @@ def is_running(process):
 
 
 class Stack:
-    """Use it as a context manager. Deployment are given by name, as in lease_s=3."""
+    """Use it as a context manager. Deployment settings are given by name, as in lease_s=3."""
 
     def __init__(self, folder, *command, program=MUXPLAN, **settings):
         self.folder = Path(folder)

@@ -87,7 +87,7 @@ def search_audit(
     since: AwareDatetime | None = None,
     until: AwareDatetime | None = None,
 ) -> list[views.AuditEntry]:
-    """The newest first. `action` matches by its start."""
+    """Entries come newest first. `action` matches by its start."""
     which: dict[str, Any] = {"network": network, "user": user, "action": action}
     page = audit.search(db, actor, **which, since=since, until=until, **pager.arguments)
     return pager.linked(page)

@@ -1,4 +1,4 @@
-"""One shape for every refusal."""
+"""Exceptions become HTTP answers here, so that every refusal has the same shape."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 
 from muxplan.application import errors
 from muxplan.errors import InputError
-from muxplan_services import logs
+from muxplan_services.common import logs
 
 STATUS = {
     errors.Unauthenticated: 401,

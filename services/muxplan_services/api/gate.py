@@ -16,7 +16,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from muxplan.application.accounts import sign_in
 from muxplan.application.errors import Overloaded, Unauthenticated
 from muxplan_services.api.errors import EXPECTED, answer_error
-from muxplan_services.service import Service
+from muxplan_services.common.service import Service
 
 OPEN_PATHS = ("/healthz", "/readyz", "/openapi.json")
 BULK_FROM_BYTES = 32 * 1024
@@ -26,8 +26,11 @@ DISCARD_FOR_S = 5
 REQUESTS = Histogram("muxplan_http_request_seconds", "Time to answer", ["method", "status"])
 
 
-class Room:
-    """Bounds the requests in hand, and so the memory. Bulk cannot crowd out a station update."""
+class Capacity:
+    """A limit on the requests in hand, and so on memory.
+
+    Large bodies share a budget of bytes as well, so they cannot crowd out a station update.
+    """
 
     def __init__(self, requests: int, bulk_bytes: int) -> None:
         self._requests, self._bulk_bytes = requests, bulk_bytes
@@ -48,12 +51,14 @@ class Room:
 
 
 class Gate:
+    """ASGI middleware that admits a request, and puts its user in `request.state.actor`."""
+
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app = app
         self._db = service.db
-        self._max_mb = service.settings.max_body_mb
+        self._max_mb = service.deployment.max_body_mb
         self._max_bytes = int(self._max_mb * 2**20)
-        self._room = Room(service.settings.max_requests, 2 * self._max_bytes)
+        self._capacity = Capacity(service.deployment.max_requests, 2 * self._max_bytes)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or scope["path"] in OPEN_PATHS:
@@ -83,7 +88,7 @@ class Gate:
         unstated = self._max_bytes if "transfer-encoding" in request.headers else 0
         size = unstated or int(request.headers.get("content-length", 0))
         self._check_size(size)
-        with self._room.taken(size):
+        with self._capacity.taken(size):
             actor = await run_in_threadpool(sign_in.authenticate, self._db, token.strip())
             request.state.actor = actor
             unread = [{"type": "http.request", "body": await self._read(request)}]
@@ -120,7 +125,7 @@ async def _refuse(request: Request, answer: Response, send: Send) -> None:
     status, headers = answer.status_code, answer.raw_headers
     await send({"type": "http.response.start", "status": status, "headers": headers})
     await send({"type": "http.response.body", "body": answer.body, "more_body": True})
-    with suppress(TimeoutError, ClientDisconnect, RuntimeError):  # the last: it is all read
+    with suppress(TimeoutError, ClientDisconnect, RuntimeError):  # RuntimeError: no more body
         async with asyncio.timeout(DISCARD_FOR_S):
             async for _ in request.stream():
                 pass

@@ -46,7 +46,7 @@ def list_plans(
     state: views.PlanState | None = None,
     run_id: Number = None,
 ) -> list[views.PlanView]:
-    """The newest run first, and its recommended plan first."""
+    """The newest run comes first, and within a run the recommended plan."""
     page = proposals.list_plans(db, actor, name, state=state, run_id=run_id, **pager.arguments)
     return pager.linked(page)
 

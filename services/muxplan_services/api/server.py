@@ -14,7 +14,7 @@ from muxplan_services.api.errors import EXPECTED, Refusal, answer_error
 from muxplan_services.api.gate import Gate
 from muxplan_services.api.metrics import SystemMetrics
 from muxplan_services.api.parameters import Caller, Db
-from muxplan_services.service import Service
+from muxplan_services.common.service import Service
 
 probes = APIRouter(tags=["probes"])
 
@@ -46,6 +46,7 @@ def get_metrics(db: Db, actor: Caller) -> Response:
 
 
 def build_app() -> FastAPI:
+    """The routes and their error handlers. `set_up` adds the database and the gate."""
     app = FastAPI(
         title="Muxplan",
         version=version("muxplan"),

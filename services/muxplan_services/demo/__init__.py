@@ -1,4 +1,8 @@
-"""The demo: a generated network, and a simulation of the operator's systems around it."""
+"""The demo: a generated network, and a simulation of the operator's systems around it.
+
+Start with `setup.py`, which imports the network and starts `feed.py`, the simulated operator.
+`probes.py` simulates the field measurements.
+"""
 
 from pathlib import Path
 

@@ -11,10 +11,10 @@ import httpx
 from muxplan.example import STATION_TO_FAIL
 from muxplan.files.project.loading import read_project
 from muxplan.network import Network
-from muxplan_services import logs
+from muxplan_services.common import logs
+from muxplan_services.common.deployment import read_deployment
 from muxplan_services.demo import credentials_file, project_dir
 from muxplan_services.demo.probes import Probes
-from muxplan_services.deployment import read_settings
 
 ROUND_S = 2  # one step of a work order is carried out in each
 READINGS_EVERY_S = 10
@@ -23,7 +23,7 @@ QUIET_S = 90  # with nothing to decide or to do, before the transmitter returns 
 TROUBLED = STATION_TO_FAIL["demo"]
 
 
-class Feed:
+class SimulatedOperator:
     def __init__(self, api: httpx.Client) -> None:
         self._api = api
         self._project = read_project(project_dir())
@@ -47,7 +47,7 @@ class Feed:
                 self._plan_id = plan["id"]
         if self._carry_out_a_step() or any(p["kind"] != "wave" for p in overview["waiting"]):
             self._busy_at = time.monotonic()
-        self._plan_the_migration(overview)
+        self._plan_the_switchover(overview)
         if time.monotonic() > self._busy_at + QUIET_S:
             is_on_air = self._network().by_id()[TROUBLED].status == "on_air"
             self.set_status("off_air" if is_on_air else "on_air")
@@ -56,7 +56,7 @@ class Feed:
             self._post("measurements", self._probes.readings(self._network()))
             self._read_at = time.monotonic()
 
-    def _plan_the_migration(self, overview: Any) -> None:
+    def _plan_the_switchover(self, overview: Any) -> None:
         """The outage comes first: the studies follow its plan, and the next wave its remedy."""
         has_plan = overview["waiting"] or any(p["state"] != "halted" for p in overview["under_way"])
         if has_plan and not self._has_studied:
@@ -96,11 +96,13 @@ def _has_come(moment: str | None) -> bool:
 
 
 def main(api_url: str) -> None:
-    logs.configure("feed", read_settings())
+    logs.configure("feed", read_deployment())
     headers = {
         "Authorization": f"Bearer {json.loads(credentials_file().read_text())['feed_token']}"
     }
-    feed = Feed(httpx.Client(base_url=api_url, headers=headers, timeout=30, trust_env=False))
+    feed = SimulatedOperator(
+        httpx.Client(base_url=api_url, headers=headers, timeout=30, trust_env=False)
+    )
     feed.set_status("off_air")
     while True:
         try:

@@ -1,4 +1,4 @@
-"""Puts the demo's network and users into a stack that has started."""
+"""The demo's network and users are put into a stack that has started."""
 
 import json
 import secrets
@@ -27,7 +27,7 @@ def prepare(stack: Stack, tell: Callable[[str], None]) -> str:
         draft = write_example(project_dir().with_suffix(".draft"), size="demo")
         draft.parent.rename(project_dir())
     project = read_project(project_dir())
-    with closing(Database(stack.settings.database)) as db:
+    with closing(Database(stack.deployment.database)) as db:
         importing.import_project(db, LOCAL, project)
         passwords = _set_up_users(db)
         tell("Predicting coverage. The first run also compiles the solver, which takes longer.")

@@ -1,1 +1,5 @@
-"""A private Postgres and broker, and the supervisor that runs the services beside them."""
+"""What `muxplan up` runs: a private Postgres and broker, and the services beside them.
+
+Start with `stack.py`, which starts everything in order. `supervisor.py` restarts what dies, and
+`state.py` tells other commands where the running stack is.
+"""

@@ -13,7 +13,7 @@ from muxplan_services.embedded.processes import Process, StartError, last_lines,
 
 
 def start_broker(log: Path) -> tuple[Process, str]:
-    """The process and its address, which is a new one each time."""
+    """Start the broker, and return its process and its address, which is new each time."""
     with log.open("ab") as errors:
         command = [sys.executable, "-P", "-m", __name__]
         process = spawn(command, stdout=subprocess.PIPE, stderr=errors)

@@ -122,7 +122,7 @@ class Postgres:
             connection.close()
 
     def _create(self) -> None:
-        """Made under another name, so that an interrupted start leaves no half of a cluster."""
+        """Make the cluster under another name first, so that an interruption leaves no half."""
         draft = self._folder / "draft"
         shutil.rmtree(draft, ignore_errors=True)
         draft.mkdir(mode=0o700)

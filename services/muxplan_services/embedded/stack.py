@@ -12,7 +12,7 @@ from types import FrameType
 from pydantic import SecretStr
 
 from muxplan.errors import InputError
-from muxplan_services.deployment import Deployment, read_settings
+from muxplan_services.common.deployment import Deployment, read_deployment
 from muxplan_services.embedded import state
 from muxplan_services.embedded.broker import start_broker
 from muxplan_services.embedded.postgres import FAST_SHUTDOWN, Postgres
@@ -32,9 +32,11 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Stack:
-    def __init__(self, settings: Deployment, tell: Callable[[str], None]) -> None:
+    """The processes of one `muxplan up`. Get one from `running`."""
+
+    def __init__(self, deployment: Deployment, tell: Callable[[str], None]) -> None:
         self.supervisor = Supervisor(tell, self._after_restart)
-        self.settings = settings
+        self.deployment = deployment
         self.logs = state.stack_dir() / "logs"
         self._ports: dict[str, Port] = {}
 
@@ -45,6 +47,13 @@ class Stack:
         return next(child for child in self.supervisor.children if child.name == name).ask(path)
 
     def start(self, port: int | None, api_port: int | None, optimisers: int) -> None:
+        """Start the servers and the services, and wait until all are ready.
+
+        Args:
+            port: The dashboard's port. None prefers the usual one, and 0 takes any free one.
+            api_port: The API's port, likewise.
+            optimisers: How many copies of the optimiser to run.
+        """
         self._choose_ports(port, api_port)
         self.logs.mkdir(mode=0o700, exist_ok=True)
         self._start_servers()
@@ -62,6 +71,7 @@ class Stack:
         self.supervisor.add(Child(name, partial(self._spawn, arguments, log), log, port))
 
     def publish(self) -> None:
+        """Write the state file, by which other commands find this stack."""
         services = [
             state.ServiceState(
                 name=child.name,
@@ -78,8 +88,8 @@ class Stack:
                 pid=os.getpid(),
                 api_url=self.url("ingest"),
                 dashboard_url=self.url("dashboard"),
-                kafka_brokers=str(self.settings.kafka_brokers),
-                database_url=self.settings.database,
+                kafka_brokers=str(self.deployment.kafka_brokers),
+                database_url=self.deployment.database,
                 services=services,
             )
         )
@@ -102,36 +112,38 @@ class Stack:
 
     def _spawn(self, arguments: Sequence[str], log: Path, mode: str = "ab") -> Process:
         servers = {
-            "MUXPLAN_DATABASE_URL": self.settings.database,
-            "MUXPLAN_KAFKA_BROKERS": str(self.settings.kafka_brokers),
+            "MUXPLAN_DATABASE_URL": self.deployment.database,
+            "MUXPLAN_KAFKA_BROKERS": str(self.deployment.kafka_brokers),
         }
         command = [sys.executable, "-P", "-m", *arguments]
         with log.open(mode) as output:
             return spawn(command, env=os.environ | servers, stdout=output, stderr=output)
 
     def _migrate(self) -> None:
-        """In a child, so that the supervisor stays small."""
+        """Migrate the schema in a child process, so that the supervisor stays small."""
         log = self.logs / "migrate.log"
         if self._spawn(["muxplan_services", "run", "migrate"], log, "wb").wait():
             raise StartError(last_lines(log).removeprefix("Error: "))
 
     def _start_servers(self) -> None:
-        if self.settings.kafka_brokers is None:
+        if self.deployment.kafka_brokers is None:
             log = self.logs / "broker.log"
             self.supervisor.add(Child("broker", self._start_broker, log, is_server=True))
         else:
-            _check_kafka(self.settings)
-        if self.settings.database_url is None:
+            _check_kafka(self.deployment)
+        if self.deployment.database_url is None:
             server = Postgres(state.stack_dir() / "postgres")
             child = Child(
                 "postgres", server.start, server.log, is_server=True, stop_signal=FAST_SHUTDOWN
             )
             server.wait_until_ready(self.supervisor.add(child))
-            self.settings = self.settings.model_copy(update={"database_url": SecretStr(server.url)})
+            self.deployment = self.deployment.model_copy(
+                update={"database_url": SecretStr(server.url)}
+            )
 
     def _start_broker(self) -> Process:
         process, address = start_broker(self.logs / "broker.log")
-        self.settings = self.settings.model_copy(update={"kafka_brokers": address})
+        self.deployment = self.deployment.model_copy(update={"kafka_brokers": address})
         return process
 
     def _after_restart(self, restarted: Child) -> None:
@@ -147,7 +159,7 @@ class Stack:
 @contextmanager
 def running(tell: Callable[[str], None]) -> Iterator[Stack]:
     """A stack to start and watch. Ctrl-C or SIGTERM leaves the block, and stops everything."""
-    stack = Stack(read_settings(), tell)
+    stack = Stack(read_deployment(), tell)
     with state.claim_folder():
         try:
             for number in STOP_SIGNALS:
@@ -162,18 +174,18 @@ def running(tell: Callable[[str], None]) -> Iterator[Stack]:
             stack.supervisor.stop()
 
 
-def _check_kafka(settings: Deployment) -> None:
+def _check_kafka(deployment: Deployment) -> None:
     from kafka.errors import KafkaError
 
     from muxplan.application.messaging import events
-    from muxplan_services.broker import Broker
+    from muxplan_services.common.broker import Broker
 
     try:
-        Broker.reach(settings).create_topics(list(events.TOPICS))
+        Broker.reach(deployment).create_topics(list(events.TOPICS))
     except KafkaError as error:
         # The client reports a refused password or certificate as a timeout.
         raise StartError(
-            f"Kafka at {settings.kafka_brokers} cannot be used: {error}. "
+            f"Kafka at {deployment.kafka_brokers} cannot be used: {error}. "
             "Check the address, the security protocol, and any password or certificate."
         ) from None
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, SecretStr
 
 from muxplan.errors import InputError
 from muxplan.runtime import data_dir
-from muxplan_services.deployment import Deployment, read_settings
+from muxplan_services.common.deployment import Deployment, read_deployment
 from muxplan_services.embedded.processes import take_lock, write_private
 
 
@@ -78,15 +78,15 @@ def running_stack() -> StackState | None:
 
 
 def joined_settings() -> Deployment:
-    """The environment's settings; with no database among them, the running stack's servers."""
-    settings = read_settings()
-    if settings.database_url:
-        return settings
+    """The deployment that the environment sets, or the running stack's if it names no database."""
+    deployment = read_deployment()
+    if deployment.database_url:
+        return deployment
     state = running_stack()
     if state is None:
         raise NotRunning
     servers = {
         "database_url": SecretStr(state.database_url),
-        "kafka_brokers": settings.kafka_brokers or state.kafka_brokers,
+        "kafka_brokers": deployment.kafka_brokers or state.kafka_brokers,
     }
-    return settings.model_copy(update=servers)
+    return deployment.model_copy(update=servers)

@@ -1,4 +1,4 @@
-"""Keeps a set of child processes running, and stops them in order."""
+"""The supervisor keeps a set of child processes running, and stops them in order."""
 
 import http.client
 import shutil
@@ -36,7 +36,7 @@ class Child:
     kill_at: float | None = None
 
     def replace(self) -> None:
-        """Ask it to end, so that it is started again. It is killed if it does not."""
+        """Ask the process to end, so that it is started again. It is killed if it does not."""
         if self.process:
             self.process.terminate()
             self.kill_at = self.kill_at or time.monotonic() + END_WITHIN_S
@@ -58,7 +58,7 @@ class Child:
 
 
 class Supervisor:
-    """Use it from the main thread alone: children die with the thread that started them."""
+    """Only the main thread may use this, since children die with the thread that started them."""
 
     def __init__(self, tell: Callable[[str], None], on_restart: Callable[[Child], None]) -> None:
         self.children: list[Child] = []
@@ -71,7 +71,7 @@ class Supervisor:
         return self._start(child)
 
     def wait_until(self, is_done: Callable[[], bool], within_s: float) -> bool:
-        """While starting up, a child that dies is a fault to report, not one to mend."""
+        """Wait during start-up, when a child that dies is reported and not restarted."""
         deadline = time.monotonic() + within_s
         while not is_done():
             for child in self.children:
@@ -139,7 +139,7 @@ class Supervisor:
 
 
 def _rotate(log: Path) -> None:
-    """Copy and cut, since the child keeps the file open."""
+    """Copy a large log aside and empty it. It cannot be renamed, as the child keeps it open."""
     try:
         if log.stat().st_size > LARGEST_LOG_BYTES:
             shutil.copyfile(log, log.with_suffix(".old.log"))

@@ -33,6 +33,7 @@ _DAY = timedelta(days=1)
 
 
 def check_new_measurements(session: Session) -> None:
+    """Queue a check for each network whose probes have reported since its last one."""
     newest = (
         select(NetworkRow, func.max(ProbeRow.received_at))
         .join(ProbeRow)
@@ -49,7 +50,7 @@ def check_new_measurements(session: Session) -> None:
 
 
 def forget_old_maps(session: Session) -> None:
-    """Figures are kept for ever. A map is megabytes, so only those that people look at are."""
+    """Delete all but the newest maps, which take megabytes each. Figures are kept for ever."""
     newest = func.dense_rank().over(
         partition_by=[PlanRow.network_id, PlanRow.approved_by.is_(None)],
         order_by=PlanRow.run_id.desc(),
@@ -97,6 +98,7 @@ CHORES: dict[str, tuple[timedelta, Callable[[Session], object]]] = {
 
 
 def claim_due(session: Session) -> list[str]:
+    """Name the chores that are due, and book their next turn so that no other copy does them."""
     later = set(session.scalars(select(ChoreRow.name).where(ChoreRow.due_at > func.now())))
     claimed: list[str] = []
     for name in (name for name in CHORES if name not in later):

@@ -1,4 +1,4 @@
-"""Decides when a run is due. Its state is in Postgres, so any copy can take any turn."""
+"""The detector decides when a run is due. Its state is in Postgres, so any copy can do so."""
 
 import logging
 from datetime import UTC, datetime, timedelta
@@ -20,7 +20,13 @@ log = logging.getLogger(__name__)
 
 
 def notice(db: Database, value: bytes | None) -> None:
-    """Take in news of a network. It may come twice, late or out of order."""
+    """Mark a network's changes as noticed, and ask for a run if they have settled.
+
+    Args:
+        db: The database.
+        value: A message from the networks topic. It may come twice, late or out of order. One
+            that cannot be read becomes a dead letter.
+    """
     try:
         news = events.NetworkEvent.model_validate_json(value or b"")
     except ValidationError as error:

@@ -1,4 +1,4 @@
-"""Carries the outbox to Kafka and to webhooks, and repeats the news that nobody handled."""
+"""The relay carries the outbox to Kafka and to webhooks, and repeats news that nobody handled."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -8,9 +8,9 @@ from typing import Any
 from prometheus_client import Counter
 
 from muxplan.application.messaging import events, relay, webhooks
-from muxplan_services import logs
-from muxplan_services.broker import Broker
-from muxplan_services.service import Service
+from muxplan_services.common import logs
+from muxplan_services.common.broker import Broker
+from muxplan_services.common.service import Service
 
 POLL_S = 2.0  # a NOTIFY is lost when nobody listens
 SWEEP_S = 3.0
@@ -39,7 +39,7 @@ def _publish(service: Service) -> None:
 
 
 def send(broker: Broker, producer: Any, messages: Sequence[relay.Message]) -> None:
-    """Raises unless the broker has acknowledged every message."""
+    """Publish the messages, and raise unless the broker has acknowledged every one."""
     answers = [producer.send(broker.name(m.topic), key=m.key, value=m.value) for m in messages]
     for message, answer in zip(messages, answers, strict=True):
         answer.get(timeout=producer.config["delivery_timeout_ms"] / 1000)
@@ -49,7 +49,7 @@ def send(broker: Broker, producer: Any, messages: Sequence[relay.Message]) -> No
 
 
 def post(url: str, body: bytes, headers: Mapping[str, str]) -> None:
-    """Raises unless the answer is 2xx. No redirect is followed, and no answer's body is read."""
+    """Post to a webhook, and raise unless it answers 2xx. Redirects and bodies are ignored."""
     import httpx
 
     with httpx.stream(

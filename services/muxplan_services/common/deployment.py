@@ -69,7 +69,7 @@ class Deployment(BaseSettings):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        """A half-made setting must not quietly give a connection with no protection."""
+        """Refuse half of a security set-up, which would quietly give an unprotected connection."""
         if self.uses_sasl and not (self.kafka_username and self.kafka_password):
             raise ValueError(f"SASL needs {PREFIX}KAFKA_USERNAME and {PREFIX}KAFKA_PASSWORD")
         if self.kafka_password and not self.uses_sasl:
@@ -97,7 +97,8 @@ class Deployment(BaseSettings):
         return [value.get_secret_value() for _, value in self if isinstance(value, SecretStr)]
 
 
-def read_settings() -> Deployment:
+def read_deployment() -> Deployment:
+    """Read the environment. An InputError names each variable that is wrong."""
     try:
         return Deployment()
     except ValidationError as error:

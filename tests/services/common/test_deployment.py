@@ -19,12 +19,12 @@ from faust.transport.drivers.aiokafka import credentials_to_aiokafka_auth
 from kafka.errors import KafkaError
 
 from muxplan.errors import InputError
-from muxplan_services import broker as broker_module
-from muxplan_services.broker import Broker
-from muxplan_services.deployment import Deployment, read_settings
-from muxplan_services.detector import build_app
-from muxplan_services.logs import JsonFormatter
-from muxplan_services.service import OUTAGES, Service
+from muxplan_services.background.detector import build_app
+from muxplan_services.common import broker as broker_module
+from muxplan_services.common.broker import Broker
+from muxplan_services.common.deployment import Deployment, read_deployment
+from muxplan_services.common.logs import JsonFormatter
+from muxplan_services.common.service import OUTAGES, Service
 
 
 @pytest.fixture(autouse=True)
@@ -47,7 +47,7 @@ def _no_kafka_of_the_users(monkeypatch):
 def test_a_bad_setting_is_named_and_its_secret_is_not_repeated(monkeypatch, name, value, said):
     monkeypatch.setenv(f"MUXPLAN_{name}", value)
     with pytest.raises(InputError, match=said) as refused:
-        read_settings()
+        read_deployment()
     assert "hunter2" not in str(refused.value)
 
 
@@ -67,8 +67,8 @@ def test_a_log_line_is_json_with_its_fields_and_without_secrets():
 def test_a_webhook_address_is_not_logged_even_for_debugging():
     script = """
 import httpx
-from muxplan_services import logs, settings
-logs.configure("relay", settings.Deployment(log_level="DEBUG"))
+from muxplan_services.common import deployment, logs
+logs.configure("relay", deployment.Deployment(log_level="DEBUG"))
 receiver = httpx.MockTransport(lambda request: httpx.Response(200))
 httpx.Client(transport=receiver).post("http://receiver.invalid/hunter2")
 logs.info("posted")

@@ -14,7 +14,7 @@ from muxplan.application.messaging import relay as outbox
 from muxplan.example import STATION_TO_FAIL
 from muxplan.store import outbox as stored_outbox
 from muxplan.store.database import Database
-from muxplan_services import relay
+from muxplan_services.background import relay
 from tests.services.stack import eventually
 
 

@@ -35,7 +35,7 @@ def with_retries(ask, timeout_s=120, pause_s=0.25):
     return eventually(attempt, timeout_s, pause_s)
 
 
-class Feed:
+class SteadyFeed:
     def __init__(self, stack):
         self.stack = stack
         self.numbers = itertools.count(1)

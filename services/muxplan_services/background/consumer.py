@@ -1,4 +1,4 @@
-"""Stores the station and measurement updates that arrive over Kafka."""
+"""The consumer stores the station and measurement updates that arrive over Kafka."""
 
 import datetime as dt
 from functools import partial
@@ -8,8 +8,8 @@ from prometheus_client import Counter, Gauge
 
 from muxplan.application.ingest import messages
 from muxplan.application.messaging import events
-from muxplan_services.broker import commit
-from muxplan_services.service import Service
+from muxplan_services.common.broker import commit
+from muxplan_services.common.service import Service
 
 TOPICS = [events.STATIONS_TOPIC, events.MEASUREMENTS_TOPIC]
 
@@ -50,7 +50,7 @@ def _store(service: Service, topic: str, record: Any) -> None:
 
 
 def _sent_at(record: Any) -> dt.datetime | None:
-    """A sender may give no time (-1) or any number at all."""
+    """The message's time, if it has a usable one. A sender may give -1, or any number at all."""
     try:
         sent_at = dt.datetime.fromtimestamp(record.timestamp / 1000, dt.UTC)
     except (TypeError, ValueError, OverflowError, OSError):

@@ -13,8 +13,8 @@ from kafka.coordinator.assignors.range import RangePartitionAssignor
 from kafka.net.compat import KafkaNetClient
 
 from muxplan.errors import InputError
-from muxplan_services import logs
-from muxplan_services.deployment import Deployment, revealed
+from muxplan_services.common import logs
+from muxplan_services.common.deployment import Deployment, revealed
 
 # The embedded broker does not answer a client that asks for its version in the modern way.
 EMBEDDED_API_VERSION = (2, 3)
@@ -26,17 +26,21 @@ CONNECT_TIMEOUT_S, REQUEST_TIMEOUT_S = 5, 15
 
 @dataclass(frozen=True)
 class Broker:
-    settings: Deployment
+    """Makes Kafka clients for one deployment. Get one from `reach`."""
+
+    deployment: Deployment
     embedded: bool
 
     @classmethod
-    def reach(cls, settings: Deployment) -> "Broker":
+    def reach(cls, deployment: Deployment) -> "Broker":
         """Connect once, to learn which kind of broker this is."""
-        if settings.kafka_security_protocol != "PLAINTEXT":
-            return cls(settings, embedded=False)
-        with closing(_opened(KafkaAdminClient, **cls(settings, embedded=True).options())) as admin:
+        if deployment.kafka_security_protocol != "PLAINTEXT":
+            return cls(deployment, embedded=False)
+        with closing(
+            _opened(KafkaAdminClient, **cls(deployment, embedded=True).options())
+        ) as admin:
             cluster_id = admin.describe_cluster()["cluster_id"] or ""
-        return cls(settings, embedded=cluster_id.startswith(EMBEDDED_CLUSTER_ID))
+        return cls(deployment, embedded=cluster_id.startswith(EMBEDDED_CLUSTER_ID))
 
     @property
     def session_timeout_s(self) -> int:
@@ -48,42 +52,49 @@ class Broker:
         return 1 if self.embedded else 3
 
     def fetch_wait_ms(self, tolerated_ms: int) -> int:
-        """Kafka answers a waiting fetch when a message comes; the embedded broker sits it out."""
+        """How long a fetch may wait for messages.
+
+        Kafka answers as soon as one comes. The embedded broker always waits the whole time, so
+        there the wait is the delay that the reader tolerates.
+        """
         return tolerated_ms if self.embedded else 1000
 
     def assignor(self, usual: Any) -> Any:
-        """The embedded broker refuses a member that asks for its share after the leader has."""
+        """The partition assignor to use: the usual one, slowed down on the embedded broker.
+
+        That broker refuses a member that asks for its share after the group's leader has.
+        """
 
         def assign(cluster: Any, members: Any) -> Any:
             time.sleep(EMBEDDED_LEADER_WAIT_S if len(members) > 1 else 0)
             return usual.assign(cluster, members)
 
-        patient = type(usual.__name__, (usual,), {"assign": staticmethod(assign)})
-        return patient if self.embedded else usual
+        slowed = type(usual.__name__, (usual,), {"assign": staticmethod(assign)})
+        return slowed if self.embedded else usual
 
     def name(self, topic_or_group: str) -> str:
         """The name under this deployment's prefix."""
-        return self.settings.kafka_prefix + topic_or_group.removeprefix("muxplan")
+        return self.deployment.kafka_prefix + topic_or_group.removeprefix("muxplan")
 
     def options(self) -> dict[str, Any]:
-        """What all of kafka-python's clients are given."""
-        settings = self.settings
+        """The options that all of kafka-python's clients are given."""
+        deployment = self.deployment
         return {
-            "bootstrap_servers": settings.kafka_brokers,
+            "bootstrap_servers": deployment.kafka_brokers,
             "api_version": EMBEDDED_API_VERSION if self.embedded else None,
             "bootstrap_timeout_ms": int(CONNECT_TIMEOUT_S * 1000),
             "request_timeout_ms": REQUEST_TIMEOUT_S * 1000,
             "reconnect_backoff_max_ms": 2000,
-            "security_protocol": settings.kafka_security_protocol,
-            "ssl_context": tls_context(settings),
-            "sasl_mechanism": settings.kafka_sasl_mechanism if settings.uses_sasl else None,
-            "sasl_plain_username": settings.kafka_username,
-            "sasl_plain_password": revealed(settings.kafka_password),
+            "security_protocol": deployment.kafka_security_protocol,
+            "ssl_context": tls_context(deployment),
+            "sasl_mechanism": deployment.kafka_sasl_mechanism if deployment.uses_sasl else None,
+            "sasl_plain_username": deployment.kafka_username,
+            "sasl_plain_password": revealed(deployment.kafka_password),
         }
 
     @contextmanager
     def producer(self) -> Iterator[Any]:
-        """Idempotent, and answered by every replica in sync: kafka-python's defaults."""
+        """Open a producer. By default it is idempotent, and waits for every replica in sync."""
         producer = _opened(
             KafkaProducer,
             **self.options(),
@@ -100,7 +111,14 @@ class Broker:
     def consumer(
         self, group: str, topics: list[str], *, tolerated_ms: int, on_join: Callable[[], object]
     ) -> Iterator[Any]:
-        """A member of a group, which commits only when told to. It joins anew in each rebalance."""
+        """Open a consumer that commits its offsets only when told to.
+
+        Args:
+            group: The consumer group, named as topics are.
+            topics: The topics to read.
+            tolerated_ms: How late a message may come on the embedded broker.
+            on_join: Called whenever the consumer is given partitions, so after each rebalance.
+        """
         consumer = _opened(
             KafkaConsumer,
             **self.options(),
@@ -123,14 +141,14 @@ class Broker:
             consumer.close(autocommit=False, timeout_ms=1000)
 
     def create_topics(self, topics: list[str]) -> None:
-        """Create those that are missing. The embedded broker makes its own on first use."""
+        """Create the missing topics. The embedded broker makes its own on first use."""
         if self.embedded:
             return
-        settings = self.settings
+        deployment = self.deployment
         wanted = {
-            "num_partitions": settings.kafka_partitions,
-            "replication_factor": settings.kafka_replicas or -1,
-            "configs": {"retention.ms": str(int(settings.kafka_retention_h * 3_600_000))},
+            "num_partitions": deployment.kafka_partitions,
+            "replication_factor": deployment.kafka_replicas or -1,
+            "configs": {"retention.ms": str(int(deployment.kafka_retention_h * 3_600_000))},
         }
         with closing(_opened(KafkaAdminClient, **self.options())) as admin:
             for name in sorted(set(map(self.name, topics)) - set(admin.list_topics())):
@@ -138,7 +156,7 @@ class Broker:
                     admin.create_topics({name: wanted}, wait_for_metadata=True)
                 except errors.TopicAlreadyExistsError:
                     continue  # another service was quicker
-                logs.info("topic created", topic=name, partitions=settings.kafka_partitions)
+                logs.info("topic created", topic=name, partitions=deployment.kafka_partitions)
 
 
 class _Joining(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -146,14 +164,14 @@ class _Joining(ConsumerRebalanceListener):  # type: ignore[misc]
         self._on_join = on_join
 
     def on_partitions_revoked(self, revoked: object) -> None:
-        """What was read is committed already, or may come again."""
+        """Do nothing: the messages that were read are committed already, or may come again."""
 
     def on_partitions_assigned(self, assigned: object) -> None:
         self._on_join()
 
 
 def _opened(kind: Callable[..., Any], **options: Any) -> Any:
-    """A client that fails to connect would leave its thread and sockets behind, at every retry."""
+    """Open a client. If it cannot connect, close the thread and sockets that it would leak."""
     links = []
 
     def link(**config: Any) -> Any:
@@ -170,22 +188,22 @@ def _opened(kind: Callable[..., Any], **options: Any) -> Any:
 
 
 def commit(consumer: Any) -> None:
-    """A commit fails during a rebalance. The messages then come again, which does no harm."""
+    """Commit the offsets. This fails in a rebalance, and the messages harmlessly come again."""
     try:
         consumer.commit(timeout_ms=5000)
     except (errors.CommitFailedError, errors.RebalanceInProgressError) as error:
         logs.info("commit missed", cause=error)
 
 
-def tls_context(settings: Deployment) -> ssl.SSLContext | None:
-    """Checks the broker's certificate and name; offers our own if there is one."""
-    if not settings.uses_tls:
+def tls_context(deployment: Deployment) -> ssl.SSLContext | None:
+    """A context that checks the broker's certificate and name, and offers ours if we have one."""
+    if not deployment.uses_tls:
         return None
     try:
-        context = ssl.create_default_context(cafile=settings.kafka_ca_file)
-        if settings.kafka_cert_file:
-            password = revealed(settings.kafka_key_password) or ""  # None would prompt for it
-            context.load_cert_chain(settings.kafka_cert_file, settings.kafka_key_file, password)
+        context = ssl.create_default_context(cafile=deployment.kafka_ca_file)
+        if deployment.kafka_cert_file:
+            password = revealed(deployment.kafka_key_password) or ""  # None would prompt for it
+            context.load_cert_chain(deployment.kafka_cert_file, deployment.kafka_key_file, password)
     except OSError as error:
         raise InputError(f"Kafka's certificate files cannot be used: {error}") from None
     return context

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.services.faults import run_faults
+from tests.services.faults.harness import run_faults
 
 
 @pytest.mark.timeout(600)

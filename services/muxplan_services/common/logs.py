@@ -1,4 +1,4 @@
-"""Logs as one JSON object a line, with secrets struck out."""
+"""The log of a service: one JSON object a line, with secrets struck out."""
 
 import datetime as dt
 import json
@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterable
 from typing import Any
 
-from muxplan_services.deployment import Deployment
+from muxplan_services.common.deployment import Deployment
 
 HIDDEN = "***"
 CREDENTIALS = re.compile(r"(?<=://)[^/\s]+(?=@)|(?<=Bearer )\S+|(?<=password=)[^\s&]+")
@@ -64,15 +64,15 @@ class JsonFormatter(logging.Formatter):
         return redacted(str(value), self._secrets)
 
 
-def configure(service: str, settings: Deployment) -> None:
+def configure(service: str, deployment: Deployment) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(JsonFormatter(service, settings.secrets()))
+    handler.setFormatter(JsonFormatter(service, deployment.secrets()))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
     threading.excepthook = lambda crash: logger.error("a thread ended", exc_info=crash.exc_value)
-    logger.setLevel(settings.log_level)
+    logger.setLevel(deployment.log_level)
     for name in QUIET_LIBRARIES:
         # Never below INFO: at DEBUG the clients print what they send, SASL passwords included.
-        level = logging.INFO if settings.log_level == "DEBUG" else logging.ERROR
+        level = logging.INFO if deployment.log_level == "DEBUG" else logging.ERROR
         logging.getLogger(name).setLevel(level)
     logging.getLogger("httpx").setLevel(logging.ERROR)  # at INFO it prints a webhook's secret URL

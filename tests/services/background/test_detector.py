@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from muxplan_services import detector
-from muxplan_services.deployment import Deployment
-from muxplan_services.service import Service
+from muxplan_services.background import detector
+from muxplan_services.common.deployment import Deployment
+from muxplan_services.common.service import Service
 
 
 def is_given_up(*, joined=True, rebalancing=False, crash=None):

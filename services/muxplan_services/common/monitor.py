@@ -10,7 +10,7 @@ from typing import Any
 
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from muxplan_services.service import Service
+from muxplan_services.common.service import Service
 
 
 def serve_monitor(service: Service, listener: socket.socket) -> None:
@@ -36,7 +36,7 @@ def serve_monitor(service: Service, listener: socket.socket) -> None:
                 self.wfile.write(body)
 
         def log_message(self, format: str, *args: Any) -> None:
-            """Probes come every few seconds and are no news."""
+            """Log nothing, since health checks come every few seconds."""
 
     server = ThreadingHTTPServer(listener.getsockname()[:2], Handler, bind_and_activate=False)
     server.socket.close()

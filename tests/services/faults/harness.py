@@ -11,7 +11,15 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from muxplan.application.messaging import events
-from tests.services.feed import APPROVALS, BY_HTTP, BY_KAFKA, LEDGER, OUTAGES, Feed, with_retries
+from tests.services.faults.feed import (
+    APPROVALS,
+    BY_HTTP,
+    BY_KAFKA,
+    LEDGER,
+    OUTAGES,
+    SteadyFeed,
+    with_retries,
+)
 from tests.services.receiver import webhook_receiver
 from tests.services.stack import Stack
 
@@ -55,7 +63,7 @@ def volleys(kinds, count, seed):
 class Harness:
     def __init__(self, stack, lease_s):
         self.stack, self.lease_s = stack, lease_s
-        self.feed = Feed(stack)
+        self.feed = SteadyFeed(stack)
         stack.import_example(SEARCHED, size="demo", time_limit_s=1.5)
         self.searches = []
         self.outcome = Outcome()

@@ -1,4 +1,4 @@
-"""What every service shares: parts that keep going through outages, readiness, a clean stop."""
+"""The frame of a service: threads that outlast a server's outage, readiness and a clean stop."""
 
 import gc
 import os
@@ -16,11 +16,11 @@ from muxplan.application.errors import Overloaded, Unavailable
 from muxplan.application.messaging import events
 from muxplan.errors import InputError
 from muxplan.store.database import Database
-from muxplan_services import logs
-from muxplan_services.broker import Broker
-from muxplan_services.deployment import Deployment
+from muxplan_services.common import logs
+from muxplan_services.common.broker import Broker
+from muxplan_services.common.deployment import Deployment
 
-# A server is away or busy. Trying again is the whole cure.
+# A server is away or busy. The only cure is to try again.
 OUTAGES = (Unavailable, Overloaded, KafkaError)
 FIRST_RETRY_S = 0.2
 LONGEST_RETRY_S = 3.0
@@ -28,11 +28,13 @@ STOP_WITHIN_S = 8.0
 
 
 class Service:
-    def __init__(self, name: str, settings: Deployment) -> None:
+    """One process's work, as named parts that each run in a thread. Add the parts, then `run`."""
+
+    def __init__(self, name: str, deployment: Deployment) -> None:
         self.name = name
         self.instance = f"{socket.gethostname()}:{os.getpid()}"
-        self.settings = settings
-        self.db = Database(settings.database)
+        self.deployment = deployment
+        self.db = Database(deployment.database)
         self.stopping = threading.Event()
         self.failed = False
         self.on_stop: list[Callable[[], object]] = []
@@ -43,13 +45,18 @@ class Service:
     def add(self, part: str, work: Callable[[], object], *, needs_schema: bool = True) -> None:
         """Call `work` in a thread until the service stops, again after whatever it raises.
 
-        The service is not ready until `work` has returned or said that it is `working`.
+        Args:
+            part: The name that logs and /readyz give it.
+            work: The service is not ready until this has returned, or has called `working`.
+            needs_schema: Whether to wait for the database to be migrated first.
         """
         self._unready.add(part)
         arguments = (part, work, needs_schema)
         self._threads.append(threading.Thread(None, self._keep_going, part, arguments, daemon=True))
 
     def every(self, seconds: float, part: str, work: Callable[[], object]) -> None:
+        """Add a part that calls `work`, rests for so many seconds, and calls it again."""
+
         def work_and_rest() -> None:
             work()
             self.working(part)
@@ -58,27 +65,28 @@ class Service:
         self.add(part, work_and_rest)
 
     def working(self, part: str) -> None:
+        """Mark a part as ready. A part that never returns must call this itself."""
         self._unready.discard(part)
 
     def waiting_for(self) -> list[str]:
-        """The parts that are not working. None at all means ready."""
+        """Name the parts that are not working. The service is ready when there are none."""
         return ["stopping"] if self.stopping.is_set() else sorted(self._unready.copy())
 
     def broker(self) -> Broker:
-        """Topics come first, or Kafka would create them on first use with its own defaults."""
-        broker = Broker.reach(self.settings)
+        """Reach Kafka and create our topics, which it would otherwise make with its defaults."""
+        broker = Broker.reach(self.deployment)
         broker.create_topics(list(events.TOPICS))
         return broker
 
     def check_broker(self) -> None:
-        """A client that has once connected waits in silence for a broker that is down."""
+        """Raise if Kafka is down. A client that has once connected would wait in silence."""
         try:
             self.broker()
         except InputError as error:  # a certificate that is being renewed must not end the service
             raise KafkaError(str(error)) from None
 
     def despite_outages(self, work: Callable[[], object]) -> bool:
-        """Do this one thing, however long Postgres is away. False if the service stops first."""
+        """Call `work` until no server is away. Return False if the service stops first."""
         while not self.stopping.is_set():
             try:
                 work()

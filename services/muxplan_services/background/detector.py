@@ -1,4 +1,4 @@
-"""The Faust application: it notices each change, and asks for a run once a burst has settled.
+"""The detector, a Faust application, notices each change and asks for a run once they settle.
 
 Its state is in Postgres, not in Faust's tables, so any copy can take over any network.
 """
@@ -19,10 +19,15 @@ from prometheus_client import Counter
 from muxplan.application.detection import detector
 from muxplan.application.messaging import events
 from muxplan.runtime import cache_dir
-from muxplan_services import logs
-from muxplan_services.broker import EMBEDDED_PARTITIONS, REQUEST_TIMEOUT_S, Broker, tls_context
-from muxplan_services.deployment import Deployment, revealed
-from muxplan_services.service import Service
+from muxplan_services.common import logs
+from muxplan_services.common.broker import (
+    EMBEDDED_PARTITIONS,
+    REQUEST_TIMEOUT_S,
+    Broker,
+    tls_context,
+)
+from muxplan_services.common.deployment import Deployment, revealed
+from muxplan_services.common.service import Service
 
 TICK_S, IDLE_TICK_S = 0.25, 2.0
 IDLE_AFTER_S = 60
@@ -41,7 +46,7 @@ def set_up(service: Service) -> None:
 
 
 def _tick(service: Service, news: threading.Event) -> None:
-    """Often while a burst may be settling, and seldom otherwise."""
+    """Do what has fallen due: often while a burst of changes may be settling, else seldom."""
     idle_from = 0.0
     while not service.stopping.is_set():
         detector.tick(service.db)
@@ -84,7 +89,7 @@ async def _stream(service: Service, broker: Broker, news: threading.Event) -> No
 
 
 async def _watch(service: Service, app: faust.App, running: "asyncio.Future[None]") -> None:
-    """Until the service stops, or the application has crashed or lost its place in the group."""
+    """Wait until the service stops, or Faust has crashed or lost its place in the group."""
     in_group_at = time.monotonic()
     while not service.stopping.is_set() and not app.should_stop:
         await asyncio.sleep(0.5)
@@ -98,7 +103,7 @@ async def _watch(service: Service, app: faust.App, running: "asyncio.Future[None
 
 
 def _notice(service: Service, value: bytes | None) -> None:
-    """Faust skips a message whose agent raises. One that fails here comes again by the sweep."""
+    """Handle one message. If that fails, the relay's sweep sends the news again."""
     try:
         service.despite_outages(partial(detector.notice, service.db, value))
     except Exception:
@@ -107,11 +112,11 @@ def _notice(service: Service, value: bytes | None) -> None:
 
 
 def build_app(broker: Broker) -> faust.App:
-    settings = broker.settings
+    deployment = broker.deployment
     app = faust.App(
         broker.name("muxplan.detector"),
-        broker=[f"kafka://{address}" for address in str(settings.kafka_brokers).split(",")],
-        broker_credentials=credentials(settings),
+        broker=[f"kafka://{address}" for address in str(deployment.kafka_brokers).split(",")],
+        broker_credentials=credentials(deployment),
         broker_session_timeout=broker.session_timeout_s,
         broker_heartbeat_interval=broker.heartbeat_s,
         broker_request_timeout=2 * REQUEST_TIMEOUT_S,
@@ -121,7 +126,7 @@ def build_app(broker: Broker) -> faust.App:
         value_serializer="raw",
         topic_allow_declare=False,
         topic_disable_leader=True,
-        topic_partitions=EMBEDDED_PARTITIONS if broker.embedded else settings.kafka_partitions,
+        topic_partitions=EMBEDDED_PARTITIONS if broker.embedded else deployment.kafka_partitions,
         table_standby_replicas=0,
         stream_recovery_delay=0,
         web_enabled=False,
@@ -132,13 +137,13 @@ def build_app(broker: Broker) -> faust.App:
     return app
 
 
-def credentials(settings: Deployment) -> faust.auth.Credentials | None:
-    context = tls_context(settings)
-    if settings.uses_sasl:
+def credentials(deployment: Deployment) -> faust.auth.Credentials | None:
+    context = tls_context(deployment)
+    if deployment.uses_sasl:
         return faust.SASLCredentials(
-            username=settings.kafka_username,
-            password=revealed(settings.kafka_password),
-            mechanism=settings.kafka_sasl_mechanism,
+            username=deployment.kafka_username,
+            password=revealed(deployment.kafka_password),
+            mechanism=deployment.kafka_sasl_mechanism,
             ssl_context=context,
         )
     return faust.SSLCredentials(context) if context else None
