@@ -71,7 +71,7 @@ def upload_stations(
     settings: ReadSettings = (),
     dry_run: DryRun = False,
 ) -> Receipt:
-    """The same updates from a table, in any form that `muxplan read stations` understands."""
+    """Take the same updates from a table, in any form that `muxplan read stations` understands."""
     return uploads.STATIONS.upload(db, actor, name, upload(file), settings, dry_run=dry_run)
 
 

@@ -36,7 +36,7 @@ def get_schedule(db: Db, actor: Caller, name: str) -> ScheduleView:
 def store_schedule(
     db: Db, actor: Caller, name: str, rows: list[Switch], dry_run: DryRun = False
 ) -> ScheduleView:
-    """Replace it. An empty array removes it."""
+    """Replace the schedule. An empty array removes it."""
     return schedules.store(db, actor, name, rows, dry_run=dry_run)
 
 
@@ -100,7 +100,7 @@ def request_study(
 
 @router.get("/studies/{id}")
 def get_study(db: Db, actor: Caller, id: Id) -> StudyView:
-    """Its result has the keys that the command of the same name prints with --json."""
+    """The result has the keys that the command of the same name prints with --json."""
     return requests.get(db, actor, id)
 
 
