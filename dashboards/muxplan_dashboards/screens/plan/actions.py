@@ -5,28 +5,26 @@ from urllib.parse import urljoin
 
 import streamlit as st
 
-from muxplan.application.plans import decisions
+from muxplan.application.plans import decisions, proposals
 from muxplan.application.views import PlanView
 from muxplan.errors import InputError
 from muxplan_dashboards.screens.plan import edit, steps
 from muxplan_dashboards.ui import parts, words
 from muxplan_dashboards.ui.visit import Visit, screen
 
-REVERSIBLE = ("approved", "applying", "applied", "verified", "halted")
-
 
 def buttons(visit: Visit, plan: PlanView) -> None:
     with st.popover("Share", type="tertiary"):
         st.code(urljoin(st.context.url or "", f"/plan?id={plan.id}"), language=None)
     is_open = plan.state == "proposed"
-    if edit.is_open_to(visit, plan) and st.button("Edit"):
+    if visit.call(proposals.why_not_edit, plan.id) is None and st.button("Edit"):
         edit.dialog(plan)
     if is_open and visit.may("decide") and st.button("Reject"):
         _reject(plan)
     may_approve = is_open and visit.call(decisions.why_not_approve, plan.id) is None
     if may_approve and st.button("Approve", type="primary"):
         _approve(plan)
-    if plan.state in REVERSIBLE and visit.may("decide") and st.button("Roll back"):
+    if visit.call(decisions.why_not_roll_back, plan.id) is None and st.button("Roll back"):
         _roll_back(plan)
     if approved := steps.order(visit, plan):
         steps.download_menu(approved)

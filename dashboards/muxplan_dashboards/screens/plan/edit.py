@@ -87,11 +87,3 @@ def _choose(station: Station, choice: _Choice, planned: Any) -> Any:
         key=f"{choice.lever.name}-{station.id}",
         label_visibility="collapsed",
     )
-
-
-def is_open_to(visit: Visit, plan: PlanView) -> bool:
-    if not visit.may("plan") or plan.kind not in ("incident", "search", "edit"):
-        return False
-    [network] = (n for n in visit.call(history.list_networks) if n.name == plan.network)
-    is_current = plan.network_version >= network.material_version
-    return is_current and plan.state in ("proposed", "rejected", "no_change")

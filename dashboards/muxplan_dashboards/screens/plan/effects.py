@@ -70,12 +70,8 @@ def _powers(change: Move) -> str:
 
 def _others(change: Move) -> str:
     """What changes besides the power, which has columns of its own."""
-    said = []
-    for lever in levers.LEVERS:
-        before, after = getattr(change, f"{lever.field}_before"), getattr(change, lever.field)
-        if lever is not levers.POWER and before != after:
-            said.append(lever.in_words(before, after))
-    return ", ".join(said)
+    moved = change.by_lever().items()
+    return ", ".join(lever.in_words(*pair) for lever, pair in moved if lever is not levers.POWER)
 
 
 def changes(plan: PlanView) -> None:
