@@ -5,21 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from muxplan.runtime import no_progress
-from muxplan.solver.fixing import LEAST_TRAIL, learn
+from muxplan.solver.budget import Budget
 from muxplan.solver.goal import Goal
 from muxplan.solver.hybrid import Hybrid
-from muxplan.solver.pace import Pace
+from muxplan.solver.hybrid.fixing import LEAST_TRAIL, learn
+from muxplan.solver.hybrid.shares import FIXING, MILP, PHASES, SEARCH, Shares
 from muxplan.solver.sample import sample_of
 from muxplan.solver.search import searcher as search
 from muxplan.solver.search import walk
 from muxplan.solver.search.trial import load
-from muxplan.solver.shares import FIXING, MILP, PHASES, SEARCH, Shares
 from tests.solver.exhaustive import case, general, single_server
 
 
 def hybrid(problem, **options):
-    return Hybrid(Goal(problem), Pace(1e6, None, no_progress), with_bound=False, **options)
+    return Hybrid(Goal(problem), Budget(1e6), with_bound=False, **options)
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -16,7 +16,7 @@ class StoppingRule(Protocol):
 
 
 class Budget:
-    """The clock of one run. It starts when it is made.
+    """The budget of one run. It starts when it is made.
 
     Args:
         limit_s: The time for the whole run.

@@ -1,8 +1,6 @@
-"""What makes one plan better than another, and the best plan so far."""
+"""What makes one plan better than another."""
 
 import math
-import threading
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,8 +17,12 @@ def exact_worth(problem: Problem) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    levels: Ints
-    value: float  # the worth of what it covers
+    """A plan that keeps the limits, with its recount."""
+
+    levels: Ints  # the nearest ones, if the powers lie between levels
+    erp_kw: Floats
+    worth: float  # of the demands that it covers
+    value: float  # the same, rounded by `exact_worth` so that plans can be compared
     covered: int  # people
     power_kw: float
     rank: tuple[float, float, float]  # higher is better
@@ -28,9 +30,9 @@ class Scored:
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """The most worth, then the fewest changes, then the least power.
+    """The best plan has the most worth, then the fewest changes, then the least power.
 
-    If some worth is `enough`: that worth, then the least power, then the fewest changes.
+    If some worth is `enough`, it reaches that worth with the least power, then the fewest changes.
     """
 
     problem: Problem
@@ -52,37 +54,26 @@ class Goal:
         return min(value, self.enough), -power_kw, -changes
 
     def score(self, levels: Ints) -> Scored | None:
-        """Recount a plan from the rows. None if it breaks a limit."""
+        """Recount a plan from the rows. Returns None if it breaks a limit."""
+        return self._score(levels.astype(np.int64), self.problem.erp_kw(levels))
+
+    def score_powers(self, erp_kw: Floats) -> Scored | None:
+        """Like `score`, for powers that may lie between the stations' levels."""
+        return self._score(self.problem.nearest_levels(erp_kw), erp_kw)
+
+    def _score(self, levels: Ints, erp_kw: Floats) -> Scored | None:
         problem = self.problem
-        erp_kw, changes = problem.erp_kw(levels), int((levels != problem.start).sum())
+        changes = int((erp_kw != problem.start_kw).sum())
         covered = problem.covered(erp_kw) if changes else problem.covered_at_start
-        if changes and not problem.keeps_limits(levels, covered):
+        if changes and not problem.allows(erp_kw, covered):
             return None
         value, power_kw = float(self.worth[covered].sum()), math.fsum(erp_kw)
-        rank = self.rank(value, changes, power_kw)
         return Scored(
-            levels.astype(np.int64), value, problem.people_covered(covered), power_kw, rank
+            levels=levels,
+            erp_kw=erp_kw,
+            value=value,
+            worth=float(problem.worth[covered].sum()),
+            covered=problem.people_covered(covered),
+            power_kw=power_kw,
+            rank=self.rank(value, changes, power_kw),
         )
-
-
-class Incumbent:
-    """The best plan so far, shared by all threads. Nothing gets in without a recount."""
-
-    def __init__(self, goal: Goal) -> None:
-        start = goal.score(goal.problem.start)
-        assert start is not None
-        self.goal, self.start, self.best = goal, start, start
-        self.proved = False  # no plan is worth more
-        self.people_added: Counter[str] = Counter()  # by phase
-        self._lock = threading.Lock()
-
-    def offer(self, levels: Ints, phase: str) -> float:
-        """Keep this plan if it is better, and return the worth that it added."""
-        if np.array_equal(levels, self.best.levels) or not (plan := self.goal.score(levels)):
-            return 0.0
-        with self._lock:
-            if plan.rank <= self.best.rank:
-                return 0.0
-            before, self.best = self.best, plan
-            self.people_added[phase] += plan.covered - before.covered
-        return plan.value - before.value

@@ -59,7 +59,13 @@ class Problem:
     single_server: SingleServer | None = field(default=None, repr=False)
 
     def erp_kw(self, levels: Ints) -> Floats:
+        """Each station's power at its level."""
         return np.array([kw[level] for kw, level in zip(self.levels_kw, levels, strict=True)])
+
+    def nearest_levels(self, erp_kw: Floats) -> Ints:
+        """Each station's level that is closest to its power."""
+        pairs = zip(self.levels_kw, erp_kw, strict=True)
+        return np.array([np.abs(levels_kw - kw).argmin() for levels_kw, kw in pairs], np.int64)
 
     def covered(self, erp_kw: Floats) -> Bools:
         """Which demands these powers cover."""
@@ -85,11 +91,20 @@ class Problem:
             self.people * np.where(self.covered_at_start, self.loss_weight, unserved_worth)
         )
 
+    @cached_property
+    def start_kw(self) -> Floats:
+        """The powers on air."""
+        return self.erp_kw(self.start)
+
     def keeps_limits(self, levels: Ints, covered: Bools) -> bool:
         """Whether a plan, which covers these demands, is allowed."""
-        if self.max_changes is not None and (levels != self.start).sum() > self.max_changes:
+        return self.allows(self.erp_kw(levels), covered)
+
+    def allows(self, erp_kw: Floats, covered: Bools) -> bool:
+        """Like `keeps_limits`, for powers that may lie between the levels."""
+        if self.max_changes is not None and (erp_kw != self.start_kw).sum() > self.max_changes:
             return False
-        if self.power_limits and not self.power_limits.hold(self.erp_kw(levels)):
+        if self.power_limits and not self.power_limits.hold(erp_kw):
             return False
         return not self.loss_limits or self.loss_limits.hold((~covered).astype(float))
 

@@ -6,7 +6,7 @@ from muxplan.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Phase:
+class PhaseResult:
     """The time that a phase took in all, and the people covered once its gains are counted."""
 
     name: str
@@ -22,4 +22,4 @@ class Result:
     covered: int
     bound: int  # no plan within the limits covers more
     optimal: bool  # only if it is proved
-    phases: tuple[Phase, ...]
+    phases: tuple[PhaseResult, ...]

@@ -17,12 +17,13 @@ from muxplan.solver.baselines.milp import solve_milp_baseline
 from muxplan.solver.baselines.paper import solve_paper
 from muxplan.solver.bound import upper_bound
 from muxplan.solver.bound import warm_up as warm_up_bound
+from muxplan.solver.budget import Budget, StoppingRule
 from muxplan.solver.goal import Goal
 from muxplan.solver.hybrid import Hybrid, bound_seconds
-from muxplan.solver.pace import Pace
+from muxplan.solver.hybrid.shares import SEARCH
 from muxplan.solver.problem import Problem
 from muxplan.solver.result import Result
-from muxplan.solver.shares import SEARCH
+from muxplan.solver.threads import Threads
 
 Method = Literal["hybrid", "paper", "milp"]
 
@@ -34,6 +35,7 @@ def solve(
     seed: int = 0,
     method: Method = "hybrid",
     iterations: int | None = None,
+    stopping_rules: Sequence[StoppingRule] = (),
     warm_starts: Sequence[Floats] = (),
     with_bound: bool = True,
     stop: threading.Event | None = None,
@@ -41,9 +43,17 @@ def solve(
 ) -> Result:
     """The best plan found in the time, which is never worse than the start.
 
-    A seed and a number of `iterations` give the same plan every time, if the time limit is not
-    reached first. `warm_starts` are powers in kW for `hybrid` to try; one that breaks a limit is
-    passed over. Setting `stop`, or Ctrl-C (which sets it), ends the run with its best plan.
+    Args:
+        problem: The stations' levels, the demands and the limits.
+        time_limit_s: The time for everything but compiling the kernels.
+        seed: With `iterations`, it gives the same plan every time, unless time runs out first.
+        method: `hybrid`, or one of the two baselines.
+        iterations: The most steps to take.
+        stopping_rules: `hybrid` ends early as soon as any of them says so.
+        warm_starts: Powers in kW for `hybrid` to try. One that breaks a limit is passed over.
+        with_bound: Whether to spend a thread on proving an upper bound.
+        stop: Setting it, or Ctrl-C (which sets it), ends the run with its best plan.
+        progress: Hears what is being done, a few times a second.
     """
     check_time_limit(time_limit_s)
     if method not in get_args(Method):
@@ -53,21 +63,29 @@ def solve(
     if problem.max_changes is not None and problem.max_changes < 0:
         raise InputError(f"max_changes: must be 0 or more, not {problem.max_changes}")
     warm_up()
-    pace = Pace(time_limit_s, stop, progress)
+    budget = Budget(time_limit_s, stop, progress)
     if method != "hybrid":
-        return _baseline(problem, method, pace, seed % 2**64, iterations, with_bound)
-    hybrid = Hybrid(Goal(problem), pace, seed=seed, iterations=iterations, with_bound=with_bound)
+        return _baseline(problem, method, budget, seed % 2**64, iterations, with_bound)
+    hybrid = Hybrid(
+        Goal(problem),
+        budget,
+        seed=seed,
+        iterations=iterations,
+        stopping_rules=stopping_rules,
+        with_bound=with_bound,
+    )
     return hybrid.run([nearest_levels(problem, erp_kw) for erp_kw in warm_starts])
 
 
 def _baseline(
     problem: Problem,
     method: Method,
-    pace: Pace,
+    budget: Budget,
     seed: int,
     iterations: int | None,
     with_bound: bool,
 ) -> Result:
+    threads = Threads(budget)
     results: list[Result] = []
     bounds: list[int] = []
 
@@ -76,39 +94,44 @@ def _baseline(
             results.append(
                 solve_paper(
                     problem,
-                    time_limit_s=pace.left_s,
+                    time_limit_s=budget.left_s,
                     seed=seed,
                     iterations=iterations,
-                    stop=pace.ended,
+                    stop=threads.ended,
                 )
             )
         else:
             results.append(
-                solve_milp_baseline(problem, time_limit_s=pace.left_s, seed=seed, stop=pace.ended)
+                solve_milp_baseline(
+                    problem, time_limit_s=budget.left_s, seed=seed, stop=threads.ended
+                )
             )
-        pace.end()
+        threads.end()
 
     def bound() -> None:
-        bounds.append(upper_bound(problem, bound_seconds(pace.time_limit_s), stop=pace.ended))
+        bounds.append(upper_bound(problem, bound_seconds(budget.limit_s), stop=threads.ended))
 
     # A bound on plans of levels says nothing of the continuous powers of DVB-MILP.
     spare_core = with_bound and method == "paper" and core_count() > 1
-    pace.run([plan, bound] if spare_core else [plan], lambda: f"Optimising by the {method} method")
+    threads.run(
+        [plan, bound] if spare_core else [plan], lambda: f"Optimising by the {method} method"
+    )
     return replace(results[0], bound=min([results[0].bound, *bounds]))
 
 
 def check_time_limit(time_limit_s: float) -> None:
+    """Refuse a time limit that is negative or not finite."""
     if not 0 <= time_limit_s < math.inf:
         raise InputError(f"time limit: must be 0 or more seconds, and finite, not {time_limit_s}")
 
 
 def nearest_levels(problem: Problem, erp_kw: Floats) -> Ints:
+    """The levels for a warm start, which must have a power for each station."""
     if len(erp_kw) != len(problem.levels_kw):
         raise InputError(
             f"a warm start has {len(erp_kw)} powers for {len(problem.levels_kw)} stations"
         )
-    pairs = zip(problem.levels_kw, erp_kw, strict=True)
-    return np.array([np.abs(levels_kw - kw).argmin() for levels_kw, kw in pairs], np.int64)
+    return problem.nearest_levels(erp_kw)
 
 
 @cache
@@ -116,7 +139,7 @@ def warm_up() -> None:
     """Compile the kernels, or load them from the cache. No time limit counts this."""
     one = np.zeros(1, int)
     problem = Problem((np.arange(2.0),), one, csr_array([[1.0]]), np.ones(1), one, one + 1, one > 0)
-    searcher = Hybrid(Goal(problem), Pace(1, None, no_progress)).searchers[0]
+    searcher = Hybrid(Goal(problem), Budget(1)).searchers[0]
     searcher.enumerate(SEARCH)
     searcher.step(SEARCH)
     searcher.tidy(SEARCH)

@@ -1,7 +1,6 @@
 """Coverage against power: the least power for a required coverage, and the whole curve."""
 
 import threading
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Protocol, TypeVar
@@ -11,12 +10,12 @@ import numpy as np
 from muxplan.arrays import Floats
 from muxplan.errors import InputError
 from muxplan.runtime import Progress, no_progress
+from muxplan.solver.budget import Budget
 from muxplan.solver.goal import Goal
 from muxplan.solver.hybrid import Hybrid
-from muxplan.solver.pace import Pace
+from muxplan.solver.hybrid.shares import SEARCH
 from muxplan.solver.problem import Problem
 from muxplan.solver.result import Result
-from muxplan.solver.shares import SEARCH
 from muxplan.solver.solve import check_time_limit, nearest_levels, solve, warm_up
 
 MAX_POINTS = 100
@@ -52,10 +51,10 @@ def least_power(
     if not people >= 0:
         raise InputError(f"the required coverage must be 0 or more people, not {people}")
     warm_up()
-    pace = Pace(time_limit_s, stop, progress)
+    budget = Budget(time_limit_s, stop, progress)
     problem = replace(problem, loss_weight=1.0)
     goal = Goal(problem, enough=people + float(problem.worth[problem.protected].sum()))
-    hybrid = Hybrid(goal, pace, seed=seed, with_bound=False, phases=[SEARCH])
+    hybrid = Hybrid(goal, budget, seed=seed, with_bound=False, phases=[SEARCH])
     result = hybrid.run([nearest_levels(problem, erp_kw) for erp_kw in warm_starts])
     return replace(result, optimal=result.optimal and result.covered >= people)
 
@@ -74,16 +73,15 @@ def tradeoff_curve(
     if not 2 <= points <= MAX_POINTS:
         raise InputError(f"a curve needs 2 to {MAX_POINTS} points, not {points}")
     warm_up()
-    stop, deadline = stop or threading.Event(), time.monotonic() + time_limit_s
+    budget = Budget(time_limit_s, stop, progress)
+    stop = budget.stop
     problem = replace(problem, loss_weight=1.0)
 
     def report(task: str, share: float) -> None:
-        left = (deadline - time.monotonic()) / (time_limit_s or 1)
-        progress("Tracing coverage against power", float(np.clip(1 - left, 0, 1)))
+        budget.report("Tracing coverage against power")
 
     def cheapest(people: int, share: float) -> None:
-        left_s = deadline - time.monotonic()
-        if left_s > 0 and not stop.is_set():
+        if left_s := budget.left_s:
             starts = [plan.erp_kw for plan in plans]
             plans.append(
                 least_power(

@@ -1,7 +1,6 @@
 """The paper's metaheuristic and its MILP baseline."""
 
 import threading
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +8,12 @@ import psutil
 import pytest
 from scipy.sparse import csr_array
 
-from muxplan.runtime import no_progress
 from muxplan.solver.baselines.milp import solve_milp_baseline
 from muxplan.solver.baselines.paper import solve_paper
 from muxplan.solver.baselines.paper.attractiveness import APosteriori, a_priori
 from muxplan.solver.baselines.paper.construction import move_probabilities, updated_tau
 from muxplan.solver.bound import upper_bound
-from muxplan.solver.clock import Clock
+from muxplan.solver.budget import Budget
 from muxplan.solver.instance import Instance
 from muxplan.solver.models.domain import FREE, domain_of
 from muxplan.solver.problem import Problem
@@ -101,9 +99,9 @@ def test_milp_keeps_the_limits_and_is_no_worse_than_any_plan_of_levels(seed):
 def test_tau_and_eta_are_never_below_the_best_plan_with_their_fixing(seconds):
     problem, plans = case(3)
     domain, rng = domain_of(problem), np.random.default_rng(0)
-    tau, bound = a_priori(domain, Clock(time.monotonic(), seconds, None, no_progress), rng)
-    clock = Clock(time.monotonic(), 60, None, no_progress)
-    eta = APosteriori(domain, seconds, clock, rng).eta(np.full(4, FREE), domain.allowed)
+    tau, bound = a_priori(domain, Budget(seconds), rng)
+    budget = Budget(60)
+    eta = APosteriori(domain, seconds, budget, rng).eta(np.full(4, FREE), domain.allowed)
     for plan in plans:
         moves = np.arange(4), plan.levels
         assert min(bound, *tau[moves], *eta[moves]) >= plan.worth - 1e-6

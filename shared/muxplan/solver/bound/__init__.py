@@ -1,17 +1,20 @@
-"""A proven upper bound on the people that a plan can cover. docs/method/bound.md explains it."""
+"""A proven upper bound on the people that a plan can cover. Start with `upper_bound`.
+
+few_changes.py bounds plans of a few changes. cutting.py runs the cutting planes: choices.py has
+their variables, packing.py their LP, and cliques.py and pool.py find the cuts.
+docs/method/bound.md explains the method.
+"""
 
 import math
 import threading
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from muxplan.runtime import no_progress
 from muxplan.solver.bound.cutting import falling_bounds
 from muxplan.solver.bound.few_changes import few_changes_bound
-from muxplan.solver.clock import Clock
+from muxplan.solver.budget import Budget
 from muxplan.solver.instance import Instance
 from muxplan.solver.models.domain import Domain, domain_of, may_hold
 from muxplan.solver.models.exact import SMALL_COEFFICIENTS, best_plan
@@ -36,12 +39,12 @@ def upper_bound(
     problem: Problem, time_limit_s: float, *, known: int = 0, stop: threading.Event | None = None
 ) -> int:
     """No plan within the limits covers more people. Stops on reaching `known`, a plan's count."""
-    clock = Clock(time.monotonic(), time_limit_s, stop, no_progress)
+    budget = Budget(time_limit_s, stop)
     best = coverable(problem)
-    if best > known and clock.left_s > problem.rows.nnz / SCANNED_PER_S:
-        for bound in _bounds(_relaxed(problem), clock):
+    if best > known and budget.left_s > problem.rows.nnz / SCANNED_PER_S:
+        for bound in _bounds(_relaxed(problem), budget):
             best = min(best, math.floor(bound * (1 + 1e-10) + 1e-6))
-            if best <= known or not clock.left_s:
+            if best <= known or not budget.left_s:
                 break
     return best
 
@@ -67,9 +70,9 @@ def _relaxed(problem: Problem) -> Problem:
     )
 
 
-def _bounds(problem: Problem, clock: Clock) -> Iterator[float]:
+def _bounds(problem: Problem, budget: Budget) -> Iterator[float]:
     if problem.rows.nnz <= SMALL_COEFFICIENTS:
-        found = best_plan(problem, clock.left_s / 2, centre=problem.start, stop=clock.stop)
+        found = best_plan(problem, budget.left_s / 2, centre=problem.start, stop=budget.stop)
         if found.proved and found.levels is not None:
             yield problem.people_covered(problem.covered(problem.erp_kw(found.levels)))
             return
@@ -78,14 +81,14 @@ def _bounds(problem: Problem, clock: Clock) -> Iterator[float]:
     domain = domain_of(problem, weights=problem.people.astype(float))
     best = math.inf
     if problem.max_changes is not None:
-        gain = few_changes_bound(domain, problem.max_changes, clock.left_s / 3, clock.stop)
+        gain = few_changes_bound(domain, problem.max_changes, budget.left_s / 3, budget.stop)
         yield (best := domain.certain_worth + gain)
     if problem.max_changes == 0:  # there is one plan, and nothing for the LP to choose
         return
-    heavy, rest = _heaviest(domain, min(ROWS_PER_S * clock.left_s, MAX_CELLS / len(domain.kw)))
-    if len(heavy.rhs) and clock.left_s and domain.certain_worth + rest < best:
-        closing_s = CLOSING_SHARE * clock.left_s
-        for bound in falling_bounds(heavy, lambda: clock.left_s < closing_s):
+    heavy, rest = _heaviest(domain, min(ROWS_PER_S * budget.left_s, MAX_CELLS / len(domain.kw)))
+    if len(heavy.rhs) and budget.left_s and domain.certain_worth + rest < best:
+        closing_s = CLOSING_SHARE * budget.left_s
+        for bound in falling_bounds(heavy, lambda: budget.left_s < closing_s):
             yield domain.certain_worth + rest + bound
 
 

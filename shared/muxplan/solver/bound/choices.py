@@ -10,7 +10,7 @@ from muxplan.solver.models.conflicts import servers_of
 from muxplan.solver.models.domain import Domain
 
 
-class Choices(NamedTuple):
+class LpChoices(NamedTuple):
     """First the z(s, l) of each station, then the assignments x(row, l) of each demand.
 
     At most one choice of a group, which is a station or a demand, is taken.
@@ -26,7 +26,7 @@ class Choices(NamedTuple):
     most: Ints
 
 
-def choices_of(domain: Domain) -> Choices:
+def choices_of(domain: Domain) -> LpChoices:
     servers, rows = servers_of(domain), domain.rows
     stations = len(domain.kw)
     row, level = np.nonzero((servers.headroom >= 0) & domain.allowed[servers.station])
@@ -55,7 +55,7 @@ def choices_of(domain: Domain) -> Choices:
         keep = ((least > start) | (most < start)).sum(axis=1) <= max_changes
     group = np.unique(np.append(z_station, stations + demand)[keep], return_inverse=True)[1]
     first = np.searchsorted(group, np.arange(group[-1] + 2))
-    return Choices(
+    return LpChoices(
         station[keep].astype(np.int32),
         all_levels[keep].astype(np.int32),
         np.append(np.full(len(z_station), -1), row)[keep],

@@ -4,14 +4,14 @@ import numpy as np
 
 from muxplan.arrays import Floats, Ints
 from muxplan.runtime import compiled
-from muxplan.solver.bound.choices import Choices
+from muxplan.solver.bound.choices import LpChoices
 
 VIOLATED = 1.02
 ROWS_EACH = 4  # for each demand, in one search
 
 
 @compiled
-def demand_cliques(choices: Choices, x: Floats, members: Ints, ends: Ints) -> int:
+def demand_cliques(choices: LpChoices, x: Floats, members: Ints, ends: Ints) -> int:
     """The stronger LP's rows: some levels of a station, and a demand's assignments that they bar.
 
     For each demand, the most violated row of each of its worst stations. It writes their

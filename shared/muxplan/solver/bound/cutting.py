@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from muxplan.arrays import Floats, Ints
-from muxplan.solver.bound.choices import Choices, choices_of
+from muxplan.solver.bound.choices import LpChoices, choices_of
 from muxplan.solver.bound.cliques import ROWS_EACH, VIOLATED, demand_cliques
 from muxplan.solver.bound.packing import Packing
 from muxplan.solver.bound.pool import conflict_cliques, pool_of
@@ -61,7 +61,7 @@ def _cutting_rounds(lp: Packing, domain: Domain) -> Iterator[float]:
         yield bound
 
 
-def packing_of(domain: Domain, choices: Choices) -> Packing:
+def packing_of(domain: Domain, choices: LpChoices) -> Packing:
     lp, problem = Packing(choices), domain.problem
     if problem.max_changes is not None:
         moved = np.flatnonzero(
@@ -101,7 +101,7 @@ def add_covers(lp: Packing, domain: Domain) -> None:
         lp.add(np.concatenate(cuts), np.cumsum([len(cut) for cut in cuts]), np.array(limits))
 
 
-def _pull(choices: Choices) -> Floats:
+def _pull(choices: LpChoices) -> Floats:
     """How strongly each choice is drawn into the pool: a z, always."""
     return np.where(choices.row < 0, 1e30, choices.worth)
 

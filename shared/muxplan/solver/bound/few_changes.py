@@ -6,7 +6,7 @@ import numpy as np
 
 from muxplan.solver.models.domain import Domain, lenient
 from muxplan.solver.models.engines import solve_lp
-from muxplan.solver.models.model import Model, Term
+from muxplan.solver.models.model import LinearModel, Term
 
 
 def few_changes_bound(
@@ -41,7 +41,7 @@ def few_changes_bound(
     np.maximum.at(best_share, pair, share[useful])
     demands, demand = np.unique(pairs // moves, return_inverse=True)
 
-    model, weights = Model(), domain.weights[demands]
+    model, weights = LinearModel(), domain.weights[demands]
     move = model.add_variables(moves)
     won = model.add_variables(len(demands), objective=weights)
     model.add_rows(len(won), Term(won), Term(move[pairs % moves], -best_share, demand), limit=0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from muxplan.arrays import Floats, Ints
 from muxplan.runtime import compiled
-from muxplan.solver.bound.choices import Choices
+from muxplan.solver.bound.choices import LpChoices
 
 STEP = 0.3  # how far x moves in a step when its reduced cost is all its worth
 PASSES_A_STEP = 4
@@ -17,7 +17,7 @@ WISH, GIVE = range(2)
 
 
 class Packing:
-    def __init__(self, choices: Choices) -> None:
+    def __init__(self, choices: LpChoices) -> None:
         self.choices = choices
         self.stations = stations = choices.least.shape[1]
         self.x: Floats = np.zeros(len(choices.worth))

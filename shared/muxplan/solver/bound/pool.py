@@ -11,7 +11,7 @@ import numpy as np
 
 from muxplan.arrays import Floats, Ints
 from muxplan.runtime import compiled
-from muxplan.solver.bound.choices import Choices
+from muxplan.solver.bound.choices import LpChoices
 from muxplan.solver.bound.cliques import VIOLATED
 
 MAX_SEED_USES = 4
@@ -29,7 +29,7 @@ class Pool(NamedTuple):
     barring: Ints  # [words, words]: the choices that rule out the first word's level
 
 
-def pool_of(choices: Choices, drawn: Ints) -> Pool:
+def pool_of(choices: LpChoices, drawn: Ints) -> Pool:
     """A kind is a station at a level. If there are too many, the rarest are left out."""
     levels = int(choices.level.max()) + 1
     kinds = choices.station * levels + choices.level
@@ -52,7 +52,7 @@ def pool_of(choices: Choices, drawn: Ints) -> Pool:
 
 
 def conflict_cliques(
-    choices: Choices, x: Floats, pool: Pool, seeds: Ints, rng: np.random.Generator
+    choices: LpChoices, x: Floats, pool: Pool, seeds: Ints, rng: np.random.Generator
 ) -> tuple[Ints, Ints]:
     """The members of the cliques that grow from these places in the pool, and each one's end.
 
@@ -76,7 +76,7 @@ def conflict_cliques(
 
 
 @compiled
-def _fill_barring(choices: Choices, pool: Pool, by_word: Ints, levels: int) -> None:
+def _fill_barring(choices: LpChoices, pool: Pool, by_word: Ints, levels: int) -> None:
     stations = choices.least.shape[1]
     # For the word in hand: the choices whose range for a station starts, and ends, at each level.
     starts, ends, barring = np.zeros((3, stations, levels), np.uint64)
@@ -100,7 +100,7 @@ def _fill_barring(choices: Choices, pool: Pool, by_word: Ints, levels: int) -> N
 
 @compiled
 def _grow(
-    choices: Choices, pool: Pool, share: Floats, seeds: Ints, order: Ints, uses: Floats
+    choices: LpChoices, pool: Pool, share: Floats, seeds: Ints, order: Ints, uses: Floats
 ) -> tuple[Ints, Ints]:
     """Each clique takes, in this order, whatever conflicts with all that it has."""
     members, sizes = np.empty(len(seeds) * len(order), np.int64), np.empty(len(seeds), np.int64)
@@ -131,7 +131,7 @@ def _grow(
 
 @compiled
 def _narrow(
-    choices: Choices, pool: Pool, member: int, candidates: Ints, live: Ints, mates: Ints
+    choices: LpChoices, pool: Pool, member: int, candidates: Ints, live: Ints, mates: Ints
 ) -> int:
     """Keep the candidates that conflict with the member, and count the words that still have any.
 

@@ -13,7 +13,9 @@ from muxplan.solver.models.domain import ROUNDING, Domain, activity, lenient
 
 
 @dataclass(frozen=True, eq=False)
-class Servers:
+class RowServers:
+    """The server of each open row: the station that can help it most."""
+
     entry: Ints  # for each open row, the server's place in rows.data; -1 if nothing helps it
     station: Ints
     headroom: Floats  # [rows, levels]: what the row can lose with its server at each level
@@ -24,7 +26,7 @@ class Servers:
         return np.asarray((self.headroom < 0).sum(axis=1))
 
 
-def servers_of(domain: Domain) -> Servers:
+def servers_of(domain: Domain) -> RowServers:
     rows, kw, row = domain.rows, domain.kw, domain.row_of_entry
     gain = rows.data * (kw[:, -1] - kw[:, 0])[rows.indices]
     most = np.zeros(len(domain.rhs))
@@ -40,7 +42,7 @@ def servers_of(domain: Domain) -> Servers:
     others.data[entry[served]] = 0
     spare = activity(others, kw[:, -1] * (1 + ROUNDING), kw[:, 0]) - lenient(domain.rhs)
     headroom = coefficient[:, None] * (1 + ROUNDING) * kw[station] + spare[:, None]
-    return Servers(entry, station, headroom)
+    return RowServers(entry, station, headroom)
 
 
 def loss(domain: Domain, entries: Ints) -> Floats:
@@ -49,7 +51,7 @@ def loss(domain: Domain, entries: Ints) -> Floats:
     return np.asarray(coefficient * (np.where(coefficient > 0, kw[:, -1:], kw[:, :1]) - kw))
 
 
-def needed_level(domain: Domain, servers: Servers, entries: Ints) -> Ints:
+def needed_level(domain: Domain, servers: RowServers, entries: Ints) -> Ints:
     """[entries, levels]: the least level of the server that bears each level of the station.
 
     It is the number of levels where none does.
@@ -61,7 +63,7 @@ def needed_level(domain: Domain, servers: Servers, entries: Ints) -> Ints:
     return needed
 
 
-def strongest(domain: Domain, servers: Servers, count: int | None) -> Ints:
+def strongest(domain: Domain, servers: RowServers, count: int | None) -> Ints:
     """For each row, the entries of the `count` stations but its server that can take most."""
     rows, row = domain.rows, domain.row_of_entry
     harm = np.abs(rows.data) * (domain.kw[:, -1] - domain.kw[:, 0])[rows.indices]

@@ -16,14 +16,14 @@ from ortools.util.python.pybind_solve_interrupter import PySolveInterrupter
 from pybind11_abseil.status import StatusNotOk
 
 from muxplan.arrays import Floats, Ints
-from muxplan.solver.models.model import Model
+from muxplan.solver.models.model import LinearModel
 
 Engine = Literal["cp-sat", "scip", "scip-heuristic"]
 
 LONGEST_S = 1e8
 _INFEASIBLE = (
     result_pb2.TERMINATION_REASON_INFEASIBLE,
-    result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED,  # a Model is never unbounded
+    result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED,  # a LinearModel is never unbounded
 )
 
 
@@ -43,7 +43,7 @@ class MilpSolution:
 
 
 def solve_lp(
-    model: Model,
+    model: LinearModel,
     time_limit_s: float,
     *,
     tolerance: float = 1e-4,
@@ -76,7 +76,7 @@ def solve_lp(
 
 
 def solve_milp(
-    model: Model,
+    model: LinearModel,
     time_limit_s: float,
     *,
     engine: Engine = "cp-sat",
@@ -123,7 +123,7 @@ def solve_milp(
 
 
 def _run(
-    model: Model,
+    model: LinearModel,
     kind: Any,
     settings: Any,
     start: Any,
@@ -173,7 +173,7 @@ def _run(
         finished.set()
 
 
-def _as_proto(model: Model, *, relaxed: bool) -> Any:
+def _as_proto(model: LinearModel, *, relaxed: bool) -> Any:
     proto = model_pb2.ModelProto()
     proto.variables.ids.extend(range(len(model.lower)))
     proto.variables.lower_bounds.extend(model.lower.tolist())

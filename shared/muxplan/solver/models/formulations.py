@@ -12,7 +12,7 @@ from scipy.sparse import diags_array
 
 from muxplan.arrays import Floats, Ints
 from muxplan.solver.models.domain import Domain
-from muxplan.solver.models.model import Model, Term
+from muxplan.solver.models.model import LinearModel, Term
 from muxplan.solver.models.powers import (
     Levels,
     add_levels,
@@ -28,7 +28,7 @@ class Formulation:
     """A model with discrete powers."""
 
     domain: Domain
-    model: Model
+    model: LinearModel
     levels: Levels
     x: Ints
 
@@ -46,14 +46,14 @@ class Continuous:
     """A model with continuous powers."""
 
     domain: Domain
-    model: Model
+    model: LinearModel
     p: Ints  # each power, as a share of its station's greatest
     x: Ints
 
 
 def dvb_milp(domain: Domain, *, over_m: bool = False) -> Continuous:
     """DVB-MILP: continuous powers, and the SIR constraints (3)."""
-    model = Model()
+    model = LinearModel()
     p, x = add_powers(model, domain), add_assignments(model, domain)
     add_sir(model, domain, power(domain, p, domain.rows), x, over_m=over_m)  # (3)
     add_power_limits(model, domain, partial(power, domain, p))
@@ -80,11 +80,11 @@ def dvb_01_for_lp(domain: Domain) -> Formulation:
 
 def without_sir(domain: Domain) -> Formulation:
     """What DVB-01 and DVB-PI share: the objective, (4) and the GUB constraints."""
-    model = Model()
+    model = LinearModel()
     return Formulation(domain, model, add_levels(model, domain), add_assignments(model, domain))
 
 
-def add_assignments(model: Model, domain: Domain) -> Ints:
+def add_assignments(model: LinearModel, domain: Domain) -> Ints:
     """The variables x, the objective, and (4): a test point has at most one server."""
     model.offset = domain.certain_worth
     x = model.add_variables(len(domain.rhs), objective=domain.weights[domain.demand_of_row])
@@ -94,7 +94,9 @@ def add_assignments(model: Model, domain: Domain) -> Ints:
     return x
 
 
-def add_sir(model: Model, domain: Domain, signal: Term, x: Ints, *, over_m: bool = False) -> None:
+def add_sir(
+    model: LinearModel, domain: Domain, signal: Term, x: Ints, *, over_m: bool = False
+) -> None:
     """(3) and (5): `rows @ p + M (1 - x) >= rhs`, with the least valid M for each row.
 
     An LP solver converges better on rows that are divided by their M.

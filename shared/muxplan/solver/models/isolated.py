@@ -12,15 +12,15 @@ from collections.abc import Generator, Sequence
 from typing import IO, cast
 
 from muxplan.arrays import Floats, Ints
-from muxplan.solver.clock import Clock
+from muxplan.solver.budget import Budget
 from muxplan.solver.models.engines import Engine, MilpSolution, solve_milp
-from muxplan.solver.models.model import Model
+from muxplan.solver.models.model import LinearModel
 
 Entrant = tuple[Engine, tuple[Ints, Floats] | None]  # a solver, and its hint
 
 
 def race(
-    model: Model, entrants: Sequence[Entrant], seed: int, clock: Clock
+    model: LinearModel, entrants: Sequence[Entrant], seed: int, budget: Budget
 ) -> Generator[MilpSolution, None, None]:
     """The solvers' ever better solutions, until all have ended or time is up."""
     inbox: queue.SimpleQueue[MilpSolution | None] = queue.SimpleQueue()
@@ -32,16 +32,16 @@ def race(
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
             )
-            job = model, engine, hint, seed, time.time() + clock.left_s
+            job = model, engine, hint, seed, time.time() + budget.left_s
             courier = threading.Thread(target=_converse, args=(process, job, inbox), daemon=True)
             courier.start()
             stack.callback(courier.join)
             stack.callback(process.kill)
         running = len(entrants)
-        while running and clock.left_s:
-            clock.report("Solving DVB-MILP")
+        while running and budget.left_s:
+            budget.report("Solving DVB-MILP")
             with contextlib.suppress(queue.Empty):
-                if (solution := inbox.get(timeout=min(0.1, clock.left_s))) is None:
+                if (solution := inbox.get(timeout=min(0.1, budget.left_s))) is None:
                     running -= 1
                 else:
                     yield solution

@@ -17,7 +17,7 @@ class Term(NamedTuple):
     row: Ints | None = None
 
 
-class Model:
+class LinearModel:
     """Maximise `offset + objective @ v` with `floor <= matrix @ v <= limit`.
 
     Every variable has finite bounds, so the model is never unbounded and any duals prove a bound.

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from muxplan.arrays import Floats, Ints
 from muxplan.solver.models.domain import Domain
-from muxplan.solver.models.model import Model, Term
+from muxplan.solver.models.model import LinearModel, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Levels:
         return np.asarray(self.z[np.arange(len(levels)), levels])
 
 
-def add_levels(model: Model, domain: Domain) -> Levels:
+def add_levels(model: LinearModel, domain: Domain) -> Levels:
     """One level for each station, within the limits on changes and on power."""
     stations, count = domain.kw.shape
     z = model.add_variables(stations * count, upper=domain.allowed.ravel()).reshape(-1, count)
@@ -56,7 +56,7 @@ def add_levels(model: Model, domain: Domain) -> Levels:
     return levels
 
 
-def add_powers(model: Model, domain: Domain) -> Ints:
+def add_powers(model: LinearModel, domain: Domain) -> Ints:
     """The continuous p_s, each as a share of `domain.unit_kw`."""
     least, most = domain.kw[:, 0] / domain.unit_kw, domain.kw[:, -1] / domain.unit_kw
     return model.add_variables(len(least), lower=least, upper=most, integer=False)
@@ -68,7 +68,9 @@ def power(domain: Domain, p: Ints, matrix: csr_array) -> Term:
     return Term(p[entries.col], entries.data * domain.unit_kw[entries.col], entries.row)
 
 
-def add_power_limits(model: Model, domain: Domain, times_kw: Callable[[csr_array], Term]) -> None:
+def add_power_limits(
+    model: LinearModel, domain: Domain, times_kw: Callable[[csr_array], Term]
+) -> None:
     """The limits on power, scaled so that a solver's tolerance is a share of each."""
     if (limits := domain.problem.power_limits) is not None:
         reach = abs(limits.matrix) @ domain.unit_kw
@@ -77,7 +79,7 @@ def add_power_limits(model: Model, domain: Domain, times_kw: Callable[[csr_array
         model.add_rows(len(scale), left, limit=limits.ceiling() / scale)
 
 
-def add_hamming_ball(model: Model, levels: Levels, centre: Ints, radius: int) -> None:
+def add_hamming_ball(model: LinearModel, levels: Levels, centre: Ints, radius: int) -> None:
     """Section 3.2: at most U = `radius` of the z differ from the centre's.
 
     A change of level flips two of them, so the distance is twice the stations that moved.
@@ -86,7 +88,7 @@ def add_hamming_ball(model: Model, levels: Levels, centre: Ints, radius: int) ->
     model.add_rows(1, kept, floor=2 * len(centre) - radius)
 
 
-def add_loss_limits(model: Model, domain: Domain, served: Ints) -> None:
+def add_loss_limits(model: LinearModel, domain: Domain, served: Ints) -> None:
     """The limits on lost demands. `served` has a variable for each open row."""
     if (limits := domain.problem.loss_limits) is not None:
         must_keep = limits.matrix @ (~domain.certain).astype(float) - limits.ceiling()

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from muxplan.arrays import Floats, Ints
-from muxplan.solver.models.conflicts import Servers, needed_level, servers_of, strongest
+from muxplan.solver.models.conflicts import RowServers, needed_level, servers_of, strongest
 from muxplan.solver.models.domain import Domain, domain_of
 from muxplan.solver.models.engines import solve_lp
-from muxplan.solver.models.model import Model, Term
+from muxplan.solver.models.model import LinearModel, Term
 from muxplan.solver.models.powers import Levels, add_levels, add_loss_limits
 from muxplan.solver.problem import Problem
 
@@ -46,9 +46,9 @@ def relax(
     return Relaxation(shares / shares.sum(axis=1, keepdims=True), solution.bound)
 
 
-def strong_model(domain: Domain, interferers: int | None = None) -> tuple[Model, Levels]:
+def strong_model(domain: Domain, interferers: int | None = None) -> tuple[LinearModel, Levels]:
     """The model, with the conflicts of each row's strongest `interferers`, or of all."""
-    model = Model()
+    model = LinearModel()
     model.offset = domain.certain_worth
     levels, servers = add_levels(model, domain), servers_of(domain)
 
@@ -77,9 +77,9 @@ def strong_model(domain: Domain, interferers: int | None = None) -> tuple[Model,
 
 
 def _add_conflicts(
-    model: Model,
+    model: LinearModel,
     domain: Domain,
-    servers: Servers,
+    servers: RowServers,
     levels: Levels,
     below: Ints,
     interferers: int | None,

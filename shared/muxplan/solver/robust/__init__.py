@@ -1,7 +1,9 @@
-"""Multiband robust planning. docs/method/robust.md explains it."""
+"""Multiband robust planning, which docs/method/robust.md explains. Start with `solve_robust`.
+
+bands.py finds the worst case, climb.py searches on it, and monte_carlo.py judges plans by draws.
+"""
 
 import threading
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,9 +11,9 @@ import numpy as np
 
 from muxplan.arrays import Floats
 from muxplan.runtime import Progress, no_progress
-from muxplan.solver.clock import Clock
+from muxplan.solver.budget import Budget
 from muxplan.solver.problem import Constraints, Problem, SingleServer
-from muxplan.solver.result import Phase, Result
+from muxplan.solver.result import PhaseResult, Result
 from muxplan.solver.robust.bands import Adversary, Band
 from muxplan.solver.robust.climb import climb
 from muxplan.solver.robust.monte_carlo import Spread, monte_carlo
@@ -37,31 +39,35 @@ def solve_robust(
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> Result:
-    """The plan that is best in the worst case. The Result's counts, and all limits, are nominal."""
+    """The plan that is best in the worst case that the `bands` allow.
+
+    The Result's counts, and all limits, are for the fields as predicted. The other arguments are
+    those of `solve`.
+    """
     check_time_limit(time_limit_s)
     adversary, stop = Adversary(problem, bands), stop or threading.Event()
     warm_up()
     erp_kw = problem.erp_kw(problem.start)
     best = problem.worth[adversary.covered(erp_kw)].sum()
-    clock = Clock(time.monotonic(), time_limit_s, stop, progress)
+    budget = Budget(time_limit_s, stop, progress)
     first_db, second_db, *_ = *adversary.deviations_db, 0.0, 0.0
-    phases: list[Phase] = []
+    phases: list[PhaseResult] = []
     bounds = []
 
     def end_phase(name: str) -> None:
-        seconds = time.monotonic() - clock.began - sum(phase.seconds for phase in phases)
-        phases.append(Phase(name, seconds, problem.people_covered(problem.covered(erp_kw))))
+        seconds = budget.elapsed_s - sum(phase.seconds for phase in phases)
+        phases.append(PhaseResult(name, seconds, problem.people_covered(problem.covered(erp_kw))))
 
     for name, until, useful, harmful in STAGES:
         staged = _with_margin(problem, useful * first_db, harmful * second_db)
         found = solve(
             staged,
-            time_limit_s=clock.until(until).left_s,
+            time_limit_s=budget.until(until).left_s,
             seed=seed,
             warm_starts=[erp_kw],
             with_bound=staged is problem,
             stop=stop,
-            progress=lambda *_: clock.report("Planning for the worst case"),
+            progress=lambda *_: budget.report("Planning for the worst case"),
         )
         bounds.append(found.bound)
         worth = problem.worth[adversary.covered(found.erp_kw)].sum()
@@ -69,11 +75,11 @@ def solve_robust(
         if worth > best and problem.keeps_limits(levels, problem.covered(found.erp_kw)):
             erp_kw, best = found.erp_kw, worth
         end_phase(name)
-        if not clock.left_s:
+        if not budget.left_s:
             break
     else:
         try:
-            for better_kw in climb(problem, adversary, nearest_levels(problem, erp_kw), clock):
+            for better_kw in climb(problem, adversary, nearest_levels(problem, erp_kw), budget):
                 erp_kw = better_kw
         except KeyboardInterrupt:
             stop.set()

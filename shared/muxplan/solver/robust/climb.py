@@ -5,19 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from muxplan.arrays import Bools, Floats, Ints
-from muxplan.solver.clock import Clock
+from muxplan.solver.budget import Budget
 from muxplan.solver.problem import Problem
 from muxplan.solver.robust.bands import Adversary
 
 
-def climb(problem: Problem, adversary: Adversary, levels: Ints, clock: Clock) -> Iterator[Floats]:
+def climb(problem: Problem, adversary: Adversary, levels: Ints, budget: Budget) -> Iterator[Floats]:
     """Ever better powers within the problem's limits, each one station's move from the last."""
     columns, levels = problem.rows.tocsc(), levels.copy()
     erp_kw = problem.erp_kw(levels)
     room, holds = problem.rows @ erp_kw - problem.rhs, adversary.holding(erp_kw)
     best = _merit(problem, holds, levels, erp_kw)
     station = unmoved = 0
-    while unmoved < len(levels) and clock.left_s:
+    while unmoved < len(levels) and budget.left_s:
         span = slice(*columns.indptr[station : station + 2])
         rows, column = columns.indices[span], columns.data[span]
         unmoved += 1
@@ -32,7 +32,7 @@ def climb(problem: Problem, adversary: Adversary, levels: Ints, clock: Clock) ->
                 room = problem.rows @ erp_kw - problem.rhs
                 yield erp_kw
         station = (station + 1) % len(levels)
-        clock.report("Planning for the worst case")
+        budget.report("Planning for the worst case")
 
 
 def _merit(

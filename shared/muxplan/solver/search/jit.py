@@ -1,7 +1,7 @@
 """How the kernels are compiled.
 
-They never allocate, so reference counts are switched off: with this many arrays passed from call
-to call, counting them would double the time to compile and slow every move.
+The kernels never allocate, so reference counts are switched off: with this many arrays passed
+from call to call, counting them would double the time to compile and slow every move.
 
 Numba's cache notices a change only in an entry point's own file. After editing a function that
 one calls, delete this package's __pycache__.

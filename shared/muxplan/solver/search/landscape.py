@@ -8,14 +8,14 @@ from scipy.sparse import csr_array
 from muxplan.arrays import Bools, Floats, Ints
 from muxplan.solver.goal import Goal
 from muxplan.solver.problem import Problem
-from muxplan.solver.search.rows import Columns, Rows, RowState, drifting_ceiling, no_limits
-from muxplan.solver.search.servers import Servers, ServerState
+from muxplan.solver.search.rows import Columns, RowArrays, RowState, drifting_ceiling, no_limits
+from muxplan.solver.search.servers import ServerArrays, ServerState
 
 # The places in a tally.
 VALUE, CHANGES, POWER_KW = range(3)
 
 
-class Choices(NamedTuple):
+class LevelChoices(NamedTuple):
     """What a plan may do."""
 
     levels_kw: Floats  # [stations, most levels]
@@ -29,10 +29,10 @@ class Choices(NamedTuple):
 class Landscape(NamedTuple):
     """Either `servers` or `rows` says what a plan covers. The other is empty."""
 
-    choices: Choices
+    choices: LevelChoices
     single_server: bool
-    servers: Servers
-    rows: Rows
+    servers: ServerArrays
+    rows: RowArrays
     enough: float  # see Goal
 
     @classmethod
@@ -44,7 +44,7 @@ class Landscape(NamedTuple):
             padded[: len(kw)], padded[len(kw) :] = kw, kw[-1]
         max_kw = levels_kw[:, -1]
         limits = problem.power_limits or no_limits(len(count))
-        choices = Choices(
+        choices = LevelChoices(
             levels_kw,
             count,
             problem.start.astype(np.int64),
@@ -55,10 +55,10 @@ class Landscape(NamedTuple):
         compact = problem.compact
         whole = not (problem.worth % 1).any()
         if compact and whole and not problem.loss_limits:
-            servers = Servers.of(compact.gain, compact.threshold, problem.worth, max_kw)
-            return cls(choices, True, servers, Rows.of(_NOTHING), float(goal.enough))
-        servers = Servers.of(np.zeros((0, len(count))), 1.0, np.zeros(0), max_kw)
-        return cls(choices, False, servers, Rows.of(problem), float(goal.enough))
+            servers = ServerArrays.of(compact.gain, compact.threshold, problem.worth, max_kw)
+            return cls(choices, True, servers, RowArrays.of(_NOTHING), float(goal.enough))
+        servers = ServerArrays.of(np.zeros((0, len(count))), 1.0, np.zeros(0), max_kw)
+        return cls(choices, False, servers, RowArrays.of(problem), float(goal.enough))
 
     @property
     def move_cost(self) -> float:
@@ -67,7 +67,9 @@ class Landscape(NamedTuple):
         return len(self.servers.worth) + 4 * len(self.rows.columns.row) / movable
 
 
-class Plan(NamedTuple):
+class Position(NamedTuple):
+    """A plan on a walk. Its tally is indexed by VALUE, CHANGES and POWER_KW."""
+
     levels: Ints
     tally: Floats
 
@@ -75,8 +77,8 @@ class Plan(NamedTuple):
 class Walker(NamedTuple):
     """One walk's present plan, the best that it has passed, and its working space."""
 
-    now: Plan
-    best: Plan
+    now: Position
+    best: Position
     erp_kw: Floats
     power_room: Floats
     servers: ServerState
@@ -91,8 +93,8 @@ class Walker(NamedTuple):
     def of(cls, land: Landscape, seed: int, halt: Bools) -> "Walker":
         stations = len(land.choices.start)
         return cls(
-            Plan(np.zeros(stations, np.int64), np.zeros(3)),
-            Plan(np.zeros(stations, np.int64), np.zeros(3)),
+            Position(np.zeros(stations, np.int64), np.zeros(3)),
+            Position(np.zeros(stations, np.int64), np.zeros(3)),
             np.zeros(stations),
             land.choices.power_ceiling.copy(),
             ServerState.of(land.servers),

@@ -5,7 +5,7 @@ import numpy as np
 from muxplan.arrays import Ints
 from muxplan.solver.neighbourhood import Region
 from muxplan.solver.search.jit import inner
-from muxplan.solver.search.landscape import Choices
+from muxplan.solver.search.landscape import LevelChoices
 
 # The shares of the kinds of move. The rest shift a group.
 SINGLE, SWAP, PAIR = 0.35, 0.35, 0.2
@@ -34,7 +34,7 @@ def near_rank(state: Ints, count: int) -> int:
 
 
 @inner
-def other_level(choices: Choices, state: Ints, station: int, level: int) -> int:
+def other_level(choices: LevelChoices, state: Ints, station: int, level: int) -> int:
     """Mostly a step up or down; otherwise the level on air, or any."""
     count, draw = choices.level_count[station], uniform(state)
     if draw < 0.1 and level != choices.start[station]:
@@ -47,7 +47,7 @@ def other_level(choices: Choices, state: Ints, station: int, level: int) -> int:
 
 @inner
 def propose(
-    choices: Choices, region: Region, levels: Ints, state: Ints, stations: Ints, targets: Ints
+    choices: LevelChoices, region: Region, levels: Ints, state: Ints, stations: Ints, targets: Ints
 ) -> int:
     """A move of one of the region's stations: alone, with a neighbour, or with a group of them."""
     place = below(state, len(region.stations))
@@ -67,7 +67,7 @@ def propose(
 
 @inner
 def shift_group(
-    choices: Choices,
+    choices: LevelChoices,
     region: Region,
     levels: Ints,
     state: Ints,
@@ -96,7 +96,7 @@ def shift_group(
 
 @inner
 def make_room(
-    choices: Choices,
+    choices: LevelChoices,
     levels: Ints,
     state: Ints,
     stations: Ints,

@@ -29,7 +29,9 @@ class Columns(NamedTuple):
         )
 
 
-class Rows(NamedTuple):
+class RowArrays(NamedTuple):
+    """The rows, worths and loss limits of a Problem, in the form that the kernels read."""
+
     columns: Columns
     rhs: Floats
     demand_of_row: Ints
@@ -38,7 +40,7 @@ class Rows(NamedTuple):
     loss_ceiling: Floats
 
     @classmethod
-    def of(cls, problem: Problem) -> "Rows":
+    def of(cls, problem: Problem) -> "RowArrays":
         limits = problem.loss_limits or no_limits(len(problem.people))
         return cls(
             Columns.of(problem.rows),
@@ -56,7 +58,7 @@ class RowState(NamedTuple):
     loss_room: Floats  # for each loss limit
 
     @classmethod
-    def of(cls, rows: Rows) -> "RowState":
+    def of(cls, rows: RowArrays) -> "RowState":
         return cls(rows.rhs.copy(), np.zeros(len(rows.worth), np.int32), rows.loss_ceiling.copy())
 
 
@@ -77,7 +79,7 @@ def take_room(columns: Columns, column: int, amount: float, room: Floats) -> Non
 
 
 @inner
-def load_rows(rows: Rows, state: RowState, erp_kw: Floats) -> float:
+def load_rows(rows: RowArrays, state: RowState, erp_kw: Floats) -> float:
     """Set the state from scratch, and return the worth of what is covered."""
     for row in range(len(rows.rhs)):
         state.slack[row] = 0.0
@@ -99,7 +101,7 @@ def load_rows(rows: Rows, state: RowState, erp_kw: Floats) -> float:
 
 
 @inner
-def shift_rows(rows: Rows, state: RowState, station: int, step_kw: float) -> float:
+def shift_rows(rows: RowArrays, state: RowState, station: int, step_kw: float) -> float:
     """Change one station's power, and return the worth gained. The opposite step undoes it."""
     first, row_of, coefficient = rows.columns
     slack, holding, loss_room = state
@@ -121,7 +123,7 @@ def shift_rows(rows: Rows, state: RowState, station: int, step_kw: float) -> flo
 
 
 @inner
-def peek_rows(rows: Rows, state: RowState, station: int, step_kw: float) -> float:
+def peek_rows(rows: RowArrays, state: RowState, station: int, step_kw: float) -> float:
     """What shift_rows would return, with nothing written. It does not see the loss limits."""
     first, row_of, coefficient = rows.columns
     slack, holding, _ = state

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from muxplan.arrays import Bools, Ints
-from muxplan.solver.goal import Goal, Incumbent
+from muxplan.solver.goal import Goal
+from muxplan.solver.incumbent import Incumbent
 from muxplan.solver.neighbourhood import Neighbourhoods, Region
 from muxplan.solver.sample import sample_of
 from muxplan.solver.search import walk
@@ -23,6 +24,8 @@ WORK_PER_PLAN = 300
 
 
 class Searcher:
+    """One thread's search. Restarts anneal on `rough`, which is `land` or a sample of it."""
+
     def __init__(
         self,
         land: Landscape,

@@ -12,7 +12,9 @@ from muxplan.arrays import Floats, Ints
 from muxplan.solver.search.jit import inner, plain
 
 
-class Servers(NamedTuple):
+class ServerArrays(NamedTuple):
+    """A single-server problem, in the form that the kernels read."""
+
     gain: Floats  # [stations, points]
     worth: Ints  # whole numbers, so that their sum can be vectorised
     threshold: float
@@ -26,7 +28,7 @@ class Servers(NamedTuple):
     server_gain: Floats
 
     @classmethod
-    def of(cls, gain: Floats, threshold: float, worth: Floats, max_kw: Floats) -> "Servers":
+    def of(cls, gain: Floats, threshold: float, worth: Floats, max_kw: Floats) -> "ServerArrays":
         can_serve = gain * max_kw >= threshold
         matters = can_serve.any(axis=1) & (worth > 0)
         gain = gain[matters]
@@ -56,7 +58,7 @@ class ServerState(NamedTuple):
     undo_strongest: Floats
 
     @classmethod
-    def of(cls, servers: Servers) -> "ServerState":
+    def of(cls, servers: ServerArrays) -> "ServerState":
         points, pairs = len(servers.worth), len(servers.point)
         undo = np.zeros(pairs, np.uint32), np.zeros(pairs)
         return cls(np.ones(points), np.zeros(points), np.ones(points), *undo)
@@ -76,7 +78,7 @@ def add_in_place(total: Floats, gain: Floats, step_kw: float) -> None:
 
 @inner
 def served_worth(
-    servers: Servers, strongest: Floats, total: Floats, station: int, step_kw: float
+    servers: ServerArrays, strongest: Floats, total: Floats, station: int, step_kw: float
 ) -> float:
     """The worth of the points where (1) holds once this step is added to the total."""
     gain, worth = servers.gain[station], servers.worth
@@ -90,7 +92,12 @@ def served_worth(
 
 @inner
 def update_strongest(
-    servers: Servers, state: ServerState, erp_kw: Floats, station: int, old_kw: float, logged: int
+    servers: ServerArrays,
+    state: ServerState,
+    erp_kw: Floats,
+    station: int,
+    old_kw: float,
+    logged: int,
 ) -> int:
     """Follow a station's change from old_kw to erp_kw, and return the undo log's new length."""
     strongest, new_kw = state.strongest, erp_kw[station]
@@ -118,7 +125,7 @@ def undo_strongest(state: ServerState, logged: int) -> None:
 
 
 @inner
-def load_servers(servers: Servers, state: ServerState, erp_kw: Floats) -> float:
+def load_servers(servers: ServerArrays, state: ServerState, erp_kw: Floats) -> float:
     """Set the state from scratch, and return the worth of what is covered."""
     state.total[:] = 1.0
     state.strongest[:] = 0.0

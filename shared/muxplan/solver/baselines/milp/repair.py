@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from muxplan.arrays import Floats
 from muxplan.solver.baselines.milp.whole import Whole
 from muxplan.solver.models.engines import solve_lp
-from muxplan.solver.models.model import Model, Term
+from muxplan.solver.models.model import LinearModel, Term
 
 STEP = 0.01  # the share by which a power may move
 MARGIN = 1e-3  # in steps
@@ -14,7 +14,7 @@ MARGIN = 1e-3  # in steps
 
 def repaired(whole: Whole, erp_kw: Floats, time_limit_s: float) -> Floats:
     """Nudge the changed stations so that as much as possible holds with a margin, by an LP."""
-    domain, model = whole.domain, Model()
+    domain, model = whole.domain, LinearModel()
     step_kw = STEP * erp_kw * (erp_kw != whole.start_kw)
     unit_kw = np.where(step_kw > 0, step_kw, np.inf)
     nudge = model.add_variables(

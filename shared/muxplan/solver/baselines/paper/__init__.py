@@ -1,15 +1,16 @@
 """Algorithm 3 of D'Andreagiovanni and Nardin. docs/method/paper.md lists the departures."""
 
 import threading
-import time
 
 import numpy as np
 
 from muxplan.runtime import Progress, no_progress
-from muxplan.solver.baselines.paper.construction import construct
-from muxplan.solver.baselines.paper.hamming import improve
-from muxplan.solver.baselines.record import Record
-from muxplan.solver.clock import Clock
+from muxplan.solver.baselines.outcome import result_of
+from muxplan.solver.baselines.paper.construction import CONSTRUCTION, construct
+from muxplan.solver.baselines.paper.hamming import IMPROVEMENT, improve
+from muxplan.solver.budget import Budget
+from muxplan.solver.goal import Goal
+from muxplan.solver.incumbent import Incumbent
 from muxplan.solver.problem import Problem
 from muxplan.solver.result import Result
 
@@ -26,11 +27,11 @@ def solve_paper(
     progress: Progress = no_progress,
 ) -> Result:
     """`iterations` limits the rounds of construction, and the neighbourhoods searched."""
-    clock = Clock(time.monotonic(), time_limit_s, stop, progress)
+    budget = Budget(time_limit_s, stop, progress)
     rng = np.random.default_rng(seed)
-    record = Record(problem)  # line 2
-    construct(record, clock.until(CONSTRUCTION_SHARE), rng, iterations)  # lines 1 and 3 to 17
-    record.end_phase("construction")
-    optimal = improve(record, clock, rng, iterations)  # line 18
-    record.end_phase("MILP improvement")
-    return record.result(optimal=optimal)
+    incumbent = Incumbent(Goal(problem))  # line 2
+    construct(incumbent, budget.until(CONSTRUCTION_SHARE), rng, iterations)  # lines 1, 3-17
+    constructed_s = budget.elapsed_s
+    optimal = improve(incumbent, budget, rng, iterations)  # line 18
+    seconds = {CONSTRUCTION: constructed_s, IMPROVEMENT: budget.elapsed_s - constructed_s}
+    return result_of(incumbent, seconds, optimal=optimal)

@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from muxplan.arrays import Bools, Floats, Ints
-from muxplan.solver.clock import Clock
+from muxplan.solver.budget import Budget
 from muxplan.solver.models.covers import add_single_interferer_covers
 from muxplan.solver.models.domain import FREE, Domain, domain_of
 from muxplan.solver.models.engines import LpSolution, solve_lp
 from muxplan.solver.models.formulations import dvb_01_for_lp, dvb_milp
-from muxplan.solver.models.model import Model
+from muxplan.solver.models.model import LinearModel
 
 TOLERANCE = 1e-3
 # The coefficients that an LP's rows may have, for each second of its time and at most.
@@ -23,14 +23,14 @@ COEFFICIENTS_PER_S = 50_000
 MAX_COEFFICIENTS = 400_000
 
 
-def a_priori(whole: Domain, clock: Clock, rng: np.random.Generator) -> tuple[Floats, float]:
+def a_priori(whole: Domain, budget: Budget, rng: np.random.Generator) -> tuple[Floats, float]:
     """Line 1: tau_sl(0), the value of DVB-01's relaxation with (7) and z_sl = 1; and B, without."""
-    began, budget_s = time.monotonic(), clock.left_s / 3
+    began, budget_s = time.monotonic(), budget.left_s / 3
     domain, scale = sampled(whole, budget_s / 10, rng)
     formulation = dvb_01_for_lp(domain)
     add_single_interferer_covers(formulation)
     model, z = formulation.model, formulation.levels.z
-    root = solve_lp(model, budget_s / 2, tolerance=TOLERANCE, stop=clock.stop)
+    root = solve_lp(model, budget_s / 2, tolerance=TOLERANCE, stop=budget.stop)
 
     at_least = formulation.levels.at_least[:, :-1]
     price = root.reduced_costs[z] + root.reduced_costs[at_least].cumsum(axis=1)
@@ -42,11 +42,11 @@ def a_priori(whole: Domain, clock: Clock, rng: np.random.Generator) -> tuple[Flo
     first = time.monotonic()
     for done, (station, level) in enumerate(candidates):
         now = time.monotonic()
-        left_s = min(began + budget_s - now, clock.left_s)
+        left_s = min(began + budget_s - now, budget.left_s)
         # Exact values are lower than estimates, so a mixture would favour the estimated.
         if left_s <= 0 or (now - first) * (len(candidates) - done) > left_s * (done + 1):
             return scale * estimate.clip(0), scale * root.bound
-        fixed = _with_fixed(model, z[station, level], 1.0, root, left_s, clock)
+        fixed = _with_fixed(model, z[station, level], 1.0, root, left_s, budget)
         exact[station, level] = min(fixed.bound, estimate[station, level])
     return scale * exact.clip(0), scale * root.bound
 
@@ -55,16 +55,16 @@ class APosteriori:
     """eta_sl: the value of DVB-MILP's relaxation with a partial power state and (s, l) fixed."""
 
     def __init__(
-        self, whole: Domain, budget_s: float, clock: Clock, rng: np.random.Generator
+        self, whole: Domain, budget_s: float, budget: Budget, rng: np.random.Generator
     ) -> None:
         """`budget_s` is the time for the LPs of one solution."""
         domain, self._scale = sampled(whole, budget_s, rng)
         self._milp = dvb_milp(domain, over_m=True)
         self._shares = domain.kw / domain.unit_kw[:, None]
-        self._clock, self._budget_s = clock, budget_s
+        self._budget, self._budget_s = budget, budget_s
         began = time.monotonic()
         self._root = self._last = solve_lp(
-            self._milp.model, clock.left_s / 10, tolerance=TOLERANCE, stop=clock.stop
+            self._milp.model, budget.left_s / 10, tolerance=TOLERANCE, stop=budget.stop
         )
         self._spent_s, self._solves = time.monotonic() - began, 1
         self._moves = 0  # since the last LP
@@ -91,24 +91,24 @@ class APosteriori:
     def _solve(self, state: Ints) -> LpSolution:
         began, stations = time.monotonic(), np.flatnonzero(state != FREE)
         p, shares = self._milp.p[stations], self._shares[stations, state[stations]]
-        left_s = min(self._budget_s, self._clock.left_s)
-        solution = _with_fixed(self._milp.model, p, shares, self._last, left_s, self._clock)
+        left_s = min(self._budget_s, self._budget.left_s)
+        solution = _with_fixed(self._milp.model, p, shares, self._last, left_s, self._budget)
         self._spent_s += time.monotonic() - began
         self._solves += 1
         return solution
 
 
 def _with_fixed(
-    model: Model,
+    model: LinearModel,
     variables: Ints,
     values: Floats | float,
     warm: LpSolution,
     time_limit_s: float,
-    clock: Clock,
+    budget: Budget,
 ) -> LpSolution:
     before = model.lower[variables], model.upper[variables]
     model.lower[variables] = model.upper[variables] = values
-    solution = solve_lp(model, time_limit_s, tolerance=TOLERANCE, warm=warm, stop=clock.stop)
+    solution = solve_lp(model, time_limit_s, tolerance=TOLERANCE, warm=warm, stop=budget.stop)
     model.lower[variables], model.upper[variables] = before
     return solution
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from muxplan.arrays import Bools, Floats, Ints
 from muxplan.solver.baselines.paper.attractiveness import APosteriori, a_priori
-from muxplan.solver.baselines.record import Record
-from muxplan.solver.clock import Clock
+from muxplan.solver.budget import Budget
+from muxplan.solver.incumbent import Incumbent
 from muxplan.solver.models.domain import FREE, Domain, domain_of
 
+CONSTRUCTION = "construction"
 ALPHA = 0.5
 SIGMA = 5  # solutions a round
 ROUNDS = 200  # the LPs for eta are rationed so that there is time for about this many
@@ -17,41 +18,45 @@ TAU_FLOOR = 1e-3  # as a share of tau(0)
 LEAST_GAP = 1e-3
 
 
-def construct(record: Record, clock: Clock, rng: np.random.Generator, rounds: int | None) -> None:
+def construct(
+    incumbent: Incumbent, budget: Budget, rng: np.random.Generator, rounds: int | None
+) -> None:
     """Lines 1 and 3 to 17 of Algorithm 3."""
-    problem = record.problem
+    problem = incumbent.problem
     domain = domain_of(problem)
     ceiling = domain.certain_worth + domain.weights[np.unique(domain.demand_of_row)].sum()
-    if record.worth >= ceiling or not clock.left_s:
+    if incumbent.best.worth >= ceiling or not budget.left_s:
         return
-    clock.report("Solving the relaxations")
-    first_tau, bound = a_priori(domain, clock, rng)
-    a_posteriori = APosteriori(domain, min(clock.left_s / (ROUNDS * SIGMA), 3.0), clock, rng)
+    budget.report("Solving the relaxations")
+    first_tau, bound = a_priori(domain, budget, rng)
+    a_posteriori = APosteriori(domain, min(budget.left_s / (ROUNDS * SIGMA), 3.0), budget, rng)
     tau, earlier_mean = first_tau, None
     for _ in itertools.islice(itertools.count(), rounds):
         states, values = [], []
         for _ in range(SIGMA):
-            state = power_state(domain, tau, a_posteriori, clock, rng)  # line 6
-            if state is None or record.worth >= ceiling:
+            state = power_state(domain, tau, a_posteriori, budget, rng)  # line 6
+            if state is None or incumbent.best.worth >= ceiling:
                 return
             states.append(state)
-            values.append(record.offer(problem.erp_kw(state)))  # lines 7 to 11, and 14 to 16
+            # Lines 7 to 11, and 14 to 16.
+            values.append(incumbent.offer_powers(problem.erp_kw(state), CONSTRUCTION))
         # A solution that breaks a limit is valued as the worst of the others.
         worst = min((value for value in values if value is not None), default=0.0)
         worths = np.array([worst if value is None else value for value in values])
         mean = worths.mean() if earlier_mean is None else earlier_mean
-        tau = updated_tau(tau, first_tau, states, worths, mean, max(bound, record.worth))  # line 13
+        upper = max(bound, incumbent.best.worth)
+        tau = updated_tau(tau, first_tau, states, worths, mean, upper)  # line 13
         earlier_mean = worths.mean()
-        clock.report("Building plans")
+        budget.report("Building plans")
 
 
 def power_state(
-    domain: Domain, tau: Floats, a_posteriori: APosteriori, clock: Clock, rng: np.random.Generator
+    domain: Domain, tau: Floats, a_posteriori: APosteriori, budget: Budget, rng: np.random.Generator
 ) -> Ints | None:
     """A complete power state, one move at a time; or None if time runs out."""
     state = np.where(domain.lowest == domain.highest, domain.lowest, FREE)
     a_posteriori.begin()
-    while clock.left_s:
+    while budget.left_s:
         candidates = _moves(domain, state)
         if not candidates.any():
             return np.where(state == FREE, domain.problem.start, state)
@@ -63,7 +68,7 @@ def power_state(
 
 
 def move_probabilities(tau: Floats, eta: Floats) -> Floats:
-    """(8)"""
+    """Equation (8): the chance of each move, from its two measures of attractiveness."""
     attractiveness = ALPHA * tau + (1 - ALPHA) * eta + 1e-12
     return np.asarray(attractiveness / attractiveness.sum())
 

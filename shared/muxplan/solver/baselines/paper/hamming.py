@@ -9,41 +9,46 @@ import itertools
 import numpy as np
 
 from muxplan.arrays import Ints
-from muxplan.solver.baselines.record import Record
-from muxplan.solver.clock import Clock
+from muxplan.solver.budget import Budget
+from muxplan.solver.incumbent import Incumbent
 from muxplan.solver.models.domain import FREE
 from muxplan.solver.models.exact import SMALL_COEFFICIENTS, best_plan
 from muxplan.solver.problem import Problem
 
+IMPROVEMENT = "MILP improvement"
 RADIUS = 4  # stations, so the paper's U is 8
 SEARCHES = 20  # the time is shared as if among this many
 
 
-def improve(record: Record, clock: Clock, rng: np.random.Generator, searches: int | None) -> bool:
-    """Returns whether the record is proved to be the best plan of all."""
-    problem = record.problem
+def improve(
+    incumbent: Incumbent, budget: Budget, rng: np.random.Generator, searches: int | None
+) -> bool:
+    """Returns whether the incumbent is proved to be the best plan of all."""
+    problem = incumbent.problem
     movable = np.flatnonzero([len(kw) > 1 for kw in problem.levels_kw])
     size = len(movable) if problem.rows.nnz <= SMALL_COEFFICIENTS else 2
-    radius, each_s = RADIUS, max(clock.left_s / SEARCHES, 1.0)
+    radius, each_s = RADIUS, max(budget.left_s / SEARCHES, 1.0)
     for _ in itertools.islice(itertools.count(), searches):
-        if not clock.left_s:
+        if not budget.left_s:
             break
-        clock.report("Searching the neighbourhood")
-        pairs = zip(problem.levels_kw, record.erp_kw, strict=True)
-        centre = np.array([np.searchsorted(kw, chosen) for kw, chosen in pairs], np.int64)
+        budget.report("Searching the neighbourhood")
+        centre = incumbent.best.levels
         fixed = centre.copy()
         fixed[_group(problem, movable, size, rng)] = FREE
         found = best_plan(
             problem,
-            min(each_s, clock.left_s),
+            min(each_s, budget.left_s),
             centre=centre,
             fixed=fixed,
             radius=radius,
             change_cost=1e-3 / (1 + len(movable)),
             seed=int(rng.integers(2**30)),
-            stop=clock.stop,
+            stop=budget.stop,
         )
-        kept = found.levels is not None and record.offer(problem.erp_kw(found.levels)) is not None
+        kept = (
+            found.levels is not None
+            and incumbent.offer_powers(problem.erp_kw(found.levels), IMPROVEMENT) is not None
+        )
         if not (found.proved and kept):
             size = max(1, size - 1)
         elif size < len(movable):

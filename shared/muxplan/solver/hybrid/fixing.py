@@ -5,10 +5,10 @@ import numpy as np
 from muxplan.arrays import Floats, Ints
 from muxplan.solver.models.domain import FREE, domain_of
 from muxplan.solver.models.strong import Relaxation, relax
-from muxplan.solver.pace import Pace
 from muxplan.solver.problem import Problem
 from muxplan.solver.sample import sample_of
 from muxplan.solver.search.searcher import Searcher
+from muxplan.solver.threads import Threads
 
 ALPHA = 0.5
 PLANS_A_ROUND = 3
@@ -20,8 +20,10 @@ LEAST_TRAIL = 0.05
 
 
 class Fixer:
-    def __init__(self, searcher: Searcher, pace: Pace, *, polish: bool) -> None:
-        self.searcher, self.pace, self.polish = searcher, pace, polish
+    """Builds plans for a region by fixing its stations at levels that the LP favours."""
+
+    def __init__(self, searcher: Searcher, threads: Threads, *, polish: bool) -> None:
+        self.searcher, self.threads, self.polish = searcher, threads, polish
         self.problem, self.random = searcher.problem, searcher.random
         # (9) adds multiples of tau(0), so what was learnt is a factor on it: tau(h) / tau(0).
         self.trail = np.ones(searcher.land.choices.levels_kw.shape)
@@ -37,7 +39,7 @@ class Fixer:
         root = self._relax(sample, fixed)
         gain, values = 0.0, []
         plans: list[Ints] = []
-        while len(plans) < PLANS_A_ROUND and not self.pace.ended.is_set():
+        while len(plans) < PLANS_A_ROUND and not self.threads.ended.is_set():
             plans.append(plan := self._build(sample, fixed, root))
             values.append(searcher.value(plan))
             gain += searcher.incumbent.offer(plan, phase)
@@ -58,12 +60,12 @@ class Fixer:
     def _relax(self, sample: Problem, fixed: Ints) -> Relaxation:
         return relax(
             sample,
-            self.pace.left_s,
+            self.threads.budget.left_s,
             fixed=fixed,
             interferers=3,
             tolerance=1e-2,
             iterations=LP_ITERATIONS,
-            stop=self.pace.ended,
+            stop=self.threads.ended,
         )
 
     def _build(self, sample: Problem, fixed: Ints, root: Relaxation) -> Ints:

@@ -6,8 +6,8 @@ import numpy as np
 
 from muxplan.solver.models.domain import FREE
 from muxplan.solver.models.exact import best_plan
-from muxplan.solver.pace import Pace
 from muxplan.solver.search.searcher import Searcher
+from muxplan.solver.threads import Threads
 
 FIRST_SIZE = 4
 HAMMING_RADIUS = 4  # stations
@@ -15,8 +15,10 @@ WORK = 0.25  # CP-SAT's deterministic seconds for one region
 
 
 class Improver:
-    def __init__(self, searcher: Searcher, pace: Pace, *, repeatable: bool) -> None:
-        self.searcher, self.pace, self.repeatable = searcher, pace, repeatable
+    """Hands regions to CP-SAT, and learns how large a region it can finish."""
+
+    def __init__(self, searcher: Searcher, threads: Threads, *, repeatable: bool) -> None:
+        self.searcher, self.threads, self.repeatable = searcher, threads, repeatable
         self.size = FIRST_SIZE
         self.tries_at_everything = 0
 
@@ -32,16 +34,17 @@ class Improver:
         self.tries_at_everything += everything
         work = WORK * 2**self.tries_at_everything if everything else WORK
         whole_worth = not (problem.worth % 1).any()
+        left_s = self.threads.budget.left_s
         found = best_plan(
             problem,
-            self.pace.left_s if self.repeatable else min(self.pace.left_s, 4 * work),
+            left_s if self.repeatable else min(left_s, 4 * work),
             centre=centre,
             fixed=fixed,
             radius=None if everything else HAMMING_RADIUS,
             change_cost=0.5 / len(stations) if everything and whole_worth else 0.0,
             seed=int(searcher.random.integers(2**30)),
             work_limit=work,
-            stop=self.pace.ended,
+            stop=self.threads.ended,
         )
         self.size = (
             math.ceil(len(stations) * 1.3) if found.proved else max(2, int(len(stations) * 0.75))

@@ -11,9 +11,9 @@ from statistics import mean
 
 import numpy as np
 
-from benchmarks.optimiser_runs import recount
+from benchmarks.optimiser.runs import recount
+from benchmarks.radio.uk import write_project
 from benchmarks.support import print_table, run_muxplan
-from benchmarks.uk import write_project
 from muxplan.files.project.loading import read_project
 from muxplan.radio.propagation.fields import predict_at
 

@@ -11,8 +11,8 @@ import time
 import numpy as np
 from sqlalchemy import insert, select
 
-from benchmarks.load import wait_until_idle
 from benchmarks.support import print_table, reference_dir
+from benchmarks.system.load import wait_until_idle
 from muxplan.application.accounts import access
 from muxplan.application.ingest import measurements
 from muxplan.application.networks import history

@@ -1,4 +1,4 @@
-"""pycraf's side of benchmarks.propagation. pycraf is GPL, so it runs in a Python of its own.
+"""pycraf's side of benchmarks.radio.propagation. pycraf is GPL, so it runs in a Python of its own.
 
 Arguments: a folder of .hgt tiles, and the map to draw as JSON. Prints the seconds as JSON.
 """

@@ -17,11 +17,10 @@ from muxplan.files.project.loading import read_project
 from muxplan.planning.optimise.model import build_model
 from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.runtime import no_progress
+from muxplan.solver.budget import Budget
 from muxplan.solver.goal import Goal
 from muxplan.solver.hybrid import Hybrid
-from muxplan.solver.pace import Pace
-from muxplan.solver.shares import PHASES, SEARCH
+from muxplan.solver.hybrid.shares import PHASES, SEARCH
 from muxplan.solver.solve import warm_up
 
 ANY_NUMBER = 10_000
@@ -61,8 +60,8 @@ def without(phase, name, seconds, seed):
     """The hybrid method with one phase removed."""
     warm_up()
     instance = read_instance(path_of(name))
-    pace, phases = Pace(seconds, None, no_progress), set(PHASES) - {phase}
-    result = Hybrid(Goal(instance.problem()), pace, seed=seed, phases=phases).run()
+    budget, phases = Budget(seconds), set(PHASES) - {phase}
+    result = Hybrid(Goal(instance.problem()), budget, seed=seed, phases=phases).run()
     stations = [{"erp_kw": kw} for kw in result.erp_kw]
     plan = {"stations": stations, "covered": result.covered, "bound": result.bound}
     recount(path_of(name), plan)
@@ -111,7 +110,7 @@ def move_costs(problem, seed, moves=50_000):
 
     Restarts on a large problem see only a sample of it. `full_move_us` is for the other steps.
     """
-    (searcher, *_) = Hybrid(Goal(problem), Pace(0, None, no_progress), seed=seed).searchers
+    (searcher, *_) = Hybrid(Goal(problem), Budget(0), seed=seed).searchers
     steps = []
     while searcher.moves_made < moves or searcher.moves_in_hand > 0:
         is_full, made, began = searcher.moves_in_hand > 0, searcher.moves_made, time.thread_time()

@@ -1,8 +1,8 @@
 """The optimiser against its targets, and what each phase is worth.
 
-    python -m benchmarks.optimiser                  # everything: about two hours
-    python -m benchmarks.optimiser hybrid bound     # some parts
-    python -m benchmarks.optimiser table            # nothing new
+    python -m benchmarks.optimiser.targets                  # everything: about two hours
+    python -m benchmarks.optimiser.targets hybrid bound     # some parts
+    python -m benchmarks.optimiser.targets table            # nothing new
 
 Each run is saved as it ends and is not made again, so parts add up to one table.
 """
@@ -14,10 +14,10 @@ from itertools import product
 from pathlib import Path
 from statistics import mean
 
-from benchmarks import optimiser_runs as runs
+from benchmarks.optimiser import runs
 from benchmarks.support import print_table, reference_dir
 from muxplan.runtime import core_count
-from muxplan.solver.shares import PHASES
+from muxplan.solver.hybrid.shares import PHASES
 from muxplan.solver.solve import warm_up
 
 INSTANCES = "small", "medium", "hilly", "large"
@@ -174,7 +174,7 @@ def main():
     parser.add_argument("--instances", nargs="+", choices=INSTANCES, default=INSTANCES)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--again", action="store_true", help="repeat runs that are saved")
-    default = Path(__file__).parent / "results" / "optimiser.json"
+    default = Path(__file__).parents[1] / "results" / "optimiser.json"
     parser.add_argument("--results", type=Path, default=default)
     options = parser.parse_args()
     if unknown := set(options.parts) - {*PARTS, "table"}:

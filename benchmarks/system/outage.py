@@ -4,8 +4,8 @@ import argparse
 import datetime as dt
 import tempfile
 
-from benchmarks.load import wait_until_idle
 from benchmarks.support import print_table, reference_dir
+from benchmarks.system.load import wait_until_idle
 from tests.services.stack import Stack, eventually
 
 NETWORK = "/v1/networks/poland"

@@ -1,6 +1,6 @@
 """How fast fields are predicted on Poland, and what thinning the profiles costs in accuracy.
 
-python -m benchmarks.propagation [speed] [accuracy] [pycraf] [--quick]
+python -m benchmarks.radio.propagation [speed] [accuracy] [pycraf] [--quick]
 
 pycraf is installed in a temporary environment, unless PYCRAF_PYTHON names a Python that has it.
 """

@@ -1,6 +1,6 @@
 """Plans Poland from the command line: cold, warm, at 1 km, and one change against brute force.
 
-Usage: python -m benchmarks.poland [cold-warm] [1km] [single]
+Usage: python -m benchmarks.planning.poland [cold-warm] [1km] [single]
 """
 
 import sys

@@ -1,4 +1,8 @@
-"""The default method: fixing, search and MILP improvement around one shared best plan."""
+"""The default method: three phases take turns to improve one shared best plan.
+
+The local search (solver/search) does nearly all the work. fixing.py and improve.py are the paper's
+two phases, and shares.py divides the time among the three. Start with `Hybrid.run`.
+"""
 
 import itertools
 import threading
@@ -11,15 +15,17 @@ import numpy as np
 from muxplan.arrays import Ints
 from muxplan.runtime import core_count
 from muxplan.solver.bound import coverable, upper_bound
-from muxplan.solver.fixing import Fixer
-from muxplan.solver.goal import Goal, Incumbent
-from muxplan.solver.improve import Improver
+from muxplan.solver.budget import Budget, StoppingRule
+from muxplan.solver.goal import Goal
+from muxplan.solver.hybrid.fixing import Fixer
+from muxplan.solver.hybrid.improve import Improver
+from muxplan.solver.hybrid.shares import FIXING, MILP, PHASES, SEARCH, USUAL_COST, Shares
+from muxplan.solver.incumbent import Incumbent
 from muxplan.solver.neighbourhood import Neighbourhoods
-from muxplan.solver.pace import Pace
-from muxplan.solver.result import Phase, Result
+from muxplan.solver.result import Result
 from muxplan.solver.search.landscape import Landscape
 from muxplan.solver.search.searcher import Searcher, rough_landscape
-from muxplan.solver.shares import FIXING, MILP, PHASES, SEARCH, USUAL_COST, Shares
+from muxplan.solver.threads import Threads
 
 MAX_THREADS = 16
 LEAST_WORK_S = 0.05  # even the shortest limit gets a plan better than nothing
@@ -28,24 +34,29 @@ STEPS_FOR_TIES = 40  # once the worth is proved, to find fewer changes or less p
 
 
 def bound_seconds(time_limit_s: float) -> float:
-    """A short run is for the plan. A long one has found it early, and can spare a core."""
+    """The time for the bound. A long run finds its plan early, so it can spare more."""
     return time_limit_s * float(np.interp(time_limit_s, [10, 60], [0.5, 0.95]))
 
 
 class Hybrid:
-    """One run. Leaving out some of the `phases` is for measuring what each is worth."""
+    """One run of the method. `solve` explains the arguments.
+
+    Leaving out some of the `phases` is for measuring what each is worth.
+    """
 
     def __init__(
         self,
         goal: Goal,
-        pace: Pace,
+        budget: Budget,
         *,
         seed: int = 0,
         iterations: int | None = None,
+        stopping_rules: Sequence[StoppingRule] = (),
         with_bound: bool = True,
         phases: Collection[str] = PHASES,
     ) -> None:
-        self.goal, self.problem, self.pace = goal, goal.problem, pace
+        self.goal, self.problem, self.budget = goal, goal.problem, budget
+        self.threads, self.stopping_rules = Threads(budget), stopping_rules
         self.iterations, self.with_bound = iterations, with_bound
         self.phases = [phase for phase in PHASES if phase in phases]
         self.searching = SEARCH in phases
@@ -57,23 +68,25 @@ class Hybrid:
         # Threads that share a best plan are not repeatable, so an iteration limit gets one.
         threads = min(core_count(), MAX_THREADS) if iterations is None else 1
         self.searchers = [
-            Searcher(land, rough, places, self.incumbent, own, pace.halt)
+            Searcher(land, rough, places, self.incumbent, own, self.threads.halt)
             for own in random.spawn(threads)
         ]
         self.seconds = [dict.fromkeys(self.phases, 0.0) for _ in self.searchers]
 
     def run(self, warm_starts: Sequence[Ints] = ()) -> Result:
-        pace = self.pace
+        """Search until the budget or a rule ends it. `warm_starts` are levels to try first."""
+        budget = self.budget
         for levels in warm_starts:
             self.incumbent.offer(levels, SEARCH)
         # Winding down and tidying up take about as long as setting up did.
-        reserve_s = min(time.monotonic() - pace.started + 0.03, 0.1 * pace.time_limit_s)
-        pace.deadline = max(pace.deadline - reserve_s, time.monotonic() + LEAST_WORK_S)
+        budget.reserve(min(budget.elapsed_s + 0.03, 0.1 * budget.limit_s), leaving_s=LEAST_WORK_S)
         helpers = range(1, max(len(self.searchers), 2))
         tasks: list[Callable[[], object]] = [self._lead, *(partial(self._help, n) for n in helpers)]
-        pace.run(tasks, lambda: f"Optimising: {self.incumbent.best.covered:,} people covered")
+        self.threads.run(
+            tasks, lambda: f"Optimising: {self.incumbent.best.covered:,} people covered"
+        )
         if self.searching:
-            pace.halt[0] = False
+            self.threads.halt[0] = False
             self.searchers[0].tidy(SEARCH)
         return self._result()
 
@@ -86,23 +99,23 @@ class Hybrid:
             self.seconds[0][SEARCH] += time.monotonic() - began
         if not self.incumbent.proved:
             self._take_steps(0, self.phases)
-        self.pace.halt[0] = True
+        self.threads.halt[0] = True
         self.plan_is_final.set()
-        self.pace.deadline = min(self.pace.deadline, time.monotonic() + LAST_BOUND_S)
+        self.budget.end_within(LAST_BOUND_S)
 
     def _help(self, thread: int) -> None:
-        """The others search: OR-Tools' models take much more memory than a walk does."""
+        """The other threads only search: OR-Tools' models take much more memory than a walk."""
         if thread == 1 and self.with_bound:
             self._prove_bound()
         if thread < len(self.searchers) and len(self.searchers[thread].places.movable):
             self._take_steps(thread, [SEARCH] if self.searching else self.phases)
 
     def _take_steps(self, thread: int, phases: list[str]) -> None:
-        searcher, pace, repeatable = self.searchers[thread], self.pace, self.iterations is not None
+        searcher, repeatable = self.searchers[thread], self.iterations is not None
         steps = {
-            FIXING: Fixer(searcher, pace, polish=self.searching).step,
+            FIXING: Fixer(searcher, self.threads, polish=self.searching).step,
             SEARCH: searcher.step,
-            MILP: Improver(searcher, pace, repeatable=repeatable).step,
+            MILP: Improver(searcher, self.threads, repeatable=repeatable).step,
         }
         shares, ties_left = Shares(phases), STEPS_FOR_TIES if self.searching else 0
         for _ in itertools.islice(itertools.count(), self.iterations):
@@ -110,13 +123,16 @@ class Hybrid:
             # How far the bound has got depends on the clock, so a repeatable run ignores it.
             if self.incumbent.proved or (not repeatable and self._meets_bound()):
                 phase, ties_left = SEARCH, ties_left - 1
-            if pace.halt[0] or ties_left < 0:
+            if self.threads.halt[0] or ties_left < 0 or (thread == 0 and self._meets_a_rule()):
                 break
             began = time.monotonic()
             gain = steps[phase](phase)
             took_s = time.monotonic() - began
             self.seconds[thread][phase] += took_s
             shares.record(phase, gain, USUAL_COST[phase] if repeatable else took_s)
+
+    def _meets_a_rule(self) -> bool:
+        return any(rule(self.incumbent.best.value) for rule in self.stopping_rules)
 
     def _meets_bound(self) -> bool:
         best = self.incumbent.best
@@ -132,22 +148,19 @@ class Hybrid:
 
     def _prove_bound(self) -> None:
         # By then there is a good plan to aim at, and a tiny problem is already solved.
-        self.plan_is_final.wait(min(0.02 * self.pace.time_limit_s, 0.2))
+        self.plan_is_final.wait(min(0.02 * self.budget.limit_s, 0.2))
         if not self._proved_coverage():
-            limit_s = min(bound_seconds(self.pace.time_limit_s), self.pace.left_s)
+            limit_s = min(bound_seconds(self.budget.limit_s), self.budget.left_s)
             known = self.incumbent.best.covered
-            self.bound = upper_bound(self.problem, limit_s, known=known, stop=self.pace.ended)
+            self.bound = upper_bound(self.problem, limit_s, known=known, stop=self.threads.ended)
 
     def _result(self) -> Result:
         incumbent, best = self.incumbent, self.incumbent.best
-        phases, covered = [], incumbent.start.covered
-        for name in self.phases:
-            covered += incumbent.people_added[name]
-            phases.append(Phase(name, sum(seconds[name] for seconds in self.seconds), covered))
+        seconds = {name: sum(spent[name] for spent in self.seconds) for name in self.phases}
         return Result(
-            erp_kw=self.problem.erp_kw(best.levels),
+            erp_kw=best.erp_kw,
             covered=best.covered,
             bound=best.covered if self._proved_coverage() else self.bound,
             optimal=incumbent.proved or self._meets_bound(),
-            phases=tuple(phases),
+            phases=incumbent.phase_results(seconds),
         )

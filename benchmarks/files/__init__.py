@@ -1,0 +1,1 @@
+"""How fast input files are read."""

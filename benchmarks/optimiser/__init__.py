@@ -1,0 +1,1 @@
+"""The solver on instance files. Start with targets.py."""

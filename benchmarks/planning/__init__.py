@@ -1,0 +1,1 @@
+"""Plans and schedules for real networks, made from the command line."""

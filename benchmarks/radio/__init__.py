@@ -1,0 +1,1 @@
+"""How fast and how well fields and coverage are predicted."""

@@ -1,0 +1,1 @@
+"""The running system under load and under faults."""
