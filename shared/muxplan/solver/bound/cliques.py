@@ -1,4 +1,7 @@
-"""Violated cliques within a demand. In a clique, no two choices can be in the same plan."""
+"""Violated cliques within a demand. In a clique, no two choices can be in the same plan.
+
+pool.py finds the cliques that span several demands.
+"""
 
 import numpy as np
 

@@ -3,6 +3,8 @@
 The choices that conflict with a whole clique are kept as a set of bits. Each word holds choices
 of one station at one level. A new member that rules out that level conflicts with the whole word.
 Otherwise it conflicts with those that rule out its own level, and a table has them.
+
+cliques.py finds the cliques within one demand.
 """
 
 from typing import NamedTuple

@@ -4,7 +4,8 @@ The kernels never allocate, so reference counts are switched off: with this many
 from call to call, counting them would double the time to compile and slow every move.
 
 Numba's cache notices a change only in an entry point's own file. After editing a function that
-one calls, delete this package's __pycache__.
+one calls, delete this package's __pycache__. The cache is filed by a kernel's line, and fails to
+load if it names a class that is gone: after renaming a class that kernels take, move them a line.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""Putting a walker on a plan, and trying one move from there."""
+"""Putting a walker on a plan, and trying one move from there.
+
+A move that is refused is undone, so the walker is always on a whole plan.
+"""
 
 import math
 

@@ -1,4 +1,7 @@
-"""The walks. Each leaves the best plan that it passed in `walker.best`."""
+"""The walks. Each leaves the best plan that it passed in `walker.best`.
+
+They anneal, descend to a local optimum, borrow from another plan, or visit every plan.
+"""
 
 import math
 from typing import NamedTuple
