@@ -87,6 +87,7 @@ class Planning(Value):
     loss_weight: float = Field(2, ge=0, le=1_000_000)
     min_gain: int = Field(100, ge=0)
     time_limit_s: float = Field(30, gt=0, le=86_400)
+    power_tolerance_db: float = Field(0.5, ge=0, le=3)  # a power so near its setting is at it
     settle_s: float = Field(5, ge=0, le=3600)
     max_settle_s: float = Field(30, ge=0, le=86_400)  # a stream of changes waits no longer
     expire_after_h: float = Field(72, gt=0, le=8760)
