@@ -80,11 +80,19 @@ class Limits(Value):
     border: tuple[BorderPoint, ...] = ()
 
 
+class Uncertainty(Value):
+    """How wrong the predicted fields may be. What is left out follows from measurements."""
+
+    link_sigma_db: float | None = Field(None, ge=0, le=20)  # of each link, on its own
+    station_sigma_db: float | None = Field(None, ge=0, le=20)  # shared by a station's links
+
+
 class Planning(Value):
     """What makes a plan worth offering, and how long the system waits and searches."""
 
     max_changes: int = Field(10, ge=0)
     loss_weight: float = Field(2, ge=0, le=1_000_000)
+    max_cut_db: float = Field(3, ge=0, le=70)  # the most that an outage's plan lowers a station
     min_gain: int = Field(100, ge=0)
     time_limit_s: float = Field(30, gt=0, le=86_400)
     power_tolerance_db: float = Field(0.5, ge=0, le=3)  # a power so near its setting is at it
@@ -135,6 +143,7 @@ class Settings(Value):
 
     propagation: Propagation = Propagation()
     reception: Reception = Reception()
+    uncertainty: Uncertainty = Uncertainty()
     limits: Limits = Limits()
     planning: Planning = Planning()
     receivers: Receivers = Receivers()

@@ -37,6 +37,29 @@ class Delta(Counts):
     by_place: tuple[PlaceTally, ...]  # the places that lose most, and those that gain most
 
 
+class Expected(Value):
+    """What a change is expected to do, given that the predicted fields are wrong.
+
+    Each person counts once, however many multiplexes they gain or lose, and `lost` includes the
+    protected ones. A range leaves a chance of one in ten on either side.
+    """
+
+    gained: int
+    regained: int  # those of `gained` who had service before the outage
+    lost: int
+    worth: int  # `regained` after an outage and otherwise `gained`, less the weighed losses
+    worth_low: int
+    worth_high: int
+    won_low: int  # the range of `regained` after an outage, and otherwise of `gained`
+    won_high: int
+    lost_low: int
+    lost_high: int
+    exact: bool  # the prediction was taken as exact, so this is the planning count
+    by_multiplex: tuple[Tally, ...] = ()
+    by_region: tuple[Tally, ...] = ()
+    by_place: tuple[PlaceTally, ...] = ()
+
+
 class StationPower(Value):
     id: str
     erp_kw_before: float
@@ -86,6 +109,7 @@ class Move(StationPower):
 
 class Change(Move):
     contribution: int  # how much less the plan would be worth without it; losses are weighed
+    reason: str = ""  # why it helps, whom, and how far away they are
 
 
 class Step(Move):
@@ -117,6 +141,16 @@ class Solution(Counts):
     optimal: bool  # only if it is proved
     stations: tuple[StationPower, ...]
     phases: tuple[Phase, ...]
+    expected: Expected | None = None  # None only in a plan that release 1.0 stored
+    worth_bound: int | None = None  # no plan is worth more; None if no search made this one
+    finished: bool = True  # False: the search was cut short while it was still gaining
+
+    @property
+    def percent_of_best(self) -> int | None:
+        """The plan is worth at least this share of the best possible one."""
+        if not self.expected or not self.worth_bound or self.expected.worth <= 0:
+            return None
+        return min(100, 100 * self.expected.worth // self.worth_bound)
 
 
 class Plan(Solution, Delta):
