@@ -1,5 +1,6 @@
 """The frame round every page: navigation, the choice of network, and who is signed in."""
 
+import time
 from collections.abc import Callable
 
 import streamlit as st
@@ -14,7 +15,7 @@ from muxplan_dashboards.screens import (
     plan,
     switchover,
 )
-from muxplan_dashboards.ui import links, parts
+from muxplan_dashboards.ui import dialogs, links, parts, work
 from muxplan_dashboards.ui.visit import Visit, screen, whole_page
 
 STYLE = (parts.ASSETS / "style.css").read_text("utf-8")
@@ -31,6 +32,7 @@ PAGES: dict[str, tuple[str, str, Callable[[], None]]] = {
     "data": ("Data", "upload_file", data.show),
     "history": ("History", "history", history.show),
 }
+MESSAGE_S = 30
 WITHOUT_NETWORK = ("data", "history")
 
 
@@ -47,7 +49,7 @@ def main() -> None:
     links.remember(pages)
     page = st.navigation(list(pages.values()))
     st.set_page_config(page_title=f"{page.title} · Muxplan")
-    with whole_page():
+    with whole_page(), dialogs.kept_open():
         _frame(page)
 
 
@@ -65,21 +67,31 @@ def _frame(visit: Visit, page: st.Page) -> None:
         parts.account(visit.actor.name, visit.actor.role)
     if len(names) > 1 and st.query_params.get("network") != chosen:
         st.query_params["network"] = chosen  # so that a reload stays with it
+    # Every page ends with its session, and follows a change of role or of the list of networks.
+    with st.sidebar:
+        work.reload_on_change(_standing, (visit.actor, names))
+    _show_message(page)
     if names or page.url_path in WITHOUT_NETWORK:
         page.run()
     else:
-        _await_network(page.title)
+        parts.heading(page.title)
+        parts.empty("There is no network yet", "The Data page shows how to load the first one.")
+        links.link("data", "Load a network")
+
+
+def _standing(visit: Visit) -> object:
+    return visit.actor, [found.name for found in visit.call(networks.list_networks)]
+
+
+def _show_message(page: st.Page) -> None:
+    """Say what the user's last action did. It outlasts the redraws that the action causes."""
+    if message := st.session_state.pop("message", None):
+        st.session_state["last-message"] = message, page.title, time.monotonic() + MESSAGE_S
+    message, title, until = st.session_state.get("last-message", ("", "", 0))
+    with st.container(key="message"):
+        if title == page.title and time.monotonic() < until:
+            parts.notice(message, "good")
 
 
 def _switch_network() -> None:
     st.query_params.from_dict({"network": st.session_state["network-choice"]})
-
-
-@st.fragment(run_every=3)
-@screen
-def _await_network(visit: Visit, title: str) -> None:
-    if visit.call(networks.list_networks):
-        st.rerun()
-    parts.heading(title)
-    parts.empty("There is no network yet", "The Data page shows how to load the first one.")
-    links.link("data", "Load a network")

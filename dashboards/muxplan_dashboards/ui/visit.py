@@ -86,9 +86,13 @@ def whole_page() -> Iterator[None]:
         st.session_state["whole-page"] = False
 
 
+def is_whole_page() -> bool:
+    return bool(st.session_state.get("whole-page"))
+
+
 def _widen_to_page() -> None:
     """Draw the whole page again, as the fragment that failed may be out of sight."""
-    if not st.session_state.get("whole-page"):
+    if not is_whole_page():
         st.rerun()
 
 

@@ -9,6 +9,7 @@ import streamlit as st
 from markupsafe import Markup
 
 from muxplan.application.views import PlanState
+from muxplan.shares import percent as percent
 from muxplan_dashboards.ui.parts import Tone, pill
 
 PLAN_STATES: dict[PlanState, tuple[str, Tone]] = {
@@ -52,11 +53,6 @@ def signed(number: float, digits: int = 0) -> str:
 def level(decibels: float | None) -> str:
     known = decibels is not None and math.isfinite(decibels)
     return f"{decibels:.1f}".replace("-", "−") if known else "none"
-
-
-def percent(part: float, whole: float) -> str:
-    """A share, rounded down, so that 100 % means everybody."""
-    return f"{math.floor(10_000 * part / whole) / 100:.2f} %" if whole else "nobody"
 
 
 def kw(erp_kw: float) -> str:

@@ -6,7 +6,7 @@ import streamlit as st
 
 from muxplan.application import jobs
 from muxplan.application.views import JobView
-from muxplan_dashboards.ui import parts, words
+from muxplan_dashboards.ui import dialogs, parts, words
 from muxplan_dashboards.ui.visit import Visit, screen
 
 OPEN = ("queued", "running")
@@ -29,7 +29,7 @@ def describe(job: JobView) -> None:
 def start(name: str, job: JobView) -> None:
     """Keep a job in this session, for `follow` to show."""
     st.session_state[f"job-{name}"] = job.id
-    st.rerun()
+    dialogs.close()
 
 
 def follow(visit: Visit, name: str, done: Callable[[JobView], None] | None = None) -> None:

@@ -71,6 +71,8 @@ def _refuse_anonymous(request: HTTPConnection) -> Response | None:
     try:
         sign_in.authenticate(database(), request.cookies.get(COOKIE, ""))
     except Unauthenticated:
+        if request.url.path.startswith("/media/"):  # or the sign-in page would be saved as the file
+            return PlainTextResponse("Your session has ended.", 401)
         query = "" if wanted == "/" else f"?{urlencode({'next': wanted})}"
         return RedirectResponse(f"/sign-in{query}", 303)
     except (Unavailable, Overloaded) as error:

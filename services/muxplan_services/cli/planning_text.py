@@ -11,6 +11,7 @@ from muxplan.planning.plans.plan import Move, Plan, Solution
 from muxplan.planning.what_if.robust import Robustness
 from muxplan.planning.what_if.tradeoff import Tradeoff
 from muxplan.radio.propagation.fields import Profile
+from muxplan.shares import percent
 from muxplan_services.cli.output import print_table, printable
 
 _ROWS_SHOWN = 10
@@ -21,10 +22,6 @@ def _say(text: str) -> None:
     print(printable(text))
 
 
-def _share(part: int, whole: int) -> str:
-    return f"{100 * part / max(whole, 1):.2f} %"
-
-
 def _tenths(value: float | None) -> float | None:
     return None if value is None else round(value, 1)
 
@@ -33,8 +30,8 @@ def print_coverage(summary: CoverageSummary) -> None:
     for part in summary.multiplexes:
         _say(
             f"{part.name}{'' if part.optimised else ' (protected)'}: {part.covered:,} of "
-            f"{part.population:,} people covered, {_share(part.covered, part.population)}. "
-            f"Locations served: {_share(part.expected_covered, part.population)}."
+            f"{part.population:,} people covered, {percent(part.covered, part.population)}. "
+            f"Locations served: {percent(part.expected_covered, part.population)}."
         )
         if part.unserved:
             print_table(["Not served because of", "People"], part.unserved.items())
@@ -42,7 +39,7 @@ def print_coverage(summary: CoverageSummary) -> None:
             print_table(
                 ["Region", "People", "Covered", "Share"],
                 [
-                    (r.name, r.population, r.covered, _share(r.covered, r.population))
+                    (r.name, r.population, r.covered, percent(r.covered, r.population))
                     for r in part.regions
                 ],
             )
@@ -112,8 +109,8 @@ def print_solution(best: Solution, alternatives: Sequence[Plan]) -> None:
     _say(best.summary)
     _say(
         f"Covered: {best.covered_before:,} before "
-        f"({_share(best.covered_before, best.population)}), "
-        f"{best.covered:,} after ({_share(best.covered, best.population)})."
+        f"({percent(best.covered_before, best.population)}), "
+        f"{best.covered:,} after ({percent(best.covered, best.population)})."
     )
     if best.optimal:
         _say("This plan is proved optimal.")
@@ -168,7 +165,7 @@ def print_tradeoff(found: Tradeoff) -> None:
         ["", "Covered", "Share", "ERP kW", "MWh a year (estimate)", "Changes"],
         [
             (
-                *(name, p.covered, _share(p.covered, found.population)),
+                *(name, p.covered, percent(p.covered, found.population)),
                 *(p.erp_kw, p.energy_mwh_per_year),
                 sum(s.erp_kw != s.erp_kw_before for s in p.stations),
             )

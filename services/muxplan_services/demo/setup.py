@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 
-from muxplan.application.accounts import users
+from muxplan.application.accounts import sign_in, users
 from muxplan.application.accounts.access import LOCAL
 from muxplan.application.ingest import importing
 from muxplan.application.networks import coverage
@@ -50,7 +50,9 @@ def _set_up_users(db: Database) -> dict[str, str]:
     for name, role in ROLES.items():
         password = passwords.setdefault(name, secrets.token_hex(8))
         if name in known:
-            users.change(db, LOCAL, name, role=role, password=password, disabled=False)
+            # Setting a password signs its user out, which a restart must not do.
+            new = None if sign_in.has_password(db, LOCAL, name, password) else password
+            users.change(db, LOCAL, name, role=role, password=new, disabled=False)
         else:
             users.add(db, LOCAL, name, role, password)
     for token in users.list_tokens(db, LOCAL, "demo-feed"):

@@ -14,6 +14,7 @@ from muxplan.planning.switchover.waves import Stage
 from muxplan.radio.terrain.area import Area
 from muxplan.reports.exports import table_xlsx
 from muxplan.reports.switchover_maps import SwitchoverMaps
+from muxplan.shares import percent
 
 _FIGURES = set(Figures.model_fields) - {"lost_by_cause"}
 
@@ -31,6 +32,7 @@ def report_html(
     environment.filters |= {
         "people": "{:,}".format,
         "signed": lambda count: f"{count:+,}".replace("-", "−") if count else "0",
+        "percent_of": percent,
         "kw": "{:.4g}".format,
         "day": lambda date: f"{date.day} {date:%B %Y}",
         "upper_first": lambda text: text[:1].upper() + text[1:],

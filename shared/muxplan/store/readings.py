@@ -1,15 +1,15 @@
 """Measurements in bulk: storing, reading back and thinning."""
 
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import pydantic_core
-from sqlalchemy import select, text
+from sqlalchemy import delete, func, select, text
 from sqlalchemy.orm import Session
 
 from muxplan.network import Measurement
-from muxplan.store.tables import MeasurementRow
+from muxplan.store.tables import MeasurementRow, ProbeRow
 
 KEEP_ALL = timedelta(days=2)  # after this, a fixed probe keeps one reading an hour
 KEEP_HOURLY = timedelta(days=400)  # and after this, none
@@ -122,6 +122,17 @@ UPDATE probes p SET first_seen_at = now() - :keep, readings = readings - (
 FROM due WHERE p.network_id = due.network_id AND p.name = due.name
 """)
 
+_RECOUNT = text("""
+UPDATE probes p SET (readings, lat, lon, fixed, first_seen_at, last_seen_at, received_at) = (
+    SELECT count(*), coalesce(min(lat), p.lat), coalesce(min(lon), p.lon),
+           coalesce(greatest(max(lat) - min(lat), max(lon) - min(lon)) < :within, false),
+           coalesce(min(observed_at), p.first_seen_at),
+           coalesce(max(observed_at) FILTER (WHERE observed_at <= p.last_seen_at), p.last_seen_at),
+           clock_timestamp()
+    FROM measurements WHERE network_id = p.network_id AND probe = p.name)
+WHERE network_id = :network_id AND name = :probe
+""")
+
 
 def add(session: Session, network_id: int, items: Sequence[Measurement]) -> int:
     """Returns how many were new."""
@@ -147,6 +158,34 @@ def of_probe(session: Session, network_id: int, probe: str, limit: int) -> list[
     ).all()
     values = ({name: getattr(row, name) for name in Measurement.model_fields} for row in rows)
     return [Measurement(**each | {"station": each["station"] or None}) for each in values][::-1]
+
+
+def remove(
+    session: Session,
+    network_id: int,
+    probe: str,
+    station: str | None,
+    since: datetime | None,
+    until: datetime | None,
+    *,
+    dry_run: bool,
+) -> int:
+    """Remove the probe's readings that match, or only count them. Returns how many."""
+    matches = [MeasurementRow.network_id == network_id, MeasurementRow.probe == probe]
+    if station is not None:
+        matches.append(MeasurementRow.station == station)
+    if since:
+        matches.append(MeasurementRow.observed_at >= since)
+    if until:
+        matches.append(MeasurementRow.observed_at <= until)
+    if dry_run:
+        return session.execute(select(func.count()).where(*matches)).scalar_one()
+    removed = session.connection().execute(delete(MeasurementRow).where(*matches)).rowcount
+    if removed:
+        values = {"network_id": network_id, "probe": probe, "within": FIXED_WITHIN_DEG}
+        session.execute(_RECOUNT, values)
+        session.execute(delete(ProbeRow).filter_by(network_id=network_id, name=probe, readings=0))
+    return removed
 
 
 def thin(session: Session) -> bool:

@@ -1,9 +1,11 @@
 import math
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import numpy as np
 import pytest
 
+from muxplan.application.errors import Forbidden
 from muxplan.application.ingest import measurements
 from muxplan.errors import InputError
 from muxplan.store import readings
@@ -118,3 +120,74 @@ def test_old_readings_are_thinned_to_each_hours_median(world):
         kept = measurements.series(world.db, VIEWER, "tiny", "fixed")
         assert [each.field_dbuvm for each in kept] == [70, 70, 90, 60, 70]
         assert measurements.summary(world.db, VIEWER, "tiny").stored == 5 + 12
+
+
+def drive_test(world, error_db=0, **values):
+    now, lat = datetime.now(UTC), world.station("west-main").lat
+    return [
+        reading("car", now + timedelta(seconds=km), lat=lat + km * DEG_PER_KM, station="west-main")
+        | {"field_dbuvm": 109.93 - 20 * math.log10(km) + error_db}
+        | values
+        for km in range(2, 42)
+    ]
+
+
+def errors_db(world):
+    world.sql("DELETE FROM chores; UPDATE findings SET rests_until = NULL")
+    world.settle()
+    pairs = measurements.summary(world.db, VIEWER, "tiny").comparisons
+    return [pair.measured_dbuvm - pair.predicted_dbuvm for pair in pairs]
+
+
+def test_a_drive_test_alone_is_compared_and_the_figures_follow_a_fit(world):
+    measurements.add(world.db, ENGINEER, "tiny", drive_test(world, -3))
+    assert errors_db(world) == pytest.approx([-3] * 40, abs=0.05)
+    measurements.request_calibration(world.db, ENGINEER, "tiny")
+    assert errors_db(world) == pytest.approx([0] * 40, abs=0.1)
+
+
+def test_readings_that_cannot_be_used_are_named(world):
+    now = datetime.now(UTC)
+    batch = [
+        reading("a", now, station="West-Main"),
+        reading("b", now, station="West-Main"),
+        reading("a", now, station="east-main"),
+        reading("a", now, channel=21),
+        reading("a", now, station="west-main"),
+    ]
+    assert measurements.add(world.db, ENGINEER, "tiny", batch, dry_run=True).warnings == (
+        "2 of the readings cannot be used: there is no station 'West-Main'; "
+        "did you mean 'west-main'?",
+        "1 of the readings cannot be used: station 'east-main' is not on channel 30",
+        "1 of the readings cannot be used: no station is on channel 21",
+    )
+
+
+def test_wrong_readings_are_removed_with_what_was_concluded_from_them(world):
+    drive = drive_test(world)
+    drive[5]["field_dbuvm"] += 30
+    measurements.add(world.db, ENGINEER, "tiny", drive)
+    assert max(errors_db(world)) == pytest.approx(30, abs=0.05)
+    remove = partial(measurements.remove, world.db, ENGINEER, "tiny", "car")
+    wrong = dict.fromkeys(("since", "until"), drive[5]["observed_at"])
+    with pytest.raises(Forbidden):
+        measurements.remove(world.db, VIEWER, "tiny", "car")
+
+    assert [remove(**wrong, dry_run=True), remove(**wrong), remove(**wrong)] == [1, 1, 0]
+
+    assert errors_db(world) == pytest.approx([0] * 39, abs=0.05)
+    assert [remove(station="east-main"), remove()] == [0, 39]
+    view = measurements.summary(world.db, VIEWER, "tiny")
+    assert (view.stored, view.probes, view.comparisons) == (0, (), ())
+
+
+def test_a_probe_that_died_before_a_log_ended_stands_out(world):
+    now = datetime.now(UTC)
+    batch = [
+        reading(probe, now - timedelta(minutes=last + ago))
+        for probe, last in [("a", 120), ("b", 121), ("dead", 600)]
+        for ago in range(10)
+    ]
+    measurements.add(world.db, ENGINEER, "tiny", batch)
+    probes = measurements.summary(world.db, VIEWER, "tiny").probes
+    assert [(p.silent, p.stopped_early) for p in probes] == [(True, False)] * 2 + [(True, True)]

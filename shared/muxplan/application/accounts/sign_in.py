@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session, contains_eager
 
 from muxplan.application import finding
 from muxplan.application.accounts import audit, users
-from muxplan.application.accounts.access import SYSTEM, Actor
+from muxplan.application.accounts.access import SYSTEM, Actor, require
 from muxplan.application.errors import Overloaded, Unauthenticated
 from muxplan.store.database import Database, now
 from muxplan.store.tables import SignInRow, TokenRow, UserRow
@@ -52,6 +52,14 @@ def with_password(db: Database, name: str, password: str) -> str:
         if user:
             audit.record(session, SYSTEM, "user.sign_in_failed", user.name)
     raise Unauthenticated("the name or the password is wrong")
+
+
+def has_password(db: Database, actor: Actor, name: str, password: str) -> bool:
+    """Whether this is the user's password already, so that setting it again can be spared."""
+    require(actor, "administer")
+    with db.transaction() as session:
+        user = users.find(session, name)
+    return _matches(user.password_hash if user else None, password)
 
 
 def with_identity(db: Database, name: str) -> str:

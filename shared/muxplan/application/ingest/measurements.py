@@ -1,14 +1,21 @@
 """Readings from probes and drive tests."""
 
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
+from itertools import islice
 
 from pydantic import TypeAdapter, ValidationError
+from pydantic_core import to_jsonable_python
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding, jobs
+from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor, require
+from muxplan.application.errors import NotFound
 from muxplan.application.ingest import newest_wins
+from muxplan.application.networks import suggestions
 from muxplan.application.views import (
     Correction,
     Drift,
@@ -18,7 +25,7 @@ from muxplan.application.views import (
     ProbeView,
 )
 from muxplan.errors import InputError, field_problems
-from muxplan.network import Measurement
+from muxplan.network import Measurement, Network
 from muxplan.store import readings, stations
 from muxplan.store.database import Database, now
 from muxplan.store.tables import FindingsRow, NetworkRow, ProbeRow
@@ -33,18 +40,66 @@ _BATCH = TypeAdapter(list[Measurement])
 
 
 def add(
-    db: Database, actor: Actor, network: str, items: object, *, dry_run: bool = False
+    db: Database,
+    actor: Actor,
+    network: str,
+    items: object,
+    *,
+    dry_run: bool = False,
+    most: int = MAX_ITEMS,
 ) -> MeasurementReceipt:
-    """Store measurements, given as values or as decoded JSON. A repeat is skipped."""
+    """Store up to `most` measurements, given as values or as decoded JSON. A repeat is skipped."""
     require(actor, "update")
     with db.transaction() as session:
-        network_id = finding.network(session, network).id
-    batch = _parse(items)
+        row = finding.network(session, network)
+        network_id, live = row.id, stations.current(session, row)
+    batch = _parse(items, most)
     with db.transaction() as session:
-        stored = readings.add(session, network_id, batch)
+        parts = (batch[at : at + MAX_ITEMS] for at in range(0, len(batch), MAX_ITEMS))
+        stored = sum(readings.add(session, network_id, part) for part in parts)
         if dry_run:
             session.rollback()
-    return MeasurementReceipt(network=network, stored=stored, duplicates=len(batch) - stored)
+    return MeasurementReceipt(
+        network=network,
+        stored=stored,
+        duplicates=len(batch) - stored,
+        warnings=tuple(islice(_unusable(batch, live), newest_wins.MAX_PROBLEMS)),
+    )
+
+
+def remove(
+    db: Database,
+    actor: Actor,
+    network: str,
+    probe: str,
+    *,
+    station: str | None = None,
+    since: datetime | None = None,
+    until: datetime | None = None,
+    dry_run: bool = False,
+) -> int:
+    """Remove wrong readings of one probe or drive test, and return how many.
+
+    Args:
+        station: Only the readings that name this station.
+        since: Only those observed at this time or later.
+        until: Only those observed at this time or earlier.
+        dry_run: Count them, and remove nothing.
+    """
+    require(actor, "update")
+    span = finding.with_zone("since", since), finding.with_zone("until", until)
+    probe, station = finding.storable(probe), station and finding.storable(station)
+    with db.transaction() as session:
+        row = finding.network(session, network, lock=not dry_run)
+        if session.get(ProbeRow, (row.id, probe)) is None:
+            raise NotFound(f"there is no probe {probe!r:.80}")
+        removed = readings.remove(session, row.id, probe, station, *span, dry_run=dry_run)
+        if removed and not dry_run:
+            _forget_findings(session, row, probe)
+            which = to_jsonable_python({"station": station, "since": since, "until": until})
+            subject = f"{removed:,} of the readings of {probe}"
+            audit.record(session, actor, "measurements.removed", subject, network=row.name, **which)
+    return removed
 
 
 def summary(db: Database, actor: Actor, network: str) -> MeasurementsView:
@@ -96,11 +151,35 @@ def request_calibration(db: Database, actor: Actor, network: str) -> JobView:
 
 def probes(session: Session, row: NetworkRow) -> tuple[ProbeView, ...]:
     query = select(ProbeRow).filter_by(network_id=row.id).order_by(ProbeRow.name)
-    moment = now(session)
+    found, moment = session.scalars(query.limit(PROBES_SHOWN)).all(), now(session)
+    last_heard = min(moment, max((p.last_seen_at for p in found if p.fixed), default=moment))
     return tuple(
-        ProbeView.of(probe, silent=_is_silent(probe, moment))
-        for probe in session.scalars(query.limit(PROBES_SHOWN))
+        ProbeView.of(p, silent=_is_silent(p, moment), stopped_early=_is_silent(p, last_heard))
+        for p in found
     )
+
+
+def _unusable(batch: Sequence[Measurement], network: Network) -> Iterator[str]:
+    """Warn of readings of signals that the network lacks, which no comparison will use."""
+    known, channels = network.by_id(), {station.channel for station in network.stations}
+    for (key, channel), count in Counter((item.station, item.channel) for item in batch).items():
+        if key is None:
+            cause = "" if channel in channels else f"no station is on channel {channel}"
+        elif key not in known:
+            cause = suggestions.no_such_station(key, network)
+        else:
+            is_right = known[key].channel == channel
+            cause = "" if is_right else f"station {key!r} is not on channel {channel}"
+        if cause:
+            yield f"{count:,} of the readings cannot be used: {cause}"
+
+
+def _forget_findings(session: Session, row: NetworkRow, probe: str) -> None:
+    """Drop what was concluded from a probe, and have what is left of it compared again."""
+    if findings := session.get(FindingsRow, row.id):
+        findings.comparisons = [each for each in findings.comparisons if each["probe"] != probe]
+        findings.fitted = [each for each in findings.fitted if each["probe"] != probe]
+        findings.requested_at = None
 
 
 def _is_silent(probe: ProbeRow, moment: datetime) -> bool:
@@ -108,11 +187,11 @@ def _is_silent(probe: ProbeRow, moment: datetime) -> bool:
     return probe.fixed and moment - probe.last_seen_at > max(SILENT_AFTER, 5 * interval)
 
 
-def _parse(items: object) -> list[Measurement]:
+def _parse(items: object, most: int) -> list[Measurement]:
     if not isinstance(items, list | tuple):
         raise InputError("expected an array of measurements")
-    if len(items) > MAX_ITEMS:
-        raise InputError(f"{len(items):,} measurements at once are too many; send {MAX_ITEMS:,}")
+    if len(items) > most:
+        raise InputError(f"{len(items):,} measurements at once are too many; send {most:,}")
     try:
         batch = _BATCH.validate_python(items)
     except ValidationError as error:

@@ -124,13 +124,8 @@ class MeasurementsUpload(TableUpload[MeasurementReceipt]):
     def _store(
         self, db: Database, actor: Actor, network: str, values: Any, dry_run: bool
     ) -> MeasurementReceipt:
-        size = measurements.MAX_ITEMS
-        receipts = [
-            measurements.add(db, actor, network, list(values[at : at + size]), dry_run=dry_run)
-            for at in range(0, max(len(values), 1), size)
-        ]
-        stored = sum(receipt.stored for receipt in receipts)
-        return MeasurementReceipt(network=network, stored=stored, duplicates=len(values) - stored)
+        # The reader has limited the file's size already.
+        return measurements.add(db, actor, network, values, dry_run=dry_run, most=len(values))
 
 
 class ScheduleUpload(TableUpload[ScheduleView]):

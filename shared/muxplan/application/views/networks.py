@@ -46,7 +46,7 @@ class MeasurementReceipt(View):
     network: str
     stored: int
     duplicates: int
-    warnings: tuple[str, ...] = ()  # from reading a file, such as of times taken for UTC
+    warnings: tuple[str, ...] = ()  # such as of readings that cannot be used
 
 
 class VersionView(View):
@@ -93,6 +93,7 @@ class ProbeView(View):
     last_seen_at: datetime
     fixed: bool  # otherwise it is a drive test
     silent: bool
+    stopped_early: bool = False  # it was silent already while other probes still reported
 
 
 class Correction(View):

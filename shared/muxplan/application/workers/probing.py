@@ -18,7 +18,7 @@ from muxplan.planning.measurements import calibration, drift, residuals, verific
 from muxplan.planning.measurements.residuals import History, Readings, Residuals
 from muxplan.store import readings, stations
 from muxplan.store.database import now
-from muxplan.store.tables import FindingsRow, Json, NetworkRow, PlanRow, VersionRow
+from muxplan.store.tables import FindingsRow, Json, NetworkRow, PlanRow, ProbeRow, VersionRow
 
 VERSIONS_READ = 30
 COMPARISONS_KEPT = 5000
@@ -31,7 +31,8 @@ def check(task: Task) -> Commit:
     """Names stations that stray from their set power, and verifies applied plans."""
     started = time.monotonic()
     with task.db.transaction() as session:
-        normals = session.get_one(FindingsRow, task.row.id).normals
+        last, looked_at = session.get_one(FindingsRow, task.row.id), now(session)
+        normals, has_new_drive = last.normals, _has_new_drive_test(session, last)
         recent = select(PlanRow).filter_by(network_id=task.row.id)
         recent = recent.where(PlanRow.approved_by.is_not(None))
         done = session.scalars(recent.where(PlanRow.state_at > now(session) - VERIFY_WITHIN)).all()
@@ -43,12 +44,15 @@ def check(task: Task) -> Commit:
         if plan.state == "applied" and not _is_overtaken(plan, done)
     }
     comparisons = _comparisons(compared)
+    driven = _comparisons(_compare(task, drive_tests=True)) if has_new_drive else None
     rest = timedelta(seconds=REST * (time.monotonic() - started))
 
     def commit(session: Session, row: NetworkRow) -> Json:
         findings = session.get_one(FindingsRow, row.id)
-        findings.checked_at = now(session)
-        findings.comparisons, findings.rests_until = comparisons, findings.checked_at + rest
+        findings.checked_at, findings.rests_until = looked_at, now(session) + rest
+        findings.comparisons = comparisons
+        if driven is not None:
+            findings.fitted = driven
         _record_verdicts(session, verdicts)
         values = {item.station: {"deviation_db": item.deviation_db} for item in found.changes}
         summary = "; ".join(item.message for item in found.changes)
@@ -72,13 +76,15 @@ def calibrate(task: Task) -> Commit:
     compared = _compare(task, drive_tests=True)
     fit = calibration.fit(compared)
     values = {key: {"correction_db": db} for key, db in fit.corrections_db.items()}
-    driven = _comparisons(compared)
+    uncorrected = _comparisons(compared)
+    corrected = _comparisons(compared.corrected(fit.corrections_db)) if values else uncorrected
 
     def commit(session: Session, row: NetworkRow) -> Json:
         # New corrections make every plan stale, which must not halt crews or an unasked approver.
         states = lifecycle.UNDER_WAY if task.job.requested_by else lifecycle.OPEN
-        summary = fit.summary
+        summary, comparisons = fit.summary, corrected
         if values and (plans := lifecycle.in_states(session, row, *states)):
+            comparisons = uncorrected
             summary = (
                 f"Better corrections were found, and put off while plan {plans[0].id} is open."
             )
@@ -86,11 +92,20 @@ def calibrate(task: Task) -> Commit:
             raise InputError("stations changed while their corrections were fitted; ask again")
         findings = session.get(FindingsRow, row.id) or FindingsRow(network_id=row.id)
         findings.calibration, findings.calibrated_at = summary, now(session)
-        findings.fitted = driven
+        # These include the fixed probes, whose last comparisons predate the corrections.
+        findings.fitted, findings.comparisons = comparisons, []
         session.add(findings)
         return {"summary": summary}
 
     return commit
+
+
+def _has_new_drive_test(session: Session, findings: FindingsRow) -> bool:
+    """A drive test is large and never changes, so it is compared once and not at every check."""
+    drives = select(ProbeRow.name).filter_by(network_id=findings.network_id, fixed=False)
+    if findings.checked_at and findings.fitted:
+        drives = drives.where(ProbeRow.received_at > findings.checked_at)
+    return session.scalar(drives.limit(1)) is not None
 
 
 def _compare(task: Task, *, drive_tests: bool) -> Residuals:

@@ -1,7 +1,7 @@
 """Readings set against what the model predicts for the power that was set at their time."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Self
 
@@ -76,6 +76,22 @@ class Residuals:
         if not self.batches:
             return np.zeros(0, int), np.zeros(0)
         return self.shares.argmax(axis=1), self.shares.max(axis=1).toarray()
+
+    def corrected(self, corrections_db: Mapping[str, float]) -> Self:
+        """The same readings, against predictions in which these stations have new corrections."""
+        shifts_db = [
+            corrections_db.get(station.id, station.correction_db) - station.correction_db
+            for station in self.network.stations
+        ]
+        parts = sparse.csr_array(self.shares.multiply(10 ** (np.array(shifts_db) / 10)))
+        total = parts.sum(axis=1)
+        values = {key: {"correction_db": db} for key, db in corrections_db.items()}
+        return replace(
+            self,
+            network=self.network.with_stations(values),
+            predicted_dbuvm=self.predicted_dbuvm + 10 * np.log10(total),
+            shares=sparse.csr_array(parts.multiply(1 / total[:, None])),
+        )
 
     def comparisons(self) -> list[Comparison]:
         """For each probe, signal and place: the median reading under the latest powers."""

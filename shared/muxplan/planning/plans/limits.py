@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from muxplan import shares
 from muxplan.arrays import Floats, Ints
 from muxplan.errors import InputError
 from muxplan.network import Network
@@ -210,8 +211,8 @@ class HardLimits:
             int(served_people(predicted.reception, floor.multiplex)[floor.points].sum())
             for predicted in (self.predicted, after)
         )
-        percent = 100 * now / max(1, after.area.population.people[floor.points].sum())
-        message = f"{floor.name}: {percent:.2f} % covered; the floor is {floor.percent:g} %."
+        share = shares.percent(now, int(after.area.population.people[floor.points].sum()))
+        message = f"{floor.name}: {share} covered; the floor is {floor.percent:g} %."
         state = _state(floor.people - before, floor.people - now)
         return Finding("region_floor", floor.name, state, message)
 
