@@ -26,7 +26,7 @@ DISCARD_FOR_S = 5
 REQUESTS = Histogram("muxplan_http_request_seconds", "Time to answer", ["method", "status"])
 
 
-class Capacity:
+class RequestRoom:
     """A limit on the requests in hand, and so on memory.
 
     Large bodies share a budget of bytes as well, so they cannot crowd out a station update.
@@ -58,7 +58,7 @@ class Gate:
         self._db = service.db
         self._max_mb = service.deployment.max_body_mb
         self._max_bytes = int(self._max_mb * 2**20)
-        self._capacity = Capacity(service.deployment.max_requests, 2 * self._max_bytes)
+        self._capacity = RequestRoom(service.deployment.max_requests, 2 * self._max_bytes)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or scope["path"] in OPEN_PATHS:

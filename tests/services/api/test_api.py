@@ -11,7 +11,7 @@ import pytest
 
 from muxplan.application.errors import Overloaded
 from muxplan.example import STATION_TO_FAIL
-from muxplan_services.api.gate import OPEN_PATHS, Capacity
+from muxplan_services.api.gate import OPEN_PATHS, RequestRoom
 from tests.services.stack import eventually
 
 FAILING = STATION_TO_FAIL["small"]
@@ -134,7 +134,7 @@ def test_overload_gives_429_to_bulk_and_still_takes_a_station_update(api):
 
 
 def test_the_number_of_requests_in_hand_is_bounded():
-    room = Capacity(requests=1, bulk_bytes=2**20)
+    room = RequestRoom(requests=1, bulk_bytes=2**20)
     with room.taken(0), pytest.raises(Overloaded), room.taken(0):
         pass
     with room.taken(2**20):

@@ -21,7 +21,7 @@ SetOption = Annotated[
 ]
 
 
-class TableKind(StrEnum):
+class TableChoice(StrEnum):
     stations = "stations"
     population = "population"
     measurements = "measurements"
@@ -42,7 +42,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to wr
 
 
 def read(
-    table: Annotated[TableKind, typer.Argument(help="What the file holds.")],
+    table: Annotated[TableChoice, typer.Argument(help="What the file holds.")],
     file: Annotated[Path, typer.Argument(help="CSV, XLSX, JSON, GeoJSON or GeoTIFF.")],
     project: Annotated[
         Path | None, typer.Option(help="Use this project's defaults and its settings for reading.")
@@ -68,19 +68,19 @@ def read(
 
 
 def _read(
-    table: TableKind, file: Path, settings: "Settings | None", layout: "Layout"
+    table: TableChoice, file: Path, settings: "Settings | None", layout: "Layout"
 ) -> "tuple[Reading[Any], bytes]":
     from muxplan import files
     from muxplan.reports import exports
 
-    if table == TableKind.stations:
+    if table == TableChoice.stations:
         stations = files.read_station_rows(file, settings, layout)
         defaults = settings.defaults if settings else {}
         rows = exports.station_rows(defaults | row for row in stations.values)
         return stations, exports.table_csv(rows)
-    if table == TableKind.population:
+    if table == TableChoice.population:
         people = files.read_population(file, layout)
         return people, exports.population_csv(people.values)
-    read_table = files.read_waves if table == TableKind.waves else files.read_measurements
+    read_table = files.read_waves if table == TableChoice.waves else files.read_measurements
     reading = read_table(file, layout)
     return reading, exports.table_csv(v.model_dump(exclude={"source"}) for v in reading.values)

@@ -35,12 +35,12 @@ class StationDrift(Value):
     message: str
 
 
-class Findings(Value):
+class DriftFindings(Value):
     changes: tuple[StationDrift, ...]  # only where a station's deviation_db has to change
     normals: dict[str, Any]  # to be handed to the next call; plain JSON
 
 
-def detect(residuals: Residuals, normals: Mapping[str, Any]) -> Findings:
+def detect(residuals: Residuals, normals: Mapping[str, Any]) -> DriftFindings:
     """Find the stations that have left their set power, or have come back to it.
 
     Args:
@@ -65,7 +65,7 @@ def detect(residuals: Residuals, normals: Mapping[str, Any]) -> Findings:
         if change := probes.judge(model_error):
             changes.append(change)
         kept[station.id] = {"key": key, "probes": probes.learn(change)}
-    return Findings(changes=tuple(changes), normals=kept)
+    return DriftFindings(changes=tuple(changes), normals=kept)
 
 
 def _levels(own: Sequence[Series], since_s: float) -> list[Level]:
