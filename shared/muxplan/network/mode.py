@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from muxplan.network.thresholds import REQUIRED_CN_DB
+from muxplan.network.thresholds import PILOT_ALLOWANCE_DB, REQUIRED_CN_DB
 from muxplan.network.value import Value
 
 Standard = Literal["DVB-T", "DVB-T2"]
@@ -26,6 +26,21 @@ CODE_RATES: dict[Standard, tuple[str, ...]] = {
     "DVB-T": ("1/2", "2/3", "3/4", "5/6", "7/8"),
     "DVB-T2": ("1/2", "3/5", "2/3", "3/4", "4/5", "5/6"),
 }
+# The pilot patterns that DVB-T2 allows from one transmitting antenna, by FFT size and guard.
+_SHORT_SYMBOL_PILOTS = {"1/32": (4, 7), "1/16": (4, 5), "1/8": (2, 3), "1/4": (1,)}
+_PILOTS: dict[str, dict[str, tuple[int, ...]]] = {
+    **dict.fromkeys(("1K", "2K", "4K"), _SHORT_SYMBOL_PILOTS),
+    "8K": {"1/128": (7,), "1/32": (4, 7), "1/16": (4, 5, 8), "1/8": (2, 3, 8), "1/4": (1, 8)},
+    "16K": {
+        "1/128": (7,),
+        "1/32": (4, 6, 7),
+        "1/16": (2, 4, 5, 8),
+        "1/8": (2, 3, 8),
+        "1/4": (1, 8),
+    },
+    "32K": {"1/128": (7,), "1/32": (4, 6), "1/16": (2, 4, 8), "1/8": (2, 8)},
+}
+_LIKE_GUARD = {"19/256": "1/16", "19/128": "1/8"}
 
 
 class Mode(Value):
@@ -58,30 +73,38 @@ class Mode(Value):
             raise ValueError("DVB-T has no 256-QAM")
         if self.standard == "DVB-T2" and self.pilots is None:
             raise ValueError("DVB-T2 needs pilots, from PP1 to PP8")
-        if self.required_cn_db is None and self._tabulated_cn_db() is None:
-            raise ValueError(
-                f"the ITU gives no C/N for {self.standard} {self.modulation} {self.code_rate}; "
-                "set required_cn_db"
-            )
         return self
 
-    def _tabulated_cn_db(self) -> tuple[float, float] | None:
-        return REQUIRED_CN_DB[self.standard][self.modulation].get(self.code_rate)
+    @property
+    def pilot_problem(self) -> str | None:
+        """What is wrong with the pilot pattern, if DVB-T2 does not allow it with this guard.
+
+        Such a mode is not refused, because projects that have one must keep opening.
+        """
+        if self.standard != "DVB-T2":
+            return None
+        legal = [f"PP{n}" for n in _PILOTS[self.fft][_LIKE_GUARD.get(self.guard, self.guard)]]
+        if self.pilots in legal:
+            return None
+        return (
+            f"DVB-T2 does not allow {self.pilots} with {self.fft} and a guard interval of "
+            f"{self.guard}; it allows {', '.join(legal)}"
+        )
 
     def threshold_db(self, *, portable: bool) -> float:
         """Give the required C/N: in a Rice channel, or a Rayleigh one for portable reception."""
         if self.required_cn_db is not None:
             return self.required_cn_db
-        tabulated = self._tabulated_cn_db()
-        assert tabulated, "checked when the mode was made"
-        rice_db, rayleigh_db = tabulated
-        return rayleigh_db if portable else rice_db
+        rice_db, rayleigh_db = REQUIRED_CN_DB[self.standard][self.modulation][self.code_rate]
+        pilots_db = PILOT_ALLOWANCE_DB[str(self.pilots)] if self.standard == "DVB-T2" else 0.0
+        return round((rayleigh_db if portable else rice_db) + pilots_db, 1)
 
 
 class Multiplex(Mode):
     """A multiplex's usual mode and, in `after`, its mode in the other standard."""
 
     optimise: bool = True
+    bandwidth_mhz: Literal[6, 7, 8] | None = None  # None: as its stations' raster has it
     after: Mode | None = None
 
     @model_validator(mode="after")

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from muxplan.network import channels
 from muxplan.network.mode import Mode
 from muxplan.network.settings import Settings
 from muxplan.network.station import Station
@@ -55,6 +56,21 @@ class Network(Value):
         """Give a station's mode, or None if its multiplex is not listed and it only interferes."""
         multiplex = self.settings.multiplex.get(station.multiplex)
         return multiplex.mode(station.standard) if multiplex else None
+
+    def bandwidth_mhz(self, station: Station) -> int:
+        """Give the width of a station's channel: its multiplex's, or else its raster's."""
+        multiplex = self.settings.multiplex.get(station.multiplex)
+        stated_mhz = multiplex.bandwidth_mhz if multiplex else None
+        return stated_mhz or station.raster.width_mhz(station.frequency_mhz)
+
+    def channels_that_matter(self) -> set[float]:
+        """Give the centres of the listed multiplexes' channels, and of those in use beside them."""
+        listed = {s.centre_mhz for s in self.stations if s.multiplex in self.settings.multiplex}
+        return {
+            centre_mhz
+            for centre_mhz in {station.centre_mhz for station in self.stations}
+            if any(channels.are_neighbours(centre_mhz, own_mhz) for own_mhz in listed)
+        }
 
     def radiated_kw(self) -> list[float]:
         """Give the ERP that each station really sends.

@@ -24,27 +24,35 @@ class Propagation(Value):
 
 
 class Reception(Value):
-    """The receiving installation. A link-budget figure left out follows from the band."""
+    """The receiving installation. A link-budget figure left out follows band and standard."""
 
     model: Literal["sfn", "single-server"] = "sfn"
     locations_percent: float = Field(95, ge=1, le=99.9)
-    aerial: Literal["rooftop", "omni", "portable"] = "rooftop"
+    aerial: Literal["rooftop", "omni", "portable", "indoor"] = "rooftop"
     height_m: float | None = Field(None, ge=1, le=3000)
     gain_dbd: float | None = Field(None, ge=-30, le=40)
     gain_dbi: float | None = Field(None, ge=-30, le=40)
-    noise_figure_db: float = Field(6, ge=0, le=30)
+    noise_figure_db: float | None = Field(None, ge=0, le=30)
     feeder_loss_db: float | None = Field(None, ge=0, le=30)
     man_made_noise_db: float | None = Field(None, ge=0, le=30)
+    building_loss_db: float | None = Field(None, ge=0, le=60)
 
     @model_validator(mode="after")
-    def _has_one_gain(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.gain_dbd is not None and self.gain_dbi is not None:
             raise ValueError("give gain_dbd or gain_dbi, not both")
+        if self.building_loss_db is not None and self.aerial != "indoor":
+            raise ValueError('building_loss_db applies only to aerial = "indoor"')
         return self
 
     @property
+    def is_portable(self) -> bool:
+        """Whether the aerial is a small one near the ground, outdoors or indoors."""
+        return self.aerial in ("portable", "indoor")
+
+    @property
     def aerial_height_m(self) -> float:
-        return self.height_m or (1.5 if self.aerial == "portable" else 10.0)
+        return self.height_m or (1.5 if self.is_portable else 10.0)
 
 
 class Place(Value):
@@ -64,6 +72,8 @@ class BorderPoint(Place):
 
     max_field_dbuvm: float = Field(ge=-50, le=200)
     channel: int | None = None
+    time_percent: float = Field(1, ge=1, le=50)  # it may be exceeded for this much of the time
+    height_m: float = Field(10, ge=1, le=3000)
 
 
 class Limits(Value):
@@ -163,6 +173,8 @@ class Settings(Value):
         """
         present = {key: value for key, value in given.items() if value is not None}
         defaults = dict(self.defaults)
+        if {each.bandwidth_mhz for each in self.multiplex.values()} == {6}:
+            defaults.setdefault("channel_raster", "americas")  # no other raster is 6 MHz wide
         if present.keys() & {"channel", "frequency_mhz"}:
             defaults.pop("channel", None)
             defaults.pop("frequency_mhz", None)

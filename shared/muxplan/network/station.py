@@ -41,6 +41,7 @@ class Station(Value):
     multiplex: Name
     channel: int | None = None
     frequency_mhz: float = Field(ge=30, le=6000)
+    channel_raster: channels.RasterName | None = None  # how `channel` is numbered; see `raster`
     erp_kw: PowerKw
     nominal_erp_kw: PowerKw
     max_erp_kw: PowerKw
@@ -76,11 +77,17 @@ class Station(Value):
         channel, frequency_mhz = given.get("channel"), given.get("frequency_mhz")
         if channel is None and frequency_mhz is None:
             raise ValueError("a channel or a frequency_mhz is required")
+        name = given.get("channel_raster") or "europe"
+        if not isinstance(name, str) or name not in channels.RASTERS:
+            known = ", ".join(channels.RASTERS)
+            raise ValueError(f"channel_raster must be one of {known}, not {name!r:.60}")
+        raster = channels.RASTERS[name]
         if frequency_mhz is None:
-            return given | {"frequency_mhz": channels.centre_mhz(_number("channel", channel, int))}
+            channel = _number("channel", channel, int)
+            return given | {"frequency_mhz": channels.centre_mhz(channel, raster)}
         if channel is None:
             frequency_mhz = _number("frequency_mhz", frequency_mhz, float)
-            return given | {"channel": channels.channel_at(frequency_mhz)}
+            return given | {"channel": channels.channel_at(frequency_mhz, raster)}
         return given
 
     @model_validator(mode="after")
@@ -89,8 +96,8 @@ class Station(Value):
             raise ValueError(
                 f"min_erp_kw {self.min_erp_kw:g} conflicts with max_erp_kw {self.max_erp_kw:g}"
             )
-        # A frequency off the European raster may carry another country's channel number.
-        if channels.channel_at(self.frequency_mhz) not in (None, self.channel):
+        # A frequency off the raster may carry the channel number of some other country.
+        if channels.channel_at(self.frequency_mhz, self.raster) not in (None, self.channel):
             raise ValueError(f"channel {self.channel} is not at {self.frequency_mhz:g} MHz")
         return self
 
@@ -100,13 +107,23 @@ class Station(Value):
             values.setdefault("frequency_mhz", None)
         elif values.get("frequency_mhz", self.frequency_mhz) != self.frequency_mhz:
             values.setdefault("channel", None)
+        if None in (values.get("channel", 0), values.get("frequency_mhz", 0)):
+            # The raster may have followed from the very number and frequency that now change.
+            [name] = (name for name, raster in channels.RASTERS.items() if raster is self.raster)
+            values.setdefault("channel_raster", self.channel_raster if name == "europe" else name)
         return super().changed(**values)
+
+    @property
+    def raster(self) -> channels.ChannelRaster:
+        """The raster that is stated, or else the one that its channel and frequency fit."""
+        if self.channel_raster:
+            return channels.RASTERS[self.channel_raster]
+        return channels.raster_with(self.channel, self.frequency_mhz) or channels.EUROPE
 
     @property
     def centre_mhz(self) -> float:
         """The centre of its channel, which is the same whatever the station's offset."""
-        channel = channels.channel_at(self.frequency_mhz)
-        return channels.centre_mhz(channel) if channel else float(round(self.frequency_mhz))
+        return channels.nominal_mhz(self.frequency_mhz, self.raster)
 
     @property
     def ceiling_kw(self) -> float:

@@ -64,7 +64,7 @@ def test_location_margins(percent, noise_db, interference_db):
 
 @pytest.mark.parametrize(("aerial", "required_db"), [("rooftop", 20.0), ("portable", 22.1)])
 def test_portable_reception_needs_the_rayleigh_ratio(aerial, required_db):
-    made = receiver(BUDGETED, Reception(aerial=aerial), 650)
+    made = receiver(BUDGETED.changed(guard="1/128", pilots="PP7"), Reception(aerial=aerial), 650)
     assert 10 * math.log10(made.threshold) == pytest.approx(required_db)
 
 

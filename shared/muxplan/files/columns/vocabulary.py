@@ -75,6 +75,7 @@ STATIONS = TableKind(
         "multiplex": _MULTIPLEX + " network",
         "channel": _CHANNEL + " newchannel",
         "frequency_mhz": _FREQUENCY,
+        "channel_raster": "",
         "erp_kw": "effectiveradiatedpower radiatedpower erppower powererp txerp power txpower "
         "mocerp mocpromieniowana moc strahlungsleistung sendeleistung leistung par puissance "
         "pra potencia potenza vermogen vykon effekt эим мощность",

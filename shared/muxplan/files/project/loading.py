@@ -25,6 +25,7 @@ from muxplan.files.tabular.findings import Reading, some
 from muxplan.files.tabular.layout import Layouts
 from muxplan.files.tabular.units import squash
 from muxplan.network import Network, Population, Settings, Station, Switch
+from muxplan.network.doubts import doubts
 from muxplan.radio.terrain.area import Area
 from muxplan.radio.terrain.raster import Raster
 
@@ -102,6 +103,7 @@ def read_project(path: Path | str) -> Project:
         raise InputError(f"{table}: {cause}" for _, cause in field_problems(error)) from None
     files.warnings += plausibility.far_from_people(stations, area.population)
     files.warnings += _multiplex_warnings(path, network)
+    files.warnings += [f"{path}: {doubt}" for doubt in doubts(network)]
     return Project(network, area, tuple(files.warnings), waves or (), read, given.generated, path)
 
 

@@ -79,7 +79,7 @@ def read_project_file(path: Path) -> ProjectFile:
 
 def _default_problems(project: ProjectFile) -> list[tuple[str, str]]:
     stand_ins = {"id": "-", "lat": 0, "lon": 0, "antenna_height_m": 1, "multiplex": "-"}
-    stand_ins |= {"erp_kw": 0} | ({} if "frequency_mhz" in project.defaults else {"channel": 21})
+    stand_ins |= {"erp_kw": 0} | ({} if "frequency_mhz" in project.defaults else {"channel": 43})
     try:
         project.new_station(stand_ins | project.defaults)
     except ValidationError as error:
@@ -111,6 +111,7 @@ _SPELLINGS: dict[str, Callable[[str], str]] = {
     "pilots": lambda text: squash(text).upper(),
     "model": lambda text: "p1812" if squash(text).endswith("p1812") else _lower(text),
     "aerial": _lower,
+    "channel_raster": _lower,
     "terrain_gaps": _lower,
 }
 

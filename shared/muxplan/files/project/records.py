@@ -64,7 +64,7 @@ def _times(reader: ColumnReader) -> list[Any]:
 def _channels(reader: ColumnReader) -> list[int | None]:
     frequency_mhz = read_quantity(reader, "frequency_mhz", units.FREQUENCY)
     given = read_channels(reader, frequency_mhz)
-    at = {mhz: channels.channel_at(mhz) for mhz in set(np.nan_to_num(frequency_mhz).tolist())}
+    at = {mhz: channels.likely_channel(mhz) for mhz in set(np.nan_to_num(frequency_mhz).tolist())}
     found = [channel or at.get(mhz) for channel, mhz in zip(given, frequency_mhz, strict=True)]
     off_raster = np.array([channel is None for channel in found]) & ~np.isnan(frequency_mhz)
     reader.fail("frequency_mhz", off_raster, lambda i: f"no channel is at {frequency_mhz[i]:g} MHz")
@@ -88,7 +88,10 @@ def read_waves(source: Source, layout: Layout | None = None) -> Reading[tuple[Sw
 
 
 def _channel(text: str) -> int:
-    channels.centre_mhz(channel := cells.counted(text))
+    """The schedule is later held to its stations' own raster, which is not known here."""
+    channel = cells.counted(text)
+    if not any(channel in raster.centres_mhz for raster in channels.RASTERS.values()):
+        channels.centre_mhz(channel)  # which raises
     return channel
 
 

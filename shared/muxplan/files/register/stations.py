@@ -49,7 +49,7 @@ _NEEDS = (
 )
 _OTHER_SYSTEMS = r"(?i)^(5G|LTE|FeMBMS|(T-)?DAB|ATSC|ISDB|DTMB|DVB-H|PAL|SECAM|analog)"
 # They make a row whole, so that the values it does have meet Station's own rules.
-_STAND_INS = {"lat": 0, "lon": 0, "antenna_height_m": 1, "multiplex": "-", "channel": 21}
+_STAND_INS = {"lat": 0, "lon": 0, "antenna_height_m": 1, "multiplex": "-", "channel": 43}
 
 
 def read_stations(
@@ -78,13 +78,14 @@ def read_station_rows(
     The arguments are those of `read_stations`. With `partial`, the rows are updates to stations
     that exist, so a row needs only its id.
     """
-    defaults = (settings or Settings()).defaults
+    settings = settings or Settings()
+    defaults = settings.defaults
     reader, rows = _read(source, layout, None if partial else defaults)
     identity.report_repeats(reader, rows, refuse=False)
     if not partial and "antenna_height_m" not in defaults:
         plausibility.warn_of_missing_heights(reader, rows)
     stand_ins = _STAND_INS | {"erp_kw": 0} if partial else {"antenna_height_m": 1}
-    checker = Settings(defaults=stand_ins | defaults)
+    checker = Settings(defaults=stand_ins | defaults, multiplex=settings.multiplex)
 
     def checked(row: Mapping[str, Any]) -> Row:
         station = checker.new_station({k: v for k, v in row.items() if k != "observed_at"})
@@ -133,6 +134,7 @@ def _columns(reader: ColumnReader, folder: Path | None) -> dict[str, Sequence[An
     columns["polarisation"] = reader.each("polarisation", cells.polarisation)
     columns["standard"] = _standards(reader)
     columns["pattern"] = read_patterns(reader, folder)
+    columns["channel_raster"] = [name and name.lower() for name in reader.texts("channel_raster")]
     columns["channel"] = read_channels(reader, columns["frequency_mhz"])
     if "antenna_height_m" not in reader and "antenna_altitude_m" in reader:
         altitude_m = read_quantity(reader, "antenna_altitude_m", units.LENGTH)
@@ -153,7 +155,7 @@ def read_channels(reader: ColumnReader, frequency_mhz: Floats) -> list[int | Non
 
     found = reader.each("channel", parse)
     for i, value in enumerate(found):
-        if isinstance(value, float) and value > max(channels.CENTRES_MHZ):
+        if isinstance(value, float) and value > max(channels.EUROPE.centres_mhz):
             frequency_mhz[i] = value
     return [value if isinstance(value, int) else None for value in found]
 

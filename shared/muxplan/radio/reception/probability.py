@@ -8,17 +8,19 @@ from muxplan.radio.reception.kernels import UNWANTED, UNWANTED_SQUARES, WANTED, 
 from muxplan.radio.reception.receiver import LOCATION_SIGMA_DB, Receiver
 
 K = 0.7
-_VARIANCE = (LOCATION_SIGMA_DB * np.log(10) / 10) ** 2
 
 
-def lognormal_sum(total: Floats, squares: Floats, steady: float = 0.0) -> tuple[Floats, Floats]:
+def lognormal_sum(
+    total: Floats, squares: Floats, steady: float = 0.0, sigma_db: float = LOCATION_SIGMA_DB
+) -> tuple[Floats, Floats]:
     """The log of the median, and the log's variance, of a sum of signals and a steady power.
 
     The signals are given by the sum of their medians and of their medians' squares. k would
     distort a lone signal, so it rises from 0.7 for two equal terms to 1 as one term takes over.
     """
-    mean = total * np.exp(_VARIANCE / 2) + steady
-    spread = squares * np.exp(_VARIANCE) * np.expm1(_VARIANCE)
+    each = (sigma_db * np.log(10) / 10) ** 2  # the variance of one signal's logarithm
+    mean = total * np.exp(each / 2) + steady
+    spread = squares * np.exp(each) * np.expm1(each)
     dominance = (squares + steady**2) / (total + steady) ** 2
     k = K + (1 - K) * np.clip(2 * dominance - 1, 0, 1)
     variance = np.log1p(k * spread / mean**2)
@@ -27,10 +29,13 @@ def lognormal_sum(total: Floats, squares: Floats, steady: float = 0.0) -> tuple[
 
 def served_share(received: Floats, receiver: Receiver) -> Floats:
     """Compute the share of locations served, from what `TunedChannel.receive` returned."""
+    sigma_db = receiver.location_sigma_db
     with np.errstate(divide="ignore", invalid="ignore"):
-        wanted, wanted_variance = lognormal_sum(received[:, WANTED], received[:, WANTED_SQUARES])
+        wanted, wanted_variance = lognormal_sum(
+            received[:, WANTED], received[:, WANTED_SQUARES], sigma_db=sigma_db
+        )
         unwanted, unwanted_variance = lognormal_sum(
-            received[:, UNWANTED], received[:, UNWANTED_SQUARES], receiver.noise
+            received[:, UNWANTED], received[:, UNWANTED_SQUARES], receiver.noise, sigma_db
         )
         excess = wanted - unwanted - np.log(receiver.threshold)
         return np.asarray(
