@@ -2,8 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 from muxplan.errors import InputError
+from muxplan.solver.problem import Problem
 from muxplan.solver.search import searcher
 from muxplan.solver.tradeoff import least_power, tradeoff_curve
 from tests.solver.exhaustive import case
@@ -64,3 +66,22 @@ def test_senseless_requests_are_refused():
         least_power(case(0)[0], -1, time_limit_s=1)
     with pytest.raises(InputError, match="2 to 100 points"):
         tradeoff_curve(case(0)[0], points=1, time_limit_s=1)
+
+
+def test_the_curve_has_a_point_at_todays_coverage_and_one_where_it_bends():
+    """Ten stations each serve their own people for 1 kW: one town, and nine hamlets."""
+    people = np.array([10_000, *range(100, 10, -10)])
+    problem = Problem(
+        levels_kw=(np.array([0.0, 1.0]),) * 10,
+        start=np.array([1, 0, 0, 0, 0, 0, 0, 1, 1, 1]),
+        rows=csr_array(np.eye(10)),
+        rhs=np.ones(10),
+        demand_of_row=np.arange(10),
+        people=people,
+        protected=np.zeros(10, bool),
+    )
+    curve = tradeoff_curve(problem, points=5, time_limit_s=1e6)
+    found = [(plan.erp_kw.sum(), plan.covered) for plan in curve]
+    assert (found[0], found[-1]) == ((0, 0), (10, people.sum()))
+    assert (1, 10_000) in found
+    assert (2, 10_100) in found  # more than today's 10,090, for half of today's power

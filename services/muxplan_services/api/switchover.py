@@ -52,6 +52,12 @@ def upload_schedule(
     return uploads.SCHEDULE.upload(db, actor, name, upload(file), settings, dry_run=dry_run)
 
 
+@router.post(f"{NETWORK}/schedule/undo")
+def undo_schedule(db: Db, actor: Caller, name: str, dry_run: DryRun = False) -> ScheduleView:
+    """Bring back the schedule that the present one replaced."""
+    return schedules.undo(db, actor, name, dry_run=dry_run)
+
+
 @router.post(f"{NETWORK}/schedule/plan", status_code=202)
 def plan_next_wave(db: Db, actor: Caller, name: str) -> JobView:
     """Plan the next wave now, and keep its plan current. Whoever asks cannot approve this one."""

@@ -96,7 +96,7 @@ def _comparison(found: NetworkComparison) -> None:
     print_table(
         ["", *names], rows + [(f"Covered in {r.name}", r.first, r.second) for r in found.regions]
     )
-    print(f"In {names[1]}, {delta.gained:,} people gain service and {delta.lost:,} lose it.")
+    print(printable(found.in_words()))
     if delta.by_cause:
         print_table(
             ["Cause", "Gained", "Lost"], [(t.name, t.gained, t.lost) for t in delta.by_cause]

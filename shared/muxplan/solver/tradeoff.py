@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -100,11 +101,41 @@ def tradeoff_curve(
         solve(problem, time_limit_s=top_s, seed=seed, with_bound=False, stop=stop, progress=report)
     ]
     cheapest(0, 0.3 / points)
-    targets = np.linspace(plans[0].covered, plans[-1].covered, points)[:-1]
-    for done, people in enumerate(targets):
-        cheapest(round(people), 1 / (len(targets) - done))
-    curve = efficient(plans)
-    return curve if len(curve) <= points else [*curve[: points - 1], curve[-1]]
+    # First the two that a planner asks for: the most coverage, and today's, for the least power.
+    today = problem.people_covered(problem.covered_at_start)
+    asked = [plans[0].covered, today][: points - 1]
+    tried: set[int] = set()
+    for left in range(points, 0, -1):
+        people = asked.pop(0) if asked else _middle_of_widest_gap(efficient(plans), tried)
+        if people is None:
+            break
+        tried.add(people)
+        cheapest(people, 1 / left)
+    return _thinned(efficient(plans), points, today)
+
+
+def _middle_of_widest_gap(curve: Sequence[Result], tried: set[int]) -> int | None:
+    """The coverage to ask for next. Between two plans, the curve may be anywhere in their box."""
+    gaps = [
+        ((b.erp_kw.sum() - a.erp_kw.sum()) * (b.covered - a.covered), people)
+        for a, b in pairwise(curve)
+        if (people := (a.covered + b.covered + 1) // 2) not in tried
+    ]
+    return max(gaps)[1] if gaps else None
+
+
+def _thinned(curve: list[Result], points: int, today: int) -> list[Result]:
+    """Drop plans where the curve bends least. Its ends stay, and so does today's coverage."""
+
+    def bend(index: int) -> float:
+        if curve[index - 1].covered < today <= curve[index].covered:
+            return np.inf
+        a, b, c = ((p.erp_kw.sum(), p.covered) for p in curve[index - 1 : index + 2])
+        return float(abs((b[0] - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (b[1] - a[1])))
+
+    while len(curve) > points:
+        del curve[min(range(1, len(curve) - 1), key=bend)]
+    return curve
 
 
 def efficient(plans: Iterable[AnyPoint]) -> list[AnyPoint]:

@@ -1,13 +1,11 @@
 """A migration in a real database, with the services' loops turned by hand."""
 
-import datetime as dt
 import threading
 from dataclasses import replace
 
 import pytest
 
 from muxplan.application import health, jobs
-from muxplan.application.accounts import audit
 from muxplan.application.errors import Conflict, Forbidden, NotFound
 from muxplan.application.ingest import importing
 from muxplan.application.networks import coverage, history
@@ -15,58 +13,13 @@ from muxplan.application.plans import decisions, work_orders
 from muxplan.application.studies import requests as studies
 from muxplan.application.studies import scenarios, schedules
 from muxplan.errors import InputError
-from muxplan.files.project.loading import Project
 from muxplan.planning import study_requests as requests
 from muxplan.planning.what_if.variants import Variant, parse_mode
-from tests.application.world import ADMIN, APPROVER, ENGINEER, VIEWER, World
+from tests.application.studies.migrating import Migrating, day
+from tests.application.world import ADMIN, APPROVER, ENGINEER, VIEWER
 from tests.planning.networks import station
 from tests.planning.switchover import two_stations
 from tests.planning.switchover.two_stations import EVERYBODY, ONE_DB_DOWN, VILLAGE, switch
-
-TODAY = dt.datetime.now(dt.UTC).date()
-
-
-def day(offset):
-    return TODAY + dt.timedelta(days=offset)
-
-
-class Migrating(World):
-    def __init__(self, db, first=3, second=10, rows=None, waves=None):
-        self.connect(db, "test")
-        predicted = two_stations.predict(rows, planning={"settle_s": 0, "time_limit_s": 1})
-        usual = switch(1, day(first), region="west"), switch(2, day(second), region="east")
-        self.project = Project(predicted.network, predicted.area, waves=waves or usual)
-        importing.import_project(db, ADMIN, self.project)
-        self.settle()
-
-    def detect(self):
-        self.sql("UPDATE chores SET due_at = now() WHERE name = 'check_schedules'")
-        super().detect()
-
-    def schedule(self):
-        return schedules.get(self.db, VIEWER, self.name)
-
-    def wave_plan(self):
-        return self.plan(self.schedule().plan)
-
-    def follow(self, steps):
-        for step in steps:
-            self.post(step.station, **step.after)
-        self.settle()
-
-    def approve(self, plan):
-        decisions.approve(self.db, APPROVER, plan.id)
-        return work_orders.get(self.db, VIEWER, plan.id)
-
-    def study(self, request):
-        job = studies.request(self.db, ENGINEER, self.name, request)
-        self.settle()
-        found = studies.get(self.db, VIEWER, job.id)
-        assert found.job.state == "done", found.job.error
-        return found
-
-    def actions(self, prefix):
-        return [entry.action for entry in audit.search(self.db, ADMIN, action=prefix).items]
 
 
 def test_waves_go_through_approval_and_the_second_undoes_the_first_ones_change(db):

@@ -128,3 +128,25 @@ def test_a_search_for_an_order_that_the_crews_can_do_can_be_stopped(monkeypatch)
 def test_more_sites_than_the_crews_can_do_are_refused():
     with pytest.raises(InputError, match="2 waves of at most 3 sites"):
         Country(0, 4).recommend((0, 0, 1, 1), sites_per_wave=3)
+
+
+@pytest.mark.parametrize(
+    ("today", "days"),
+    [(12, [13, 26, 40, 47]), (40, [40, 40, 40, 47]), (100, [101, 111, 141, 148])],
+)
+def test_overdue_waves_get_dates_that_can_be_met(today, days):
+    predicted = Country(1, 4).predicted
+    rows = [two_stations.switch(n + 1, date, region=f"g{n}") for n, date in enumerate(DATES)]
+    waves, today = resolve(rows, predicted.network), DATES[0] + dt.timedelta(today)
+    found = order.recommend_order(predicted, waves, OrderRequest(), today=today)
+    assert [(row.date - DATES[0]).days for row in found.schedule] == days
+
+
+def test_an_overdue_wave_is_numbered_after_a_later_one_that_is_done():
+    predicted = two_stations.predict(two_stations.stations(standard="DVB-T2"))
+    waves, today = resolve(two_stations.SCHEDULE, predicted.network), dt.date(2030, 3, 1)
+    found = order.recommend_order(predicted, waves, OrderRequest(), today=today)
+    assert [(w.number, w.groups, w.date) for w in resolve(found.schedule, predicted.network)] == [
+        (1, ("east",), dt.date(2030, 2, 1)),
+        (2, ("west",), dt.date(2030, 3, 2)),
+    ]

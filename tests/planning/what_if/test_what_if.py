@@ -32,6 +32,18 @@ def test_two_networks_are_set_side_by_side_with_what_differs():
         side_by_side(first, two_stations.predict(points=[(1, 0, 5)], regions=[""]), ("a", "b"))
 
 
+def test_a_comparisons_sentence_counts_a_protected_multiplex_either_way_round():
+    rows = [station("main", 0), station("local", 100, multiplex="B")]
+    multiplexes = {"A": T2, "B": T2 | {"optimise": False}}
+    both = networks.study(rows, [(1, 0, 5000), (70, 0, 300)], multiplex=multiplexes)
+    dark = both.with_network(both.network.with_stations({"main": {"status": "off_air"}}))
+    # With the main station silent, its 5,000 lose it, and everybody gets the local one.
+    said = side_by_side(both, dark, ("a", "b")).in_words()
+    assert said.startswith("From a to b: 5,300 gain service, 5,000 lose it")
+    said = side_by_side(dark, both, ("b", "a")).in_words()
+    assert said.startswith("From b to a: 5,000 gain service, 5,300 lose it")
+
+
 def test_modes_trade_capacity_against_coverage():
     # The fields at 10, 20 and 40 km are 26.9, 20.9 and 14.9 dB over the noise.
     multiplex = {"A": two_stations.T | {"after": T2 | {"noise_dbuvm": 60, "required_cn_db": 21}}}

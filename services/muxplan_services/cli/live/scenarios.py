@@ -105,12 +105,14 @@ def change(
                 "shares": read_receivers(receivers).values if receivers else (),
             }
         view = scenarios.change(db, actor, network, name, Variant.checked(**values))
+    for warning in view.warnings:
+        warn(warning)
     print_view(view, as_json, f"Changed scenario {name}.")
 
 
 @group.command()
 def remove(network: NetworkArgument, name: ScenarioArgument, token: TokenOption = None) -> None:
-    """Remove a scenario. Its studies stay."""
+    """Remove a scenario. Its finished studies stay, and the others are cancelled."""
     from muxplan.application.studies import scenarios
 
     with connected(token) as (db, actor):

@@ -13,6 +13,7 @@ from muxplan_services.cli.live.connection import (
     connected,
     print_views,
 )
+from muxplan_services.cli.live.networks import DryRunFlag
 from muxplan_services.cli.on_files.projects import SetOption
 from muxplan_services.cli.output import JsonFlag, print_json, printable, warn
 
@@ -40,17 +41,27 @@ def store(
     network: NetworkArgument,
     file: Annotated[Path, typer.Argument(metavar="WAVES.csv")],
     settings: SetOption = None,
+    dry_run: DryRunFlag = False,
     token: TokenOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Replace the schedule."""
+    """Replace the schedule. An approved plan whose wave moves is withdrawn."""
     from muxplan.application.ingest import uploads
 
     with connected(token) as (db, actor):
-        schedule = uploads.SCHEDULE.upload(db, actor, network, file, settings or [])
-    for warning in schedule.warnings:
-        warn(warning)
+        schedule = uploads.SCHEDULE.upload(
+            db, actor, network, file, settings or [], dry_run=dry_run
+        )
     _show(schedule, as_json)
+
+
+@group.command()
+def undo(network: NetworkArgument, token: TokenOption = None, as_json: JsonFlag = False) -> None:
+    """Bring back the schedule that the present one replaced."""
+    from muxplan.application.studies import schedules
+
+    with connected(token) as (db, actor):
+        _show(schedules.undo(db, actor, network), as_json)
 
 
 @group.command()
@@ -77,6 +88,8 @@ def plan(
 
 
 def _show(schedule: "ScheduleView", as_json: bool) -> None:
+    for warning in schedule.warnings:
+        warn(warning)
     if as_json:
         print_json(schedule.model_dump(mode="json"))
         return

@@ -1,5 +1,6 @@
 """The commands that plan a migration from files."""
 
+import datetime as dt
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -99,10 +100,15 @@ def order(
     if out and (out.is_dir() or (schedule and out.resolve() == schedule.resolve())):
         raise InputError(f"--out: {out} is a folder or the schedule itself; name another file")
     prepare_folder(out and out.parent)
+    # A schedule that lies wholly in the past is a study of history, and keeps its dates.
+    today = dt.datetime.now(dt.UTC).date()
+    since = today if scheduled[-1].date >= today else None
     with progress_bar() as progress:
         predicted = PredictedNetwork(project.network, project.area, progress=progress)
         with interruptible() as stop:
-            found = recommend_order(predicted, scheduled, request, stop=stop, progress=progress)
+            found = recommend_order(
+                predicted, scheduled, request, today=since, stop=stop, progress=progress
+            )
     show(found, as_json)
     if out:
         out.write_bytes(table_csv(row.model_dump(exclude={"source"}) for row in found.schedule))
@@ -121,7 +127,7 @@ def _load_schedule(project: "Project", path: Path | None) -> list["Wave"]:
         raise InputError(f"{path or project.path}: there are no waves; name a schedule with some")
     found = resolve(rows, project.network, project.area.population.region_names)
     empty = (entry for wave in found for entry in wave.entries if not entry.stations)
-    warnings += [f"{e.row.source}: {e.name} has no station of {e.row.multiplex}" for e in empty]
+    warnings += [entry.why_empty for entry in empty]
     for warning in warnings:
         warn(warning)
     return found

@@ -59,14 +59,14 @@ def import_project(
             _forget_maps(session, row)
         receipt = new_version.store(session, row, change, dry_run=dry_run)
         regions = project.area.population.region_names
-        schedules.take_from_project(session, actor, row, after, project.waves, regions)
+        withdrawn = schedules.take_from_project(session, actor, row, after, project.waves, regions)
         if dry_run:
             session.rollback()
         else:
             row.generated = project.generated
             stations.save_imported(session, row, filed.stations)
             _schedule_search(row, before.settings, after.settings)
-    return receipt.changed(warnings=project.warnings)
+    return receipt.changed(warnings=(*project.warnings, *withdrawn))
 
 
 def _merged(live: Network, filed: Network, last_filed: dict[str, Station]) -> Network:

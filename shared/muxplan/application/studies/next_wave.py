@@ -52,6 +52,7 @@ def _check(session: Session, row: NetworkRow, schedule: ScheduleRow) -> None:
     except InputError:  # the schedule's view says why
         schedule.noticed = {}
         return
+    schedule.to_switch = sorted(schedules.to_switch(schedule, state.network) | state.waiting)
     under_way = next(iter(lifecycle.in_states(session, row, *lifecycle.UNDER_WAY)), None)
     is_stalled = under_way is not None and _has_stalled(under_way, state, moment)
     if under_way and not is_stalled:

@@ -1,5 +1,6 @@
 """Studies: what-if questions that the workers answer when nothing more urgent waits."""
 
+import datetime as dt
 import json
 from functools import partial
 from typing import Any
@@ -10,11 +11,13 @@ from sqlalchemy.orm import Session
 from muxplan.application import finding, jobs, paging
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, NotFound
-from muxplan.application.studies import scenarios
+from muxplan.application.studies import scenarios, schedules
 from muxplan.application.views import JobView, Page
-from muxplan.application.views.switchover import StudySummary, StudyView
+from muxplan.application.views.switchover import ScheduleView, StudySummary, StudyView
+from muxplan.network import Network, Switch
 from muxplan.planning.study_requests import StudyRequest
-from muxplan.store import blobs
+from muxplan.planning.switchover.schedule import pending
+from muxplan.store import blobs, stations
 from muxplan.store.database import Database
 from muxplan.store.tables import JobRow, Json, NetworkRow, ScenarioRow, ScheduleRow, StudyFileRow
 
@@ -37,10 +40,44 @@ def request(db: Database, actor: Actor, network: str, request: StudyRequest) -> 
         row = finding.network(session, network)
         for name in filter(None, subjects(parameters)):
             scenarios.find(session, row, name)
-        schedule = session.get(ScheduleRow, row.id)
-        if request.kind in _OF_THE_SCHEDULE and not (schedule and schedule.rows):
-            raise Conflict(f"network {row.name!r} has no schedule; store one first")
+        if request.kind in _OF_THE_SCHEDULE:
+            _check_waves_are_left(session, row, request.scenario)
         return jobs.request(session, actor, row, "study", parameters)
+
+
+def _check_waves_are_left(session: Session, row: NetworkRow, scenario: str | None) -> None:
+    schedule = session.get(ScheduleRow, row.id)
+    if not (schedule and schedule.rows):
+        raise Conflict(f"network {row.name!r} has no schedule; store one first")
+    if scenario:
+        network = Network.model_validate(scenarios.find(session, row, scenario).content)
+    else:
+        network = stations.current(session, row)
+    if not any(pending(wave.entries, network) for wave in schedules.waves_of(schedule, network)):
+        raise Conflict("every station in the schedule has switched, so no wave is left to study")
+
+
+def adopt_order(
+    db: Database, actor: Actor, study_id: int, *, dry_run: bool = False
+) -> ScheduleView:
+    """Make the order that a study recommends the schedule. `schedules.undo` goes back."""
+    require(actor, "plan")
+    with db.transaction() as session:
+        job = find(session, study_id)
+        row = finding.lock_network(session, job.network_id)
+        study = view(session, job)
+        if study.kind != "order" or study.result is None:
+            raise Conflict(f"study {study_id} has no order to adopt")
+        if scenario := study.request["scenario"]:
+            raise Conflict(f"this order is for scenario {scenario!r}, and not for the live network")
+        if not study.is_current:
+            raise Conflict("the network or the schedule has changed since; find the order again")
+        first = dt.date.fromisoformat(study.result["recommended"]["waves"][0]["date"])
+        if first < schedules.today(session):
+            raise Conflict(f"this order starts on {first}, which has passed; find it again")
+        rows = [Switch.model_validate(each) for each in study.result["schedule"]]
+        regions = schedules.regions_of(rows)
+        return schedules.replace(session, actor, row, rows, regions, dry_run=dry_run)
 
 
 def list_studies(
@@ -62,7 +99,7 @@ def list_studies(
 def get(db: Database, actor: Actor, study_id: int) -> StudyView:
     require(actor, "read")
     with db.transaction() as session:
-        return _view(session, _find(session, study_id))
+        return view(session, find(session, study_id))
 
 
 def latest(db: Database, actor: Actor, network: str, kind: str) -> StudyView | None:
@@ -71,17 +108,22 @@ def latest(db: Database, actor: Actor, network: str, kind: str) -> StudyView | N
     with db.transaction() as session:
         query = of_kind(finding.network(session, network), kind).filter_by(state="done")
         job = session.scalar(query.order_by(JobRow.id.desc()).limit(1))
-        return _view(session, job) if job else None
+        return view(session, job) if job else None
 
 
 def report(db: Database, actor: Actor, study_id: int, format: str) -> bytes:
+    """Return a study's report, which is marked if what it was worked out from has changed."""
+    from muxplan.reports.outdated import marked_as_outdated
+
     require(actor, "read")
     with db.transaction() as session:
-        file = session.get(StudyFileRow, (_find(session, study_id).id, finding.storable(format)))
+        job = find(session, study_id)
+        is_current = _summary(session, job).is_current
+        file = session.get(StudyFileRow, (job.id, finding.storable(format)))
         data = blobs.get(session, "result", file.blob) if file else None
     if data is None:
         raise NotFound(f"study {study_id} has no report; only recent studies of waves have one")
-    return data
+    return data if is_current else marked_as_outdated(data, format)
 
 
 def of_kind(row: NetworkRow, kind: str | None) -> Select[Any]:
@@ -109,7 +151,7 @@ def inputs(session: Session, row: NetworkRow, parameters: Json) -> Json:
     return {"population": row.area["population"], "versions": versions}
 
 
-def _find(session: Session, study_id: int) -> JobRow:
+def find(session: Session, study_id: int) -> JobRow:
     job = finding.by_id(session, JobRow, study_id, "study")
     if job.kind != "study":
         raise NotFound(f"there is no study {study_id}")
@@ -126,7 +168,7 @@ def _summary(session: Session, job: JobRow) -> StudySummary:
     )
 
 
-def _view(session: Session, job: JobRow) -> StudyView:
+def view(session: Session, job: JobRow) -> StudyView:
     data = blobs.get(session, "result", job.result_blob) if job.result_blob else None
     files = session.scalars(select(StudyFileRow).filter_by(job_id=job.id))
     # A map holds a value for each of the test points that there were then.

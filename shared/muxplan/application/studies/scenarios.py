@@ -1,6 +1,6 @@
 """Copies of a network to experiment on. Nothing here touches what is live."""
 
-from sqlalchemy import select
+from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding
@@ -11,12 +11,13 @@ from muxplan.application.studies import schedules
 from muxplan.application.views.switchover import ScenarioView
 from muxplan.errors import InputError
 from muxplan.network import Network
+from muxplan.planning.plans.wording import counted
 from muxplan.planning.switchover.schedule import pending
 from muxplan.planning.what_if.variants import Variant, varied
 from muxplan.radio.propagation import model_range
-from muxplan.store import stations
+from muxplan.store import queue, stations
 from muxplan.store.database import Database, now
-from muxplan.store.tables import NetworkRow, ScenarioRow, ScheduleRow
+from muxplan.store.tables import JobRow, NetworkRow, ScenarioRow, ScheduleRow
 
 MAX_SCENARIOS, MAX_NAME = 100, 80
 LIVE = "live"
@@ -58,6 +59,7 @@ def create(
             name=name,
             content=source.content if source else live.model_dump(mode="json"),
             date=source.date if source else None,
+            before_waves=source.before_waves if source else None,
             copied_version=source.copied_version if source else row.version,
             created_by=actor.name,
             updated_at=now(session),
@@ -72,25 +74,62 @@ def change(db: Database, actor: Actor, network: str, name: str, variant: Variant
     with db.transaction() as session:
         row = finding.network(session, network)
         scenario = find(session, row, name, lock=True)
-        content = Network.model_validate(scenario.content)
+        content, warnings = Network.model_validate(scenario.content), list[str]()
         if variant.after_wave is not None:
-            waves = schedules.waves_of(session.get(ScheduleRow, row.id), content)
-            passed = [wave for wave in waves if wave.number <= variant.after_wave]
-            if not passed or passed[-1].number != variant.after_wave:
-                raise InputError(f"the schedule has no wave {variant.after_wave}")
-            switches = pending((entry for wave in passed for entry in wave.entries), content)
-            content, scenario.date = content.with_stations(switches), passed[-1].date
+            schedule = session.get(ScheduleRow, row.id)
+            content, warnings = _after_wave(scenario, content, schedule, variant.after_wave)
         content, scenario.date = varied(content, variant), variant.date or scenario.date
         model_range.check(content.stations, content.settings)
         save(session, scenario, content)
-        return _recorded(session, actor, row, scenario, "scenario.changed")
+        warnings += _above_their_limits(content, {str(item["id"]) for item in variant.stations})
+        shown = _recorded(session, actor, row, scenario, "scenario.changed")
+        return shown.changed(warnings=warnings)
+
+
+def _after_wave(
+    scenario: ScenarioRow, content: Network, schedule: ScheduleRow | None, number: int
+) -> tuple[Network, list[str]]:
+    """Take back the switches that an earlier choice of wave made, and make those up to this one."""
+    content = content.with_stations(scenario.before_waves or {})
+    waves = schedules.waves_of(schedule, content)
+    passed = [wave for wave in waves if wave.number <= number]
+    if not passed or passed[-1].number != number:
+        raise InputError(f"the schedule has no wave {number}")
+    switches, known = (
+        pending((e for wave in passed for e in wave.entries), content),
+        content.by_id(),
+    )
+    scenario.date = passed[-1].date
+    scenario.before_waves = {
+        key: {name: getattr(known[key], name) for name in values}
+        for key, values in switches.items()
+    }
+    later = [entry for wave in waves[len(passed) :] for entry in wave.entries]
+    ahead = {key for e in later for key in e.stations} - pending(later, content).keys()
+    warning = f"{counted(len(ahead), 'station')} of later waves had switched already, and stay so."
+    return content.with_stations(switches), [warning] if ahead else []
+
+
+def _above_their_limits(content: Network, ids: set[str]) -> list[str]:
+    return [
+        f"{s.label} has {s.erp_kw:g} kW, and its {'assumed' if s.assumed_limits else 'licensed'} "
+        f"maximum is {s.max_erp_kw:.4g} kW."
+        for s in content.stations
+        if s.id in ids and s.erp_kw > s.max_erp_kw * (1 + 1e-6)
+    ]
 
 
 def remove(db: Database, actor: Actor, network: str, name: str) -> None:
+    """Delete a scenario, and cancel the studies of it that have not finished."""
     require(actor, "plan")
     with db.transaction() as session:
-        row = finding.network(session, network)
+        row = finding.network(session, network, lock=True)
         session.delete(find(session, row, name, lock=True))
+        is_of_it = or_(*(JobRow.parameters[key].astext == name for key in ("scenario", "against")))
+        unfinished = select(JobRow).filter_by(network_id=row.id, kind="study")
+        unfinished = unfinished.where(is_of_it, JobRow.state.in_(queue.OPEN))
+        for job in session.scalars(unfinished.with_for_update(key_share=True)):
+            queue.finish(session, job, "superseded", f"Cancelled: scenario {name!r} was removed.")
         audit.record(session, actor, "scenario.removed", name, network=row.name)
 
 

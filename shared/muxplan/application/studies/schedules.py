@@ -1,7 +1,10 @@
 """A network's schedule of waves, and how far it has come."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -12,6 +15,7 @@ from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict
 from muxplan.application.networks import history
 from muxplan.application.plans import lifecycle, proposals
+from muxplan.application.plans.confirming import is_confirmed
 from muxplan.application.views import JobView
 from muxplan.application.views.switchover import OffSchedule, ScheduleView, WaveView
 from muxplan.errors import InputError
@@ -33,16 +37,44 @@ def get(db: Database, actor: Actor, network: str) -> ScheduleView:
 def store(
     db: Database, actor: Actor, network: str, rows: Sequence[Switch], *, dry_run: bool = False
 ) -> ScheduleView:
-    """Replace the schedule. With no rows there is none."""
+    """Replace the schedule. With no rows there is none.
+
+    An approved plan whose wave moves is withdrawn. `warnings` names it, in a dry run too.
+    """
     require(actor, "plan")
     regions = history.area(db, actor, network).population.region_names
     with db.transaction() as session:
         row = finding.network(session, network, lock=True)
-        _replace(session, actor, row, stations.current(session, row), rows, regions)
-        shown = view(session, row)
-        if dry_run:
-            session.rollback()
-        return shown
+        return replace(session, actor, row, rows, regions, dry_run=dry_run)
+
+
+def undo(db: Database, actor: Actor, network: str, *, dry_run: bool = False) -> ScheduleView:
+    """Bring back the schedule that the present one replaced."""
+    require(actor, "plan")
+    with db.transaction() as session:
+        row = finding.network(session, network, lock=True)
+        schedule = session.get(ScheduleRow, row.id)
+        if schedule is None or not schedule.previous:
+            raise Conflict(f"network {row.name!r} has no earlier schedule to go back to")
+        rows = [Switch.model_validate(each) for each in schedule.previous]
+        return replace(session, actor, row, rows, regions_of(rows), dry_run=dry_run)
+
+
+def replace(
+    session: Session,
+    actor: Actor,
+    row: NetworkRow,
+    rows: Sequence[Switch],
+    regions: Collection[str],
+    *,
+    dry_run: bool,
+) -> ScheduleView:
+    """Do what `store` does, for a network that is locked."""
+    warnings = _replace(session, actor, row, stations.current(session, row), rows, regions)
+    shown = view(session, row).changed(warnings=warnings)
+    if dry_run:
+        session.rollback()
+    return shown
 
 
 def take_from_project(
@@ -52,14 +84,17 @@ def take_from_project(
     network: Network,
     rows: Sequence[Switch],
     regions: Collection[str],
-) -> None:
-    """Store an imported project's schedule.
+) -> list[str]:
+    """Store an imported project's schedule, and return any warnings.
 
     A schedule that was replaced since the last import stays, unless the file has changed.
     """
     schedule, filed = session.get(ScheduleRow, row.id), _as_json(rows)
-    if filed != (schedule.imported if schedule else []):
-        _replace(session, actor, row, network, rows, regions).imported = filed
+    if filed == (schedule.imported if schedule else []):
+        return []
+    warnings = _replace(session, actor, row, network, rows, regions)
+    session.get_one(ScheduleRow, row.id).imported = filed
+    return warnings
 
 
 def request_plan(db: Database, actor: Actor, network: str) -> JobView:
@@ -71,14 +106,32 @@ def request_plan(db: Database, actor: Actor, network: str) -> JobView:
         wave = standing(session, row, schedule).next_wave
         if schedule is None or wave is None:
             raise Conflict(f"network {row.name!r} has no wave to come")
+        if plan := plan_under_way(session, row):
+            raise Conflict(
+                f"plan {plan.id} is under way for a wave; finish it or roll it back first"
+            )
         schedule.requested_wave = wave.number
         return jobs.request(session, actor, row, "wave")
 
 
 def waves_of(schedule: ScheduleRow | None, network: Network) -> list[Wave]:
     """Return the schedule's waves, or raise InputError if it no longer fits the network."""
-    rows = [Switch.model_validate(each) for each in schedule.rows] if schedule else []
-    return resolve(rows, network, {row.region for row in rows if row.region})
+    if schedule is None:
+        return []
+    rows = [Switch.model_validate(each) for each in schedule.rows]
+    return resolve(rows, network, regions_of(rows), to_switch(schedule, network))
+
+
+def regions_of(rows: Sequence[Switch]) -> set[str]:
+    """Return the regions that rows name, for rows that were checked when they were stored."""
+    return {row.region for row in rows if row.region}
+
+
+def to_switch(schedule: ScheduleRow, network: Network) -> set[str]:
+    """Return the stations that the schedule has had to switch, whether they have or not."""
+    if schedule.to_switch is None:
+        return network.by_id().keys() - set(schedule.switched_at_start)
+    return set(schedule.to_switch)
 
 
 def standing(session: Session, row: NetworkRow, schedule: ScheduleRow | None) -> Standing:
@@ -96,6 +149,28 @@ def steps_done(session: Session, row: NetworkRow) -> list[PlanStep]:
     query = query.filter_by(network_id=row.id).where(PlanRow.approved_by.is_not(None))
     found = session.scalars(query.order_by(PlanRow.id))
     return [step for steps in found for step in steps if step.done_at and not step.undone_at]
+
+
+def origin_of(session: Session, row: NetworkRow, network: Network) -> Network:
+    """The network without what the switchover's plans did, unless somebody has set that anew."""
+    before: dict[tuple[str, str], Any] = {}
+    after: dict[tuple[str, str], Any] = {}
+    for step in steps_done(session, row):
+        for name, value in step.after.items():
+            before.setdefault((step.station, name), step.before[name])
+            after[step.station, name] = value
+    known, back = network.by_id(), defaultdict[str, Json](dict)
+    for (key, name), value in before.items():
+        last, station = {name: after[key, name]}, known.get(key)
+        if station and last[name] != value and is_confirmed(station, {name: value}, last):
+            back[key][name] = value
+    return network.with_stations(back)
+
+
+def plan_under_way(session: Session, row: NetworkRow) -> PlanRow | None:
+    """Return the wave's plan that is approved and not yet carried out, if there is one."""
+    under_way = lifecycle.in_states(session, row, *lifecycle.UNDER_WAY)
+    return next((plan for plan in under_way if plan.kind == "wave"), None)
 
 
 def newest_plan(session: Session, row: NetworkRow) -> PlanRow | None:
@@ -140,7 +215,8 @@ def off_schedule(
 
 
 def view(session: Session, row: NetworkRow) -> ScheduleView:
-    schedule, plan = session.get(ScheduleRow, row.id), newest_plan(session, row)
+    schedule = session.get(ScheduleRow, row.id)
+    plan = plan_under_way(session, row) or newest_plan(session, row)
     shown = ScheduleView(
         network=row.name,
         rows=schedule.rows if schedule else (),
@@ -150,6 +226,7 @@ def view(session: Session, row: NetworkRow) -> ScheduleView:
         plan=proposals.summary(plan) if plan else None,
         off_schedule=(),
         problems=(),
+        can_undo=bool(schedule and schedule.previous),
     )
     if schedule is None:
         return shown
@@ -197,22 +274,49 @@ def _replace(
     network: Network,
     rows: Sequence[Switch],
     regions: Collection[str],
-) -> ScheduleRow:
-    state = Standing(resolve(rows, network, regions), network, today(session))
+) -> list[str]:
+    """Store the rows, end the plans that they outdate, and return any warnings."""
     schedule = session.get(ScheduleRow, row.id) or ScheduleRow(
-        network_id=row.id, imported=[], revision=0, noticed={}
+        network_id=row.id, rows=[], imported=[], switched_at_start=[], revision=0, noticed={}
     )
-    schedule.rows = _as_json([entry.row for wave in state.waves for entry in wave.entries])
-    schedule.switched_at_start = [key for wave in state.waves for key in state.switched(wave)]
+    old = Standing([], network, today(session))
+    with suppress(InputError):  # a schedule that no longer fits is a reason to replace it
+        old = standing(session, row, schedule)
+    new = Standing(resolve(rows, network, regions, old.waiting), network, old.today)
+    entries = [entry for wave in new.waves for entry in wave.entries]
+    if (stored := _as_json([entry.row for entry in entries])) != schedule.rows:
+        schedule.previous, schedule.rows = schedule.rows, stored
+    schedule.switched_at_start = [key for wave in new.waves for key in new.switched(wave)]
+    schedule.to_switch = sorted(new.waiting)
     schedule.revision, schedule.checked_version = schedule.revision + 1, 0
     session.add(schedule)
     for plan in lifecycle.in_states(session, row, "proposed"):
         if plan.kind == "wave":
             lifecycle.move(session, plan, "superseded", actor, "The schedule changed.")
-    subject = f"{len(state.waves)} waves"
+    warnings = [entry.why_empty for entry in entries if not entry.stations]
+    if (approved := plan_under_way(session, row)) and _has_moved(approved, old, new):
+        approved.warning = "Withdrawn, because the schedule has changed. Do not carry out the rest."
+        lifecycle.move(session, approved, "halted", actor, approved.warning)
+        warnings.append(
+            f"Plan {approved.id} is approved for a wave that this schedule changes, so it is "
+            "withdrawn with its work order. Tell the crews."
+        )
+    subject = f"{len(new.waves)} waves"
     audit.record(session, actor, "schedule.stored", subject, network=row.name, rows=len(rows))
     session.flush()
-    return schedule
+    return warnings
+
+
+def _has_moved(plan: PlanRow, old: Standing, new: Standing) -> bool:
+    """A plan stands while a wave on the same date has the same switches left to make."""
+    switches = (s for s in plan.steps if not s.done_at and {"standard", "channel"} & {*s.after})
+    if not (waiting := {step.station for step in switches}):
+        return False
+    was, now = (
+        [(w.date, each.left[w.number]) for w in each.waves if waiting & {*w.stations}]
+        for each in (old, new)
+    )
+    return not now or was != now
 
 
 def _as_json(rows: Sequence[Switch]) -> list[Json]:

@@ -33,10 +33,11 @@ class ScheduleView(View):
     waves: tuple[WaveView, ...]
     next_wave: int | None
     planned_from: dt.date | None  # the next wave's plan is kept current from this day on
-    plan: PlanSummary | None  # the newest plan of a wave
+    plan: PlanSummary | None  # the wave's plan that is under way, or else the newest
     off_schedule: tuple[OffSchedule, ...]
     problems: tuple[str, ...]  # why the schedule no longer fits the network, if it does not
-    warnings: tuple[str, ...] = ()  # from reading a file
+    warnings: tuple[str, ...] = ()  # from storing it, such as an approved plan that is withdrawn
+    can_undo: bool = False  # the schedule that it replaced is kept
 
 
 class ScenarioView(View):
@@ -47,6 +48,7 @@ class ScenarioView(View):
     revision: int
     created_by: str
     updated_at: dt.datetime
+    warnings: tuple[str, ...] = ()  # about the change that was just made
 
 
 class StudySummary(View):

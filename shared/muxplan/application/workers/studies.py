@@ -13,7 +13,6 @@ from muxplan.application.errors import NotFound
 from muxplan.application.studies import requests as studies
 from muxplan.application.studies import scenarios, schedules
 from muxplan.application.workers.task import Commit, Interrupted, Task, with_retries
-from muxplan.application.workers.waves import origin_of
 from muxplan.errors import InputError
 from muxplan.network import Network, Value
 from muxplan.network.levers import apply
@@ -97,7 +96,8 @@ class _Inquiry:
             self.inputs = studies.inputs(session, task.row, parameters)
             self.subjects = [self._subject(session, name) for name in studies.subjects(parameters)]
             self.schedule = session.get(ScheduleRow, task.row.id)
-            self.origin = origin_of(session, task.row, self.subjects[-1][0])
+            self.today = schedules.today(session)
+            self.origin = schedules.origin_of(session, task.row, self.subjects[-1][0])
 
     def answer(self) -> _Answer:
         live, request, stop, progress = (
@@ -119,7 +119,13 @@ class _Inquiry:
             case requests.OrderRequest():
                 waves = schedules.waves_of(self.schedule, predicted.network)
                 order = recommend_order(
-                    predicted, waves, request, origin=self.origin, stop=stop, progress=progress
+                    predicted,
+                    waves,
+                    request,
+                    origin=self.origin,
+                    today=self.today,
+                    stop=stop,
+                    progress=progress,
                 )
                 return _Answer(order)
             case requests.ModesRequest():

@@ -1,17 +1,12 @@
 """The jobs that plan a switchover's next wave, and around stations that are late for theirs."""
 
-from collections import defaultdict
-from typing import Any
-
 from sqlalchemy.orm import Session
 
 from muxplan.application.plans import steps
-from muxplan.application.plans.confirming import is_confirmed
 from muxplan.application.studies import schedules
 from muxplan.application.workers import offers, runs
 from muxplan.application.workers.offers import Offer
 from muxplan.application.workers.task import Commit, Task
-from muxplan.network import Network
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.switchover.standing import Standing
 from muxplan.planning.switchover.wave_plan import plan_switchover
@@ -23,7 +18,7 @@ def plan_next(task: Task) -> Commit:
     with task.db.transaction() as session:
         schedule = session.get_one(ScheduleRow, task.row.id)
         state, revision = _standing(session, task, schedule), schedule.revision
-        origin = origin_of(session, task.row, task.network)
+        origin = schedules.origin_of(session, task.row, task.network)
     if (wave := state.next_wave) is None:
         return lambda session, row: runs.NO_RUN
     request, title = runs.with_defaults(task, Request(ladder=False)), f"Wave {wave.number}"
@@ -44,7 +39,7 @@ def plan_next(task: Task) -> Commit:
     def commit(session: Session, row: NetworkRow) -> Json:
         schedule = session.get_one(ScheduleRow, row.id)
         schedule.due_at = now(session)  # so that the new plan's expiry is watched
-        if schedule.revision != revision:
+        if schedule.revision != revision or schedules.plan_under_way(session, row):
             return runs.NO_RUN
         return offers.store_run(session, row, task, cause, request, [offer])
 
@@ -63,22 +58,6 @@ def plan_around_stragglers(task: Task) -> Commit:
     others = f" and {len(late) - len(names):,} more" if len(late) > len(names) else ""
     cause = f"Late for the switch: {', '.join(names)}{others}"
     return lambda session, row: offers.store_run(session, row, task, cause, request, found)
-
-
-def origin_of(session: Session, row: NetworkRow, network: Network) -> Network:
-    """The network without what the switchover's plans did, unless somebody has set that anew."""
-    before: dict[tuple[str, str], Any] = {}
-    after: dict[tuple[str, str], Any] = {}
-    for step in schedules.steps_done(session, row):
-        for name, value in step.after.items():
-            before.setdefault((step.station, name), step.before[name])
-            after[step.station, name] = value
-    stations, back = network.by_id(), defaultdict[str, Json](dict)
-    for (key, name), value in before.items():
-        last, station = {name: after[key, name]}, stations.get(key)
-        if station and last[name] != value and is_confirmed(station, {name: value}, last):
-            back[key][name] = value
-    return network.with_stations(back)
 
 
 def _standing(session: Session, task: Task, schedule: ScheduleRow) -> Standing:

@@ -6,7 +6,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import accumulate, combinations, pairwise
 
@@ -40,6 +40,7 @@ def recommend_order(
     request: OrderRequest,
     *,
     origin: Network | None = None,
+    today: dt.date | None = None,
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> Ordering:
@@ -50,6 +51,7 @@ def recommend_order(
         waves: The whole schedule. Waves that are done keep their place.
         request: What the crews can do in a wave, and the time for the search.
         origin: The network before the migration, if some waves are done already.
+        today: If it is given, waves that are overdue get dates that can still be met.
         stop: Once it is set, the search ends with the best order that it has.
         progress: Is told the task and the share of it that is done.
     """
@@ -64,6 +66,8 @@ def recommend_order(
         return share < 1 and not (stop and stop.is_set())
 
     to_come = [wave for wave in waves if wave not in done]
+    if today:
+        done, to_come = _renumbered(done, _with_dates_to_come(to_come, today))
     search = _Search(
         predicted, origin or predicted.network, to_come, request.sites_per_wave, has_time
     )
@@ -77,7 +81,7 @@ def recommend_order(
         )
     if search.fits(own) and search.cost(own) <= search.cost(best):
         best = own
-    rows = [entry.row for wave in done for entry in wave.entries] + [
+    rows = [entry.row.changed(wave=wave.number) for wave in done for entry in wave.entries] + [
         entry.row.changed(wave=to_come[slot].number, date=to_come[slot].date)
         for group, slot in zip(search.groups, best, strict=True)
         for entry in group.entries
@@ -89,6 +93,34 @@ def recommend_order(
         optimal=is_exact,
         sites_per_wave=request.sites_per_wave,
         schedule=tuple(row.changed(source="") for row in sorted(rows, key=lambda row: row.wave)),
+    )
+
+
+def _with_dates_to_come(waves: Sequence[Wave], today: dt.date) -> list[Wave]:
+    """Spread the overdue waves from tomorrow to the first date that can still be met.
+
+    If every wave is overdue, they all move by the same number of days.
+    """
+    overdue = [wave for wave in waves if wave.date < today]
+    on_time, first = list(waves[len(overdue) :]), today + dt.timedelta(days=1)
+    if not on_time:
+        return [replace(wave, date=first + (wave.date - waves[0].date)) for wave in waves]
+    first = min(first, on_time[0].date)
+    days = (on_time[0].date - first).days
+    moved = (
+        replace(wave, date=first + dt.timedelta(days=days * number // len(overdue)))
+        for number, wave in enumerate(overdue)
+    )
+    return [*moved, *on_time]
+
+
+def _renumbered(done: list[Wave], to_come: list[Wave]) -> tuple[list[Wave], list[Wave]]:
+    """Keep the numbers in the order of the dates, where an overdue wave has passed a done one."""
+    waves = sorted([*done, *to_come], key=lambda wave: (wave.date, wave.number))
+    numbers = dict(zip((w.number for w in waves), sorted(w.number for w in waves), strict=True))
+    return (
+        [replace(wave, number=numbers[wave.number]) for wave in done],
+        [replace(wave, number=numbers[wave.number]) for wave in to_come],
     )
 
 

@@ -24,10 +24,19 @@ class Entry:
 
     row: Switch
     stations: tuple[str, ...]
+    # A region's stations that were in the new standard to begin with. They keep their channel.
+    simulcast: frozenset[str] = frozenset()
 
     @property
     def name(self) -> str:
         return str(self.row.region or self.row.station)
+
+    @property
+    def why_empty(self) -> str:
+        """The warning for a row that switches no station."""
+        if self.row.station:
+            return f"{self.row.source}: {self.name} is only planned, so it is left out"
+        return f"{self.row.source}: {self.name} has no station of {self.row.multiplex}"
 
 
 @dataclass(frozen=True)
@@ -46,37 +55,40 @@ class Wave:
 
 
 def pending(entries: Iterable[Entry], network: Network) -> Changes:
-    """Return the changes that these entries have still to make.
-
-    A region's stations that are in the new standard already, as in a simulcast, keep their channel.
-    """
+    """Return the changes that these entries have still to make."""
     stations, changes = network.by_id(), {}
     for entry in entries:
         multiplex, channel = network.settings.multiplex[entry.row.multiplex], entry.row.channel
-        assert multiplex.after, "checked with the schedule"
         for station in (stations[key] for key in entry.stations):
             values: dict[str, Any] = {}
-            if station.standard != multiplex.after.standard:
+            if multiplex.after and station.standard != multiplex.after.standard:
                 values["standard"] = multiplex.after.standard
-            if channel not in (None, station.channel) and (values or entry.row.station):
+            if channel not in (None, station.channel) and station.id not in entry.simulcast:
                 values["channel"] = channel
             if values:
                 changes[station.id] = values
     return changes
 
 
-def resolve(rows: Sequence[Switch], network: Network, regions: Collection[str] = ()) -> list[Wave]:
+def resolve(
+    rows: Sequence[Switch],
+    network: Network,
+    regions: Collection[str] = (),
+    to_switch: Collection[str] = (),
+) -> list[Wave]:
     """Return a schedule's waves in order, or raise InputError with all that is wrong in it.
 
     Args:
         rows: The schedule, as it was read.
         network: The network whose stations the rows name.
         regions: The population's regions. A row may name one that has no station.
+        to_switch: Stations that are known to have been in the old standard. One of these that has
+            the new standard on its old channel is half-way through its switch, and no simulcast.
     """
     if len(rows) > MAX_ROWS or len({row.wave for row in rows}) > MAX_WAVES:
         raise InputError(f"a schedule may have at most {MAX_ROWS:,} rows and {MAX_WAVES} waves")
     rows = [row if row.source else row.changed(source=f"row {n}") for n, row in enumerate(rows, 1)]
-    finder, entries, problems = _Finder(network, regions), [], []
+    finder, entries, problems = _Finder(network, regions, set(to_switch)), [], []
     for row in rows:
         try:
             entries.append(finder.entry(row))
@@ -94,14 +106,16 @@ def resolve(rows: Sequence[Switch], network: Network, regions: Collection[str] =
 
 
 class _Finder:
-    def __init__(self, network: Network, regions: Collection[str]) -> None:
-        self.network, self.stations = network, network.by_id()
+    def __init__(self, network: Network, regions: Collection[str], to_switch: set[str]) -> None:
+        self.network, self.stations, self.to_switch = network, network.by_id(), to_switch
         self.regions = sorted({*regions, *(s.region or "" for s in network.stations)} - {""})
 
     def entry(self, row: Switch) -> Entry:
+        """A station that is only planned is left out, since no crew can switch it."""
         listed = self.network.settings.multiplex
         multiplex = _spelling("multiplex", row.multiplex, listed)
-        if listed[multiplex].after is None:
+        after = listed[multiplex].after
+        if after is None and row.channel is None:  # with a channel, the row only moves to that
             raise InputError(
                 f"column 'multiplex': {multiplex!r} has no mode to switch to; "
                 f'add it under [multiplex."{multiplex}".after]'
@@ -110,11 +124,17 @@ class _Finder:
             raise InputError(f"column 'channel': there is no channel {row.channel}")
         if row.station:
             station = self._station(row.station, multiplex)
-            return Entry(row.changed(multiplex=multiplex, station=station.id), (station.id,))
+            built = () if station.status == "planned" else (station.id,)
+            return Entry(row.changed(multiplex=multiplex, station=station.id), built)
         region = _spelling("region", str(row.region), self.regions)
         own = (s for s in self.network.stations if s.multiplex == multiplex and not s.foreign)
-        inside = tuple(station.id for station in own if station.region == region)
-        return Entry(row.changed(multiplex=multiplex, region=region), inside)
+        inside = [s for s in own if s.region == region and s.status != "planned"]
+        switched = frozenset(s.id for s in inside if after and s.standard == after.standard)
+        return Entry(
+            row.changed(multiplex=multiplex, region=region),
+            tuple(station.id for station in inside),
+            switched - self.to_switch,
+        )
 
     def _station(self, name: str, multiplex: str) -> Station:
         station = self.stations[_spelling("station", name, self.stations)]

@@ -23,6 +23,11 @@ class Standing:
         return {wave.number: pending(wave.entries, self.network) for wave in self.waves}
 
     @cached_property
+    def waiting(self) -> set[str]:
+        """The stations that have still to switch, in any wave."""
+        return {key for changes in self.left.values() for key in changes}
+
+    @cached_property
     def to_come(self) -> list[Wave]:
         return [wave for wave in self.waves if self.left[wave.number]]
 

@@ -38,6 +38,17 @@ class NetworkComparison(Value):
     regions: tuple[RegionSides, ...]
     differences: tuple[Difference, ...]
 
+    def in_words(self) -> str:
+        """Gains and losses both count every listed multiplex, as the delta's tables do."""
+        tallies = self.delta.by_multiplex
+        gained, lost = sum(t.gained for t in tallies), sum(t.lost for t in tallies)
+        said = f"From {self.first.name} to {self.second.name}: "
+        said += f"{gained:,} gain service, {lost:,} lose it"
+        changed = [tally.name for tally in tallies if tally.gained or tally.lost]
+        if len(changed) > 1:
+            return f"{said}, counted once for each of {', '.join(changed)}."
+        return f"{said}."
+
 
 class ModeResult(Value):
     name: str

@@ -19,6 +19,9 @@ class ScheduleRow(Row):
     imported: Mapped[list[Any]]  # the rows as the project file last gave them
     revision: Mapped[int]
     switched_at_start: Mapped[list[Any]]  # stations that had switched when it was stored
+    # Stations that it has had to switch. None: all but `switched_at_start`.
+    to_switch: Mapped[list[Any] | None]
+    previous: Mapped[list[Any] | None]  # the rows that these replaced
     requested_wave: Mapped[int | None]  # its plan is kept current before its notice, too
     noticed: Mapped[Json]  # the stations that are "early", "late" and "stragglers"
     # It is looked at again after a material change, or at this time.
@@ -35,6 +38,7 @@ class ScenarioRow(Row):
     name: Mapped[str]
     content: Mapped[Json] = mapped_column(deferred=True)  # a Network
     date: Mapped[dt.date | None]
+    before_waves: Mapped[Json | None]  # by station: the values that `after_wave` replaced
     copied_version: Mapped[int]
     revision: Mapped[int] = mapped_column(default=1)
     created_by: Mapped[str]
