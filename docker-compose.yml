@@ -14,6 +14,7 @@ x-service: &service
     MUXPLAN_DATABASE_URL: postgresql://muxplan@postgres/muxplan
     PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD, for example in .env}
     MUXPLAN_KAFKA_BROKERS: kafka:9092
+    MUXPLAN_DASHBOARD_URL: ${MUXPLAN_DASHBOARD_URL:-} # for the links in alerts
   depends_on:
     migrate: { condition: service_completed_successfully }
     kafka: { condition: service_healthy }

@@ -7,6 +7,7 @@ import streamlit as st
 
 from muxplan.application.networks import history as networks
 from muxplan_dashboards.screens import (
+    alerts,
     data,
     history,
     measurements,
@@ -31,9 +32,10 @@ PAGES: dict[str, tuple[str, str, Callable[[], None]]] = {
     "migration": ("Migration", "timeline", switchover.show),
     "data": ("Data", "upload_file", data.show),
     "history": ("History", "history", history.show),
+    "alerts": ("Alerts", "notifications", alerts.show),
 }
 MESSAGE_S = 30
-WITHOUT_NETWORK = ("data", "history")
+WITHOUT_NETWORK = ("data", "history", "alerts")
 
 
 def main() -> None:

@@ -40,6 +40,8 @@ class NewToken(Value):
 
 class NewWebhook(Value):
     url: Text
+    networks: tuple[str, ...] = ()
+    kinds: tuple[str, ...] = (webhooks.APPROVALS,)
 
 
 class AddedWebhook(views.WebhookView):
@@ -113,7 +115,7 @@ def list_webhooks(db: Db, actor: Caller) -> list[views.WebhookView]:
 
 @router.post("/webhooks", status_code=201)
 def add_webhook(db: Db, actor: Caller, webhook: NewWebhook) -> AddedWebhook:
-    added, secret = webhooks.add(db, actor, webhook.url)
+    added, secret = webhooks.add(db, actor, **dict(webhook))
     return AddedWebhook.of(added, secret=secret)
 
 

@@ -9,7 +9,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
 from muxplan.application import health
-from muxplan_services.api import administration, ingest, networks, plans, switchover
+from muxplan_services.api import administration, alerts, ingest, networks, plans, switchover
 from muxplan_services.api.errors import EXPECTED, Refusal, answer_error
 from muxplan_services.api.gate import Gate
 from muxplan_services.api.metrics import SystemMetrics
@@ -55,7 +55,8 @@ def build_app() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         exception_handlers=dict.fromkeys((*EXPECTED, Exception), answer_error),
     )
-    for router in (part.router for part in (switchover, ingest, networks, plans, administration)):
+    parts = switchover, ingest, networks, plans, alerts, administration
+    for router in (part.router for part in parts):
         app.include_router(router, responses={"4XX": {"model": Refusal}, 503: {"model": Refusal}})
     app.include_router(probes)
     return app

@@ -8,10 +8,12 @@ from prometheus_client import Counter, Gauge
 
 from muxplan.application.ingest import messages
 from muxplan.application.messaging import events
+from muxplan_services.background import notices
 from muxplan_services.common.broker import commit
 from muxplan_services.common.service import Service
 
 TOPICS = [events.STATIONS_TOPIC, events.MEASUREMENTS_TOPIC]
+STANDBY_S = 15
 
 MESSAGES = Counter("muxplan_consumed_messages", "Updates read from Kafka", ["topic", "outcome"])
 LAG = Gauge("muxplan_consumer_lag_messages", "Messages not yet read", ["topic", "partition"])
@@ -19,6 +21,7 @@ LAG = Gauge("muxplan_consumer_lag_messages", "Messages not yet read", ["topic", 
 
 def set_up(service: Service) -> None:
     service.add("kafka", partial(_consume, service))
+    notices.add_to(service, STANDBY_S)  # so that somebody is told when the relay is down
 
 
 def _consume(service: Service) -> None:

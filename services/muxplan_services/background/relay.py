@@ -1,20 +1,20 @@
-"""The relay carries the outbox to Kafka and to webhooks, and repeats news that nobody handled."""
+"""The relay carries the outbox to Kafka, sends notices, and repeats news that nobody handled."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 from prometheus_client import Counter
 
-from muxplan.application.messaging import events, relay, webhooks
+from muxplan.application.messaging import events, relay
+from muxplan_services.background import notices
 from muxplan_services.common import logs
 from muxplan_services.common.broker import Broker
 from muxplan_services.common.service import Service
 
 POLL_S = 2.0  # a NOTIFY is lost when nobody listens
 SWEEP_S = 3.0
-WEBHOOK_TIMEOUT_S = 10
 
 PUBLISHED = Counter("muxplan_published_events", "Events that Kafka acknowledged", ["topic"])
 
@@ -22,7 +22,7 @@ PUBLISHED = Counter("muxplan_published_events", "Events that Kafka acknowledged"
 def set_up(service: Service) -> None:
     service.add("kafka", partial(_publish, service))
     service.every(SWEEP_S, "sweep", partial(relay.sweep, service.db))
-    service.every(POLL_S, "webhooks", partial(webhooks.deliver_due, service.db, post))
+    notices.add_to(service, POLL_S)
 
 
 def _publish(service: Service) -> None:
@@ -46,14 +46,3 @@ def send(broker: Broker, producer: Any, messages: Sequence[relay.Message]) -> No
         PUBLISHED.labels(message.topic).inc()
         event = json.loads(message.value)
         logs.info("published", **{key: event[key] for key in ("type", "network", "trace_id")})
-
-
-def post(url: str, body: bytes, headers: Mapping[str, str]) -> None:
-    """Post to a webhook, and raise unless it answers 2xx. Redirects and bodies are ignored."""
-    import httpx
-
-    with httpx.stream(
-        "POST", url, content=body, headers=headers, timeout=WEBHOOK_TIMEOUT_S
-    ) as response:
-        if not response.is_success:
-            raise OSError(f"the receiver answered {response.status_code}")

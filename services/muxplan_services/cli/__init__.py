@@ -13,6 +13,7 @@ import typer
 
 from muxplan.errors import InputError
 from muxplan_services.cli.live import (
+    alerts,
     networks,
     operations,
     plans,
@@ -41,7 +42,7 @@ def _options(show: Annotated[bool, typer.Option("--version", help="Print it.")] 
 
 
 _ON_FILES = planning, weighing, switchover, what_if, projects
-_ON_THE_SYSTEM = stack, networks, plans, schedules, scenarios, studies, users, operations
+_ON_THE_SYSTEM = stack, networks, plans, schedules, scenarios, studies, users, alerts, operations
 for module in (*_ON_FILES, *_ON_THE_SYSTEM):
     module.register(app)
 

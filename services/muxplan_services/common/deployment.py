@@ -38,6 +38,9 @@ class Deployment(BaseSettings):
     kafka_username: str | None = None
     kafka_password: SecretStr | None = None
 
+    dashboard_url: str = Field("http://localhost:8501", pattern=r"^https?://[^\s?#]+$")  # in alerts
+    remind_after_min: float = Field(30, ge=0.01, le=525_600)
+
     lease_s: float = Field(10, ge=1, le=3600)
     max_body_mb: float = Field(16, gt=0, le=1024)
     max_requests: int = Field(256, ge=1)

@@ -115,6 +115,8 @@ class Stack:
             "MUXPLAN_DATABASE_URL": self.deployment.database,
             "MUXPLAN_KAFKA_BROKERS": str(self.deployment.kafka_brokers),
         }
+        if "dashboard_url" not in self.deployment.model_fields_set:
+            servers["MUXPLAN_DASHBOARD_URL"] = self.url("dashboard")
         command = [sys.executable, "-P", "-m", *arguments]
         with log.open(mode) as output:
             return spawn(command, env=os.environ | servers, stdout=output, stderr=output)

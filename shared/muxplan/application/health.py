@@ -21,6 +21,7 @@ from muxplan.store.database import Database, now
 from muxplan.store.tables import (
     DeadLetterRow,
     DeliveryRow,
+    DestinationRow,
     JobRow,
     NetworkRow,
     OutboxRow,
@@ -144,6 +145,8 @@ def _warnings(
         yield f"{letters:,} unreadable message{'s are' if letters > 1 else ' is'} in dead letters."
     if _count(session, select(func.count()).where(DeliveryRow.attempts > 3)):
         yield "A webhook does not accept its events."
+    if _count(session, select(func.count()).where(DestinationRow.failures > 3)):
+        yield "Alerts are not reaching one of their destinations. An admin can see why."
 
 
 def _outbox_lag_s(session: Session) -> float:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from muxplan_services.cli.live.alerts import KINDS, NetworksOption
 from muxplan_services.cli.live.connection import (
     IdArgument,
     LimitOption,
@@ -21,7 +22,7 @@ from muxplan_services.cli.output import JsonFlag, print_json
 
 job_group = typer.Typer(help="See the optimisers' jobs, and retry those that failed.")
 letter_group = typer.Typer(help="See and replay the Kafka messages that could not be read.")
-webhook_group = typer.Typer(help="Have approvals posted to other systems.")
+webhook_group = typer.Typer(help="Have approvals and alerts posted to other systems.")
 
 
 def register(app: typer.Typer) -> None:
@@ -86,12 +87,23 @@ def replay_letter(
 
 
 @webhook_group.command("add")
-def add_webhook(url: str, token: TokenOption = None, as_json: JsonFlag = False) -> None:
+def add_webhook(
+    url: str,
+    networks: NetworksOption = None,
+    kinds: Annotated[
+        list[str] | None,
+        typer.Option("--kind", help=f"approvals (the default), {KINDS}. Can be repeated."),
+    ] = None,
+    token: TokenOption = None,
+    as_json: JsonFlag = False,
+) -> None:
     """Add a webhook. The secret that signs its requests is shown this once."""
     from muxplan.application.messaging import webhooks
 
     with connected(token) as (db, actor):
-        webhook, secret = webhooks.add(db, actor, url)
+        webhook, secret = webhooks.add(
+            db, actor, url, networks=networks or (), kinds=kinds or [webhooks.APPROVALS]
+        )
     if as_json:
         print_json(webhook.model_dump(mode="json") | {"secret": secret})
     else:
@@ -105,7 +117,7 @@ def list_webhooks(token: TokenOption = None, as_json: JsonFlag = False) -> None:
 
     with connected(token) as (db, actor):
         found = webhooks.list_webhooks(db, actor)
-    print_views(found, as_json, "id", "url", "waiting", "last_error")
+    print_views(found, as_json, "id", "url", "networks", "kinds", "waiting", "last_error")
 
 
 @webhook_group.command("remove")

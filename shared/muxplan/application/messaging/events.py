@@ -16,6 +16,7 @@ NETWORK_TOPIC = "muxplan.networks.v1"
 JOBS_TOPIC = "muxplan.jobs.v1"
 PLANS_TOPIC = "muxplan.plans.v1"
 INCIDENTS_TOPIC = "muxplan.incidents.v1"
+ALERTS_TOPIC = "muxplan.alerts.v1"
 
 
 def new_id() -> str:
@@ -84,8 +85,23 @@ class IncidentEvent(Event):
     gained: int
 
 
+class AlertEvent(Event):
+    """Something needs a person. The event's type is "alert." and the kind of alert.
+
+    `network` is empty if the alert is about the whole system.
+    """
+
+    topic = ALERTS_TOPIC
+
+    title: str
+    text: str
+    link: str
+    plan_id: int | None
+    incident_id: int | None
+
+
 SCHEMAS: dict[str, type[Event]] = {
-    event.topic: event for event in (NetworkEvent, JobEvent, PlanEvent, IncidentEvent)
+    event.topic: event for event in (NetworkEvent, JobEvent, PlanEvent, IncidentEvent, AlertEvent)
 }
 TOPICS = (STATIONS_TOPIC, MEASUREMENTS_TOPIC, *SCHEMAS)
 

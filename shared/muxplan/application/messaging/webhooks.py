@@ -1,11 +1,11 @@
-"""Signed notices of plans that are approved, and of what becomes of them."""
+"""Signed notices of approved plans and what becomes of them, and of alerts if they are wanted."""
 
 import hashlib
 import hmac
 import logging
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from urllib.parse import urlsplit
 
@@ -15,8 +15,10 @@ from sqlalchemy.orm import Session
 from muxplan.application import finding
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor, require
+from muxplan.application.messaging import subscriptions
 from muxplan.application.messaging.events import Event
 from muxplan.application.views import WebhookView
+from muxplan.application.views.alerts import ALERT_KINDS
 from muxplan.errors import InputError
 from muxplan.store.database import Database, now
 from muxplan.store.tables import DeliveryRow, WebhookRow
@@ -24,15 +26,31 @@ from muxplan.store.tables import DeliveryRow, WebhookRow
 Send = Callable[[str, bytes, dict[str, str]], None]
 SENDING_S = 30  # the time that one attempt has before another relay may try
 LONGEST_WAIT_S = 300
+APPROVALS = "approvals"  # the plan events of each plan from its approval on
+# Only a webhook's oldest event is tried, so that "halted" cannot overtake "approved".
+_OLDEST = select(func.min(DeliveryRow.id)).group_by(DeliveryRow.webhook_id)
+_IS_DUE = DeliveryRow.id.in_(_OLDEST) & (DeliveryRow.due_at <= func.now())
 log = logging.getLogger(__name__)
 
 
-def add(db: Database, actor: Actor, url: str) -> tuple[WebhookView, str]:
-    """Register a webhook. Returns it, and the secret that its messages are signed with."""
+def add(
+    db: Database,
+    actor: Actor,
+    url: str,
+    *,
+    networks: Sequence[str] = (),
+    kinds: Sequence[str] = (APPROVALS,),
+) -> tuple[WebhookView, str]:
+    """Register a webhook. Returns it, and the secret that its messages are signed with.
+
+    It gets these `kinds` of news, "approvals" or kinds of alert, for these `networks` or for all.
+    """
     require(actor, "administer")
     host = _host(url)
     with db.transaction() as session:
         hook = WebhookRow(url=url, secret=secrets.token_urlsafe(32))
+        hook.networks = subscriptions.checked_networks(session, networks)
+        hook.kinds = subscriptions.checked_kinds(kinds, (APPROVALS, *ALERT_KINDS))
         session.add(hook)
         session.flush()
         # The rest of a URL often holds a secret.
@@ -56,21 +74,27 @@ def remove(db: Database, actor: Actor, webhook_id: int) -> None:
         session.delete(hook)
 
 
-def announce(session: Session, event: Event) -> None:
-    """Queue the event for every webhook, in the caller's transaction."""
-    for webhook_id in session.scalars(select(WebhookRow.id)).all():
-        body = event.model_dump_json()
-        session.add(DeliveryRow(webhook_id=webhook_id, event_id=event.event_id, body=body))
+def announce(session: Session, event: Event, kind: str = APPROVALS) -> None:
+    """Queue the event for every webhook that wants it, in the caller's transaction."""
+    for hook in session.scalars(select(WebhookRow)).all():
+        if subscriptions.wants(hook, kind, event.network):
+            body = event.model_dump_json()
+            session.add(DeliveryRow(webhook_id=hook.id, event_id=event.event_id, body=body))
 
 
-def deliver_due(db: Database, send: Send) -> int:
-    """Post the events that are due, and return how many were accepted.
+def webhooks_due(db: Database) -> list[int]:
+    with db.transaction() as session:
+        return list(session.scalars(select(DeliveryRow.webhook_id).where(_IS_DUE)))
+
+
+def deliver_due(db: Database, send: Send, webhook_id: int | None = None) -> int:
+    """Post the events that are due, to one webhook or to all, and return how many arrived.
 
     `send` takes a URL, a body and headers, and raises on failure. No transaction is open while it
     runs.
     """
     delivered = 0
-    while claimed := _claim(db):
+    while claimed := _claim(db, webhook_id):
         delivery, hook = claimed
         body, error = delivery.body.encode(), None
         try:
@@ -85,15 +109,14 @@ def deliver_due(db: Database, send: Send) -> int:
     return delivered
 
 
-def _claim(db: Database) -> tuple[DeliveryRow, WebhookRow] | None:
+def _claim(db: Database, webhook_id: int | None) -> tuple[DeliveryRow, WebhookRow] | None:
     """Take the next delivery that is due, and keep other relays off it for `SENDING_S`."""
-    # Only a webhook's oldest event is tried, so that "halted" cannot overtake "approved".
-    oldest = select(func.min(DeliveryRow.id)).group_by(DeliveryRow.webhook_id)
+    is_due = _IS_DUE if webhook_id is None else _IS_DUE & (WebhookRow.id == webhook_id)
     with db.transaction() as session:
         found = session.execute(
             select(DeliveryRow, WebhookRow)
             .join(WebhookRow)
-            .where(DeliveryRow.id.in_(oldest), DeliveryRow.due_at <= func.now())
+            .where(is_due)
             .order_by(DeliveryRow.due_at)
             .limit(1)
             .with_for_update(of=DeliveryRow, skip_locked=True)

@@ -64,6 +64,8 @@ class DeadLetterView(View):
 class WebhookView(View):
     id: int
     url: str
+    networks: tuple[str, ...]  # none: all of them
+    kinds: tuple[str, ...]
     created_at: datetime
     waiting: int
     last_error: str | None

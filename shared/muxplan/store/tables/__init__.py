@@ -1,5 +1,6 @@
 """Every table. A change here needs a migration."""
 
+from muxplan.store.tables.alerts import AlertRow, DestinationRow, UnsentAlertRow
 from muxplan.store.tables.base import Json, Row
 from muxplan.store.tables.networks import (
     BlobRow,
@@ -30,12 +31,14 @@ from muxplan.store.tables.plans import JobRow, PlanRow, RunRow
 from muxplan.store.tables.switchover import ScenarioRow, ScheduleRow, StudyFileRow
 
 __all__ = [
+    "AlertRow",
     "AuditRow",
     "BlobRow",
     "ChoreRow",
     "CoverageRow",
     "DeadLetterRow",
     "DeliveryRow",
+    "DestinationRow",
     "FindingsRow",
     "HistoryRow",
     "IncidentRow",
@@ -56,6 +59,7 @@ __all__ = [
     "StationRow",
     "StudyFileRow",
     "TokenRow",
+    "UnsentAlertRow",
     "UserRow",
     "VersionRow",
     "WebhookRow",

@@ -1,6 +1,7 @@
 """Users, the audit log, and messages on their way in or out."""
 
 from datetime import datetime
+from typing import Any
 
 from sqlalchemy import ForeignKey, Index, PrimaryKeyConstraint, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
@@ -99,6 +100,8 @@ class WebhookRow(Row):
     id: Mapped[Id]
     url: Mapped[str]
     secret: Mapped[str]
+    networks: Mapped[list[Any]] = mapped_column(server_default="[]")  # none: all of them
+    kinds: Mapped[list[Any]] = mapped_column(server_default='["approvals"]')
     created_at: Mapped[Stamp]
     last_error: Mapped[str | None]
 

@@ -1,0 +1,7 @@
+"""Telling people what needs them, by e-mail, Slack, Teams and the like. Start with `watch.py`.
+
+- `watch`: finds the news in the database, and raises each alert once.
+- `destinations`: where alerts go, and the test message.
+- `delivery`: sends what waits for a destination, as a digest if there is much.
+- `sending`: the one place that calls Apprise, and keeps a URL's secrets out of errors and logs.
+"""

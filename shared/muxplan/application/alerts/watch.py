@@ -1,0 +1,175 @@
+"""Finds what people must be told, and raises each alert once.
+
+It looks at the database and not at Kafka, so it works while the broker or any other service is
+down. An alert's key says which news it is, so any number of copies may look at once.
+"""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime, timedelta
+from urllib.parse import urlencode
+
+from sqlalchemy import delete, func, select
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from muxplan.application import health, paging
+from muxplan.application.accounts.access import SYSTEM, Actor, require
+from muxplan.application.messaging import events, subscriptions, webhooks
+from muxplan.application.views import Page
+from muxplan.application.views.alerts import AlertKind, AlertView
+from muxplan.store.database import Database, now
+from muxplan.store.tables import AlertRow, DestinationRow, IncidentRow, PlanRow, UnsentAlertRow
+
+REMINDER_FACTOR = 4  # each reminder comes when a plan has waited this many times as long
+LATELY = timedelta(days=1)  # what is older is no longer news
+KEPT = timedelta(days=400)  # longer than a plan can wait, so that nothing is told twice
+
+
+@dataclass(frozen=True)
+class Alert:
+    key: str
+    kind: AlertKind
+    subject: str
+    title: str
+    text: str
+    link: str  # from the dashboard's address on
+    network: str | None = None
+    plan_id: int | None = None
+    incident_id: int | None = None
+    trace_id: str = ""
+
+
+def look_at_networks(db: Database, dashboard_url: str, remind_after: timedelta) -> None:
+    """Raise the alerts for new incidents, and for plans that wait or are halted."""
+    with db.transaction() as session:
+        _raise(session, [*_incidents(session), *_plans(session, remind_after)], dashboard_url)
+
+
+def look_at_services(db: Database, dashboard_url: str) -> None:
+    """Raise an alert when a service has no copy left, and another when it is back."""
+    services, found = health.services(db, SYSTEM), []
+    newest = select(AlertRow.subject, func.max(AlertRow.id)).filter_by(kind="service_down")
+    with db.transaction() as session:
+        last_ids = dict(session.execute(newest.group_by(AlertRow.subject)).all())
+        for service in services:
+            subject = f"service {service.name}"
+            last_id = last_ids.get(subject)
+            was_down = bool(last_id) and session.get_one(AlertRow, last_id).key.endswith("down")
+            if was_down == (service.copies == 0):
+                continue
+            if was_down:
+                state, text = "back", "It is running again."
+            elif service.last_seen_at:
+                state, text = "down", f"It was last heard at {_clock(service.last_seen_at)}."
+            else:
+                state, text = "down", "It has not been started."
+            key = f"{subject} after {last_id} {state}"
+            title = f"The {service.name} service is {state}"
+            found.append(Alert(key, "service_down", subject, title, text, "/"))
+        _raise(session, found, dashboard_url)
+
+
+def list_alerts(
+    db: Database, actor: Actor, *, cursor: str | None = None, limit: int = 100
+) -> Page[AlertView]:
+    """The alerts that were raised, the newest first, whether or not anybody was sent them."""
+    require(actor, "read")
+    with db.transaction() as session:
+        query = select(AlertRow)
+        return paging.newest_first(session, query, AlertRow.id, AlertView.of, cursor, limit)
+
+
+def _incidents(session: Session) -> Iterator[Alert]:
+    """An incident is told of again when another station joins it, or one fails again."""
+    scored = select(IncidentRow).where(
+        IncidentRow.closed_at.is_(None),
+        IncidentRow.impact_at > func.now() - LATELY,
+        IncidentRow.impact_version >= IncidentRow.changed_version,
+    )
+    for incident in session.scalars(scored.order_by(IncidentRow.id)).all():
+        impact, name = incident.impact or {}, incident.network.name
+        lost = impact["lost"] + impact["lost_protected"]
+        who = f"{lost:,} viewers have lost service" if lost else "nobody has lost service"
+        yield Alert(
+            key=f"incident {incident.id} {incident.failures} {len(incident.stations)}",
+            kind="incident",
+            subject=f"incident {incident.id}",
+            title=f"Incident in {name}: {who}",
+            text=f"{incident.summary.rstrip('.')}. It began at {_clock(incident.opened_at)}.",
+            link=f"/?{urlencode({'network': name})}",
+            network=name,
+            incident_id=incident.id,
+            trace_id=incident.trace_id,
+        )
+
+
+def _plans(session: Session, remind_after: timedelta) -> Iterator[Alert]:
+    """Of a run's plans only the recommended one is told of, and any that an engineer edited."""
+    waits = (PlanRow.state == "proposed") & (PlanRow.recommended | PlanRow.edit_of.is_not(None))
+    is_halted = (PlanRow.state == "halted") & (PlanRow.state_at > func.now() - LATELY)
+    for plan in session.scalars(select(PlanRow).where(waits | is_halted).order_by("id")).all():
+        named = f"Plan {plan.id} for {plan.network.name}"
+        if plan.state == "halted":
+            yield _about(plan, "plan_halted", f"{named} is halted", plan.reason or plan.summary)
+            continue
+        text = f"{plan.run.cause.rstrip('.')}.\n{plan.summary}"
+        text += f"\nIt expires at {_clock(plan.expires_at)}."
+        yield _about(plan, "plan_waiting", f"{named} waits for a decision", text)
+        waited, number = now(session) - plan.created_at, 0
+        while waited >= remind_after * REMINDER_FACTOR**number:
+            number += 1
+        if number:
+            title = f"{named} has waited for a decision since {_clock(plan.created_at)}"
+            yield _about(plan, "reminder", title, text, number)
+
+
+def _about(plan: PlanRow, kind: AlertKind, title: str, text: str, number: int = 0) -> Alert:
+    return Alert(
+        key=f"{kind} {plan.id} {number}",
+        kind=kind,
+        subject=f"plan {plan.id}",
+        title=title,
+        text=text,
+        link=f"/plan?id={plan.id}",
+        network=plan.network.name,
+        plan_id=plan.id,
+        trace_id=plan.run.trace_id,
+    )
+
+
+def _raise(session: Session, alerts: list[Alert], dashboard_url: str) -> None:
+    """Store those that are new, and queue them for Kafka and for whoever has asked for them."""
+    if not alerts:
+        return
+    known = select(AlertRow.key).where(AlertRow.key.in_([alert.key for alert in alerts]))
+    told = set(session.scalars(known))
+    for alert in (alert for alert in alerts if alert.key not in told):
+        values = asdict(alert) | {"link": dashboard_url.rstrip("/") + alert.link}
+        trace_id = values.pop("trace_id") or events.new_id()
+        new = insert(AlertRow).values(values).on_conflict_do_nothing().returning(AlertRow)
+        if row := session.scalar(new):  # unless another copy has just raised it
+            _queue(session, row, trace_id)
+            session.execute(delete(AlertRow).where(AlertRow.at < func.now() - KEPT))
+
+
+def _queue(session: Session, alert: AlertRow, trace_id: str) -> None:
+    event = events.AlertEvent(
+        type=f"alert.{alert.kind}",
+        network=alert.network or "",
+        trace_id=trace_id,
+        title=alert.title,
+        text=alert.text,
+        link=alert.link,
+        plan_id=alert.plan_id,
+        incident_id=alert.incident_id,
+    )
+    events.emit(session, event)
+    webhooks.announce(session, event, alert.kind)
+    for destination in session.scalars(select(DestinationRow)).all():
+        if subscriptions.wants(destination, alert.kind, alert.network):
+            session.add(UnsentAlertRow(destination_id=destination.id, alert_id=alert.id))
+
+
+def _clock(moment: datetime) -> str:
+    return f"{moment.astimezone(UTC):%H:%M UTC on %-d %b}"
