@@ -14,8 +14,8 @@ from muxplan_dashboards.screens import (
     network,
     overview,
     plan,
-    switchover,
 )
+from muxplan_dashboards.screens.studies import migration, what_if
 from muxplan_dashboards.ui import dialogs, links, parts, work
 from muxplan_dashboards.ui.visit import Visit, screen, whole_page
 
@@ -29,7 +29,8 @@ PAGES: dict[str, tuple[str, str, Callable[[], None]]] = {
     "plan": ("Plan review", "fact_check", plan.show),
     "network": ("Network", "cell_tower", network.show),
     "measurements": ("Measurements", "sensors", measurements.show),
-    "migration": ("Migration", "timeline", switchover.show),
+    "migration": ("Migration", "timeline", migration.show),
+    "what-if": ("What if", "science", what_if.show),
     "data": ("Data", "upload_file", data.show),
     "history": ("History", "history", history.show),
     "alerts": ("Alerts", "notifications", alerts.show),

@@ -1,9 +1,12 @@
 """A real browser, which notes every request that a page tries to make."""
 
+import io
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
 PATIENCE_MS = 60_000
@@ -25,6 +28,13 @@ def chromium():
         browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
         yield browser
         browser.close()
+
+
+def colours_on(locator):
+    """The counts of clearly blue and of clearly orange pixels."""
+    picture = Image.open(io.BytesIO(locator.screenshot())).convert("RGB")
+    red, _, blue = np.asarray(picture, int).transpose(2, 0, 1)
+    return (blue > red + 110).sum(), (red > blue + 150).sum()
 
 
 class Visitor:

@@ -2,8 +2,6 @@
 
 from datetime import UTC, datetime, timedelta
 
-import pytest
-
 from muxplan.example import STATION_TO_FAIL
 from tests.services.stack import eventually
 
@@ -49,56 +47,6 @@ def test_a_search_is_asked_for_rolled_back_and_its_incident_closed(stack, enter)
     eventually(
         lambda: stack.get("/v1/audit", network="undone", user="engineer", action="incident.closed")
     )
-
-
-def test_a_schedule_is_uploaded_and_a_better_order_adopted(stack, enter):
-    def waves():
-        return [wave["stations"] for wave in stack.get("/v1/networks/ordered/schedule")["waves"]]
-
-    stack.import_example("ordered", time_limit_s=0.5)
-    rows = [f"1;01.03.2099;MUX-A;main-{number}" for number in (1, 2, 3)]
-    table = "\n".join(["wave;date;multiplex;station", *rows, "2;20.04.2099;MUX-A;main-4"])
-    engineer = enter("engineer", "/data?network=ordered&kind=Schedule")
-    engineer.upload(("waves.csv", table.encode()))
-    engineer.press("Confirm")
-    engineer.sees("Stored: a schedule of 2 waves")
-    assert waves() == [3, 1]
-
-    engineer.open("Migration")
-    engineer.choose_tab("Order")
-    engineer.page.get_by_label("Sites that the crews").fill("2")
-    engineer.page.keyboard.press("Enter")
-    engineer.settle()
-    engineer.press("Find the best order")
-    engineer.page.get_by_role("button", name="Adopt this order").click()
-    engineer.press("Replace the schedule")
-    eventually(lambda: waves() == [2, 2])
-
-
-@pytest.fixture
-def workbench(stack, enter):
-    stack.import_example("drafts", time_limit_s=0.5)
-    made = stack.client("engineer").post("/v1/networks/drafts/scenarios", json={"name": "draft"})
-    made.raise_for_status()
-    engineer = enter("engineer", "/migration?network=drafts")
-    engineer.choose_tab("Scenarios")
-
-    def press(tab, label):
-        engineer.page.get_by_role("dialog").wait_for(state="hidden")
-        engineer.press("Change a scenario")
-        engineer.choose_tab(tab)
-        engineer.press(label)
-
-    return press
-
-
-def test_a_scenario_is_optimised_and_removed_and_the_live_network_stays(stack, workbench):
-    live = stack.get("/v1/networks/drafts/stations")
-    workbench("Optimise", "Optimise its powers")
-    eventually(lambda: stack.get("/v1/networks/drafts/scenarios/draft")["stations"] != live)
-    workbench("Remove", "Remove this scenario")
-    eventually(lambda: stack.get("/v1/networks/drafts/scenarios") == [])
-    assert stack.get("/v1/networks/drafts/stations") == live
 
 
 def test_a_silent_probe_is_named_and_corrections_are_fitted_on_request(stack, enter):

@@ -11,20 +11,19 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import openpyxl
 import pytest
-from PIL import Image
 from playwright.sync_api import expect
 
 from muxplan.application.accounts import access, users
 from muxplan.application.networks import history
-from muxplan.application.studies import requests
 from muxplan.example import STATION_TO_FAIL, write_example
-from tests.dashboard.browser import CHART, Visitor
+from tests.dashboard.browser import CHART, Visitor, colours_on
 from tests.dashboard.process import dashboard
 from tests.dashboard.provider import provider
 from tests.services.stack import eventually
 
 FAILING = STATION_TO_FAIL["small"]
 PAGES = ("Overview", "Plan review", "Network", "Measurements", "Migration", "Data", "History")
+PAGES += ("What if",)
 CHANGING = (
     "Approve",
     "Reject",
@@ -53,13 +52,6 @@ def waiting(stack):
 
 def stored(stack, plan):
     return stack.get(f"/v1/plans/{plan['id']}")
-
-
-def colours_on(locator):
-    """The counts of clearly blue and of clearly orange pixels."""
-    picture = Image.open(io.BytesIO(locator.screenshot())).convert("RGB")
-    red, _, blue = np.asarray(picture, int).transpose(2, 0, 1)
-    return (blue > red + 110).sum(), (red > blue + 150).sum()
 
 
 def test_with_no_network_the_data_page_leads_the_way(stack, enter, tmp_path):
@@ -309,29 +301,6 @@ def tooltip(visitor):
                 canvas.dispatchEvent(new PointerEvent("pointermove", { clientX: x, clientY: y }));
         return tip.innerText;
     }""")
-
-
-def test_a_migration_is_studied_and_a_scenario_compared_with_what_is_live(stack, enter):
-    stack.import_example("waves", time_limit_s=0.5)
-    engineer = enter("engineer", "/migration?network=waves")
-    engineer.sees("Wave 1, next")
-    engineer.press("Study every wave")
-    engineer.sees("Losses by cause")
-    study = requests.latest(stack.db, access.LOCAL, "waves", "waves")
-    assert all(f"\t{wave['retune']:,}\t" in engineer.text() for wave in study.result["waves"])
-    assert engineer.download("Report").lower().startswith(b"<!doctype html")
-
-    engineer.page.get_by_role("tab", name="Scenarios").click()
-    engineer.press("New scenario")
-    engineer.page.get_by_label("Name").fill("*dark*")
-    engineer.press("Create")
-    engineer.press("Change a scenario")
-    engineer.upload(("off.csv", f"id,status\n{FAILING},off_air\n".encode()))
-    engineer.press("Change the stations")
-    engineer.press("Compare")
-    engineer.sees(re.compile(r"to \*dark\*: [\d,]+ gain service, [1-9][\d,]* lose it"))
-    eventually(lambda: colours_on(engineer.map())[1] > 400)
-    assert history.get(stack.db, access.LOCAL, "waves").by_id()[FAILING].status == "on_air"
 
 
 def test_the_overview_warns_while_a_service_is_down(stack, enter, waiting):

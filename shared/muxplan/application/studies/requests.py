@@ -86,12 +86,13 @@ def list_studies(
     network: str,
     *,
     kind: str | None = None,
+    scenario: str | None = None,
     cursor: str | None = None,
     limit: int = 100,
 ) -> Page[StudySummary]:
     require(actor, "read")
     with db.transaction() as session:
-        query = of_kind(finding.network(session, network), kind)
+        query = of_kind(finding.network(session, network), kind, scenario)
         show = partial(_summary, session)
         return paging.newest_first(session, query, JobRow.id, show, cursor, limit)
 
@@ -102,11 +103,13 @@ def get(db: Database, actor: Actor, study_id: int) -> StudyView:
         return view(session, find(session, study_id))
 
 
-def latest(db: Database, actor: Actor, network: str, kind: str) -> StudyView | None:
-    """Return the newest study of this kind that has finished."""
+def latest(
+    db: Database, actor: Actor, network: str, kind: str, scenario: str | None = None
+) -> StudyView | None:
+    """Return the newest study of this kind that has finished, of `scenario` if it is given."""
     require(actor, "read")
     with db.transaction() as session:
-        query = of_kind(finding.network(session, network), kind).filter_by(state="done")
+        query = of_kind(finding.network(session, network), kind, scenario).filter_by(state="done")
         job = session.scalar(query.order_by(JobRow.id.desc()).limit(1))
         return view(session, job) if job else None
 
@@ -126,11 +129,12 @@ def report(db: Database, actor: Actor, study_id: int, format: str) -> bytes:
     return data if is_current else marked_as_outdated(data, format)
 
 
-def of_kind(row: NetworkRow, kind: str | None) -> Select[Any]:
+def of_kind(row: NetworkRow, kind: str | None, scenario: str | None = None) -> Select[Any]:
     query = select(JobRow).filter_by(network_id=row.id, kind="study")
-    return (
-        query.where(JobRow.parameters["kind"].astext == finding.storable(kind)) if kind else query
-    )
+    for key, wanted in (("kind", kind), ("scenario", scenario)):
+        if wanted:
+            query = query.where(JobRow.parameters[key].astext == finding.storable(wanted))
+    return query
 
 
 def subjects(parameters: Json) -> list[str | None]:

@@ -238,6 +238,7 @@ def view(session: Session, row: NetworkRow) -> ScheduleView:
         waves=[_wave_view(wave, state) for wave in state.waves],
         next_wave=state.next_wave.number if state.next_wave else None,
         planned_from=planned_from(schedule, state),
+        can_plan=bool(state.next_wave and not plan_under_way(session, row)),
         off_schedule=list(off_schedule(session, row, schedule, state)),
     )
 

@@ -37,6 +37,7 @@ class ScheduleView(View):
     off_schedule: tuple[OffSchedule, ...]
     problems: tuple[str, ...]  # why the schedule no longer fits the network, if it does not
     warnings: tuple[str, ...] = ()  # from storing it, such as an approved plan that is withdrawn
+    can_plan: bool = False  # a wave is to come, and no wave's plan is under way
     can_undo: bool = False  # the schedule that it replaced is kept
 
 

@@ -1,13 +1,15 @@
 """Three questions about one network: what power buys, what a mode costs, what an outage would."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import streamlit as st
 
 from muxplan.application.networks import history
+from muxplan.planning.plans.plan import Change
 from muxplan.planning.study_requests import CurveRequest, ModesRequest, OutagesRequest
 from muxplan.planning.what_if.results import Modes, Outages
-from muxplan_dashboards.screens.switchover import study
+from muxplan_dashboards.screens.studies import asking, outcome
 from muxplan_dashboards.ui import charts, parts, words
 from muxplan_dashboards.ui.visit import Visit
 
@@ -17,9 +19,10 @@ SERVED, ERP, CAPACITY = "People served (%)", "Total ERP (kW)", "Capacity (Mbit/s
 def tradeoff(visit: Visit) -> None:
     if visit.may("plan"):
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            request = CurveRequest(scenario=study.subject(visit, key="curve"))
-            study.button(visit, "Work out the curve", request)
-    found = study.latest(visit, "tradeoff", "The most coverage that each amount of power buys.")
+            scenario = asking.subject(visit, key="curve")
+            request = CurveRequest(scenario=scenario, time_limit_s=asking.seconds(60))
+            asking.button(visit, "Work out the curve", request)
+    found = asking.latest(visit, "tradeoff", "The most coverage that each amount of power buys.")
     if found is None or found.result is None:
         return
     people, on_air = found.result["population"], found.result["on_air"]
@@ -47,12 +50,12 @@ def tradeoff(visit: Visit) -> None:
 def modes(visit: Visit) -> None:
     if visit.may("plan"):
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            scenario = study.subject(visit, key="modes")
+            scenario = asking.subject(visit, key="modes")
             with st.container(width=200):
-                multiplex = study.multiplex(visit.call(history.get, visit.network))
+                multiplex = asking.multiplex(visit.call(history.get, visit.network))
             request = ModesRequest(scenario=scenario, multiplex=multiplex)
-            study.button(visit, "Compare DVB-T2 modes", request)
-    found = study.latest(visit, "modes", "Each candidate mode's capacity against its coverage.")
+            asking.button(visit, "Compare DVB-T2 modes", request)
+    found = asking.latest(visit, "modes", "Each candidate mode's capacity against its coverage.")
     if found is None:
         return
     result = Modes.model_validate(found.result)
@@ -60,7 +63,7 @@ def modes(visit: Visit) -> None:
         "The project's" if m.is_present else "Unbeaten" if m.is_efficient else "Beaten on both"
         for m in result.modes
     ]
-    left, right = st.columns([6, 5])
+    left, right = st.columns([4, 6])
     with left:
         rows = [
             _dot(kind, CAPACITY, m.capacity_mbps, m.covered, result.population) | {"Mode": m.name}
@@ -71,22 +74,29 @@ def modes(visit: Visit) -> None:
     with right:
         cells = [
             (
-                parts.with_note(m.name, kind),
+                m.name,
+                kind,
                 f"{m.capacity_mbps:.1f}",
                 words.level(m.required_cn_db),
                 words.percent(m.covered, result.population),
             )
             for kind, m in zip(kinds, result.modes, strict=True)
         ]
-        parts.table(("Mode", "Mbit/s", "C/N needed (dB)", "Served"), cells)
+        headings = "Mode", "", "Mbit/s", "C/N (dB)", "Served"
+        parts.table(headings, reversed(cells), text_columns=2, tall=True)
 
 
 def outages(visit: Visit) -> None:
     if visit.may("plan"):
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            request = OutagesRequest(scenario=study.subject(visit, key="outages"))
-            study.button(visit, "Find the costliest outages", request)
-    found = study.latest(visit, "outages", "The failures that would cost most, and their remedies.")
+            scenario = asking.subject(visit, key="outages")
+            request = OutagesRequest(
+                scenario=scenario, time_limit_s=asking.seconds(5, "Each remedy (s)")
+            )
+            asking.button(visit, "Find the costliest outages", request)
+    found = asking.latest(
+        visit, "outages", "The failures that would cost most, and their remedies."
+    )
     if found is None:
         return
     result = Outages.model_validate(found.result)
@@ -94,16 +104,23 @@ def outages(visit: Visit) -> None:
         (
             parts.named(o.site, o.station),
             o.multiplex,
-            o.remedy,
+            parts.with_note(o.remedy, _transmitters(o.changes)),
             f"{o.lost:,}",
             f"{o.lost_with_remedy:,}",
         )
         for o in result.outages
     ]
     parts.table(
-        ("If this fails", "Multiplex", "Best remedy", "Lose service", "With the remedy"), rows, 3
+        ("If this fails", "Multiplex", "Best remedy", "Lose service", "With the remedy"),
+        rows,
+        3,
+        tall=True,
     )
     parts.text(f"Of {words.count(result.examined, 'station')} examined.", "note")
+
+
+def _transmitters(changes: Sequence[Change]) -> str:
+    return "; ".join(f"{change.site}: {outcome.in_words(change)}" for change in changes)
 
 
 def _dot(kind: str, x: str, value: float, covered: int, people: int) -> dict[str, Any]:

@@ -8,36 +8,45 @@ from pydantic_core import to_jsonable_python
 from muxplan import files
 from muxplan.application.studies import requests, scenarios, schedules
 from muxplan.network import Network
-from muxplan.planning.study_requests import OptimiseRequest
+from muxplan.planning.study_requests import CompareRequest, OptimiseRequest
 from muxplan.planning.what_if.variants import Variant, parse_mode
-from muxplan_dashboards.screens.switchover import study
-from muxplan_dashboards.ui.visit import Visit, screen
+from muxplan_dashboards.screens.studies import asking
+from muxplan_dashboards.ui import dialogs, parts
+from muxplan_dashboards.ui.visit import Visit
 
 
-def buttons(names: list[str]) -> None:
-    if st.button("New scenario"):
-        _create()
-    if names and st.button("Change a scenario"):
-        _change(names)
+def buttons(name: str | None) -> None:
+    """`name` is the scenario on screen, if there is one."""
+    if name:
+        dialogs.button("Change", _change, name, key="change-scenario")
+        dialogs.button("Remove", _remove, name, key="remove-scenario")
+    dialogs.button("New scenario", _create, key="new-scenario")
 
 
-@st.dialog("New scenario")
-@screen
+@dialogs.dialog("New scenario")
 def _create(visit: Visit) -> None:
     with st.form("scenario", border=False):
-        name = st.text_input("Name", max_chars=60)
-        original = study.subject(visit, "Copy of", key="original")
+        name = st.text_input("Name", max_chars=60).strip()
+        original = asking.subject(visit, "Copy of", key="original")
         if st.form_submit_button("Create", type="primary"):
-            visit.call(scenarios.create, visit.network, name.strip(), copy_of=original)
-            st.rerun()
+            visit.call(scenarios.create, visit.network, name, copy_of=original)
+            st.query_params["scenario"] = name
+            dialogs.close(f"Scenario {name} is a copy of {original or 'the live network'}.")
 
 
-@st.dialog("Change a scenario", width="medium")
-@screen
-def _change(visit: Visit, names: list[str]) -> None:
-    name = st.selectbox("Scenario", names)
+@dialogs.dialog("Remove a scenario")
+def _remove(visit: Visit, name: str) -> None:
+    parts.text(f"Scenario {name} will be removed for good, and its unfinished studies cancelled.")
+    if st.button("Remove this scenario", type="primary"):
+        visit.call(scenarios.remove, visit.network, name)
+        dialogs.close(f"Scenario {name} is removed.")
+
+
+@dialogs.dialog("Change a scenario", width="medium")
+def _change(visit: Visit, name: str) -> None:
+    parts.text(name, "lead")
     network = visit.call(scenarios.get, visit.network, name)
-    stations, switch, optimise, remove = st.tabs(["Stations", "DVB-T2", "Optimise", "Remove"])
+    stations, switch, optimise = st.tabs(["Stations", "DVB-T2", "Optimise"])
     with stations:
         items = _stations(network)
         if st.button("Change the stations", type="primary", disabled=not items):
@@ -45,16 +54,11 @@ def _change(visit: Visit, names: list[str]) -> None:
     with switch, st.form("switch", border=False):
         _switch(visit, name, network)
     with optimise:
-        design = st.toggle("Design: build planned stations, and let aerials face anywhere")
+        design = st.toggle("Design: choose which planned stations to build")
         if st.button("Optimise its powers", type="primary"):
-            visit.call(
-                requests.request, visit.network, OptimiseRequest(scenario=name, design=design)
-            )
-            st.rerun()
-    with remove:
-        if st.button("Remove this scenario"):
-            visit.call(scenarios.remove, visit.network, name)
-            st.rerun()
+            request = OptimiseRequest(scenario=name, design=design)
+            visit.call(requests.request, visit.network, request)
+            dialogs.close(f"Scenario {name} is being optimised.")
 
 
 def _stations(network: Network) -> list[dict[str, Any]]:
@@ -73,8 +77,10 @@ def _stations(network: Network) -> list[dict[str, Any]]:
     items: list[dict[str, Any]] = [{"id": key, **given} for key in chosen if given]
     if sent := st.file_uploader("Or a table of new or changed stations"):
         upload = files.Upload(sent.name, sent.getvalue())
-        rows = files.read_station_rows(upload, network.settings, partial=True).values
-        items += to_jsonable_python(rows)
+        reading = files.read_station_rows(upload, network.settings, partial=True)
+        items += to_jsonable_python(reading.values)
+        if reading.warnings:
+            parts.notice(parts.first(reading.warnings, 5), "warn")
     return items
 
 
@@ -87,7 +93,7 @@ def _switch(visit: Visit, name: str, network: Network) -> None:
     )
     left, right = st.columns(2)
     with left:
-        multiplex = study.multiplex(network)
+        multiplex = asking.multiplex(network)
     mode = right.text_input("Its mode", placeholder="Such as 32K 1/16 256-QAM 2/3 PP4").strip()
     if st.form_submit_button("Change the scenario", type="primary"):
         _store(
@@ -100,5 +106,8 @@ def _switch(visit: Visit, name: str, network: Network) -> None:
 
 
 def _store(visit: Visit, name: str, **changes: object) -> None:
-    visit.call(scenarios.change, visit.network, name, Variant.checked(**changes))
-    st.rerun()
+    """Make the change, and have it compared with the live network so that its effect shows."""
+    shown = visit.call(scenarios.change, visit.network, name, Variant.checked(**changes))
+    visit.call(requests.request, visit.network, CompareRequest(scenario=name))
+    warnings = [f"Warning: {warning}" for warning in parts.first(shown.warnings, 3)]
+    dialogs.close(" ".join([f"Scenario {name} is changed.", *warnings]))

@@ -6,7 +6,7 @@ from muxplan.application.studies import requests, schedules
 from muxplan.application.views.switchover import ScheduleView, StudyView, WaveView
 from muxplan.planning.study_requests import WavesRequest
 from muxplan.planning.switchover.results import Migration, WaveResult
-from muxplan_dashboards.screens.switchover import study
+from muxplan_dashboards.screens.studies import asking
 from muxplan_dashboards.ui import downloads, links, map_view, parts, words, work
 from muxplan_dashboards.ui.visit import Visit
 
@@ -20,6 +20,7 @@ STATES: dict[str, tuple[str, parts.Tone]] = {
 
 def show(visit: Visit) -> None:
     schedule = visit.call(schedules.get, visit.network)
+    work.reload_on_change(lambda visit: visit.call(schedules.get, visit.network), schedule)
     if not schedule.rows:
         advice = "A table of wave, date, multiplex and region says who switches to DVB-T2 when."
         parts.empty("No schedule", advice)
@@ -28,7 +29,8 @@ def show(visit: Visit) -> None:
         return
     parts.figures([_milestone(wave) for wave in schedule.waves])
     _standing(visit, schedule)
-    found = study.latest(visit, "waves", "Each wave's plan, with its map, losses and capacity.")
+    purpose = "Each wave's plan, with its map, losses and capacity."
+    found = asking.latest(visit, "waves", purpose, is_offered=schedule.next_wave is not None)
     if found:
         _results(visit, found, schedule.next_wave)
 
@@ -49,10 +51,14 @@ def _standing(visit: Visit, schedule: ScheduleView) -> None:
             parts.notice(parts.first([s.message for s in schedule.off_schedule], 4), "warn")
         work.follow(visit, "wave", links.to_first_plan)
     with st.container(horizontal=True, vertical_alignment="center"):
-        study.button(visit, "Study every wave", WavesRequest())
-        is_open = visit.may("plan") and schedule.next_wave is not None
-        if is_open and st.button(f"Propose the plan for wave {schedule.next_wave}"):
-            work.start("wave", visit.call(schedules.request_plan, visit.network))
+        if schedule.next_wave is not None:
+            asking.button(visit, "Study every wave", WavesRequest())
+        elif not schedule.problems:
+            parts.text("Every wave is done.")
+        if visit.may("plan") and schedule.can_plan:
+            label = f"Propose the plan for wave {schedule.next_wave}"
+            if st.button(label):
+                work.start("wave", visit.call(schedules.request_plan, visit.network))
         if plan := schedule.plan:
             state = words.PLAN_STATES[plan.state][0].lower()
             links.link("plan", f"The latest wave's plan is {state}", id=plan.id)

@@ -1,5 +1,7 @@
 """A study: asked for here, worked out by an optimiser, and then shown to everyone."""
 
+from collections.abc import Callable, Mapping
+
 import streamlit as st
 
 from muxplan.application.studies import requests, scenarios
@@ -10,6 +12,22 @@ from muxplan_dashboards.ui import parts, words, work
 from muxplan_dashboards.ui.visit import Visit
 
 LIVE = "The live network"
+
+
+def tabs(visit: Visit, shows: Mapping[str, Callable[[Visit], None]]) -> None:
+    """Draw the tab that is open. The address holds the choice, so that a reload keeps it."""
+    work.reload_on_change(_newest, _newest(visit))
+    drawn = st.tabs(list(shows), key="tab", on_change="rerun", bind="query-params")
+    for tab, show in zip(drawn, shows.values(), strict=True):
+        if tab.open:
+            with tab:
+                show(visit)
+
+
+def _newest(visit: Visit) -> object:
+    """What changes when anybody asks for a study, or when one goes out of date."""
+    found = visit.call(requests.list_studies, visit.network, limit=10).items
+    return [(study.id, study.job.state in work.OPEN, study.is_current) for study in found]
 
 
 def subject(
@@ -28,31 +46,42 @@ def multiplex(network: Network) -> str | None:
     return st.selectbox("Multiplex", sorted(listed, key=lambda name: not listed[name].optimise))
 
 
+def seconds(default: int, label: str = "Search for (s)") -> int:
+    return st.number_input(label, 1, 86_400, default, width=150)
+
+
 def button(visit: Visit, label: str, request: StudyRequest) -> None:
     if visit.may("plan") and st.button(label, type="primary"):
         visit.call(requests.request, visit.network, request)
         st.rerun()
 
 
-def progress(visit: Visit, kind: str) -> bool:
+def progress(visit: Visit, kind: str, scenario: str | None = None) -> bool:
     """Show the newest study of a kind while it runs, or if it has failed. True if there is one."""
-    newest = visit.call(requests.list_studies, visit.network, kind=kind, limit=1).items
-    unfinished = [found.job for found in newest if found.job.state != "done"]
+    newest = visit.call(requests.list_studies, visit.network, kind=kind, scenario=scenario, limit=1)
+    unfinished = [s.job for s in newest.items if s.job.state not in ("done", "superseded")]
     with st.container():
         for job in unfinished:
             work.watch(job)
     return bool(unfinished)
 
 
-def latest(visit: Visit, kind: str, purpose: str) -> StudyView | None:
-    """Return the newest finished study of a kind, and show a line on where it came from."""
-    is_started = progress(visit, kind)
-    found = visit.call(requests.latest, visit.network, kind)
+def latest(
+    visit: Visit, kind: str, purpose: str, *, scenario: str | None = None, is_offered: bool = True
+) -> StudyView | None:
+    """Return the newest finished study of a kind, and show a line on where it came from.
+
+    With `scenario`, only a study of that scenario counts. `is_offered` says that there is a button.
+    """
+    is_started = progress(visit, kind, scenario)
+    found = visit.call(requests.latest, visit.network, kind, scenario)
     if found is None or found.result is None:
         who = (
             "Start it with the button above." if visit.may("plan") else "An engineer can start it."
         )
-        parts.empty("Not worked out yet", purpose if is_started else f"{purpose} {who}")
+        parts.empty(
+            "Not worked out yet", f"{purpose} {who}" if is_offered and not is_started else purpose
+        )
         return None
     scenario = found.request.get("scenario")
     origin = f"Worked out on {words.when(found.job.finished_at or found.job.created_at)}"
