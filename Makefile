@@ -1,4 +1,4 @@
-# Everything is installed in .venv. Set PYTHON to choose the interpreter, 3.11 or later.
+# Everything is installed in .venv. Set PYTHON to choose the interpreter, 3.11 to 3.14.
 PYTHON ?= python3
 BIN := .venv/bin
 
@@ -18,7 +18,7 @@ quick: lint
 install: .venv/installed
 
 .venv/installed: pyproject.toml requirements.lock
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Muxplan needs Python 3.11 or later.")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "Muxplan needs Python 3.11 to 3.14: OR-Tools has no release for a later one. Set PYTHON to choose another.")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[dev]'
 	@echo "Compiling the numerical kernels, once."

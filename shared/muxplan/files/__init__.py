@@ -5,6 +5,7 @@ A table passes through the folders in this order, and each imports only those be
 - `tabular` turns the bytes of any format into a table of text, and finds its header.
 - `columns` turns cells into numbers, units, dates and positions.
 - `register` makes stations and antenna patterns of those values.
+- `rasters`, beside it, turns terrain, land cover and population grids into metres and people.
 - `project` reads the project file, and the population, regions and other tables that it names.
 
 Start at `project/loading.py` for a whole project, or at `register/stations.py` for one table.

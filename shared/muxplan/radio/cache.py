@@ -18,6 +18,11 @@ def key_of(value: object) -> str:
     return hashlib.sha256(repr(value).encode(errors="backslashreplace")).hexdigest()
 
 
+def path_of(key: str) -> Path:
+    """Where to keep a file that another library writes. It is trimmed like the rest."""
+    return _folder() / key
+
+
 def load(key: str) -> memoryview | None:
     """Map the stored bytes into memory. Return None if they are missing or damaged."""
     path = _folder() / key

@@ -30,7 +30,10 @@ def save(db: Database, area: Area, *, dry_run: bool = False) -> Json:
         return put(json.dumps([put(t) for t in raster.tiles()]).encode()) if raster else None
 
     outlines = {name: outline.wkb_hex for name, outline in area.regions.items()}
+    # The usual source is left out, so that an older manifest of the same area stays equal.
+    source = {} if area.clutter_source == "heights" else {"clutter_source": area.clutter_source}
     return {
+        **source,
         "population": put(area.population.to_bytes()),
         "regions": put(json.dumps(outlines).encode()),
         "terrain": put_raster(area.terrain),
@@ -56,6 +59,7 @@ def _load(db: Database, manifest_json: str) -> Area:
         regions={name: shapely.from_wkb(wkb) for name, wkb in outlines.items()},
         predictions={name: _raster(db, key) for name, key in manifest["predictions"].items()},
         cell_km=manifest["cell_km"],
+        clutter_source=manifest.get("clutter_source", "heights"),
     )
 
 

@@ -14,9 +14,9 @@ from muxplan.radio import geodesy
 from muxplan.radio.propagation import fields
 from muxplan.radio.propagation.p1812 import model
 from muxplan.radio.terrain.area import Area
-from muxplan.radio.terrain.mosaic import RasterFile
 from muxplan.radio.terrain.profiles import COASTAL, INLAND, SEA, Profiler
 from muxplan.radio.terrain.raster import Raster
+from muxplan.radio.terrain.raster_file import RasterFile
 from tests.radio.propagation.test_p1812 import analyse, bullington_db, one_profile
 from tests.radio.rasters import draw, hills, slope
 

@@ -10,7 +10,7 @@ import typer
 from muxplan_services.cli.output import console, printable, warn
 
 if TYPE_CHECKING:
-    from muxplan.files import Layout, Reading
+    from muxplan.files import Reading
     from muxplan.network import Settings
 
 SetOption = Annotated[
@@ -26,6 +26,7 @@ class TableChoice(StrEnum):
     population = "population"
     measurements = "measurements"
     waves = "waves"
+    land_cover = "land-cover"
 
 
 def register(app: typer.Typer) -> None:
@@ -43,18 +44,18 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to wr
 
 def read(
     table: Annotated[TableChoice, typer.Argument(help="What the file holds.")],
-    file: Annotated[Path, typer.Argument(help="CSV, XLSX, JSON, GeoJSON or GeoTIFF.")],
+    file: Annotated[Path, typer.Argument(help="A table, a workbook, a GIS layer or a raster.")],
     project: Annotated[
         Path | None, typer.Option(help="Use this project's defaults and its settings for reading.")
     ] = None,
     settings: SetOption = None,
 ) -> None:
     """Print a file as it is understood, as CSV. How it was read goes to standard error."""
-    from muxplan.files import Layout
+    from muxplan.files import Layouts
     from muxplan.files.project.project_file import find_project_file, read_project_file
 
     given = read_project_file(find_project_file(project)) if project else None
-    layout = getattr(given.read, table) if given else Layout()
+    layout = getattr(given.read if given else Layouts(), table.name)
     reading, text = _read(table, file, given and given.settings(), layout.amended(settings or []))
     renamed = [f"{key} = {header!r}" for key, header in reading.columns.items() if key != header]
     for note in (*reading.notes, *([f"Columns: {', '.join(renamed)}"] if renamed else [])):
@@ -68,7 +69,7 @@ def read(
 
 
 def _read(
-    table: TableChoice, file: Path, settings: "Settings | None", layout: "Layout"
+    table: TableChoice, file: Path, settings: "Settings | None", layout: Any
 ) -> "tuple[Reading[Any], bytes]":
     from muxplan import files
     from muxplan.reports import exports
@@ -81,6 +82,11 @@ def _read(
     if table == TableChoice.population:
         people = files.read_population(file, layout)
         return people, exports.population_csv(people.values)
+    if table == TableChoice.land_cover:
+        from muxplan.files.rasters.land_cover import read_land_cover
+
+        cover = read_land_cover(file, layout)
+        return cover, exports.table_csv(row._asdict() for row in cover.values.classes)
     read_table = files.read_waves if table == TableChoice.waves else files.read_measurements
     reading = read_table(file, layout)
     return reading, exports.table_csv(v.model_dump(exclude={"source"}) for v in reading.values)

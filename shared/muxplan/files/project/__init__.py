@@ -2,5 +2,5 @@
 
 Start at `loading.read_project`. `project_file` checks the keys. `population`, `regions` and
 `records` (measurements, waves and receivers) read the other files, and `gather` turns people into
-test points.
+test points. `clutter_estimate` stands in for land cover.
 """

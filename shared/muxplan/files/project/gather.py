@@ -39,20 +39,21 @@ def gather(population: Population, cell_km: float) -> Population:
     )
 
 
-def project(lat: Floats, lon: Floats, about: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-    """Positions in metres, in Lambert's azimuthal equal-area projection round `about`.
+def equal_area_crs(about: tuple[Floats, Floats]) -> str:
+    """Lambert's azimuthal equal-area projection round these latitudes and longitudes.
 
     In Europe the projection is the census grid's own, so that its cells nest in ours.
     """
+    centre_lat, centre_lon = (round(float(np.median(degrees))) for degrees in about)
+    if 34 <= centre_lat <= 72 and -25 <= centre_lon <= 45:
+        return "EPSG:3035"
+    return f"+proj=laea +lat_0={centre_lat} +lon_0={centre_lon} +ellps=WGS84"
+
+
+def project(lat: Floats, lon: Floats, about: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    """Positions in metres east and north, in the `equal_area_crs` round `about`."""
     import pyproj
 
-    centre_lat, centre_lon = (round(float(np.median(degrees))) for degrees in about)
-    crs = f"+proj=laea +lat_0={centre_lat} +lon_0={centre_lon} +ellps=WGS84"
-    if 34 <= centre_lat <= 72 and -25 <= centre_lon <= 45:
-        crs = "EPSG:3035"
-    x, y = (
-        pyproj.Proj(crs)(lon.tolist(), lat.tolist())
-        if len(lat) == 1
-        else pyproj.Proj(crs)(lon, lat)
-    )
+    to_plane = pyproj.Proj(equal_area_crs(about))
+    x, y = to_plane(lon.tolist(), lat.tolist()) if len(lat) == 1 else to_plane(lon, lat)
     return np.nan_to_num(x, posinf=0), np.nan_to_num(y, posinf=0)

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from muxplan.errors import InputError, field_problems
 from muxplan.files.columns import plausibility
 from muxplan.files.project import regions
+from muxplan.files.project.clutter_estimate import estimate_clutter
 from muxplan.files.project.gather import gather
 from muxplan.files.project.population import read_population
 from muxplan.files.project.project_file import (
@@ -20,13 +21,15 @@ from muxplan.files.project.project_file import (
     read_project_file,
 )
 from muxplan.files.project.records import read_receivers, read_waves
+from muxplan.files.rasters.heights import read_clutter, read_terrain
+from muxplan.files.rasters.land_cover import read_land_cover
 from muxplan.files.register.stations import read_stations
 from muxplan.files.tabular.findings import Reading, some
 from muxplan.files.tabular.layout import Layouts
 from muxplan.files.tabular.units import squash
 from muxplan.network import Network, Population, Settings, Station, Switch
 from muxplan.network.doubts import doubts
-from muxplan.radio.terrain.area import Area
+from muxplan.radio.terrain.area import Area, ClutterSource
 from muxplan.radio.terrain.raster import Raster
 
 T = TypeVar("T")
@@ -115,8 +118,11 @@ def _read_area(files: _Files, given: ProjectFile, stations: Sequence[Station]) -
     outlines = files.open(
         "regions", given.regions, lambda p: regions.read_regions(p, given.read.regions, known)
     )
-    terrain = files.open("terrain", given.terrain, Raster.open)
-    clutter = files.open("clutter", given.clutter, Raster.open)
+    land = (outlines or {}).values()
+    terrain = files.table(
+        "terrain", given.terrain, lambda p: read_terrain(p, given.read.terrain, land)
+    )
+    clutter, clutter_source = _read_clutter(files, given, population)
     predictions = {
         name: raster
         for name in dict.fromkeys(s.prediction for s in stations if s.prediction)
@@ -136,7 +142,38 @@ def _read_area(files: _Files, given: ProjectFile, stations: Sequence[Station]) -
     population = regions.with_regions(population, outlines or {})
     if given.cell_km:
         population = gather(population, given.cell_km)
-    return Area(population, terrain, clutter, outlines or {}, predictions, given.cell_km)
+    return Area(
+        population, terrain, clutter, outlines or {}, predictions, given.cell_km, clutter_source
+    )
+
+
+def _read_clutter(
+    files: _Files, given: ProjectFile, population: Population | None
+) -> tuple[Raster | None, ClutterSource]:
+    """Clutter heights, from whichever source the project names."""
+    if given.estimate_clutter and population is not None:
+        return estimate_clutter(population), "estimate"
+    read = given.read
+    cover = files.table(
+        "land_cover", given.land_cover, lambda p: read_land_cover(p, read.land_cover)
+    )
+    heights = files.table("clutter", given.clutter, lambda p: read_clutter(p, read.clutter))
+    clutter = cover.heights if cover else heights
+    if clutter and population is not None:
+        files.warnings += _outside_warnings(clutter, population)
+    return clutter, "land cover" if cover else "heights"
+
+
+def _outside_warnings(clutter: Raster, population: Population) -> list[str]:
+    """Ground that the clutter does not cover is bare, which a missing tile should not make it."""
+    outside = ~clutter.spans(population.lat, population.lon)
+    if not (people := population.people[outside].sum()):
+        return []
+    first = outside.argmax()
+    return [
+        f"{clutter.path}: {people:,} people live outside it, as at lat {population.lat[first]:.4f}"
+        f", lon {population.lon[first]:.4f}, and their ground is taken as bare"
+    ]
 
 
 def _prediction_path(given: ProjectFile, name: str) -> str:

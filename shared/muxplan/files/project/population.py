@@ -1,8 +1,8 @@
-"""Reads people from a table or a GeoTIFF."""
+"""Reads people from a table or a raster."""
 
-import warnings
+import re
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -16,19 +16,20 @@ from muxplan.files.columns.vocabulary import POPULATION
 from muxplan.files.tabular import units
 from muxplan.files.tabular.findings import Findings, Reading
 from muxplan.files.tabular.layout import Layout
-from muxplan.files.tabular.source import Source, Upload, beyond_limit, load, name_of
+from muxplan.files.tabular.source import Source, Upload, name_of
 from muxplan.network import Population
 
 MAX_PEOPLE_A_ROW = 2_000_000_000
-MAX_PIXELS = 2_000_000_000
 
 _TIFF_STARTS = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 
 
 def read_population(source: Source, layout: Layout | None = None) -> Reading[Population]:
-    """A test point for each row of a table, or for each populated pixel of a GeoTIFF."""
-    if _is_tiff(source):
-        return _read_raster(source, layout or Layout())
+    """A test point for each row of a table, or for each populated pixel of a raster."""
+    driver = _raster_driver(source)
+    may_be_raster = driver or re.search(r"(?i)\.(zip|(tiff?|asc)\.gz)$", name_of(source))
+    if may_be_raster and (reading := _read_raster(source, driver, layout or Layout())):
+        return reading
     reader = open_table(source, POPULATION, layout)
     positions.find_grid_columns(reader)
     reader.require(*positions.NEEDS, ("population",))
@@ -38,6 +39,9 @@ def read_population(source: Source, layout: Layout | None = None) -> Reading[Pop
         reader.need_values(key, values)
     wrong = (people < 0) | (people > MAX_PEOPLE_A_ROW)
     reader.fail("population", wrong, lambda i: f"{people[i]:g} is not a possible number of people")
+    if units.area_of_density_km2(reader.header("population")):
+        text = "a density is read as each row's people, which is right only for cells of that size"
+        reader.findings.warn(text, column=reader.header("population"))
     names = (*_names(reader, "region"), *_names(reader, "name"))
     reader.findings.stop_if_problems()
     plausibility.warn_of_positions(reader, lat, lon)
@@ -61,59 +65,39 @@ def _names(reader: ColumnReader, key: str) -> tuple[Ints, tuple[str, ...]]:
     return codes[coded.indices.to_numpy()], tuple(index)
 
 
-def _is_tiff(source: Source) -> bool:
+def _raster_driver(source: Source) -> str | None:
+    """GDAL's name for the format, if the file starts as a raster does."""
     if isinstance(source, Upload):
-        return source.data.startswith(_TIFF_STARTS)
-    try:
-        if not Path(source).is_file():
-            return False
-        with Path(source).open("rb") as file:
-            return file.read(4) in _TIFF_STARTS
-    except (OSError, ValueError):
-        return False  # the table reader says why
+        start = source.data[:8]
+    else:
+        try:
+            if not Path(source).is_file():
+                return None
+            with Path(source).open("rb") as file:
+                start = file.read(8)
+        except (OSError, ValueError):
+            return None  # the table reader says why
+    if start.startswith(_TIFF_STARTS):
+        return "GTiff"
+    return "AAIGrid" if start.lower().split()[:1] == [b"ncols"] else None
 
 
-def _read_raster(source: Source, layout: Layout) -> Reading[Population]:
-    import rasterio
+def _read_raster(source: Source, driver: str | None, layout: Layout) -> Reading[Population] | None:
+    """None if the file is an archive of something else, such as a table."""
+    from muxplan.files.rasters.people import read_people
+    from muxplan.radio.terrain import formats
 
     findings = Findings(name_of(source), "population")
-    try:
-        with (
-            warnings.catch_warnings(),
-            rasterio.MemoryFile(load(source, POPULATION.size.bytes)) as f,
-        ):
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            with f.open(driver="GTiff") as raster:
-                crs = layout.crs or (raster.crs and raster.crs.to_wkt())
-                if not crs or raster.transform.is_identity:
-                    fix = findings.setting('crs = "EPSG:3035" or the like')
-                    raise InputError(f"{findings.name}: it has no coordinate system; {fix}")
-                x, y, people = _populated_pixels(raster, findings)
-    except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
-        raise InputError(f"{findings.name}: not a readable GeoTIFF ({error})") from None
-    lon, lat = positions.to_wgs84(x, y, crs, findings.name)
-    if not len(people) or not (abs(lat) <= 90).all() or not (abs(lon) <= 180).all():
-        raise InputError(f"{findings.name}: it holds no people, or they lie off the globe")
-    findings.note("GeoTIFF: each pixel of the first band is a count of people, not a density")
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / "upload" if isinstance(source, Upload) else Path(source).absolute()
+        if isinstance(source, Upload):
+            path.write_bytes(source.data)
+        found = [formats.Dataset(path, driver)] if driver else formats.find(path)
+        if len(found) > 1:
+            raise InputError(f"{findings.name}: it holds {len(found)} rasters; unpack one of them")
+        if not found:
+            return None
+        lat, lon, people = read_people(found[0], layout, findings)
     counts = whole_people(people)
     kept = counts > 0
     return findings.finish(Population.at(lat[kept], lon[kept], counts[kept]))
-
-
-def _populated_pixels(raster: Any, findings: Findings) -> list[Floats]:
-    if raster.width * raster.height > MAX_PIXELS or raster.width > 1_000_000:
-        raise beyond_limit(findings.name, "more pixels", MAX_PIXELS)
-    parts, count, step = [], 0, max(1, 4_000_000 // raster.width)
-    for top in range(0, raster.height, step):
-        window = ((top, min(top + step, raster.height)), (0, raster.width))
-        values = raster.read(1, window=window, masked=True).filled(0)
-        rows, columns = np.nonzero((values > 0) & (values <= MAX_PEOPLE_A_ROW))
-        if (values < 0).any():
-            findings.warn("pixels below zero are read as holding nobody")
-        if (count := count + len(rows)) > POPULATION.size.rows:
-            raise beyond_limit(findings.name, "more populated pixels", POPULATION.size.rows)
-        a, b, c, d, e, f = raster.transform[:6]
-        across, down = columns + 0.5, rows + top + 0.5
-        people = values[rows, columns].astype(np.float64) * raster.scales[0]
-        parts.append((a * across + b * down + c, d * across + e * down + f, people))
-    return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]

@@ -5,9 +5,9 @@ import tomllib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 
 from muxplan.errors import InputError, field_problems
 from muxplan.files.columns import cells
@@ -21,7 +21,7 @@ from muxplan.network.settings import Receivers
 from muxplan.network.value import Name
 
 PROJECT_FILE = "network.toml"
-PATH_KEYS = ("stations", "population", "terrain", "clutter", "regions", "waves")
+PATH_KEYS = ("stations", "population", "terrain", "clutter", "land_cover", "regions", "waves")
 
 
 class _Receivers(Receivers):
@@ -36,12 +36,21 @@ class ProjectFile(Settings):
     population: str = Field(min_length=1)
     terrain: str | None = Field(None, min_length=1)
     clutter: str | None = Field(None, min_length=1)
+    land_cover: str | None = Field(None, min_length=1)
+    estimate_clutter: bool = False  # from the density of people
     regions: str | None = Field(None, min_length=1)
     waves: str | None = Field(None, min_length=1)
     cell_km: float | None = Field(None, ge=0.01, le=1000)
     generated: bool = False  # invented data, to be labelled as such wherever it is shown
     receivers: _Receivers = _Receivers()
     read: Layouts = Layouts()
+
+    @model_validator(mode="after")
+    def _has_one_source_of_clutter(self) -> Self:
+        given = [key for key in ("clutter", "land_cover", "estimate_clutter") if getattr(self, key)]
+        if len(given) > 1:
+            raise ValueError(f"give only one of {' and '.join(given)}")
+        return self
 
     def settings(self) -> Settings:
         values = {key: getattr(self, key) for key in Settings.model_fields}

@@ -3,7 +3,7 @@
 import codecs
 import zoneinfo
 from collections.abc import Iterable
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator
 
@@ -11,8 +11,32 @@ from muxplan.errors import InputError, field_problems
 from muxplan.network import Value
 
 
-class Layout(Value):
-    """The reading settings of one file. Whatever is left out is found from the file itself."""
+class ReadingSettings(Value):
+    """Settings that can also be given as lines, by `--set` or `?set=`."""
+
+    def amended(self, lines: Iterable[str]) -> Self:
+        """A copy with settings such as `decimal=,` and `units.erp_kw=W`."""
+        values = self.model_dump()
+        for line in lines:
+            path, equals, value = line.partition("=")
+            *outer, key = path.strip().split(".", 2)
+            table = values
+            for name in outer:
+                table = table.setdefault(name, {})
+                if not isinstance(table, dict):
+                    raise InputError(f"{line!r}: {name} has no settings inside it")
+            if not equals:
+                raise InputError(f"{line!r} is not of the form KEY=VALUE")
+            table[key] = value.strip(" ").strip('"')
+        try:
+            return self.model_validate(values)
+        except ValidationError as error:
+            found = field_problems(error)
+            raise InputError(f"{key or 'settings'}: {cause}" for key, cause in found) from None
+
+
+class Layout(ReadingSettings):
+    """The reading settings of one table. Whatever is left out is found from the file itself."""
 
     columns: dict[str, str] = Field(default_factory=dict)  # our name: the file's; "" for none
     units: dict[str, str] = Field(default_factory=dict)  # our name: its unit
@@ -40,25 +64,23 @@ class Layout(Value):
             raise ValueError(f"{name!r} is not a time zone such as 'Europe/Warsaw'")
         return name
 
-    def amended(self, lines: Iterable[str]) -> Self:
-        """A copy with settings such as `decimal=,` and `units.erp_kw=W`."""
-        values = self.model_dump()
-        for line in lines:
-            path, equals, value = line.partition("=")
-            *outer, key = path.strip().split(".", 2)
-            table = values
-            for name in outer:
-                table = table.setdefault(name, {})
-                if not isinstance(table, dict):
-                    raise InputError(f"{line!r}: {name} has no settings inside it")
-            if not equals:
-                raise InputError(f"{line!r} is not of the form KEY=VALUE")
-            table[key] = value.strip(" ").strip('"')
-        try:
-            return self.model_validate(values)
-        except ValidationError as error:
-            found = field_problems(error)
-            raise InputError(f"{key or 'settings'}: {cause}" for key, cause in found) from None
+
+class HeightsLayout(Value):
+    """The reading settings of a raster of heights."""
+
+    unit: Literal["m", "ft"] | None = None
+    crs: str | None = None
+
+
+class TerrainLayout(HeightsLayout):
+    below_sea_level: Literal["land", "sea"] | None = None  # None: land, with a warning if deep
+
+
+class LandCoverLayout(ReadingSettings):
+    """The reading settings of a raster of land-cover classes."""
+
+    heights_m: dict[int, Annotated[float, Field(ge=0, le=500)]] = Field(default_factory=dict)
+    crs: str | None = None
 
 
 class Layouts(Value):
@@ -70,3 +92,6 @@ class Layouts(Value):
     waves: Layout = Layout()
     receivers: Layout = Layout()
     regions: Layout = Layout()
+    terrain: TerrainLayout = TerrainLayout()
+    clutter: HeightsLayout = HeightsLayout()
+    land_cover: LandCoverLayout = LandCoverLayout()

@@ -86,6 +86,12 @@ _SPELLINGS = {
 }
 UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 
+_AREAS_KM2 = {
+    r"(/|per) ?(km\W{0,2}2|(sq|square)\W*(km|kilomet))|km\W{0,2}-2": 1.0,
+    r"(/|per) ?(ha\b|hectare)|\bha\W?-1": 0.01,
+    r"(/|per) ?(mi\W?2|(sq|square)\W*mi)": 2.589988,
+}
+
 _PLAIN = str.maketrans(
     {"ł": "l", "ø": "o", "đ": "d", "ı": "i", "μ": "u", "°": " deg ", "%": " percent "}
 )
@@ -115,6 +121,12 @@ def words(text: str) -> list[str]:
 def squash(text: str) -> str:
     """One spelling for all the ways to write a name: "On-Air" and "on air" give "onair"."""
     return "".join(words(text))
+
+
+def area_of_density_km2(text: str) -> float | None:
+    """The area in a unit such as "persons per km2" or "people/ha". None if it names no density."""
+    plain = unicodedata.normalize("NFKC", text).lower().replace("_", " ").replace("−", "-")
+    return next((km2 for unit, km2 in _AREAS_KM2.items() if re.search(unit, plain)), None)
 
 
 def unit_in(text: str) -> tuple[str | None, bool]:

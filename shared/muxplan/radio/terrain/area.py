@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 from shapely.geometry.base import BaseGeometry
 
 from muxplan.network import Population
 from muxplan.radio.terrain.raster import Raster
+
+ClutterSource = Literal["heights", "land cover", "estimate"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,3 +22,14 @@ class Area:
     regions: Mapping[str, BaseGeometry] = field(default_factory=dict)  # outlines in WGS84
     predictions: Mapping[str, Raster] = field(default_factory=dict)  # by Station.prediction
     cell_km: float | None = None  # the size of the cells that the people were gathered into
+    clutter_source: ClutterSource = "heights"
+
+    @property
+    def caveats(self) -> list[str]:
+        """What every result for this area must say about the data that it rests on."""
+        if self.clutter_source != "estimate":
+            return []
+        return [
+            "Clutter is an estimate from the density of people, and not from land cover. "
+            "It has no trees, and it knows buildings only to the nearest kilometre."
+        ]

@@ -1,21 +1,22 @@
 """Heights or field strengths on a map: a file or a folder of tiles, read by window."""
 
 import hashlib
-from collections.abc import Iterator
+import json
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from rasterio.io import MemoryFile
 
-from muxplan.arrays import Floats
+from muxplan.arrays import Bools, Floats
 from muxplan.errors import InputError
 from muxplan.radio import cache
-from muxplan.radio.terrain.mosaic import Mosaic, RasterFile
-
-SUFFIXES = (".tif", ".tiff", ".hgt")
+from muxplan.radio.terrain import formats
+from muxplan.radio.terrain.mosaic import Mosaic
+from muxplan.radio.terrain.raster_file import RasterFile, Tile
 
 
 class Raster:
@@ -24,10 +25,10 @@ class Raster:
     Tiles may differ in coordinate system and pixel size. Where they overlap, the finest wins.
     """
 
-    def __init__(self, path: Path, files: list[RasterFile]) -> None:
+    def __init__(self, path: Path, files: Sequence[Tile]) -> None:
         self.path = path
-        self._files = [file.path for file in files]
-        grids: list[list[RasterFile]] = []
+        self._files = files
+        grids: list[list[Tile]] = []
         for file in files:
             if grid := next((grid for grid in grids if file.corner_in(grid[0])), None):
                 grid.append(file)
@@ -37,17 +38,9 @@ class Raster:
 
     @classmethod
     def open(cls, path: Path | str) -> Self:
-        """Open a file, or every tile in a folder and its subfolders. No pixel is read yet."""
+        """Open a file, an archive or a folder of them, with the values as they stand."""
         path = Path(path).absolute()
-        if not path.exists():
-            raise InputError(f"{path}: no such file or folder")
-        files = [path]
-        if path.is_dir():
-            found = (file for file in path.rglob("[!.]*") if file.suffix.lower() in SUFFIXES)
-            files = sorted(file for file in found if file.is_file())
-        if not files:
-            raise InputError(f"{path}: the folder holds no .tif or .hgt file; unpack any archives")
-        return cls(path, [RasterFile.open(file) for file in files])
+        return cls(path, open_files(path))
 
     def sample(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
         """Interpolated values; NaN on a pixel with no data and outside every tile."""
@@ -58,16 +51,25 @@ class Raster:
                 values[missing] = mosaic.sample(lats[missing], lons[missing])
         return values
 
+    def spans(self, lat: Floats, lon: Floats) -> Bools:
+        """Whether each place lies on a tile, even if its pixel has no data."""
+        return np.asarray(np.any([mosaic.spans(lat, lon) for mosaic in self.mosaics], axis=0))
+
     @cached_property
     def digest(self) -> str:
         """A hash of the values and their places, however they are packed into files."""
-        stats = [(file, file.stat()) for file in self._files]
-        # Reading a whole country takes a while, so the answer is kept until a file changes.
-        key = cache.key_of([(str(f), s.st_size, s.st_mtime_ns, s.st_ctime_ns) for f, s in stats])
-        if (known := cache.load(key)) is not None:
-            return bytes(known).hex()
-        parts = sorted(_digest(mosaic) for mosaic in self.mosaics)
-        return bytes(cache.store(key, hashlib.sha256(b"".join(parts)).digest())).hex()
+
+        def compute() -> str:
+            parts = sorted(_digest(mosaic) for mosaic in self.mosaics)
+            return hashlib.sha256(b"".join(parts)).hexdigest()
+
+        return str(self.remembered("digest", compute))
+
+    def remembered(self, name: str, compute: Callable[[], Any]) -> Any:
+        """A JSON value that takes a pass over every pixel. It is kept until a file changes."""
+        key = cache.key_of([name, *(file.stamp for file in self._files)])
+        known = cache.load(key) or cache.store(key, json.dumps(compute()).encode())
+        return json.loads(bytes(known))
 
     def tiles(self) -> Iterator[bytes]:
         """Yield the raster as small GeoTIFFs, which open as the same raster from a folder."""
@@ -88,6 +90,19 @@ class Raster:
                     ) as file:
                         file.write(values, 1)
                     yield memory.read()
+
+
+def open_files(path: Path, crs: str | None = None, fix: str = "") -> list[RasterFile]:
+    """The tiles in a file, an archive or a folder. No pixel is read yet.
+
+    `crs` replaces the files' own coordinate system, and `fix` tells the user how to give it.
+    """
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder")
+    found = formats.find(path)
+    if not found and (path.is_dir() or path.suffix.lower() == ".zip"):
+        raise InputError(f"{path}: it holds no .tif, .hgt or .asc file")
+    return [RasterFile.open(each, crs, fix) for each in found or [formats.Dataset(path, "GTiff")]]
 
 
 def _digest(mosaic: Mosaic) -> bytes:
