@@ -61,6 +61,7 @@ def _frame(visit: Visit, page: st.Page) -> None:
     generated = {found.name: found.generated for found in visit.call(networks.list_networks)}
     names = list(generated)
     wanted = (st.query_params.get("network"), visit.network, *names)
+    is_unknown = bool(names) and wanted[0] not in (None, *names)
     chosen = next((name for name in wanted if name in names), "")
     st.session_state["network"] = chosen, generated.get(chosen, False)
     with st.sidebar:
@@ -74,6 +75,8 @@ def _frame(visit: Visit, page: st.Page) -> None:
     with st.sidebar:
         work.reload_on_change(_standing, (visit.actor, names))
     _show_message(page)
+    if is_unknown:
+        parts.notice("The link names a network that does not exist. This is another one.", "warn")
     if names or page.url_path in WITHOUT_NETWORK:
         page.run()
     else:

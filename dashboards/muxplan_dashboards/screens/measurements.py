@@ -1,12 +1,14 @@
 """What the probes measure, against what the model predicts."""
 
+import time
+from functools import partial
 from statistics import fmean, pstdev
 
 import streamlit as st
 
 from muxplan.application.ingest import measurements
-from muxplan.application.views import MeasurementsView
-from muxplan_dashboards.ui import atlas, charts, links, map_view, parts, words, work
+from muxplan.application.views import MeasurementsView, ProbeView
+from muxplan_dashboards.ui import atlas, charts, dialogs, links, map_view, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
 
 MOST_SHOWN = 2000
@@ -16,6 +18,27 @@ PREDICTED, MEASURED = "Predicted (dBµV/m)", "Measured (dBµV/m)"
 @screen
 def show(visit: Visit) -> None:
     found = visit.call(measurements.summary, visit.network)
+    _show(visit, found)
+    minute = _minute()
+
+    def is_outdated(visit: Visit) -> bool:
+        """An alarm shows at once. New readings wait a minute, as they never stop coming."""
+        now = visit.call(measurements.summary, visit.network)
+        return _news(now) != _news(found) or (now != found and _minute() > minute + 1)
+
+    work.reload_on_change(is_outdated, False)
+
+
+def _minute() -> float:
+    return time.monotonic() / 60
+
+
+def _news(found: MeasurementsView) -> object:
+    probes = [(probe.name, probe.silent, probe.stopped_early) for probe in found.probes]
+    return probes, found.drifting, found.corrections, found.calibration, len(found.comparisons)
+
+
+def _show(visit: Visit, found: MeasurementsView) -> None:
     title, action = st.columns([3, 1], vertical_alignment="center")
     with title:
         checked = f"; last checked on {words.when(found.checked_at)}" if found.checked_at else ""
@@ -24,7 +47,7 @@ def show(visit: Visit) -> None:
         advice = "Probes post them to the API or to Kafka, and a drive test can be uploaded."
         parts.empty("No measurements yet", advice)
         if visit.may("update"):
-            links.link("data", "Upload measurements")
+            links.link("data", "Upload measurements", kind="Measurements")
         return
     with action.container(horizontal_alignment="right"):
         wanted = visit.may("update") and st.button("Fit corrections now")
@@ -48,11 +71,21 @@ def show(visit: Visit) -> None:
 def _alarms(found: MeasurementsView) -> None:
     if found.drifting:
         parts.notice([parts.sentence(drift.message) for drift in found.drifting], "bad")
-    if silent := [probe for probe in found.probes if probe.silent]:
-        lines = [
-            f"Probe {p.name} has been silent since {words.when(p.last_seen_at)}." for p in silent
-        ]
-        parts.notice(parts.first(lines, 5), "warn")
+    silent = sorted((p for p in found.probes if p.silent), key=lambda p: p.last_seen_at)
+    if early := [_silence(probe) for probe in silent if probe.stopped_early]:
+        parts.notice(parts.first(early, 10), "bad")
+    together = [probe for probe in silent if not probe.stopped_early]
+    if len(together) == 1:
+        parts.notice(_silence(together[0]), "warn")
+    elif together:
+        last = words.when(together[-1].last_seen_at)
+        parts.notice(
+            f"{len(together):,} probes fell silent together: nothing since {last}.", "warn"
+        )
+
+
+def _silence(probe: ProbeView) -> str:
+    return f"Probe {probe.name} has been silent since {words.when(probe.last_seen_at)}."
 
 
 def _figures(found: MeasurementsView) -> list[parts.Figure]:
@@ -77,9 +110,11 @@ def _figures(found: MeasurementsView) -> list[parts.Figure]:
 
 def _scatter(found: MeasurementsView) -> None:
     if not found.comparisons:
-        parts.empty(
-            "Not compared yet", "New readings are compared with the model at the next check."
-        )
+        if found.checked_at:
+            advice = "A reading needs a station on air on its channel, and a place on the terrain."
+            parts.empty("No reading could be compared", advice)
+        else:
+            parts.empty("Not compared yet", "New readings are compared within a minute or so.")
         return
     drifting = {drift.station for drift in found.drifting}
     rows = [
@@ -123,7 +158,7 @@ def _map(visit: Visit, found: MeasurementsView) -> None:
             probe.lon,
             "silent" if probe.silent else "probe",
             f"{probe.name}: last heard on {words.when(probe.last_seen_at)}",
-            probe.name if probe.silent else "",
+            probe.name if probe.stopped_early else "",
         )
         for probe in sorted(found.probes, key=lambda probe: probe.silent)[-MOST_SHOWN:]
     ]
@@ -135,7 +170,10 @@ def _map(visit: Visit, found: MeasurementsView) -> None:
 def _series(visit: Visit, found: MeasurementsView) -> None:
     parts.section("A probe's latest readings")
     names = [probe.name for probe in found.probes]
-    name = st.selectbox("Probe", names, label_visibility="collapsed")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        name = st.selectbox("Probe", names, label_visibility="collapsed", key="probe")
+        if visit.may("update"):
+            dialogs.button("Remove readings", _remove, name, key="remove-readings")
     rows = [
         {
             **charts.moment(reading.observed_at),
@@ -154,3 +192,28 @@ def _series(visit: Visit, found: MeasurementsView) -> None:
         "tooltip": charts.tips("Signal", "Time", MEASURED),
     }
     charts.show(rows, {"mark": {"type": "circle", "size": 16}, "encoding": encoding}, key="series")
+
+
+@dialogs.dialog("Remove wrong readings")
+def _remove(visit: Visit, probe: str) -> None:
+    readings = visit.call(measurements.series, visit.network, probe, limit=MOST_SHOWN)
+    parts.text(parts.with_note(probe, "Narrow the choice, or leave it to remove all of them."))
+    named = sorted({reading.station for reading in readings if reading.station})
+    station = st.selectbox("Station", named, None, placeholder="Any")
+    times = sorted({reading.observed_at for reading in readings})
+    worded = partial(words.when, seconds=True)
+    since = st.selectbox("From", times, None, worded, placeholder="The first")
+    until = st.selectbox("Until", times, None, worded, placeholder="The last")
+    remove = partial(
+        visit.call,
+        measurements.remove,
+        visit.network,
+        probe,
+        station=station,
+        since=since,
+        until=until,
+    )
+    count = remove(dry_run=True)
+    parts.notice(f"{words.count(count, 'reading')} would be removed for good.", "warn")
+    if st.button("Remove them", type="primary", disabled=not count):
+        dialogs.close(f"Removed: {words.count(remove(), 'reading')}.")

@@ -5,7 +5,7 @@ dialog is opened again for as long as its button is on the page. So it closes wh
 longer possible, and not before.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -13,6 +13,7 @@ from typing import Any, Concatenate, Literal, NoReturn
 
 import streamlit as st
 
+from muxplan_dashboards.ui import parts
 from muxplan_dashboards.ui.visit import Arguments, Visit, is_whole_page, screen
 
 
@@ -43,10 +44,10 @@ def button(
         opened.show()
 
 
-def close(message: str | None = None) -> NoReturn:
+def close(message: str | None = None, warnings: Sequence[str] = ()) -> NoReturn:
     """End the open dialog and redraw the page, which then starts with the message."""
     forget()
-    st.session_state["message"] = message
+    st.session_state["message"] = message and [message, *map(parts.message, warnings)]
     st.rerun()
 
 

@@ -1,10 +1,12 @@
 """Moving between pages without loading the dashboard again."""
 
 from typing import NoReturn
+from urllib.parse import urlencode
 
 import streamlit as st
 from markupsafe import Markup
 
+from muxplan.application.errors import NotFound
 from muxplan.application.views import JobView
 
 
@@ -29,6 +31,12 @@ def to_plan(plan_id: int) -> Markup:
     return Markup('<a href="/plan?id={0}">Plan&nbsp;{0}</a>').format(plan_id)
 
 
+def to_station(network: str, key: str, label: str) -> Markup:
+    """A plain link to a station's page, for a table's cell."""
+    query = urlencode({"network": network, "station": key})
+    return Markup('<a href="/network?{}" title="{}">{}</a>').format(query, key, label)
+
+
 def go(path: str, **query: object) -> NoReturn:
     st.switch_page(st.session_state["pages"][path], query_params=_texts(query))
 
@@ -39,10 +47,12 @@ def to_first_plan(job: JobView) -> None:
         go("plan", id=job.result["plan_ids"][0])
 
 
-def number(name: str) -> int | None:
-    """An id in the address, if there is one."""
-    given = st.query_params.get(name, "")
-    return int(given) if given.isdecimal() and len(given) < 10 else None
+def number(name: str, what: str) -> int | None:
+    """The id in the address, if there is one. Anything else in its place is refused."""
+    given = st.query_params.get(name)
+    if given is not None and not (given.isdecimal() and len(given) < 10):
+        raise NotFound(f"there is no {what} {given!r:.40}")
+    return None if given is None else int(given)
 
 
 def _texts(query: dict[str, object]) -> dict[str, str]:

@@ -15,7 +15,7 @@ import pyarrow.csv
 from muxplan.files.columns.vocabulary import STATIONS
 from muxplan.files.register.cuts import LENGTHS
 from muxplan.files.tabular.headers import EXTRA_PREFIX
-from muxplan.network import Population, Station
+from muxplan.network import Population, Station, channels
 
 Rows = Iterable[Mapping[str, Any]]
 
@@ -111,6 +111,17 @@ def station_rows(stations: Iterable[Station | Mapping[str, Any]]) -> list[dict[s
         | {header: row.get("extra", {}).get(key) for key, header in kept.items()}
         for row in rows
     ]
+
+
+def editable_station_rows(stations: Iterable[Station]) -> list[dict[str, Any]]:
+    """The same rows, without a frequency that the channel implies, so the channel can be edited."""
+
+    def editable(station: Station) -> dict[str, Any]:
+        raster = channels.RASTERS[station.channel_raster or "europe"]
+        is_implied = raster.centres_mhz.get(station.channel or 0) == station.frequency_mhz
+        return dict(station) | ({"frequency_mhz": None} if is_implied else {})
+
+    return station_rows(map(editable, stations))
 
 
 def stations_csv(stations: Iterable[Station]) -> bytes:

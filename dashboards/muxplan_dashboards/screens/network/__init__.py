@@ -81,7 +81,7 @@ def _summary(visit: Visit, key: str, multiplex: str) -> None:
 
 
 def _incident(visit: Visit) -> IncidentView | None:
-    if (wanted := links.number("incident")) is None:
+    if (wanted := links.number("incident", "incident")) is None:
         return None
     found = paging.everything(
         lambda cursor: visit.call(listing.list_incidents, visit.network, cursor=cursor)

@@ -12,7 +12,7 @@ from muxplan_dashboards.ui.visit import Visit, screen
 @screen
 def show(visit: Visit) -> None:
     # The id stays in the address, so a newer plan never slips in under the Approve button.
-    plan_id = links.number("id") or _first(visit)
+    plan_id = links.number("id", "plan") or _first(visit)
     if plan_id is None:
         parts.heading("Plan review", visit.title)
         advice = "One is made when the network changes, or when an engineer asks on the Overview."

@@ -11,6 +11,7 @@ from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import NotFound
 from muxplan.application.networks import history
 from muxplan.application.views import CoveragePoint
+from muxplan.errors import InputError
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.store import blobs
 from muxplan.store.database import Database
@@ -61,9 +62,15 @@ def trend(
 
 def explain(db: Database, actor: Actor, network: str, lat: float, lon: float) -> "Explanation":
     from muxplan.planning.coverage.explain import explain as explain_place
+    from muxplan.radio.terrain.profiles import TerrainGap
 
     live, area = history.get(db, actor, network), history.area(db, actor, network)
-    return explain_place(live, area, lat, lon)
+    try:
+        return explain_place(live, area, lat, lon)
+    except TerrainGap:
+        raise InputError(
+            "This place cannot be explained: the terrain ends before it, or has a gap."
+        ) from None
 
 
 def newest(session: Session, row: NetworkRow) -> tuple[CoveragePoint, ...]:

@@ -23,6 +23,10 @@ FEWEST_STEPS = 4
 THINNING_KM = 25
 
 
+class TerrainGap(InputError):
+    """A path crosses ground whose height is not known."""
+
+
 @dataclass(frozen=True, eq=False)
 class Profiles:
     """Many profiles end to end: path p has the samples from starts[p] up to starts[p + 1]."""
@@ -76,9 +80,9 @@ class Profiler:
         zone = _zones(starts, distance_km, ground_m)
         return Profiles(starts, distance_km, ground_m, clutter_m, zone, middle_lat)
 
-    def _gap(self, mast: Station, bearing_deg: float, at_km: float, length_km: float) -> InputError:
+    def _gap(self, mast: Station, bearing_deg: float, at_km: float, length_km: float) -> TerrainGap:
         lat, lon = geodesy.destination(mast.lat, mast.lon, bearing_deg, [at_km, length_km])
-        return InputError(
+        return TerrainGap(
             f"the terrain ({self._terrain_name}) has a gap: no data at lat {lat[0]:.4f}, lon "
             f"{lon[0]:.4f}, {at_km:.1f} km along the path from station {mast.id!r} to lat "
             f"{lat[1]:.4f}, lon {lon[1]:.4f}. Supply the missing terrain or, if every gap is sea, "
