@@ -35,3 +35,9 @@ def destination(
     sine = up * np.sin(phi) + out * np.cos(bearing)
     turn = np.arctan2(out * np.sin(bearing), up - sine * np.sin(phi))
     return np.degrees(np.arcsin(np.clip(sine, -1, 1))), (np.degrees(turn) + lon + 180) % 360 - 180
+
+
+def unit_vectors(lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
+    """Positions as points on a sphere of radius 1, a row for each."""
+    lat, lon = np.radians(np.asarray(lat_deg, float)), np.radians(np.asarray(lon_deg, float))
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])

@@ -59,6 +59,9 @@ class Coverage:
     people: int  # in the area, each counted once
     station_ids: tuple[str, ...]
     multiplexes: Mapping[str, MultiplexCoverage]
+    # Only after a plan with uncertain fields: at each point, the people whom the plan is expected
+    # to win less those whom it is expected to lose.
+    expected_change: Floats | None = None
 
     @property
     def population(self) -> int:
@@ -76,6 +79,8 @@ class Coverage:
         for part in self.multiplexes.values():
             for array in part.arrays().values():
                 np.save(buffer, array)
+        if self.expected_change is not None:
+            np.save(buffer, self.expected_change)
         return buffer.getvalue()
 
     @classmethod
@@ -86,4 +91,5 @@ class Coverage:
             name: MultiplexCoverage(flag, *(np.load(buffer) for _ in fields(MultiplexCoverage)[1:]))
             for name, flag in header["optimised"].items()
         }
-        return cls(header["people"], tuple(header["station_ids"]), parts)
+        expected_change = np.load(buffer) if buffer.tell() < len(data) else None
+        return cls(header["people"], tuple(header["station_ids"]), parts, expected_change)
