@@ -175,7 +175,7 @@ def test_a_workbook_s_own_numbers_are_never_taken_for_thousands():
         (station_table({}, {"id": "b"}).replace("\na", '\n"a'), "row 2: a quotation mark"),
         (station_table({}).splitlines()[0], "no rows"),
         (gzip.compress(station_table({}).encode(), mtime=0)[:-9], "damaged or cut short"),
-        (b"\xd0\xcf\x11\xe0", "old or password-protected"),
+        (b"\xd0\xcf\x11\xe0", "too old or password-protected"),
     ],
 )
 def test_a_broken_file_is_refused_with_its_cause(text, message):

@@ -4,11 +4,12 @@ from muxplan.files.columns.reader import ColumnReader
 from muxplan.files.tabular.delimited import read_delimited
 from muxplan.files.tabular.encoding import as_utf8
 from muxplan.files.tabular.findings import Findings
+from muxplan.files.tabular.gis_layers import is_gis, read_gis
 from muxplan.files.tabular.headers import TableKind
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.nested import read_nested
 from muxplan.files.tabular.source import Source, load, name_of
-from muxplan.files.tabular.workbook import read_workbook
+from muxplan.files.tabular.workbook import is_workbook, read_workbook
 
 
 def open_table(source: Source, kind: TableKind, layout: Layout | None) -> ColumnReader:
@@ -20,7 +21,9 @@ def open_table(source: Source, kind: TableKind, layout: Layout | None) -> Column
     layout = layout or Layout()
     findings = Findings(name_of(source), kind.name)
     data = load(source, kind.size.bytes)
-    if data.startswith(b"PK\x03\x04"):
+    if is_gis(data, findings.name):
+        table = read_gis(data, kind, layout, findings)
+    elif is_workbook(data):
         table = read_workbook(data, kind, layout, findings)
     else:
         data = as_utf8(data, layout.encoding, findings)

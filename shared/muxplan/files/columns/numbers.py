@@ -75,6 +75,20 @@ def decimal_marks(columns: Iterable[pa.Array]) -> set[str]:
     return marks
 
 
+def without_fraction_groups(column: pa.Array, decimal: str | None) -> pa.Array:
+    """Some registers group the decimals too, so that 0.25 is 0.250,000 and 2 is 2.000,000.
+
+    The second alone would be two thousand. So a column is read in this way only if a cell like
+    the first shows it, or if `decimal` states the mark. Any other column is returned as it is.
+    """
+    for mark, other in (".,", ",."):
+        grouped = rf"^([+\-−]?%s[{mark}]\d{{3}})[{other}](\d{{3}})(\D*)$"
+        sure = r"\d+" if decimal else r"(0|\d{4,})"
+        if decimal in (None, mark) and any_match(column, grouped % sure):
+            return pc.replace_substring_regex(column, grouped % r"\d+", r"\1\2\3")
+    return column
+
+
 def any_match(column: pa.Array, pattern: str) -> bool:
     parts = (column[start : start + 50_000] for start in range(0, len(column), 50_000))
     return any(pc.any(pc.match_substring_regex(part, pattern)).as_py() for part in parts)

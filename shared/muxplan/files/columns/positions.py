@@ -13,6 +13,7 @@ from muxplan.files.columns import coordinates
 from muxplan.files.columns.numbers import any_match, plain_numbers
 from muxplan.files.columns.quantities import read_quantity
 from muxplan.files.columns.reader import ColumnReader
+from muxplan.files.tabular.findings import some
 from muxplan.files.tabular.headers import ColumnMatch
 from muxplan.files.tabular.table import truths
 from muxplan.files.tabular.units import LENGTH, squash, words
@@ -55,6 +56,7 @@ def read_positions(reader: ColumnReader) -> tuple[Floats, Floats]:
     has_pair = "x" in reader and "y" in reader
     if "lat" in reader or "lon" in reader:
         keys = ("lon", "lat")
+        _swap_by_hemisphere(reader)
         x, y, systems = _angles(reader, "lon"), _angles(reader, "lat"), _stated(reader, keys)
     elif has_pair and ("position" not in reader or _stated(reader, ("x", "y")) is not None):
         keys = ("x", "y")
@@ -81,6 +83,28 @@ def read_positions(reader: ColumnReader) -> tuple[Floats, Floats]:
         reader.fail(ours, abs(values) > most, partial(_out_of_range, reader, given, most))
         values[abs(values) > most] = np.nan
     return lat, lon
+
+
+def _swap_by_hemisphere(reader: ColumnReader) -> None:
+    """A latitude that says E or W, beside a longitude that says N or S, is in the wrong column."""
+    if "lat" not in reader or "lon" not in reader:
+        return
+    at_lat, at_lon = (reader.matches[key][0].index for key in ("lat", "lon"))
+    lat, lon = reader.table.columns[at_lat], reader.table.columns[at_lon]
+    says = r"(^|\PL)(%s)(\PL|$)"
+    if not any_match(lon, "[NS]"):
+        return
+    swapped = pc.and_(
+        pc.match_substring_regex(lat, says % "E|W|East|West"),
+        pc.match_substring_regex(lon, says % "N|S|North|South"),
+    )
+    if rows := reader.table.rows[truths(swapped)].tolist():
+        reader.table.columns[at_lat] = pc.if_else(swapped, lon, lat)
+        reader.table.columns[at_lon] = pc.if_else(swapped, lat, lon)
+        reader.findings.warn(
+            "latitude and longitude are in each other's columns, and are read by their letters: "
+            f"row {some(rows)}"
+        )
 
 
 def _out_of_range(reader: ColumnReader, given: Floats, most: int, i: int) -> str:

@@ -22,11 +22,11 @@ def read_quantity(reader: ColumnReader, key: str, quantity: Quantity) -> Floats:
     matches = reader.matches[key]
     twins = [m for m in matches if m.rank == matches[0].rank]
     if len({(m.unit, m.eirp) for m in twins}) < max(2, len(twins)):
-        return _converted(reader, key, reader.use(key), matches[0], quantity)
+        return convert_column(reader, key, reader.use(key), matches[0], quantity)
     order = [*quantity.units]
     twins = [m for m in twins if m.unit in order] or twins[:1]
     twins.sort(key=lambda m: (m.eirp, [*order, m.unit].index(m.unit)))
-    values, *others = (_converted(reader, key, reader.use(key, m), m, quantity) for m in twins)
+    values, *others = (convert_column(reader, key, reader.use(key, m), m, quantity) for m in twins)
     for match, other in zip(twins[1:], others, strict=True):
         for i in np.flatnonzero(abs(other - values) > 0.15 * abs(values) + 0.01)[:5]:
             text = f"disagrees with {twins[0].header!r}, which was used"
@@ -35,9 +35,15 @@ def read_quantity(reader: ColumnReader, key: str, quantity: Quantity) -> Floats:
     return values
 
 
-def _converted(
-    reader: ColumnReader, key: str, column: pa.Array, match: ColumnMatch, quantity: Quantity
+def convert_column(
+    reader: ColumnReader,
+    key: str,
+    column: pa.Array,
+    match: ColumnMatch,
+    quantity: Quantity,
+    label: str = "",
 ) -> Floats:
+    """Cells in the quantity's first unit. `label` stands for the header in the notes."""
     unit, eirp = match.unit or quantity.assumed, match.eirp
     if key in reader.layout.units:
         try:
@@ -50,7 +56,11 @@ def _converted(
         joined = pc.binary_join_element_wise(column, reader.use("power_unit"), " ")
         column = pc.if_else(pc.equal(column, ""), "", joined)
     if unit is not None and (unit != next(iter(quantity.units)) or eirp):
-        reader.findings.note(f"{match.header!r} is in {unit}{' EIRP' if eirp else ''}")
+        reader.findings.note(f"{label or match.header!r} is in {unit}{' EIRP' if eirp else ''}")
+    plain_column = numbers.without_fraction_groups(column, reader.layout.decimal)
+    if plain_column is not column:
+        reader.findings.note(f"In {match.header!r}, the digits after the decimal mark are grouped")
+    column = plain_column
     decimal = _decimal(reader, column, match.header)
 
     def parse(text: str) -> float:

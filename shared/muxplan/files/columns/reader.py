@@ -55,7 +55,8 @@ class ColumnReader:
         return ColumnReader(self.table, self.kind, self.layout, Findings("", ""))
 
     def _check_layout(self) -> None:
-        for key in {*self.layout.columns, *self.layout.units, *self.layout.values}:
+        layout = self.layout
+        for key in {*layout.columns, *layout.units, *layout.values, *layout.defaults}:
             if key not in self.kind.names:
                 nearest = difflib.get_close_matches(key, self.kind.names, 1, 0)[0]
                 self.findings.problem(
@@ -68,18 +69,46 @@ class ColumnReader:
     def require(self, *needs: Sequence[str]) -> None:
         """Report the missing columns. Each need lists columns of which any one will do."""
         self._check_layout()
+        self._fill_defaults()
         for keys in needs:
             if not any(key in self for key in keys) and not self._guess(keys[0]):
                 self._absent.add(keys[0])
-                fix = self.findings.setting(f'columns.{keys[0]} = "its header"')
-                if self.kind.name == "stations":
-                    fix += ", or a value under [defaults]"
-                have = some([repr(header) for header in self.table.headers], 12)
-                self.findings.problem(f"no column for {keys[0]} among {have}; add one, or {fix}")
+                self.findings.problem(self._no_column(keys[0]))
         if not len(self):
             self.findings.problem("the table has no rows")
         if not len(self) or len(self._absent) > 2:
             self.findings.stop_if_problems()
+
+    def _no_column(self, key: str) -> str:
+        likely = self.kind.likely(key, self.unmatched_headers())
+        have = some([repr(header) for header in self.table.headers], 12)
+        header = likely[0] if likely else "its header"
+        fix = self.findings.setting(f'columns.{key} = "{header}"')
+        text = f"no column for {key} among {have}; "
+        text += f"is it {likely[0]!r}? If so, {fix}" if likely else f"add one, or {fix}"
+        if key not in ("id", "lat", "lon"):
+            text += f". To give every row one value, use --set defaults.{key}=VALUE"
+            if self.kind.name == "stations":
+                text += ", or [defaults] in the project file"
+        return text
+
+    def unmatched_headers(self) -> list[str]:
+        taken = {match.index for matches in self.matches.values() for match in matches}
+        return [h for i, h in enumerate(self.table.headers) if h and i not in taken | self.used]
+
+    def _fill_defaults(self) -> None:
+        """Write the layout's defaults into empty cells, and add a column for any that has none."""
+        table = self.table
+        for key, text in self.layout.defaults.items():
+            if key in self:
+                at = self.matches[key][0].index
+                is_empty = pc.equal(without_blanks(table.columns[at]), "")
+                table.columns[at] = pc.if_else(is_empty, text, table.columns[at])
+            elif known := self.kind.recognise(key, len(table.headers)):
+                self.matches[key] = [known[1]]
+                table.headers.append(key)
+                table.columns.append(pa.repeat(text, len(table)))
+            self.findings.note(f"Rows with no {key} get {text!r}")
 
     def _guess(self, key: str) -> bool:
         may_guess = key in _GUESSED and key not in self.layout.columns
@@ -98,9 +127,7 @@ class ColumnReader:
         column = self.table.columns[match.index]
         for theirs, ours in self.layout.values.get(key, {}).items():
             column = pc.if_else(pc.equal(pc.utf8_lower(column), theirs.lower()), ours, column)
-        if not is_text:
-            column = pc.if_else(pc.is_in(pc.ascii_lower(column), pa.array(_NOTHING)), "", column)
-        return column
+        return column if is_text else without_blanks(column)
 
     def _only(self, key: str) -> ColumnMatch:
         best, *others = self.matches[key]
@@ -220,6 +247,11 @@ class ColumnReader:
             except InputError as error:
                 self.findings.problem(str(error), int(self.table.rows[i]))
         return made
+
+
+def without_blanks(column: pa.Array) -> pa.Array:
+    """The column with "-", "n/a" and the like made empty."""
+    return pc.if_else(pc.is_in(pc.ascii_lower(column), pa.array(_NOTHING)), "", column)
 
 
 def as_rows(columns: Mapping[str, Sequence[Any] | Floats]) -> list[dict[str, Any]]:

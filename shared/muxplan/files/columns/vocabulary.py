@@ -38,7 +38,7 @@ _POSITION = {
 }
 _MULTIPLEX = (
     "mux multiplexname muxname multipleks nazwamultipleksu multiplexid muxid multiple bouquet "
-    "ensemble мультиплекс"
+    "ensemble мультиплекс identifiantmultiplex nommultiplex ensemblename ensemblelabel"
 )
 _CHANNEL = (
     "channelno channelnumber channelnr ch chan rfchannel uhfchannel tvchannel kanal "
@@ -64,7 +64,8 @@ STATIONS = TableKind(
         "kennung codesite stationcode callsign assignmentid code siteid sitenumber siteno sitecode",
         **_POSITION,
         "antenna_height_m": _joined(_ANTENNA, "agl aboveground abovegroundlevel")
-        + " antheight aerialheight txheight averageantennaheight antennaagl agl hagl rcagl "
+        + " antheight aerialheight aeht antht aeheight txheight "
+        "averageantennaheight antennaagl agl hagl rcagl "
         "wysokoscantenynpt wysokoscanteny antennenhohe antennenhoehe hauteurantenne alturaantena "
         "altezzaantenna antennehoogte vyskaanteny antennhojd высотаантенны mastheight "
         "towerheight height",
@@ -116,6 +117,17 @@ STATIONS = TableKind(
         "valid_from": "startdate effectivedate waznyod gultigab platnostod",
         "valid_to": "validuntil enddate expirydate expires expiry waznydo gultigbis platnostdo",
         "observed_at": "",
+    },
+    hints={
+        "id": r"\b(id|ident\w*|code|ref|key|no|nr|row)\b",
+        "lat": r"\blat|\by\b",
+        "lon": r"\blon|\bx\b",
+        "antenna_height_m": r"^h (tr|tx|ant|ae)|\b(ht|hgt|agl|hant|htx)\b|heig|haut|hohe|altur|wys",
+        "multiplex": r"mux|multip|ensembl|\bnet|reseau|siec",
+        "channel": r"^ch\b|chan|[ck]anal",
+        "frequency_mhz": r"fre[qck]|\bmhz\b",
+        "erp_kw": r"erp|\b(pwr|kw|dbw|dbkw|w)\b|power|puiss|poten|leist",
+        "site": r"\b(site|name|nom|loc\w*)\b",
     },
 )
 

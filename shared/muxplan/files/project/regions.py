@@ -15,7 +15,8 @@ from muxplan.errors import InputError
 from muxplan.files.columns import cells
 from muxplan.files.columns.positions import to_wgs84
 from muxplan.files.tabular.encoding import as_utf8
-from muxplan.files.tabular.findings import Findings
+from muxplan.files.tabular.findings import Findings, some
+from muxplan.files.tabular.gis_layers import is_gis, read_layers
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.nested import parse_json, stated_crs
 from muxplan.files.tabular.source import SMALL, Source, load, name_of
@@ -28,11 +29,13 @@ _NAME_WORDS = ("region", "name", "nazwa", "nom", "naam", "navn", "namn", "nimi",
 
 
 def read_regions(source: Source, layout: Layout, known: Sequence[str] = ()) -> Outlines:
-    """Outlines from GeoJSON, under the `known` spelling of a name where there is one."""
+    """Outlines from GeoJSON or a GIS layer, under the `known` spelling of a name if it has one."""
     findings = Findings(name_of(source), "regions")
-    document = parse_json(
-        as_utf8(load(source, SMALL.bytes), layout.encoding, findings), findings.name
-    )
+    data = load(source, SMALL.bytes)
+    if is_gis(data, findings.name):
+        document = _layer_as_geojson(data, layout, findings)
+    else:
+        document = parse_json(as_utf8(data, layout.encoding, findings), findings.name)
     features = document.get("features", [document]) if isinstance(document, dict) else None
     if not isinstance(features, list) or not all(isinstance(f, dict) for f in features):
         raise InputError(f"{findings.name}: not a GeoJSON collection of outlines")
@@ -56,6 +59,29 @@ def read_regions(source: Source, layout: Layout, known: Sequence[str] = ()) -> O
         findings.problem("it holds no outlines")
     findings.stop_if_problems()
     return {name: shapely.union_all(outlines) for name, outlines in parts.items()}
+
+
+def _layer_as_geojson(data: bytes, layout: Layout, findings: Findings) -> Any:
+    """The layer that the layout names, or else the only one that holds polygons."""
+    layers = [
+        layer
+        for layer in read_layers(data, layout, findings.name, SMALL.rows)
+        if layer.shapes is not None and (shapely.area(layer.shapes) > 0).any()
+    ]
+    chosen = [each for each in layers if squash(layout.sheet or each.title) == squash(each.title)]
+    if len(chosen) != 1:
+        titles = some([layer.title for layer in layers], 20) or "none"
+        fix = findings.setting('sheet = "the layer"')
+        raise InputError(f"{findings.name}: its layers of polygons are {titles}; {fix}")
+    fields = chosen[0].fields
+    features = [
+        {
+            "properties": {name: values[i] for name, values in fields.items()},
+            "geometry": shapely.geometry.mapping(shape) if shape else None,
+        }
+        for i, shape in enumerate(chosen[0].shapes)
+    ]
+    return {"features": features}
 
 
 def _outline(feature: dict[str, Any], crs: str | None, findings: Findings) -> BaseGeometry:

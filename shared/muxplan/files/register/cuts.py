@@ -1,8 +1,9 @@
-"""An antenna pattern from its text: a cell, an MSI file or a small table."""
+"""An antenna pattern from its text: a cell, an MSI or Radio Mobile file, or a small table."""
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from muxplan.files.tabular.findings import Findings
 from muxplan.files.tabular.source import MB, load
 from muxplan.files.tabular.units import UNITS, words
 from muxplan.network import Pattern
+from muxplan.radio.propagation import antenna
 
-LENGTHS = (36, 72, 360, 720)  # any other count is likelier a lost value than a choice
+# Any other count is likelier a lost value than a choice.
+LENGTHS = (36, 72, 360, 720, 1440, 1800, 3600)
 NULL_DB = 200.0  # stands for a relative field of zero, which has no finite attenuation
 
 Cut = tuple[float, ...]
@@ -33,8 +36,8 @@ def pattern_unit(text: str) -> str | None:
     return next((unit for unit in ("dB", "%", "relative") if unit in found), None)
 
 
-def cut_in_cell(text: str, unit: str | None, findings: Findings) -> Cut:
-    """Values at equal steps from north, or bearing:value pairs, with an optional unit."""
+def cut_in_cell(text: str, unit: str | None, findings: Findings, *, vertical: bool = False) -> Cut:
+    """Values at equal steps round the circle, or angle:value pairs, with an optional unit."""
     text = text.translate(SIGNS).strip("[]()")
     if suffix := re.search(r"(?i)(db|%|relative)$", text):
         text, unit = text.replace(suffix[0], " "), pattern_unit(suffix[0])
@@ -43,13 +46,18 @@ def cut_in_cell(text: str, unit: str | None, findings: Findings) -> Cut:
     if "?" in items:
         count = len(items) - items.count("?")
         raise ValueError(f"the pattern has {count} values, not {len(items)}: a cell is empty")
-    if all(":" in item for item in items):
-        return _cut([[_value(n) for n in item.split(":", 1)] for item in items], unit, findings)
-    return _cut([[_value(item)] for item in items], unit, findings)
+    parts = 2 if all(":" in item for item in items) else 1
+    rows = [[_value(number) for number in item.split(":", parts - 1)] for item in items]
+    return _cut(rows, unit, findings, vertical=vertical)
 
 
-def read_pattern_file(path: Path, unit: str | None, findings: Findings) -> Pattern:
-    """An MSI (Planet) file, or a table of values with or without their bearings."""
+def read_pattern_file(
+    path: Path, unit: str | None, findings: Findings, *, vertical: bool = False
+) -> tuple[Cut | None, Cut | None]:
+    """The horizontal and the vertical cut of an MSI (Planet) file, a Radio Mobile file or a table.
+
+    A table holds one cut, with or without its angles, and `vertical` says which one it is.
+    """
     text = as_utf8(load(path, MB), None, Findings(str(path), findings.kind)).decode()
     sections: dict[str, list[list[float]]] = {"": []}
     counts, section, unit = {}, "", unit if unit != PROBABLY_DB else None
@@ -66,12 +74,28 @@ def read_pattern_file(path: Path, unit: str | None, findings: Findings) -> Patte
         for name, count in counts.items():
             if len(sections[name]) != count or not count:
                 raise ValueError(f"the {name} pattern has {len(sections[name])} of {count} values")
-        cuts = {name: _cut(sections[name], "dB", findings) for name in counts}
-        if "horizontal" in counts:
-            return pattern_of(cuts["horizontal"], cuts.get("vertical"))
-        return pattern_of(_cut(sections[""] or [[]], unit, findings), None)
+        cuts = {n: _cut(sections[n], "dB", findings, vertical=n == "vertical") for n in counts}
+        if cuts:
+            return cuts.get("horizontal"), cuts.get("vertical")
+        rows = sections[""] or [[]]
+        if path.suffix.lower() == ".ant" and [len(row) for row in rows] == [1] * 720:
+            return _radio_mobile([row[0] for row in rows])
+        cut = _cut(rows, unit, findings, vertical=vertical)
+        return (None, cut) if vertical else (cut, None)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _radio_mobile(gains_db: list[float]) -> tuple[Cut, Cut]:
+    """360 bearings, then 360 angles that run from the zenith down through the front horizon."""
+    across, down = gains_db[:360], gains_db[450:] + gains_db[360:450]
+    return below_peak_db(across), below_peak_db(down)
+
+
+def below_peak_db(levels_db: Sequence[float]) -> Cut:
+    """Attenuations from gains or powers in decibels."""
+    peak_db = max(levels_db)
+    return tuple(round(min(peak_db - level_db, NULL_DB), 6) for level_db in levels_db)
 
 
 def _value(text: str) -> float:
@@ -81,29 +105,69 @@ def _value(text: str) -> float:
     return value
 
 
-def _cut(rows: Sequence[Sequence[float]], unit: str | None, findings: Findings) -> Cut:
-    """Attenuations at equal steps, from rows of (value) or of (bearing, value)."""
-    if any(len(row) != 2 for row in rows):
-        values = [value for row in rows for value in row]
-        if len(values) not in LENGTHS:
-            raise ValueError(
-                f"the pattern has {len(values)} values; it needs 36 (every 10 degrees from "
-                "north), 72, 360 or 720, or bearing:value pairs"
-            )
-        return _attenuations(values, unit, findings)
-    by_bearing = dict(sorted({bearing % 360: value for bearing, value in rows}.items()))
-    bearings, values_db = list(by_bearing), _attenuations(list(by_bearing.values()), unit, findings)
-    steps = np.diff([*bearings, bearings[0] + 360])
-    if steps.max() > 180:
-        raise ValueError(f"the pattern's {len(rows)} values do not go round the circle")
-    if np.allclose(bearings, np.arange(len(bearings)) * 360 / len(bearings), atol=0.01):
+def _cut(
+    rows: Sequence[Sequence[float]], unit: str | None, findings: Findings, *, vertical: bool
+) -> Cut:
+    """Attenuations at equal steps round the circle, from rows of (value) or of (angle, value)."""
+    has_angles = all(len(row) == 2 for row in rows)
+    values = [row[1] for row in rows] if has_angles else [value for row in rows for value in row]
+    if not has_angles and len(values) not in LENGTHS:
+        raise ValueError(
+            f"the pattern has {len(values)} values; it needs 36 (one every 10 degrees), 72, 360 "
+            "or 720, or angle:value pairs"
+        )
+    if vertical and unit is None and not (min(values) >= 0 and 0.95 <= max(values) <= 1):
+        unit = "dB"
+    values_db = _attenuations(values, unit, findings, "vertical_pattern" if vertical else "pattern")
+    if not has_angles:
         return values_db
-    return tuple(np.interp(np.arange(360), bearings, values_db, period=360).round(3).tolist())
+    by_angle = {row[0] % 360: value_db for row, value_db in zip(rows, values_db, strict=True)}
+    angles = sorted(by_angle)
+    if np.diff([*angles, angles[0] + 360]).max() >= 180 and vertical:
+        by_angle = _completed(by_angle, findings)
+    elif np.diff([*angles, angles[0] + 360]).max() > 180:
+        raise ValueError(f"the pattern's {len(rows)} values do not go round the circle")
+    return _at_equal_steps(dict(sorted(by_angle.items())))
 
 
-def _attenuations(values: Sequence[float], unit: str | None, findings: Findings) -> Cut:
+def _completed(by_angle: dict[float, float], findings: Findings) -> dict[float, float]:
+    """A vertical cut need only cover the angles that matter. Beyond them its last values hold."""
+    given = {angle - 360 if angle > 180 else angle: angle for angle in by_angle}
+    top, bottom = min(given), max(given)
+    if len(given) < 3 or top > 0 or bottom <= 0:
+        raise ValueError(
+            f"the vertical pattern has {len(given)} angles from {top:g} to {bottom:g}; it needs "
+            "three or more, from the horizon (0) or above it to below it (positive is down)"
+        )
+    if -top > 2 * bottom:
+        findings.warn(
+            f"a vertical pattern runs from {top:g} to {bottom:g} degrees, and so mostly above the "
+            "horizon: positive angles are read as downwards. Are their signs the other way round?"
+        )
+    return {179.0: by_angle[given[bottom]], 181.0: by_angle[given[top]]} | by_angle
+
+
+def _at_equal_steps(by_angle: dict[float, float]) -> Cut:
+    """The coarsest steps that keep every given angle, down to a tenth of a degree."""
+    angles, values_db = np.array(list(by_angle)), np.array(list(by_angle.values()))
+    if np.allclose(angles, np.arange(len(angles)) * 360 / len(angles), atol=0.01):
+        return tuple(values_db.tolist())
+    steps = {count: angles * count / 360 for count in LENGTHS if count >= 360}
+    count = next((n for n, at in steps.items() if abs(at - at.round()).max() < 1e-3), max(steps))
+    wanted = np.arange(count) * 360 / count
+
+    def between(values: Any) -> Any:
+        return np.interp(wanted, angles, values, period=360)
+
+    # As in the model, values beside a null are interpolated in field and not in decibels.
+    in_field_db = -20 * np.log10(between(10 ** (-np.minimum(values_db, 300) / 20)))
+    cut_db = np.where(between(values_db >= antenna.NULL_DB) > 0, in_field_db, between(values_db))
+    return tuple(abs(cut_db).round(3).tolist())
+
+
+def _attenuations(values: Sequence[float], unit: str | None, findings: Findings, key: str) -> Cut:
     least, most = min(values), max(values)
-    fix = findings.setting('units.pattern = "dB" (or "relative", "%")')
+    fix = findings.setting(f'units.{key} = "dB" (or "relative", "%")')
     if unit in (None, PROBABLY_DB) and least >= 0 and 0.95 <= most <= 1:
         if least == 0 or unit:  # it could be either
             reading = "attenuations, like the others" if unit else "relative field"

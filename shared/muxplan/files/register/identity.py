@@ -14,7 +14,7 @@ Row = dict[str, Any]
 
 def one_row_each(reader: ColumnReader, rows: list[Row]) -> list[Row]:
     """Give each row an id, and drop repeated rows and licences that a newer one replaces."""
-    _name_emissions(reader, rows)
+    are_made = _name_emissions(reader, rows)
     dropped = _superseded(reader, rows) if _has_licence_dates(reader, rows) else set()
     for key, group in _by_id(rows, dropped).items():
         numbers = some([int(reader.table.rows[i]) for i in group])
@@ -29,6 +29,12 @@ def one_row_each(reader: ColumnReader, rows: list[Row]) -> list[Row]:
             )
             for i, name in zip(group, names, strict=True):
                 rows[i]["id"] = name
+        elif len(group) > 1 and are_made and _is_one_emission(rows, group):
+            reader.findings.warn(
+                f"duplicate id {key!r}: rows {numbers} are licences of one emission, with no dates "
+                "to choose by, so the last of them counts"
+            )
+            dropped |= set(group[:-1])
     _mend_feeds(rows)
     wanted = np.array([i not in dropped for i in range(len(rows))], bool)
     reader.table.keep(wanted)
@@ -65,18 +71,28 @@ def _is_one_site(rows: list[Row], group: list[int]) -> bool:
     return len(places) == 1 and (None, None) not in places
 
 
+def _is_one_emission(rows: list[Row], group: list[int]) -> bool:
+    """Whether rows with one name, multiplex and channel also stand within about 200 m."""
+    places = np.array([[rows[i].get(key, np.nan) for key in ("lat", "lon")] for i in group])
+    return bool(np.ptp(places, axis=0).max() < 0.002)
+
+
 def _emission_id(site: str, row: Row) -> str:
     parts = (site, row.get("multiplex"), row.get("channel") or row.get("frequency_mhz"))
     return "-".join(str(part) for part in parts if part)
 
 
-def _name_emissions(reader: ColumnReader, rows: list[Row]) -> None:
-    """Where the file names only sites, an id is the site's, the multiplex and the channel."""
+def _name_emissions(reader: ColumnReader, rows: list[Row]) -> bool:
+    """Where the file names only sites, an id is the site's, the multiplex and the channel.
+
+    Returns whether the ids were made in that way.
+    """
     key = "id" if "id" in reader else "site"
     own_level = reader.header("channel" if "channel" in reader else "erp_kw").rpartition(" > ")[0]
     is_own = bool(own_level) and reader.header("id").rpartition(" > ")[0] == own_level
     sites = [row.get(key) for row in rows]
-    if (reader.table.nested and not is_own) or (key == "site" and len(set(sites)) < len(sites)):
+    are_repeated = key == "site" and len(set(sites)) < len(sites)
+    if are_made := (reader.table.nested and not is_own) or are_repeated:
         reader.findings.note(
             f"Ids are made of {reader.header(key)!r}, the multiplex and the channel"
         )
@@ -85,6 +101,7 @@ def _name_emissions(reader: ColumnReader, rows: list[Row]) -> None:
         reader.findings.note(f"Ids are taken from {reader.header(key)!r}")
     for site, row in zip(sites, rows, strict=True):
         row.update({"id": site} if site else {})
+    return are_made
 
 
 def _has_licence_dates(reader: ColumnReader, rows: list[Row]) -> bool:

@@ -1,6 +1,7 @@
 """Antenna patterns: in a cell, in a column for each bearing, or in a file that a cell names."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import pyarrow as pa
@@ -8,6 +9,7 @@ import pyarrow.compute as pc
 
 from muxplan.files.columns.numbers import any_match
 from muxplan.files.columns.reader import ColumnReader
+from muxplan.files.register.bearings import bearing_groups, use_group
 from muxplan.files.register.cuts import (
     PROBABLY_DB,
     Cut,
@@ -16,37 +18,76 @@ from muxplan.files.register.cuts import (
     pattern_unit,
     read_pattern_file,
 )
-from muxplan.files.tabular.units import squash
 from muxplan.network import Pattern
 
-_BEARING = re.compile(r"(?i)(\D{0,30}?)(\d{1,3})(\D{0,12})")
+_OMNI = (0.0,) * 36
 _FILE_NAME = re.compile(r"(?i).*\.(msi|pln|prn|ant|pat|txt|csv|tsv)")
 _NUMBERS = r"^[^\pL]*\d[^\pL]*$|(\d[ ,;|/]\D*\d.*){3}"
 
 
-def read_patterns(reader: ColumnReader, folder: Path | None) -> list[Pattern | None]:
-    """Each row's pattern. `folder` holds the files that cells name; with None, none is opened."""
+def read_patterns(
+    reader: ColumnReader, folder: Path | None, from_powers: Sequence[Cut | None] | None = None
+) -> list[Pattern | None]:
+    """Each row's pattern.
+
+    `folder` holds the files that cells name; with None, none is opened. `from_powers` holds the
+    horizontal cuts of a table that gives its ERP by bearing.
+    """
+    # With powers, units.pattern is theirs.
+    stated = _stated_unit(reader, "pattern") if from_powers is None else None
+    across = _horizontal_patterns(reader, folder, stated)
+    for i, cut in enumerate(from_powers or ()):
+        if cut:
+            given = across[i]
+            across[i] = pattern_of(cut, given.vertical_db if given else None)
+    unit = _stated_unit(reader, "vertical_pattern") or pattern_unit(
+        reader.header("vertical_pattern")
+    )
+
+    def vertical(text: str) -> Cut | None:
+        if not _FILE_NAME.fullmatch(text):
+            cut = cut_in_cell(text, unit, reader.findings, vertical=True)
+            return pattern_of(_OMNI, cut).vertical_db
+        path = _path(folder, text)
+        if not (found := read_pattern_file(path, unit, reader.findings, vertical=True)[1]):
+            raise ValueError(f"{path}: it holds no vertical pattern")
+        return pattern_of(_OMNI, found).vertical_db
+
+    return [
+        pattern_of(pattern.horizontal_db if pattern else _OMNI, down) if down else pattern
+        for pattern, down in zip(across, reader.each("vertical_pattern", vertical), strict=True)
+    ]
+
+
+def _horizontal_patterns(
+    reader: ColumnReader, folder: Path | None, stated_unit: str | None
+) -> list[Pattern | None]:
+    """A file that a cell names may bring a vertical cut too."""
     column, unit = _from_bearing_columns(reader) or _from_cells(reader)
-    if (stated := reader.layout.units.get("pattern")) and not (unit := pattern_unit(stated)):
-        reader.findings.problem('units.pattern must be "dB", "relative" or "%"')
+    unit = stated_unit or unit
     if unit is None and _shows_decibels(column):
         unit = PROBABLY_DB
 
-    def horizontal(text: str) -> Pattern:
+    def parse(text: str) -> Pattern:
         if not _FILE_NAME.fullmatch(text):
             return pattern_of(cut_in_cell(text, unit, reader.findings), None)
-        if folder is None:
-            raise ValueError(f"an upload cannot name a file ({text!r:.60}); give its 36 values")
-        return read_pattern_file(folder / text.replace("\\", "/"), unit, reader.findings)
+        across, down = read_pattern_file(_path(folder, text), unit, reader.findings)
+        return pattern_of(across or _OMNI, down)
 
-    def vertical(text: str) -> Cut:
-        return pattern_of(cut_in_cell(text, "dB", reader.findings), None).horizontal_db
+    return reader.each("pattern", parse, column)
 
-    cuts = reader.each("pattern", horizontal, column), reader.each("vertical_pattern", vertical)
-    return [
-        pattern_of(across.horizontal_db if across else (0.0,) * 36, down) if down else across
-        for across, down in zip(*cuts, strict=True)
-    ]
+
+def _stated_unit(reader: ColumnReader, key: str) -> str | None:
+    stated = reader.layout.units.get(key, "")
+    if stated and not pattern_unit(stated):
+        reader.findings.problem(f'units.{key} must be "dB", "relative" or "%"')
+    return pattern_unit(stated)
+
+
+def _path(folder: Path | None, name: str) -> Path:
+    if folder is None:
+        raise ValueError(f"an upload cannot name a file ({name!r:.60}); give its 36 values")
+    return folder / name.replace("\\", "/")
 
 
 def _are_numbers(column: pa.Array) -> pa.Array:
@@ -72,35 +113,22 @@ def _from_cells(reader: ColumnReader) -> tuple[pa.Array, str | None]:
     if "pattern_unit" in reader:
         units = pa.array(reader.each("pattern_unit", _known_unit), pa.string()).fill_null("")
         column = pc.if_else(is_file, column, pc.binary_join_element_wise(column, units, " "))
-    return pc.if_else(is_pattern, column, ""), pattern_unit(reader.header("pattern"))
+    header = reader.matches["pattern"][0].header if "pattern" in reader else ""
+    return pc.if_else(is_pattern, column, ""), pattern_unit(header)
 
 
 def _from_bearing_columns(reader: ColumnReader) -> tuple[pa.Array, str | None] | None:
     """Columns such as 0°, 10° ... 350°, or att_000 ... att_350, joined into one cell a row."""
-    families: dict[tuple[str, str], dict[int, int]] = {}
-    for i, header in enumerate(reader.table.headers):
-        if (found := _BEARING.fullmatch(header)) and not header.startswith("extra:"):
-            families.setdefault((squash(found[1]), squash(found[3])), {})[int(found[2])] = i
-    for (before, after), family in families.items():
-        if len(family) < 8 or max(family) < 300:
-            continue
-        if 0 in family and 360 in family:
-            reader.used.add(family.pop(360))
-        bearings = sorted(family, key=lambda bearing: bearing % 360)
-        reader.used |= set(family.values())
-        headers = [reader.table.headers[family[bearing]] for bearing in bearings]
-        reader.findings.columns["pattern"] = f"{headers[0]} to {headers[-1]}"
-        if [b % 360 * len(bearings) for b in bearings] != list(range(0, 360 * len(bearings), 360)):
-            cause = f"the pattern has {len(bearings)} columns, not 36 at equal steps from 0 to 350"
-            reader.findings.problem(cause, column=reader.header("pattern"))
-        columns = [reader.table.columns[family[bearing]] for bearing in bearings]
-        pairs = [
+    for group in bearing_groups(reader.table.headers):
+        if not reader.used.isdisjoint(group.columns.values()):
+            continue  # it holds powers
+        cells = [
             pc.if_else(pc.equal(column, ""), "?", pc.replace_substring(column, ",", "."))
-            for column in columns
+            for column in (reader.table.columns[i] for i in use_group(reader, group))
         ]
-        joined = pc.binary_join_element_wise(*pairs, " ")
+        joined = pc.binary_join_element_wise(*cells, " ")
         joined = pc.if_else(pc.match_substring_regex(joined, r"^[?\- ]*$"), "", joined)
-        return joined, pattern_unit(f"{before} {after}")
+        return joined, pattern_unit(group.label)
     return None
 
 

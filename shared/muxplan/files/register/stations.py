@@ -16,6 +16,7 @@ from muxplan.files.columns.quantities import read_quantity
 from muxplan.files.columns.reader import ColumnReader, as_rows
 from muxplan.files.columns.vocabulary import STATIONS
 from muxplan.files.register import identity
+from muxplan.files.register.bearings import PowerByBearing, read_power_by_bearing, with_peak_power
 from muxplan.files.register.patterns import read_patterns
 from muxplan.files.register.wide import row_for_each_emission
 from muxplan.files.tabular import units
@@ -102,13 +103,15 @@ def _read(
     """Parse every row. `defaults` is None for partial rows, which take no defaults."""
     reader = row_for_each_emission(open_table(source, STATIONS, layout))
     positions.find_grid_columns(reader)
-    needs = _NEEDS[:1] if defaults is None else [n for n in _NEEDS if not defaults.keys() & set(n)]
+    powers = read_power_by_bearing(reader)
+    supplied = {*(defaults or ()), *(["erp_kw"] if powers else [])}
+    needs = _NEEDS[:1] if defaults is None else [n for n in _NEEDS if supplied.isdisjoint(n)]
     reader.require(*needs)
     folder = None if isinstance(source, Upload) else Path(source).parent
-    columns = _columns(reader, folder)
+    columns = _columns(reader, folder, powers)
     if defaults is None and "observed_at" in reader:
         columns["observed_at"] = reader.moments("observed_at")
-    elif defaults is not None and "erp_kw" not in reader and "erp_kw" not in defaults:
+    elif defaults is not None and "erp_kw" not in reader and "erp_kw" not in supplied:
         stand_in = "nominal_erp_kw" if "nominal_erp_kw" in reader else "max_erp_kw"
         columns["erp_kw"] = columns[stand_in]
         reader.findings.note(f"The power on air is taken from {reader.header(stand_in)!r}")
@@ -120,7 +123,9 @@ def _read(
     return reader, rows
 
 
-def _columns(reader: ColumnReader, folder: Path | None) -> dict[str, Sequence[Any] | Floats]:
+def _columns(
+    reader: ColumnReader, folder: Path | None, powers: PowerByBearing | None
+) -> dict[str, Sequence[Any] | Floats]:
     _set_aside_licence_status(reader)
     columns: dict[str, Any] = {key: reader.texts(key) for key in ("id", "site", "multiplex")}
     columns["lat"], columns["lon"] = positions.read_positions(reader)
@@ -133,7 +138,9 @@ def _columns(reader: ColumnReader, folder: Path | None) -> dict[str, Sequence[An
     columns["status"] = reader.each("status", cells.status)
     columns["polarisation"] = reader.each("polarisation", cells.polarisation)
     columns["standard"] = _standards(reader)
-    columns["pattern"] = read_patterns(reader, folder)
+    columns["pattern"] = read_patterns(reader, folder, powers.cuts if powers else None)
+    if powers:
+        columns["erp_kw"] = with_peak_power(reader, columns["erp_kw"], powers.peak_kw)
     columns["channel_raster"] = [name and name.lower() for name in reader.texts("channel_raster")]
     columns["channel"] = read_channels(reader, columns["frequency_mhz"])
     if "antenna_height_m" not in reader and "antenna_altitude_m" in reader:

@@ -14,10 +14,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"\xd0\xcf\x11\xe0": "an Excel file",
     b"%PDF": "a PDF",
     b"PAR1": "a Parquet file",
-    b"SQLite": "a database",
+    b"SQLite": "a database, but no GeoPackage",
 }
 # A table has too little prose for statistical detectors. But the right code page turns its few
 # high bytes into the letters of one language.

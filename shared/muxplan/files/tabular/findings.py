@@ -40,7 +40,7 @@ class Findings:
 
     def setting(self, line: str) -> str:
         """The end of a message that tells the user which setting to give, and where."""
-        return f"set {line} under [read.{self.kind}] in the project file, or send it with the file"
+        return f"set {line} under [read.{self.kind}] in the project file, or give it with --set"
 
     def place(self, row: int = 0, column: str = "") -> str:
         parts = [self.name, f"row {row}" if row else "", f"column {column!r:.80}" if column else ""]

@@ -1,8 +1,9 @@
 """Recognises a table's columns by their headers."""
 
+import difflib
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 from muxplan.files.tabular.layout import Layout
@@ -11,7 +12,24 @@ from muxplan.files.tabular.units import UNITS, squash, words
 
 EXTRA_PREFIX = "extra:"  # marks a kept column whose header would otherwise be taken for ours
 
-_FILLERS = {"in", "of", "the", "de", "du", "d", "wgs84", "wgs", "84", "etrs89", "dd", "dms"}
+_FILLERS = {
+    "in",
+    "of",
+    "the",
+    "de",
+    "du",
+    "d",
+    "l",
+    "la",
+    "del",
+    "der",
+    "wgs84",
+    "wgs",
+    "84",
+    "etrs89",
+    "dd",
+    "dms",
+}
 _FILLERS |= {"decimal", "dec", "utc", "value", "geographic", "geographical", "geografische"}
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=ERP)(?=[kd]|W)|(?<=EIRP)(?=[kd]|W)")
@@ -30,11 +48,15 @@ class ColumnMatch:
 
 @dataclass(frozen=True)
 class TableKind:
-    """A kind of table. `names` gives each column's other names, the surest first."""
+    """A kind of table. `names` gives each column's other names, the surest first.
+
+    `hints` has, for some columns, a pattern of the words that suggest it without proving it.
+    """
 
     name: str
     size: SizeLimit
     names: Mapping[str, str]
+    hints: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def _index(self) -> dict[str, tuple[str, int]]:
@@ -70,6 +92,18 @@ class TableKind:
             and any(self._index.get(w, "?")[0] == key for w in words(header[:200]) if len(w) > 2)
         ]
         return found[0] if len(found) == 1 else None
+
+    def likely(self, key: str, headers: Sequence[str]) -> list[str]:
+        """The headers that resemble a column's names or have its hint, the likeliest first."""
+        names = [name for name, (owner, _) in self._index.items() if owner == key]
+        scores = {}
+        for header in headers:
+            said = words(_CAMEL_CASE.sub(" ", header[:200]))
+            is_alike = difflib.get_close_matches(_parts(header[:200])[0], names, 1, 0.85)
+            is_hinted = key in self.hints and re.search(self.hints[key], " ".join(said))
+            has_name = any(len(word) > 2 and word in names for word in said)
+            scores[header] = sum(map(bool, (is_alike, is_hinted, has_name)))
+        return sorted(filter(scores.get, headers), key=lambda header: -scores[header])
 
     def match(self, headers: Sequence[str], layout: Layout) -> dict[str, list[ColumnMatch]]:
         """The columns that could be each of ours, the surest first."""

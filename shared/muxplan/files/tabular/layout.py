@@ -41,6 +41,7 @@ class Layout(ReadingSettings):
     columns: dict[str, str] = Field(default_factory=dict)  # our name: the file's; "" for none
     units: dict[str, str] = Field(default_factory=dict)  # our name: its unit
     values: dict[str, dict[str, str]] = Field(default_factory=dict)  # our name: {their word: ours}
+    defaults: dict[str, str] = Field(default_factory=dict)  # our name: a cell for rows with none
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: str | None = None

@@ -1,5 +1,6 @@
 """A file's bytes, unpacked, within the limits of its kind."""
 
+import glob
 import gzip
 import io
 import zipfile
@@ -18,6 +19,8 @@ MAX_NESTING = 32
 MAX_DOCUMENT_BYTES = 250 * MB  # JSON and unpacked workbooks, which take far more room once parsed
 MAX_JSON_VALUES = 10_000_000
 MAX_LINE_BYTES = MB
+SHAPEFILE_START = b"\x00\x00\x27\x0a"
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 MAX_PACKING_RATIO = 500  # real tables pack by 5 to 50; deflate's own limit is about 1,030
 
 
@@ -54,12 +57,17 @@ def beyond_limit(name: str, what: str, limit: int, unit: str = "") -> InputError
 
 
 def load(source: Source, limit: int) -> bytes:
-    """The content, taken out of gzip or of a zip that holds one file."""
+    """The content, taken out of gzip or of a zip that holds one file.
+
+    A shapefile is several files, and comes back as a zip of them.
+    """
     name = name_of(source)
     data = source.data if isinstance(source, Upload) else _read(Path(source), limit)
     if len(data) > limit:
         raise beyond_limit(name, "the file is larger", limit // MB, "MB")
-    with _archive_errors(name):
+    if data.startswith(SHAPEFILE_START):
+        data = _with_its_companions(source, limit)
+    with archive_errors(name):
         if data.startswith(b"\x1f\x8b"):
             data = _gunzip(name, data, limit)
         if data.startswith(b"PK\x03\x04"):
@@ -82,8 +90,19 @@ def _read(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: cannot be read: {cause}") from None
 
 
+def _with_its_companions(source: Source, limit: int) -> bytes:
+    if isinstance(source, Upload):
+        raise InputError(f"{source.name}: a shapefile is several files; send a zip of them all")
+    path = Path(source)
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for part in sorted(path.parent.glob(f"{glob.escape(path.stem)}.???")):
+            if part.suffix.lower() in SHAPEFILE_PARTS:
+                archive.writestr(part.name, _read(part, limit))
+    return buffer.getvalue()
+
+
 @contextmanager
-def _archive_errors(name: str) -> Iterator[None]:
+def archive_errors(name: str) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -109,8 +128,16 @@ def _gunzip(name: str, data: bytes, limit: int) -> bytes:
     return gzip.decompress(data)
 
 
+def names_in_zip(data: bytes, name: str) -> list[str]:
+    """The members of what `load` returned, or nothing if that is not a zip."""
+    if not data.startswith(b"PK\x03\x04"):
+        return []
+    with archive_errors(name), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return [member for member in archive.namelist() if not member.startswith("__MACOSX")]
+
+
 def _unzip(name: str, data: bytes, limit: int) -> bytes:
-    """The archive's only file, or the archive itself if it is a workbook.
+    """The archive's only file, or the archive itself if it is a workbook or a shapefile.
 
     The stated sizes can be trusted, since the zipfile module never yields more.
     """
@@ -121,8 +148,11 @@ def _unzip(name: str, data: bytes, limit: int) -> bytes:
             if not member.is_dir() and not member.filename.startswith(("__MACOSX", "."))
         ]
         size = sum(member.file_size for member in members)
-        if "[Content_Types].xml" in archive.namelist():
+        if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
             _check_unpacked(name, len(data), size, min(limit, MAX_DOCUMENT_BYTES))
+            return data
+        if any(member.filename.lower().endswith(".shp") for member in members):
+            _check_unpacked(name, len(data), size, limit)
             return data
         if len(members) != 1:
             raise InputError(

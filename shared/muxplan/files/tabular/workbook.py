@@ -1,9 +1,11 @@
-"""Reads the sheet of an Excel workbook that holds the table."""
+"""Reads the sheet of a workbook that holds the table: XLSX, XLS, XLSB or ODS."""
 
 import datetime as dt
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
@@ -12,40 +14,55 @@ from muxplan.files.tabular import table as tables
 from muxplan.files.tabular.findings import Findings, some
 from muxplan.files.tabular.headers import TableKind
 from muxplan.files.tabular.layout import Layout
-from muxplan.files.tabular.source import MAX_COLUMNS
+from muxplan.files.tabular.source import MAX_COLUMNS, names_in_zip
 from muxplan.files.tabular.table import TextTable
 from muxplan.files.tabular.units import squash
 
+_XLS_START = b"\xd0\xcf\x11\xe0"
 _LAST_ROW = 1_048_576
 
 
-def read_workbook(data: bytes, kind: TableKind, layout: Layout, findings: Findings) -> TextTable:
-    import openpyxl
+@dataclass(frozen=True)
+class Sheet:
+    """One of the tables in a file: a workbook's sheet, or a GIS layer."""
 
+    title: str
+    rows: Callable[[int | None], Iterator[list[str]]]  # from the top, cut to a number of cells
+    is_visible: bool = True
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", _XLS_START))
+
+
+def read_workbook(data: bytes, kind: TableKind, layout: Layout, findings: Findings) -> TextTable:
+    names = names_in_zip(data, findings.name)
+    is_xlsx = "[Content_Types].xml" in names and "xl/workbook.bin" not in names
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return _best_sheet(book.worksheets, kind, layout, findings)
-    except InputError:
+            sheets = _xlsx_sheets(data) if is_xlsx else _other_sheets(data)
+            return read_best_sheet(sheets, kind, layout, findings)
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # openpyxl lets out whatever its parsers raise
-        raise InputError(
-            f"{findings.name}: not a readable XLSX workbook ({error!s:.200})"
-        ) from None
+    except BaseException as error:  # both let out whatever their parsers raise, Rust's panics too
+        cause = f"not a readable {'XLSX ' if is_xlsx else ''}workbook ({error!s:.200})"
+        hint = "" if names else "; it may be damaged, too old or password-protected"
+        raise InputError(f"{findings.name}: {cause}{hint}") from None
 
 
-def _best_sheet(
-    sheets: list[Any], kind: TableKind, layout: Layout, findings: Findings
+def read_best_sheet(
+    sheets: Sequence[Sheet], kind: TableKind, layout: Layout, findings: Findings
 ) -> TextTable:
+    """Read the sheet that the layout names, or else the one that names the most columns."""
     if layout.sheet is None:
-        chosen = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+        chosen = [sheet for sheet in sheets if sheet.is_visible]
     elif not (chosen := [sheet for sheet in sheets if squash(sheet.title) == squash(layout.sheet)]):
         titles = some([sheet.title for sheet in sheets], 20)
         raise InputError(f"{findings.name}: no sheet {layout.sheet!r}; it has {titles}")
     headers = {
         sheet: tables.find_header(
-            list(islice(_rows(sheet), tables.HEADER_WITHIN_ROWS)), kind, layout
+            list(islice(sheet.rows(None), tables.HEADER_WITHIN_ROWS)), kind, layout
         )
         for sheet in chosen
     }
@@ -56,24 +73,55 @@ def _best_sheet(
         fix = findings.setting(f'sheet = "{rivals[0].title}"')
         findings.warn(f"only the sheet {sheet.title!r} was read; for another, {fix}")
     header = headers[sheet]
-    rows = islice(enumerate(_rows(sheet, len(header.names) or 1), 1), header.end, _LAST_ROW)
+    rows = islice(enumerate(sheet.rows(len(header.names) or 1), 1), header.end, _LAST_ROW)
     return tables.tidy(tables.from_rows(header.names, rows, kind, findings), header, findings)
 
 
-def _rows(sheet: Any, width: int | None = None) -> Iterator[list[str]]:
-    sheet.reset_dimensions()  # other programs state them wrongly
-    for row in sheet.iter_rows(max_col=width):
-        yield [_text(cell) for cell in row[: MAX_COLUMNS + 1]]
+def _xlsx_sheets(data: bytes) -> list[Sheet]:
+    """openpyxl shows a cell's format, which tells 85 % from 0.85 and 007 from 7."""
+    import openpyxl
+
+    def rows(sheet: Any, width: int | None) -> Iterator[list[str]]:
+        sheet.reset_dimensions()  # other programs state them wrongly
+        for row in sheet.iter_rows(max_col=width):
+            yield [_formatted(cell) for cell in row[: MAX_COLUMNS + 1]]
+
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    return [Sheet(s.title, partial(rows, s), s.sheet_state == "visible") for s in book.worksheets]
 
 
-def _text(cell: Any) -> str:
+def _other_sheets(data: bytes) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    sheet_named = cache(book.get_sheet_by_name)
+
+    def rows(title: str, width: int | None) -> Iterator[list[str]]:
+        sheet = sheet_named(title)
+        for row in sheet.iter_rows() if sheet.height else ():
+            yield [cell_text(value) for value in row[: width or MAX_COLUMNS + 1]]
+
+    return [
+        Sheet(each.name, partial(rows, each.name), each.visible == SheetVisibleEnum.Visible)
+        for each in book.sheets_metadata
+        if each.typ == SheetTypeEnum.WorkSheet
+    ]
+
+
+def _formatted(cell: Any) -> str:
     value = cell.value
-    if value is None:
-        return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
         if cell.number_format.endswith("%"):
             return f"{value * 100:.12g} %"
         if isinstance(value, int) and set(cell.number_format) == {"0"}:
             return str(value).zfill(len(cell.number_format))
+    return cell_text(value)
+
+
+def cell_text(value: Any) -> str:
+    """A typed cell, written as the text that reads back to the same value."""
+    if value is None:
+        return ""
+    if isinstance(value, int | float) and not isinstance(value, bool):
         return tables.number_text(value)
     return value.isoformat() if isinstance(value, dt.date | dt.time) else str(value)

@@ -1,0 +1,90 @@
+"""Tables in XLS, ODS, GeoPackage and shapefiles, as other programs write them."""
+
+import io
+import shutil
+import subprocess
+import zipfile
+
+import numpy as np
+import pyogrio.raw
+import pyproj
+import pytest
+import shapely
+
+from muxplan.files import Layout, Upload, read_stations
+from muxplan.files.project.regions import read_regions
+from tests.conftest import unavailable
+from tests.files.tables import STATION, as_xlsx, refusal, station_table, upload
+
+ROWS = [{"id": "Łódź", "erp_kw": 1.125}, {"id": "007", "lat": 52.5, "erp_kw": 2}]
+CLEAN = read_stations(upload(station_table(*ROWS))).values
+
+
+@pytest.mark.parametrize("suffix", ["xls", "ods"])
+def test_a_workbook_from_libreoffice_gives_the_stations_of_the_csv(tmp_path, suffix):
+    if not (office := shutil.which("soffice")):
+        unavailable("LibreOffice is not installed")
+    rows = [
+        [],
+        [None, "Register"],
+        [None, *STATION],
+        *([None, *(STATION | r).values()] for r in ROWS),
+    ]
+    sheets = {"Empty": [], "About": [["Read me"]], "Data": rows}
+    sheets["Faulty"] = [[], [], ["id", "lat", "lon", "height", "mux", "ch", "kW ERP"], ["a", "x"]]
+    (tmp_path / "s.xlsx").write_bytes(as_xlsx(sheets))
+    profile = f"-env:UserInstallation={tmp_path.as_uri()}/profile"
+    command = [office, profile, "--headless", "--convert-to", suffix, "s.xlsx"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    data = (tmp_path / f"s.{suffix}").read_bytes()
+    assert read_stations(Upload("s", data)).values == CLEAN
+    assert "row 4, column 'lat'" in refusal(
+        read_stations, upload(data), None, Layout(sheet="Faulty")
+    )
+    assert "table.csv: " in refusal(read_stations, upload(data[: len(data) // 2]))
+
+
+def write_layer(path, shapes, fields, crs="EPSG:27700", **options):
+    to_crs = pyproj.Transformer.from_crs(4326, crs, always_xy=True)
+    shapes = shapely.transform(shapes, to_crs.transform, interleaved=False)
+    values = [np.array(v, object if isinstance(v[0], str) else None) for v in fields.values()]
+    kind = shapes[0].geom_type
+    pyogrio.raw.write(
+        path, shapely.to_wkb(shapes), values, list(fields), crs=crs, geometry_type=kind, **options
+    )
+    return path
+
+
+def write_stations(path):
+    keys = ("id", "antenna_height_m", "multiplex", "channel", "erp_kw")
+    points = [shapely.Point(each.lon, each.lat) for each in CLEAN]
+    return write_layer(path, points, {key: [getattr(s, key) for s in CLEAN] for key in keys})
+
+
+def assert_clean(stations):
+    for found, clean in zip(stations, CLEAN, strict=True):
+        assert (found.lat, found.lon) == pytest.approx((clean.lat, clean.lon), abs=1e-6)
+        assert found.changed(lat=clean.lat, lon=clean.lon) == clean
+
+
+def test_a_geopackage_gives_its_stations_and_its_outlines(tmp_path):
+    west = shapely.box(-1, 52, 0, 53)
+    path = write_layer(tmp_path / "all.gpkg", [west], {"name": ["West"]}, layer="regions")
+    assert_clean(read_stations(write_stations(path)).values)
+    assert read_regions(path, Layout())["West"].bounds == pytest.approx(west.bounds, abs=1e-6)
+    assert "not a readable GeoPackage" in refusal(read_stations, upload(path.read_bytes()[:5000]))
+
+
+@pytest.mark.filterwarnings("ignore:Normalized/laundered field name")
+def test_a_shapefile_is_read_from_disk_or_from_a_zip(tmp_path):
+    path = write_stations(tmp_path / "masts [1].shp")
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for part in tmp_path.iterdir():
+            archive.write(part, f"data/{part.name.upper()}")
+    for source in (path, upload(buffer.getvalue())):
+        reading = read_stations(source)
+        assert_clean(reading.values)
+        assert "column 'antenna_he': taken as antenna_height_m" in reading.warnings[0]
+    assert "send a zip" in refusal(read_stations, upload(path.read_bytes()))
+    path.with_suffix(".dbf").unlink()
+    assert "no .dbf file" in refusal(read_stations, path)
