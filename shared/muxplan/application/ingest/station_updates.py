@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from sqlalchemy.orm import Session
+
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.ingest import new_version, newest_wins
@@ -39,18 +41,42 @@ def update_stations(
     require(actor, "update")
     with db.transaction() as session:
         row = finding.network(session, network, lock=not dry_run)
-        parsed = newest_wins.parse(items)
-        before, baseline = stations.current_and_baseline(session, row)
-        observed = stations.observed(session, row, {update.id for update in parsed})
-        at = now(session)
-        merge = newest_wins.Merge(before, observed, actor, received_at or at, key)
-        after = merge.apply(parsed)
-        _check_predictable(row, after, {update.id for update in parsed})
-        trace_id = finding.storable(trace_id or events.new_id())
-        change = new_version.NetworkChange(
-            actor, before, baseline, after, trace_id, merge.observed, at=at
+        return apply(
+            session,
+            row,
+            actor,
+            items,
+            dry_run=dry_run,
+            received_at=received_at,
+            key=key,
+            trace_id=trace_id,
         )
-        receipt = new_version.store(session, row, change, dry_run=dry_run)
+
+
+def apply(
+    session: Session,
+    row: NetworkRow,
+    actor: Actor,
+    items: object,
+    *,
+    dry_run: bool = False,
+    received_at: datetime | None = None,
+    key: str = "",
+    trace_id: str | None = None,
+) -> Receipt:
+    """`update_stations`, in the transaction of a caller who holds the network's lock."""
+    parsed = newest_wins.parse(items)
+    before, baseline = stations.current_and_baseline(session, row)
+    observed = stations.observed(session, row, {update.id for update in parsed})
+    at = now(session)
+    merge = newest_wins.Merge(before, observed, actor, received_at or at, key)
+    after = merge.apply(parsed)
+    _check_predictable(row, after, {update.id for update in parsed})
+    trace_id = finding.storable(trace_id or events.new_id())
+    change = new_version.NetworkChange(
+        actor, before, baseline, after, trace_id, merge.observed, at=at
+    )
+    receipt = new_version.store(session, row, change, dry_run=dry_run)
     warnings = merge.warnings[: newest_wins.MAX_PROBLEMS]
     return receipt.changed(ignored=merge.ignored, warnings=warnings)
 
