@@ -44,7 +44,7 @@ def survey_headers(source: Source, kind: str, layout: Layout) -> HeaderSurvey:
     positions.find_grid_columns(reader)
     headers = reader.table.headers
     reader.used |= {i for group in bearing_groups(headers) for i in group.columns.values()}
-    unmatched = [h for h in reader.unmatched_headers() if not h.startswith(EXTRA_PREFIX)]
+    unmatched = [h for h in reader.unmatched_headers() if _may_be_chosen(h)]
     missing = [key for key in reader.kind.names if key not in reader]
     likely: dict[str, str] = {}
     for key in missing:
@@ -62,6 +62,10 @@ def survey_headers(source: Source, kind: str, layout: Layout) -> HeaderSurvey:
         h.header: h for h in described if h.samples and not (h.recognised and h.has_power_unit)
     }
     return HeaderSurvey(tuple(headers), tuple(unknown.values()), tuple(missing), (*reader.matches,))
+
+
+def _may_be_chosen(header: str) -> bool:
+    return len(header) <= 200 and header.isprintable() and not header.startswith(EXTRA_PREFIX)
 
 
 def _described(

@@ -29,6 +29,7 @@ from muxplan.store.tables.operations import (
 )
 from muxplan.store.tables.plans import JobRow, PlanRow, RunRow
 from muxplan.store.tables.switchover import ScenarioRow, ScheduleRow, StudyFileRow
+from muxplan.store.tables.uploads import HeaderChoiceRow
 
 __all__ = [
     "AlertRow",
@@ -40,6 +41,7 @@ __all__ = [
     "DeliveryRow",
     "DestinationRow",
     "FindingsRow",
+    "HeaderChoiceRow",
     "HistoryRow",
     "IncidentRow",
     "JobRow",
