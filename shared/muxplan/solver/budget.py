@@ -11,8 +11,31 @@ from muxplan.runtime import Progress, no_progress
 class StoppingRule(Protocol):
     """Ends a search before its time is up. A rule may keep state, so each search has its own."""
 
-    def __call__(self, best_worth: float, /) -> bool:
-        """Whether to stop. The search asks before each step, with the worth of its best plan."""
+    def __call__(self, gain: float, /) -> bool:
+        """Whether to stop. The search asks before each step, with what its best plan gains."""
+
+
+class NoImprovement:
+    """Stops a search that has stopped gaining.
+
+    Args:
+        steps: The steps in a row that must have gained next to nothing.
+        share: "Next to nothing", as a share of all that the search has gained.
+    """
+
+    def __init__(self, steps: int, share: float) -> None:
+        self._steps, self._share = steps, share
+        self._last_gain, self._idle_steps = 0.0, -1
+
+    @property
+    def is_met(self) -> bool:
+        return self._idle_steps >= self._steps
+
+    def __call__(self, gain: float, /) -> bool:
+        self._idle_steps += 1
+        if gain > self._last_gain * (1 + self._share):
+            self._last_gain, self._idle_steps = gain, 0
+        return self.is_met
 
 
 class Budget:

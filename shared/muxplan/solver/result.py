@@ -23,3 +23,4 @@ class Result:
     bound: int  # no plan within the limits covers more
     optimal: bool  # only if it is proved
     phases: tuple[PhaseResult, ...]
+    finished: bool = True  # False: it was interrupted, or its time ran out while it still gained

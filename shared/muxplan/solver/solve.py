@@ -116,7 +116,8 @@ def _baseline(
     threads.run(
         [plan, bound] if spare_core else [plan], lambda: f"Optimising by the {method} method"
     )
-    return replace(results[0], bound=min([results[0].bound, *bounds]))
+    finished = results[0].optimal or budget.left_s > 0.1 * budget.limit_s
+    return replace(results[0], bound=min([results[0].bound, *bounds]), finished=finished)
 
 
 def check_time_limit(time_limit_s: float) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from muxplan.arrays import Floats
 from muxplan.network.settings import Planning
 from muxplan.planning.optimise.request import Request
-from muxplan.planning.plans.plan import Phase, Solution, StationPower
+from muxplan.planning.plans.plan import Expected, Phase, Solution, StationPower
 from muxplan.runtime import Progress, no_progress
 from muxplan.solver.instance import Instance
 from muxplan.solver.solve import solve, warm_up
@@ -34,18 +34,25 @@ def solve_instance(
     )
     before, after = instance.covered(instance.levels_kw[:, 0]), instance.covered(result.erp_kw)
     covered, used = instance.covered_people(result.erp_kw), int((result.erp_kw > 0).sum())
+    gained, lost = (
+        int(instance.population[each].sum()) for each in (after & ~before, before & ~after)
+    )
+    bound = max(result.bound, covered)
     return Solution(
         population=int(instance.population.sum()),
         covered_before=int(instance.population[before].sum()),
         covered=covered,
-        gained=int(instance.population[after & ~before].sum()),
-        lost=int(instance.population[before & ~after].sum()),
+        gained=gained,
+        lost=lost,
         lost_protected=0,
         summary=f"Switch on {used} of {len(result.erp_kw)} stations: {covered:,} people served.",
-        bound=max(result.bound, covered),
+        bound=bound,
         optimal=result.optimal and covered == result.covered,
         stations=instance_powers(instance, result.erp_kw),
         phases=tuple(Phase(**vars(phase)) for phase in result.phases),
+        expected=Expected.exactly(gained, lost, worth=gained - lost),
+        worth_bound=bound - (covered - gained + lost),
+        finished=result.finished,
     )
 
 

@@ -1,21 +1,24 @@
 """Turns a predicted network and its limits into the solver's Problem."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from muxplan.arrays import Bools, Floats, Ints
 from muxplan.network.levers import Adjustment, nearest_kw
-from muxplan.planning.plans.limits import HardLimits
+from muxplan.planning.plans.limits import Floor, HardLimits
+from muxplan.planning.plans.viewers import Viewers
 from muxplan.radio.geodesy import KM_PER_DEGREE
-from muxplan.radio.reception.audience import Audience
+from muxplan.radio.reception.audience import Audience, NetworkReception
 from muxplan.radio.reception.kernels import PowerRanges
 from muxplan.radio.reception.rows import Rows, channel_rows, join
 from muxplan.radio.reception.scorer import served_people
 from muxplan.radio.reception.tuned_channel import TunedChannel
 from muxplan.solver.problem import Constraints, Problem
+from muxplan.solver.result import Result
 
 # A term that moves its row by less than this share, 0.02 dB, is left out of a large problem.
 TOLERANCE = 0.004
@@ -33,6 +36,23 @@ class Model:
     stations: Ints  # each column's index in the network
     certain_people: int  # covered whatever the plan
     is_exact: bool
+    scale: int = 1  # the Problem's people are this many times too many
+    # For each demand, the demands of the same viewers that are covered at the start.
+    covered_alike: Ints | int = 1
+
+    def for_bounding(self) -> Problem:
+        """The Problem with a person's losses weighed only once, as a plan's expected worth is."""
+        problem = self.problem
+        shared_by = np.where(problem.covered_at_start, self.covered_alike, 1)
+        return replace(problem, people=problem.people // shared_by)
+
+    def proved_worth(self, result: Result) -> float | None:
+        """The worth of the solver's answer in people, if it has proved that none is higher."""
+        if not (result.optimal and self.is_exact and np.all(self.covered_alike <= 1)):
+            return None
+        problem = self.problem
+        change = problem.covered(result.erp_kw).astype(int) - problem.covered_at_start
+        return float(problem.worth @ change) / self.scale
 
     def with_max_changes(self, max_changes: int) -> "Model":
         """The same model for fewer changes."""
@@ -61,6 +81,10 @@ class _Demands:
     demand_of_row: Ints
     certain_people: int
 
+    @property
+    def people(self) -> Ints:
+        return self.audience.people[self.point]
+
 
 def power_ranges(
     levels_kw: Sequence[Floats], kw: Floats, changes: int, tolerance: float
@@ -72,24 +96,31 @@ def power_ranges(
 def build_model(
     limits: HardLimits,
     max_changes: int,
-    movable: Bools | None = None,
+    levels_kw: Sequence[Floats] | None = None,
     *,
-    exact: bool = False,
+    viewers: Viewers | None = None,
     wanted: Mapping[str, Bools] | None = None,
+    exact: bool = False,
+    hold_covered: bool = False,
     uncertainty_db: float = 0,
 ) -> Model:
-    """`movable` narrows the stations that a plan may change.
+    """Write reception as rows that are linear in the powers.
 
-    `wanted` narrows, for each multiplex, the points where a gain counts. The solver's count and
-    its bound then leave the other points out. With `uncertainty_db`, the Problem keeps every
-    station and demand that errors of that size in the fields could bring into play.
+    Args:
+        limits: The hard limits, with the network on air. They hold by the planning count.
+        max_changes: The most stations that a plan may change.
+        levels_kw: The powers open to each station; by default, all that the limits allow.
+        viewers: Those whose gains and losses are the aim; by default, the test points.
+        wanted: For each multiplex, the viewers whose gain counts. The solver's count and its
+            bound then leave the others out.
+        exact: Leave no term out of a row, however small.
+        hold_covered: No plan may lower the planning count.
+        uncertainty_db: Keep every station and demand that errors of this size in the fields could
+            bring into play.
     """
     predicted = limits.predicted
     reception, network = predicted.reception, predicted.network
-    levels_kw = [
-        levels if movable is None or movable[index] else reception.kw[index : index + 1]
-        for index, levels in enumerate(limits.levels_kw)
-    ]
+    levels_kw, viewers = list(levels_kw or limits.levels_kw), viewers or Viewers(predicted)
     columns = np.flatnonzero([len(kw) > 1 or kw[0] * uncertainty_db > 0 for kw in levels_kw])
     strict = limits.floors or limits.given.max_lost is not None
     small = len(predicted.area.population) * len(columns) <= SMALL_PROBLEM_LINKS
@@ -98,14 +129,20 @@ def build_model(
     if uncertainty_db:
         error = 10 ** (uncertainty_db / 10)
         ranges = ranges._replace(low_kw=ranges.low_kw / error, high_kw=ranges.high_kw * error)
-    known: dict[TunedChannel, Rows] = {}
-    viewers = [_demands(audience, ranges, known) for audience in reception.audiences]
-    parts = viewers + _kept_places(limits, ranges._replace(tolerance=0.0))
+    counted = []
+    if not viewers.samples or strict or hold_covered:
+        counted = _demands_of(reception, ranges)
+    aimed = counted
+    if viewers.samples:
+        aimed = _demands_of(viewers.reception, ranges._replace(tolerance=TOLERANCE), viewers)
+    # The parts after the aimed ones are only there for the limits, and are worth nothing.
+    limiting = [*counted, *_kept_places(limits, ranges._replace(tolerance=0.0))]
+    parts = [*aimed, *limiting] if viewers.samples else limiting
 
     rows = join([part.rows for part in parts])
     offsets = np.cumsum([0, *(len(part.point) for part in parts)])
-    people = np.concatenate([part.audience.people[part.point] for part in parts])
-    people[offsets[len(viewers)] :] = 0  # a kept place is a limit, not more viewers
+    people = np.concatenate([part.people for part in parts])
+    people[offsets[len(aimed)] :] = 0
     lat, lon = np.array([[s.lat, s.lon] for s in network.stations]).reshape(-1, 2)[columns].T
     problem = Problem(
         levels_kw=tuple(levels_kw[index] for index in columns),
@@ -119,17 +156,39 @@ def build_model(
         protected=np.repeat([not part.audience.optimised for part in parts], np.diff(offsets)),
         loss_weight=network.settings.planning.loss_weight,
         max_changes=max_changes if max_changes < len(columns) else None,
-        row_slack=rows.slack,
+        # Beside errors of several decibels, what was left out of a row is nothing.
+        row_slack=None if viewers.samples else rows.slack,
         power_limits=_power_limits(limits, columns),
         station_xy_km=KM_PER_DEGREE * np.column_stack([lon * np.cos(np.radians(lat[:1])), lat]),
     )
     if wanted is not None:
-        for part, offset in zip(viewers, offsets, strict=False):
+        for part, offset in zip(aimed, offsets, strict=False):
             unwanted = np.flatnonzero(~wanted[part.audience.multiplex][part.point])
             problem.protected[offset + unwanted] = True
-    problem = replace(problem, loss_limits=_loss_limits(limits, problem, viewers))
-    certain_people = sum(part.certain_people for part in viewers if part.audience.optimised)
-    return Model(limits, problem, columns, certain_people, is_exact=not rows.slack.any())
+    first = int(offsets[len(parts) - len(limiting)])
+    loss_limits = _loss_limits(limits, problem, counted, first, hold_covered)
+    point = np.concatenate([part.point for part in aimed])
+    covered_alike = np.ones(len(people), np.int64)
+    if len(network.settings.multiplex) > 1:
+        covered_alike[: len(point)] = np.bincount(point, problem.covered_at_start[: len(point)])[
+            point
+        ]
+    return Model(
+        limits,
+        replace(problem, loss_limits=loss_limits),
+        columns,
+        certain_people=sum(part.certain_people for part in aimed if part.audience.optimised),
+        is_exact=bool(viewers.samples) or not rows.slack.any(),
+        scale=viewers.scale,
+        covered_alike=covered_alike,
+    )
+
+
+def _demands_of(
+    reception: NetworkReception, ranges: PowerRanges, viewers: Viewers | None = None
+) -> list[_Demands]:
+    known: dict[TunedChannel, Rows] = {}
+    return [_demands(audience, ranges, known) for audience in reception.audiences]
 
 
 def _demands(audience: Audience, ranges: PowerRanges, known: dict[TunedChannel, Rows]) -> _Demands:
@@ -178,24 +237,37 @@ def _power_limits(limits: HardLimits, columns: Ints) -> Constraints | None:
 
 
 def _loss_limits(
-    limits: HardLimits, problem: Problem, viewers: list[_Demands]
+    limits: HardLimits, problem: Problem, counted: list[_Demands], first: int, hold_covered: bool
 ) -> Constraints | None:
-    """Each limit is a weight for each demand, and the weight that may be left uncovered."""
-    people, served = problem.people, problem.covered_at_start
-    point = np.concatenate([part.point for part in viewers])
-    kept_places = np.arange(len(people)) >= len(point)
+    """Each limit is a weight for each demand, and the weight that may be left uncovered.
+
+    The demands of the planning count begin at `first`, and those of the kept places follow them.
+    """
+    served, size = problem.covered_at_start, len(problem.people)
+
+    def weights(of_part: Callable[[_Demands], Ints]) -> Ints:
+        found = np.concatenate([np.zeros(first, np.int64), *map(of_part, counted)])
+        return np.pad(found, (0, size - len(found)))
+
     rules: list[tuple[Ints, float]] = []
+    kept_places = np.arange(size) >= first + sum(len(part.point) for part in counted)
     if kept_places.any():
         rules.append(((kept_places & served).astype(np.int64), 0))
     if limits.given.max_lost is not None:
-        rules.append((people * served, limits.given.max_lost))
+        rules.append((weights(lambda part: part.people) * served, limits.given.max_lost))
+    if hold_covered:
+        own = weights(lambda part: part.people * part.audience.optimised)
+        rules.append((own, own[~served].sum()))
     for floor in limits.floors:
-        own = [np.full(len(p.point), p.audience.multiplex == floor.multiplex) for p in viewers]
-        inside = np.zeros(len(people), bool)
-        inside[: len(point)] = np.concatenate(own) & np.isin(point, floor.points)
+        inside = weights(partial(_people_inside, floor))
         now = int(served_people(limits.predicted.reception, floor.multiplex)[floor.points].sum())
-        rules.append((people * inside, people[inside & ~served].sum() + max(0, now - floor.people)))
+        rules.append((inside, inside[~served].sum() + max(0, now - floor.people)))
     if not rules:
         return None
-    weights, allowed = zip(*rules, strict=True)
-    return Constraints(sparse.csr_array(np.array(weights, float)), np.array(allowed, float))
+    matrix, allowed = zip(*rules, strict=True)
+    return Constraints(sparse.csr_array(np.array(matrix, float)), np.array(allowed, float))
+
+
+def _people_inside(floor: Floor, part: _Demands) -> Ints:
+    is_own = part.audience.multiplex == floor.multiplex
+    return np.asarray(part.people * (np.isin(part.point, floor.points) & is_own))

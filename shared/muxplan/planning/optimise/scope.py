@@ -1,65 +1,113 @@
-"""Which stations a run may change: after an incident, only those that bear on its viewers."""
+"""Whom a run is for, and which stations it may change for them."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from muxplan.arrays import Bools, Ints
-from muxplan.planning.optimise.model import power_ranges
+from muxplan.arrays import Bools, Floats, Ints
+from muxplan.planning.optimise.model import Model, build_model, power_ranges
 from muxplan.planning.plans.limits import HardLimits
-from muxplan.planning.plans.wording import LEAVE_ALONE
+from muxplan.planning.plans.viewers import Viewers
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.radio.reception.rows import channel_rows
-from muxplan.radio.reception.scorer import served_people
+from muxplan.radio.reception.audience import NetworkReception
+from muxplan.radio.reception.rows import Rows, channel_rows
 from muxplan.radio.reception.tuned_channel import TunedChannel
+from muxplan.radio.uncertainty.samples import chance_of_change, closeness_to_threshold
 
+SAMPLES = 50_000
 # A station bears on a viewer if its range can move their reception by this share: 0.1 dB.
 BEARING = 0.025
+# With drawn errors every station bears on somebody, so it must promise this share of the most.
+_LEAST_PROMISE = 0.005
+_AFFECTED_SHARE = 0.4  # of an outage's samples; the others look out for losses
 
 
+@dataclass(frozen=True, eq=False)
 class Scope:
-    """The viewers whom a run is for, and the stations that it may change for them.
+    """The viewers on whom a search counts, and the powers that it may choose from.
 
-    `healthy` is the network before the incident. Without one, the scope is every station.
+    Attributes:
+        limits: The hard limits, with the network on air.
+        viewers: The search's own samples, or the test points if the prediction is exact.
+        affected: For each multiplex, the viewers who have lost service. Only their gains count.
+            None in a search of the whole network.
+        levels_kw: For each station, the powers that are open to the search.
     """
 
-    def __init__(self, limits: HardLimits, healthy: PredictedNetwork | None) -> None:
-        self.limits, self.reception = limits, limits.predicted.reception
-        # For each multiplex, the points that have lost viewers. Only gains there count.
-        self.affected: dict[str, Bools] | None = None
-        if healthy is not None:
-            self.affected = {
-                name: served_people(self.reception, name)
-                < (
-                    served_people(healthy.reception, name)
-                    if name in healthy.reception.tuned_channels
-                    else 0
-                )
-                for name in self.reception.tuned_channels
-            }
+    limits: HardLimits
+    viewers: Viewers
+    affected: dict[str, Bools] | None
+    levels_kw: list[Floats]
 
-    def _losses(self) -> Iterator[tuple[TunedChannel, Ints]]:
-        for name, points in (self.affected or {}).items():
-            if points.any():
-                yield from (
-                    (tuned, np.flatnonzero(points)) for tuned in self.reception.tuned_channels[name]
-                )
+    @classmethod
+    def of(cls, limits: HardLimits, healthy: PredictedNetwork | None, seed: int = 0) -> Self:
+        """`healthy` is the network before an incident. Without one, everybody's gain counts."""
+        predicted = limits.predicted
+        density = _density(predicted, healthy)
+        viewers = Viewers.sampled(predicted, healthy, density, count=SAMPLES, seed=f"search {seed}")
+        affected = None
+        if healthy is not None:
+            affected = {name: viewers.have_lost(name) for name in viewers.reception.tuned_channels}
+        return cls(limits, viewers, affected, limits.levels_kw)
+
+    def with_cuts_up_to(self, max_cut_db: float) -> "Scope":
+        """A cut counts from the power before the incident, so that two plans cannot add up."""
+        kw, healthy = self.reception.kw, self.viewers.healthy or self.limits.predicted
+        before_kw = dict(zip(healthy.network.by_id(), healthy.reception.kw, strict=True))
+        levels_kw = []
+        for key, levels, now_kw in zip(
+            self.reception.network.by_id(), self.levels_kw, kw, strict=True
+        ):
+            least_kw = max(now_kw, before_kw.get(key, 0)) * 10 ** (-max_cut_db / 10) * (1 - 1e-6)
+            levels_kw.append(levels[levels >= min(least_kw, now_kw)])
+        return replace(self, levels_kw=levels_kw)
+
+    @property
+    def reception(self) -> NetworkReception:
+        return self.viewers.reception
+
+    @property
+    def is_anybody_affected(self) -> bool:
+        return any(points.any() for points in (self.affected or {}).values())
+
+    def model(self, max_changes: int, *, exact: bool = False, hold_covered: bool = False) -> Model:
+        """The solver's problem. `build_model` explains the arguments."""
+        kw = self.reception.kw
+        levels_kw = [
+            levels if self.powers[index] else kw[index : index + 1]
+            for index, levels in enumerate(self.levels_kw)
+        ]
+        return build_model(
+            self.limits,
+            max_changes,
+            levels_kw,
+            viewers=self.viewers,
+            wanted=self.affected,
+            exact=exact,
+            hold_covered=hold_covered,
+        )
 
     @cached_property
     def powers(self) -> Bools:
         """The stations that play a part in some way of winning back an affected viewer."""
         kw = self.reception.kw
-        ranges = power_ranges(self.limits.levels_kw, kw, len(kw), BEARING)
-        bears = np.full(len(kw), self.affected is None)
+        ranges = power_ranges(self.levels_kw, kw, len(kw), BEARING)
+        bears, promise = np.full(len(kw), self.affected is None), np.zeros(len(kw))
         for tuned, points in self._losses():
-            bears[channel_rows(tuned, ranges, points).matrix.indices] = True
+            rows = channel_rows(tuned, ranges, points)
+            bears[rows.matrix.indices] = True
+            promise += self._promise(rows, ranges.low_kw, ranges.high_kw)
+        if self.viewers.samples and self.affected:
+            bears &= promise > _LEAST_PROMISE * promise.max()
         return bears
 
     @property
     def is_whole(self) -> bool:
         """No station that is left out could matter, even by making good another's losses."""
-        is_fixed = np.array([len(levels_kw) == 1 for levels_kw in self.limits.levels_kw])
+        is_fixed = np.array([len(levels_kw) == 1 for levels_kw in self.levels_kw])
         return bool((self.powers | is_fixed).all() or not self.powers.any())
 
     @cached_property
@@ -68,24 +116,37 @@ class Scope:
         heard = np.full(len(self.reception.kw), self.affected is None)
         for tuned, points in self._losses():
             links = tuned.links
-            is_loud = links.interfering[:, points].max(axis=1) * tuned.kw > tuned.receiver.noise
-            heard[links.station[is_loud & (links.sfn >= 0)]] = True
+            for row in np.flatnonzero(links.sfn >= 0):
+                loudest = links.interfering[row, points].max() * tuned.kw[row]
+                heard[links.station[row]] |= loudest > tuned.receiver.noise
         return heard
 
-    def why_no_change(self, best_worth: float, max_changes: int) -> str:
-        min_gain = self.reception.network.settings.planning.min_gain
-        aim = "wins back" if self.affected else "gains"
-        if best_worth > 0:
-            reason = (
-                f"the best plan found {aim} {best_worth:,.0f} people once its losses are weighed, "
-                f"and the minimum is {min_gain:,}"
-            )
-        elif self.affected and not any(map(np.any, self.affected.values())):
-            reason = "this change has cost nobody their service"
-        elif not self.powers.any():
-            reason = "no station can win back the people who lost service within its limits"
-        elif max_changes == 0 or all(len(levels) == 1 for levels in self.limits.levels_kw):
-            reason = "the limits allow no change"
-        else:
-            reason = f"no change within the limits was found that {aim} more than it loses"
-        return f"{LEAVE_ALONE}: {reason}."
+    def _losses(self) -> Iterator[tuple[TunedChannel, Ints]]:
+        for name, points in (self.affected or {}).items():
+            if points.any():
+                yield from (
+                    (tuned, np.flatnonzero(points)) for tuned in self.reception.tuned_channels[name]
+                )
+
+    def _promise(self, rows: Rows, low_kw: Floats, high_kw: Floats) -> Floats:
+        """For each station, the people weighed by how much of their shortfall it can make up."""
+        kw, entries = self.reception.kw, rows.matrix.tocoo()
+        shortfall = np.maximum(rows.rhs - rows.matrix @ kw, 1e-9)[entries.row]
+        best_kw = np.where(entries.data > 0, high_kw[entries.col], low_kw[entries.col])
+        share = np.minimum(entries.data * (best_kw - kw[entries.col]) / shortfall, 1)
+        people = self.reception.population.people[rows.point[entries.row]]
+        return np.asarray(np.bincount(entries.col, people * share**2, len(kw)), float)
+
+
+def _density(predicted: PredictedNetwork, healthy: PredictedNetwork | None) -> Floats:
+    """Samples go where service hangs in the balance, and above all where it has been lost."""
+    people = predicted.area.population.people
+
+    def scaled(density: Floats) -> Floats:
+        return np.asarray(density / max(float(people @ density), 1e-9))
+
+    balance = scaled(np.sqrt(closeness_to_threshold(predicted.reception)))
+    if healthy is None:
+        return balance
+    lost = scaled(np.sqrt(chance_of_change(healthy.reception, predicted.reception)))
+    return (1 - _AFFECTED_SHARE) * balance + _AFFECTED_SHARE * lost

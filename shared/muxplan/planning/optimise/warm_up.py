@@ -10,6 +10,7 @@ from muxplan.planning.predicted import reception_at
 from muxplan.radio.reception.rows import coverable
 from muxplan.radio.reception.scorer import score
 from muxplan.radio.terrain.area import Area
+from muxplan.radio.uncertainty.samples import Samples
 from muxplan.solver import solve
 
 
@@ -23,4 +24,5 @@ def warm_up() -> None:
     reception = reception_at(network, Area(Population.at(0, 1)), [Place(name="A", lat=0, lon=1)])
     score(reception)
     coverable(reception.tuned_channels["A"], reception.kw, reception.kw, np.arange(1))
+    Samples(reception, np.ones(1), 1, "warm-up", pixel_m=100).reception(reception)
     solve.warm_up()

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from muxplan.arrays import Bools
 from muxplan.network import Network, Station
 from muxplan.network.levers import (
     DELAY,
@@ -22,42 +22,87 @@ from muxplan.network.levers import (
 from muxplan.planning.plans import wording
 from muxplan.planning.plans.conflicts import conflicts
 from muxplan.planning.plans.delta import compare
+from muxplan.planning.plans.expected import Forecast, judges
 from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.plans.materiality import SAME_POWER
-from muxplan.planning.plans.plan import Change, Delta, LimitCheck, Move, Plan, StationPower, Step
+from muxplan.planning.plans.plan import (
+    Change,
+    Delta,
+    Expected,
+    LimitCheck,
+    Move,
+    Plan,
+    StationPower,
+    Step,
+)
+from muxplan.planning.plans.reasons import reasons_for
 from muxplan.planning.plans.rollout import order_steps
 from muxplan.planning.plans.trials import Trials
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.radio.reception.rows import coverable
+from muxplan.radio.reception.scorer import is_served, served_people
 
 
-def assess(predicted: PredictedNetwork, adjustments: Sequence[Adjustment]) -> tuple[Plan, Coverage]:
-    """Score changes that a person chose. See `Plan.keeps_limits` before offering the plan."""
-    assessor = Assessor(HardLimits(predicted))
-    plan, after = assessor.plan(assessor.tidy(adjustments), bound=coverable_people(assessor.limits))
-    return plan, after.coverage
+def assess(
+    predicted: PredictedNetwork,
+    adjustments: Sequence[Adjustment],
+    *,
+    healthy: PredictedNetwork | None = None,
+) -> tuple[Plan, Coverage]:
+    """Score changes that a person chose. See `Plan.keeps_limits` before offering the plan.
+
+    Args:
+        predicted: The network on air.
+        adjustments: The changes.
+        healthy: The network before an outage. With it, only the people won back add to the worth.
+
+    Returns:
+        The plan, and the coverage after it.
+    """
+    assessor = Assessor(HardLimits(predicted), healthy)
+    return assessor.plan(assessor.tidy(adjustments), bound=coverable_people(assessor.limits))
+
+
+def appraise(
+    predicted: PredictedNetwork,
+    adjustments: Sequence[Adjustment],
+    healthy: PredictedNetwork | None = None,
+) -> tuple[Expected, list[LimitCheck]]:
+    """The same expected people and limits as `assess` gives, at a fraction of its cost."""
+    assessor = Assessor(HardLimits(predicted), healthy)
+    adjustments = assessor.tidy(adjustments)
+    trials, after = assessor.judged(adjustments), assessor.after(adjustments)
+    forecast = Forecast(trials.viewers, trials.shifts(range(len(adjustments))))
+    return forecast.expected(), assessor.limits.check(adjustments, after)
 
 
 def coverable_people(limits: HardLimits) -> int:
     """The simplest bound: the people served when each has the powers that suit them best."""
     reception = limits.predicted.reception
     low_kw, high_kw = (np.array([kw[end] for kw in limits.levels_kw]) for end in (0, -1))
-    points = np.arange(len(reception.population))
     any_delays = len(DELAY.options(reception.network)) > 0
     people = 0
     for audience in (audience for audience in reception.audiences if audience.optimised):
         tuned_channels = [t.without_echoes() if any_delays else t for t in audience.tuned_channels]
-        people += int(audience.people @ coverable(tuned_channels, low_kw, high_kw, points))
+        unserved = np.flatnonzero(~is_served(audience.tuned_channels, len(audience.people)))
+        people += int(audience.people.sum())
+        if len(unserved):
+            hopeless = unserved[~coverable(tuned_channels, low_kw, high_kw, unserved)]
+            people -= int(audience.people[hopeless].sum())
     return people
 
 
 class Assessor:
-    """Assesses any number of plans that start from one network."""
+    """Assesses any number of plans that start from one network.
 
-    def __init__(self, limits: HardLimits) -> None:
-        self.limits, self.predicted = limits, limits.predicted
+    `healthy` is the network before an outage, whose viewers the plans are to win back.
+    """
+
+    def __init__(self, limits: HardLimits, healthy: PredictedNetwork | None = None) -> None:
+        self.limits, self.predicted, self.healthy = limits, limits.predicted, healthy
         self._index = {key: number for number, key in enumerate(self.predicted.network.by_id())}
+        self._adjusted = lru_cache(maxsize=16)(self.predicted.adjusted)
 
     @cached_property
     def _conflicts(self) -> list[LimitCheck]:
@@ -80,37 +125,40 @@ class Assessor:
                 tidied.append(Adjustment(id=adjustment.id, **new))
         return tidied
 
+    def after(self, adjustments: Sequence[Adjustment]) -> PredictedNetwork:
+        return self._adjusted(tuple(sorted(adjustments, key=lambda adjustment: adjustment.id)))
+
     def keeps_limits(self, adjustments: Sequence[Adjustment]) -> bool:
-        return self.limits.are_kept(adjustments, self.predicted.adjusted(adjustments))
+        return self.limits.are_kept(adjustments, self.after(adjustments))
 
-    def plan(
-        self,
-        adjustments: Sequence[Adjustment],
-        *,
-        bound: int,
-        affected: Mapping[str, Bools] | None = None,
-    ) -> tuple[Plan, PredictedNetwork]:
-        """The Plan, and the network after it.
+    def lowers_covered(self, adjustments: Sequence[Adjustment]) -> bool:
+        """Whether the planning count falls, which is what licences are written in."""
+        return covered_people(self.after(adjustments)) < covered_people(self.predicted)
 
-        People who gain service at the points `affected` by an incident are said to regain it.
-        """
-        before, after = self.predicted, self.predicted.adjusted(adjustments)
+    def judged(self, adjustments: Sequence[Adjustment]) -> Trials:
+        """The adjustments on the viewers from whom every figure that is shown comes."""
+        return Trials(judges(self.predicted, self.after(adjustments), self.healthy), adjustments)
+
+    def plan(self, adjustments: Sequence[Adjustment], *, bound: int) -> tuple[Plan, Coverage]:
+        """The Plan, and the coverage after it."""
+        before, after = self.predicted, self.after(adjustments)
         moves = [self._move(adjustment) for adjustment in adjustments]
-        trials = Trials(before, adjustments, affected)
-        regained = round(trials.outcome(range(len(moves))).gained) if affected else 0
-        plan = assemble(
+        trials = self.judged(adjustments)
+        counted = Trials(before, adjustments) if trials.viewers.samples else trials
+        return assemble(
             before,
             after,
             moves,
+            forecast=Forecast(trials.viewers, trials.shifts(range(len(moves)))),
             contributions=trials.contributions(before.network.settings.planning.loss_weight),
+            reasons=reasons_for(trials, moves),
             steps=[
-                Step(**dict(moves[n]), lost=lost) for n, lost in order_steps(trials, len(moves))
+                Step(**dict(moves[n]), lost=lost) for n, lost in order_steps(counted, len(moves))
             ],
             checks=[*self.limits.check(adjustments, after), *self._conflicts],
             bound=bound,
-            summary=lambda delta: wording.summary(moves, delta, regained),
+            summary=partial(wording.summary, moves),
         )
-        return plan, after
 
     def powers(self, after: PredictedNetwork) -> tuple[StationPower, ...]:
         return _station_powers(self.predicted, after)
@@ -128,21 +176,25 @@ def assemble(
     after: PredictedNetwork,
     moves: Sequence[Move],
     *,
+    forecast: Forecast,
     contributions: Sequence[float],
+    reasons: Sequence[str],
     steps: Sequence[Step],
     checks: Sequence[LimitCheck],
     bound: int,
-    summary: Callable[[Delta], str],
-) -> Plan:
-    """The Plan that leads from one network to the other. Every kind of plan is made here."""
+    summary: Callable[[Delta, Expected], str],
+) -> tuple[Plan, Coverage]:
+    """The Plan from one network to another, and the coverage after it. Every plan is made here."""
     delta = compare(before.coverage, after.coverage, before.area.population)
     changes = (
-        Change(**dict(move), contribution=round(contribution))
-        for move, contribution in zip(moves, contributions, strict=True)
+        Change(**dict(move), contribution=round(contribution), reason=reason)
+        for move, contribution, reason in zip(moves, contributions, reasons, strict=True)
     )
-    return Plan(
+    expected = forecast.expected()
+    plan = Plan(
         **dict(delta),
-        summary=summary(delta),
+        summary=summary(delta, expected),
+        expected=expected,
         bound=max(bound, delta.covered),
         optimal=False,
         stations=_station_powers(before, after),
@@ -153,6 +205,13 @@ def assemble(
         unknowns=wording.unknowns(after.network, moves),
         phases=(),
     )
+    return plan, replace(after.coverage, expected_change=forecast.change_map())
+
+
+def covered_people(predicted: PredictedNetwork) -> int:
+    """The planning count, without the cost of finding the causes."""
+    names = predicted.network.settings.optimised
+    return sum(int(served_people(predicted.reception, name).sum()) for name in names)
 
 
 def lever_values(network: Network, station: Station) -> dict[Lever, Any]:

@@ -1,6 +1,6 @@
 """A plan and its effects, as they are shown, stored and sent. Counts are people."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from muxplan.network import Standard, Value
 from muxplan.network.levers import DELAY, LEVERS, POWER, Adjustment, Lever
@@ -29,12 +29,25 @@ class Counts(Value):
 
 
 class Delta(Counts):
-    """The difference between two states. The breakdowns include protected multiplexes."""
+    """The difference between two states. The breakdowns include protected multiplexes.
+
+    A region or a place counts each person once, however many multiplexes they gain or lose.
+    """
 
     by_multiplex: tuple[Tally, ...]
     by_region: tuple[Tally, ...]
     by_cause: tuple[Tally, ...]  # why the losers are, or the gainers were, without service
     by_place: tuple[PlaceTally, ...]  # the places that lose most, and those that gain most
+
+    @property
+    def people_gained(self) -> int:
+        """The people who gain at least one multiplex."""
+        return sum(region.gained for region in self.by_region)
+
+    @property
+    def people_lost(self) -> int:
+        """The people who lose at least one multiplex."""
+        return sum(region.lost for region in self.by_region)
 
 
 class Expected(Value):
@@ -58,6 +71,13 @@ class Expected(Value):
     by_multiplex: tuple[Tally, ...] = ()
     by_region: tuple[Tally, ...] = ()
     by_place: tuple[PlaceTally, ...] = ()
+
+    @classmethod
+    def exactly(cls, gained: int, lost: int, *, worth: int) -> Self:
+        """For an instance, whose fields have no errors."""
+        figures = {"worth": worth, "won": gained, "lost": lost}
+        ranges = {f"{name}_{end}": n for name, n in figures.items() for end in ("low", "high")}
+        return cls(gained=gained, regained=0, lost=lost, worth=worth, exact=True, **ranges)
 
 
 class StationPower(Value):

@@ -1,26 +1,74 @@
 """Recounts any subset of some changes quickly, and as exactly as the scorer."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from muxplan.arrays import Bools, Floats, Ints
+from muxplan.arrays import Floats, Ints
 from muxplan.network import Network
 from muxplan.network.levers import Adjustment, apply
+from muxplan.planning.plans.viewers import Shift, Viewers, audiences_of, margin_db_of
 from muxplan.planning.plans.worth import Outcome
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.radio.reception.audience import Audience
-from muxplan.radio.reception.scorer import is_served, served_people
 from muxplan.radio.reception.tuned_channel import TunedChannel
 
-# The station fields whose change leaves the fields and the SFNs as they are.
+# The station fields whose change leaves the predicted fields and the SFNs as they are.
 _QUICK_FIELDS = {"erp_kw", "delay_us", "status"}
 
 
+class Trials:
+    """Counts who gains and who loses when any subset of some adjustments is made.
+
+    Changes of power and delay are recounted only where they could decide a point. Any other
+    change, such as a new channel, has the network predicted again.
+
+    Args:
+        viewers: The people to count. A network stands for its test points.
+        adjustments: The changes, which the methods name by their positions.
+    """
+
+    def __init__(
+        self, viewers: Viewers | PredictedNetwork, adjustments: Sequence[Adjustment]
+    ) -> None:
+        self.viewers = viewers if isinstance(viewers, Viewers) else Viewers(viewers)
+        self._adjustments, self._outcomes = adjustments, dict[frozenset[int], Outcome]()
+        network = self.viewers.predicted.network
+        self._multiplexes: list[_Multiplex] | None = None
+        # The links that one more change makes it work out again, on average.
+        self.cost = float(len(self.viewers.reception.population) * len(network.stations))
+        if all(_is_quick(network, each) for each in adjustments):
+            effects = [_emitted(apply(network, [each])) for each in adjustments]
+            names = self.viewers.reception.tuned_channels
+            self._multiplexes = [_Multiplex(self.viewers, name, effects) for name in names]
+            touched = [t for multiplex in self._multiplexes for t in multiplex.touched]
+            links = sum(len(t.points) * len(t.tuned.kw) * len(t.effects) for t in touched)
+            self.cost = links / max(1, len(adjustments))
+
+    def shifts(self, numbers: Iterable[int]) -> list[Shift]:
+        """How service differs with just the adjustments at these positions made."""
+        chosen = frozenset(numbers)
+        if self._multiplexes is None:
+            made = [self._adjustments[number] for number in sorted(chosen)]
+            return self.viewers.shifts_to(self.viewers.predicted.adjusted(made))
+        return [multiplex.shift(chosen) for multiplex in self._multiplexes]
+
+    def outcome(self, numbers: Iterable[int]) -> Outcome:
+        chosen = frozenset(numbers)
+        if chosen not in self._outcomes:
+            self._outcomes[chosen] = self.viewers.outcome(self.shifts(chosen))
+        return self._outcomes[chosen]
+
+    def contributions(self, loss_weight: float) -> list[float]:
+        """For each adjustment, how much less all of them would be worth without it."""
+        numbers = range(len(self._adjustments))
+        whole = self.outcome(numbers).worth(loss_weight)
+        return [whole - self.outcome(set(numbers) - {n}).worth(loss_weight) for n in numbers]
+
+
 class _Emitted(NamedTuple):
-    """A change as the network's powers and delays with only that change made."""
+    """The stations' powers and delays with only one change made."""
 
     kw: Floats
     delay_us: Floats
@@ -34,144 +82,87 @@ class _Touched:
     effects: dict[int, _Emitted]
     points: Ints
     places: Ints  # of these points, among all that are open
-    known: dict[frozenset[int], Ints] = field(default_factory=dict)
+    known: dict[frozenset[int], Floats] = field(default_factory=dict)
 
-    def served(self, chosen: frozenset[int]) -> Ints:
-        made = chosen.intersection(self.effects)
+    def margin_db(self, chosen: frozenset[int]) -> Floats:
+        made, tuned = chosen.intersection(self.effects), self.tuned
         if made not in self.known:
-            tuned = self.tuned
             kw, delay_us = tuned.kw, tuned.delay_us
             for effect in (self.effects[number] for number in made):
                 # A relay stays silent with its feed, whatever power it is given.
                 silenced = (kw == 0) & (tuned.kw > 0)
                 kw = np.where((effect.kw == tuned.kw) | silenced, kw, effect.kw)
                 delay_us = np.where(effect.delay_us == tuned.delay_us, delay_us, effect.delay_us)
-            self.known[made] = self.places[tuned.serves(self.points, kw=kw, delay_us=delay_us)]
+            self.known[made] = margin_db_of(tuned.receive(self.points, kw=kw, delay_us=delay_us))
         return self.known[made]
 
 
-class _Open(NamedTuple):
-    """An audience's people whose service hangs on the changes."""
+class _Multiplex:
+    """One multiplex's open points: those whose service hangs on the changes."""
 
-    gaining: Ints  # those of the people whose gain counts
-    people: Ints
-    before: Bools
-    touched: list[_Touched]
+    def __init__(self, viewers: Viewers, name: str, effects: Sequence[_Emitted]) -> None:
+        self._viewers, self._name = viewers, name
+        self._audiences = audiences_of(viewers.reception, name)
+        everywhere = np.arange(len(viewers.reception.population))
+        reached, near = {}, {}
+        safe = np.zeros((len(self._audiences), len(everywhere)), bool)
+        for tuned in viewers.reception.tuned_channels[name]:
+            if local := _effects_on(tuned, effects):
+                reached[tuned] = local
+                reach_db = _reach_db(tuned, local.values()) + viewers.settled_db
+                margin_db = viewers.margin_db(tuned, everywhere)
+                near[tuned] = np.abs(margin_db) <= reach_db
+                safe[[tuned in a.tuned_channels for a in self._audiences]] |= margin_db > reach_db
+        points = np.flatnonzero(np.any([*near.values(), everywhere < 0], axis=0))
+        # For each audience, the best margin on the channels that no change can take away.
+        fixed_db = np.full((len(self._audiences), len(points)), np.inf, np.float32)
+        for row, audience in enumerate(self._audiences):
+            others = [tuned for tuned in audience.tuned_channels if tuned not in reached]
+            unsafe = ~safe[row, points]
+            fixed_db[row, unsafe] = viewers.best_margin_db(others, points[unsafe])
+        is_open = (fixed_db <= viewers.settled_db).any(axis=0)
+        self._points, self._fixed_db = points[is_open], fixed_db[:, is_open]
+        self.touched = []
+        for tuned, local in reached.items():
+            places = np.flatnonzero(near[tuned][self._points])
+            known = {frozenset[int](): viewers.margin_db(tuned, self._points[places])}
+            self.touched.append(_Touched(tuned, local, self._points[places], places, known))
+        self._before, self._former = self._served(frozenset()), viewers.former(name, self._points)
 
+    def shift(self, chosen: frozenset[int]) -> Shift:
+        return Shift(self._name, self._points, self._before, self._served(chosen), self._former)
 
-class Trials:
-    """Counts who gains and who loses when any subset of some adjustments is made.
-
-    Changes of power and delay are recounted only where they could decide a point. Any other
-    change, such as a new channel, has the network predicted again.
-
-    Args:
-        predicted: The network before any of them.
-        adjustments: The changes, which `outcome` names by their positions.
-        wanted: For each multiplex, the points where a gain counts; all of them by default.
-        only_wanted: Losses too count only at those points.
-    """
-
-    def __init__(
-        self,
-        predicted: PredictedNetwork,
-        adjustments: Sequence[Adjustment],
-        wanted: Mapping[str, Bools] | None = None,
-        *,
-        only_wanted: bool = False,
-    ) -> None:
-        self._predicted, self._adjustments = predicted, adjustments
-        self._wanted, self._only_wanted = wanted, only_wanted
-        self._is_quick = all(_is_quick(predicted.network, each) for each in adjustments)
-        # The links that one more change makes it work out again, on average.
-        self.cost = float(len(predicted.area.population) * len(predicted.network.stations))
-        if self._is_quick:
-            effects = [_effect(predicted, each) for each in adjustments]
-            self._open = [self._open_part(a, effects) for a in predicted.reception.audiences]
-            touched = [t for audience in self._open for t in audience.touched]
-            links = sum(len(t.points) * len(t.tuned.kw) * len(t.effects) for t in touched)
-            self.cost = links / max(1, len(adjustments))
-
-    def outcome(self, numbers: Iterable[int]) -> Outcome:
-        """What comes of making just the adjustments at these positions."""
-        chosen = frozenset(numbers)
-        if not self._is_quick:
-            return self._predicted_again(chosen)
-        gained = lost = 0
-        for gaining, people, before, touched in self._open:
-            after = np.zeros(len(people), bool)
-            for tuned in touched:
-                after[tuned.served(chosen)] = True
-            gained += int(gaining[after & ~before].sum())
-            lost += int(people[before & ~after].sum())
-        return Outcome(gained, lost)
-
-    def contributions(self, loss_weight: float) -> list[float]:
-        """For each adjustment, how much less all of them would be worth without it."""
-        everything = set(range(len(self._adjustments)))
-        whole = self.outcome(everything).worth(loss_weight)
-        return [whole - self.outcome(everything - {n}).worth(loss_weight) for n in everything]
-
-    def _weights(self, multiplex: str) -> tuple[Bools | bool, Bools | bool]:
-        """Where a gain counts, and where a loss does."""
-        wanted = self._wanted[multiplex] if self._wanted else True
-        optimised = self._predicted.network.settings.multiplex[multiplex].optimise
-        return wanted & optimised, wanted if self._only_wanted else True
-
-    def _open_part(self, audience: Audience, effects: list[_Emitted]) -> _Open:
-        points, touched = _doubtful(audience, effects)
-        gaining, losing = (audience.people * where for where in self._weights(audience.multiplex))
-        before = is_served(audience.tuned_channels, len(audience.people))
-        return _Open(gaining[points], losing[points], before[points], touched)
-
-    def _predicted_again(self, chosen: frozenset[int]) -> Outcome:
-        before = self._predicted.reception
-        after = self._predicted.adjusted([self._adjustments[n] for n in sorted(chosen)]).reception
-        gained = lost = 0
-        for name in before.tuned_channels:
-            change = served_people(after, name) - served_people(before, name)
-            gaining, losing = self._weights(name)
-            gained += int((np.maximum(change, 0) * gaining).sum())
-            lost += int((np.maximum(-change, 0) * losing).sum())
-        return Outcome(gained, lost)
+    def _served(self, chosen: frozenset[int]) -> Floats:
+        people = np.zeros(len(self._points))
+        for audience, fixed_db in zip(self._audiences, self._fixed_db, strict=True):
+            best_db = fixed_db.copy()
+            for each in (t for t in self.touched if t.tuned in audience.tuned_channels):
+                best_db[each.places] = np.maximum(best_db[each.places], each.margin_db(chosen))
+            people += audience.people[self._points] * self._viewers.share(best_db)
+        return people
 
 
 def _is_quick(network: Network, adjustment: Adjustment) -> bool:
     station = network.by_id()[adjustment.id]
     values = adjustment.station_values(station)
+    if values.get("status", station.status) != station.status:  # aerials may turn to a new station
+        return network.settings.planning.greenfield
     return all(name in _QUICK_FIELDS or getattr(station, name) == values[name] for name in values)
 
 
-def _effect(predicted: PredictedNetwork, adjustment: Adjustment) -> _Emitted:
-    network = apply(predicted.network, [adjustment])
-    return _Emitted(
-        np.array(network.radiated_kw()), np.array([s.delay_us for s in network.stations])
-    )
+def _emitted(network: Network) -> _Emitted:
+    delays_us = [station.delay_us for station in network.stations]
+    return _Emitted(np.array(network.radiated_kw()), np.array(delays_us))
 
 
-def _doubtful(audience: Audience, effects: list[_Emitted]) -> tuple[Ints, list[_Touched]]:
-    """The points whose service the changes could decide, and the channels that they reach."""
-    size = len(audience.people)
-    safe, doubtful = np.zeros(size, bool), np.zeros(size, bool)
-    reached = []
-    for tuned in audience.tuned_channels:
-        index = tuned.links.station
-        local = {
-            number: _Emitted(kw[index], delay_us[index])
-            for number, (kw, delay_us) in enumerate(effects)
-            if (kw[index] != tuned.kw).any() or (delay_us[index] != tuned.delay_us).any()
-        }
-        near = np.abs(tuned.margin_db) <= _reach_db(tuned, local.values())
-        safe |= tuned.served & ~near
-        doubtful |= near
-        if local:
-            reached.append((tuned, local, near))
-    points = np.flatnonzero(doubtful & ~safe)
-    touched = [
-        _Touched(tuned, local, points[near[points]], np.flatnonzero(near[points]))
-        for tuned, local, near in reached
-    ]
-    return points, touched
+def _effects_on(tuned: TunedChannel, effects: Sequence[_Emitted]) -> dict[int, _Emitted]:
+    """The changes that reach a channel, by position, with the values of its stations alone."""
+    index = tuned.links.station
+    return {
+        number: _Emitted(kw[index], delay_us[index])
+        for number, (kw, delay_us) in enumerate(effects)
+        if (kw[index] != tuned.kw).any() or (delay_us[index] != tuned.delay_us).any()
+    }
 
 
 def _reach_db(tuned: TunedChannel, effects: Iterable[_Emitted]) -> float:
@@ -182,5 +173,4 @@ def _reach_db(tuned: TunedChannel, effects: Iterable[_Emitted]) -> float:
         if (delay_us != tuned.delay_us).any() or (kw * tuned.kw == 0)[moved].any():
             return np.inf
         ratios.append(kw[moved] / tuned.kw[moved])
-    shifts_db = 10 * np.log10(np.concatenate(ratios))
-    return float(np.ptp(shifts_db)) + 1e-3 if len(ratios) > 1 else -np.inf
+    return float(np.ptp(10 * np.log10(np.concatenate(ratios)))) + 1e-3

@@ -1,10 +1,11 @@
 """The sentences in which a plan says what it does and what it did not know."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
 from muxplan.network import Network
-from muxplan.planning.plans.plan import Delta, Move
+from muxplan.planning.plans.plan import Delta, Expected, Move
 
 LEAVE_ALONE = "Leave the network alone"
 
@@ -16,16 +17,43 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def summary(moves: Sequence[Move], delta: Delta, regained: int) -> str:
+def about(people: float) -> str:
+    """An expected number of people, rounded to what is known of it: two figures."""
+    return f"{float(f'{people:.2g}'):,.0f}"
+
+
+def summary(moves: Sequence[Move], delta: Delta, expected: Expected) -> str:
     """Such as "Raise 2 transmitters and lower 1: 41,200 people regain service, 300 lose it"."""
     if not moves:
         return f"{LEAVE_ALONE}: nothing is changed."
-    people, gain = (regained, "regain") if regained else (delta.gained, "gain")
+    if not expected.exact:
+        return f"{action(moves)}: {expected_people(expected)}; {planning_count(delta)}."
+    people, gain = (expected.regained, "regain") if expected.regained else (expected.gained, "gain")
     gained = f"1 person {gain}s service" if people == 1 else f"{people:,} people {gain} service"
-    if more := delta.gained - people:
+    if more := expected.gained - people:
         gained += ", 1 more gains it" if more == 1 else f", {more:,} more gain it"
-    lost = {0: "nobody loses", 1: "1 loses"}.get(delta.lost, f"{delta.lost:,} lose")
+    losing = min(delta.lost, expected.lost)  # somebody who loses two multiplexes is one person
+    lost = {0: "nobody loses", 1: "1 loses"}.get(losing, f"{losing:,} lose")
     return f"{action(moves)}: {gained}, {lost} it{protected_losses(delta)}."
+
+
+def expected_people(expected: Expected) -> str:
+    """Such as "about 57,000 people regain service (45,000 to 70,000), and about 900 lose it"."""
+    won, gain = (expected.regained, "regain") if expected.regained else (expected.gained, "gain")
+    gained = f"about {about(won)} people {gain} service" if won else "hardly anybody gains service"
+    low, high = about(expected.won_low), about(expected.won_high)
+    if low != high and expected.won_low <= won <= expected.won_high:
+        gained += f" ({low} to {high})"
+    lost = (
+        f"about {about(expected.lost)} lose it" if expected.lost > 1 else "hardly anybody loses it"
+    )
+    return f"{gained}, and {lost}"
+
+
+def planning_count(delta: Delta) -> str:
+    return (
+        f"by the planning count {delta.people_gained:,} gain it and {delta.people_lost:,} lose it"
+    )
 
 
 def action(moves: Sequence[Move]) -> str:
@@ -40,7 +68,8 @@ def action(moves: Sequence[Move]) -> str:
 
 def protected_losses(delta: Delta) -> str:
     """The clause for losses on protected multiplexes; nothing if there are none."""
-    return f", and {delta.lost_protected:,} lose another multiplex" if delta.lost_protected else ""
+    people = min(delta.lost_protected, delta.people_lost)
+    return f", and {people:,} lose another multiplex" if people else ""
 
 
 def unknowns(network: Network, moves: Sequence[Move]) -> tuple[str, ...]:
@@ -64,3 +93,10 @@ def unknowns(network: Network, moves: Sequence[Move]) -> tuple[str, ...]:
         ],
     }
     return tuple(f"{gap}: {', '.join(names)}." for gap, names in gaps.items() if names)
+
+
+def deepest_cut_db(moves: Sequence[Move]) -> float:
+    """The most that any station is lowered; infinite if one is switched off."""
+    cuts = (move for move in moves if move.erp_kw < move.erp_kw_before)
+    ratios = (move.erp_kw_before / move.erp_kw if move.erp_kw else math.inf for move in cuts)
+    return 10 * math.log10(max(ratios, default=1))

@@ -20,5 +20,7 @@ class Outcome(NamedTuple):
 
 
 def worth_of(plan: Plan, loss_weight: float) -> float:
-    """What a finished plan is worth."""
+    """What a finished plan is expected to be worth. One from release 1.0 has only its count."""
+    if plan.expected:
+        return plan.expected.worth
     return Outcome(plan.gained, plan.lost + plan.lost_protected).worth(loss_weight)

@@ -8,21 +8,19 @@ import threading
 from collections import defaultdict
 from collections.abc import Sequence
 
-from muxplan.arrays import Bools
 from muxplan.network.levers import DELAY, POWER, Adjustment, why_fixed
-from muxplan.planning.optimise.ladder import climb
-from muxplan.planning.optimise.model import build_model
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.optimise.scope import Scope
-from muxplan.planning.optimise.selection import select
+from muxplan.planning.optimise.search import Search, selectors
 from muxplan.planning.optimise.warm_up import warm_up
 from muxplan.planning.plans.assess import Assessor
+from muxplan.planning.plans.expected import SAMPLES
 from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.plans.rollout import order_steps
 from muxplan.planning.plans.trials import Trials
+from muxplan.planning.plans.viewers import Viewers
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover.results import Departure
-from muxplan.radio.reception.scorer import served_people
 from muxplan.runtime import Progress
 from muxplan.solver.budget import Budget
 
@@ -35,38 +33,40 @@ def regaining(
     request: Request,
     stop: threading.Event | None,
     progress: Progress,
-) -> list[Adjustment]:
-    """The changes that win back most former viewers, in the order in which to make them."""
+) -> tuple[list[Adjustment], bool]:
+    """The changes that win back most former viewers, in order, and whether the search finished."""
     warm_up()
     predicted, planning = limits.predicted, origin.network.settings.planning
     budget = Budget((request.time_limit_s or planning.time_limit_s) * _SEARCH_SHARE, stop, progress)
     max_changes = planning.max_changes if request.max_changes is None else request.max_changes
     budget.report("Building the problem")
-    scope = Scope(limits, origin)
+    scope, assessor = Scope.of(limits, origin, request.seed), Assessor(limits, origin)
     if not max_changes or not scope.powers.any():
-        return []
-    model = build_model(limits, max_changes, scope.powers, wanted=_former_viewers(origin))
-    offers, _ = climb(
-        model, scope, max_changes, request.changed(ladder=False), budget, with_bound=False
-    )
+        return [], True
+    search = Search(scope, assessor, request.changed(ladder=False), max_changes, hold_covered=True)
+    ladder = search.run(budget)
     budget.report("Recounting the plan")
-    chosen = select(Assessor(limits), offers[max_changes], [], max_changes).adjustments
-    trials = for_former_viewers(predicted, chosen, origin)
-    worth = trials.outcome(range(len(chosen))).worth(planning.loss_weight)
+    viewers = selectors(assessor, [ladder])
+    [(worth, chosen)] = search.choices(ladder, viewers)
     if worth <= 0 or worth < planning.min_gain:
-        return []
-    return [chosen[number] for number, _ in order_steps(trials, len(chosen))]
+        return [], ladder.result.finished
+    order = order_steps(Trials(predicted, chosen), len(chosen))
+    return [chosen[number] for number, _ in order], ladder.result.finished
 
 
 def for_former_viewers(
     predicted: PredictedNetwork, adjustments: Sequence[Adjustment], origin: PredictedNetwork
 ) -> Trials:
-    return Trials(predicted, adjustments, _former_viewers(origin), only_wanted=True)
-
-
-def _former_viewers(origin: PredictedNetwork) -> dict[str, Bools]:
-    reception = origin.reception
-    return {name: served_people(reception, name) > 0 for name in reception.tuned_channels}
+    """The adjustments as they bear on those who had service before the migration."""
+    viewers = Viewers.sampled(
+        predicted,
+        origin,
+        [predicted.adjusted(adjustments)],
+        count=SAMPLES if adjustments else 1,
+        seed="figures",
+        only_former=True,
+    )
+    return Trials(viewers, adjustments)
 
 
 def ways_back(predicted: PredictedNetwork, origin: PredictedNetwork) -> list[Adjustment]:

@@ -3,21 +3,32 @@
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans import wording
-from muxplan.planning.plans.assess import assemble, coverable_people, lever_values, move_of
+from muxplan.planning.plans.assess import (
+    assemble,
+    coverable_people,
+    covered_people,
+    lever_values,
+    move_of,
+)
+from muxplan.planning.plans.expected import Forecast, judges
 from muxplan.planning.plans.limits import HardLimits
-from muxplan.planning.plans.plan import Delta, LimitCheck, Move, Plan, Step
+from muxplan.planning.plans.plan import Delta, Expected, LimitCheck, Move, Plan, Step
+from muxplan.planning.plans.reasons import reasons_for
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover import powers
 from muxplan.planning.switchover.borders import within_borders
 from muxplan.planning.switchover.schedule import Changes
+from muxplan.radio.reception.coverage import Coverage
 from muxplan.radio.reception.scorer import served_people
 from muxplan.runtime import Progress, no_progress
 
+_SCHEDULED = "The schedule switches it in this wave."
 _OF_THE_STATE = ("border", "keep", "region_floor")
 
 
@@ -27,6 +38,7 @@ class Switchover:
     after: PredictedNetwork
     unplanned: PredictedNetwork  # switched, with every station at its normal settings
     undone: tuple[str, ...]
+    coverage: Coverage  # after it, with the change that is expected
 
 
 def plan_switchover(
@@ -44,14 +56,14 @@ def plan_switchover(
     unplanned = switched.adjusted(powers.ways_back(switched, origin))
     once_switched = HardLimits(switched)
     start = switched.adjusted(powers.due_back(once_switched, origin))
-    if _covered(start) < _covered(unplanned) and once_switched.are_kept([], unplanned):
+    if covered_people(start) < covered_people(unplanned) and once_switched.are_kept([], unplanned):
         start = unplanned
     lowered = within_borders(eve, start)
     limits = HardLimits(start := start.adjusted(lowered))
-    adjustments = powers.regaining(limits, origin, request, stop, progress)
+    adjustments, finished = powers.regaining(limits, origin, request, stop, progress)
     after = start.adjusted(adjustments)
     # A loss_weight below 1 can favour a plan that covers fewer.
-    if _covered(after) < min(_covered(start), _covered(unplanned)):
+    if covered_people(after) < min(covered_people(start), covered_people(unplanned)):
         adjustments, after = [], start
 
     away = [{way.id for way in powers.ways_back(each, origin)} for each in (eve, after)]
@@ -59,22 +71,21 @@ def plan_switchover(
     ids = dict.fromkeys([*switches, *sorted(away[0]), *(each.id for each in lowered + adjustments)])
     moves = list(_moves(eve, after, list(ids)))
     checks = [c for c in limits.check(adjustments, after) if c.kind not in _OF_THE_STATE]
-    plan = assemble(
+    viewers = judges(eve, after)
+    contributions, reasons = _contributions(switched, moves, origin)
+    plan, coverage = assemble(
         eve,
         after,
         moves,
-        contributions=_contributions(switched, moves, origin),
+        forecast=Forecast(viewers, viewers.shifts_to(after)),
+        contributions=contributions,
+        reasons=reasons,
         steps=_steps(eve, switched, moves),
         checks=[*checks, *_checks(eve, after)],
         bound=coverable_people(once_switched),
-        summary=lambda delta: _summary(title, moves, undone, delta),
+        summary=partial(_summary, title, moves, undone),
     )
-    return Switchover(plan, after, unplanned, undone)
-
-
-def _covered(predicted: PredictedNetwork) -> int:
-    names = predicted.network.settings.optimised
-    return sum(int(served_people(predicted.reception, name).sum()) for name in names)
+    return Switchover(plan.changed(finished=finished), after, unplanned, undone, coverage)
 
 
 def _moves(eve: PredictedNetwork, after: PredictedNetwork, ids: Sequence[str]) -> Iterator[Move]:
@@ -85,12 +96,18 @@ def _moves(eve: PredictedNetwork, after: PredictedNetwork, ids: Sequence[str]) -
 
 def _contributions(
     switched: PredictedNetwork, moves: Sequence[Move], origin: PredictedNetwork
-) -> list[float]:
-    """A switch is given, so only its new power has a contribution: in former viewers."""
-    adjusted = {move.id: move.adjustment() for move in moves if move.is_adjusted}
-    trials = powers.for_former_viewers(switched, list(adjusted.values()), origin)
-    found = dict(zip(adjusted, trials.contributions(loss_weight=1), strict=True))
-    return [found.get(move.id, 0) for move in moves]
+) -> tuple[list[float], list[str]]:
+    """A switch is given, so only its new power has a contribution, and a reason."""
+    adjusted = [
+        m.changed(standard=None, standard_before=None, channel=None, channel_before=None)
+        for m in moves
+        if m.is_adjusted
+    ]
+    trials = powers.for_former_viewers(switched, [m.adjustment() for m in adjusted], origin)
+    ids = [move.id for move in adjusted]
+    worth = dict(zip(ids, trials.contributions(loss_weight=1), strict=True))
+    why = dict(zip(ids, reasons_for(trials, adjusted), strict=True))
+    return [worth.get(m.id, 0) for m in moves], [why.get(m.id, _SCHEDULED) for m in moves]
 
 
 def _steps(
@@ -123,7 +140,9 @@ def _checks(eve: PredictedNetwork, after: PredictedNetwork) -> Iterator[LimitChe
             yield finding._replace(state="broken").as_check("The wave breaks this limit.")
 
 
-def _summary(title: str, moves: Sequence[Move], undone: Sequence[str], delta: Delta) -> str:
+def _summary(
+    title: str, moves: Sequence[Move], undone: Sequence[str], delta: Delta, expected: Expected
+) -> str:
     switches = [move for move in moves if move.is_switch]
     actions = [f"switch {wording.counted(len(switches), 'transmitter')}"]
     if standards := sorted({move.standard for move in switches if move.standard}):
@@ -132,5 +151,12 @@ def _summary(title: str, moves: Sequence[Move], undone: Sequence[str], delta: De
         actions.append(f"adjust the power of {adjusted}")
     if undone:
         actions.append(f"undo {wording.counted(len(undone), 'temporary change')}")
-    counts = f"{delta.lost:,} people lose service, {delta.gained:,} gain it"
-    return f"{title}: {', '.join(actions)}; {counts}{wording.protected_losses(delta)}."
+    if expected.exact:
+        losing = min(delta.lost, expected.lost)
+        counts = f"{losing:,} people lose service, {expected.gained:,} gain it"
+        return f"{title}: {', '.join(actions)}; {counts}{wording.protected_losses(delta)}."
+    lost, low, high, gained = map(
+        wording.about, (expected.lost, expected.lost_low, expected.lost_high, expected.gained)
+    )
+    counts = f"about {lost} people lose service ({low} to {high}), and about {gained} gain it"
+    return f"{title}: {', '.join(actions)}; {counts}; {wording.planning_count(delta)}."

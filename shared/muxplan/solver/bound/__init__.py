@@ -49,6 +49,15 @@ def upper_bound(
     return best
 
 
+def worth_bound(problem: Problem, time_limit_s: float, stop: threading.Event | None = None) -> int:
+    """No plan within the limits gains more than this, once its losses are weighed."""
+    # Rounding the weight of a loss down can only raise the bound.
+    weights = np.floor(problem.worth).astype(np.int64)
+    at_start = int(weights[problem.covered_at_start].sum())
+    weighed = replace(problem, people=weights, protected=np.zeros_like(problem.protected))
+    return max(0, upper_bound(weighed, time_limit_s, known=at_start, stop=stop) - at_start)
+
+
 def warm_up() -> None:
     """Compile or load the kernels."""
     field_dbuvm, levels_dbkw = 60 + 20 * np.eye(2), np.tile([-np.inf, 0.0], (2, 1))

@@ -15,7 +15,7 @@ import numpy as np
 from muxplan.arrays import Ints
 from muxplan.runtime import core_count
 from muxplan.solver.bound import coverable, upper_bound
-from muxplan.solver.budget import Budget, StoppingRule
+from muxplan.solver.budget import Budget, NoImprovement, StoppingRule
 from muxplan.solver.goal import Goal
 from muxplan.solver.hybrid.fixing import Fixer
 from muxplan.solver.hybrid.improve import Improver
@@ -30,6 +30,7 @@ from muxplan.solver.threads import Threads
 MAX_THREADS = 16
 LEAST_WORK_S = 0.05  # even the shortest limit gets a plan better than nothing
 LAST_BOUND_S = 1.0  # what the bound may still take once the plan is final
+STALLED = 16, 0.003  # a search whose time runs out after this much idling was not cut short
 STEPS_FOR_TIES = 40  # once the worth is proved, to find fewer changes or less power
 
 
@@ -61,6 +62,7 @@ class Hybrid:
         self.phases = [phase for phase in PHASES if phase in phases]
         self.searching = SEARCH in phases
         self.incumbent, self.bound = Incumbent(goal), coverable(self.problem)
+        self.has_stalled, self.is_cut_short = NoImprovement(*STALLED), True
         self.plan_is_final = threading.Event()
         land, places = Landscape.of(goal), Neighbourhoods(self.problem)
         random = np.random.default_rng(seed % 2**64)
@@ -99,6 +101,8 @@ class Hybrid:
             self.seconds[0][SEARCH] += time.monotonic() - began
         if not self.incumbent.proved:
             self._take_steps(0, self.phases)
+        was_stopped = self.budget.stop.is_set() or not self.has_stalled.is_met
+        self.is_cut_short = bool(self.threads.halt[0] and was_stopped and not self.incumbent.proved)
         self.threads.halt[0] = True
         self.plan_is_final.set()
         self.budget.end_within(LAST_BOUND_S)
@@ -132,7 +136,9 @@ class Hybrid:
             shares.record(phase, gain, USUAL_COST[phase] if repeatable else took_s)
 
     def _meets_a_rule(self) -> bool:
-        return any(rule(self.incumbent.best.value) for rule in self.stopping_rules)
+        gain = self.incumbent.best.value - self.incumbent.start.value
+        self.has_stalled(gain)
+        return any(rule(gain) for rule in self.stopping_rules)
 
     def _meets_bound(self) -> bool:
         best = self.incumbent.best
@@ -163,4 +169,5 @@ class Hybrid:
             bound=best.covered if self._proved_coverage() else self.bound,
             optimal=incumbent.proved or self._meets_bound(),
             phases=incumbent.phase_results(seconds),
+            finished=not self.is_cut_short,
         )

@@ -1,0 +1,123 @@
+"""The people whom a change is expected to win and lose, with a likely range."""
+
+from collections.abc import Sequence
+from statistics import NormalDist
+
+import numpy as np
+
+from muxplan.arrays import Floats
+from muxplan.planning.plans.delta import counted_once, place_tallies, region_tallies
+from muxplan.planning.plans.plan import Expected, Tally
+from muxplan.planning.plans.viewers import Shift, Viewers
+from muxplan.planning.plans.worth import Outcome
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.radio.uncertainty.draws import WORLDS
+from muxplan.radio.uncertainty.errors import has_shared_errors
+from muxplan.radio.uncertainty.samples import districts
+
+SAMPLES = 60_000
+_TAIL = 0.1  # the chance of an outcome below the likely range, and of one above it
+_MAP_KM = 8  # a map shows the samples' average over squares of this size
+
+
+def judges(
+    before: PredictedNetwork, after: PredictedNetwork, healthy: PredictedNetwork | None = None
+) -> Viewers:
+    """The viewers on whom a change's figures are counted. No search ever sees their draws.
+
+    The seed is fixed, so a plan, its edit and its later check meet the same errors.
+    """
+    count = SAMPLES if after is not before else 1  # with no change there is nothing to count
+    return Viewers.sampled(before, healthy, [after], count=count, seed="figures")
+
+
+def expected_between(
+    before: PredictedNetwork, after: PredictedNetwork, healthy: PredictedNetwork | None = None
+) -> Expected:
+    """What going from one network to another is expected to do, whatever differs between them."""
+    viewers = judges(before, after, healthy)
+    return Forecast(viewers, viewers.shifts_to(after)).expected()
+
+
+class Forecast:
+    """Sums up how service shifts for some viewers, with each person counted once."""
+
+    def __init__(self, viewers: Viewers, shifts: Sequence[Shift]) -> None:
+        self.viewers, self._shifts = viewers, shifts
+        self._settings = viewers.predicted.network.settings
+        own = [shift for shift in shifts if shift.multiplex in self._settings.optimised]
+        size, scale = len(viewers.reception.population), viewers.scale
+        # For each sample, in people.
+        self.gained = counted_once(size, [(s.points, s.before, s.after) for s in own]) / scale
+        self.lost = counted_once(size, [(s.points, s.after, s.before) for s in shifts]) / scale
+        won = [(s.points, s.before, np.minimum(s.after, s.former)) for s in own]
+        self.won = counted_once(size, won) / scale
+
+    def expected(self) -> Expected:
+        loss_weight, cells = (
+            self._settings.planning.loss_weight,
+            self.viewers.predicted.area.population,
+        )
+        won, lost = round(self.won.sum()), round(self.lost.sum())
+        worth = round(Outcome(won, lost).worth(loss_weight))
+        worth_low, worth_high = self._range(worth, self.won - loss_weight * self.lost)
+        won_low, won_high = self._range(won, self.won)
+        lost_low, lost_high = self._range(lost, self.lost)
+        gained_at, lost_at = self.at_test_points(self.gained), self.at_test_points(self.lost)
+        return Expected(
+            gained=round(self.gained.sum()),
+            regained=won if self.viewers.healthy else 0,
+            lost=lost,
+            worth=worth,
+            worth_low=worth_low,
+            worth_high=worth_high,
+            won_low=max(0, won_low),
+            won_high=won_high,
+            lost_low=max(0, lost_low),
+            lost_high=lost_high,
+            exact=self.viewers.samples is None,
+            by_multiplex=tuple(map(self._tally, self._shifts)),
+            by_region=region_tallies(cells, gained_at, lost_at),
+            by_place=place_tallies(cells, gained_at, lost_at),
+        )
+
+    def change_map(self) -> Floats | None:
+        """At each test point, the people expected to gain less those expected to lose."""
+        if self.viewers.samples is None:
+            return None
+        cells = self.viewers.predicted.area.population
+        change = self.at_test_points(self.gained - self.lost)
+        # One test point has too few samples to speak for itself.
+        row, column = districts(cells, _MAP_KM)
+        _, square = np.unique(row * 1e6 + column, return_inverse=True)
+        share = np.bincount(square, change) / np.maximum(np.bincount(square, cells.people), 1)
+        return np.asarray(share[square].clip(-1, 1) * cells.people, np.float32)
+
+    def at_test_points(self, people: Floats) -> Floats:
+        if (samples := self.viewers.samples) is None:
+            return people
+        size = len(self.viewers.predicted.area.population)
+        return np.asarray(np.bincount(samples.point, people, size), float)
+
+    def _tally(self, shift: Shift) -> Tally:
+        change = (shift.after - shift.before) / self.viewers.scale
+        gained, lost = change[change > 0].sum(), -change[change < 0].sum()
+        return Tally(name=shift.multiplex, gained=round(gained), lost=round(lost))
+
+    def _range(self, mean: int, people: Floats) -> tuple[int, int]:
+        """The likely range of a sum over the samples.
+
+        Errors that are not shared average out. So the range comes from how the worlds differ,
+        beyond what sampling explains, and from the sampling error of the mean itself.
+        """
+        if (samples := self.viewers.samples) is None:
+            return mean, mean
+        # Neighbouring samples are alike, so their differences show the noise alone.
+        noise = float(np.square(np.diff(people)).sum() / 2)
+        spread = np.zeros(2)
+        totals = WORLDS * np.bincount(samples.world, people, WORLDS)
+        if has_shared_errors(self._settings) and totals.var() > WORLDS * noise:
+            real_share = np.sqrt(1 - WORLDS * noise / totals.var())
+            spread = real_share * (np.quantile(totals, [_TAIL, 1 - _TAIL]) - totals.mean())
+        below, above = np.hypot(spread, NormalDist().inv_cdf(_TAIL) * np.sqrt(noise))
+        return round(mean - below), round(mean + above)

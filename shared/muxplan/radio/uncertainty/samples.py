@@ -1,0 +1,190 @@
+"""People split into samples, each of which meets the network through errors of its own."""
+
+import hashlib
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from muxplan.arrays import Floats, Ints
+from muxplan.network import Population, Station
+from muxplan.radio.geodesy import KM_PER_DEGREE, unit_vectors
+from muxplan.radio.reception.audience import NetworkReception
+from muxplan.radio.reception.channel_fields import ChannelFields, stations_by_channel
+from muxplan.radio.reception.tuned_channel import TunedChannel
+from muxplan.radio.uncertainty.draws import WORLDS, SampleKeys, draw_fields, scrambled
+from muxplan.radio.uncertainty.errors import link_errors
+from muxplan.runtime import on_all_cores
+
+DISTRICT_KM = 20
+MOST_LINKS = 50_000_000  # each takes 8 bytes
+_FAINTEST_DB = -25  # against the noise, at the station's greatest power
+_LEAST_WEIGHT = 100  # of an average sample, so that rounding it to a whole number costs little
+# A margin is wrong by about this much. It only guides where samples are put.
+_MARGIN_SIGMA_DB = 8.0
+_EVERYWHERE = 0.1  # the share of the samples that is spread over everybody
+
+
+class Samples:
+    """A set of samples, on which any network in the area can be counted.
+
+    A sample's errors follow from the seed, its place and its number there, and from nothing else.
+
+    Args:
+        exact: A network's reception by the prediction. It gives the test points.
+        density: For each test point, the samples wanted for each of its people, in proportion.
+            Any density gives true counts on average, and a good one gives steady counts.
+        count: About how many samples to make. A very large network gets fewer.
+        seed: Sets with different seeds are independent.
+        pixel_m: The size of the terrain's pixels, on which the errors depend.
+
+    Attributes:
+        point: For each sample, its test point.
+        world: For each sample, its world. The samples of a world have the same shared errors.
+        population: The samples as test points. Their `people` are `scale` times too many.
+    """
+
+    def __init__(
+        self, exact: NetworkReception, density: Floats, count: int, seed: str, pixel_m: float
+    ) -> None:
+        cells, self._seed, self._pixel_m = exact.population, np.uint64(_key_of(seed)), pixel_m
+        count = min(count, MOST_LINKS // max(1, len(exact.network.stations)))
+        cell_key = self._keys(cells.lat, cells.lon)
+        wanted = _shares(cells.people, density) * count
+        # Rounding at random keeps the average, also where a point deserves less than one sample.
+        counts = (wanted + (cell_key >> np.uint64(11)) / 2.0**53).astype(np.int64)
+        self.point: Ints = np.repeat(np.arange(len(cells)), counts)
+        number = np.arange(len(self.point)) - np.repeat(counts.cumsum() - counts, counts)
+        people = cells.people[self.point] / np.where(wanted < 1, wanted, counts)[self.point]
+        self.scale = int(np.ceil(_LEAST_WEIGHT / np.median(people))) if len(people) else 1
+        self.population: Population = replace(
+            cells,
+            people=np.rint(people * self.scale).astype(np.int64),
+            **{
+                name: getattr(cells, name)[self.point] for name in ("lat", "lon", "region", "place")
+            },
+        )
+        self.world: Ints = (
+            (cell_key % np.uint64(WORLDS)).astype(np.int64)[self.point] + number
+        ) % WORLDS
+        district_key = self._keys(*districts(cells, DISTRICT_KM))
+        self._sample_keys = SampleKeys(
+            point=self.point,
+            xyz=unit_vectors(cells.lat, cells.lon)[self.point],
+            world=self.world,
+            key=scrambled(cell_key[self.point] + scrambled(number)),
+            district_key=scrambled(district_key[self.point] + scrambled(self.world)),
+        )
+        self._drawn: dict[Hashable, ChannelFields] = {}
+        self._first: NetworkReception | None = None
+
+    def reception(self, exact: NetworkReception) -> NetworkReception:
+        """The same network as these samples meet it. It shares what it can with the first one."""
+        network, members = exact.network, stations_by_channel(exact.network)
+        stations = {mhz: [network.stations[i] for i in members[mhz]] for mhz in exact.channels}
+        keys = {
+            mhz: (fields.key, network.settings.uncertainty, *map(_draw_inputs, stations[mhz]))
+            for mhz, fields in exact.channels.items()
+        }
+        missing = [mhz for mhz, key in keys.items() if key not in self._drawn]
+
+        def draw(start: int, stop: int) -> None:
+            for mhz in missing[start:stop]:
+                drawn = self._draw(exact, exact.channels[mhz], stations[mhz])
+                self._drawn[keys[mhz]] = ChannelFields(keys[mhz], *drawn)
+
+        on_all_cores(draw, len(missing), chunk=1)
+        channels = {mhz: self._drawn[key] for mhz, key in keys.items()}
+        found = NetworkReception(network, self.population, channels, exact.date, self._first)
+        self._first = self._first or found
+        return found
+
+    def _draw(
+        self, exact: NetworkReception, fields: ChannelFields, stations: Sequence[Station]
+    ) -> tuple[Floats, Floats]:
+        noises = (t.receiver.noise for tuned in exact.tuned_channels.values() for t in tuned)
+        faintest = min(noises, default=0.0) * 10 ** (_FAINTEST_DB / 10)
+        median, interfering = np.empty((2, len(stations), len(self.point)), np.float32)
+        for row, station in enumerate(stations):
+            errors = link_errors(station, exact.network.settings, self._pixel_m)
+            # The emissions of one mast travel the same paths, and so are wrong in the same way.
+            source = (station.lat, station.lon) if errors.is_measured else station.id
+            most_kw = max(station.max_erp_kw, station.erp_kw, 1e-9)
+            draw_fields(
+                (fields.median[row], fields.interfering[row]),
+                (median[row], interfering[row]),
+                errors,
+                unit_vectors(station.lat, station.lon)[0],
+                _key_of((int(self._seed), source)),
+                faintest / most_kw / 10 ** (station.measured_gain_db / 10),
+                self._sample_keys,
+            )
+        return median, interfering
+
+    def _keys(self, north: Floats, east: Floats) -> Ints:
+        north, east = np.asarray(north, np.float64), np.asarray(east, np.float64)
+        return scrambled(scrambled(scrambled(north) ^ self._seed) ^ east.view(np.uint64))
+
+
+def districts(points: Population, side_km: float) -> tuple[Floats, Floats]:
+    """The row and the column of the square, about this large, in which each point lies."""
+    row = np.floor(points.lat * KM_PER_DEGREE / side_km)
+    width = np.cos(np.radians((row + 0.5) * side_km / KM_PER_DEGREE))
+    return row, np.floor(points.lon * KM_PER_DEGREE * width / side_km)
+
+
+def differing(
+    before: NetworkReception, after: NetworkReception, multiplex: str
+) -> list[tuple[TunedChannel | None, TunedChannel | None]]:
+    """A multiplex's channels that are not the same in two networks. None is one that is absent."""
+    old, new = (
+        {(t.centre_mhz, t.standard): t for t in each.tuned_channels.get(multiplex, ())}
+        for each in (before, after)
+    )
+    pairs = ((old.get(key), new.get(key)) for key in {**old, **new})
+    return [(one, other) for one, other in pairs if one is not other]
+
+
+def chance_of_change(before: NetworkReception, after: NetworkReception) -> Floats:
+    """At each test point, roughly the chance that service differs between two networks."""
+    chance = np.zeros(len(before.population))
+    for name in {**before.tuned_channels, **after.tuned_channels}:
+        pairs = differing(before, after, name)
+        moved = sum(np.abs(_chance(one) - _chance(other)) for one, other in pairs)
+        # The last audience has the fewest channels to fall back on.
+        audiences = [a for a in after.audiences if a.multiplex == name]
+        others = set(audiences[-1].tuned_channels if audiences else ()) - {new for _, new in pairs}
+        other_db = np.max([t.margin_db for t in others], axis=0, initial=-np.inf)
+        chance += moved * ndtr(-other_db / _MARGIN_SIGMA_DB)
+    return np.minimum(chance, 1)
+
+
+def closeness_to_threshold(reception: NetworkReception) -> Floats:
+    """At each test point: 1 where service hangs in the balance, and 0 where it is settled."""
+    closeness = np.zeros(len(reception.population))
+    for tuned_channels in filter(None, reception.tuned_channels.values()):
+        best_db = np.max([tuned.margin_db for tuned in tuned_channels], axis=0)
+        closeness = np.maximum(closeness, np.exp(-((best_db / _MARGIN_SIGMA_DB) ** 2) / 2))
+    return closeness
+
+
+def _chance(tuned: TunedChannel | None) -> Floats | float:
+    return 0.0 if tuned is None else ndtr(tuned.margin_db.astype(float) / _MARGIN_SIGMA_DB)
+
+
+def _shares(people: Ints, density: Floats) -> Floats:
+    """Each point's share of the samples. Nobody is left with no chance of being sampled."""
+    everybody, focused = people / max(1, people.sum()), people * density
+    if not focused.sum() > 0:
+        return everybody
+    return np.asarray(_EVERYWHERE * everybody + (1 - _EVERYWHERE) * focused / focused.sum())
+
+
+def _draw_inputs(station: Station) -> Hashable:
+    """What a station's draws depend on, beside its predicted fields."""
+    return station.id, bool(station.correction_db)
+
+
+def _key_of(value: object) -> int:
+    return int.from_bytes(hashlib.sha256(repr(value).encode()).digest()[:8])
