@@ -35,6 +35,26 @@ def test_a_vertical_cut_may_cover_only_the_angles_that_matter(tmp_path):
     assert "positive is down" in refusal(station, {"vertical_pattern": "80:9 90:0 100:9"})
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"angle","dB"\n"-10","20.5"\n"0","0"\n"90","40"',
+        "Attenuation (dB);Angle\n20,5;-10\n0;0\n40;90",
+        "angle,loss,remark\n-10,20.5,first null\n0,0,\n90,40,ok",
+        "# Type 7\n-10 20,5\n0 0\n90 40",
+    ],
+)
+def test_a_table_of_angles_may_be_saved_in_other_ways(tmp_path, text):
+    (tmp_path / "s.csv").write_text(station_table({"vertical_pattern": "v.csv"}))
+    (tmp_path / "v.csv").write_text(text)
+    reading = read_stations(tmp_path / "s.csv")
+    clean = station({"vertical_pattern": "-10:20.5 0:0 90:40"})
+    assert (reading.values, reading.warnings) == ((clean,), ())
+    (tmp_path / "v.csv").write_text(f"{text}\n#REF!;3\nn/a;3")
+    warnings = read_stations(tmp_path / "s.csv").warnings
+    assert ["it is skipped" in warning for warning in warnings] == [True, True]
+
+
 def test_a_finely_sampled_beam_keeps_its_nulls_even_through_an_export():
     angles = np.arange(-100, 901) / 10
     losses = np.minimum(-20 * np.log10(abs(np.sinc(angles / 2.45))), 25).round(2)

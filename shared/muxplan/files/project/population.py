@@ -27,7 +27,7 @@ _TIFF_STARTS = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 def read_population(source: Source, layout: Layout | None = None) -> Reading[Population]:
     """A test point for each row of a table, or for each populated pixel of a raster."""
     driver = _raster_driver(source)
-    may_be_raster = driver or re.search(r"(?i)\.(zip|(tiff?|asc)\.gz)$", name_of(source))
+    may_be_raster = driver or re.search(r"(?i)\.(zip|asc|(tiff?|asc)\.gz)$", name_of(source))
     if may_be_raster and (reading := _read_raster(source, driver, layout or Layout())):
         return reading
     reader = open_table(source, POPULATION, layout)

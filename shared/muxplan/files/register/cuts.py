@@ -1,16 +1,13 @@
-"""An antenna pattern from its text: a cell, an MSI or Radio Mobile file, or a small table."""
+"""One cut of an antenna pattern, from a cell's text or from rows of numbers."""
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from muxplan.files.columns.numbers import SIGNS, split_number
-from muxplan.files.tabular.encoding import as_utf8
 from muxplan.files.tabular.findings import Findings
-from muxplan.files.tabular.source import MB, load
 from muxplan.files.tabular.units import UNITS, words
 from muxplan.network import Pattern
 from muxplan.radio.propagation import antenna
@@ -47,49 +44,8 @@ def cut_in_cell(text: str, unit: str | None, findings: Findings, *, vertical: bo
         count = len(items) - items.count("?")
         raise ValueError(f"the pattern has {count} values, not {len(items)}: a cell is empty")
     parts = 2 if all(":" in item for item in items) else 1
-    rows = [[_value(number) for number in item.split(":", parts - 1)] for item in items]
-    return _cut(rows, unit, findings, vertical=vertical)
-
-
-def read_pattern_file(
-    path: Path, unit: str | None, findings: Findings, *, vertical: bool = False
-) -> tuple[Cut | None, Cut | None]:
-    """The horizontal and the vertical cut of an MSI (Planet) file, a Radio Mobile file or a table.
-
-    A table holds one cut, with or without its angles, and `vertical` says which one it is.
-    """
-    text = as_utf8(load(path, MB), None, Findings(str(path), findings.kind)).decode()
-    sections: dict[str, list[list[float]]] = {"": []}
-    counts, section, unit = {}, "", unit if unit != PROBABLY_DB else None
-    try:
-        for line in filter(None, map(str.strip, text.translate(SIGNS).splitlines())):
-            if found := re.fullmatch(r"(?i)(horizontal|vertical)\s+(\d{1,5})", line):
-                section = found[1].lower()
-                sections[section], counts[section] = [], int(found[2])
-            elif re.match(r"[-+.]?\d", line):
-                between = r",?[\s;]+" if re.search(r"[\s;]", line) else ","
-                sections[section].append([_value(item) for item in re.split(between, line) if item])
-            elif not counts:
-                unit = pattern_unit(line) or unit
-        for name, count in counts.items():
-            if len(sections[name]) != count or not count:
-                raise ValueError(f"the {name} pattern has {len(sections[name])} of {count} values")
-        cuts = {n: _cut(sections[n], "dB", findings, vertical=n == "vertical") for n in counts}
-        if cuts:
-            return cuts.get("horizontal"), cuts.get("vertical")
-        rows = sections[""] or [[]]
-        if path.suffix.lower() == ".ant" and [len(row) for row in rows] == [1] * 720:
-            return _radio_mobile([row[0] for row in rows])
-        cut = _cut(rows, unit, findings, vertical=vertical)
-        return (None, cut) if vertical else (cut, None)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-
-
-def _radio_mobile(gains_db: list[float]) -> tuple[Cut, Cut]:
-    """360 bearings, then 360 angles that run from the zenith down through the front horizon."""
-    across, down = gains_db[:360], gains_db[450:] + gains_db[360:450]
-    return below_peak_db(across), below_peak_db(down)
+    rows = [[number(part) for part in item.split(":", parts - 1)] for item in items]
+    return cut_of(rows, unit, findings, vertical=vertical)
 
 
 def below_peak_db(levels_db: Sequence[float]) -> Cut:
@@ -98,14 +54,14 @@ def below_peak_db(levels_db: Sequence[float]) -> Cut:
     return tuple(round(min(peak_db - level_db, NULL_DB), 6) for level_db in levels_db)
 
 
-def _value(text: str) -> float:
+def number(text: str) -> float:
     value, unit = split_number(text.replace(",", "."), ".")
     if unit not in ("", "°"):
         raise ValueError(f"{text!r:.40} in the pattern is not a number")
     return value
 
 
-def _cut(
+def cut_of(
     rows: Sequence[Sequence[float]], unit: str | None, findings: Findings, *, vertical: bool
 ) -> Cut:
     """Attenuations at equal steps round the circle, from rows of (value) or of (angle, value)."""

@@ -16,8 +16,8 @@ from muxplan.files.register.cuts import (
     cut_in_cell,
     pattern_of,
     pattern_unit,
-    read_pattern_file,
 )
+from muxplan.files.register.pattern_files import read_pattern_file
 from muxplan.network import Pattern
 
 _OMNI = (0.0,) * 36

@@ -14,9 +14,11 @@ from muxplan.files.tabular import table as tables
 from muxplan.files.tabular.findings import Findings, some
 from muxplan.files.tabular.headers import TableKind
 from muxplan.files.tabular.layout import Layout
-from muxplan.files.tabular.source import MAX_COLUMNS, names_in_zip
+from muxplan.files.tabular.source import MAX_COLUMNS, beyond_limit, names_in_zip
 from muxplan.files.tabular.table import TextTable
 from muxplan.files.tabular.units import squash
+
+MAX_SHEET_CELLS = 20_000_000  # in XLS, XLSB and ODS, whose empty cells are read too
 
 _XLS_START = b"\xd0\xcf\x11\xe0"
 _LAST_ROW = 1_048_576
@@ -41,7 +43,7 @@ def read_workbook(data: bytes, kind: TableKind, layout: Layout, findings: Findin
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            sheets = _xlsx_sheets(data) if is_xlsx else _other_sheets(data)
+            sheets = _xlsx_sheets(data) if is_xlsx else _other_sheets(data, findings.name)
             return read_best_sheet(sheets, kind, layout, findings)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
@@ -90,7 +92,7 @@ def _xlsx_sheets(data: bytes) -> list[Sheet]:
     return [Sheet(s.title, partial(rows, s), s.sheet_state == "visible") for s in book.worksheets]
 
 
-def _other_sheets(data: bytes) -> list[Sheet]:
+def _other_sheets(data: bytes, name: str) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -98,6 +100,9 @@ def _other_sheets(data: bytes) -> list[Sheet]:
 
     def rows(title: str, width: int | None) -> Iterator[list[str]]:
         sheet = sheet_named(title)
+        if (sheet.total_height + 1) * (sheet.total_width + 1) > MAX_SHEET_CELLS:
+            what = f"the sheet {title!r}, up to its last filled cell, has more cells"
+            raise beyond_limit(name, what, MAX_SHEET_CELLS)
         for row in sheet.iter_rows() if sheet.height else ():
             yield [cell_text(value) for value in row[: width or MAX_COLUMNS + 1]]
 
