@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 from muxplan.errors import InputError
-from muxplan.network import Network, Population
+from muxplan.network import Network, Population, Settings, Station
 from muxplan.network.levers import Adjustment, apply
 from muxplan.network.settings import Place
 from muxplan.radio.propagation import fields
@@ -15,6 +15,22 @@ from muxplan.radio.reception.coverage import Coverage
 from muxplan.radio.reception.scorer import score
 from muxplan.radio.terrain.area import Area
 from muxplan.runtime import Progress, no_progress
+
+
+class FieldSource:
+    """Where the stations' fields at an area's test points come from: the model, and its cache."""
+
+    def __init__(self, area: Area) -> None:
+        self.area = area
+
+    def key(self, station: Station, settings: Settings) -> Hashable:
+        """A key that is the same only for the same field."""
+        return fields.field_key(station, self.area, settings)
+
+    def predict(
+        self, stations: Sequence[Station], settings: Settings, progress: Progress = no_progress
+    ) -> list[fields.Field]:
+        return fields.predict(stations, self.area, settings, progress)
 
 
 class PredictedNetwork:
@@ -29,6 +45,7 @@ class PredictedNetwork:
         date: The day that settles the share of DVB-T2 receivers; today by default.
         progress: Is told how the prediction is going.
         previous: Another network in the same area, whose results are reused.
+        source: Gives the fields, for a caller that has most of them already.
     """
 
     def __init__(
@@ -39,12 +56,14 @@ class PredictedNetwork:
         date: dt.date | None = None,
         progress: Progress = no_progress,
         previous: "PredictedNetwork | None" = None,
+        source: FieldSource | None = None,
     ) -> None:
         if not network.settings.multiplex:
             raise InputError('the project lists no multiplex; add a [multiplex."NAME"] table')
         self.network, self.area, self.date = network, area, date
+        self._source = source or FieldSource(area)
         before = previous.reception if previous else None
-        channels = _channels(network, area, before, progress)
+        channels = _channels(network, self._source, before, progress)
         self.reception: NetworkReception = NetworkReception(
             network, area.population, channels, date or _today(), before
         )
@@ -54,7 +73,12 @@ class PredictedNetwork:
     ) -> "PredictedNetwork":
         """Another network in the same area. Only what differs is worked out again."""
         return PredictedNetwork(
-            network, self.area, date=date or self.date, progress=progress, previous=self
+            network,
+            self.area,
+            date=date or self.date,
+            progress=progress,
+            previous=self,
+            source=self._source,
         )
 
     def adjusted(self, adjustments: Sequence[Adjustment]) -> "PredictedNetwork":
@@ -86,18 +110,18 @@ def _today() -> dt.date:
 
 
 def _channels(
-    network: Network, area: Area, before: NetworkReception | None, progress: Progress
+    network: Network, source: FieldSource, before: NetworkReception | None, progress: Progress
 ) -> dict[float, ChannelFields]:
     stations, settings = network.stations, network.settings
     members = stations_by_channel(network)
     keys: dict[float, Hashable] = {
-        centre_mhz: tuple(fields.field_key(stations[i], area, settings) for i in indices)
+        centre_mhz: tuple(source.key(stations[i], settings) for i in indices)
         for centre_mhz, indices in members.items()
     }
     known = {channel.key: channel for channel in before.channels.values()} if before else {}
     missing = [centre_mhz for centre_mhz, key in keys.items() if key not in known]
     wanted = [stations[i] for centre_mhz in missing for i in members[centre_mhz]]
-    predicted = iter(fields.predict(wanted, area, settings, progress) if wanted else [])
+    predicted = iter(source.predict(wanted, settings, progress) if wanted else [])
     for centre_mhz in missing:
         own = [next(predicted) for _ in members[centre_mhz]]
         known[keys[centre_mhz]] = ChannelFields.from_dbuvm(
