@@ -8,9 +8,8 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from muxplan.application import health
-from muxplan.application.incidents import listing
 from muxplan.application.networks import coverage
-from muxplan.application.plans import proposals
+from muxplan.application.plans import proposals, responses
 from muxplan.application.views import CoveragePoint, IncidentView, Overview, PlanSummary
 from muxplan_dashboards.ui import charts, links, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
@@ -110,7 +109,7 @@ def _incident(visit: Visit, incident: IncidentView) -> None:
 def _close(visit: Visit, incident: IncidentView) -> None:
     parts.text(parts.with_note(incident.summary, "This accepts the network as it now is."))
     if st.button("Confirm", type="primary"):
-        visit.call(listing.close, incident.id)
+        visit.call(responses.close_incident, incident.id)
         st.rerun()
 
 

@@ -7,6 +7,7 @@ from muxplan.application import health, views
 from muxplan.application.incidents import listing
 from muxplan.application.ingest import measurements
 from muxplan.application.networks import coverage, history
+from muxplan.application.plans import responses
 from muxplan.network import Settings, Station
 from muxplan_services.api.parameters import Caller, Db, Id, Number, Paged
 
@@ -72,7 +73,7 @@ def list_incidents(
 @router.post("/incidents/{id}/close")
 def close_incident(db: Db, actor: Caller, id: Id) -> views.IncidentView:
     """Accept the network as it now is: no way back will be proposed."""
-    return listing.close(db, actor, id)
+    return responses.close_incident(db, actor, id)
 
 
 @router.get(f"{NETWORK}/calibration")

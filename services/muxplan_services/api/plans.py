@@ -6,10 +6,10 @@ from fastapi import APIRouter, Response
 from pydantic import AwareDatetime
 
 from muxplan.application import jobs, views
-from muxplan.application.plans import decisions, proposals, work_orders
+from muxplan.application.plans import decisions, departures, proposals, responses, work_orders
 from muxplan.network.levers import Adjustment
 from muxplan.network.station import DelayUs, PowerKw
-from muxplan.network.value import Text, Value
+from muxplan.network.value import Name, Text, Value
 from muxplan.planning.optimise.request import Request
 from muxplan_services.api.networks import NETWORK
 from muxplan_services.api.parameters import Caller, Db, Id, Number, Paged
@@ -57,6 +57,32 @@ def request_run(db: Db, actor: Caller, name: str, request: Request | None = None
     return proposals.request_search(db, actor, name, request)
 
 
+@router.post("/incidents/{id}/plan-again", status_code=202)
+def plan_again(db: Db, actor: Caller, id: Id) -> views.JobView:
+    """Ask for new plans for an open incident. Whoever asks cannot approve them."""
+    return responses.plan_again(db, actor, id)
+
+
+@router.get(f"{NETWORK}/departures")
+def list_departures(db: Db, actor: Caller, name: str) -> list[views.DepartureView]:
+    """List the stations that are not at their normal setting, with why and since when."""
+    return departures.list_departures(db, actor, name)
+
+
+@router.post(f"{NETWORK}/departures/way-back", status_code=202)
+def request_way_back(db: Db, actor: Caller, name: str) -> views.JobView:
+    """Ask for a plan that returns to normal every station that no open outage needs."""
+    return departures.request_way_back(db, actor, name)
+
+
+@router.post(f"{NETWORK}/departures/accept")
+def accept_departures(
+    db: Db, actor: Caller, name: str, ids: list[Name]
+) -> list[views.DepartureView]:
+    """Make the present settings of these stations their normal ones."""
+    return departures.accept(db, actor, name, ids)
+
+
 @router.get("/plans/{id}")
 def get_plan(db: Db, actor: Caller, id: Id) -> views.PlanView:
     return proposals.get(db, actor, id)
@@ -70,7 +96,9 @@ def edit_plan(db: Db, actor: Caller, id: Id, changes: list[Setting]) -> views.Jo
 
 @router.post("/plans/{id}/approve")
 def approve_plan(db: Db, actor: Caller, id: Id, body: Approval | None = None) -> views.PlanView:
-    return decisions.approve(db, actor, id, **dict(body or Approval()))
+    return decisions.approve(
+        db, actor, id, **dict(body or Approval()), wait_s=decisions.WAIT_FOR_CHECK_S
+    )
 
 
 @router.post("/plans/{id}/reject")

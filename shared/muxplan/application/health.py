@@ -11,12 +11,12 @@ from sqlalchemy.orm import Session, aliased
 from muxplan.application import finding, jobs
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.incidents import listing, tracking
-from muxplan.application.ingest import measurements
+from muxplan.application.ingest import doubts, measurements
 from muxplan.application.networks import coverage, history
-from muxplan.application.plans import lifecycle, proposals
+from muxplan.application.plans import departures, proposals, urgency
 from muxplan.application.studies import schedules
 from muxplan.application.views import Metrics, NetworkView, Overview, ServiceView
-from muxplan.store import queue
+from muxplan.store import queue, stations
 from muxplan.store.database import Database, now
 from muxplan.store.tables import (
     DeadLetterRow,
@@ -55,25 +55,25 @@ def overview(db: Database, actor: Actor, network: str) -> Overview:
     require(actor, "read")
     with db.transaction() as session:
         row, moment = finding.network(session, network), now(session)
-        shown = [
-            proposals.summary(plan)
-            for plan in lifecycle.in_states(session, row, *lifecycle.OPEN, "halted")
-            if plan.state != "halted" or plan.state_at > moment - LATELY
-        ]
-        waiting = [plan for plan in shown if plan.state == "proposed"]
+        incidents, away = tracking.open_incidents(session, row), departures.of_network(session, row)
         view, running, work = history.view(session, row), _services(session), _jobs(session, row)
         return Overview(
             network=view,
             coverage=coverage.newest(session, row),
-            incidents=tuple(map(listing.view, reversed(tracking.open_incidents(session, row)))),
-            waiting=tuple(sorted(waiting, key=lambda plan: -plan.run_id)),
-            under_way=tuple(plan for plan in reversed(shown) if plan.state != "proposed"),
+            incidents=tuple(listing.view(session, each) for each in reversed(incidents)),
+            waiting=tuple(map(proposals.summary, urgency.waiting(session, row, incidents))),
+            under_way=tuple(
+                map(proposals.summary, urgency.under_way(session, row, incidents, moment))
+            ),
+            departures=len(away),
             jobs=tuple(map(jobs.view, work)),
             services=tuple(running),
             warnings=(
                 *(f"The {each.name} service is down." for each in running if not each.copies),
                 *(f"The {j.kind} job {j.id} failed: {j.error}" for j in work if j.finished_at),
                 *_warnings(session, row, view, moment),
+                *doubts.for_overview(row, stations.current(session, row), moment),
+                *departures.warnings(row),
                 *schedules.warnings(session, row),
             ),
         )
@@ -139,6 +139,10 @@ def _warnings(
         yield f"Events have waited {lag_s:,.0f} s for Kafka, so no new plans are being made."
     if (age := moment - view.updated_at) > OLD_AFTER:
         yield f"The data is old: nothing was reported for {age / timedelta(hours=1):,.0f} h."
+    if view.map_is_stale and row.coverage_version:
+        changed_at = session.get_one(VersionRow, (row.id, row.coverage_version + 1)).at
+        if (moment - changed_at).total_seconds() > LAGGING_S:
+            yield "The map and its figures are out of date: they lack the network's last changes."
     if silent := sum(probe.silent for probe in measurements.probes(session, row)):
         yield f"{silent:,} probe{'s are' if silent > 1 else ' is'} silent."
     if letters := _dead_letters(session):

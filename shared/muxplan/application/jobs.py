@@ -17,7 +17,7 @@ from muxplan.store.database import Database
 from muxplan.store.tables import JobRow, Json, NetworkRow
 from muxplan.store.values import JobKind
 
-Lane = Literal["quick", "plan", "background", "study"]
+Lane = Literal["quick", "plan", "import", "background", "study"]
 # A worker runs one job of each lane at once, so nothing slow stands before an outage.
 # The most urgent is first.
 LANES: tuple[str, ...] = get_args(Lane)
@@ -34,16 +34,30 @@ class Scheduling:
 
 
 KINDS: dict[JobKind, Scheduling] = {
-    "impact": Scheduling("quick", priority=1),
+    "impact": Scheduling("quick", priority=2),
+    "check_plans": Scheduling("quick", priority=1),
     "edit": Scheduling("quick"),
-    "incident": Scheduling("plan", priority=1, stops_when_stale=True),
-    "predict": Scheduling("plan"),  # an imported network's first coverage, which can take minutes
+    "incident": Scheduling("plan", priority=1),
+    "predict": Scheduling("import"),  # an imported network's first coverage, which can take minutes
     "search": Scheduling("background", priority=1, stops_when_stale=True),
     "check_measurements": Scheduling("background", priority=2),
     "calibrate": Scheduling("background"),
     "wave": Scheduling("background", priority=1, stops_when_stale=True),
     "stragglers": Scheduling("background", priority=1, stops_when_stale=True),
     "study": Scheduling("study"),
+}
+
+_TITLES: dict[JobKind, str] = {
+    "impact": "Counting the viewers affected",
+    "check_plans": "Checking the open plans",
+    "edit": "Scoring an edit",
+    "incident": "Planning for an incident",
+    "predict": "Predicting the coverage",
+    "search": "Searching the whole network",
+    "check_measurements": "Checking new measurements",
+    "calibrate": "Fitting corrections",
+    "wave": "Planning the next wave",
+    "stragglers": "Planning around late stations",
 }
 
 
@@ -138,4 +152,12 @@ def retry(db: Database, actor: Actor, job_id: int) -> JobView:
 
 
 def view(job: JobRow) -> JobView:
-    return JobView.of(job, network=job.network.name)
+    return JobView.of(job, network=job.network.name, title=_title(job))
+
+
+def _title(job: JobRow) -> str:
+    if job.kind == "study":
+        return f"Studying {str(job.parameters.get('kind', 'the network')).replace('_', ' ')}"
+    if job.parameters.get("way_back"):
+        return "Planning the way back"
+    return _TITLES.get(job.kind, job.kind.replace("_", " ").capitalize())

@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import bindparam, exists, func, select, text, update
 from sqlalchemy.dialects.postgresql import insert
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, aliased
 
 from muxplan.store.database import now
 from muxplan.store.tables import JobRow
@@ -16,7 +16,13 @@ CHANNEL = "jobs"
 MAX_CRASHES = 5
 SUSPECT_AFTER_CRASHES, SUSPECT_WAIT_S = 2, 5
 OPEN = ("queued", "running")
-_IS_DUE = JobRow.state.in_(OPEN) & (JobRow.due_at <= func.clock_timestamp())
+URGENT_LANES = ("quick", "plan")
+# Until its fields are predicted, a network's jobs would hold up these lanes for all the others.
+_OTHER = aliased(JobRow)
+_AWAITS_FIELDS = JobRow.lane.in_(URGENT_LANES) & exists().where(
+    _OTHER.network_id == JobRow.network_id, _OTHER.lane == "import", _OTHER.state.in_(OPEN)
+)
+_IS_DUE = JobRow.state.in_(OPEN) & (JobRow.due_at <= func.clock_timestamp()) & ~_AWAITS_FIELDS
 _LANES_DUE = select(JobRow.lane).where(_IS_DUE).distinct()
 _HOLD = (
     select(JobRow)

@@ -1,4 +1,4 @@
-"""A network's stations: now, at its last material change, and at any version."""
+"""A network's stations: as reported, as plans see them, and at any version."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -26,8 +26,8 @@ _PUT_STATION = insert(StationRow).on_conflict_do_update(
     constraint="stations_pk",
     set_={name: insert(StationRow).excluded[name] for name in ("state", "observed")},
 )
-_MOVE_BASELINE = update(StationRow).where(_OF_NETWORK).values(baseline=StationRow.state)
-_MOVE_BASELINE = _MOVE_BASELINE.where(StationRow.baseline.is_distinct_from(StationRow.state))
+_PUT_BASELINE = update(StationRow).where(_OF_NETWORK, StationRow.id == bindparam("key"))
+_PUT_BASELINE = _PUT_BASELINE.values(baseline=bindparam("digest"))
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,20 @@ class StationRecord:
 
 
 def current(session: Session, row: NetworkRow) -> Network:
+    """The network as it was last reported."""
     return current_and_baseline(session, row)[0]
 
 
-def current_and_baseline(session: Session, row: NetworkRow) -> tuple[Network, Network]:
-    """The network now, and its baseline: the network at its last material change.
+def baseline(session: Session, row: NetworkRow) -> Network:
+    """The network as plans and incidents see it.
 
-    A change is judged against the baseline, so that small steps cannot add up unnoticed.
+    A power that is within the tolerance of its setting is at that setting here. A station that has
+    fallen further below its setting keeps it, and has what it gives as its `available_erp_kw`.
     """
+    return current_and_baseline(session, row)[1]
+
+
+def current_and_baseline(session: Session, row: NetworkRow) -> tuple[Network, Network]:
     pairs = session.connection().execute(_STATES, {"network": row.id}).all()
     settings = Settings.model_validate(row.settings)
     return (
@@ -131,9 +137,14 @@ def save_imported(session: Session, row: NetworkRow, stations: Iterable[Station]
         entry.position, entry.imported = position, digests.get(entry.id)
 
 
-def move_baseline(session: Session, row: NetworkRow) -> None:
-    """Make the stations as they are now the baseline for later changes."""
-    session.connection().execute(_MOVE_BASELINE, {"network": row.id})
+def save_baseline(session: Session, row: NetworkRow, old: Network, new: Network) -> None:
+    """Store the baseline's stations that differ. Each must have been saved as reported."""
+    before, after = old.by_id(), new.by_id()
+    changed = [s for key, s in after.items() if s is not before.get(key) and s != before.get(key)]
+    digests = _put(session, changed) | dict.fromkeys(before.keys() - after.keys())
+    if digests:
+        rows = [{"network": row.id, "key": key, "digest": each} for key, each in digests.items()]
+        session.connection().execute(_PUT_BASELINE, rows)
 
 
 def _put(session: Session, stations: Iterable[Station]) -> dict[str, str]:

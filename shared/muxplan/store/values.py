@@ -10,6 +10,7 @@ from muxplan.network import Value
 JobKind = Literal[
     "impact",
     "edit",
+    "check_plans",
     "incident",
     "predict",
     "search",
@@ -62,3 +63,28 @@ class Remedy(Value):
     before: StationValues
     after: StationValues
     causes: tuple[str, ...]  # the ids of the failed stations
+    plan_ids: tuple[int, ...] = ()  # of the plans that made the change
+    since: datetime | None = None
+    held: str | None = None  # why no way back is on offer, although its causes are back
+    declined: bool = False  # the reason is that its way back was turned down
+
+
+class PlanningRequest(Value):
+    """The parameters of an "incident" job. With none, it takes what is most urgent."""
+
+    incident_id: int | None = None
+    way_back: bool = False
+
+
+class OffSetting(Value):
+    """A station reports a power that is not its setting, and that no plan has ordered."""
+
+    setting_kw: float
+    since: datetime
+
+
+class Notice(Value):
+    """Something doubtful in a report, which the overview shows for a while."""
+
+    text: str
+    at: datetime

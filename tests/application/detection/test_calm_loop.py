@@ -2,10 +2,9 @@ import pytest
 
 from muxplan.application import health
 from muxplan.application.detection import detector
-from muxplan.application.incidents import listing
 from muxplan.application.messaging import relay
 from muxplan.application.networks import coverage
-from muxplan.application.plans import decisions, proposals
+from muxplan.application.plans import decisions, proposals, responses
 from tests.application.world import APPROVER, ENGINEER, HAMLET, TOWN, VIEWER, World
 
 # 0.1 kW raised in steps of 1 dB: the first level above the 0.81 kW that the town needs.
@@ -62,7 +61,7 @@ def test_one_trace_id_follows_an_update_to_its_plan(world):
     assert types == {"network.changed", "job.queued", "incident.impact", "plan.proposed"}
 
 
-def test_a_burst_gives_one_incident_and_one_run(db):
+def test_a_burst_gives_one_incident_and_one_run(db, one_outage):
     world = World(db, settle_s=600)
     for tenths in range(10, 0, -1):
         world.post("west-main", available_erp_kw=tenths / 100)
@@ -116,18 +115,18 @@ def test_a_plan_leaves_an_earlier_incident_that_was_decided_alone(world):
     assert [incident.impact.lost for incident in world.incidents()] == [TOWN, TOWN]
 
 
-def test_rejecting_an_alternative_leaves_the_incident_waiting_for_its_plan(world):
+def test_rejecting_an_alternative_leaves_the_incident_waiting_for_its_plan(world, one_outage):
     world.post("east-main", status="off_air")
     world.fail("west-main")
     both, one = world.plans()
     decisions.reject(world.db, APPROVER, one.id, "it is too little")
-    world.post("east-spare", antenna_height_m=110)
+    world.post("east-spare", delay_us=5)
     world.settle()
     assert world.plan(both).state == "superseded"
-    assert changes(world.plans()[0]) == {"east-spare": REMEDY_KW, "west-spare": REMEDY_KW}
+    assert changes(world.plans(state="proposed")[0]) == changes(both)
 
 
-def test_the_way_back_undoes_only_what_made_up_for_the_station_that_returned(world):
+def test_the_way_back_undoes_only_what_made_up_for_the_station_that_returned(world, one_outage):
     world.post("east-main", status="off_air")
     world.carry_out(world.fail("west-main"))
     for side in ("east", "west"):
@@ -162,7 +161,7 @@ def test_a_derated_station_has_not_returned_just_because_it_is_set_lower(world):
 
 def test_closing_an_incident_makes_its_remedy_the_new_normal(world):
     world.carry_out(world.fail())
-    listing.close(world.db, ENGINEER, world.incidents()[0].id)
+    responses.close_incident(world.db, ENGINEER, world.incidents()[0].id)
     world.post("west-main", status="on_air")
     world.settle()
     assert world.plans()[0].state == "no_change"

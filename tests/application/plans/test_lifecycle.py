@@ -14,7 +14,7 @@ from tests.application.world import ADMIN, APPROVER, ENGINEER, TOWN, VIEWER
 
 
 @pytest.fixture
-def ladder(world):
+def ladder(world, one_outage):
     """Both main stations fail: a plan of two changes, and an alternative of one."""
     world.post("east-main", status="off_air")
     world.fail("west-main")
@@ -55,17 +55,17 @@ def test_approvers_at_once_give_one_decision(world, ladder):
 def test_a_plan_is_stale_as_soon_as_a_material_change_is_acknowledged(world):
     plan = world.fail()
     world.post("east-main", available_erp_kw=1)  # and neither detector nor worker gets a turn
-    with pytest.raises(Conflict, match="The network changed: east-main"):
+    with pytest.raises(Conflict, match="being checked, because the network has changed"):
         decisions.approve(world.db, APPROVER, plan.id)
 
 
 def test_a_wobbling_power_makes_nothing_stale_until_it_adds_up(world):
     plan = world.fail()
-    states = []
-    for erp_kw in (2.01, 2.02, 2.03):  # 0.02 dB a step, and 0.05 dB counts
+    checking = []
+    for erp_kw in (2.1, 2.2, 2.3):  # 0.2 dB a step, and 0.5 dB from the setting counts
         world.post("east-main", erp_kw=erp_kw)
-        states.append(world.plan(plan).state)
-    assert states == ["proposed", "proposed", "superseded"]
+        checking.append(world.plan(plan).checking)
+    assert checking == [False, False, True]
 
 
 def test_whoever_requested_or_edited_a_plan_cannot_approve_it(world):
@@ -81,7 +81,8 @@ def test_whoever_requested_or_edited_a_plan_cannot_approve_it(world):
     with pytest.raises(Forbidden):
         decisions.approve(world.db, LOCAL, detected.id)
     assert decisions.approve(world.db, APPROVER, edited_again.id).state == "approved"
-    with pytest.raises(Conflict, match="is being carried out"):
+    world.settle()
+    with pytest.raises(Conflict, match="'west-spare' is no longer where this plan needs it"):
         decisions.approve(world.db, APPROVER, searched.id)
 
 
@@ -154,22 +155,28 @@ def test_a_change_during_a_rollback_is_told_to_the_crews(world):
     assert world.plan(plan).warning is None
 
 
-def test_approving_a_plan_during_a_rollback_is_told_to_its_crews(world):
+def test_a_rollback_and_a_later_plan_are_both_ticked_off(world):
     plan = world.fail()
     world.carry_out(plan)
     later = world.fail("east-main")
     decisions.roll_back(world.db, APPROVER, plan.id, "complaints")
-    decisions.approve(world.db, APPROVER, later.id)
-    assert f"plan {later.id} has been approved" in world.plan(plan).warning
+    world.carry_out(later)
+    assert (world.plan(later).state, world.plan(plan).rolling_back) == ("applied", True)
+    world.post("west-spare", erp_kw=0.1)
+    assert (world.plan(plan).steps_undone, world.plan(plan).rolling_back) == (1, False)
 
 
-def test_a_second_rollback_is_told_to_the_crews_of_the_first(world):
+def test_two_rollbacks_show_as_under_way_until_each_is_done(world):
     world.carry_out(west := world.fail())
     world.carry_out(east := world.fail("east-main"))
     for plan in (east, west):
-        decisions.roll_back(world.db, APPROVER, plan.id, "complaints")
-    assert f"plan {west.id} has been rolled back" in world.plan(east).warning
-    assert world.plan(west).warning is None
+        decisions.roll_back(world.db, ADMIN, plan.id, "complaints")
+    for station, left in (("east-spare", [east.id, west.id]), ("west-spare", [west.id])):
+        shown = health.overview(world.db, VIEWER, "tiny").under_way
+        assert [(plan.id, plan.approved_by) for plan in shown] == [(n, "approver") for n in left]
+        world.post(station, erp_kw=0.1)
+    assert health.overview(world.db, VIEWER, "tiny").under_way == ()
+    assert len(world.incidents()) == 2
 
 
 def test_an_alternative_that_is_halted_is_planned_again_though_its_sibling_was_rejected(
@@ -178,10 +185,10 @@ def test_an_alternative_that_is_halted_is_planned_again_though_its_sibling_was_r
     both, one = ladder
     decisions.reject(world.db, APPROVER, both.id, "too many changes")
     decisions.approve(world.db, APPROVER, one.id)
-    world.post("west-spare", erp_kw=0.05)  # costs nobody their service, and halts the plan
+    world.post(one.steps[0].id, delay_us=5)  # costs nobody their service, and halts the plan
     world.settle()
     assert world.plan(one).state == "halted"
-    assert world.plans()[0].gained == 2 * TOWN
+    assert max(plan.gained for plan in world.plans(state="proposed")) == 2 * TOWN
 
 
 def test_a_plan_cannot_be_rolled_back_over_a_later_change(world):

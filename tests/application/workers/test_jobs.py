@@ -58,12 +58,12 @@ def test_a_worker_thought_dead_cannot_store_a_second_plan(world, meanwhile):
 
 def test_a_run_overtaken_by_a_change_is_told_to_stop_and_is_never_on_offer(world, meanwhile):
     def changed(task):
-        world.post("east-main", status="off_air")
+        world.post("west-main", status="on_air", available_erp_kw=0.01)
         assert task.stop.wait(30)
 
     meanwhile("incident", changed)
     world.fail()
-    assert [plan.state for plan in world.plans()] == ["proposed", "proposed", "superseded"]
+    assert [plan.state for plan in world.plans()] == ["proposed", "superseded"]
     assert job_of(world, "incident").attempt == 1
 
 
@@ -181,7 +181,8 @@ def test_bad_input_fails_its_job_with_the_message_until_a_later_one_succeeds(wor
     world.settle()
     job = job_of(world, "incident")
     assert (job.state, job.attempt, len(warnings())) == ("failed", 1, 1)
-    assert (world.fail("east-main").change_count, warnings()) == (2, [])
+    world.fail("east-main")
+    assert (len(world.plans(state="proposed")), warnings()) == (2, [])
 
 
 def test_requests_beyond_the_limit_are_refused(world):

@@ -151,10 +151,14 @@ def close_incident(
     incident: IdArgument, token: TokenOption = None, as_json: JsonFlag = False
 ) -> None:
     """Accept the network as it now is: no way back will be proposed."""
-    from muxplan.application.incidents import listing
+    from muxplan.application.plans import responses
 
     with connected(token) as (db, actor):
-        print_view(listing.close(db, actor, incident), as_json, f"Incident {incident} is closed.")
+        print_view(
+            responses.close_incident(db, actor, incident),
+            as_json,
+            f"Incident {incident} is closed.",
+        )
 
 
 @group.command()

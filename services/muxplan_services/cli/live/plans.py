@@ -132,6 +132,53 @@ def edit(
         follow(db, actor, proposals.edit(db, actor, plan, settings), no_wait, as_json)
 
 
+@group.command()
+def again(
+    incident: IdArgument,
+    no_wait: NoWaitFlag = False,
+    token: TokenOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Ask for new plans for an open incident. Whoever asks cannot approve them."""
+    from muxplan.application.plans import responses
+
+    with connected(token) as (db, actor):
+        follow(db, actor, responses.plan_again(db, actor, incident), no_wait, as_json)
+
+
+@group.command("departures")
+def list_departures(
+    network: NetworkArgument,
+    accept: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="First make this setting the normal one.")
+    ] = None,
+    token: TokenOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the stations that are not at their normal setting."""
+    from muxplan.application.plans import departures
+
+    with connected(token) as (db, actor):
+        if accept:
+            departures.accept(db, actor, network, accept)
+        found = departures.list_departures(db, actor, network)
+    print_views(found, as_json, "station", "site", "summary", "since", "why", "way_back_id")
+
+
+@group.command()
+def way_back(
+    network: NetworkArgument,
+    no_wait: NoWaitFlag = False,
+    token: TokenOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Ask for a plan that returns to normal every station that no open outage needs."""
+    from muxplan.application.plans import departures
+
+    with connected(token) as (db, actor):
+        follow(db, actor, departures.request_way_back(db, actor, network), no_wait, as_json)
+
+
 def _assignment(text: str) -> tuple[str, float]:
     station, _, value = text.rpartition("=")
     try:
@@ -146,7 +193,10 @@ def follow(db: "Database", actor: "Actor", job: "JobView", no_wait: bool, as_jso
     if no_wait:
         print_view(job, as_json, f"Job {job.id} is queued.")
         return
-    ids = (finished(db, actor, job).result or {}).get("plan_ids", ())
+    result = finished(db, actor, job).result or {}
+    ids = result.get("plan_ids", ())
+    if "summary" in result and not as_json:
+        print(result["summary"])
     print_views([proposals.get(db, actor, plan) for plan in ids], as_json, *LIST_COLUMNS)
 
 
@@ -162,7 +212,14 @@ def approve(
     from muxplan.application.plans import decisions
 
     with connected(token) as (db, actor):
-        done = decisions.approve(db, actor, plan, window_start=window_start, window_end=window_end)
+        done = decisions.approve(
+            db,
+            actor,
+            plan,
+            window_start=window_start,
+            window_end=window_end,
+            wait_s=decisions.WAIT_FOR_CHECK_S,
+        )
     print_view(done, as_json, f"Plan {plan} is approved. Next: muxplan plans work-order {plan}")
 
 
@@ -186,7 +243,10 @@ def roll_back(
 
     with connected(token) as (db, actor):
         done = decisions.roll_back(db, actor, plan, reason)
-    print_view(done, as_json, f"Plan {plan} is rolled back.")
+    said = f"The approval of plan {plan} is cancelled."
+    if done.rolling_back:
+        said = f"Plan {plan} is being rolled back. Next: muxplan plans work-order {plan}"
+    print_view(done, as_json, said)
 
 
 @group.command()

@@ -4,17 +4,17 @@ import logging
 from datetime import UTC, datetime, timedelta
 
 from pydantic import ValidationError
-from sqlalchemy import exists, func, select, update
+from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding, jobs
 from muxplan.application.detection import chores
 from muxplan.application.incidents import settling
 from muxplan.application.messaging import dead_letters, events
-from muxplan.application.plans import lifecycle
+from muxplan.application.plans import lifecycle, states
 from muxplan.errors import field_problems
 from muxplan.store.database import Database, now
-from muxplan.store.tables import NetworkRow, PlanRow, VersionRow
+from muxplan.store.tables import NetworkRow, VersionRow
 
 log = logging.getLogger(__name__)
 
@@ -50,22 +50,17 @@ def notice(db: Database, value: bytes | None) -> None:
 
 def tick(db: Database) -> None:
     """Do whatever has fallen due. Call it a few times a second."""
-    has_expired = exists().where(
-        PlanRow.network_id == NetworkRow.id,
-        PlanRow.state.in_(lifecycle.OPEN),
-        PlanRow.expires_at <= func.now(),
-    )
     has_settled = (NetworkRow.run_due_at <= func.now()) & (
         NetworkRow.burst_version <= NetworkRow.noticed_version
     )
-    due = has_settled | has_expired | (NetworkRow.search_due_at <= func.now())
+    due = has_settled | lifecycle.has_a_deadline() | (NetworkRow.search_due_at <= func.now())
     with db.transaction() as session:
         network_ids = session.scalars(select(NetworkRow.id).where(due)).all()
         chore_names = chores.claim_due(session)
     for network_id in network_ids:
         with db.transaction() as session:
             row, moment = finding.lock_network(session, network_id), now(session)
-            _expire_plans(session, row, moment)
+            lifecycle.meet_deadlines(session, row, moment)
             _request_run_if_settled(session, row, moment)
             _request_search_if_due(session, row, moment)
     for name in chore_names:
@@ -90,16 +85,5 @@ def _request_search_if_due(session: Session, row: NetworkRow, moment: datetime) 
     every_h = settling.planning_of(row).search_every_h
     if every_h and row.search_due_at and row.search_due_at <= moment:
         row.search_due_at = moment + timedelta(hours=every_h)
-        if not lifecycle.in_states(session, row, *lifecycle.UNDER_WAY):
+        if not states.in_progress(session, row, moment):
             jobs.enqueue(session, row, "search", key="search")
-
-
-def _expire_plans(session: Session, row: NetworkRow, moment: datetime) -> None:
-    for plan in lifecycle.in_states(session, row, *lifecycle.OPEN):
-        if plan.expires_at > moment:
-            continue
-        if plan.state == "applying":
-            lifecycle.halt(session, row, "it was not finished in time")
-        else:
-            what = "decided on it" if plan.state == "proposed" else "carried it out"
-            lifecycle.move(session, plan, "expired", reason=f"Nobody {what} in time.")

@@ -1,5 +1,5 @@
 """Incidents: the material changes to a network that may need a plan.
 
 Start with `tracking`, which opens and closes them. `settling` says when a burst of changes gets
-its run, and `listing` has the use cases that show and close an incident.
+its run, `nearness` measures how far apart stations are, and `listing` shows incidents.
 """

@@ -1,14 +1,15 @@
 """Incidents, as users see them."""
 
+from functools import partial
+
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from muxplan.application import finding, paging
 from muxplan.application.accounts.access import Actor, require
-from muxplan.application.errors import Conflict
-from muxplan.application.incidents import tracking
 from muxplan.application.views import IncidentView, Page
 from muxplan.store.database import Database
-from muxplan.store.tables import IncidentRow
+from muxplan.store.tables import IncidentRow, PlanRow
 
 
 def list_incidents(
@@ -26,22 +27,42 @@ def list_incidents(
         query = select(IncidentRow).filter_by(network_id=row.id)
         if open_only:
             query = query.filter_by(closed_at=None)
-        return paging.newest_first(session, query, IncidentRow.id, view, cursor, limit)
+        return paging.newest_first(
+            session, query, IncidentRow.id, partial(view, session), cursor, limit
+        )
 
 
-def close(db: Database, actor: Actor, incident_id: int) -> IncidentView:
-    """Accept the network as it is, for a station that will not return."""
-    require(actor, "update")
-    with db.transaction() as session:
-        incident = finding.by_id(session, IncidentRow, incident_id, "incident")
-        row = finding.lock_network(session, incident.network_id)
-        session.refresh(incident)
-        if incident.closed_at:
-            raise Conflict(f"incident {incident_id} is closed already")
-        tracking.close(session, incident, actor)
-        tracking.forget_remedies(session, row)
-        return view(incident)
+def view(session: Session, incident: IncidentRow) -> IncidentView:
+    plan = None if incident.closed_at else _open_plan(session, incident)
+    impact, still = incident.impact, incident.still_affected
+    harm = impact["lost"] + impact["lost_protected"] if impact else None
+    return IncidentView.of(
+        incident,
+        network=incident.network.name,
+        won_back=None if harm is None or still is None else max(0, harm - still),
+        plan_id=plan.id if plan else None,
+        response=_response(incident, plan),
+    )
 
 
-def view(incident: IncidentRow) -> IncidentView:
-    return IncidentView.of(incident, network=incident.network.name)
+def _open_plan(session: Session, incident: IncidentRow) -> PlanRow | None:
+    """The plan that is under way for it or, failing that, the one that is recommended."""
+    query = select(PlanRow).filter_by(network_id=incident.network_id)
+    query = query.where(
+        PlanRow.state.in_(("proposed", "approved", "applying")),
+        PlanRow.incident_ids.contains([incident.id]),
+    )
+    order = PlanRow.state == "proposed", PlanRow.kind == "way_back", PlanRow.id
+    return session.scalar(query.order_by(*order).limit(1))
+
+
+def _response(incident: IncidentRow, plan: PlanRow | None) -> str:
+    if incident.closed_at:
+        return f"{incident.closed_by} closed it." if incident.closed_by else "It is over."
+    if plan:
+        name = f"Its way back, plan {plan.id}," if plan.kind == "way_back" else f"Plan {plan.id}"
+        doing = {"proposed": "waits for a decision", "approved": "is approved"}
+        return f"{name} {doing.get(plan.state, 'is being carried out')}."
+    if incident.pending:
+        return "A plan is being looked for."
+    return incident.outcome or "Its plan has been carried out."

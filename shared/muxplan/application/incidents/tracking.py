@@ -15,6 +15,7 @@ from sqlalchemy.orm import Session
 
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import SYSTEM, Actor
+from muxplan.application.incidents import nearness
 from muxplan.application.messaging import events
 from muxplan.application.networks import change_summary
 from muxplan.application.views import StationChange
@@ -24,6 +25,7 @@ from muxplan.store.database import now
 from muxplan.store.tables import IncidentRow, Json, NetworkRow
 
 FLAP_WINDOW = timedelta(minutes=30)  # failing again within this reopens the incident
+ONE_OUTAGE_KM = 50  # failures further apart get incidents, and plans, of their own
 _NOT_PUT_BACK = LIMIT_FIELDS | change_summary.LABELS
 _OF_NETWORK = select(IncidentRow).filter_by(network_id=bindparam("network"))
 _OPEN = _OF_NETWORK.filter_by(closed_at=None).order_by(IncidentRow.changed_version, IncidentRow.id)
@@ -46,14 +48,16 @@ def note(
 ) -> None:
     """Put the change from `before` to `after` into incidents.
 
-    A station stays with the incident that it is in. The others of one burst share a new one.
+    A station stays with the incident that it is in. Of the others in one burst, failures that are
+    near one another share a new incident, and so does everything that is no failure.
     """
     since = row.updated_at - FLAP_WINDOW
     known = list(session.scalars(_RECENT, {"network": row.id, "since": since}))
     homes = {key: each for each in known if each.failures for key in each.stations}
     homes |= {key: each for each in known if not each.closed_at for key in each.before}
     old, new = before.by_id(), after.by_id()
-    groups: dict[IncidentRow | None, list[StationChange]] = {}
+    burst = _Burst(session, row, known, after)
+    groups: dict[IncidentRow, list[StationChange]] = {}
     failing = set()
     for change in filterfalse(change_summary.is_routine, change_summary.between(before, after)):
         if change.id in old and has_failed(old[change.id], new.get(change.id)):
@@ -61,53 +65,101 @@ def note(
         home = homes.get(change.id)
         if home and change.id not in failing and (home.closed_at or change.id not in home.before):
             home = None
+        home = home or burst.incident_for(new[change.id] if change.id in failing else None)
         groups.setdefault(home, []).append(change)
-    for home, changes in (groups or {None: []}).items():
-        incident = home or _of_this_burst(session, row, known)
+    for incident, changes in (groups or {burst.incident_for(None): []}).items():
         incident.failures += any(
             change.id in failing and (change.id in incident.stations or not incident.failures)
             for change in changes
         )
         _add(incident, changes, old)
         others = len(incident.before) - len(changes)
-        incident.summary = summary or change_summary.in_words(changes, after, others)
+        words = change_summary.in_words(changes, after, others)
+        incident.summary = summary if summary and len(groups) <= 1 else words
         incident.changed_at, incident.changed_version = row.updated_at, row.version
-        incident.pending, incident.closed_at, incident.trace_id = True, None, trace_id
+        incident.pending, incident.declined, incident.outcome = True, False, None
+        incident.closed_at, incident.closed_by, incident.trace_id = None, None, trace_id
+    reconsider(session, row, after, [change.id for each in groups.values() for change in each])
 
 
-def answer(session: Session, row: NetworkRow, incident_ids: Sequence[int], version: int) -> None:
-    """Note that the plan made at this version is done or turned down. Only failures stay open."""
-    answered = [
+class _Burst:
+    """The incidents that the present burst of changes has opened."""
+
+    def __init__(
+        self, session: Session, row: NetworkRow, known: list[IncidentRow], network: Network
+    ) -> None:
+        self._session, self._row, started = session, row, row.burst_started_at
+        self._failed = {
+            each: nearness.stations_of(network, each.stations) if each.failures else []
+            for each in known
+            if started and each.opened_at >= started and not each.closed_at
+        }
+
+    def incident_for(self, failed: Station | None) -> IncidentRow:
+        """The incident for a station's failure or, with None, for any other change."""
+        own = [failed] if failed else []
+        for incident, others in self._failed.items():
+            if own == others or nearness.distance_km(own, others) <= ONE_OUTAGE_KM:
+                others += own
+                return incident
+        row = self._row
+        incident = IncidentRow(
+            network_id=row.id, stations=[], before={}, failures=0, opened_at=row.updated_at
+        )
+        self._session.add(incident)
+        self._failed[incident] = own
+        return incident
+
+
+def answer(
+    session: Session,
+    row: NetworkRow,
+    incident_ids: Sequence[int],
+    version: int,
+    outcome: str,
+    *,
+    declined: bool = False,
+) -> None:
+    """Note why these incidents want no plan, unless they have changed since this version."""
+    for incident in _unchanged(session, row, incident_ids, version):
+        incident.pending, incident.outcome, incident.declined = False, outcome, declined
+
+
+def keep_planning(
+    session: Session, row: NetworkRow, incident_ids: Sequence[int], version: int
+) -> None:
+    """Their plan is done. Where a station is still at fault, more viewers may be won back."""
+    for incident in _unchanged(session, row, incident_ids, version):
+        incident.pending = bool(incident.before) and not incident.declined
+
+
+def reconsider(session: Session, row: NetworkRow, network: Network, ids: Iterable[str]) -> None:
+    """These stations have changed, so outages near them with nothing to gain may now have some."""
+    changed = nearness.stations_of(network, ids)
+    for incident in open_incidents(session, row):
+        if not incident.pending and not incident.declined:
+            failed = failed_stations([incident], network)
+            incident.pending = nearness.distance_km(failed, changed) < nearness.SHARED_VIEWERS_KM
+
+
+def _unchanged(
+    session: Session, row: NetworkRow, incident_ids: Sequence[int], version: int
+) -> list[IncidentRow]:
+    """Those that are as they were at this version. From now on they hold only their failures."""
+    found = [
         incident
         for incident in open_incidents(session, row)
         if incident.id in incident_ids and incident.changed_version <= version
     ]
-    if not answered:
-        return
-    network = stations.current(session, row)
-    for incident in answered:
-        failed = {station.id for station in failed_stations([incident], network)}
+    for incident in found:
+        failed = {s.id for s in failed_stations([incident], stations.baseline(session, row))}
         incident.before = {key: values for key, values in incident.before.items() if key in failed}
-        incident.pending = False
-        if not failed:
-            close(session, incident)
-    forget_remedies(session, row)
-
-
-def await_answer(session: Session, row: NetworkRow, incident_ids: Sequence[int]) -> None:
-    for incident in open_incidents(session, row):
-        incident.pending |= incident.id in incident_ids
+    return found
 
 
 def close(session: Session, incident: IncidentRow, actor: Actor = SYSTEM) -> None:
     incident.closed_at, incident.pending, incident.before = now(session), False, {}
     announce(session, incident, "incident.closed", actor)
-
-
-def forget_remedies(session: Session, row: NetworkRow) -> None:
-    """Once its causes are in no open incident, a remedy is the new normal."""
-    tracked = {key for incident in open_incidents(session, row) for key in incident.before}
-    row.remedies = {key: each for key, each in row.remedies.items() if tracked & {*each.causes}}
 
 
 def announce(
@@ -163,18 +215,6 @@ def _share_given(station: Station) -> float:
     # Against the nominal power too, or a plan that lowers a derated station would "mend" it.
     wanted_kw, available_kw = max(station.erp_kw, station.nominal_erp_kw), station.available_erp_kw
     return 1 if available_kw is None else min(1, available_kw / wanted_kw)
-
-
-def _of_this_burst(session: Session, row: NetworkRow, known: list[IncidentRow]) -> IncidentRow:
-    for incident in known:
-        started = row.burst_started_at
-        if started and incident.opened_at >= started and not incident.closed_at:
-            return incident
-    incident = IncidentRow(
-        network_id=row.id, stations=[], before={}, failures=0, opened_at=row.updated_at
-    )
-    session.add(incident)
-    return incident
 
 
 def _add(incident: IncidentRow, changes: list[StationChange], old: dict[str, Station]) -> None:

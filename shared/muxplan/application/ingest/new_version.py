@@ -4,6 +4,7 @@ Deciding here, and not in the detector, is what makes a plan stale from the very
 change is acknowledged.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -14,16 +15,20 @@ from muxplan.application import jobs
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor
 from muxplan.application.incidents import settling, tracking
+from muxplan.application.ingest.power_reports import PowerReports
 from muxplan.application.messaging import events
 from muxplan.application.networks import change_summary
-from muxplan.application.plans import lifecycle, steps
+from muxplan.application.plans import agenda, rechecking, remedies, steps
 from muxplan.application.views import Receipt, StationChange
 from muxplan.network import Network
+from muxplan.network.levers import POWER
 from muxplan.planning.plans.materiality import is_material
 from muxplan.store import stations
 from muxplan.store.database import now
 from muxplan.store.tables import Json, NetworkRow, VersionRow
-from muxplan.store.values import JobKind
+from muxplan.store.values import JobKind, OffSetting
+
+MANY_NEW_FIELDS = 20  # predicting more stations than this is work for the import lane
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class NetworkChange:
 
     actor: Actor
     before: Network
-    baseline: Network  # the network at its last material change
+    baseline: Network  # `before`, as plans and incidents see it
     after: Network
     trace_id: str
     observed: dict[str, Json] = field(default_factory=dict)
@@ -40,6 +45,7 @@ class NetworkChange:
     summary: str | None = None
     is_news: bool = True  # False: only the model has changed, so there is no incident
     at: datetime | None = None  # Postgres's time, if it has been read under the lock already
+    as_setting: Collection[str] = ()  # the stations whose powers somebody has set on purpose
 
 
 def store(
@@ -49,15 +55,26 @@ def store(
     found = change_summary.between(change.before, change.after)
     new_area = change.area not in (None, row.area)
     is_change = bool(found) or new_area or change.before.settings != change.after.settings
-    material = is_change and (new_area or is_material(change.baseline, change.after))
+    at = change.at or now(session)
+    orders = steps.orders(session, row, change.baseline, at) if found else {}
+    baseline, off_setting = _read_powers(session, row, change, found, orders, at)
+    material = new_area or is_material(change.baseline, baseline)
+    is_change |= material
     if not dry_run:
         row.version += is_change
-        row.updated_at = change.at or now(session)
+        row.updated_at = at
         _save_stations(session, row, change, found)
+        stations.save_baseline(session, row, change.baseline, baseline)
+        summary = change.summary or change_summary.in_words(found, change.after)
         if is_change:
-            summary = change.summary or change_summary.in_words(found, change.after)
             _save_version(session, row, change, summary, material)
-            _follow_up(session, row, change, summary, material, new_area)
+        if material:
+            row.material_version = row.version
+        expected = steps.confirm(session, row, orders, change.baseline, baseline, change.actor)
+        row.off_setting = off_setting
+        _forget_remedies(row, change, baseline)
+        if material:
+            _follow_up(session, row, change, expected, baseline, new_area)
     return Receipt(
         network=row.name,
         version=row.version,
@@ -65,6 +82,26 @@ def store(
         changes=found,
         trace_id=change.trace_id,
     )
+
+
+def _read_powers(
+    session: Session,
+    row: NetworkRow,
+    change: NetworkChange,
+    found: tuple[StationChange, ...],
+    orders: dict[str, steps.Order],
+    at: datetime,
+) -> tuple[Network, dict[str, OffSetting]]:
+    """The new baseline, and the stations that are now off their setting."""
+    ids, normal_kw = {*(item.id for item in found), *change.as_setting}, {}
+    if ids & row.remedies.keys():
+        incidents = tracking.open_incidents(session, row)
+        unneeded = remedies.no_longer_needed(row, incidents, change.baseline).items()
+        normal_kw = {key: r.before[POWER.field] for key, r in unneeded if POWER.field in r.before}
+    reports = PowerReports(
+        change.baseline, row.off_setting, orders, normal_kw, change.as_setting, at
+    )
+    return reports.read(change.after, ids)
 
 
 def _save_stations(
@@ -96,28 +133,53 @@ def _save_version(
     events.emit(session, events.NetworkEvent(network=row.name, **news))
 
 
+def _forget_remedies(row: NetworkRow, change: NetworkChange, baseline: Network) -> None:
+    """A remedy ends when its station is gone, is set anew on purpose, or is back at normal."""
+    present = baseline.by_id()
+    for key, remedy in row.remedies.items():
+        station = present.get(key)
+        if station is None or all(getattr(station, n) == v for n, v in remedy.before.items()):
+            remedies.accept(row, key, remedy.before)
+        elif key in change.as_setting:
+            remedies.accept(row, key, [POWER.field])
+
+
 def _follow_up(
     session: Session,
     row: NetworkRow,
     change: NetworkChange,
-    summary: str,
-    material: bool,
+    expected: Network,
+    baseline: Network,
     new_area: bool,
 ) -> None:
-    expected = steps.confirm(session, row, change.baseline, change.after, change.actor)
-    if not material:
-        return
-    row.material_version = row.version
-    stations.move_baseline(session, row)
-    kind: JobKind = "predict" if new_area or row.coverage is None else "impact"
+    """All that follows from a material change. `expected` has what approved plans explain."""
+    found = change_summary.between(change.baseline, baseline)
+    summary = change.summary or change_summary.in_words(found, baseline)
+    is_slow = new_area or row.coverage is None or _needs_many_new_fields(change)
+    kind: JobKind = "predict" if is_slow else "impact"
     jobs.enqueue(session, row, kind, key=kind, trace_id=change.trace_id)
-    lifecycle.supersede(session, row, f"The network changed: {summary}.")
-    is_explained = expected is not change.baseline and not is_material(expected, change.after)
-    if row.version == 1 or (is_explained and not new_area):
+    if row.version == 1:
         return
-    lifecycle.halt(session, row, f"the network changed: {summary}")
-    if change.is_news:
-        tracking.note(session, row, expected, change.after, change.trace_id, change.summary)
-        settling.ask_for_run(row)
-    else:
-        lifecycle.resume_planning(session, row)
+    if new_area or is_material(expected, baseline):
+        rechecking.warn_rollbacks(session, row, summary)
+        failed = tracking.failed_stations(tracking.open_incidents(session, row), change.baseline)
+        if change.is_news:
+            tracking.note(session, row, expected, baseline, change.trace_id, change.summary)
+            settling.ask_for_run(row)
+        still = tracking.failed_stations(tracking.open_incidents(session, row), baseline)
+        remedies.release(row, even_declined=bool({s.id for s in failed} - {s.id for s in still}))
+    rechecking.after_change(
+        session, row, change.baseline, expected, baseline, summary, new_area=new_area
+    )
+    agenda.follow_up(session, row)
+
+
+def _needs_many_new_fields(change: NetworkChange) -> bool:
+    before, after = change.before.settings, change.after.settings
+    if (before.propagation, before.reception) != (after.propagation, after.reception):
+        return True
+    old, new = (
+        {(s.lat, s.lon, s.antenna_height_m, s.frequency_mhz, s.pattern) for s in network.stations}
+        for network in (change.before, change.after)
+    )
+    return len(new - old) > MANY_NEW_FIELDS

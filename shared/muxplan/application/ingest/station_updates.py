@@ -1,17 +1,18 @@
 """The use case that every report of a station's state goes through."""
 
+from collections.abc import Collection
 from datetime import datetime
 
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
-from muxplan.application.ingest import new_version, newest_wins
+from muxplan.application.ingest import doubts, new_version, newest_wins, predictable
 from muxplan.application.messaging import events
 from muxplan.application.views import Receipt
 from muxplan.network import Network
 from muxplan.radio.propagation import model_range
-from muxplan.store import stations
+from muxplan.store import areas, stations
 from muxplan.store.database import Database, now
 from muxplan.store.tables import NetworkRow
 
@@ -23,6 +24,7 @@ def update_stations(
     items: object,
     *,
     dry_run: bool = False,
+    as_setting: bool = False,
     received_at: datetime | None = None,
     key: str = "",
     trace_id: str | None = None,
@@ -33,6 +35,8 @@ def update_stations(
         items: a list of whole or partial stations, as decoded JSON. Each has an `id`, and may
             have an `observed_at`.
         dry_run: say what would change, and store nothing.
+        as_setting: each `erp_kw` is set on purpose, and becomes the station's normal setting.
+            Otherwise it is a report, and one below the setting is a fault.
         received_at: the time of items with no `observed_at`; now by default.
         key: names this delivery. A sender that may deliver twice passes the same `received_at`
             and `key` both times.
@@ -46,7 +50,9 @@ def update_stations(
             row,
             actor,
             items,
+            db=db,
             dry_run=dry_run,
+            as_setting=as_setting,
             received_at=received_at,
             key=key,
             trace_id=trace_id,
@@ -59,25 +65,40 @@ def apply(
     actor: Actor,
     items: object,
     *,
+    db: Database | None = None,
     dry_run: bool = False,
+    as_setting: bool = False,
+    removed: Collection[str] = (),
     received_at: datetime | None = None,
     key: str = "",
     trace_id: str | None = None,
 ) -> Receipt:
-    """`update_stations`, in the transaction of a caller who holds the network's lock."""
+    """Do what `update_stations` does in the caller's transaction, which has the network locked.
+
+    The stations `removed` leave the network in the same version. The caller checks the roles.
+    Items that give a position need `db`, from which the terrain is read to check it.
+    """
     parsed = newest_wins.parse(items)
+    ids = {update.id for update in parsed}
     before, baseline = stations.current_and_baseline(session, row)
-    observed = stations.observed(session, row, {update.id for update in parsed})
     at = now(session)
-    merge = newest_wins.Merge(before, observed, actor, received_at or at, key)
-    after = merge.apply(parsed)
-    _check_predictable(row, after, {update.id for update in parsed})
+    merge = newest_wins.Merge(
+        before, stations.observed(session, row, ids), actor, received_at or at, key, at
+    )
+    after = merge.apply(parsed, removed)
+    _check_predictable(row, after, ids)
+    if db is not None:
+        predictable.check_terrain(before, after, lambda: areas.load(db, row.area))
+    set_anew = {update.id for update in parsed if as_setting and "erp_kw" in update.values}
     trace_id = finding.storable(trace_id or events.new_id())
     change = new_version.NetworkChange(
-        actor, before, baseline, after, trace_id, merge.observed, at=at
+        actor, before, baseline, after, trace_id, merge.observed, at=at, as_setting=set_anew
     )
     receipt = new_version.store(session, row, change, dry_run=dry_run)
-    warnings = merge.warnings[: newest_wins.MAX_PROBLEMS]
+    if not dry_run:
+        doubts.remember(row, merge.doubts, at)
+    standing = doubts.about_stations(after, (s for s in after.stations if s.id in ids))
+    warnings = newest_wins.shortened([*standing, *merge.warnings])
     return receipt.changed(ignored=merge.ignored, warnings=warnings)
 
 

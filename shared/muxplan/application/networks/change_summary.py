@@ -29,11 +29,18 @@ def is_routine(change: StationChange) -> bool:
 
 def in_words(changes: Sequence[StationChange], network: Network, others: int = 0) -> str:
     stations = network.by_id()
-    named = [_sentence(change, stations.get(change.id)) for change in changes[:STATIONS_NAMED]]
+    first = sorted(changes, key=_is_less_urgent)[:STATIONS_NAMED]
+    named = [_sentence(change, stations.get(change.id)) for change in first]
     more = len(changes) + others - len(named)
     if more:
         named.append(f"{more:,} more station{'s' if more > 1 else ''} changed")
     return "; ".join(named) or "The project was changed"
+
+
+def _is_less_urgent(change: StationChange) -> tuple[bool, bool]:
+    """An outage must not be hidden behind hundreds of wobbling powers."""
+    names = {field.field for field in change.fields}
+    return "status" not in names, names == {"erp_kw"}
 
 
 def _change(key: str, old: Station | None, new: Station | None) -> StationChange:
@@ -54,7 +61,10 @@ def _sentence(change: StationChange, station: Station | None) -> str:
     if "available_erp_kw" in after:
         if after["available_erp_kw"] is None:
             return f"{name} is no longer derated"
-        return f"{name} can give {after['available_erp_kw']:.4g} kW"
+        can_give = f"{name} can give {after['available_erp_kw']:.4g} kW"
+        if station and after["available_erp_kw"] < station.erp_kw:
+            return f"{can_give}, which is below its setting of {station.erp_kw:.4g} kW"
+        return can_give
     if "deviation_db" in after:
         if deviation_db := after["deviation_db"]:
             side = "below" if deviation_db < 0 else "above"

@@ -114,5 +114,6 @@ def view(session: Session, row: NetworkRow) -> NetworkView:
         row,
         stations=session.scalar(count),
         updated_at=max(row.updated_at, session.scalar(measured) or row.updated_at),
+        map_is_stale=row.coverage_version < row.material_version,
         settling=row.run_due_at is not None,
     )

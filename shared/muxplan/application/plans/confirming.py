@@ -26,3 +26,13 @@ def is_on_its_way(station: Station, before: StationValues, after: StationValues)
         else getattr(station, name) in (before[name], value)
         for name, value in after.items()
     )
+
+
+def in_words(before: StationValues, after: StationValues) -> str:
+    """The change as a work order gives it, after "Change the"."""
+    return " and the ".join(
+        lever.in_words(before[name], value)
+        if (lever := LEVER_OF_FIELD.get(name))
+        else f"{name} from {before[name]} to {value}"
+        for name, value in after.items()
+    )

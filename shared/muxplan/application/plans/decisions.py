@@ -1,5 +1,6 @@
 """Approving, rejecting and rolling back. The network's lock puts decisions and updates in order."""
 
+import time
 from datetime import datetime, timedelta
 
 from sqlalchemy.orm import Session
@@ -8,15 +9,17 @@ from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, Forbidden, Refused
 from muxplan.application.incidents import settling
-from muxplan.application.plans import lifecycle, proposals
+from muxplan.application.plans import agenda, lifecycle, overlap, proposals, states
 from muxplan.application.plans.confirming import is_confirmed
 from muxplan.application.views import PlanState, PlanView
 from muxplan.errors import InputError
+from muxplan.network.levers import POWER, why_fixed
 from muxplan.store import stations
 from muxplan.store.database import Database, now
-from muxplan.store.tables import PlanRow
+from muxplan.store.tables import NetworkRow, PlanRow
 
 LATEST_WINDOW = timedelta(days=366)
+WAIT_FOR_CHECK_S = 10  # what a person who approves one plan after another will wait
 
 
 def approve(
@@ -26,34 +29,64 @@ def approve(
     *,
     window_start: datetime | None = None,
     window_end: datetime | None = None,
+    wait_s: float = 0,
 ) -> PlanView:
     """Approve a proposed plan, which supersedes its alternatives and gives it a work order.
 
     Args:
         window_start: when the crews may begin; at once by default.
         window_end: when they must have finished. Both times need a time zone.
+        wait_s: how long to wait if the plan is being checked against another that has just been
+            approved. A check after a change to the network is never waited for.
 
     Raises:
         Forbidden: the actor may not decide, or requested or edited this plan.
-        Conflict: the plan is stale, has expired or is decided, or another is under way.
+        Conflict: the plan is being checked, has expired or is decided, or another plan is changing
+            one of its stations at the same time.
     """
     require(actor, "decide")
-    with db.transaction() as session:
-        plan = finding.locked_plan(session, plan_id)
-        _check_approval(session, actor, plan)
-        row, moment = plan.network, now(session)
-        _check_window(window_start, window_end, moment)
-        plan.approved_by, plan.approved_at = actor.name, moment
-        plan.window_start, plan.window_end = window_start, window_end
-        lifetime = timedelta(hours=settling.planning_of(row).expire_after_h)
-        plan.expires_at = max(window_end or window_start or moment, moment) + lifetime
-        _decide(session, plan, "approved", actor)
-        lifecycle.follow(session, plan)
-        for other in lifecycle.in_states(session, row, "proposed"):
-            if other.run_id == plan.run_id:
-                reason = f"Plan {plan.id} was approved instead."
-                lifecycle.move(session, other, "superseded", actor, reason)
-        return proposals.view(plan)
+    deadline = time.monotonic() + wait_s
+    while True:
+        with db.transaction() as session:
+            plan = finding.locked_plan(session, plan_id)
+            waits = states.is_being_checked(plan) and not proposals.is_stale(plan)
+            if not waits or time.monotonic() >= deadline:
+                _check_approval(session, actor, plan)
+                record_approval(session, actor, plan, window_start, window_end)
+                return proposals.view(plan)
+        time.sleep(0.1)
+
+
+def record_approval(
+    session: Session, actor: Actor, plan: PlanRow, start: datetime | None, end: datetime | None
+) -> None:
+    """Approve the plan for this window. The caller has the network locked."""
+    row, moment = plan.network, now(session)
+    _check_window(start, end, moment)
+    plan.window_start, plan.window_end = start, end
+    if clash := overlap.clash(plan, states.followed(session, row), moment):
+        raise Conflict(f"{clash}; finish it or roll it back first")
+    plan.approved_by, plan.approved_at = actor.name, moment
+    plan.expires_at = max(end or start or moment, moment) + _lifetime(row)
+    _decide(session, plan, "approved", actor)
+    for other in states.of(session, row, "proposed"):
+        if _are_alternatives(plan, other):
+            lifecycle.move(
+                session, other, "superseded", actor, f"Plan {plan.id} was approved instead."
+            )
+    if start and not overlap.is_due(plan, moment):
+        plan.check_due_at = start - overlap.LOOK_AHEAD
+    else:
+        lifecycle.check_neighbours(session, plan, "proposed")
+    agenda.follow_up(session, row)
+
+
+def _are_alternatives(one: PlanRow, other: PlanRow) -> bool:
+    return one.run_id == other.run_id and (one.kind == "way_back") == (other.kind == "way_back")
+
+
+def _lifetime(row: NetworkRow) -> timedelta:
+    return timedelta(hours=settling.planning_of(row).expire_after_h)
 
 
 def why_not_approve(db: Database, actor: Actor, plan_id: int) -> str | None:
@@ -79,18 +112,17 @@ def reject(db: Database, actor: Actor, plan_id: int, reason: str) -> PlanView:
 
 
 def roll_back(db: Database, actor: Actor, plan_id: int, reason: str) -> PlanView:
-    """Order the steps that were done to be undone. Station updates tick those off too."""
+    """Order the steps that were done to be undone. Station updates tick those off too.
+
+    If none was done, this cancels the approval, and the plan's incidents get plans again.
+    """
     require(actor, "decide")
     with db.transaction() as session:
         plan = finding.locked_plan(session, plan_id)
-        row, done = plan.network, [step for step in plan.steps if step.done_at]
         _check_rollback(session, plan)
-        _decide(session, plan, "rolled_back", actor, _given(reason))
         plan.warning = None  # it was about carrying the plan out
-        if done:
-            lifecycle.follow(session, plan)
-        else:
-            lifecycle.resume_planning(session, row)
+        plan.expires_at = now(session) + _lifetime(plan.network)
+        _decide(session, plan, "rolled_back", actor, _given(reason))
         return proposals.view(plan)
 
 
@@ -117,42 +149,46 @@ def _decide(
 def _check_approval(session: Session, actor: Actor, plan: PlanRow) -> None:
     if actor.name in plan.authors:
         raise Forbidden(f"you requested or edited plan {plan.id}, so a colleague must approve it")
-    if why := lifecycle.refusal(plan, "approved"):
+    if why := states.refusal(plan, "approved"):
         raise Conflict(why)
-    if proposals.is_stale(plan):
-        raise Conflict(f"plan {plan.id} is stale: the network has changed since it was made")
+    if states.is_being_checked(plan):
+        since = (
+            "the network has changed" if proposals.is_stale(plan) else "another plan was decided"
+        )
+        raise Conflict(f"plan {plan.id} is being checked, because {since}; try again in a moment")
     if plan.expires_at <= now(session):
         raise Conflict(f"plan {plan.id} has expired")
-    _check_nothing_else_is_under_way(session, plan)
-
-
-def _check_nothing_else_is_under_way(session: Session, plan: PlanRow) -> None:
-    for other in lifecycle.in_states(session, plan.network, *lifecycle.UNDER_WAY):
-        if other is not plan:
-            raise Conflict(f"plan {other.id} is being carried out; finish it or roll it back first")
 
 
 def _check_window(start: datetime | None, end: datetime | None, moment: datetime) -> None:
-    for name, time in {"window_start": start, "window_end": end}.items():
-        if finding.with_zone(name, time) and time and abs(time - moment) > LATEST_WINDOW:
+    for name, at in {"window_start": start, "window_end": end}.items():
+        if finding.with_zone(name, at) and at and abs(at - moment) > LATEST_WINDOW:
             raise InputError(f"{name} is more than a year from now")
     if end and end <= max(start or moment, moment):
         raise InputError("the maintenance window must end in the future, and after it starts")
 
 
 def _check_rollback(session: Session, plan: PlanRow) -> None:
-    if why := lifecycle.refusal(plan, "rolled_back"):
+    if why := states.refusal(plan, "rolled_back"):
         raise Conflict(why)
     if not any(step.done_at for step in plan.steps):
         return
-    _check_nothing_else_is_under_way(session, plan)
-    live = stations.current(session, plan.network).by_id()
+    row, moment = plan.network, now(session)
+    if clash := overlap.clash(plan, states.followed(session, row), moment):
+        raise Conflict(f"{clash}; finish it or roll it back first")
+    network = stations.baseline(session, row)
+    live, fixed = network.by_id(), dict(zip(network.by_id(), why_fixed(network), strict=True))
     for step in (step for step in plan.steps if step.done_at):
         station = live.get(step.station)
         if station is None or not is_confirmed(station, step.before, step.after):
             raise Conflict(f"station {step.station!r} has changed since plan {plan.id} set it")
-        if step.before.get("erp_kw", 0) > max(station.max_erp_kw, station.erp_kw):
+        if why := fixed[station.id]:
+            raise Conflict(f"station {station.id!r} cannot be changed, since {why}")
+        kw = step.before.get(POWER.field, station.erp_kw)
+        if kw > max(station.max_erp_kw, station.erp_kw):
             raise Conflict(f"going back would take station {station.id!r} above its max_erp_kw")
+        if 0 < kw < min(station.min_erp_kw, station.erp_kw):
+            raise Conflict(f"going back would take station {station.id!r} below its min_erp_kw")
 
 
 def _given(reason: str) -> str:

@@ -1,48 +1,26 @@
-"""The states of a plan. Every move goes through here, with the network locked."""
+"""Moves a plan from state to state, with all that follows. The caller has the network locked."""
 
-from sqlalchemy import bindparam, select
+from collections.abc import Sequence
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, exists, func
 from sqlalchemy.orm import Session
 
+from muxplan.application import jobs
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import SYSTEM, Actor
 from muxplan.application.errors import Conflict
-from muxplan.application.incidents import settling, tracking
+from muxplan.application.incidents import tracking
 from muxplan.application.messaging import events, webhooks
-from muxplan.application.views import PlanState
+from muxplan.application.plans import agenda, overlap, remedies, states
+from muxplan.application.plans.states import OPEN, UNDER_WAY
+from muxplan.application.plans.states import of as in_states
+from muxplan.store import stations
 from muxplan.store.database import now
 from muxplan.store.tables import NetworkRow, PlanRow
+from muxplan.store.values import PlanState
 
-UNDER_WAY: tuple[PlanState, ...] = ("approved", "applying")
-OPEN: tuple[PlanState, ...] = ("proposed", *UNDER_WAY)
-_REACHED_FROM: dict[PlanState, tuple[PlanState, ...]] = {
-    "approved": ("proposed",),
-    "applying": ("approved",),
-    "applied": ("applying",),
-    "verified": ("applied",),
-    "rejected": ("proposed",),
-    "superseded": ("proposed",),
-    "expired": ("proposed", "approved"),
-    "halted": UNDER_WAY,
-    "rolled_back": (*UNDER_WAY, "halted", "applied", "verified"),
-}
-# After these, nobody waits any longer for an answer to the plan's incidents.
-_ANSWERS = ("no_change", "applied", "rejected", "expired", "rolled_back")
-_IN_STATES = (
-    select(PlanRow)
-    .where(PlanRow.network_id == bindparam("network"), PlanRow.state.in_(bindparam("states")))
-    .order_by(PlanRow.id)
-)
-
-
-def refusal(plan: PlanRow, state: PlanState) -> str | None:
-    """Why the plan cannot go to this state, if it cannot."""
-    if plan.state in _REACHED_FROM[state]:
-        return None
-    wanted = state.replace("_", " ")
-    if plan.state == "no_change":
-        return f"plan {plan.id} changes nothing, so it cannot be {wanted}"
-    said = f"plan {plan.id} cannot be {wanted}: it is already {plan.state.replace('_', ' ')}"
-    return f"{said}. {plan.reason}" if plan.reason else said
+__all__ = ["OPEN", "UNDER_WAY", "announce", "halt", "in_states", "move"]
 
 
 def move(
@@ -53,27 +31,59 @@ def move(
     reason: str | None = None,
 ) -> None:
     """Put the plan in a new state, announce that, and tell its incidents."""
-    if why := refusal(plan, state):
+    if why := states.refusal(plan, state):
         raise Conflict(why)
     plan.state, plan.state_at, plan.reason = state, now(session), reason
-    row = plan.network
-    if row.followed_plan_id == plan.id and state not in UNDER_WAY:
-        row.followed_plan_id = None
+    row, has_begun = plan.network, any(step.done_at for step in plan.steps)
+    plan.rolling_back = state == "rolled_back" and has_begun
     announce(session, plan, actor)
     if state == "approved":  # its incidents may have been answered by turning down a sibling
-        tracking.await_answer(session, row, plan.incident_ids)
-    if state in _ANSWERS:
-        tracking.answer(session, row, _answered_by(session, plan), plan.network_version)
-    if state in ("applied", "halted", "expired") and plan.approved_by:
-        resume_planning(session, row)  # its steps have made other incidents' plans stale
+        _await_answer(session, plan)
+    elif state == "applied":
+        tracking.keep_planning(session, row, plan.incident_ids, plan.checked_version)
+    elif state in ("rejected", "expired") or plan.rolling_back:
+        turn_down(session, plan)
+    if plan.approved_by and state in ("applied", "halted", "expired", "rolled_back"):
+        free_stations(session, plan)
+    if state not in ("superseded", *UNDER_WAY):
+        agenda.follow_up(session, row)
 
 
-def _answered_by(session: Session, plan: PlanRow) -> list[int]:
-    """Turning down a mere alternative leaves an incident to the plans that are still open."""
-    if plan.state != "rejected" or plan.recommended:
-        return plan.incident_ids
-    others = in_states(session, plan.network, *OPEN)
-    return [key for key in plan.incident_ids if not any(key in o.incident_ids for o in others)]
+def turn_down(session: Session, plan: PlanRow) -> None:
+    """Offer nothing more in the plan's place, until something changes or somebody asks."""
+    row, ending = plan.network, "expired" if plan.state == "expired" else f"was {plan.state}"
+    why = f"Plan {plan.id} {ending.replace('_', ' ')}: {plan.reason}"
+    # Turning down a mere alternative leaves the matter to the plans that are still open.
+    others = [] if plan.recommended or plan.approved_by else in_states(session, row, *OPEN)
+    if plan.kind == "way_back":
+        if not any(other.run_id == plan.run_id for other in others):
+            remedies.hold(row, (step.station for step in plan.steps), why, declined=True)
+        return
+    ids = [key for key in plan.incident_ids if not any(key in o.incident_ids for o in others)]
+    tracking.answer(session, row, ids, plan.checked_version, why, declined=True)
+
+
+def free_stations(session: Session, plan: PlanRow) -> None:
+    """Others were planned around this plan, which is now over. So look at them again."""
+    row = plan.network
+    network = stations.baseline(session, row)
+    tracking.reconsider(session, row, network, [step.station for step in plan.steps])
+    remedies.release(row, even_declined=False)
+    if plan.state != "applied":
+        check_neighbours(session, plan, *OPEN)
+
+
+def check_neighbours(session: Session, plan: PlanRow, *among: PlanState) -> None:
+    """Have the plans in these states checked, if a decision on this one can bear on them."""
+    row = plan.network
+    network, others = stations.baseline(session, row), in_states(session, row, *among)
+    ask_for_check(session, row, [o for o in others if overlap.may_interact(plan, o, network)])
+
+
+def _await_answer(session: Session, plan: PlanRow) -> None:
+    for incident in tracking.open_incidents(session, plan.network):
+        if agenda.plans_for(incident, [plan]):
+            incident.pending, incident.declined = True, False
 
 
 def announce(session: Session, plan: PlanRow, actor: Actor = SYSTEM) -> None:
@@ -95,46 +105,58 @@ def announce(session: Session, plan: PlanRow, actor: Actor = SYSTEM) -> None:
     )
 
 
-def in_states(session: Session, row: NetworkRow, *states: PlanState) -> list[PlanRow]:
-    return list(session.scalars(_IN_STATES, {"network": row.id, "states": list(states)}))
+def halt(session: Session, plan: PlanRow, why: str, actor: Actor = SYSTEM) -> None:
+    """Stop a plan that is approved or being carried out. `why` follows "because"."""
+    done = sum(bool(step.done_at) for step in plan.steps)
+    plan.warning = (
+        f"Halted after {done} of {len(plan.steps)} steps, because {why}. Do not carry out the rest."
+    )
+    move(session, plan, "halted", actor, plan.warning)
 
 
-def supersede(session: Session, row: NetworkRow, reason: str) -> None:
-    for plan in in_states(session, row, "proposed"):
-        move(session, plan, "superseded", reason=reason)
+def withdraw(session: Session, plan: PlanRow, why: str, actor: Actor = SYSTEM) -> None:
+    """Supersede a proposed plan, or halt one that is under way. `why` follows "because"."""
+    if plan.state == "proposed":
+        move(session, plan, "superseded", actor, f"{why[0].upper()}{why[1:]}.")
+    else:
+        halt(session, plan, why, actor)
 
 
-def halt(session: Session, row: NetworkRow, why: str) -> None:
-    """Stop the plan that is being carried out. A rollback is an approver's order, so it goes on."""
-    plan = followed(session, row)
-    if plan and plan.state in UNDER_WAY:
-        done = sum(bool(step.done_at) for step in plan.steps)
-        plan.warning = (
-            f"Halted after {done} of {len(plan.steps)} steps, because {why}. "
-            "Do not carry out the rest."
-        )
-        move(session, plan, "halted", reason=plan.warning)
-    elif plan:
-        _warn_rollback(plan, why)
+def ask_for_check(session: Session, row: NetworkRow, plans: Sequence[PlanRow]) -> None:
+    """Have these open plans scored again."""
+    for plan in plans:
+        plan.checks_asked += 1
+    if plans:
+        jobs.enqueue(session, row, "check_plans", key="check_plans")
 
 
-def followed(session: Session, row: NetworkRow) -> PlanRow | None:
-    """The plan whose steps, or whose rollback, station updates tick off."""
-    return session.get(PlanRow, row.followed_plan_id) if row.followed_plan_id else None
+def has_a_deadline() -> ColumnElement[bool]:
+    """In a query of networks: whether `meet_deadlines` has something to do."""
+    own = PlanRow.network_id == NetworkRow.id
+    has_expired = PlanRow.expires_at <= func.now()
+    is_due = has_expired | (PlanRow.check_due_at <= func.now())
+    return exists().where(own, PlanRow.state.in_(OPEN), is_due) | exists().where(
+        own, PlanRow.state == "rolled_back", PlanRow.rolling_back, has_expired
+    )
 
 
-def follow(session: Session, plan: PlanRow) -> None:
-    """Expect station updates to confirm this plan. That displaces an unfinished rollback."""
-    if earlier := followed(session, plan.network):
-        _warn_rollback(earlier, f"plan {plan.id} has been {plan.state.replace('_', ' ')}")
-    plan.network.followed_plan_id = plan.id
+def meet_deadlines(session: Session, row: NetworkRow, moment: datetime) -> None:
+    """End the plans that were left lying, and check all again when one's window draws near."""
+    for plan in in_states(session, row, *OPEN):
+        if plan.expires_at <= moment and plan.state == "applying":
+            halt(session, plan, "it was not finished in time")
+        elif plan.expires_at <= moment:
+            what = "decided on it" if plan.state == "proposed" else "carried it out"
+            move(session, plan, "expired", reason=f"Nobody {what} in time.")
+        elif plan.check_due_at and plan.check_due_at <= moment:
+            plan.check_due_at = None
+            ask_for_check(session, row, in_states(session, row, *OPEN))
+    for plan in states.followed(session, row):
+        if plan.rolling_back and plan.expires_at <= moment:
+            end_rollback(session, plan, "Its rollback was not finished in time.")
 
 
-def _warn_rollback(plan: PlanRow, why: str) -> None:
-    plan.warning = f"Check that the rest of the rollback is still wanted, because {why}."
-
-
-def resume_planning(session: Session, row: NetworkRow) -> None:
-    """Ask for a run if an incident waits for a plan."""
-    if any(incident.pending for incident in tracking.open_incidents(session, row)):
-        settling.ask_for_run(row)
+def end_rollback(session: Session, plan: PlanRow, warning: str | None = None) -> None:
+    plan.rolling_back, plan.warning = False, warning
+    free_stations(session, plan)
+    agenda.follow_up(session, plan.network)

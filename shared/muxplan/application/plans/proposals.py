@@ -9,7 +9,9 @@ from sqlalchemy.orm import joinedload, undefer
 from muxplan.application import finding, jobs, paging
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, Refused
+from muxplan.application.plans import states
 from muxplan.application.views import JobView, Page, PlanSummary, PlanView
+from muxplan.errors import InputError
 from muxplan.network import Value, levers
 from muxplan.network.levers import Adjustment
 from muxplan.planning.optimise.request import Request
@@ -77,6 +79,8 @@ def edit(db: Database, actor: Actor, plan_id: int, settings: Sequence[Adjustment
     with db.transaction() as session:
         plan = finding.by_id(session, PlanRow, plan_id, "plan")
         _check_edit(plan)
+        if not any(adjustment.by_lever() for adjustment in settings):
+            raise InputError("the edit is empty; to change nothing, have the plan rejected")
         levers.apply(stations.current(session, plan.network), settings)  # names what is wrong
         request = EditRequest(plan_id=plan_id, settings=tuple(settings))
         parameters = request.model_dump(mode="json", exclude_none=True)
@@ -97,14 +101,15 @@ def why_not_edit(db: Database, actor: Actor, plan_id: int) -> str | None:
 
 
 def _check_edit(plan: PlanRow) -> None:
-    if plan.state not in ("proposed", "rejected", "no_change") or is_stale(plan):
+    if plan.state != "proposed" and (plan.state not in ("rejected", "no_change") or is_stale(plan)):
         raise Conflict(f"plan {plan.id} is stale or decided, so it cannot be edited")
     if plan.run.kind not in ("incident", "search"):
         raise Conflict(f"a {plan.run.kind} plan cannot be edited")
 
 
 def is_stale(plan: PlanRow) -> bool:
-    return plan.network_version < plan.network.material_version
+    """Whether the network has changed since the plan was made or last checked."""
+    return plan.checked_version < plan.network.material_version
 
 
 def summary(plan: PlanRow) -> PlanSummary:
@@ -121,6 +126,10 @@ def _context(plan: PlanRow) -> Json:
         "cause": plan.run.cause,
         "requested_by": plan.run.requested_by,
         "incident_id": max(plan.incident_ids, default=None),
+        "checking": states.is_being_checked(plan),
+        "check": plan.check_result,
+        "steps_done": sum(bool(step.done_at) for step in plan.steps),
+        "steps_undone": sum(bool(step.undone_at) for step in plan.steps),
         "seed": plan.run.request["seed"],
         "trace_id": plan.run.trace_id,
     }

@@ -1,27 +1,36 @@
 """Ticks off a plan's steps, or those of its rollback, as station updates confirm them."""
 
-from datetime import datetime
+from collections.abc import Iterable, Mapping
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor
-from muxplan.application.plans import lifecycle, remedies
-from muxplan.application.plans.confirming import is_confirmed, is_on_its_way
+from muxplan.application.plans import lifecycle, overlap, remedies, states
+from muxplan.application.plans.confirming import LEVER_OF_FIELD, is_confirmed, is_on_its_way
 from muxplan.network import Network, Station
-from muxplan.network.levers import LEVERS
+from muxplan.network.levers import CHANNEL, LEVERS, POWER, STANDARD, Adjustment
 from muxplan.planning.plans.plan import Plan, Step
+from muxplan.store import stations as stored
+from muxplan.store.database import now
 from muxplan.store.tables import NetworkRow, PlanRow
 from muxplan.store.values import PlanStep, StationValues
+
+LATE_STEPS = timedelta(hours=12)  # after a halt, a step is still put down to its plan for so long
+_HALTED = select(PlanRow).filter_by(network_id=bindparam("network"), state="halted")
+_HALTED = _HALTED.where(PlanRow.state_at > bindparam("since")).order_by(PlanRow.id.desc())
 
 
 def of_plan(plan: Plan, network: Network) -> list[PlanStep]:
     """The plan's steps as they are stored: each holds only the station fields that it changes."""
     stations = network.by_id()
-    return [_stored(step, stations[step.id]) for step in plan.steps]
+    return [_as_stored(step, stations[step.id]) for step in plan.steps]
 
 
-def _stored(step: Step, station: Station) -> PlanStep:
+def _as_stored(step: Step, station: Station) -> PlanStep:
     before: StationValues = {}
     after: StationValues = {}
     for lever in LEVERS:
@@ -35,67 +44,148 @@ def _stored(step: Step, station: Station) -> PlanStep:
     return PlanStep(station=step.id, site=step.site, lost=step.lost, before=before, after=after)
 
 
-def confirm(
-    session: Session, row: NetworkRow, baseline: Network, network: Network, actor: Actor
-) -> Network:
-    """Tick off the steps that `network` shows to be done.
+def adjustment(step: PlanStep) -> Adjustment:
+    """What the step asks of its station's levers."""
+    values = {name: value for name, value in step.after.items() if name in LEVER_OF_FIELD}
+    return Adjustment(id=step.station, **values)
 
-    Returns the baseline with as much of the change as the followed plan explains.
+
+def finished(network: Network, plans: Iterable[PlanRow]) -> Network:
+    """The network once the crews have done all that these plans still ask of them."""
+    values: dict[str, StationValues] = {}
+    for step in (step for plan in plans for step in overlap.ordered_steps(plan)):
+        if not step.done_at:
+            values[step.station] = values.get(step.station, {}) | step.after
+    return network.with_stations(values) if values else network
+
+
+class Order(NamedTuple):
+    """A step that a station's next report may confirm."""
+
+    plan: PlanRow
+    step: PlanStep
+    is_expected: bool  # otherwise the plan is halted, or its window is far off
+
+    @property
+    def ramp_kw(self) -> tuple[float, ...]:
+        """The powers between which the station may be on its way; none if it should not be."""
+        is_ramp = self.is_expected and POWER.field in self.step.after
+        return (self.step.before[POWER.field], self.step.after[POWER.field]) if is_ramp else ()
+
+
+class PowerSetting(NamedTuple):
+    setting_kw: float  # what the station is meant to radiate
+    ordered_kw: float | None  # what a step that is not confirmed yet would make it
+
+
+def orders(
+    session: Session, row: NetworkRow, baseline: Network, moment: datetime
+) -> dict[str, Order]:
+    """By station, the step that comes next there.
+
+    A crew may be early, or may not have heard that its plan is halted. Such a step counts too, if
+    the station is still where the step starts, so that its way back is not forgotten.
     """
-    plan = lifecycle.followed(session, row)
-    if plan is None:
-        return baseline
-    undoing = plan.state == "rolled_back"
-    old, new = baseline.by_id(), network.by_id()
-    ordered = [step.reversed() for step in plan.steps if step.done_at] if undoing else plan.steps
-    waiting = [step for step in ordered if not step.done_at]
-    explained, ticked = {}, []
-    for step in waiting:
-        station = new.get(step.station)
-        if station is None or step.station not in old:
-            continue
-        has_arrived = is_confirmed(station, step.before, step.after)
-        if has_arrived or is_on_its_way(station, step.before, step.after):
-            explained[station.id] = {name: getattr(station, name) for name in step.after}
-        if has_arrived:
-            remedies.note(session, plan, network, step)
-            ticked.append(step)
-    if ticked:
-        tick = {"undone_at" if undoing else "done_at": row.updated_at}
-        ids = {step.station for step in ticked}
-        plan.steps = [step.changed(**tick) if step.station in ids else step for step in plan.steps]
-        _record(session, plan, ticked, waiting, actor, row.updated_at)
-    return baseline.with_stations(explained) if explained else baseline
+    found: dict[str, Order] = {}
+    stations = baseline.by_id()
+    followed = states.followed(session, row)
+    due = [plan for plan in followed if overlap.is_due(plan, moment)]
+    halted = session.scalars(_HALTED, {"network": row.id, "since": moment - LATE_STEPS}).all()
+    for plan in (*due, *(plan for plan in followed if plan not in due), *halted):
+        for step in overlap.ordered_steps(plan):
+            if step.done_at or step.station in found or step.station not in stations:
+                continue
+            is_at_start = is_confirmed(stations[step.station], step.after, step.before)
+            if plan in due or (is_at_start and (plan in halted or not _looks_like_a_fault(step))):
+                found[step.station] = Order(plan, step, plan in due)
+    return found
 
 
-def _record(
+def _looks_like_a_fault(step: PlanStep) -> bool:
+    return [*step.after] == [POWER.field] and step.after[POWER.field] < step.before[POWER.field]
+
+
+def power_settings(session: Session, row: NetworkRow) -> dict[str, PowerSetting]:
+    """Each station's setting, and the power that a plan has ordered for it."""
+    baseline = stored.baseline(session, row)
+    ordered = orders(session, row, baseline, now(session))
+    return {
+        key: PowerSetting(
+            row.off_setting[key].setting_kw if key in row.off_setting else station.erp_kw,
+            ordered[key].step.after.get(POWER.field) if key in ordered else None,
+        )
+        for key, station in baseline.by_id().items()
+    }
+
+
+def confirm(
     session: Session,
-    plan: PlanRow,
-    ticked: list[PlanStep],
-    waiting: list[PlanStep],
+    row: NetworkRow,
+    ordered: Mapping[str, Order],
+    before: Network,
+    after: Network,
     actor: Actor,
-    at: datetime,
-) -> None:
-    undoing, row = plan.state == "rolled_back", plan.network
+) -> Network:
+    """Tick off the steps that the change from one baseline to the next shows to be done.
+
+    Returns `before`, with as much of the change as the plans explain.
+    """
+    old, new = before.by_id(), after.by_id()
+    explained: dict[str, StationValues] = {}
+    ticked: dict[PlanRow, list[str]] = {}
+    for key, (plan, step, is_expected) in ordered.items():
+        if key not in new or new[key] == old[key]:
+            continue
+        values = {name: getattr(new[key], name) for name in step.after}
+        has_arrived = is_confirmed(new[key], step.before, step.after)
+        if has_arrived or (is_expected and is_on_its_way(new[key], step.before, step.after)):
+            explained[key] = values
+            if any(getattr(old[key], name) != value for name, value in values.items()):
+                remedies.note(session, plan, after, step.changed(after=values), whole=has_arrived)
+        if has_arrived:
+            ticked.setdefault(plan, []).append(key)
+    for plan, ids in ticked.items():
+        _tick(session, plan, ids, actor, row.updated_at)
+    return before.with_stations(explained) if explained else before
+
+
+def _tick(session: Session, plan: PlanRow, ids: list[str], actor: Actor, at: datetime) -> None:
+    undoing = plan.state == "rolled_back"
+    waiting = [step for step in overlap.ordered_steps(plan) if not step.done_at]
+    tick = {"undone_at" if undoing else "done_at": at}
+    plan.steps = [step.changed(**tick) if step.station in ids else step for step in plan.steps]
     audit.record(
         session,
         actor,
         "plan.step_undone" if undoing else "plan.step_done",
         f"plan {plan.id}",
-        network=row.name,
+        network=plan.network.name,
         trace_id=plan.run.trace_id,
-        stations=[step.station for step in ticked],
+        stations=ids,
     )
+    is_finished = len(ids) == len(waiting)
     if undoing:
-        if ticked == waiting:
-            row.followed_plan_id = plan.warning = None
-            lifecycle.resume_planning(session, row)
-        return
-    if not (plan.window_start or at) <= at <= (plan.window_end or at):
-        plan.warning = "A step was confirmed outside the maintenance window."
-    elif ticked != waiting[: len(ticked)]:
-        plan.warning = "A step was confirmed out of order."
-    if plan.state == "approved":
-        lifecycle.move(session, plan, "applying", actor)
-    if ticked == waiting:
-        lifecycle.move(session, plan, "applied", actor)
+        if is_finished:
+            lifecycle.end_rollback(session, plan)
+    elif plan.state == "halted":
+        plan.warning = f"{plan.reason} A step was carried out after the halt."
+    else:
+        if not (plan.window_start or at) <= at <= (plan.window_end or at):
+            plan.warning = "A step was confirmed outside the maintenance window."
+        elif _is_out_of_order(waiting, ids):
+            plan.warning = "A step was confirmed out of order."
+        if plan.state == "approved":
+            lifecycle.move(session, plan, "applying", actor)
+        if is_finished:
+            lifecycle.move(session, plan, "applied", actor)
+
+
+def _is_out_of_order(waiting: list[PlanStep], ids: list[str]) -> bool:
+    """A wave's switches are made together, so they may be reported in any order."""
+
+    def is_switch(step: PlanStep) -> bool:
+        return STANDARD.field in step.after or CHANNEL.field in step.after
+
+    last = max(number for number, step in enumerate(waiting) if step.station in ids)
+    skipped = [step for step in waiting[:last] if step.station not in ids]
+    return any(not (is_switch(step) and is_switch(waiting[last])) for step in skipped)

@@ -9,7 +9,7 @@ from jinja2 import Environment, StrictUndefined, Template
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict
-from muxplan.application.plans.confirming import LEVER_OF_FIELD
+from muxplan.application.plans.confirming import in_words
 from muxplan.application.views import WorkOrder, WorkStep
 from muxplan.network.levers import POWER
 from muxplan.store.database import Database
@@ -23,14 +23,14 @@ def get(db: Database, actor: Actor, plan_id: int) -> WorkOrder:
         plan = finding.by_id(session, PlanRow, plan_id, "plan")
         if plan.approved_by is None:
             raise Conflict(f"plan {plan_id} has not been approved, so it has no work order")
-        is_over = plan.state in ("halted", "rolled_back")
+        is_over = plan.state in ("halted", "rolled_back", "expired")
         undone = [step for step in reversed(plan.steps) if step.done_at or not is_over]
         return WorkOrder.of(
             plan,
             plan_id=plan.id,
             network=plan.network.name,
             warning=_warning(plan),
-            steps=[_step(number, step) for number, step in enumerate(plan.steps, 1)],
+            steps=[_step(n, step, is_over=is_over) for n, step in enumerate(plan.steps, 1)],
             rollback=[_step(number, step.reversed()) for number, step in enumerate(undone, 1)],
         )
 
@@ -52,6 +52,7 @@ def as_rows(order: WorkOrder) -> list[Json]:
         | {name: step.after.get(name) for name in names}
         | {"instruction": step.instruction, "lost": step.lost, "done_at": _iso(step.done_at)}
         | {"window_start": _iso(order.window_start), "window_end": _iso(order.window_end)}
+        | {"warning": order.warning}
         for part, steps in (("apply", order.steps), ("rollback", order.rollback))
         for step in steps
     ]
@@ -64,14 +65,11 @@ def _warning(plan: PlanRow) -> str | None:
     return plan.warning
 
 
-def _step(number: int, step: PlanStep) -> WorkStep:
-    words = (
-        lever.in_words(step.before[name], value)
-        if (lever := LEVER_OF_FIELD.get(name))
-        else f"{name} from {step.before[name]} to {value}"
-        for name, value in step.after.items()
-    )
-    return WorkStep.of(step, number=number, instruction=f"Change the {' and the '.join(words)}")
+def _step(number: int, step: PlanStep, *, is_over: bool = False) -> WorkStep:
+    if is_over and not step.done_at:
+        return WorkStep.of(step, number=number, instruction="Stop: do not carry out this step")
+    instruction = f"Change the {in_words(step.before, step.after)}"
+    return WorkStep.of(step, number=number, instruction=instruction)
 
 
 def _iso(moment: datetime | None) -> str | None:

@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from muxplan.application import finding, jobs
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import SYSTEM
-from muxplan.application.plans import lifecycle
+from muxplan.application.plans import lifecycle, states
 from muxplan.application.studies import schedules
 from muxplan.errors import InputError
 from muxplan.planning.switchover.standing import Standing
@@ -28,7 +28,7 @@ def check_schedules(session: Session) -> None:
     """
     is_busy = exists().where(
         JobRow.network_id == NetworkRow.id,
-        JobRow.kind.in_(("predict", "incident", "wave")),
+        JobRow.kind.in_(("predict", "check_plans", "incident", "wave")),
         JobRow.state.in_(queue.OPEN),
     )
     is_due = (ScheduleRow.checked_version < NetworkRow.material_version) | (
@@ -53,20 +53,19 @@ def _check(session: Session, row: NetworkRow, schedule: ScheduleRow) -> None:
         schedule.noticed = {}
         return
     schedule.to_switch = sorted(schedules.to_switch(schedule, state.network) | state.waiting)
-    under_way = next(iter(lifecycle.in_states(session, row, *lifecycle.UNDER_WAY)), None)
-    is_stalled = under_way is not None and _has_stalled(under_way, state, moment)
-    if under_way and not is_stalled:
+    for plan in states.followed(session, row):
+        if _has_stalled(plan, state, moment):
+            lifecycle.halt(session, plan, "a station has not switched on time")
+    if schedules.plan_under_way(session, row) or states.in_progress(session, row, moment):
         schedule.due_at = moment + _SOON
         return
-    if is_stalled:
-        lifecycle.halt(session, row, "a station has not switched on time")
     _notice(session, row, schedule, state)
     if (planned_from := schedules.planned_from(schedule, state)) and planned_from <= state.today:
-        plan = schedules.newest_plan(session, row)
-        if plan is None or _is_spent(plan, row, is_new):
+        newest = schedules.newest_plan(session, row)
+        if newest is None or _is_spent(newest, row, is_new):
             jobs.enqueue(session, row, "wave", key="wave")
-        elif plan.state == "proposed":
-            schedule.due_at = min(schedule.due_at, max(plan.expires_at, moment) + _SOON)
+        elif newest.state == "proposed":
+            schedule.due_at = min(schedule.due_at, max(newest.expires_at, moment) + _SOON)
 
 
 def _has_stalled(plan: PlanRow, state: Standing, moment: dt.datetime) -> bool:
@@ -78,9 +77,11 @@ def _has_stalled(plan: PlanRow, state: Standing, moment: dt.datetime) -> bool:
 
 def _is_spent(plan: PlanRow, row: NetworkRow, is_new_schedule: bool) -> bool:
     """A plan that was turned down is not offered again until something changes."""
-    if plan.network_version < row.material_version or plan.state in ("superseded", "expired"):
-        return True
-    return is_new_schedule and plan.state != "proposed"
+    if plan.state == "proposed":
+        return False
+    is_cancelled = plan.state == "rolled_back" and not any(step.done_at for step in plan.steps)
+    has_lapsed = is_cancelled or plan.state in ("superseded", "expired", "halted")
+    return has_lapsed or is_new_schedule or plan.checked_version < row.material_version
 
 
 def _notice(session: Session, row: NetworkRow, schedule: ScheduleRow, state: Standing) -> None:

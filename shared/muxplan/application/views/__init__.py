@@ -26,13 +26,21 @@ from muxplan.application.views.operations import (
     UserView,
     WebhookView,
 )
-from muxplan.application.views.plans import PlanState, PlanSummary, PlanView, WorkOrder, WorkStep
+from muxplan.application.views.plans import (
+    DepartureView,
+    PlanState,
+    PlanSummary,
+    PlanView,
+    WorkOrder,
+    WorkStep,
+)
 
 __all__ = [
     "AuditEntry",
     "Correction",
     "CoveragePoint",
     "DeadLetterView",
+    "DepartureView",
     "Drift",
     "FieldChange",
     "IncidentView",

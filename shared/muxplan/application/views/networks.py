@@ -12,10 +12,11 @@ class NetworkView(View):
     name: str
     generated: bool  # an example, not a real network
     version: int
-    material_version: int  # a plan made before this version is stale
+    material_version: int  # a plan made before this version must be checked again
     stations: int
     updated_at: datetime  # when a station or a measurement was last reported
     settling: bool  # a material change waits for its run
+    map_is_stale: bool  # its coverage was counted before the last material change
 
 
 class FieldChange(View):
@@ -71,6 +72,10 @@ class IncidentView(View):
     failures: int  # more than one: it flaps
     impact: Delta | None  # against the network without the incident; None until it is scored
     impact_at: datetime | None
+    still_affected: int | None  # those without service now, after all plans and repairs
+    won_back: int | None
+    response: str  # its plan, or why it has none, as a sentence
+    plan_id: int | None  # the plan that is under way for it, or else the one that is recommended
     coverage_before: str | None  # keys for `coverage.load`
     coverage_after: str | None
     trace_id: str

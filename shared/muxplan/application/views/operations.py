@@ -39,6 +39,7 @@ class JobView(View):
     id: int
     network: str
     kind: str
+    title: str  # what it does, in words
     state: Literal["queued", "running", "done", "failed", "set_aside", "superseded"]
     task: str
     progress: float
@@ -81,8 +82,9 @@ class Overview(View):
     network: NetworkView
     coverage: tuple[CoveragePoint, ...]  # the newest of each multiplex
     incidents: tuple[IncidentView, ...]  # open ones
-    waiting: tuple[PlanSummary, ...]  # proposed
-    under_way: tuple[PlanSummary, ...]  # approved, applying, or lately halted
+    waiting: tuple[PlanSummary, ...]  # proposed; the most urgent first
+    under_way: tuple[PlanSummary, ...]  # approved, applying, being rolled back, or lately halted
+    departures: int = 0  # the stations that are not at their normal setting
     jobs: tuple[JobView, ...]  # queued and running, and those that lately failed
     services: tuple[ServiceView, ...]
     warnings: tuple[str, ...]

@@ -6,7 +6,7 @@ from muxplan.application.views.base import View
 from muxplan.planning.plans.plan import Plan
 from muxplan.store.values import PlanState
 
-__all__ = ["PlanState", "PlanSummary", "PlanView", "WorkOrder", "WorkStep"]
+__all__ = ["DepartureView", "PlanState", "PlanSummary", "PlanView", "WorkOrder", "WorkStep"]
 
 
 class PlanSummary(View):
@@ -33,7 +33,17 @@ class PlanSummary(View):
     warning: str | None
     window_start: datetime | None
     window_end: datetime | None
-    incident_id: int | None
+    approved_by: str | None
+    approved_at: datetime | None
+    steps_done: int
+    steps_undone: int
+    rolling_back: bool  # it is rolled back, and steps are still to be undone
+    checking: bool  # it waits to be scored again, and cannot be approved until then
+    checked_at: datetime | None
+    check: str | None  # what the last check found, as a sentence
+    undoes: tuple[int, ...]  # for a way back: the plans whose changes it takes back
+    incident_ids: tuple[int, ...]
+    incident_id: int | None  # the newest of them
     network_version: int
     seed: int
     trace_id: str
@@ -42,6 +52,21 @@ class PlanSummary(View):
 class PlanView(PlanSummary, Plan):
     coverage_before: str | None  # keys for `coverage.load`; None once the maps are pruned
     coverage_after: str | None
+
+
+class DepartureView(View):
+    """A station that is not at its normal setting."""
+
+    station: str
+    site: str
+    multiplex: str
+    normal: dict[str, float | int | str | None]  # station fields, such as erp_kw
+    present: dict[str, float | int | str | None]
+    summary: str  # the two in words
+    why: str
+    since: datetime | None
+    plan_ids: tuple[int, ...]  # the plans that made the change
+    way_back_id: int | None  # an open plan that takes it back
 
 
 class WorkStep(View):
@@ -61,6 +86,7 @@ class WorkOrder(View):
     state: PlanState
     summary: str
     warning: str | None
+    rolling_back: bool
     approved_by: str
     approved_at: datetime
     window_start: datetime | None

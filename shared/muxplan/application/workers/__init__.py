@@ -1,20 +1,22 @@
 """What a worker does for each kind of job in `jobs.KINDS`.
 
-Start with `worker`, which claims a job, reads its `task.Task` and calls its handler. `runs` and
-`waves` make plans, which `offers` stores. `impact` scores the network, `probing` sets measurements
-against the model, and `studies` answers what-if questions.
+Start with `worker`, which claims a job, reads its `task.Task` and calls its handler. `outages`,
+`way_back`, `runs` and `waves` make plans, which `offers` stores and `checks` scores again after a
+change. `impact` scores the network, `probing` sets measurements against the model, and `studies`
+answers what-if questions.
 """
 
 from collections.abc import Callable
 
-from muxplan.application.workers import impact, probing, runs, studies, waves
+from muxplan.application.workers import checks, impact, outages, probing, runs, studies, waves
 from muxplan.application.workers.task import Commit, Task
 from muxplan.store.values import JobKind
 
 HANDLERS: dict[JobKind, Callable[[Task], Commit]] = {
     "impact": impact.score,
     "predict": impact.score,
-    "incident": runs.for_incidents,
+    "incident": outages.plan_next,
+    "check_plans": checks.check,
     "search": runs.across_the_network,
     "edit": runs.for_an_edit,
     "check_measurements": probing.check,

@@ -1,25 +1,30 @@
 """Stores what a run found as plans, each in the state that it has earned by now."""
 
-from collections.abc import Sequence
+import datetime as dt
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from muxplan.application.incidents import settling, tracking
-from muxplan.application.plans import lifecycle, steps
+from muxplan.application.plans import lifecycle, states, steps
 from muxplan.application.views import PlanState
 from muxplan.application.workers.task import Task
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans.assess import assess
+from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.plans.plan import Plan
+from muxplan.planning.plans.recount import broken_limits
 from muxplan.planning.plans.wording import LEAVE_ALONE
+from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.store.database import now
 from muxplan.store.tables import Json, NetworkRow, PlanRow, RunRow
 from muxplan.store.values import PlanKind, PlanStep
+
+NO_RUN: Json = {"run_id": None, "plan_ids": []}
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,9 @@ class Offer:
     coverage_before: str
     coverage_after: str
     incident_ids: Sequence[int] = ()
+    worth: float | None = None  # that a check holds it to; by default, that of its planning count
+    undoes: Sequence[int] = ()
+    for_date: dt.date | None = None  # the day whose receivers it was counted with, if not today
 
     @classmethod
     def of(
@@ -41,20 +49,31 @@ class Offer:
         plan: Plan,
         after: Coverage,
         incident_ids: Sequence[int] = (),
+        *,
+        start: PredictedNetwork | None = None,
+        **values: Any,
     ) -> "Offer":
-        before_key, after_key = task.save(task.predicted().coverage), task.save(after)
-        return cls(
-            kind, plan, steps.of_plan(plan, task.network), before_key, after_key, incident_ids
-        )
+        """`start` is the network that the plan was made for; the live one by default."""
+        start = start or task.predicted()
+        maps = task.save(start.coverage), task.save(after)
+        return cls(kind, plan, steps.of_plan(plan, start.network), *maps, incident_ids, **values)
+
+
+def holds_alone(task: Task, offer: Offer) -> bool:
+    """Whether it keeps the limits even if its crews are quicker than those of earlier plans."""
+    if task.committed == task.network or not offer.steps:
+        return True
+    live, adjustments = task.predicted(), [steps.adjustment(step) for step in offer.steps]
+    return not broken_limits(HardLimits(live), adjustments, live.adjusted(adjustments))
 
 
 def unrejected(task: Task, offers: list[Offer]) -> list[Offer]:
     """Drop what was turned down while the network was as it is now."""
     query = select(PlanRow.id, PlanRow.steps).filter_by(network_id=task.row.id)
     query = query.where(
-        PlanRow.state.in_(("rejected", "rolled_back")),
+        PlanRow.state == "rejected",
         PlanRow.decided_by.is_not(None),
-        PlanRow.network_version >= task.row.material_version,
+        PlanRow.checked_version >= task.row.material_version,
     )
     with task.db.transaction() as session:
         rejected = {_effect(stored): plan_id for plan_id, stored in session.execute(query)}
@@ -71,9 +90,19 @@ def leave_alone(task: Task, kind: PlanKind, reason: str, incident_ids: Sequence[
 
 
 def store_run(
-    session: Session, row: NetworkRow, task: Task, cause: str, request: Request, offers: list[Offer]
+    session: Session,
+    row: NetworkRow,
+    task: Task,
+    cause: str,
+    request: Request,
+    offers: list[Offer],
+    *,
+    replaces: Callable[[PlanRow], bool] | None = None,
 ) -> Json:
-    """Store a run, whose first offer is recommended, in place of earlier runs of its kind."""
+    """Store a run, whose first offer is the recommended one.
+
+    It supersedes the proposed plans that `replaces` picks; by default, those of its kind of run.
+    """
     job = task.job
     run = RunRow(
         network_id=row.id,
@@ -87,9 +116,9 @@ def store_run(
     )
     session.add(run)
     session.flush()
-    if run.network_version >= row.material_version:
+    if not _is_overtaken(session, row, task):
         for plan in lifecycle.in_states(session, row, "proposed"):
-            if plan.run.kind == run.kind:
+            if replaces(plan) if replaces else plan.run.kind == run.kind:
                 lifecycle.move(session, plan, "superseded", reason=f"Run {run.id} is newer.")
     authors = [job.requested_by] if job.requested_by else []
     stored = [
@@ -109,14 +138,18 @@ def store_plan(
         run=run,
         kind=offer.kind,
         incident_ids=list(offer.incident_ids),
+        undoes=list(offer.undoes),
         network_version=task.row.version,
+        checked_version=task.row.version,
+        for_date=offer.for_date,
+        worth=offer.worth,
         change_count=len(offer.steps),
         content=offer.plan.model_dump(mode="json"),
         steps=offer.steps,
         coverage_before=offer.coverage_before,
         coverage_after=offer.coverage_after,
         created_at=moment,
-        expires_at=moment + timedelta(hours=settling.planning_of(row).expire_after_h),
+        expires_at=moment + dt.timedelta(hours=settling.planning_of(row).expire_after_h),
         state=state,
         state_at=moment,
         reason=reason,
@@ -126,15 +159,21 @@ def store_plan(
     session.add(plan)
     session.flush()
     lifecycle.announce(session, plan)
-    if state in ("no_change", "rejected") and plan.edit_of is None:
-        tracking.answer(session, row, plan.incident_ids, plan.network_version)
+    if state == "proposed":
+        has_company = task.in_progress or states.in_progress(session, row, moment)
+        if has_company or task.row.version < row.material_version:
+            lifecycle.ask_for_check(session, row, [plan])
+    elif state == "no_change" and plan.edit_of is None:
+        tracking.answer(session, row, plan.incident_ids, plan.network_version, plan.summary)
+    elif state == "rejected" and plan.recommended:
+        lifecycle.turn_down(session, plan)
     return plan
 
 
 def _first_state(
     session: Session, row: NetworkRow, task: Task, run: RunRow, offer: Offer
 ) -> tuple[PlanState, str | None]:
-    if task.row.version < row.material_version:
+    if _is_overtaken(session, row, task, offer.incident_ids):
         return "superseded", "The network changed while this plan was being made."
     if not offer.steps:
         return "no_change", None
@@ -144,6 +183,22 @@ def _first_state(
     if chosen := session.scalar(approved.where(PlanRow.state.in_(lifecycle.UNDER_WAY))):
         return "superseded", f"Plan {chosen} was approved instead."
     return "proposed", None
+
+
+def _is_overtaken(
+    session: Session, row: NetworkRow, task: Task, incident_ids: Sequence[int] = ()
+) -> bool:
+    """Whether a change has cut the search short, or has changed what it was for.
+
+    After any other change, the run's plans need only be checked.
+    """
+    if task.row.version >= row.material_version:
+        return False
+    own = {*task.incident_ids, *incident_ids}
+    return task.stop.is_set() or any(
+        each.id in own and each.changed_version > task.row.version
+        for each in tracking.open_incidents(session, row)
+    )
 
 
 def _effect(stored: list[PlanStep]) -> frozenset[tuple[str, str, Any]]:

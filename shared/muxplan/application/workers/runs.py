@@ -1,59 +1,26 @@
-"""The jobs that make plans: for incidents, across the whole network, and from an edit."""
+"""Runs of the optimiser: for any job that needs one, across the whole network, and an edit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from sqlalchemy import exists, select
 from sqlalchemy.orm import Session
 
-from muxplan.application.incidents import settling, tracking
-from muxplan.application.plans import lifecycle, remedies
 from muxplan.application.plans.proposals import EditRequest
-from muxplan.application.workers import offers
-from muxplan.application.workers.offers import Offer
+from muxplan.application.workers import offers, way_back
+from muxplan.application.workers.offers import NO_RUN, Offer
 from muxplan.application.workers.task import Commit, Task
 from muxplan.errors import InputError
 from muxplan.network import Network
-from muxplan.network.levers import POWER, Adjustment, nearest_kw
 from muxplan.planning.optimise.proposal import propose
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans.assess import assess
-from muxplan.planning.plans.materiality import is_material
 from muxplan.planning.plans.worth import worth_of
-from muxplan.store.tables import IncidentRow, Json, NetworkRow, PlanRow, RunRow
+from muxplan.store.tables import Json, NetworkRow, PlanRow, RunRow
 from muxplan.store.values import PlanKind
 
+__all__ = ["CAUSES_NAMED", "NO_RUN", "offer_ladder", "with_defaults"]
+
 CAUSES_NAMED = 3
-NO_RUN: Json = {"run_id": None, "plan_ids": []}
-
-
-def for_incidents(task: Task) -> Commit:
-    """Offer the way back for stations that have returned, and plans for what is still wrong."""
-    pending = [incident for incident in task.incidents if incident.pending]
-    with task.db.transaction() as session:
-        if not pending or _is_covered(session, task):
-            return lambda session, row: NO_RUN
-    request, back = with_defaults(task, Request()), _way_back(task, pending)
-    returned = {key for offer in back for key in offer.incident_ids}
-    others = [incident.id for incident in pending if incident.id not in returned]
-    healthy = tracking.without(pending, task.network)
-    if is_material(healthy, task.network):
-        ladder = offer_ladder(task, "incident", request, healthy, others)
-    else:
-        reason = "this change has cost nobody their service"
-        ladder = [offers.leave_alone(task, "incident", reason, others)]
-    found = offers.unrejected(task, _best_first(task, back, ladder))
-    cause = "; ".join(incident.summary for incident in pending[::-1][:CAUSES_NAMED])
-
-    def commit(session: Session, row: NetworkRow) -> Json:
-        if _is_covered(session, task):
-            return NO_RUN
-        if task.row.version >= row.material_version:
-            settling.end_burst(row)
-            if not ladder[0].steps:
-                tracking.answer(session, row, others, task.row.version)
-        return offers.store_run(session, row, task, cause, request, found)
-
-    return commit
 
 
 def across_the_network(task: Task) -> Commit:
@@ -67,27 +34,35 @@ def for_an_edit(task: Task) -> Commit:
     request, editor = EditRequest.model_validate(task.job.parameters), task.job.requested_by
     with task.db.transaction() as session:
         parent = session.get_one(PlanRow, request.plan_id)
-    if parent.network_version < task.row.material_version:
+    if parent.state != "proposed" and parent.checked_version < task.row.material_version:
         raise InputError(f"the network has changed, so plan {parent.id} can no longer be edited")
-    offer = Offer.of(task, "edit", *assess(task.predicted(), request.settings), parent.incident_ids)
+    start, weight = task.predicted(task.committed), task.network.settings.planning.loss_weight
+    if parent.kind == "way_back":
+        offer = way_back.offer_of(task, start, list(request.settings))
+    else:
+        healthy = task.healthy(task.committed, parent.incident_ids)
+        plan, after = assess(start, request.settings, healthy=healthy)
+        offer = Offer.of(
+            task,
+            "edit",
+            plan,
+            after,
+            parent.incident_ids,
+            start=start,
+            worth=worth_of(plan, weight),
+        )
+    if not offer.steps:
+        empty = "The edit is empty: each of its stations is at that setting already."
+        offer = replace(offer, plan=offer.plan.changed(summary=empty))
     authors = [*parent.authors, editor]
     origin = {"edit_of": parent.id, "edited_by": editor, "authors": authors, "recommended": False}
 
     def commit(session: Session, row: NetworkRow) -> Json:
         run = session.get_one(RunRow, parent.run_id)
-        plan = offers.store_plan(session, row, task, run, offer, **origin)
-        return {"run_id": run.id, "plan_ids": [plan.id]}
+        stored = offers.store_plan(session, row, task, run, offer, **origin)
+        return {"run_id": run.id, "plan_ids": [stored.id]}
 
     return commit
-
-
-def _is_covered(session: Session, task: Task) -> bool:
-    """Whether another run has seen the same changes, and is newer or still has a plan on offer."""
-    runs = (RunRow.network_id == task.row.id, RunRow.kind == "incident")
-    seen = RunRow.network_version >= task.row.material_version
-    is_on_offer = exists().where(PlanRow.run_id == RunRow.id, PlanRow.state.in_(lifecycle.OPEN))
-    counts = is_on_offer | (RunRow.created_at > task.job.started_at)
-    return session.scalar(select(RunRow.id).where(*runs, seen, counts).limit(1)) is not None
 
 
 def with_defaults(task: Task, request: Request) -> Request:
@@ -104,46 +79,28 @@ def offer_ladder(
     healthy: Network | None,
     incident_ids: Sequence[int],
 ) -> list[Offer]:
-    """Search for plans of rising size. With `healthy`, they win back whom that network serves."""
+    """Search for plans of rising size, around the plans that are in progress.
+
+    With `healthy`, they aim to win back the viewers whom that network serves.
+    """
+    start, weight = task.predicted(task.open_to_plans), task.network.settings.planning.loss_weight
     before = task.predicted(healthy) if healthy else None
-    found = propose(
-        task.predicted(), request, healthy=before, stop=task.stop, progress=task.progress
-    )
-    return [
-        Offer.of(task, kind, plan, coverage, incident_ids)
+    found = propose(start, request, healthy=before, stop=task.stop, progress=task.progress)
+    # A check can count a plan's expected worth again only if it knows the plan's healthy network.
+    can_recount = healthy is None or bool(incident_ids)
+    ladder = [
+        Offer.of(
+            task,
+            kind,
+            plan,
+            coverage,
+            incident_ids,
+            start=start,
+            worth=worth_of(plan, weight) if can_recount else None,
+        )
         for plan, coverage in zip(found.plans, found.coverages, strict=True)
     ]
-
-
-def _way_back(task: Task, pending: list[IncidentRow]) -> list[Offer]:
-    failed = {station.id for station in tracking.failed_stations(task.incidents, task.network)}
-    unneeded = remedies.no_longer_needed(task.row.remedies, task.network, failed)
-    if not unneeded:
-        return []
-    causes = {cause for remedy in unneeded.values() for cause in remedy.causes}
-    incident_ids = [incident.id for incident in pending if causes & incident.before.keys()]
-    levels_kw = dict(zip(task.network.by_id(), POWER.options(task.network), strict=True))
-    settings = [Adjustment(id=key, **remedy.before) for key, remedy in unneeded.items()]
-    settings = [
-        each
-        if each.erp_kw is None
-        else each.changed(erp_kw=nearest_kw(levels_kw[each.id], each.erp_kw))
-        for each in settings
+    reason = "the plans that were found keep their limits only once those under way are done"
+    return [offer for offer in ladder if offers.holds_alone(task, offer)] or [
+        offers.leave_alone(task, kind, reason, incident_ids)
     ]
-    offer = Offer.of(task, "way_back", *assess(task.predicted(), settings), incident_ids)
-    return [offer] if offer.steps else []
-
-
-def _best_first(task: Task, back: list[Offer], ladder: list[Offer]) -> list[Offer]:
-    """Beside a plan that does something, "leave it alone" is no alternative.
-
-    The ladder keeps its order, which counts only the gains of the incident's own viewers.
-    """
-    loss_weight = task.network.settings.planning.loss_weight
-
-    def merit(offer: Offer) -> tuple[bool, float]:
-        return offer.plan.keeps_limits, worth_of(offer.plan, loss_weight)
-
-    if not back or not ladder[0].steps:
-        return back or ladder
-    return back + ladder if merit(back[0]) >= merit(ladder[0]) else ladder + back

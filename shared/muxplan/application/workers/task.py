@@ -4,8 +4,9 @@ import datetime as dt
 import threading
 import time
 from collections import OrderedDict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeVar
 
 from sqlalchemy import select
@@ -13,14 +14,17 @@ from sqlalchemy.orm import Session
 
 from muxplan.application.errors import Overloaded, Unavailable
 from muxplan.application.incidents import tracking
+from muxplan.application.plans import agenda, departures, overlap, remedies, states, steps
+from muxplan.application.plans.agenda import Agenda
+from muxplan.errors import InputError
 from muxplan.network import Network
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.radio.terrain.area import Area
 from muxplan.runtime import Progress
 from muxplan.store import areas, blobs, stations
-from muxplan.store.database import Database
-from muxplan.store.tables import IncidentRow, JobRow, Json, NetworkRow
+from muxplan.store.database import Database, now
+from muxplan.store.tables import IncidentRow, JobRow, Json, NetworkRow, PlanRow
 
 # A handler does its slow work outside any transaction, and returns this. The worker calls it with
 # the network locked, and only if the job is still its own. It returns the job's result.
@@ -28,7 +32,7 @@ Commit = Callable[[Session, NetworkRow], Json]
 Outcome = TypeVar("Outcome")
 
 NETWORKS_KEPT = 8
-PREDICTIONS_KEPT = 4  # of each network; they share most of their arrays
+PREDICTIONS_KEPT = 6  # of each network; they share most of their arrays
 RETRY_FOR_S = 30
 
 
@@ -81,8 +85,14 @@ class Task:
     predictions: PredictionCache
     job: JobRow
     row: NetworkRow
-    network: Network
+    network: Network  # its baseline: see `stations.baseline`
     incidents: list[IncidentRow]  # the open ones, the most recently changed last
+    plans: list[PlanRow]  # the open ones
+    in_progress: list[PlanRow]  # the plans and rollbacks that crews are at, or soon will be
+    agenda: Agenda
+    at: dt.datetime
+    incident_ids: Sequence[int] = ()  # those that it plans for; it is stopped if one changes
+    must_give_way: Callable[[], bool] = lambda: False  # asked at each report of progress
     stop: threading.Event = field(default_factory=threading.Event)  # finish with what you have
     lost: threading.Event = field(default_factory=threading.Event)
     status: tuple[str, float] = ("Starting", 0.0)
@@ -93,8 +103,45 @@ class Task:
             # The lock waits for an update in flight, which may be counting on this very job.
             query = select(NetworkRow).filter_by(id=job.network_id).with_for_update(read=True)
             row = session.scalars(query).one()
-            network = stations.current(session, row)
-            return cls(db, predictions, job, row, network, tracking.open_incidents(session, row))
+            network, at = stations.baseline(session, row), now(session)
+            return cls(
+                db,
+                predictions,
+                job,
+                row,
+                network,
+                tracking.open_incidents(session, row),
+                states.of(session, row, *states.OPEN),
+                states.in_progress(session, row, at),
+                agenda.read(session, row, network),
+                at,
+            )
+
+    @cached_property
+    def committed(self) -> Network:
+        """The network once the plans in progress are done. New plans start from it."""
+        return steps.finished(self.network, self.in_progress)
+
+    @cached_property
+    def busy(self) -> set[str]:
+        """The stations that the plans in progress change."""
+        return {step.station for plan in self.in_progress for step in overlap.ordered_steps(plan)}
+
+    @cached_property
+    def open_to_plans(self) -> Network:
+        """The committed network, with the stations locked that a search must leave alone.
+
+        Those are the busy ones, and those that have fallen below their setting.
+        """
+        raised = departures.raised_by_hand(self.row, self.network)
+        locked = self.busy | (self.row.off_setting.keys() - raised.keys())
+        values = {key: {"locked": True} for key in locked}
+        return self.committed.with_stations(values) if values else self.committed
+
+    def healthy(self, network: Network, incident_ids: Sequence[int]) -> PredictedNetwork | None:
+        """The network without these incidents and their remedies; None if none of them is open."""
+        own = [each for each in self.incidents if each.id in incident_ids]
+        return self.predicted(remedies.healthy(self.row, network, own)) if own else None
 
     @property
     def area(self) -> Area:
@@ -102,9 +149,24 @@ class Task:
 
     def predicted(self, network: Network | None = None) -> PredictedNetwork:
         """The task's network, or another in its area, with the fields predicted."""
-        return self.predictions.get(self.row.id, network or self.network, self.area, self.progress)
+        network = network or self.network
+        try:
+            return self.predictions.get(self.row.id, network, self.area, self.progress)
+        except InputError:
+            # An incident may remember a position outside the terrain, which is since corrected.
+            live = self.network.by_id()
+            moved = {
+                s.id: {"lat": present.lat, "lon": present.lon}
+                for s in network.stations
+                if (present := live.get(s.id)) and (s.lat, s.lon) != (present.lat, present.lon)
+            }
+            if not moved:
+                raise
+            return self.predicted(network.with_stations(moved))
 
     def progress(self, task: str, share: float) -> None:
+        while self.must_give_way() and not self.lost.wait(0.1):
+            self.status = "Waiting for an outage's plan", float(share)
         if self.lost.is_set():
             raise Interrupted
         self.status = task, float(share)

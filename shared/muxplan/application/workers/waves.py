@@ -33,7 +33,9 @@ def plan_next(task: Task) -> Commit:
         progress=task.progress,
     )
     maps = task.save(eve.coverage), task.save(found.after.coverage)
-    offer = Offer("wave", found.plan, steps.of_plan(found.plan, task.network), *maps)
+    offer = Offer(
+        "wave", found.plan, steps.of_plan(found.plan, task.network), *maps, for_date=eve.date
+    )
     cause = f"{title} of the schedule, on {wave.date}"
 
     def commit(session: Session, row: NetworkRow) -> Json:
@@ -53,7 +55,9 @@ def plan_around_stragglers(task: Task) -> Commit:
     if not late:
         return lambda session, row: runs.NO_RUN
     request = runs.with_defaults(task, Request())
-    found = runs.offer_ladder(task, "stragglers", request, task.network.with_stations(late), [])
+    found = runs.offer_ladder(
+        task, "stragglers", request, task.open_to_plans.with_stations(late), []
+    )
     names = [task.network.by_id()[key].label for key in list(late)[: runs.CAUSES_NAMED]]
     others = f" and {len(late) - len(names):,} more" if len(late) > len(names) else ""
     cause = f"Late for the switch: {', '.join(names)}{others}"

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from sqlalchemy import select
+from sqlalchemy import exists, select
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding
@@ -27,7 +27,7 @@ from muxplan.runtime import no_progress
 from muxplan.store import areas, queue, stations
 from muxplan.store.database import Database
 from muxplan.store.queue import Lease
-from muxplan.store.tables import JobRow, NetworkRow
+from muxplan.store.tables import IncidentRow, JobRow, NetworkRow
 
 __all__ = ["LANES", "Worker"]
 
@@ -87,9 +87,14 @@ class Worker:
                     queue.requeue(session, job)
 
     def _run(self, lease: Lease, task: Task) -> None:
+        if task.job.lane == "import":
+            task.must_give_way = self._has_urgent_work
         with self._heartbeat(lease, task):
             commit = HANDLERS[task.job.kind](task)
             with_retries(self.db, lambda session: _finish(session, lease, task, commit))
+
+    def _has_urgent_work(self) -> bool:
+        return any(task.job.lane in queue.URGENT_LANES for task in list(self._running.values()))
 
     def _end(self, lease: Lease, how: Callable[[Session, JobRow], None]) -> None:
         def end(session: Session) -> None:
@@ -138,7 +143,7 @@ class Worker:
             row = session.scalar(fresh.order_by(NetworkRow.updated_at.desc()).limit(1))
             if row is None:
                 return False
-            network = stations.current(session, row)
+            network = stations.baseline(session, row)
         self._prepared.add(row.id)
         try:
             area = areas.load(self.db, row.area)
@@ -150,6 +155,10 @@ class Worker:
 
 
 def _is_useless(session: Session, task: Task) -> bool:
+    if task.incident_ids:
+        own = IncidentRow.id.in_(task.incident_ids)
+        has_changed = exists().where(own, IncidentRow.changed_version > task.row.version)
+        return bool(session.scalar(select(has_changed)))
     if not KINDS[task.job.kind].stops_when_stale:
         return False
     version = select(NetworkRow.material_version).filter_by(id=task.row.id)

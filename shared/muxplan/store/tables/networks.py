@@ -7,7 +7,7 @@ from sqlalchemy import ForeignKey, Index, PrimaryKeyConstraint, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from muxplan.store.tables.base import Id, Json, NetworkId, Row, Stamp, TypedJson, one_of
-from muxplan.store.values import Remedy
+from muxplan.store.values import Notice, OffSetting, Remedy
 
 
 class NetworkRow(Row):
@@ -22,17 +22,19 @@ class NetworkRow(Row):
     generated: Mapped[bool] = mapped_column(default=False)  # an example, not a real network
     updated_at: Mapped[Stamp]
     version: Mapped[int] = mapped_column(default=0)
-    material_version: Mapped[int] = mapped_column(default=0)  # older plans are stale
+    material_version: Mapped[int] = mapped_column(default=0)  # older plans must be checked again
     noticed_version: Mapped[int] = mapped_column(default=0)  # by the detector
     # The burst of material changes that waits for its run, if there is one.
     burst_version: Mapped[int | None]
     burst_started_at: Mapped[datetime | None]
     run_due_at: Mapped[datetime | None]
     search_due_at: Mapped[datetime | None]
-    # The plan whose steps, or whose rollback, station updates are expected to confirm.
-    followed_plan_id: Mapped[int | None]
     # By station: what plans changed to make up for failed stations, and so the way back.
     remedies: Mapped[dict[str, Remedy]] = mapped_column(TypedJson(dict[str, Remedy]), default=dict)
+    off_setting: Mapped[dict[str, OffSetting]] = mapped_column(
+        TypedJson(dict[str, OffSetting]), default=dict
+    )
+    notices: Mapped[list[Notice]] = mapped_column(TypedJson(list[Notice]), default=list)
     coverage: Mapped[str | None]
     coverage_version: Mapped[int] = mapped_column(default=0)
 
@@ -54,7 +56,7 @@ class StationRow(Row):
     id: Mapped[str]
     position: Mapped[int]
     state: Mapped[str | None]  # None: removed
-    baseline: Mapped[str | None] = mapped_column("anchor")  # its state at the last material change
+    baseline: Mapped[str | None] = mapped_column("anchor")  # its state as plans see it
     imported: Mapped[str | None]  # its state in the project file, if it came from there
     observed: Mapped[Json]  # by field: when its value was observed
 
@@ -108,11 +110,16 @@ class IncidentRow(Row):
     stations: Mapped[list[Any]]
     before: Mapped[Json]  # by station: the values that the incident changed
     failures: Mapped[int]
-    pending: Mapped[bool]  # no plan for it has been carried out or turned down yet
+    pending: Mapped[bool]  # it wants a plan, or has one that is open
+    outcome: Mapped[str | None]  # why it wants none, as a sentence
+    declined: Mapped[bool] = mapped_column(default=False)  # its plan was turned down
+    planned_version: Mapped[int] = mapped_column(default=0)  # at which its last run began
     opened_at: Mapped[datetime]
     changed_at: Mapped[datetime]
     changed_version: Mapped[int]
     closed_at: Mapped[datetime | None]
+    closed_by: Mapped[str | None]  # the user who accepted the network as it was
+    still_affected: Mapped[int | None]  # people, after all that plans and repairs have done
     impact: Mapped[Json | None]
     impact_at: Mapped[datetime | None]
     impact_version: Mapped[int] = mapped_column(default=0)

@@ -1,6 +1,6 @@
 """Jobs, the runs that they make, and the runs' plans."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from sqlalchemy import CheckConstraint, ForeignKey, Index, Text, text
@@ -84,12 +84,7 @@ class PlanRow(Row):
         ),
         CheckConstraint("NOT authors ? approved_by", name="not_self_approved"),
         CheckConstraint("window_start < window_end", name="window"),
-        Index(
-            "plans_one_under_way",
-            "network_id",
-            unique=True,
-            postgresql_where=text("state IN ('approved', 'applying')"),
-        ),
+        Index("plans_rolling_back", "network_id", postgresql_where=text("rolling_back")),
         Index(
             "plans_open",
             "expires_at",
@@ -105,7 +100,17 @@ class PlanRow(Row):
     kind: Mapped[PlanKind] = mapped_column(Text)
     recommended: Mapped[bool]
     incident_ids: Mapped[list[Any]]  # those that it answers
+    undoes: Mapped[list[Any]] = mapped_column(default=list)  # a way back's: the ids of plans
     network_version: Mapped[int]
+    for_date: Mapped[date | None]  # the day whose receivers it was counted with; None is today
+    worth: Mapped[float | None]  # what it promises; None: what `gained` and `lost` make
+    # An open plan is scored again after each change, and is stale while a check is still to come.
+    checks_asked: Mapped[int] = mapped_column(default=0)
+    checks_done: Mapped[int] = mapped_column(default=0)
+    checked_version: Mapped[int]
+    checked_at: Mapped[datetime | None]
+    check_result: Mapped[str | None]
+    check_due_at: Mapped[datetime | None]  # when its window draws near
     summary: Mapped[str]
     change_count: Mapped[int]
     gained: Mapped[int]
@@ -122,6 +127,7 @@ class PlanRow(Row):
     expires_at: Mapped[datetime]
     state: Mapped[PlanState] = mapped_column(Text)
     state_at: Mapped[datetime]
+    rolling_back: Mapped[bool] = mapped_column(default=False)  # steps are still to be undone
     reason: Mapped[str | None]
     warning: Mapped[str | None]
     decided_by: Mapped[str | None]

@@ -1,0 +1,41 @@
+"""The plans that need somebody's attention now, in the order of their urgency."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from sqlalchemy.orm import Session
+
+from muxplan.application.plans import states
+from muxplan.store.tables import IncidentRow, NetworkRow, PlanRow
+
+HALTS_SHOWN_FOR = timedelta(days=1)
+
+
+def waiting(session: Session, row: NetworkRow, incidents: Sequence[IncidentRow]) -> list[PlanRow]:
+    """The proposed plans: first those for the outages that affect the most viewers."""
+    affected = {each.id: each.still_affected or 0 for each in incidents}
+
+    def rank(plan: PlanRow) -> tuple[int, ...]:
+        is_for_outage = plan.run.kind in ("incident", "stragglers") and plan.kind != "way_back"
+        people = sum(affected.get(key, 0) for key in plan.incident_ids)
+        kind = 0 if is_for_outage else 1 if plan.kind == "way_back" else 2
+        return kind, plan.run.kind == "search", -people, -plan.run_id, plan.id
+
+    return sorted(states.of(session, row, "proposed"), key=rank)
+
+
+def under_way(
+    session: Session, row: NetworkRow, incidents: Sequence[IncidentRow], moment: datetime
+) -> list[PlanRow]:
+    """The plans and rollbacks that crews have been given, and halts that still matter."""
+    open_ids = {each.id for each in incidents}
+    in_force = {plan_id for remedy in row.remedies.values() for plan_id in remedy.plan_ids}
+    halted = [
+        plan
+        for plan in states.of(session, row, "halted")
+        if plan.state_at > moment - HALTS_SHOWN_FOR
+        and (
+            not plan.incident_ids or open_ids.intersection(plan.incident_ids) or plan.id in in_force
+        )
+    ]
+    return sorted([*states.followed(session, row), *halted], key=lambda plan: -plan.id)
