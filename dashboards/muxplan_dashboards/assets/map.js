@@ -110,8 +110,10 @@ class Viewer {
     };
     canvas.onpointerleave = () => (this.part(".tip").hidden = true);
     canvas.onclick = ({ offsetX, offsetY }) => {
-      if (dragged > 4 || !this.data.clickable) return;
-      this.onClick([(offsetX - this.left) / this.scale, (offsetY - this.top) / this.scale]);
+      if (dragged > 4) return;
+      const station = this.near(offsetX, offsetY).find((marker) => marker.station)?.station;
+      const position = [(offsetX - this.left) / this.scale, (offsetY - this.top) / this.scale];
+      if (station || this.data.clickable) this.onClick({ station, position });
     };
     // Until the map has been clicked, the wheel goes on scrolling the page.
     canvas.onwheel = (event) => {
@@ -157,12 +159,19 @@ class Viewer {
     return [this.left + x * this.scale, this.top + y * this.scale];
   }
 
-  hover(x, y) {
+  // The markers under the pointer, the topmost first.
+  near(x, y) {
     const distance = (marker) => Math.hypot(...this.onScreen(marker).map((v, n) => v - [x, y][n]));
-    const near = this.data.markers.filter((marker) => marker.tip && distance(marker) < 4 + 5 * marker.size);
+    return this.data.markers.filter((marker) => distance(marker) < 4 + 5 * marker.size).reverse();
+  }
+
+  hover(x, y) {
+    const near = this.near(x, y).filter((marker) => marker.tip);
+    const cursor = this.data.clickable ? "crosshair" : "grab";
+    this.canvas.style.cursor = near.some((marker) => marker.station) ? "pointer" : cursor;
     const tip = this.part(".tip");
     tip.hidden = !near.length;
-    tip.textContent = near.reverse().slice(0, 6).map((marker) => marker.tip).join("\n");
+    tip.textContent = near.slice(0, 6).map((marker) => marker.tip).join("\n");
     tip.style.left = `${Math.max(0, Math.min(x + 14, this.canvas.clientWidth - tip.offsetWidth))}px`;
     tip.style.top = `${Math.min(y + 14, this.canvas.clientHeight - tip.offsetHeight)}px`;
   }
@@ -264,5 +273,5 @@ class Viewer {
 export default function ({ parentElement, data, setTriggerValue }) {
   const root = parentElement.querySelector(".map");
   root.viewer ??= new Viewer(root);
-  root.viewer.show(data, (position) => setTriggerValue("clicked", position));
+  root.viewer.show(data, (click) => setTriggerValue("clicked", click));
 }

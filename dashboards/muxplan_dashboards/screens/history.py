@@ -37,6 +37,7 @@ def _audit_log(visit: Visit) -> None:
     since = _midnight(first.date_input(f"From ({words.zone_name()})", None, format="YYYY-MM-DD"), 0)
     until = _midnight(last.date_input(f"To ({words.zone_name()})", None, format="YYYY-MM-DD"), 1)
     network = visit.network if visit.network and where.toggle("This network only") else None
+    zone = str(words.zone())  # a download is made outside the page, where it is not known
 
     def read(cursor: str | None, limit: int = 100) -> Page[AuditEntry]:
         return visit.call(
@@ -47,6 +48,7 @@ def _audit_log(visit: Visit) -> None:
             action=action,
             since=since,
             until=until,
+            zone=zone,
             cursor=cursor,
             limit=limit,
         )
@@ -110,8 +112,12 @@ def _show_plans(found: list[PlanSummary]) -> None:
             words.when(plan.created_at),
             words.plan_state(plan.state),
             parts.with_note(plan.summary, plan.cause),
-            plan.decided_by or "",
+            _decided(plan),
         )
         for plan in found
     ]
     parts.table(("Plan", "Made", "State", "Summary", "Decided by"), rows, text_columns=5, tall=True)
+
+
+def _decided(plan: PlanSummary) -> str:
+    return plan.decided_by or ""

@@ -204,8 +204,7 @@ def _remove(visit: Visit, probe: str) -> None:
     worded = partial(words.when, seconds=True)
     since = st.selectbox("From", times, None, worded, placeholder="The first")
     until = st.selectbox("Until", times, None, worded, placeholder="The last")
-    remove = partial(
-        visit.call,
+    remove = visit.prepared(
         measurements.remove,
         visit.network,
         probe,

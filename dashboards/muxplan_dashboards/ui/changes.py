@@ -9,7 +9,7 @@ MOST_LETTERS = 80
 
 
 def describe(change: StationChange) -> str:
-    if change.action == "changed":
+    if change.action in ("changed", "renamed"):
         return "; ".join(line for field in change.fields for line in _lines(field))
     values = (f"{name} {value(after)}" for f in change.fields for name, _, after in _parts(f))
     return change.action.capitalize() + (f": {', '.join(values)}" if change.fields else "")

@@ -1,5 +1,6 @@
 """Moving between pages without loading the dashboard again."""
 
+from collections.abc import Sequence
 from typing import NoReturn
 from urllib.parse import urlencode
 
@@ -53,6 +54,20 @@ def number(name: str, what: str) -> int | None:
     if given is not None and not (given.isdecimal() and len(given) < 10):
         raise NotFound(f"there is no {what} {given!r:.40}")
     return None if given is None else int(given)
+
+
+def choice(label: str, options: Sequence[str], name: str) -> str | None:
+    """A select box whose choice is kept in the address, so that a reload or a link keeps it."""
+    key, asked = f"choice-{name}", st.query_params.get(name)
+    if not options:
+        return None
+    st.session_state[key] = asked if asked in options else options[0]
+    return st.selectbox(
+        label,
+        options,
+        key=key,
+        on_change=lambda: st.query_params.update({name: st.session_state[key]}),
+    )
 
 
 def _texts(query: dict[str, object]) -> dict[str, str]:

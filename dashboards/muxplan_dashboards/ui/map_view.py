@@ -13,9 +13,9 @@ from streamlit.components.v2.types import ComponentRenderer
 
 from muxplan.application.errors import NotFound
 from muxplan.network import Network
-from muxplan.planning.plans.plan import Delta
+from muxplan.planning.plans.plan import Delta, Expected
 from muxplan_dashboards.config import config
-from muxplan_dashboards.ui import parts, words
+from muxplan_dashboards.ui import links, parts, words
 from muxplan_dashboards.ui.atlas import Atlas, Box, Picture, atlas_of, change_pictures
 from muxplan_dashboards.ui.visit import Visit
 
@@ -28,6 +28,7 @@ class Marker:
     tip: str = ""
     name: str = ""  # written beside it, and kept in view
     size: float = 1
+    station: str = ""  # a click opens this station's page
 
 
 def show(
@@ -69,7 +70,13 @@ def show(
         "layers": list(pictures),
         "names": named + atlas.names,
         "markers": [
-            place | {"kind": marker.kind, "tip": marker.tip, "size": marker.size}
+            place
+            | {
+                "kind": marker.kind,
+                "tip": marker.tip,
+                "size": marker.size,
+                "station": marker.station,
+            }
             for marker, place in zip(markers, placed, strict=True)
         ],
     }
@@ -78,7 +85,9 @@ def show(
         parts.text(config().tile_credit, "note")
     if not clicked:
         return None
-    lat, lon = atlas.frame.positions(*np.array(clicked, float))
+    if station := clicked.get("station"):
+        links.go("network", station=station)
+    lat, lon = atlas.frame.positions(*np.array(clicked["position"], float))
     return round(float(lat), 4), round(float(lon), 4)
 
 
@@ -126,11 +135,11 @@ def station_markers(network: Network, ids: Collection[str]) -> list[Marker]:
             tip = f"{station.label}: {station.multiplex}, {station.centre_mhz:g} MHz, {power}"
             name = station.label if state in ("off_air", "derated") else ""
             size = 1 if name else 0.85 if erp_kw >= 1 else 0.55
-            markers.append(Marker(station.lat, station.lon, state, tip, name, size))
+            markers.append(Marker(station.lat, station.lon, state, tip, name, size, station.id))
     return sorted(markers, key=lambda marker: bool(marker.name))
 
 
-def place_markers(delta: Delta) -> list[Marker]:
+def place_markers(delta: Delta | Expected) -> list[Marker]:
     """Discs whose area is the people affected, since a town is a speck on the map."""
     found = [
         (people, kind, place)

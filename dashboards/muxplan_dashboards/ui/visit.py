@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import wraps
+from functools import partial, wraps
 from typing import Concatenate, ParamSpec, TypeVar
 
 import streamlit as st
@@ -44,6 +44,12 @@ class Visit:
     ) -> Result:
         """Call a use case as this user. The application decides whether they may."""
         return use_case(database(), self.actor, *arguments, **options)
+
+    def prepared(
+        self, use_case: Callable[..., Result], *arguments: object, **options: object
+    ) -> Callable[..., Result]:
+        """The same call, to be made later: first as a dry run, say, and then for real."""
+        return partial(use_case, database(), self.actor, *arguments, **options)
 
     def may(self, action: access.Action) -> bool:
         return access.may(self.actor, action)

@@ -3,17 +3,26 @@
 from typing import Annotated, Any
 
 import pydantic_core
-from fastapi import APIRouter, Depends, Request, Response, UploadFile
+from fastapi import APIRouter, Depends, Query, Request, Response, UploadFile
 from pydantic import BaseModel
 
 from muxplan.application.accounts import access
 from muxplan.application.ingest import measurements, station_updates, uploads
 from muxplan.application.views import MeasurementReceipt, Receipt
+from muxplan.application.views.previews import FileReceipt
 from muxplan.errors import InputError
 from muxplan.network import Measurement, Station
 from muxplan_services.api.parameters import Caller, Db, DryRun, ReadSettings, upload
 
 router = APIRouter(prefix="/v1/networks/{name}", tags=["ingest"])
+
+Take = Annotated[
+    tuple[str, ...],
+    Query(description="Change this although it would be left alone: FIELD, or ID:FIELD."),
+]
+Confirm = Annotated[
+    str | None, Query(description="A dry run's fingerprint: store what it showed, or answer 409.")
+]
 
 
 async def _body(request: Request) -> bytes:
@@ -70,9 +79,13 @@ def upload_stations(
     file: UploadFile,
     settings: ReadSettings = (),
     dry_run: DryRun = False,
-) -> Receipt:
+    take: Take = (),
+    confirm: Confirm = None,
+) -> FileReceipt:
     """Take the same updates from a table, in any form that `muxplan read stations` understands."""
-    return uploads.STATIONS.upload(db, actor, name, upload(file), settings, dry_run=dry_run)
+    return uploads.STATIONS.upload(
+        db, actor, name, upload(file), settings, dry_run=dry_run, take=take, confirm=confirm
+    )
 
 
 @router.post("/measurements/file")

@@ -6,9 +6,10 @@ from tempfile import TemporaryDirectory
 import streamlit as st
 
 from muxplan import files
-from muxplan.application.ingest import importing, project_upload
+from muxplan.application.ingest import importing, project_upload, uploads
+from muxplan.application.views import Receipt
 from muxplan.files.project.loading import Project, read_project
-from muxplan_dashboards.screens.data import preview
+from muxplan_dashboards.screens.data import headers, preview
 from muxplan_dashboards.ui import parts
 from muxplan_dashboards.ui.visit import Visit
 
@@ -28,7 +29,8 @@ def show(visit: Visit) -> None:
             from muxplan.example import write_example
 
             with TemporaryDirectory() as folder, st.spinner("Generating"):
-                _store(visit, read_project(write_example(Path(folder))))
+                example = read_project(write_example(Path(folder)))
+                _finish(visit.call(importing.import_project, example))
     sent = st.file_uploader(
         "The project file and the files that it names",
         accept_multiple_files=True,
@@ -36,22 +38,21 @@ def show(visit: Visit) -> None:
     )
     if not sent:
         return
-    _, project = preview.read_once(
-        [file.file_id for file in sent],
-        lambda: project_upload.read([files.Upload(file.name, file.getvalue()) for file in sent]),
-    )
+    sent_files = [files.Upload(file.name, file.getvalue()) for file in sent]
+    ids, layout = "".join(file.file_id for file in sent), None
+    if table := project_upload.stations_table(sent_files):
+        layout = headers.match(visit, uploads.STATIONS, *table, ids)
+    _, project = preview.read_once((ids, layout), lambda: project_upload.read(sent_files, layout))
     left, right = st.columns(2)
     with left:
         _understood(project)
     with right:
-        preview.station_changes(visit.call(importing.import_project, project, dry_run=True))
-        if preview.confirmed():
-            with st.spinner("Storing"):
-                _store(visit, project)
+        store = visit.prepared(importing.import_project, project)
+        if receipt := preview.review(store, needs_changes=False):
+            _finish(receipt)
 
 
-def _store(visit: Visit, project: Project) -> None:
-    receipt = visit.call(importing.import_project, project)
+def _finish(receipt: Receipt) -> None:
     st.query_params["network"] = receipt.network
     preview.finish(
         f"Stored: version {receipt.version} of {receipt.network}. The Overview shows its coverage."

@@ -13,11 +13,11 @@ from muxplan import files
 from muxplan.application.ingest import uploads
 from muxplan.errors import InputError, field_problems
 from muxplan.files.tabular.source import MEDIUM, SMALL
-from muxplan_dashboards.screens.data import preview
+from muxplan_dashboards.screens.data import headers, preview
 from muxplan_dashboards.ui import parts, words
 from muxplan_dashboards.ui.visit import Visit
 
-FORMATS = "CSV, XLSX or JSON, with its columns and units as you have them."
+FORMATS = "CSV, a workbook, JSON, a GeoPackage or a zipped shapefile, with your own columns."
 SAMPLES = {
     "stations": "id,status,erp_kw\nmain-1,off_air,\nmain-2,on_air,1.5",
     "measurements": (
@@ -35,10 +35,8 @@ def stations(visit: Visit) -> None:
     if (reading := _read(visit, uploads.STATIONS, SMALL.bytes)) is None:
         return
     with _beside_the_file(reading):
-        receipt = visit.call(uploads.STATIONS.store, visit.network, reading, dry_run=True)
-        preview.station_changes(receipt)
-        if receipt.changes and preview.confirmed():
-            receipt = visit.call(uploads.STATIONS.store, visit.network, reading)
+        store = visit.prepared(uploads.STATIONS.store, visit.network, reading)
+        if receipt := preview.review(store, needs_changes=True):
             changed = words.count(len(receipt.changes), "station")
             preview.finish(
                 f"Stored: {changed} changed, in version {receipt.version} of the network."
@@ -63,7 +61,7 @@ def readings(visit: Visit) -> None:
         if receipt.stored and preview.confirmed():
             with st.spinner("Storing"):
                 receipt = visit.call(uploads.MEASUREMENTS.store, visit.network, reading)
-            preview.finish(f"Stored: {words.count(receipt.stored, 'reading')}.")
+            preview.finish(f"Stored: {words.count(receipt.stored, 'reading')}.", receipt.warnings)
 
 
 def schedule(visit: Visit) -> None:
@@ -99,6 +97,7 @@ def _read(
             f"The keys of a project's `[read.{kind}]` table", placeholder=EXAMPLE, height=120
         )
     source, layout = files.Upload(sent.name, sent.getvalue()), _layout(given, kind)
+    layout = headers.match(visit, table, source, layout, sent.file_id)
     return preview.read_once(
         (sent.file_id, visit.network, layout),
         lambda: visit.call(table.read, visit.network, source, layout),

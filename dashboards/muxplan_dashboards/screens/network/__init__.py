@@ -7,25 +7,29 @@ from muxplan.application.networks import coverage, history
 from muxplan.application.views import IncidentView
 from muxplan.network import Network
 from muxplan.planning.coverage.summary import summarise
-from muxplan_dashboards.screens.network import place, stations
+from muxplan_dashboards.screens.network import place, station, stations
 from muxplan_dashboards.ui import atlas, deltas, links, map_view, paging, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
 
 
 @screen
 def show(visit: Visit) -> None:
-    key = _coverage_key(visit)
-    network = visit.call(history.get, visit.network)
-    if incident := _incident(visit):
+    shown = _standing(visit)
+    key, network = shown[0], visit.call(history.get, visit.network)
+    if "station" in st.query_params:
+        station.show_page(visit, network, st.query_params["station"])
+    elif incident := _incident(visit):
         _show_incident(visit, network, incident)
     else:
         parts.heading("Network", f"{visit.title}, {words.count(len(network.stations), 'station')}")
         _show_now(visit, network, key)
-    work.reload_on_change(_coverage_key, key)
+    work.reload_on_change(_standing, shown)
 
 
-def _coverage_key(visit: Visit) -> str | None:
-    return visit.call(coverage.current, visit.network)
+def _standing(visit: Visit) -> tuple[str | None, list[str]]:
+    """The key of the coverage, and how each station is doing."""
+    states = map_view.states(visit.call(history.get, visit.network))
+    return visit.call(coverage.current, visit.network), states
 
 
 def _show_now(visit: Visit, network: Network, key: str | None) -> None:
@@ -33,10 +37,11 @@ def _show_now(visit: Visit, network: Network, key: str | None) -> None:
     left, right = st.columns([6, 5])
     with left:
         first, second = st.columns(2)
-        multiplex = first.selectbox(
-            "Multiplex", sorted(scored, key=lambda name: not scored[name].optimised)
-        )
-        kind = second.selectbox("Show", atlas.KINDS)
+        with first:
+            names = sorted(scored, key=lambda name: not scored[name].optimised)
+            multiplex = links.choice("Multiplex", names, "multiplex")
+        with second:
+            kind = links.choice("Show", atlas.KINDS, "show") or atlas.KINDS[0]
         if key is None:
             parts.notice("The coverage is being worked out, and will appear here.")
         pictures = [atlas.state_picture(visit, key, multiplex, kind)] if key and multiplex else []

@@ -5,7 +5,7 @@ from typing import Literal
 
 from muxplan.application.errors import Forbidden
 
-Action = Literal["read", "update", "plan", "decide", "limits", "administer"]
+Action = Literal["read", "update", "plan", "decide", "limits", "remove", "administer"]
 
 ROLES = ("viewer", "engineer", "approver", "admin")
 # For each action: how a refusal words it, and the roles that may do it.
@@ -15,6 +15,7 @@ _RULES: dict[Action, tuple[str, tuple[str, ...]]] = {
     "plan": ("request or edit a plan", ("engineer", "admin")),
     "decide": ("approve, reject or roll back a plan", ("approver", "admin")),
     "limits": ("change a limit", ("admin",)),
+    "remove": ("remove or rename a station, or delete a network", ("admin",)),
     "administer": ("manage users, webhooks or dead letters", ("admin",)),
 }
 

@@ -1,40 +1,51 @@
 """Loads a project into the running system, for the first time or again."""
 
+from collections.abc import Collection, Sequence
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
-from pydantic import ValidationError
 from sqlalchemy import update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
-from muxplan.application.ingest import new_version, newest_wins
+from muxplan.application.ingest import new_version, newest_wins, renaming
+from muxplan.application.ingest.previews import project_changes, project_merge
+from muxplan.application.ingest.previews.comparing import Comparing
 from muxplan.application.messaging import events
+from muxplan.application.networks import change_summary
 from muxplan.application.studies import schedules
-from muxplan.application.views import Receipt
-from muxplan.errors import InputError, field_problems
-from muxplan.network import LIMIT_FIELDS, Network, Settings, Station
+from muxplan.application.views import FieldChange
+from muxplan.application.views.previews import FileReceipt
+from muxplan.errors import InputError
+from muxplan.network import Network, Settings
 from muxplan.radio.propagation import model_range
 from muxplan.store import areas, stations
 from muxplan.store.database import Database
-from muxplan.store.tables import IncidentRow, NetworkRow, PlanRow
+from muxplan.store.tables import IncidentRow, Json, NetworkRow, PlanRow, ScheduleRow
 
 if TYPE_CHECKING:
     from muxplan.files.project.loading import Project
 
-# The feed knows these, and a file does not.
-LIVE_FIELDS = frozenset({"status", "erp_kw", "deviation_db"})
-# Plans, probes and admins change these, so the file wins only where the file has changed.
-SHARED_FIELDS = LIMIT_FIELDS | {"available_erp_kw", "correction_db", "delay_us", "standard"}
-_TUNING = ("channel", "frequency_mhz")
-
 
 def import_project(
-    db: Database, actor: Actor, project: "Project", *, dry_run: bool = False
-) -> Receipt:
-    """Create the project's network, or merge the project into it. A dry run stores nothing."""
+    db: Database,
+    actor: Actor,
+    project: "Project",
+    *,
+    dry_run: bool = False,
+    take: Collection[str] = (),
+    confirm: str | None = None,
+) -> FileReceipt:
+    """Create the project's network, or merge the project into it.
+
+    Args:
+        dry_run: Say what would change and what would be left alone, and store nothing.
+        take: What to change although it would be left alone. Each is a field, or `ID:FIELD` for
+            one station.
+        confirm: A preview's fingerprint. Nothing else than that preview showed is stored.
+    """
     require(actor, "update")
     filed = project.network
     if "/" in filed.name or filed.name.strip(". ") != filed.name:
@@ -48,72 +59,68 @@ def import_project(
         empty = {"name": filed.name, "settings": filed.settings.model_dump(mode="json"), "area": {}}
         session.execute(insert(NetworkRow).values(empty).on_conflict_do_nothing())
         row = finding.network(session, filed.name, lock=True)
+        new_ids = _take_new_ids(session, row, actor, filed, dry_run)
         before, baseline = stations.current_and_baseline(session, row)
-        after = _merged(before, filed, stations.imported(session, row))
+        last_filed = stations.imported(session, row)
+        if dry_run:
+            before, baseline = (renaming.renamed(each, new_ids) for each in (before, baseline))
+            last_filed = {new_ids.get(key, key): each for key, each in last_filed.items()}
+        comparing = Comparing(take, confirm, warnings=list(project.warnings))
+        after = project_merge.merged(before, filed, last_filed, comparing)
         _check_limits(actor, before, after)
-        summary = None if row.version else f"Imported with {len(after.stations):,} stations"
+        others: list[FieldChange] = []
+        summary: str | None = f"Imported with {len(after.stations):,} stations"
+        if row.version:
+            others += project_changes.of_settings(before.settings, after.settings)
+            others += project_changes.of_area(session, row.area, area, project.area.population)
+            summary = _summary(before, after, others)
         change = new_version.NetworkChange(
             actor, before, baseline, after, events.new_id(), {}, area, summary
         )
         if area["population"] != row.area.get("population"):
             _forget_maps(session, row)
-        receipt = new_version.store(session, row, change, dry_run=dry_run)
-        regions = project.area.population.region_names
-        withdrawn = schedules.take_from_project(session, actor, row, after, project.waves, regions)
+        stored = new_version.store(session, row, change, dry_run=dry_run)
+        regions, waves = project.area.population.region_names, _waves(session, row)
+        comparing.warnings += schedules.take_from_project(
+            session, actor, row, after, project.waves, regions
+        )
+        others += project_changes.of_schedule(waves, _waves(session, row))
+        stored = stored.changed(changes=(*renaming.changes(new_ids), *stored.changes))
+        receipt = comparing.receipt(stored, after, project_changes=others)
         if dry_run:
             session.rollback()
         else:
             row.generated = project.generated
             stations.save_imported(session, row, filed.stations)
             _schedule_search(row, before.settings, after.settings)
-    return receipt.changed(warnings=(*project.warnings, *withdrawn))
+    return receipt
 
 
-def _merged(live: Network, filed: Network, last_filed: dict[str, Station]) -> Network:
-    """Stations that left the file are removed; those that the feed added stay."""
-    known = live.by_id()
-    try:
-        merged = [
-            _station(known[new.id], new, last_filed.get(new.id), filed.settings)
-            if new.id in known
-            else new
-            for new in filed.stations
-        ]
-        from_files = last_filed.keys() | filed.by_id().keys()
-        merged += [station for station in live.stations if station.id not in from_files]
-        return filed.changed(stations=tuple(merged))
-    except ValidationError as error:
-        causes = (cause for _, cause in field_problems(error))
-        raise InputError(
-            f"the project conflicts with the live network: {c}" for c in causes
-        ) from None
+def _take_new_ids(
+    session: Session, row: NetworkRow, actor: Actor, filed: Network, dry_run: bool
+) -> dict[str, str]:
+    """Rename the stations that the file lists under new ids, so that a failed one stays failed."""
+    live = stations.current(session, row)
+    new_ids = project_merge.new_ids(live, filed, stations.imported(session, row))
+    renaming.check(session, row, actor, new_ids)
+    if new_ids and not dry_run:
+        renaming.store(session, row, actor, new_ids)
+    return new_ids
 
 
-def _station(live: Station, new: Station, last: Station | None, settings: Settings) -> Station:
-    kept = set(LIVE_FIELDS) | _defaulted_limits(new, settings)
-    if last:
-        kept |= {name for name in SHARED_FIELDS if getattr(new, name) == getattr(last, name)}
-        if new.frequency_mhz == last.frequency_mhz:
-            kept |= {*_TUNING}
-    try:
-        return new.changed(**{name: getattr(live, name) for name in kept})
-    except ValidationError as error:
-        causes = (cause for _, cause in field_problems(error))
-        raise InputError(
-            f"station {new.id!r} against its live limits: {c}" for c in causes
-        ) from None
+def _summary(before: Network, after: Network, others: Sequence[FieldChange]) -> str | None:
+    """None if only stations have changed, which `new_version` words by itself."""
+    if not others:
+        return None
+    summary = project_changes.in_words(others)
+    if changes := change_summary.between(before, after):
+        summary += f"; {change_summary.in_words(changes, after)}"
+    return summary
 
 
-def _defaulted_limits(station: Station, settings: Settings) -> set[str]:
-    """The limits that the file did not state. Defaulting them again would let them creep."""
-    values = dict(station.__dict__)
-
-    def is_default(name: str) -> bool:
-        unstated = values | {name: None}
-        return bool(getattr(settings.new_station(unstated), name) == values[name])
-
-    defaulted = {name for name in ("nominal_erp_kw", "min_erp_kw") if is_default(name)}
-    return defaulted | ({"max_erp_kw", "assumed_limits"} if station.assumed_limits else set())
+def _waves(session: Session, row: NetworkRow) -> list[Json]:
+    schedule = session.get(ScheduleRow, row.id)
+    return list(schedule.rows) if schedule else []
 
 
 def _check_limits(actor: Actor, before: Network, after: Network) -> None:

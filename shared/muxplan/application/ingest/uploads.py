@@ -8,17 +8,19 @@ The readers are large, so they are imported when a file arrives.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
-import pydantic_core
-
 from muxplan.application.accounts.access import Action, Actor, require
-from muxplan.application.ingest import measurements, station_updates
+from muxplan.application.ingest import measurements
+from muxplan.application.ingest.previews import register_updates
+from muxplan.application.ingest.previews.comparing import Comparing
 from muxplan.application.networks import history
 from muxplan.application.studies import schedules
-from muxplan.application.views import MeasurementReceipt, Receipt
+from muxplan.application.views import MeasurementReceipt
+from muxplan.application.views.previews import FileReceipt
 from muxplan.application.views.switchover import ScheduleView
 from muxplan.errors import InputError
 from muxplan.store.database import Database
@@ -26,7 +28,7 @@ from muxplan.store.database import Database
 if TYPE_CHECKING:
     from muxplan.files import Layout, Reading, Upload
 
-Outcome = TypeVar("Outcome", bound=Receipt | MeasurementReceipt | ScheduleView)
+Outcome = TypeVar("Outcome", bound=FileReceipt | MeasurementReceipt | ScheduleView)
 
 
 class TableUpload(ABC, Generic[Outcome]):
@@ -44,6 +46,8 @@ class TableUpload(ABC, Generic[Outcome]):
         settings: Sequence[str] = (),
         *,
         dry_run: bool = False,
+        take: Collection[str] = (),
+        confirm: str | None = None,
     ) -> Outcome:
         """Read a file and store what it holds.
 
@@ -52,12 +56,15 @@ class TableUpload(ABC, Generic[Outcome]):
             source: The file, on disk or as it was sent.
             settings: Lines such as `units.erp_kw=W`, for a file that does not explain itself.
             dry_run: Say what would change, and store nothing.
+            take: For stations: what to change although it would be left alone. Each is a field,
+                or `ID:FIELD` for one station.
+            confirm: For stations: a preview's fingerprint. Nothing else than it showed is stored.
         """
         from muxplan.files import Layout
 
         require(actor, self.action)
         reading = self.read(db, actor, network, source, Layout().amended(settings))
-        return self.store(db, actor, network, reading, dry_run=dry_run)
+        return self.store(db, actor, network, reading, dry_run=dry_run, take=take, confirm=confirm)
 
     @abstractmethod
     def read(
@@ -73,10 +80,12 @@ class TableUpload(ABC, Generic[Outcome]):
         reading: "Reading[Any]",
         *,
         dry_run: bool = False,
+        take: Collection[str] = (),
+        confirm: str | None = None,
     ) -> Outcome:
         """Store what `read` gave. The answer starts with the reader's warnings."""
         try:
-            outcome = self._store(db, actor, network, reading.values, dry_run)
+            outcome = self._store(db, actor, network, reading, Comparing(take, confirm), dry_run)
         except InputError as error:
             # What the reader had to guess is often why its values are refused.
             guesses = (f"warning: {warning}" for warning in reading.warnings)
@@ -85,11 +94,17 @@ class TableUpload(ABC, Generic[Outcome]):
 
     @abstractmethod
     def _store(
-        self, db: Database, actor: Actor, network: str, values: Any, dry_run: bool
+        self,
+        db: Database,
+        actor: Actor,
+        network: str,
+        reading: "Reading[Any]",
+        comparing: Comparing,
+        dry_run: bool,
     ) -> Outcome: ...
 
 
-class StationsUpload(TableUpload[Receipt]):
+class StationsUpload(TableUpload[FileReceipt]):
     """A whole register, or only some stations' ids and new values."""
 
     name = "stations"
@@ -100,13 +115,27 @@ class StationsUpload(TableUpload[Receipt]):
         from muxplan.files import read_station_rows
 
         settings = history.get(db, actor, network).settings
-        return read_station_rows(source, settings, layout, partial=True)
+        reading = read_station_rows(source, settings, layout, partial=True)
+        if header := _status_column(reading):
+            layout = layout.changed(columns=layout.columns | {"status": header})
+            reading = read_station_rows(source, settings, layout, partial=True)
+            warning = f"the column {header!r} is taken as the status"
+        elif reading.columns.keys() <= {"id", "site"} and any("extra" in r for r in reading.values):
+            warning = "the other columns are not known ones, so they are only kept as notes"
+        else:
+            return reading
+        return replace(reading, warnings=(*reading.warnings, warning))
 
     def _store(
-        self, db: Database, actor: Actor, network: str, values: Any, dry_run: bool
-    ) -> Receipt:
-        items = pydantic_core.to_jsonable_python(values)
-        return station_updates.update_stations(db, actor, network, items, dry_run=dry_run)
+        self,
+        db: Database,
+        actor: Actor,
+        network: str,
+        reading: "Reading[Any]",
+        comparing: Comparing,
+        dry_run: bool,
+    ) -> FileReceipt:
+        return register_updates.store(db, actor, network, reading, comparing, dry_run=dry_run)
 
 
 class MeasurementsUpload(TableUpload[MeasurementReceipt]):
@@ -122,9 +151,15 @@ class MeasurementsUpload(TableUpload[MeasurementReceipt]):
         return read_measurements(source, layout)
 
     def _store(
-        self, db: Database, actor: Actor, network: str, values: Any, dry_run: bool
+        self,
+        db: Database,
+        actor: Actor,
+        network: str,
+        reading: "Reading[Any]",
+        comparing: Comparing,
+        dry_run: bool,
     ) -> MeasurementReceipt:
-        # The reader has limited the file's size already.
+        values = reading.values  # the reader has limited their number already
         return measurements.add(db, actor, network, values, dry_run=dry_run, most=len(values))
 
 
@@ -141,9 +176,31 @@ class ScheduleUpload(TableUpload[ScheduleView]):
         return read_waves(source, layout)
 
     def _store(
-        self, db: Database, actor: Actor, network: str, values: Any, dry_run: bool
+        self,
+        db: Database,
+        actor: Actor,
+        network: str,
+        reading: "Reading[Any]",
+        comparing: Comparing,
+        dry_run: bool,
     ) -> ScheduleView:
-        return schedules.store(db, actor, network, values, dry_run=dry_run)
+        return schedules.store(db, actor, network, reading.values, dry_run=dry_run)
+
+
+def _status_column(reading: "Reading[Any]") -> str | None:
+    """The header of a column "state" that says what is on air. In a register it is a region."""
+    from muxplan.files.columns import cells
+
+    if reading.columns.keys() & {"status", "lat"}:
+        return None
+    found = {pair for row in reading.values for pair in row.get("extra", {}).items()}
+    states = [(header, text) for header, text in found if header.strip().lower() == "state"]
+    try:
+        for _, text in states:
+            cells.status(text)
+    except ValueError:
+        return None
+    return states[0][0] if states else None
 
 
 STATIONS, MEASUREMENTS, SCHEDULE = StationsUpload(), MeasurementsUpload(), ScheduleUpload()

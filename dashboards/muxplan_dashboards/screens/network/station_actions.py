@@ -1,0 +1,147 @@
+"""What people can do with a station or a site. Each sees only the buttons that they may press."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from muxplan.application.ingest import marking, removing, renaming, station_updates
+from muxplan.application.views import Receipt
+from muxplan.network import Station
+from muxplan_dashboards.ui import changes, dialogs, parts, words
+from muxplan_dashboards.ui.visit import Visit
+
+MARKS: dict[marking.Condition, str] = {
+    "off_air": "Mark off air",
+    "derated": "Mark derated",
+    "back": "Mark back",
+}
+SITE_FIELDS = {
+    "site": "Site",
+    "region": "Region",
+    "lat": "Latitude (°N)",
+    "lon": "Longitude (°E)",
+}
+STATION_FIELDS = SITE_FIELDS | {
+    "erp_kw": "Set ERP (kW)",
+    "channel": "Channel",
+    "antenna_height_m": "Antenna height (m)",
+    "delay_us": "Static delay (µs)",
+    "azimuth_deg": "Azimuth (°)",
+    "tilt_deg": "Tilt (°)",
+    "sfn": "SFN",
+    "fed_by": "Fed by (id)",
+}
+LIMITS = {
+    "min_erp_kw": "Least ERP (kW)",
+    "max_erp_kw": "Most ERP (kW)",
+    "locked": "Locked",
+    "may_switch_off": "May be switched off",
+}
+
+
+def buttons(visit: Visit, stations: Sequence[Station]) -> None:
+    """The buttons for one station, or for all of a site's."""
+    first, key = stations[0], " ".join(station.id for station in stations)
+    with st.container(horizontal=True):
+        if visit.may("update"):
+            for condition in marking.conditions_open_to(stations):
+                dialogs.button(
+                    MARKS[condition], _mark, stations, condition, key=f"{condition}-{key}"
+                )
+            dialogs.button("Edit", _edit, stations, key=f"edit-{key}")
+        if visit.may("remove") and len(stations) == 1:
+            dialogs.button("Rename", _rename, first, key=f"rename-{key}")
+            dialogs.button("Remove", _remove, first, key=f"remove-{key}")
+
+
+@dialogs.dialog("Report this?")
+def _mark(visit: Visit, stations: Sequence[Station], condition: marking.Condition) -> None:
+    state = {"off_air": "off air", "derated": "derated", "back": "back to full service"}[condition]
+    said = f"{_name(stations)} is {state}."
+    parts.text(parts.with_note(said, "Muxplan counts who is affected, and plans for it."))
+    ids = [station.id for station in stations]
+    mark = visit.prepared(marking.mark, visit.network, ids, condition)
+    if condition == "derated":
+        mark = partial(
+            mark, reduce_db=st.number_input("Below its set power by (dB)", 0.1, 60.0, 3.0, 1.0)
+        )
+    if _is_confirmed(mark(dry_run=True)):
+        receipt = mark()
+        dialogs.close(
+            f"Stored: {said}" if receipt.changes else "Nothing changed.", receipt.warnings
+        )
+
+
+@dialogs.dialog("Edit", width="medium")
+def _edit(visit: Visit, stations: Sequence[Station]) -> None:
+    """Only what the user alters is sent, so that a report that comes in meanwhile stands."""
+    parts.text(parts.with_note(_name(stations), "This changes the record, and no transmitter."))
+    fields = SITE_FIELDS
+    if len(stations) == 1:
+        fields = STATION_FIELDS | (LIMITS if visit.may("limits") else {})
+    columns, values = st.columns(2), {}
+    for number, (name, label) in enumerate(fields.items()):
+        with columns[number % 2]:
+            if (typed := _ask_for(label, getattr(stations[0], name))) != getattr(stations[0], name):
+                values[name] = typed
+    if not values:
+        parts.text("Change a value, and press Enter to see what would be stored.", "note")
+        return
+    items = [{"id": station.id} | values for station in stations]
+    store = visit.prepared(station_updates.update_stations, visit.network, items)
+    if _is_confirmed(store(dry_run=True)):
+        dialogs.close(f"Stored: {_name(stations)} is changed.", store().warnings)
+
+
+def _ask_for(label: str, present: Any) -> Any:
+    if isinstance(present, bool):
+        return st.checkbox(label, present)
+    if isinstance(present, int | float):
+        return st.number_input(
+            label, value=present, format="%d" if isinstance(present, int) else "%g"
+        )
+    typed = st.text_input(label, present or "")
+    return present if typed == (present or "") else typed.strip() or None
+
+
+@dialogs.dialog("Rename this station")
+def _rename(visit: Visit, station: Station) -> None:
+    with st.form("rename", border=False):
+        parts.text(parts.with_note(_name([station]), "It keeps its state and its history."))
+        new_id = st.text_input("New id", station.id).strip()
+        if not st.form_submit_button("Confirm", type="primary"):
+            return
+    receipt = visit.call(renaming.rename_station, visit.network, station.id, new_id)
+    if "station" in st.query_params:
+        st.query_params["station"] = new_id
+    dialogs.close(f"{station.id} is now {new_id}.", receipt.warnings)
+
+
+@dialogs.dialog("Remove this station?")
+def _remove(visit: Visit, station: Station) -> None:
+    advice = "Its history stays. For a fault, mark it off air instead."
+    parts.text(parts.with_note(_name([station]), advice))
+    remove = visit.prepared(removing.remove_station, visit.network, station.id)
+    if _is_confirmed(remove(dry_run=True)):
+        receipt = remove()
+        st.query_params.pop("station", None)
+        dialogs.close(f"{_name([station])} is removed.", receipt.warnings)
+
+
+def _is_confirmed(preview: Receipt) -> bool:
+    if preview.warnings:
+        parts.notice([parts.message(warning) for warning in preview.warnings], "warn")
+    if not preview.changes:
+        parts.notice("This would change nothing.")
+        return False
+    changes.table(preview.changes)
+    return st.button("Confirm", type="primary")
+
+
+def _name(stations: Sequence[Station]) -> str:
+    first = stations[0]
+    if len(stations) > 1:
+        return f"{first.label} ({words.count(len(stations), 'station')})"
+    return f"{first.label} ({first.multiplex})"

@@ -1,0 +1,149 @@
+"""Turns the rows of an uploaded table of stations into updates of the live network.
+
+A cell that is empty and a row that is missing change nothing, since a table may be partial. Where
+that leaves a difference, the receipt lists it, and the user can ask for it to be taken.
+"""
+
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING, Any
+
+from pydantic_core import to_jsonable_python
+
+from muxplan.application import finding
+from muxplan.application.accounts.access import Actor, require
+from muxplan.application.ingest import removing, station_updates
+from muxplan.application.ingest.previews.comparing import (
+    Comparing,
+    is_same,
+    is_twin,
+    trouble_of,
+)
+from muxplan.application.views import Receipt
+from muxplan.application.views.previews import WHOLE_STATION, FileReceipt, LeftAlone
+from muxplan.network import Network, Station
+from muxplan.store import stations
+from muxplan.store.database import Database
+from muxplan.store.tables import Json
+
+if TYPE_CHECKING:
+    from muxplan.files import Reading
+
+# The fields that a station can do without. The channel is not one, as its frequency gives it.
+_OPTIONAL = [
+    n for n, info in Station.model_fields.items() if info.default is None and n != "channel"
+]
+_EMPTY = "an empty cell changes nothing"
+
+
+def store(
+    db: Database,
+    actor: Actor,
+    network: str,
+    reading: "Reading[Any]",
+    comparing: Comparing,
+    *,
+    dry_run: bool,
+) -> FileReceipt:
+    require(actor, "update")
+    rows: list[Json] = to_jsonable_python(reading.values)
+    columns = {*reading.columns} if "id" in reading.columns else {*reading.columns} - {"site"}
+    extras = {name for each in rows for name in each.get("extra", {})}
+    with db.transaction() as session:
+        row = finding.network(session, network, lock=True)
+        live = stations.current(session, row)
+        known = live.by_id()
+        items = [
+            _update(known[each["id"]], each, columns, extras, comparing)
+            if each.get("id") in known
+            else each
+            for each in rows
+        ]
+        removed = _removed(live, rows, comparing)
+        removing.check(actor, live, removed)
+        stored = station_updates.apply(session, row, actor, items, dry_run=dry_run)
+        if removed:
+            gone = removing.store(session, row, actor, removed, dry_run=dry_run)
+            stored = stored.changed(
+                version=gone.version,
+                material=stored.material or gone.material,
+                changes=(*stored.changes, *gone.changes),
+            )
+        added = _added(live, items, stored)
+        comparing.warnings += _twins(live, added)
+        return comparing.receipt(stored, live, added)
+
+
+def _update(
+    live: Station,
+    row: Json,
+    columns: Collection[str],
+    extras: Collection[str],
+    comparing: Comparing,
+) -> Json:
+    """The row as an update, in which a value that a spreadsheet only rounded is the stored one."""
+    stored = live.model_dump(mode="json")
+    item = {
+        name: stored[name] if is_same(value, stored.get(name)) else value
+        for name, value in row.items()
+    }
+    if item.get("assumed_limits") == live.assumed_limits:
+        del item["assumed_limits"]  # so that a maximum that was typed in counts as stated
+
+    def is_cleared(name: str, value: Any) -> bool:
+        difference = LeftAlone(id=live.id, field=name, stored=value, in_file=None, why=_EMPTY)
+        return comparing.is_taken(difference)
+
+    for name in _OPTIONAL:
+        if (
+            name in columns
+            and name not in row
+            and stored[name] is not None
+            and is_cleared(name, stored[name])
+        ):
+            item[name] = None
+    given = row.get("extra", {})
+    extra = {
+        name: value
+        for name, value in live.extra.items()
+        if name in given
+        or name not in extras
+        or not value
+        or not is_cleared(f"extra.{name}", value)
+    }
+    if given or extra != live.extra:
+        item["extra"] = extra | given
+    return item
+
+
+def _removed(live: Network, rows: list[Json], comparing: Comparing) -> list[str]:
+    """The stations to remove. Only a table that looks like the whole register can lack any."""
+    placed = {each.get("id") for each in rows if "lat" in each}
+    listed = {each.get("id") for each in rows}
+    if 2 * len(placed & live.by_id().keys()) < len(live.stations):
+        return []
+    why = "it is not in the file, and a missing row removes nothing"
+    missing = (
+        LeftAlone(id=station.id, field=WHOLE_STATION, stored=station.label, in_file=None, why=why)
+        for station in live.stations
+        if station.id not in listed
+    )
+    return [difference.id for difference in missing if comparing.is_taken(difference)]
+
+
+def _added(live: Network, items: list[Json], stored: Receipt) -> list[Station]:
+    ids = {change.id for change in stored.changes if change.action == "added"}
+    rows: dict[str, Json] = {key: {} for key in ids}
+    for item in (item for item in items if item["id"] in ids):
+        rows[item["id"]] |= {name: value for name, value in item.items() if name != "observed_at"}
+    return [live.settings.new_station(rows[key]) for key in sorted(rows)]
+
+
+def _twins(live: Network, added: list[Station]) -> Iterator[str]:
+    for new in added:
+        for old in (station for station in live.stations if is_twin(station, new)):
+            trouble = trouble_of(old)
+            yield (
+                f"the new station {new.id!r} has the place, multiplex and channel of {old.id!r}"
+                + (f", which is {trouble}" if trouble else "")
+                + ". If they are one station, rename it instead, which keeps its state and history"
+            )

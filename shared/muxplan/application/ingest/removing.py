@@ -1,0 +1,93 @@
+"""Removing a station, and deleting a whole network. Both are for an admin."""
+
+from collections.abc import Collection
+
+from sqlalchemy import ColumnElement, Table, delete, or_, select
+from sqlalchemy.orm import Session
+
+from muxplan.application import finding
+from muxplan.application.accounts import audit
+from muxplan.application.accounts.access import Actor, require
+from muxplan.application.errors import Conflict, NotFound
+from muxplan.application.ingest import new_version
+from muxplan.application.messaging import events
+from muxplan.application.networks import history, suggestions
+from muxplan.application.views import Receipt
+from muxplan.errors import InputError
+from muxplan.network import Network
+from muxplan.store import stations
+from muxplan.store.database import Database
+from muxplan.store.tables import NetworkRow, Row
+
+
+def remove_station(
+    db: Database, actor: Actor, network: str, station: str, *, dry_run: bool = False
+) -> Receipt:
+    """Take a station out of the network. Its history stays, and so do the versions that had it."""
+    require(actor, "remove")
+    with db.transaction() as session:
+        row = finding.network(session, network, lock=True)
+        check(actor, stations.current(session, row), [station])
+        receipt = store(session, row, actor, [station], dry_run=dry_run)
+        if station not in stations.imported(session, row):
+            return receipt
+    warning = f"take {station!r} out of the project's file too, or the next import brings it back"
+    return receipt.changed(warnings=(*receipt.warnings, warning))
+
+
+def check(actor: Actor, live: Network, ids: Collection[str]) -> None:
+    """Raise unless this user can remove these stations together."""
+    known = live.by_id()
+    for key in ids:
+        # Removing a station and adding it again would reset its limits.
+        require(actor, "remove", f"station {key!r:.80}")
+        if key not in known:
+            raise NotFound(suggestions.no_such_station(key, live))
+        if fed := [repr(s.id) for s in live.stations if s.fed_by == key and s.id not in ids]:
+            raise Conflict(
+                f"station {key!r} feeds {', '.join(fed[:10])}; change or remove those first"
+            )
+
+
+def store(
+    session: Session, row: NetworkRow, actor: Actor, ids: Collection[str], *, dry_run: bool
+) -> Receipt:
+    """Store the network without these stations. The caller has locked and checked."""
+    before, baseline = stations.current_and_baseline(session, row)
+    after = before.changed(stations=tuple(s for s in before.stations if s.id not in ids))
+    change = new_version.NetworkChange(actor, before, baseline, after, events.new_id())
+    return new_version.store(session, row, change, dry_run=dry_run)
+
+
+def delete_network(db: Database, actor: Actor, network: str, *, confirm: str) -> None:
+    """Delete a network with its stations, history, incidents, plans and measurements, for good.
+
+    Only the audit log keeps what happened to it. `confirm` must be the network's name.
+    """
+    require(actor, "remove")
+    with db.transaction() as session:
+        row = finding.network(session, network, lock=True)
+        if confirm != row.name:
+            raise InputError(f"nothing was deleted: to confirm, give the name {row.name!r}")
+        count = history.view(session, row).stations
+        # The strongest lock, so that nobody can add a row that refers to it meanwhile.
+        session.execute(select(NetworkRow.id).filter_by(id=row.id).with_for_update())
+        for table in reversed(Row.metadata.sorted_tables):
+            if (is_own := _belongs(table, row.id)) is not None:
+                session.connection().execute(delete(table).where(is_own))
+        audit.record(session, actor, "network.deleted", row.name, network=row.name, stations=count)
+
+
+def _belongs(table: Table, network_id: int) -> ColumnElement[bool] | None:
+    """The test for a table's rows of this network; None if the table has none."""
+    if table is NetworkRow.__table__:
+        return table.c.id == network_id
+    if "network_id" in table.c:
+        return table.c.network_id == network_id
+    owners = [
+        key.parent.in_(select(key.column).where(is_own))
+        for key in table.foreign_keys
+        if key.column.table is not table
+        and (is_own := _belongs(key.column.table, network_id)) is not None
+    ]
+    return or_(*owners) if owners else None

@@ -1,0 +1,106 @@
+"""Every place in the database that names a station, so that a new id reaches all of them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+from sqlalchemy import exists, select, update
+from sqlalchemy.orm import Session, aliased
+
+from muxplan.store import stations
+from muxplan.store.tables import (
+    FindingsRow,
+    IncidentRow,
+    Json,
+    MeasurementRow,
+    NetworkRow,
+    PlanRow,
+    ScheduleRow,
+    StationRow,
+)
+
+Item = TypeVar("Item")
+
+# The columns whose names speak of stations. A test finds any that is missing here.
+COLUMNS_CARRIED = {("measurements", "station"), ("incidents", "stations")}
+
+
+class _Names:
+    """Puts the new ids into the shapes in which ids are stored."""
+
+    def __init__(self, new_ids: Mapping[str, str]) -> None:
+        self.new_ids = new_ids
+
+    def one(self, key: Any) -> Any:
+        return self.new_ids.get(key, key)
+
+    def all(self, keys: Iterable[str]) -> list[str]:
+        return [self.one(key) for key in keys]
+
+    def keys(self, by_station: Mapping[str, Item]) -> dict[str, Item]:
+        return {self.one(key): value for key, value in by_station.items()}
+
+    def inside(self, item: Json, *names: str) -> Json:
+        return item | {name: self.one(item[name]) for name in names if name in item}
+
+    def rows(self, items: Iterable[Json]) -> list[Json]:
+        return [self.inside(item, "station") for item in items]
+
+
+def carry(session: Session, row: NetworkRow, new_ids: Mapping[str, str]) -> None:
+    """Move all that is known of these stations to their new ids, but for their states."""
+    names = _Names(new_ids)
+    _copy_rows(session, row, names)
+    for old, new in new_ids.items():
+        _move_readings(session, row, old, new)
+    for incident in session.scalars(select(IncidentRow).filter_by(network_id=row.id)):
+        incident.stations = names.all(incident.stations)
+        before = names.keys(incident.before)
+        incident.before = {key: names.inside(v, "id", "fed_by") for key, v in before.items()}
+    row.remedies = {
+        key: remedy.changed(causes=names.all(remedy.causes))
+        for key, remedy in names.keys(row.remedies).items()
+    }
+    approved = select(PlanRow).filter_by(network_id=row.id).where(PlanRow.approved_by.is_not(None))
+    for plan in session.scalars(approved):  # each may yet be rolled back
+        plan.steps = [step.changed(station=names.one(step.station)) for step in plan.steps]
+    if findings := session.get(FindingsRow, row.id):
+        findings.normals, findings.messages = map(names.keys, (findings.normals, findings.messages))
+        findings.comparisons, findings.fitted = map(
+            names.rows, (findings.comparisons, findings.fitted)
+        )
+    if schedule := session.get(ScheduleRow, row.id):
+        schedule.rows, schedule.imported = map(names.rows, (schedule.rows, schedule.imported))
+        schedule.previous = schedule.previous and names.rows(schedule.previous)
+        schedule.switched_at_start = names.all(schedule.switched_at_start)
+        schedule.to_switch = schedule.to_switch and names.all(schedule.to_switch)
+        schedule.noticed = {kind: names.all(keys) for kind, keys in schedule.noticed.items()}
+    session.flush()
+
+
+def _copy_rows(session: Session, row: NetworkRow, names: _Names) -> None:
+    """Give each new id the old one's place in the order, and what was observed and imported."""
+    filed = [s.changed(id=names.one(s.id)) for s in stations.imported(session, row).values()]
+    for old, new in names.new_ids.items():
+        source = session.get_one(StationRow, (row.id, old))
+        session.merge(
+            StationRow(
+                network_id=row.id, id=new, position=source.position, observed=source.observed
+            )
+        )
+    held = session.scalars(select(StationRow).filter_by(network_id=row.id)).all()
+    positions = [each.position for each in held]
+    stations.save_imported(session, row, filed)
+    for each, position in zip(held, positions, strict=True):
+        each.position = position  # an import sets the order, and this is none
+
+
+def _move_readings(session: Session, row: NetworkRow, old: str, new: str) -> None:
+    """A reading that was sent under both ids stays behind under the old one, where it is unused."""
+    twin = aliased(MeasurementRow)
+    same = ("network_id", "probe", "observed_at", "channel", "lat", "lon")
+    has_twin = exists().where(
+        twin.station == new,
+        *(getattr(twin, name) == getattr(MeasurementRow, name) for name in same),
+    )
+    own = update(MeasurementRow).filter_by(network_id=row.id, station=old).where(~has_twin)
+    session.connection().execute(own.values(station=new))
