@@ -11,14 +11,16 @@ from joserfc import jwt
 from joserfc.jwk import KeySet, RSAKey
 
 CLIENT_ID = "muxplan"
+TENANT = "0b1c2d3e-our-tenant"
 
 
 class Provider(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.url = f"http://127.0.0.1:{self.server_port}/{TENANT}"  # as Entra ID's issuers are
         self.key = self.signing_key = new_key()
         self.claims = {}
+        self.user_info = {}
         self.nonce = None
         self.paths = []  # of every request
 
@@ -29,7 +31,7 @@ def new_key():
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        provider, address = self.server, urlsplit(self.path)
+        provider, address = self.server, urlsplit(self.path.removeprefix(f"/{TENANT}"))
         provider.paths.append(address.path)
         if address.path == "/authorize":
             asked = dict(parse_qsl(address.query))
@@ -38,8 +40,12 @@ class _Handler(BaseHTTPRequestHandler):
             self._answer({}, 302, Location=back)
         elif address.path == "/keys":
             self._answer(KeySet([provider.key]).as_dict(private=False))
+        elif address.path == "/userinfo":
+            is_allowed = self.headers["Authorization"] == "Bearer access"
+            self._answer({"sub": "1"} | provider.user_info, 200 if is_allowed else 401)
         else:
             endpoints = {"authorization_endpoint": "authorize", "token_endpoint": "token"}
+            endpoints["userinfo_endpoint"] = "userinfo"
             urls = {k: f"{provider.url}/{v}" for k, v in (endpoints | {"jwks_uri": "keys"}).items()}
             self._answer({"issuer": provider.url, **urls})
 

@@ -10,7 +10,7 @@ from muxplan.application.accounts import access, users
 from muxplan.store.database import Database
 from muxplan_dashboards.web.sign_in import COOKIE
 from tests.dashboard.process import DASHBOARD, dashboard, environment
-from tests.dashboard.provider import CLIENT_ID, new_key, provider
+from tests.dashboard.provider import CLIENT_ID, TENANT, new_key, provider
 
 PASSWORD = "a long enough password"
 EMAIL = "approver@example.org"
@@ -133,6 +133,33 @@ def test_single_sign_on_refuses_a_doubtful_identity(client, issuer, fault):
     issuer.claims = {"email": EMAIL, "email_verified": True} | fault
     assert client.get("/sign-in/oidc", follow_redirects=True).status_code == 401
     assert not is_signed_in(client)
+
+
+@pytest.mark.parametrize(
+    ("in_token", "at_user_info", "is_admitted"),
+    [
+        ({}, {"email": EMAIL, "email_verified": True}, True),
+        ({"email": EMAIL}, {"email": EMAIL, "email_verified": True}, True),
+        ({}, {"email": EMAIL, "email_verified": False}, False),
+        ({}, {"email": EMAIL, "email_verified": True, "sub": "2"}, False),
+        ({"email_verified": True}, {"email": EMAIL}, False),
+        ({"email": EMAIL}, {}, False),
+        # Entra ID
+        ({"email": EMAIL, "tid": TENANT}, {}, True),
+        ({"tid": TENANT}, {"email": EMAIL}, True),
+        ({"email": EMAIL, "tid": "another tenant"}, {}, False),
+        ({"email": EMAIL, "tid": TENANT, "idp": "a guest's own directory"}, {}, False),
+        ({"email": EMAIL, "tid": TENANT, "idp": "a guest's", "xms_edov": True}, {}, True),
+        ({"email": EMAIL, "tid": TENANT, "xms_edov": False}, {}, False),
+    ],
+)
+def test_single_sign_on_takes_an_address_only_if_the_provider_vouches_for_it(
+    client, issuer, monkeypatch, in_token, at_user_info, is_admitted
+):
+    issuer.claims = in_token
+    monkeypatch.setattr(issuer, "user_info", at_user_info)
+    client.get("/sign-in/oidc", follow_redirects=True)
+    assert is_signed_in(client) == is_admitted
 
 
 def test_single_sign_on_refuses_a_token_signed_by_another_key(client, issuer, monkeypatch):
