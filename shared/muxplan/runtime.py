@@ -1,8 +1,12 @@
 """What the machine offers: cores, a place for caches, a compiler and a progress report."""
 
 import os
+import stat
+import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -31,6 +35,29 @@ def data_dir() -> Path:
 def cache_dir() -> Path:
     """A folder whose whole content can be rebuilt."""
     return data_dir() / "cache"
+
+
+def writable_cache(name: str) -> Path:
+    """A folder of the cache or, if that cannot be written, one in the system's temporary folder."""
+    try:
+        (folder := cache_dir() / name).mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"room")
+    except OSError:
+        (folder := _stand_in_cache() / name).mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+@cache
+def _stand_in_cache() -> Path:
+    """The same folder each time, unless somebody else has taken its name."""
+    folder = Path(tempfile.gettempdir()) / f"muxplan-cache-{os.getuid()}"
+    with suppress(OSError):
+        folder.mkdir(mode=0o700, exist_ok=True)
+        found = folder.lstat()
+        if found.st_uid == os.getuid() and found.st_mode == stat.S_IFDIR | 0o700:
+            return folder
+    return Path(tempfile.mkdtemp(prefix="muxplan-cache-"))
 
 
 def core_count() -> int:

@@ -74,6 +74,8 @@ class Postgres:
         if lock is None:
             raise StartError(f"another Postgres is running in {self._folder}")
         with lock:
+            if not (self._binaries.folder / "postgres").exists():  # the cache has been deleted
+                self._binaries = binaries(self._binaries.major)
             if not self._data.exists():
                 self._create()
             # Every process of a server inherits the lock. So none is left, and this file is stale.

@@ -56,6 +56,8 @@ def fetched(major: int) -> Binaries:
     home = cache_dir() if os.geteuid() != 0 or open_to_all(cache_dir()) else SYSTEM_CACHE
     prefix = home / f"postgresql-{major}"
     finished = prefix / "installed"
+    if finished.exists() and _usable(prefix / "bin"):
+        return Binaries(major, prefix / "bin")  # even if the cache is read-only
     mask = os.umask(0o022)
     try:
         home.mkdir(parents=True, exist_ok=True)
@@ -63,7 +65,7 @@ def fetched(major: int) -> Binaries:
         if lock is None:
             raise StartError(f"another process is still installing Postgres in {home}")
         with lock:
-            if not finished.exists():
+            if not (finished.exists() and _usable(prefix / "bin")):
                 print(f"Installing Postgres {major} from conda-forge, once", file=sys.stderr)
                 _install(major, prefix)
                 finished.touch()

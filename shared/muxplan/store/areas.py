@@ -1,8 +1,8 @@
 """A network's geography as blobs, and as a local cache that any process can rebuild."""
 
 import json
-import shutil
-import tempfile
+import uuid
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,10 +11,12 @@ import shapely
 from muxplan.network import Population
 from muxplan.radio.terrain.area import Area
 from muxplan.radio.terrain.raster import Raster
-from muxplan.runtime import cache_dir
+from muxplan.runtime import writable_cache
 from muxplan.store import blobs
 from muxplan.store.database import Database
 from muxplan.store.tables import Json
+
+_Stamp = tuple[int, int]  # a file's size, and when it was last written
 
 
 def save(db: Database, area: Area, *, dry_run: bool = False) -> Json:
@@ -44,23 +46,39 @@ def save(db: Database, area: Area, *, dry_run: bool = False) -> Json:
 
 
 def load(db: Database, manifest: Json) -> Area:
-    """The same manifest gives the same object, for as long as it is cached."""
-    return _load(db, json.dumps(manifest, sort_keys=True))
+    """The same manifest gives the same object, for as long as it is cached.
+
+    Tiles that have been deleted or damaged on disk are fetched again.
+    """
+    key = json.dumps(manifest, sort_keys=True)
+    area, stamps = _load(db, key)
+    if any(_stamp(path) != stamp for path, stamp in stamps.items()):
+        _load.cache_clear()
+        area, _ = _load(db, key)
+    return area
 
 
 @lru_cache(maxsize=32)
-def _load(db: Database, manifest_json: str) -> Area:
+def _load(db: Database, manifest_json: str) -> tuple[Area, dict[Path, _Stamp | None]]:
+    stamps: dict[Path, _Stamp | None] = {}
+
+    def raster(digest: str) -> Raster:
+        folder, of_tiles = _unpacked(db, digest)
+        stamps.update(of_tiles)
+        return Raster.open(folder)
+
     manifest = json.loads(manifest_json)
     outlines = json.loads(_get(db, manifest["regions"]))
-    return Area(
+    area = Area(
         population=Population.from_bytes(_get(db, manifest["population"])),
-        terrain=_raster(db, manifest["terrain"]) if manifest["terrain"] else None,
-        clutter=_raster(db, manifest["clutter"]) if manifest["clutter"] else None,
+        terrain=raster(manifest["terrain"]) if manifest["terrain"] else None,
+        clutter=raster(manifest["clutter"]) if manifest["clutter"] else None,
         regions={name: shapely.from_wkb(wkb) for name, wkb in outlines.items()},
-        predictions={name: _raster(db, key) for name, key in manifest["predictions"].items()},
+        predictions={name: raster(key) for name, key in manifest["predictions"].items()},
         cell_km=manifest["cell_km"],
         clutter_source=manifest.get("clutter_source", "heights"),
     )
+    return area, stamps
 
 
 def _get(db: Database, digest: str) -> bytes:
@@ -71,19 +89,30 @@ def _get(db: Database, digest: str) -> bytes:
     return data
 
 
-def _raster(db: Database, digest: str) -> Raster:
-    folder = cache_dir() / "rasters" / digest
-    if not folder.is_dir():
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        # Filled aside and then renamed, so that a folder that exists is whole.
-        draft = Path(tempfile.mkdtemp(dir=folder.parent))
+def _unpacked(db: Database, digest: str) -> tuple[Path, dict[Path, _Stamp | None]]:
+    """A folder that holds a raster's tiles and no others. Each is checked against its hash."""
+    folder = writable_cache(f"rasters/{digest}")
+    listed = json.loads(_get(db, digest))
+    tiles = {folder / f"{number:06}.tif": tile for number, tile in enumerate(listed)}
+    for stray in set(folder.glob("[!.]*")) - tiles.keys():
+        stray.unlink(missing_ok=True)
+    for path, tile in tiles.items():
+        with suppress(OSError):
+            if blobs.digest_of(path.read_bytes()) == tile:
+                continue
+        # Written aside and then renamed, so that no other process reads half of it.
+        draft = path.with_name(f".{uuid.uuid4().hex}")
         try:
-            for number, tile in enumerate(json.loads(_get(db, digest))):
-                (draft / f"{number:06}.tif").write_bytes(_get(db, tile))
-            draft.rename(folder)
-        except OSError:
-            if not folder.is_dir():  # otherwise another process was quicker
-                raise
+            draft.write_bytes(_get(db, tile))
+            draft.replace(path)
         finally:
-            shutil.rmtree(draft, ignore_errors=True)
-    return Raster.open(folder)
+            draft.unlink(missing_ok=True)
+    return folder, {path: _stamp(path) for path in tiles}
+
+
+def _stamp(path: Path) -> _Stamp | None:
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_size, found.st_mtime_ns
