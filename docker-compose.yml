@@ -106,6 +106,10 @@ services:
     <<: *service
     command: [run, detector, --host, 0.0.0.0, --port, "8000"]
 
+  poller:
+    <<: *service
+    command: [run, poller, --host, 0.0.0.0, --port, "8000"]
+
   optimiser:
     <<: *service
     command: [run, optimiser, --host, 0.0.0.0, --port, "8000"]

@@ -69,7 +69,8 @@ def _serve(name: str, deployment: Deployment, listener: socket.socket) -> bool:
         from muxplan_services.common.monitor import serve_monitor
 
         importlib.import_module(f"muxplan_services.background.{name}").set_up(service)
-        service.every(BROKER_CHECK_S, "broker", service.check_broker)
+        if name in KAFKA_SERVICES:
+            service.every(BROKER_CHECK_S, "broker", service.check_broker)
         serve_monitor(service, listener)
     logs.info("listening", port=listener.getsockname()[1])
     service.run()

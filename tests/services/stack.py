@@ -205,7 +205,7 @@ class Stack:
             for value in values:
                 producer.send(broker.name(topic), key=key, value=value).get(30)
 
-    def import_example(self, name="example", size="small", **planning):
+    def import_example(self, name="example", size="small", window_s=15, **planning):
         """Import the generated project under this name, and wait until it is scored."""
         from muxplan.application.accounts import access
         from muxplan.application.ingest import importing
@@ -219,7 +219,8 @@ class Stack:
         project = read_project(folder)
         settings = project.network.settings
         quick = settings.planning.changed(**{"settle_s": 0.5, "time_limit_s": 2} | planning)
-        network = project.network.changed(name=name, settings=settings.changed(planning=quick))
+        settings = settings.changed(planning=quick, telemetry={"window_s": window_s})
+        network = project.network.changed(name=name, settings=settings)
         importing.import_project(self.db, access.LOCAL, replace(project, network=network))
         eventually(lambda: coverage.current(self.db, access.LOCAL, name), 240)
         return folder

@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 
 from muxplan.application import errors
 from muxplan.errors import InputError
+from muxplan.store.errors import WritesRefused
 from muxplan_services.common import logs
 
 STATUS = {
@@ -55,7 +56,10 @@ async def answer_error(request: Request, error: Exception) -> JSONResponse:
             return refusal(429, str(error), headers={"Retry-After": str(wait_s)})
         case errors.Unavailable():
             logs.warning("waiting for a server", cause=error)  # its text names the host
-            return refusal(503, "the database is unavailable", headers={"Retry-After": "2"})
+            detail = (
+                str(error) if isinstance(error, WritesRefused) else "the database is unavailable"
+            )
+            return refusal(503, detail, headers={"Retry-After": "2"})
         case errors.Unauthenticated():
             return refusal(401, str(error), headers={"WWW-Authenticate": "Bearer"})
         case errors.Refused():

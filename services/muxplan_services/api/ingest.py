@@ -1,17 +1,15 @@
 """Routes that take in station updates and measurements, as JSON or as an operator's file."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-import pydantic_core
-from fastapi import APIRouter, Depends, Query, Request, Response, UploadFile
-from pydantic import BaseModel
+from fastapi import APIRouter, Query, Response, UploadFile
 
 from muxplan.application.accounts import access
 from muxplan.application.ingest import measurements, station_updates, uploads
 from muxplan.application.views import MeasurementReceipt, Receipt
 from muxplan.application.views.previews import FileReceipt
-from muxplan.errors import InputError
 from muxplan.network import Measurement, Station
+from muxplan_services.api.bodies import Body, array_of, items_of
 from muxplan_services.api.parameters import Caller, Db, DryRun, ReadSettings, upload
 
 router = APIRouter(prefix="/v1/networks/{name}", tags=["ingest"])
@@ -25,24 +23,7 @@ Confirm = Annotated[
 ]
 
 
-async def _body(request: Request) -> bytes:
-    return await request.body()
-
-
-# Parsed in the route's thread, so that a large batch does not hold up other requests.
-Body = Annotated[bytes, Depends(_body)]
-
-
-def _array_of(model: type[BaseModel], **changes: Any) -> dict[str, Any]:
-    """The OpenAPI description of a body whose items the use case validates itself."""
-    item = model.model_json_schema(ref_template="#/components/schemas/{model}")
-    item.pop("$defs", None)
-    item["properties"] |= changes.pop("properties", {})
-    schema = {"type": "array", "items": item | changes}
-    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
-
-
-STATION_UPDATES = _array_of(
+STATION_UPDATES = array_of(
     Station,
     title="StationUpdate",
     description="A whole or partial station. For each field the newest observed_at wins.",
@@ -57,18 +38,18 @@ def update_stations(
 ) -> Response:
     """All of the array is stored or none of it, and the answer comes after the commit."""
     access.require(actor, "update")
-    receipt = station_updates.update_stations(db, actor, name, _items(body), dry_run=dry_run)
+    receipt = station_updates.update_stations(db, actor, name, items_of(body), dry_run=dry_run)
     # FastAPI would check it once more in another thread, which is slow to wake on busy cores.
     return Response(receipt.model_dump_json(), media_type="application/json")
 
 
-@router.post("/measurements", openapi_extra=_array_of(Measurement))
+@router.post("/measurements", openapi_extra=array_of(Measurement))
 def add_measurements(
     db: Db, actor: Caller, name: str, body: Body, dry_run: DryRun = False
 ) -> MeasurementReceipt:
     """A reading that arrives twice counts once."""
     access.require(actor, "update")
-    return measurements.add(db, actor, name, _items(body), dry_run=dry_run)
+    return measurements.add(db, actor, name, items_of(body), dry_run=dry_run)
 
 
 @router.post("/stations/file")
@@ -98,13 +79,3 @@ def upload_measurements(
     dry_run: DryRun = False,
 ) -> MeasurementReceipt:
     return uploads.MEASUREMENTS.upload(db, actor, name, upload(file), settings, dry_run=dry_run)
-
-
-def _items(body: bytes) -> list[Any]:
-    try:
-        items = pydantic_core.from_json(body.removeprefix(b"\xef\xbb\xbf"))
-    except ValueError as error:
-        raise InputError(f"the body is not JSON: {error}") from None
-    if not isinstance(items, list):
-        raise InputError("the body must be a JSON array, even for one item")
-    return items

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from urllib.parse import quote, urlencode
 
 from fastapi import Depends, Path, Query, Request, Response, UploadFile
 from fastapi.security import HTTPBearer
@@ -35,9 +36,15 @@ class Pager:
 
     def linked(self, page: Page[Item]) -> list[Item]:
         if page.next is not None:
-            address = self.request.url.include_query_params(cursor=page.next)
+            # The request's own URL holds the path decoded, in which a name's ? or # would end it.
+            query = urlencode([*self._other_parameters(), ("cursor", page.next)])
+            path = quote(self.request.scope["path"])
+            address = self.request.base_url.replace(path=path, query=query)
             self.response.headers["Link"] = f'<{address}>; rel="next"'
         return page.items
+
+    def _other_parameters(self) -> list[tuple[str, str]]:
+        return [pair for pair in self.request.query_params.multi_items() if pair[0] != "cursor"]
 
 
 async def _pager(

@@ -9,12 +9,21 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
 from muxplan.application import health
-from muxplan_services.api import administration, alerts, ingest, networks, plans, switchover
+from muxplan_services.api import (
+    administration,
+    alerts,
+    ingest,
+    networks,
+    plans,
+    register,
+    switchover,
+    telemetry,
+)
 from muxplan_services.api.errors import EXPECTED, Refusal, answer_error
 from muxplan_services.api.gate import Gate
 from muxplan_services.api.metrics import SystemMetrics
 from muxplan_services.api.parameters import Caller, Db
-from muxplan_services.common.service import Service
+from muxplan_services.common.service import Service, disk_trouble
 
 probes = APIRouter(tags=["probes"])
 
@@ -31,11 +40,10 @@ async def get_health() -> Health:
 
 @probes.get("/readyz", responses={503: {"model": Health}})
 def get_readiness(db: Db, response: Response) -> Health:
-    """Updates can be stored. That needs Postgres, but not Kafka."""
-    if db.is_ready():
-        return Health(waiting_for=[])
-    response.status_code = 503
-    return Health(waiting_for=["database"])
+    """Updates can be stored. That needs Postgres and room on its disk, but not Kafka."""
+    waiting_for = disk_trouble(db) or ([] if db.is_ready() else ["database"])
+    response.status_code = 503 if waiting_for else 200
+    return Health(waiting_for=waiting_for)
 
 
 @probes.get("/metrics", response_class=Response)
@@ -55,7 +63,7 @@ def build_app() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         exception_handlers=dict.fromkeys((*EXPECTED, Exception), answer_error),
     )
-    parts = switchover, ingest, networks, plans, alerts, administration
+    parts = switchover, ingest, telemetry, networks, register, plans, alerts, administration
     for router in (part.router for part in parts):
         app.include_router(router, responses={"4XX": {"model": Refusal}, 503: {"model": Refusal}})
     app.include_router(probes)

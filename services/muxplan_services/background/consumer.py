@@ -1,4 +1,4 @@
-"""The consumer stores the station and measurement updates that arrive over Kafka."""
+"""The consumer stores the station updates, measurements and readings that arrive over Kafka."""
 
 import datetime as dt
 from functools import partial
@@ -12,7 +12,7 @@ from muxplan_services.background import notices
 from muxplan_services.common.broker import commit
 from muxplan_services.common.service import Service
 
-TOPICS = [events.STATIONS_TOPIC, events.MEASUREMENTS_TOPIC]
+TOPICS = list(events.INPUT_TOPICS)
 STANDBY_S = 15
 
 MESSAGES = Counter("muxplan_consumed_messages", "Updates read from Kafka", ["topic", "outcome"])

@@ -1,4 +1,7 @@
-"""The detector, a Faust application, notices each change and asks for a run once they settle.
+"""The detector, a Faust application with two agents.
+
+One judges transmitters' readings, and stores what has really happened as station updates. The other
+notices each change of a network, and asks for a run once they settle.
 
 Its state is in Postgres, not in Faust's tables, so any copy can take over any network.
 """
@@ -6,7 +9,7 @@ Its state is in Postgres, not in Faust's tables, so any copy can take over any n
 import asyncio
 import threading
 import time
-from collections.abc import AsyncIterable
+from collections.abc import AsyncIterable, Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -18,7 +21,8 @@ from prometheus_client import Counter
 
 from muxplan.application.detection import detector
 from muxplan.application.messaging import events
-from muxplan.runtime import cache_dir
+from muxplan.runtime import writable_cache
+from muxplan.store.database import Database
 from muxplan_services.common import logs
 from muxplan_services.common.broker import (
     EMBEDDED_PARTITIONS,
@@ -36,6 +40,7 @@ JOIN_WITHIN_S = 45  # after some refusals from the broker, Faust waits for ever
 STOP_WITHIN_S = 3  # Faust never finishes stopping when the broker is gone
 
 NOTICED = Counter("muxplan_noticed_events", "Changes that reached the detector")
+JUDGED = Counter("muxplan_judged_events", "Announcements of readings that reached the detector")
 
 
 def set_up(service: Service) -> None:
@@ -63,15 +68,22 @@ def _run(service: Service, news: threading.Event) -> None:
 
 async def _stream(service: Service, broker: Broker, news: threading.Event) -> None:
     app = build_app(broker)
-    app.conf.datadir.mkdir(parents=True, exist_ok=True)
     # Raw, as Faust loses the messages behind one that it cannot decode.
     changes = app.topic(broker.name(events.NETWORK_TOPIC), allow_empty=True)
+    readings = app.topic(broker.name(events.READINGS_TOPIC), allow_empty=True)
 
     @app.agent(changes, name="notice")
     async def notice(stream: AsyncIterable[bytes | None]) -> None:
         async for value in stream:
-            await asyncio.to_thread(_notice, service, value)
+            await asyncio.to_thread(_handle, service, detector.notice, value)
+            NOTICED.inc()
             news.set()
+
+    @app.agent(readings, name="judge")
+    async def judge(stream: AsyncIterable[bytes | None]) -> None:
+        async for value in stream:
+            await asyncio.to_thread(_handle, service, detector.judge_readings, value)
+            JUDGED.inc()
 
     def joined(*_: Any, **__: Any) -> None:
         service.working("faust")
@@ -102,13 +114,14 @@ async def _watch(service: Service, app: faust.App, running: "asyncio.Future[None
             return
 
 
-def _notice(service: Service, value: bytes | None) -> None:
-    """Handle one message. If that fails, the relay's sweep sends the news again."""
+def _handle(
+    service: Service, handler: Callable[[Database, bytes | None], None], value: bytes | None
+) -> None:
+    """Handle one message. If that fails, the relay's sweep or the timer makes up for it."""
     try:
-        service.despite_outages(partial(detector.notice, service.db, value))
+        service.despite_outages(partial(handler, service.db, value))
     except Exception:
-        logs.failure("a change could not be handled")
-    NOTICED.inc()
+        logs.failure("a message could not be handled")
 
 
 def build_app(broker: Broker) -> faust.App:
@@ -130,7 +143,7 @@ def build_app(broker: Broker) -> faust.App:
         table_standby_replicas=0,
         stream_recovery_delay=0,
         web_enabled=False,
-        datadir=cache_dir() / "faust",
+        datadir=writable_cache("faust"),
     )
     app.boot_strategy.enable_kafka_producer = False
     app.transport.Consumer = _consumer_class(broker)  # type: ignore[misc]

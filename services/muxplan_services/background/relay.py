@@ -44,5 +44,6 @@ def send(broker: Broker, producer: Any, messages: Sequence[relay.Message]) -> No
     for message, answer in zip(messages, answers, strict=True):
         answer.get(timeout=producer.config["delivery_timeout_ms"] / 1000)
         PUBLISHED.labels(message.topic).inc()
-        event = json.loads(message.value)
-        logs.info("published", **{key: event[key] for key in ("type", "network", "trace_id")})
+        if message.topic != events.READINGS_TOPIC:  # those come every few seconds
+            event = json.loads(message.value)
+            logs.info("published", **{key: event[key] for key in ("type", "network", "trace_id")})

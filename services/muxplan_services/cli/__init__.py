@@ -19,6 +19,7 @@ from muxplan_services.cli.live import (
     plans,
     scenarios,
     schedules,
+    snmp,
     stack,
     studies,
     users,
@@ -42,7 +43,18 @@ def _options(show: Annotated[bool, typer.Option("--version", help="Print it.")] 
 
 
 _ON_FILES = planning, weighing, switchover, what_if, projects
-_ON_THE_SYSTEM = stack, networks, plans, schedules, scenarios, studies, users, alerts, operations
+_ON_THE_SYSTEM = (
+    stack,
+    networks,
+    plans,
+    schedules,
+    scenarios,
+    studies,
+    users,
+    snmp,
+    alerts,
+    operations,
+)
 for module in (*_ON_FILES, *_ON_THE_SYSTEM):
     module.register(app)
 

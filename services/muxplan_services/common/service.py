@@ -2,6 +2,7 @@
 
 import gc
 import os
+import shutil
 import signal
 import socket
 import threading
@@ -15,7 +16,8 @@ from muxplan.application import health
 from muxplan.application.errors import Overloaded, Unavailable
 from muxplan.application.messaging import events
 from muxplan.errors import InputError
-from muxplan.store.database import Database
+from muxplan.runtime import data_dir
+from muxplan.store.database import DISK_FULL, Database
 from muxplan_services.common import logs
 from muxplan_services.common.broker import Broker
 from muxplan_services.common.deployment import Deployment
@@ -25,6 +27,15 @@ OUTAGES = (Unavailable, Overloaded, KafkaError)
 FIRST_RETRY_S = 0.2
 LONGEST_RETRY_S = 3.0
 STOP_WITHIN_S = 8.0
+LEAST_FREE_BYTES = 32 * 2**20  # two files of Postgres's log, without which it shuts down
+
+
+def disk_trouble(db: Database) -> list[str]:
+    """Why nothing can be stored, if the disk is the cause. Postgres may well answer meanwhile."""
+    with suppress(OSError):  # there is no such folder unless Postgres is the embedded one
+        if shutil.disk_usage(data_dir() / "stack" / "postgres").free < LEAST_FREE_BYTES:
+            return [DISK_FULL]
+    return [cause] if (cause := db.refused_writes()) else []
 
 
 class Service:
@@ -70,7 +81,9 @@ class Service:
 
     def waiting_for(self) -> list[str]:
         """Name the parts that are not working. The service is ready when there are none."""
-        return ["stopping"] if self.stopping.is_set() else sorted(self._unready.copy())
+        if self.stopping.is_set():
+            return ["stopping"]
+        return [*disk_trouble(self.db), *sorted(self._unready.copy())]
 
     def broker(self) -> Broker:
         """Reach Kafka and create our topics, which it would otherwise make with its defaults."""

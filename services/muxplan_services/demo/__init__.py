@@ -1,7 +1,7 @@
 """The demo: a generated network, and a simulation of the operator's systems around it.
 
 Start with `setup.py`, which imports the network and starts `feed.py`, the simulated operator.
-`probes.py` simulates the field measurements.
+`transmitters.py` and `probes.py` simulate what the equipment reports.
 """
 
 from pathlib import Path

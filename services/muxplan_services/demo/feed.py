@@ -1,4 +1,4 @@
-"""The operator's side, simulated over the API: probes, a failure, and crews that follow orders."""
+"""The operator's side, simulated over the API: transmitters, probes, a failure and crews."""
 
 import datetime as dt
 import json
@@ -10,13 +10,14 @@ import httpx
 
 from muxplan.example import STATION_TO_FAIL
 from muxplan.files.project.loading import read_project
-from muxplan.network import Network
+from muxplan.network import Network, Station
 from muxplan_services.common import logs
 from muxplan_services.common.deployment import read_deployment
 from muxplan_services.demo import credentials_file, project_dir
 from muxplan_services.demo.probes import Probes
+from muxplan_services.demo.transmitters import Transmitters
 
-ROUND_S = 2  # one step of a work order is carried out in each
+ROUND_S = 1  # every transmitter reports in each
 READINGS_EVERY_S = 10
 STUDY_S = 2
 QUIET_S = 90  # with nothing to decide or to do, before the transmitter returns or fails again
@@ -34,13 +35,17 @@ class SimulatedOperator:
         self._wave: int | None = None  # the last one whose plan was asked for
         self._busy_at = time.monotonic()
         self._read_at = -float("inf")
+        self._stored = self._network().by_id()
+        self._transmitters = Transmitters(self._stored.values())
 
-    def set_status(self, status: str) -> None:
-        self._post("stations", [{"id": TROUBLED, "status": status}])
+    def set_failed(self, has_failed: bool) -> None:
+        self._transmitters.set_failed(TROUBLED, has_failed)
         self._plan_id = None
         self._busy_at = time.monotonic()
 
     def play_round(self) -> None:
+        self._follow_edits()
+        self._post("telemetry", self._transmitters.readings())
         overview = self._get(f"{self._path}/overview")
         for plan in overview["under_way"]:
             if plan["state"] != "halted":
@@ -49,12 +54,19 @@ class SimulatedOperator:
             self._busy_at = time.monotonic()
         self._plan_the_switchover(overview)
         if time.monotonic() > self._busy_at + QUIET_S:
-            is_on_air = self._network().by_id()[TROUBLED].status == "on_air"
-            self.set_status("off_air" if is_on_air else "on_air")
+            self.set_failed(not self._transmitters.has_failed(TROUBLED))
         if time.monotonic() > self._read_at + READINGS_EVERY_S:
             self._probes = self._probes or Probes(self._project)
             self._post("measurements", self._probes.readings(self._network()))
             self._read_at = time.monotonic()
+
+    def _follow_edits(self) -> None:
+        """What a visitor reports by hand comes true, or the next readings would undo it."""
+        stored = self._network().by_id()
+        for key, station in stored.items():
+            if _state(self._stored.get(key)) != _state(station):
+                self._transmitters.follow(station)
+        self._stored = stored
 
     def _plan_the_switchover(self, overview: Any) -> None:
         """The outage comes first: the studies follow its plan, and the next wave its remedy."""
@@ -78,7 +90,10 @@ class SimulatedOperator:
         step = next((step for step in steps if step["done_at"] is None), None)
         if step is None or not _has_come(order["window_start"]):
             return False
-        self._post("stations", [{"id": step["station"], **step["after"]}])
+        # Readings confirm a power. The crew reports the rest, which no power meter shows.
+        self._transmitters.carry_out(step["station"], step["after"])
+        if rest := {k: v for k, v in step["after"].items() if k not in ("erp_kw", "status")}:
+            self._post("stations", [{"id": step["station"], **rest}])
         return True
 
     def _network(self) -> Network:
@@ -89,6 +104,10 @@ class SimulatedOperator:
 
     def _post(self, kind: str, items: Any) -> None:
         self._api.post(f"{self._path}/{kind}", json=items).raise_for_status()
+
+
+def _state(station: Station | None) -> object:
+    return station and (station.status, station.erp_kw, station.available_erp_kw)
 
 
 def _has_come(moment: str | None) -> bool:
@@ -103,7 +122,7 @@ def main(api_url: str) -> None:
     feed = SimulatedOperator(
         httpx.Client(base_url=api_url, headers=headers, timeout=30, trust_env=False)
     )
-    feed.set_status("off_air")
+    feed.set_failed(True)
     while True:
         try:
             feed.play_round()

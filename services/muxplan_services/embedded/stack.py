@@ -58,7 +58,7 @@ class Stack:
         self.logs.mkdir(mode=0o700, exist_ok=True)
         self._start_servers()
         # The services load while the schema is migrated, and wait for it.
-        for name in (*KAFKA_SERVICES, "ingest", "dashboard"):
+        for name in (*KAFKA_SERVICES, "poller", "ingest", "dashboard"):
             self._add_service(name, name)
         for number in range(2, optimisers + 1):
             self._add_service(f"optimiser-{number}", "optimiser")

@@ -15,6 +15,7 @@ from muxplan.application.ingest import doubts, measurements
 from muxplan.application.networks import coverage, history
 from muxplan.application.plans import departures, proposals, urgency
 from muxplan.application.studies import schedules
+from muxplan.application.telemetry import status
 from muxplan.application.views import Metrics, NetworkView, Overview, ServiceView
 from muxplan.store import queue, stations
 from muxplan.store.database import Database, now
@@ -27,6 +28,7 @@ from muxplan.store.tables import (
     OutboxRow,
     PlanRow,
     ServiceRow,
+    SnmpTargetRow,
     VersionRow,
 )
 
@@ -71,6 +73,7 @@ def overview(db: Database, actor: Actor, network: str) -> Overview:
             warnings=(
                 *(f"The {each.name} service is down." for each in running if not each.copies),
                 *(f"The {j.kind} job {j.id} failed: {j.error}" for j in work if j.finished_at),
+                *status.warnings(session, row),
                 *_warnings(session, row, view, moment),
                 *doubts.for_overview(row, stations.current(session, row), moment),
                 *departures.warnings(row),
@@ -114,7 +117,13 @@ def _services(session: Session) -> list[ServiceView]:
         name: ServiceView(name=name, copies=copies, last_seen_at=seen_at)
         for name, copies, seen_at in session.execute(query)
     }
-    return [found.get(n) or ServiceView(name=n, copies=0, last_seen_at=None) for n in SERVICES]
+    # A deployment that polls nothing needs no poller.
+    names = (
+        (*SERVICES, "poller")
+        if session.scalar(select(exists().select_from(SnmpTargetRow)))
+        else SERVICES
+    )
+    return [found.get(n) or ServiceView(name=n, copies=0, last_seen_at=None) for n in names]
 
 
 def _jobs(session: Session, row: NetworkRow) -> list[JobRow]:

@@ -121,6 +121,13 @@ class Planning(Value):
         return feeder_kw / (self.efficiency_percent / 100) * 8760 / 1000
 
 
+class Telemetry(Value):
+    """How the detector reads what transmitters report."""
+
+    window_s: float = Field(15, gt=0, le=3600)  # a new power, or a return, must hold this long
+    silent_after_s: float = Field(60, gt=0, le=604_800)
+
+
 class ReceiverShare(Value):
     """A share that holds from its date on. With no region it holds wherever no other does."""
 
@@ -157,6 +164,7 @@ class Settings(Value):
     limits: Limits = Limits()
     planning: Planning = Planning()
     receivers: Receivers = Receivers()
+    telemetry: Telemetry = Telemetry()
     multiplex: dict[Name, Multiplex] = Field(default_factory=dict)
     defaults: dict[str, Any] = Field(default_factory=dict)
 

@@ -15,7 +15,7 @@ from sqlalchemy import create_engine, exc, func, make_url, select, text
 from sqlalchemy.orm import Session
 
 from muxplan.errors import InputError
-from muxplan.store.errors import Overloaded, Unavailable
+from muxplan.store.errors import Overloaded, Unavailable, WritesRefused
 
 if TYPE_CHECKING:
     from alembic.config import Config
@@ -35,6 +35,11 @@ _NETWORK_LIMITS = {
 _CLOCK = select(func.clock_timestamp())
 _MIGRATION_LOCK = 0x6D7578
 _TRY_AGAIN = {"55P03", "40P01", "53300"}  # lock timeout, deadlock, too many connections
+DISK_FULL = "the database's disk is full"
+_WRITES_REFUSED = {"53100": DISK_FULL, "25006": "the database is read-only"}
+# Small writes still fit on a full disk, so one that succeeds does not show that there is room.
+REFUSAL_REMEMBERED_S = 30
+POOLED_POLL_S = 0.5
 
 
 class Database:
@@ -47,11 +52,6 @@ class Database:
             raise InputError("the database URL is not postgresql://user:password@host/db") from None
         if address.get_backend_name() not in ("postgres", "postgresql"):
             raise InputError("the database URL must start with postgresql://")
-        options = (
-            f"-c lock_timeout={WAIT_S}s -c timezone=UTC -c jit=off "
-            f"-c idle_in_transaction_session_timeout={IDLE_IN_TRANSACTION_S}s "
-            f"{address.query.get('options', '')}"
-        )
         limits = {key: value for key, value in _NETWORK_LIMITS.items() if key not in address.query}
         self.engine = create_engine(
             address.set(drivername="postgresql+psycopg2"),
@@ -62,20 +62,33 @@ class Database:
             hide_parameters=True,
             json_serializer=lambda value: pydantic_core.to_json(value).decode(),
             json_deserializer=pydantic_core.from_json,
-            connect_args=limits | {"options": options, "client_encoding": "utf8"},
+            connect_args=limits | {"client_encoding": "utf8"},
         )
+        own_options = str(address.query.get("options", "")).lower()
+        self._set_up = "".join(
+            f"SET LOCAL {name} = '{value}';"
+            for name, value in _transaction_settings().items()
+            if f"{name}=" not in own_options
+        )
+        self._refusal: tuple[float, str] | None = None  # when a write was last refused, and why
 
     @contextmanager
     def transaction(self) -> Iterator[Session]:
         """Commits if the block ends well, and otherwise stores nothing."""
         try:
             with Session(self.engine, expire_on_commit=False) as session, session.begin():
+                if self._set_up:
+                    session.connection().exec_driver_sql(self._set_up)
                 yield session
         except exc.TimeoutError as error:
             raise Overloaded("every database connection is busy; try again") from error
         except exc.DBAPIError as error:
-            if getattr(error.orig, "pgcode", None) in _TRY_AGAIN:
+            code = getattr(error.orig, "pgcode", "")
+            if code in _TRY_AGAIN:
                 raise Overloaded("the database is busy; try again") from error
+            if code in _WRITES_REFUSED:
+                self._refusal = time.monotonic(), _WRITES_REFUSED[code]
+                raise WritesRefused(_WRITES_REFUSED[code]) from error
             if error.connection_invalidated or isinstance(error, exc.OperationalError):
                 cause = str(error.orig).strip().partition("\n")[0]
                 raise Unavailable(f"the database is unavailable: {cause}") from error
@@ -100,6 +113,11 @@ class Database:
         except (Unavailable, Overloaded, exc.ProgrammingError):
             return False
 
+    def refused_writes(self) -> str | None:
+        """Why Postgres has lately refused to store something, if it has."""
+        at, cause = self._refusal or (0, None)
+        return cause if time.monotonic() < at + REFUSAL_REMEMBERED_S else None
+
     @contextmanager
     def listener(self, channel: str) -> Iterator["Listener"]:
         listener = Listener(self, channel)
@@ -118,8 +136,13 @@ class Listener:
     def __init__(self, db: Database, channel: str) -> None:
         self._db, self._channel = db, channel
         self._connection: Any = None
+        self._is_pooled = False
 
     def wait(self, timeout_s: float) -> bool:
+        """Return whether there may be news. Behind a pooler, that is so after a short pause."""
+        if self._is_pooled:
+            time.sleep(min(timeout_s, POOLED_POLL_S))
+            return True
         try:
             if self._connection is None:
                 self._connect()
@@ -141,13 +164,30 @@ class Listener:
         self._connection = pooled.driver_connection
         pooled.detach()
         self._connection.autocommit = True
-        self._connection.cursor().execute(f'LISTEN "{self._channel}"')
+        cursor = self._connection.cursor()
+        cursor.execute("SELECT pg_backend_pid()")
+        # A pooler makes up a process id. It would hand our notifications to its other clients.
+        self._is_pooled = cursor.fetchone()[0] != self._connection.get_backend_pid()
+        if self._is_pooled:
+            self.close()
+        else:
+            cursor.execute(f'LISTEN "{self._channel}"')
 
     def close(self) -> None:
         if self._connection is not None:
             with suppress(psycopg2.Error):
                 self._connection.close()
         self._connection = None
+
+
+def _transaction_settings() -> dict[str, str]:
+    """These are set in each transaction, since a pooler neither accepts nor keeps a session's."""
+    return {
+        "lock_timeout": f"{WAIT_S}s",
+        "idle_in_transaction_session_timeout": f"{IDLE_IN_TRANSACTION_S}s",
+        "timezone": "UTC",
+        "jit": "off",
+    }
 
 
 def now(session: Session) -> datetime:

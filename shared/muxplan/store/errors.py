@@ -9,3 +9,7 @@ class Overloaded(Exception):
 
 class Unavailable(Exception):
     """Postgres cannot be reached."""
+
+
+class WritesRefused(Unavailable):
+    """Postgres answers, but stores nothing: its disk is full, or it is read-only."""

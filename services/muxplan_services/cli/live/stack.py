@@ -26,6 +26,7 @@ class ServiceName(StrEnum):
     relay = "relay"
     detector = "detector"
     optimiser = "optimiser"
+    poller = "poller"
     dashboard = "dashboard"
     migrate = "migrate"
 

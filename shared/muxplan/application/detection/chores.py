@@ -8,10 +8,11 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from muxplan.application import jobs
+from muxplan.application.detection import clock
 from muxplan.application.plans import lifecycle
 from muxplan.application.studies import next_wave
-from muxplan.store import blobs, readings
-from muxplan.store.database import Database
+from muxplan.store import blobs, readings, telemetry
+from muxplan.store.database import Database, now
 from muxplan.store.tables import (
     ChoreRow,
     DeadLetterRow,
@@ -92,6 +93,9 @@ CHORES: dict[str, tuple[timedelta, Callable[[Session], object]]] = {
     "check_new_measurements": (timedelta(seconds=10), check_new_measurements),
     "check_schedules": (timedelta(seconds=2), next_wave.check_schedules),
     "thin_measurements": (timedelta(seconds=10), readings.thin),
+    "thin_telemetry": (timedelta(seconds=10), telemetry.thin),
+    "forget_old_telemetry": (timedelta(hours=1), telemetry.forget),
+    "follow_the_clock": (timedelta(seconds=5), clock.follow_step_back),
     "forget_old_maps": (timedelta(minutes=1), forget_old_maps),
     "forget_old_rows": (timedelta(minutes=10), forget_old_rows),
 }
@@ -99,13 +103,20 @@ CHORES: dict[str, tuple[timedelta, Callable[[Session], object]]] = {
 
 def claim_due(session: Session) -> list[str]:
     """Name the chores that are due, and book their next turn so that no other copy does them."""
-    later = set(session.scalars(select(ChoreRow.name).where(ChoreRow.due_at > func.now())))
+    turns, moment = (
+        dict(session.execute(select(ChoreRow.name, ChoreRow.due_at)).all()),
+        now(session),
+    )
     claimed: list[str] = []
-    for name in (name for name in CHORES if name not in later):
-        due = {"due_at": func.now() + CHORES[name][0]}
+    for name, (every, _) in CHORES.items():
+        due_at = turns.get(name)
+        # A turn that lies further ahead than one period was booked before the clock stepped back.
+        if due_at and moment < due_at <= moment + every:
+            continue
+        due = {"due_at": func.now() + every}
         claim = insert(ChoreRow).values(name=name, **due)
         claim = claim.on_conflict_do_update(
-            constraint="chores_pk", set_=due, where=ChoreRow.due_at <= func.now()
+            constraint="chores_pk", set_=due, where=ChoreRow.due_at == due_at
         )
         claimed += session.scalars(claim.returning(ChoreRow.name)).all()
     return claimed

@@ -1,7 +1,10 @@
 """The detector decides when a run is due. Its state is in Postgres, so any copy can do so."""
 
 import logging
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import partial
+from typing import TypeVar
 
 from pydantic import ValidationError
 from sqlalchemy import func, select, update
@@ -9,13 +12,16 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding, jobs
 from muxplan.application.detection import chores
+from muxplan.application.errors import NotFound
 from muxplan.application.incidents import settling
 from muxplan.application.messaging import dead_letters, events
 from muxplan.application.plans import lifecycle, states
+from muxplan.application.telemetry import watching
 from muxplan.errors import field_problems
 from muxplan.store.database import Database, now
 from muxplan.store.tables import NetworkRow, VersionRow
 
+News = TypeVar("News", bound=events.Event)
 log = logging.getLogger(__name__)
 
 
@@ -27,11 +33,7 @@ def notice(db: Database, value: bytes | None) -> None:
         value: A message from the networks topic. It may come twice, late or out of order. One
             that cannot be read becomes a dead letter.
     """
-    try:
-        news = events.NetworkEvent.model_validate_json(value or b"")
-    except ValidationError as error:
-        causes = "; ".join(f"{name} {cause}".strip() for name, cause in field_problems(error))
-        dead_letters.add(db, events.NETWORK_TOPIC, value or b"", causes, datetime.now(UTC), "")
+    if (news := _read(db, events.NetworkEvent, value)) is None:
         return
     unheard = select(NetworkRow).filter_by(name=finding.storable(news.network))
     unheard = unheard.where(NetworkRow.noticed_version < news.version)
@@ -48,6 +50,13 @@ def notice(db: Database, value: bytes | None) -> None:
     log.info("noticed a change", extra={"network": row.name, "trace_id": news.trace_id})
 
 
+def judge_readings(db: Database, value: bytes | None) -> None:
+    """Judge the fresh readings that a message from the readings topic announces."""
+    if news := _read(db, events.ReadingsEvent, value):
+        with suppress(NotFound):  # the network has been removed
+            watching.judge(db, news.network, news.trace_id)
+
+
 def tick(db: Database) -> None:
     """Do whatever has fallen due. Call it a few times a second."""
     has_settled = (NetworkRow.run_due_at <= func.now()) & (
@@ -56,6 +65,7 @@ def tick(db: Database) -> None:
     due = has_settled | lifecycle.has_a_deadline() | (NetworkRow.search_due_at <= func.now())
     with db.transaction() as session:
         network_ids = session.scalars(select(NetworkRow.id).where(due)).all()
+        with_feeds_due = watching.networks_due(session)
         chore_names = chores.claim_due(session)
     for network_id in network_ids:
         with db.transaction() as session:
@@ -63,11 +73,22 @@ def tick(db: Database) -> None:
             lifecycle.meet_deadlines(session, row, moment)
             _request_run_if_settled(session, row, moment)
             _request_search_if_due(session, row, moment)
-    for name in chore_names:
+    tasks = {f"readings of {name}": partial(watching.judge, db, name) for name in with_feeds_due}
+    tasks |= {name: partial(chores.do, db, name) for name in chore_names}
+    for name, task in tasks.items():
         try:
-            chores.do(db, name)
+            task()
         except Exception:  # it is tried again when next due, and must not starve the others
             log.exception("a chore failed", extra={"chore": name})
+
+
+def _read(db: Database, kind: type[News], value: bytes | None) -> News | None:
+    try:
+        return kind.model_validate_json(value or b"")
+    except ValidationError as error:
+        causes = "; ".join(f"{name} {cause}".strip() for name, cause in field_problems(error))
+        dead_letters.add(db, kind.topic, value or b"", causes, datetime.now(UTC), "")
+        return None
 
 
 def _request_run_if_settled(session: Session, row: NetworkRow, moment: datetime) -> None:

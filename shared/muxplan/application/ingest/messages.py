@@ -9,7 +9,7 @@ from muxplan.application import finding
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import BROKER, Actor, require
 from muxplan.application.errors import Conflict, Overloaded, Refused, Unavailable
-from muxplan.application.ingest import measurements, station_updates
+from muxplan.application.ingest import measurements, readings, station_updates
 from muxplan.application.messaging import dead_letters, events
 from muxplan.application.views import DeadLetterView
 from muxplan.errors import InputError
@@ -64,7 +64,7 @@ def replay(
 
 
 def _store(db: Database, topic: str, value: bytes, sent_at: datetime, key: str) -> None:
-    if topic not in (events.STATIONS_TOPIC, events.MEASUREMENTS_TOPIC):
+    if topic not in events.INPUT_TOPICS:
         raise InputError(f"{topic} is no input topic; what it carries is rebuilt from Postgres")
     try:
         message = from_json(value.removeprefix(b"\xef\xbb\xbf"))
@@ -75,5 +75,7 @@ def _store(db: Database, topic: str, value: bytes, sent_at: datetime, key: str) 
     network, items = message["network"], message.get("items")
     if topic == events.STATIONS_TOPIC:
         station_updates.update_stations(db, BROKER, network, items, received_at=sent_at, key=key)
+    elif topic == events.TELEMETRY_TOPIC:
+        readings.add(db, BROKER, network, items, sent_at=sent_at)
     else:
         measurements.add(db, BROKER, network, items)

@@ -12,6 +12,9 @@ from muxplan.store import outbox
 
 STATIONS_TOPIC = "muxplan.stations.v1"
 MEASUREMENTS_TOPIC = "muxplan.measurements.v1"
+TELEMETRY_TOPIC = "muxplan.telemetry.v1"
+INPUT_TOPICS = (STATIONS_TOPIC, MEASUREMENTS_TOPIC, TELEMETRY_TOPIC)
+READINGS_TOPIC = "muxplan.readings.v1"
 NETWORK_TOPIC = "muxplan.networks.v1"
 JOBS_TOPIC = "muxplan.jobs.v1"
 PLANS_TOPIC = "muxplan.plans.v1"
@@ -44,6 +47,14 @@ class NetworkEvent(Event):
     type: Literal["network.changed"] = "network.changed"
     version: int = Field(ge=0, lt=2**63)
     material: bool
+
+
+class ReadingsEvent(Event):
+    """A network's transmitters have fresh readings in Postgres, for the detector to judge."""
+
+    topic = READINGS_TOPIC
+
+    type: Literal["readings.stored"] = "readings.stored"
 
 
 class JobEvent(Event):
@@ -101,9 +112,10 @@ class AlertEvent(Event):
 
 
 SCHEMAS: dict[str, type[Event]] = {
-    event.topic: event for event in (NetworkEvent, JobEvent, PlanEvent, IncidentEvent, AlertEvent)
+    event.topic: event
+    for event in (NetworkEvent, ReadingsEvent, JobEvent, PlanEvent, IncidentEvent, AlertEvent)
 }
-TOPICS = (STATIONS_TOPIC, MEASUREMENTS_TOPIC, *SCHEMAS)
+TOPICS = (*INPUT_TOPICS, *SCHEMAS)
 
 
 def emit(session: Session, event: Event) -> None:

@@ -29,6 +29,14 @@ from muxplan.store.tables.operations import (
 )
 from muxplan.store.tables.plans import JobRow, PlanRow, RunRow
 from muxplan.store.tables.switchover import ScenarioRow, ScheduleRow, StudyFileRow
+from muxplan.store.tables.telemetry import (
+    FeedRow,
+    IgnoredReportRow,
+    ReadingRow,
+    ReadingSummaryRow,
+    SnmpProfileRow,
+    SnmpTargetRow,
+)
 from muxplan.store.tables.uploads import HeaderChoiceRow
 
 __all__ = [
@@ -40,9 +48,11 @@ __all__ = [
     "DeadLetterRow",
     "DeliveryRow",
     "DestinationRow",
+    "FeedRow",
     "FindingsRow",
     "HeaderChoiceRow",
     "HistoryRow",
+    "IgnoredReportRow",
     "IncidentRow",
     "JobRow",
     "Json",
@@ -51,12 +61,16 @@ __all__ = [
     "OutboxRow",
     "PlanRow",
     "ProbeRow",
+    "ReadingRow",
+    "ReadingSummaryRow",
     "Row",
     "RunRow",
     "ScenarioRow",
     "ScheduleRow",
     "ServiceRow",
     "SignInRow",
+    "SnmpProfileRow",
+    "SnmpTargetRow",
     "StateRow",
     "StationRow",
     "StudyFileRow",

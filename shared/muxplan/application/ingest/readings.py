@@ -1,0 +1,137 @@
+"""Transmitters' raw readings come in here. They make no version and no audit entry.
+
+`telemetry.watching` decides later what they mean for the network.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+
+from pydantic import ValidationError
+from sqlalchemy import exists, func, select
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from muxplan.application import finding
+from muxplan.application.accounts.access import Actor, require
+from muxplan.application.messaging import events
+from muxplan.application.views.telemetry import TelemetryReceipt
+from muxplan.errors import InputError, field_problems
+from muxplan.network.reading import Reading
+from muxplan.store import telemetry
+from muxplan.store.database import Database, now
+from muxplan.store.tables import FeedRow, IgnoredReportRow, NetworkRow, StationRow
+from muxplan.store.telemetry import Sample
+
+MAX_ITEMS = 50_000
+MAX_WARNINGS = 50
+CLOCK_SKEW = timedelta(seconds=30)  # a sender's clock may be this far ahead without a warning
+_TICK = timedelta(microseconds=1)
+
+
+def add(
+    db: Database, actor: Actor, network: str, items: object, *, sent_at: datetime | None = None
+) -> TelemetryReceipt:
+    """Store the usable readings and name the others, so that one bad sensor hides no outage.
+
+    Args:
+        items: a list of readings, as decoded JSON. If none is usable, an InputError says why.
+        sent_at: the time of items with no `observed_at`; now by default. A sender that may
+            deliver twice passes the same time both times.
+    """
+    require(actor, "update")
+    if not isinstance(items, list):
+        raise InputError("expected an array of readings, each with a station")
+    if len(items) > MAX_ITEMS:
+        raise InputError(f"{len(items):,} readings at once are too many; the most is {MAX_ITEMS:,}")
+    readings, warnings = _parsed(items)
+    with db.transaction() as session:
+        row, at = finding.network(session, network), now(session)
+        known = _known(session, row, {reading.station for reading in readings})
+        warnings += [_unknown(each.station) for each in readings if each.station not in known]
+        usable = [each for each in readings if each.station in known]
+        samples = _in_time(usable, min(sent_at or at, at), at, warnings)
+        stored = _store(session, row, samples, at) if samples else 0
+        warnings = note_ignored(session, row, warnings)
+    if items and not samples:
+        raise InputError(warnings)
+    return TelemetryReceipt(
+        network=row.name,
+        stored=stored,
+        repeated=len(samples) - stored,
+        refused=len(items) - len(samples),
+        warnings=tuple(warnings),
+    )
+
+
+def note_ignored(session: Session, row: NetworkRow, reasons: Iterable[str]) -> list[str]:
+    """Keep the reasons for the Overview, and return them without repeats and cut to a length."""
+    distinct = list(dict.fromkeys(finding.storable(reason)[:400] for reason in reasons))
+    if shown := distinct[:MAX_WARNINGS]:
+        rows = [{"network_id": row.id, "reason": reason} for reason in sorted(shown)]
+        again = {"at": func.clock_timestamp()}
+        note = insert(IgnoredReportRow).values(rows)
+        session.execute(note.on_conflict_do_update(constraint="telemetry_ignored_pk", set_=again))
+    more = len(distinct) - len(shown)
+    return [*shown, f"and {more:,} more"] if more else shown
+
+
+def _parsed(items: list[object]) -> tuple[list[Reading], list[str]]:
+    readings, problems = [], []
+    for number, item in enumerate(items, 1):
+        try:
+            readings.append(Reading.model_validate(item))
+        except ValidationError as error:
+            station = item.get("station") if isinstance(item, dict) else None
+            place = f"a reading of {station!r:.80}" if station else f"reading {number}"
+            causes = (": ".join(filter(None, problem)) for problem in field_problems(error))
+            problems.append(f"{place} was refused: {'; '.join(causes)}")
+    return readings, problems
+
+
+def _known(session: Session, row: NetworkRow, ids: set[str]) -> set[str]:
+    query = select(StationRow.id).filter_by(network_id=row.id).where(StationRow.state.is_not(None))
+    if len(ids) == 1:  # many senders post each reading by itself
+        query = query.where(StationRow.id.in_(ids))
+    return set(session.connection().scalars(query))
+
+
+def _unknown(station: str) -> str:
+    return f"a reading of {station!r} was refused: the network has no such station"
+
+
+def _in_time(
+    readings: list[Reading], sent_at: datetime, at: datetime, warnings: list[str]
+) -> list[tuple[str, Sample]]:
+    """Give each reading its time. None lies in the future, where it would hide later ones."""
+    samples = []
+    # A station's readings that take the time of arrival are a tick apart, and so keep their order.
+    left = Counter(each.station for each in readings)
+    for reading in readings:
+        key, observed_at = reading.station, reading.observed_at
+        left[key] -= 1
+        if observed_at and observed_at < at - telemetry.KEEP_SUMMARIES:
+            days = telemetry.KEEP_SUMMARIES.days
+            warnings.append(f"a reading of {key!r} was refused: it is over {days} days old")
+            continue
+        if observed_at and observed_at > at + CLOCK_SKEW:
+            warnings.append(
+                f"a reading of {key!r} is dated in the future, and was stored as of now"
+            )
+        if observed_at is None or observed_at > at:
+            observed_at = sent_at - left[key] * _TICK
+        samples.append((key, Sample(observed_at.astimezone(UTC), reading.erp_kw, reading.rf_on)))
+    return samples
+
+
+def _store(
+    session: Session, row: NetworkRow, samples: list[tuple[str, Sample]], at: datetime
+) -> int:
+    """One message stands for all fresh readings, but a loss of RF always gets one of its own."""
+    is_urgent = any(sample.rf_on is False or sample.erp_kw == 0 for _, sample in samples)
+    is_announced = select(exists().where(FeedRow.network_id == row.id, FeedRow.is_fresh))
+    needs_news = is_urgent or not session.scalar(is_announced)
+    stored = telemetry.add(session, row.id, samples, at)
+    if stored and needs_news:
+        events.emit(session, events.ReadingsEvent(network=row.name, trace_id=events.new_id()))
+    return stored

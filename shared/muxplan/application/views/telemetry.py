@@ -1,0 +1,56 @@
+"""Views of what transmitters report about themselves."""
+
+from datetime import datetime
+from typing import Literal
+
+from muxplan.application.views.base import View
+
+
+class TelemetryReceipt(View):
+    """What became of a batch of readings. `warnings` names those that were refused."""
+
+    network: str
+    stored: int
+    repeated: int
+    refused: int
+    warnings: tuple[str, ...]
+
+
+class AlarmReceipt(View):
+    """The stations that a batch of alerts changed. `warnings` names the unused alerts."""
+
+    network: str
+    version: int
+    off_air: tuple[str, ...]
+    on_air: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+class FeedView(View):
+    """A station's newest reading, and whether its feed is in trouble."""
+
+    station: str
+    observed_at: datetime | None
+    received_at: datetime | None
+    erp_kw: float | None
+    rf_on: bool | None
+    trouble: Literal["flapping", "silent"] | None
+    trouble_since: datetime | None
+    alarms: tuple[str, ...]  # the names of those that are firing
+    poll_error: str | None
+
+
+class ReadingPoint(View):
+    """The readings from `at` until the next point: their median ERP, and its range."""
+
+    at: datetime
+    readings: int
+    without_rf: int
+    low_kw: float | None
+    erp_kw: float | None
+    high_kw: float | None
+
+
+class StationReadings(View):
+    feed: FeedView | None  # None: the station has never reported
+    points: tuple[ReadingPoint, ...]

@@ -1,0 +1,160 @@
+"""From raw readings to incidents and confirmed steps, and what is kept of the readings."""
+
+import datetime as dt
+import json
+
+import pytest
+
+from muxplan.application import health
+from muxplan.application.detection import detector
+from muxplan.application.ingest import messages, readings
+from muxplan.application.messaging import events
+from muxplan.application.plans import decisions
+from muxplan.application.telemetry import status
+from muxplan.errors import InputError
+from muxplan.store import telemetry
+from tests.application.world import APPROVER, ENGINEER, VIEWER
+
+HEALTHY = {"west-main": 2, "west-spare": 0.1, "east-main": 2, "east-spare": 0.1}
+
+
+def warnings(world):
+    return " ".join(health.overview(world.db, VIEWER, world.name).warnings)
+
+
+def records(world):
+    tables = ("network_versions", "audit_log", "incidents", "station_history")
+    return [world.sql(f"SELECT count(*) FROM {table}") for table in tables]
+
+
+def let_time_pass(world, seconds):
+    earlier = "received_at = received_at - :by, due_at = due_at - :by"
+    world.sql(f"UPDATE telemetry_feeds SET {earlier}", by=dt.timedelta(seconds=seconds))
+    detector.tick(world.db)
+
+
+def test_wobble_makes_no_version_and_no_audit_row(world, reporter):
+    before = records(world)
+    reporter.report(HEALTHY, times=12)
+    assert records(world) == before
+    assert world.sql("SELECT count(*) FROM telemetry_readings") == [(48,)]
+
+
+def test_readings_carry_an_outage_through_its_plan_to_the_way_back(world, reporter):
+    powers = HEALTHY | {"west-main": 0}
+    reporter.report(powers)
+    assert world.station("west-main").status == "off_air"
+    world.settle()
+    plan = world.plans()[0]
+    reporter.report(powers, times=8)
+    decisions.approve(world.db, APPROVER, plan.id)
+    reporter.report(powers, times=8)
+    assert world.plan(plan).state == "approved"
+
+    powers |= {step.id: step.erp_kw for step in plan.steps}
+    reporter.report(powers, times=8)
+    world.settle()
+    assert world.plan(plan).state == "applied"
+
+    reporter.report(powers | {"west-main": 2}, times=8)
+    world.settle()
+    (step,) = world.plans()[0].steps
+    assert (step.id, step.erp_kw) == ("west-spare", pytest.approx(0.1))
+
+
+def test_a_derated_station_is_made_up_for_and_its_recovery_ends_the_incident(world, reporter):
+    reporter.report({"west-main": 0.4}, times=8)
+    world.settle()
+    assert [step.id for step in world.plans()[0].steps] == ["west-spare"]
+    reporter.report({"west-main": 2}, times=8)
+    world.settle()
+    assert world.station("west-main").erp_kw == 2
+    assert not world.incidents(open_only=True)
+
+
+def test_silence_is_shown_and_is_no_outage(world, reporter):
+    reporter.report(HEALTHY)
+    before = records(world)
+    let_time_pass(world, 61)
+    assert reporter.feed("west-main").trouble == "silent"
+    assert "Readings have stopped from 4 stations" in warnings(world)
+    assert records(world) == before
+    reporter.report(HEALTHY)
+    assert "stopped" not in warnings(world)
+
+
+def test_flapping_is_shown_and_makes_one_outage(world, reporter):
+    reporter.at = dt.datetime.now(dt.UTC) - dt.timedelta(seconds=14)
+    for number in range(12):
+        at = reporter.at + dt.timedelta(seconds=number)
+        reporter.send({"station": "west-main", "rf_on": number % 2 == 1, "observed_at": at})
+    assert reporter.feed("west-main").trouble == "flapping"
+    assert "keeps coming and going at west-main" in warnings(world)
+    assert world.sql("SELECT max(version) FROM network_versions") == [(2,)]
+
+
+def test_the_timer_finds_readings_whose_news_was_lost(world):
+    readings.add(world.db, ENGINEER, world.name, [{"station": "west-main", "rf_on": False}])
+    world.sql("DELETE FROM outbox")
+    let_time_pass(world, 4)
+    assert world.station("west-main").status == "off_air"
+
+
+def test_late_and_repeated_readings_change_nothing(world, reporter):
+    late = reporter.reading("west-main", 0)
+    reporter.report(HEALTHY, times=2)
+    assert reporter.send(late).stored == 1
+    assert reporter.send(late).repeated == 1
+    assert world.station("west-main").status == "on_air"
+
+
+def test_a_reading_from_the_future_hides_no_outage(world, reporter):
+    ahead = dt.datetime.now(dt.UTC) + dt.timedelta(days=365)
+    receipt = reporter.send({"station": "west-main", "rf_on": True, "observed_at": ahead})
+    assert "future" in receipt.warnings[0] and "future" in warnings(world)
+    reporter.send({"station": "west-main", "rf_on": True}, {"station": "west-main", "erp_kw": 0})
+    assert world.station("west-main").status == "off_air"
+
+
+def test_a_bad_reading_is_named_and_costs_no_other(world, reporter):
+    bad = [{"station": "nowhere", "rf_on": True}, {"station": "east-main", "erp_kw": -1}, 7]
+    bad += [{"station": "east-spare"}, {"station": "east-main", "erp": 1}]
+    receipt = reporter.send(*bad, {"station": "west-main", "rf_on": False})
+    assert (receipt.stored, receipt.refused, len(receipt.warnings)) == (1, 5, 5)
+    assert world.station("west-main").status == "off_air"
+    assert "Telemetry: " in warnings(world)
+    with pytest.raises(InputError, match=r"'nowhere'.*no such station"):
+        reporter.send(bad[0])
+
+
+def test_a_message_that_comes_twice_is_stored_once(world, reporter):
+    value = json.dumps({"network": world.name, "items": [{"station": "west-main", "erp_kw": 0}]})
+    delivery = {"sent_at": dt.datetime.now(dt.UTC), "key": "0:1"}
+    for _ in range(2):
+        assert messages.consume(world.db, events.TELEMETRY_TOPIC, value.encode(), **delivery)
+    reporter.stream()
+    assert world.sql("SELECT count(*) FROM telemetry_readings") == [(1,)]
+    assert world.station("west-main").status == "off_air"
+
+
+def test_old_readings_are_thinned_to_five_minutes_and_still_plotted(world, reporter):
+    now = dt.datetime.now(dt.UTC)
+    hour = now.replace(minute=0, second=0, microsecond=0) - dt.timedelta(hours=3)
+    powers_kw = [1.9, 2.0, 2.1, 0, 2.05, 1.0, 1.2, 1.1, 1.3, 1.4]
+    old = [
+        {"station": "west-main", "erp_kw": kw, "observed_at": hour + dt.timedelta(minutes=minute)}
+        for minute, kw in enumerate(powers_kw)
+    ]
+    reporter.send(*old, {"station": "west-main", "erp_kw": 2})
+    with world.db.transaction() as session:
+        assert telemetry.thin(session) and not telemetry.thin(session)
+
+    assert world.sql("SELECT count(*) FROM telemetry_readings") == [(1,)]
+    points = status.readings_of(world.db, VIEWER, world.name, "west-main", hours=24).points
+    assert [(p.readings, p.without_rf, p.low_kw, p.erp_kw, p.high_kw) for p in points] == [
+        pytest.approx(row) for row in [(5, 1, 0, 2, 2.1), (5, 0, 1, 1.2, 1.4), (1, 0, 2, 2, 2)]
+    ]
+    world.sql("UPDATE telemetry_summaries SET start = start - interval '30 days'")
+    with world.db.transaction() as session:
+        telemetry.forget(session)
+    assert not world.sql("SELECT 1 FROM telemetry_summaries")
