@@ -23,6 +23,8 @@ T2 = {
     "required_cn_db": 20.0,
     "noise_dbuvm": 25.3,
 }
+# What gets in from the channel below, the same one and the one above (BT.2033, Tables 1 and 3).
+LEAKS = {-1: 10**-5.27, 0: 1, 1: 10**-4.97}
 
 
 def station(key, x_km, y_km=0.0, **values):
@@ -74,23 +76,46 @@ def path(point, site):
     return 6371 * math.atan2(math.hypot(east, north), up), math.degrees(math.atan2(east, north))
 
 
-def weight(late_us):
-    if not 0 <= late_us <= 532:
+def weight(late_us, equalised_from_us):
+    """Both times count from the start of the window."""
+    if not -1e-6 <= late_us - equalised_from_us <= 532 + 1e-6:
         return 0
+    if late_us < 0:
+        return ((3584 + late_us) / 3584) ** 2
     return 1 if late_us <= 448 else ((3584 + 448 - late_us) / 3584) ** 2
+
+
+def windows(arrivals_us):
+    """Each window that meets an arrival, with each equalisation interval that holds it."""
+    for start_us in {t - edge for t in arrivals_us for edge in (0, 448)}:
+        early = {t - start_us for t in arrivals_us if 448 - 532 <= t - start_us < 0}
+        yield from ((start_us, equalised_from_us) for equalised_from_us in {0, *early})
+
+
+def faced_station(network, unit):
+    """One aerial for all the listed multiplexes. These networks have one station a site."""
+    known = {
+        i: unit[i] * s.nominal_erp_kw
+        for i, s in enumerate(network.stations)
+        if s.multiplex in network.settings.multiplex
+    }
+    return max(known, key=known.get)
 
 
 def slow_margin_db(network, multiplex, point, erp_kw):
     """The best margin at a (lat, lon), for UHF multiplexes in the mode T2 above."""
     reception, stations = network.settings.reception, network.stations
-    mode = network.settings.multiplex[multiplex]
+    mode, greenfield = network.settings.multiplex[multiplex], network.settings.planning.greenfield
     mu = {50: 0, 70: 0.524401, 95: 1.644854}[reception.locations_percent]
     a, b = 10 ** (mu * 0.55), 10 ** (mu * 0.55 * 2**0.5)
     distance, bearing = zip(*(path(point, (s.lat, s.lon)) for s in stations), strict=True)
     unit = [10**10.69 / km**2 for km in distance]
     arrival = [km * US_PER_KM + s.delay_us for km, s in zip(distance, stations, strict=True)]
     own = [i for i, s in enumerate(stations) if s.multiplex == multiplex]
-    faced = [max(own, key=lambda i: unit[i] * stations[i].nominal_erp_kw)]
+    sfns = {}
+    for i in own:
+        alone = reception.model != "sfn" or stations[i].sfn == "none"
+        sfns.setdefault((stations[i].channel, i if alone else stations[i].sfn), []).append(i)
 
     def gain(i, facing):
         if reception.aerial == "omni":
@@ -101,19 +126,21 @@ def slow_margin_db(network, multiplex, point, erp_kw):
         return 10 ** (-min(16, max(0, 0.4 * (off_deg - 20))) / 10)
 
     best = 0
-    for facing, first in itertools.product(
-        own if network.settings.planning.greenfield else faced, own
-    ):
-        opener, carrier, interference = stations[first], 0, 0
-        if network.settings.planning.greenfield and stations[facing].channel != opener.channel:
-            continue  # a free aerial faces a server: a station on the channel being watched
-        for i, s in enumerate(stations):
-            if s.channel == opener.channel:
-                together = reception.model == "sfn" and i in own and s.sfn == opener.sfn != "none"
-                w = weight(arrival[i] - arrival[first]) if together or i == first else 0
-                power = unit[i] * erp_kw[i] * gain(i, facing)
-                carrier, interference = carrier + w * power, interference + (1 - w) * power
-        best = max(best, carrier / (a * 10 ** (mode.noise_dbuvm / 10) + b * interference))
+    for facing in own if greenfield else [faced_station(network, unit)]:
+        power = [unit[i] * erp_kw[i] * gain(i, facing) for i in range(len(stations))]
+        for (channel, _), sfn in sfns.items():
+            if greenfield and stations[facing].channel != channel:
+                continue  # a free aerial faces a server: a station on the channel being watched
+            others = sum(
+                power[i] * LEAKS.get(s.channel - channel, 0)
+                for i, s in enumerate(stations)
+                if i not in sfn
+            )
+            for start_us, equalised_from_us in windows([arrival[i] for i in sfn]):
+                w = {i: weight(arrival[i] - start_us, equalised_from_us) for i in sfn}
+                carrier = sum(w[i] * power[i] for i in sfn)
+                interference = others + sum((1 - w[i]) * power[i] for i in sfn)
+                best = max(best, carrier / (a * 10 ** (mode.noise_dbuvm / 10) + b * interference))
     return 10 * math.log10(max(best, 1e-20)) - mode.required_cn_db
 
 

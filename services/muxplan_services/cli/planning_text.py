@@ -59,12 +59,12 @@ def print_explanation(found: Explanation) -> None:
 
 
 def _print_reception(part: MultiplexReception) -> None:
-    _say(f"{part.name}: {'served' if part.covered else f'not served: {part.cause}'}.")
+    _say(part.summary)
     if not part.server:
         return
     _say(
-        f"  {part.standard} on {part.frequency_mhz:g} MHz from {part.server}"
-        + (f"; the aerial faces {part.facing}." if part.facing else ".")
+        f"  {part.standard} on {part.frequency_mhz:g} MHz, {part.bandwidth_mhz} MHz wide. "
+        f"The strongest wanted signal is {part.server}."
     )
     _say(
         f"  C/(N+I) is {part.cnir_db:.1f} dB, and {part.required_cn_db:g} dB is required. "
@@ -79,7 +79,7 @@ def _print_reception(part: MultiplexReception) -> None:
         [
             (
                 s.station,
-                s.multiplex,
+                f"{s.multiplex}, adjacent" if s.adjacent else s.multiplex,
                 *map(
                     _tenths,
                     (s.wanted_dbuvm, s.interfering_dbuvm, s.arrival_us, 0 - s.aerial_loss_db),

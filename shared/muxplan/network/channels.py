@@ -123,6 +123,7 @@ def overlap(wanted_mhz: float, width_mhz: float, other_mhz: float, other_width_m
     return max(0.0, min(shared_mhz, wanted, other)) / other
 
 
+@lru_cache(maxsize=4096)
 def coupling(
     standard: str, wanted_mhz: float, width_mhz: float, other_mhz: float, other_width_mhz: float
 ) -> float:

@@ -21,7 +21,7 @@ from muxplan.reports.maps.figure import MapSheet
 from muxplan.reports.maps.layers import Layer
 
 _SIZE_PX = 820
-_CAUSE_COLOURS = ("#f6d98b", "#c1272d", "#222222", "#785ef0", "#e8750c", "#cc79a7")
+_CAUSE_COLOURS = ("#f6d98b", "#c1272d", "#222222", "#785ef0", "#e8750c", "#cc79a7", "#009e73")
 _WAVE_COLOURS = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#0072b2", "#d55e00")
 
 

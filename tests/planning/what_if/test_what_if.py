@@ -53,15 +53,15 @@ def test_modes_trade_capacity_against_coverage():
     texts = ["32K 1/8 16-QAM 2/3 PP2", "32k 1/8 64qam 3/5 pp2", "32K 1/8 256-QAM 3/5 PP2"]
     found = compare_modes(predicted, ModesRequest(modes=map(parse_mode, texts))).modes
     assert [(m.required_cn_db, m.covered, m.is_efficient, m.is_present) for m in found] == [
-        (10.5, 111, False, False),
-        (14.1, 111, True, False),
-        (18.4, 110, True, False),
+        (11.6, 111, True, False),
+        (15.2, 110, False, False),
+        (19.5, 110, True, False),
         (21, 100, True, True),
     ]
 
 
 def test_a_new_mode_keeps_the_noise_of_the_project():
-    # The fields are 26.9, 20.9 and 14.9 dB over that noise, and the mode needs 18.4.
+    # The fields are 26.9, 20.9 and 14.9 dB over that noise, and the mode needs 19.5.
     points = [(10, 0, 100), (20, 0, 10), (40, 0, 1)]
     predicted = networks.study([station("only", 0)], points, multiplex=NEEDS_80_DBUVM)
     variant = Variant(modes={"A": parse_mode("32K 1/8 256-QAM 3/5 PP2")})

@@ -6,7 +6,6 @@ import pytest
 
 from muxplan.network import Mode
 from muxplan.network.settings import Reception
-from muxplan.planning.coverage.explain import explain
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.radio.reception.kernels import echo_weight
 from muxplan.radio.reception.probability import lognormal_sum
@@ -15,26 +14,9 @@ from muxplan.radio.reception.tuned_channel import to_db
 from muxplan.reports.profile_plot import profile_png
 from tests.planning import networks as make
 from tests.planning.networks import T2, kw_for, station
+from tests.radio.reception.origin import DVB_T, ROOFTOP, at_origin, heard
 
 BUDGETED = Mode(**T2 | {"noise_dbuvm": None, "required_cn_db": None})
-DVB_T = {
-    "standard": "DVB-T",
-    "fft": "8K",
-    "guard": "1/4",
-    "modulation": "64-QAM",
-    "code_rate": "2/3",
-}
-ROOFTOP = {"aerial": "rooftop"}
-
-
-def at_origin(stations, **tables):
-    return explain(make.network(stations, **tables), make.area([(0, 0, 1)]), 0, 0).multiplexes[0]
-
-
-def heard(key, field_dbuvm, bearing_deg=90, **values):
-    """A station 10 km from the origin that gives it this field."""
-    x_km, y_km = 10 * math.sin(math.radians(bearing_deg)), 10 * math.cos(math.radians(bearing_deg))
-    return station(key, x_km, y_km, erp_kw=kw_for(field_dbuvm, 10), **values)
 
 
 @pytest.mark.parametrize(
@@ -83,15 +65,15 @@ def test_timing(mode, frequency_mhz, guard_us, equalisation_us):
     assert (made.guard_us, made.equalisation_us) == pytest.approx((guard_us, equalisation_us))
 
 
-def test_an_echo_helps_less_after_the_guard_interval_and_not_at_all_past_equalisation():
+def test_an_echo_helps_less_the_further_it_is_from_the_guard_interval():
     made = receiver(BUDGETED, Reception(), 650)
-    weights = [echo_weight(late_us, made) for late_us in (-20.0, 448.0, 480.0, 532.0, 533.0)]
-    assert weights == pytest.approx([0, 1, 0.98222, 0.95367, 0], abs=1e-5)
+    weights = [echo_weight(late_us, made) for late_us in (-20.0, 448.0, 480.0, 532.0)]
+    assert weights == pytest.approx([0.98887, 1, 0.98222, 0.95367], abs=1e-5)
 
 
 @pytest.mark.parametrize(
     ("a_us", "b_us", "cnir_db"),
-    [(0, 300, 35.89), (0, 480, 23.42), (0, 600, 5.0), (200, 600, 35.89)],
+    [(0, 300, 35.89), (0, 480, 23.42), (0, 533, 5.0), (0, 600, 5.0), (200, 600, 35.89)],
 )
 def test_sfn_summation(a_us, b_us, cnir_db):
     found = at_origin([heard("a", 60, delay_us=a_us), heard("b", 55, delay_us=b_us)])
@@ -119,8 +101,8 @@ def test_signals_add_only_within_one_sfn(other, tables, cause):
     assert (found.cnir_db, found.cause) == (pytest.approx(5.0, abs=0.01), cause)
 
 
-def test_another_channel_does_not_interfere():
-    found = at_origin([heard("a", 60), heard("b", 80, multiplex="unlisted", channel=44)])
+def test_a_channel_beyond_the_adjacent_one_does_not_interfere():
+    found = at_origin([heard("a", 60), heard("b", 80, multiplex="unlisted", channel=45)])
     assert found.cnir_db == pytest.approx(34.7, abs=0.01)
 
 

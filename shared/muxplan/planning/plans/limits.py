@@ -14,7 +14,7 @@ from muxplan.network import Network
 from muxplan.network.levers import DELAY, POWER, Adjustment, nearest_kw, why_fixed
 from muxplan.planning.plans.plan import LimitCheck, LimitKind, LimitState
 from muxplan.planning.predicted import PredictedNetwork, reception_at
-from muxplan.radio.propagation import fields
+from muxplan.radio.propagation.border import border_dbuvm
 from muxplan.radio.reception.audience import NetworkReception
 from muxplan.radio.reception.scorer import is_served, served_people
 from muxplan.radio.reception.tuned_channel import to_db
@@ -105,17 +105,17 @@ class HardLimits:
         ]
         if not points or not own:
             return
-        lat, lon = np.array([[point.lat, point.lon] for point in points]).T
-        _, interfering_dbuvm = fields.predict_at(
-            [station for _, station in own], self.predicted.area, network.settings, lat, lon
-        )
+        stations = [station for _, station in own]
+        fields_dbuvm = border_dbuvm(stations, self.predicted.area, network.settings, points)
         for column, point in enumerate(points):
             on_channel: dict[str, Floats] = {}
             for row, (index, station) in enumerate(own):
                 if point.channel in (None, station.channel):
                     channel = f"channel {station.channel}" if station.channel else ""
                     name = f"{point.name}, {channel or f'{station.centre_mhz:g} MHz'}"
-                    field_dbuvm = float(interfering_dbuvm[row, column]) + station.measured_gain_db
+                    # Measurements, which an engineer can enter, may only tighten a limit.
+                    gain_db = max(0.0, station.measured_gain_db)
+                    field_dbuvm = float(fields_dbuvm[row, column]) + gain_db
                     per_kw = on_channel.setdefault(name, np.zeros(len(network.stations)))
                     per_kw[index] = 10 ** ((field_dbuvm - point.max_field_dbuvm) / 10)
             yield from (Border(name, point.max_field_dbuvm, kw) for name, kw in on_channel.items())

@@ -28,8 +28,7 @@ def is_material(before: Network, after: Network) -> bool:
         return False
     old_kw = dict(zip(old, before.radiated_kw(), strict=True))
     new_kw = dict(zip(new, after.radiated_kw(), strict=True))
-    listed = after.settings.multiplex
-    channels = {s.centre_mhz for s in (*before.stations, *after.stations) if s.multiplex in listed}
+    channels = before.channels_that_matter() | after.channels_that_matter()
     # A relay can be silenced by a parent that does not matter itself.
     changed += [key for key in old.keys() & new.keys() if old_kw[key] != new_kw[key]]
     return any(

@@ -9,10 +9,10 @@ import numpy as np
 from muxplan.arrays import Floats, Ints
 from muxplan.network import Network
 from muxplan.network.levers import Adjustment, apply
-from muxplan.planning.plans.viewers import Shift, Viewers, audiences_of, margin_db_of
+from muxplan.planning.plans.viewers import Shift, Viewers, audiences_of
 from muxplan.planning.plans.worth import Outcome
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.radio.reception.tuned_channel import TunedChannel
+from muxplan.radio.reception.tuned_channel import TunedChannel, margin_db_of
 
 # The station fields whose change leaves the predicted fields and the SFNs as they are.
 _QUICK_FIELDS = {"erp_kw", "delay_us", "status"}

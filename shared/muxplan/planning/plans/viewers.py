@@ -14,9 +14,7 @@ from muxplan.arrays import Bools, Floats, Ints
 from muxplan.planning.plans.worth import Outcome
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.audience import Audience, NetworkReception
-from muxplan.radio.reception.tuned_channel import TunedChannel, to_db
-from muxplan.radio.reception.tuned_channel import _is_enough as is_enough
-from muxplan.radio.reception.tuned_channel import _margin_db as margin_db_of
+from muxplan.radio.reception.tuned_channel import TunedChannel, is_enough, margin_db_of, to_db
 from muxplan.radio.uncertainty.errors import is_exact, least_sigma_db
 from muxplan.radio.uncertainty.samples import Samples, chance_of_change, differing
 

@@ -9,7 +9,7 @@ from muxplan.network import Standard
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover.results import Capacity, Figures, RegionFigures
 from muxplan.radio.reception.audience import NetworkReception
-from muxplan.radio.reception.capacity import bandwidth_mhz, capacity_mbps, describe
+from muxplan.radio.reception.capacity import capacity_mbps, describe
 from muxplan.radio.reception.coverage import CAUSES, Cause
 from muxplan.radio.reception.scorer import best_channel, is_served, served_people
 from muxplan.radio.reception.tuned_channel import TunedChannel
@@ -21,6 +21,7 @@ LOSS_CAUSES = (
     Cause.AERIAL,
     Cause.SELF_INTERFERENCE,
     Cause.OTHER_NETWORK,
+    Cause.ADJACENT_CHANNEL,
 )
 
 
@@ -102,7 +103,7 @@ def capacities(predicted: PredictedNetwork) -> Iterator[Capacity]:
 def _capacity(reception: NetworkReception, name: str, tuned: TunedChannel) -> Capacity:
     mode = reception.network.settings.multiplex[name].mode(tuned.standard)
     assert mode, "the multiplex has a channel in this standard"
-    width_mhz = bandwidth_mhz(tuned.centre_mhz)
+    width_mhz = tuned.bandwidth_mhz
     return Capacity(
         multiplex=name,
         standard=tuned.standard,

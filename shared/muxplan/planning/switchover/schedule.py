@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import Any
 
 from muxplan.errors import InputError
-from muxplan.network import Network, Station, Switch, channels
+from muxplan.network import Network, Station, Switch
 
 MAX_ROWS, MAX_WAVES, MAX_PROBLEMS = 20_000, 200, 50
 
@@ -120,7 +120,8 @@ class _Finder:
                 f"column 'multiplex': {multiplex!r} has no mode to switch to; "
                 f'add it under [multiplex."{multiplex}".after]'
             )
-        if row.channel is not None and row.channel not in channels.CENTRES_MHZ:
+        rasters = {s.raster for s in self.network.stations if s.multiplex == multiplex}
+        if row.channel is not None and any(row.channel not in r.centres_mhz for r in rasters):
             raise InputError(f"column 'channel': there is no channel {row.channel}")
         if row.station:
             station = self._station(row.station, multiplex)

@@ -9,7 +9,7 @@ from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.study_requests import ModesRequest
 from muxplan.planning.what_if.results import ModeResult, Modes
 from muxplan.planning.what_if.variants import parse_mode, with_mode, with_noise_of
-from muxplan.radio.reception.capacity import bandwidth_mhz, capacity_mbps, describe
+from muxplan.radio.reception.capacity import capacity_mbps, describe
 from muxplan.radio.reception.scorer import served_people
 from muxplan.runtime import Progress, no_progress
 
@@ -33,14 +33,14 @@ def compare_modes(
         is_stated = mode.required_cn_db is not None
         label = describe(mode) + (f" at {mode.required_cn_db:g} dB" if is_stated else "")
         candidates.setdefault(label, with_noise_of(multiplex, mode))
-    widths = [bandwidth_mhz(s.frequency_mhz) for s in network.stations if s.multiplex == name]
-    portable, found = network.settings.reception.aerial == "portable", list[ModeResult]()
+    widths = [network.bandwidth_mhz(s) for s in network.stations if s.multiplex == name]
+    portable, found = network.settings.reception.is_portable, list[ModeResult]()
     for label, mode in candidates.items():
         progress("Scoring modes", len(found) / len(candidates))
         trial = predicted.with_network(_all_in(network, name, mode))
         found.append(
             ModeResult(
-                name=label,
+                name=f"{label} ({mode.pilot_problem})" if mode.pilot_problem else label,
                 mode=mode,
                 required_cn_db=mode.threshold_db(portable=portable),
                 capacity_mbps=round(capacity_mbps(mode, min(widths, default=8)), 3),

@@ -49,10 +49,7 @@ def with_mode(settings: Settings, name: str, mode: Mode) -> Settings:
         )
     old = settings.multiplex[name]
     mode = with_noise_of(old, mode)
-    if mode.standard == old.standard:
-        new = Multiplex(**dict(mode), optimise=old.optimise, after=old.after)
-    else:
-        new = old.changed(after=mode)
+    new = old.changed(**dict(mode)) if mode.standard == old.standard else old.changed(after=mode)
     return settings.changed(multiplex=settings.multiplex | {name: new})
 
 

@@ -12,7 +12,7 @@ from muxplan.arrays import Floats
 from muxplan.errors import InputError
 from muxplan.network import Settings, Station
 from muxplan.radio import cache, geodesy
-from muxplan.radio.propagation import antenna, free_space
+from muxplan.radio.propagation import antenna, clutter, free_space
 from muxplan.radio.propagation.model_range import check
 from muxplan.radio.propagation.p1812 import model as p1812
 from muxplan.radio.terrain.area import Area
@@ -129,6 +129,8 @@ def field_key(station: Station, area: Area, settings: Settings) -> str:
         inputs += [raster and raster.digest for raster in (area.terrain, area.clutter)]
         # A default of 45 and a stored 45.0 are the same setting.
         inputs += [v if isinstance(v, str) else float(v) for _, v in settings.propagation]
+    if clutter.applies(area, settings):
+        inputs += ["P.2108", station.frequency_mhz, settings.reception.is_portable]
     return cache.key_of(inputs)
 
 
@@ -150,13 +152,19 @@ def _compute(
         else:
             mast = station.lat, station.lon, station.site_height_m, station.antenna_height_m
             masts[mast].append(index)
+    if not masts:
+        return
+    model = _model(area, settings, height_m, exact)
+    top_m = np.maximum(height_m, clutter.surroundings_m(area, settings, lat, lon))
     for indices in masts.values():
         sharing = [stations[index] for index in indices]
-        fields, elevation_deg = _model(area, settings, height_m, exact)(sharing, lat, lon, height_m)
+        fields, elevation_deg = model(sharing, lat, lon, top_m)
         for index, station, field in zip(indices, sharing, fields, strict=True):
             if station.pattern:
                 bearing_deg = geodesy.bearing_deg(station.lat, station.lon, lat, lon)
                 field -= antenna.attenuation_db(station, bearing_deg, elevation_deg)
+            if clutter.applies(area, settings):
+                field -= clutter.loss_db(station.frequency_mhz, top_m - height_m)
             yield index, field
 
 

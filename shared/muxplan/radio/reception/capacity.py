@@ -4,7 +4,6 @@ from fractions import Fraction
 from functools import cache
 
 from muxplan.network import Mode
-from muxplan.network.channels import is_uhf
 
 _BITS_PER_CELL = {"QPSK": 2, "16-QAM": 4, "64-QAM": 6, "256-QAM": 8}
 _FEC_BLOCK_BITS, _HEADER_BITS = 64_800, 80
@@ -50,10 +49,6 @@ _CELLS: dict[str, tuple[tuple[int, int] | None, ...]] = {
     ),
 }  # fmt: skip
 _NO_CLOSING_SYMBOL = {("1/128", "PP7"), ("1/32", "PP4"), ("1/16", "PP2"), ("19/256", "PP2")}
-
-
-def bandwidth_mhz(frequency_mhz: float) -> int:
-    return 8 if is_uhf(frequency_mhz) else 7
 
 
 def describe(mode: Mode) -> str:

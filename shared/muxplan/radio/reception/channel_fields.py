@@ -33,11 +33,8 @@ def _squared(fields_dbuvm: Sequence[Floats]) -> Floats:
 
 
 def stations_by_channel(network: Network) -> dict[float, list[int]]:
-    """The indices of the stations on each channel that a listed multiplex uses, by its centre."""
+    """Give the indices of the stations on each channel that matters, by the channel's centre."""
     members = defaultdict(list)
-    used = set()
     for index, station in enumerate(network.stations):
         members[station.centre_mhz].append(index)
-        if station.multiplex in network.settings.multiplex:
-            used.add(station.centre_mhz)
-    return {centre_mhz: members[centre_mhz] for centre_mhz in sorted(used)}
+    return {mhz: members[mhz] for mhz in sorted(network.channels_that_matter())}

@@ -22,6 +22,7 @@ class Cause(IntEnum):
     AERIAL = 4
     OTHER_STANDARD = 5
     NO_T2_RECEIVER = 6
+    ADJACENT_CHANNEL = 7
 
 
 CAUSES = (
@@ -32,12 +33,17 @@ CAUSES = (
     "an aerial that must turn",
     "interference along the front",
     "no DVB-T2 receiver",
+    "interference from an adjacent channel",
 )
 
 
 @dataclass(frozen=True, eq=False)
 class MultiplexCoverage:
-    """One multiplex at each test point. The levels are the best channel's, in either standard."""
+    """One multiplex at each test point.
+
+    The levels are those of the best channel, in either standard. The cause of a loss is that on
+    the channel which the viewers use.
+    """
 
     optimised: bool
     served: Ints  # people

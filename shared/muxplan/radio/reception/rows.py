@@ -7,11 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from muxplan.arrays import Bools, Floats, Ints
-from muxplan.radio.reception.kernels import PowerRanges, linear_rows
+from muxplan.radio.reception.kernels import MAX_ROWS_PER_POINT, PowerRanges, SparseRows, linear_rows
 from muxplan.radio.reception.tuned_channel import TunedChannel
 from muxplan.runtime import on_all_cores
 
-MAX_ROWS_PER_POINT = 24
 _CHUNK = 1024
 
 
@@ -63,30 +62,28 @@ def coverable(
 
 
 def _chunk(tuned: TunedChannel, ranges: PowerRanges, points: Ints, columns: int) -> Rows:
-    low_kw, start_kw, high_kw, _, tolerance = ranges
-    room = np.empty((len(points), MAX_ROWS_PER_POINT, len(start_kw)))
-    slacks, counts = np.empty(room.shape[:2]), np.empty(len(points), np.int64)
-    linear_rows(tuned.links, tuned.receiver, ranges, tuned.delay_us, points, room, slacks, counts)
-    used = np.arange(MAX_ROWS_PER_POINT) < counts[:, None]
-    rows = room[used]
-    helps, harms = np.maximum(rows, 0), np.maximum(-rows, 0)
-    noise_and_interference = 1 + _dot(harms, np.sqrt(low_kw * start_kw))
-    small = (helps + harms) * (high_kw - low_kw) <= tolerance * noise_and_interference[:, None]
-    rhs = 1 - _dot(rows * small, start_kw)
-    slack = slacks[used] + _dot(helps * small, high_kw - start_kw)
-    slack += _dot(harms * small, start_kw - low_kw)
-    # This much slack makes a row hold always, and unlike infinity it is safe to compute with.
-    slack = np.minimum(slack, np.abs(rhs) + _dot(harms, high_kw) + 1)
-    scale = np.maximum(np.abs(rhs), 1)
-    kept = sparse.csr_array(np.where(small, 0, rows * tuned.gain / scale[:, None]))
-    matrix = sparse.csr_array(
-        (kept.data, tuned.links.station[kept.indices].astype(np.int32), kept.indptr),
-        shape=(len(rhs), columns),
+    links, most = tuned.links, len(points) * MAX_ROWS_PER_POINT
+    adjacent = links.adjacent_start[points + 1] - links.adjacent_start[points]
+    entries = most * len(links.median) + MAX_ROWS_PER_POINT * int(adjacent.sum())
+    out = SparseRows(
+        counts=np.empty(len(points), np.int64),
+        starts=np.empty(most + 1, np.int32),
+        rhs=np.empty(most),
+        slack=np.empty(most),
+        column=np.empty(entries, np.int32),
+        value=np.empty(entries),
     )
-    point = np.repeat(points, np.maximum(counts, 0))
-    return Rows(matrix, rhs / scale, slack / scale, point, points[counts < 0])
-
-
-def _dot(rows: Floats, kw: Floats) -> Floats:
-    """Multiply without `@`, whose own threads would fight with those that call this."""
-    return np.asarray(np.einsum("rs,s->r", rows, kw))
+    linear_rows(links, tuned.receiver, ranges, tuned.delay_us, points, out)
+    point = np.repeat(points, np.maximum(out.counts, 0))
+    starts, rhs, slack = (
+        out.starts[: len(point) + 1],
+        out.rhs[: len(point)],
+        out.slack[: len(point)],
+    )
+    heard = out.column[: starts[-1]]
+    values, stations = out.value[: len(heard)] * tuned.gain[heard], links.station[heard]
+    matrix = sparse.csr_array(
+        (values, stations.astype(np.int32), starts.copy()), shape=(len(point), columns)
+    )
+    matrix.sort_indices()
+    return Rows(matrix, rhs.copy(), slack.copy(), point, points[out.counts < 0])

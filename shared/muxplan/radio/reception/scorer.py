@@ -1,17 +1,21 @@
 """The scorer: counts viewers from the fields and the formulas, with nothing pruned."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from muxplan.arrays import Bools, Floats, Ints
+from muxplan.network.channels import is_uhf
 from muxplan.radio.reception.audience import Audience, NetworkReception
 from muxplan.radio.reception.coverage import Cause, Coverage, MultiplexCoverage
 from muxplan.radio.reception.kernels import (
+    FROM_OTHER_CHANNEL,
     FROM_OTHER_STANDARD,
     OWN,
     SERVER,
     UNWANTED,
+    USUAL,
     WANTED,
 )
 from muxplan.radio.reception.probability import served_share
@@ -48,6 +52,17 @@ def best_channel(tuned_channels: Sequence[TunedChannel]) -> Ints:
     return np.asarray(np.argmax([tuned.margin_db for tuned in tuned_channels], axis=0))
 
 
+def usual_channel(tuned_channels: Sequence[TunedChannel], points: Ints) -> Ints:
+    """Give for each of these points the index of the channel that its viewers use.
+
+    It is the channel of the station that is strongest through their aerial at nominal power,
+    on air or not. Where they know no station, as in a new design, it is the best channel.
+    """
+    levels = np.array([tuned.receive(points)[:, USUAL] for tuned in tuned_channels])
+    best = np.argmax([tuned.margin_db[points] for tuned in tuned_channels], axis=0)
+    return np.asarray(np.where(levels.any(axis=0), levels.argmax(axis=0), best))
+
+
 def _multiplex(audiences: Sequence[Audience]) -> MultiplexCoverage:
     new = _audience(audiences[0])
     if len(audiences) == 1:
@@ -72,7 +87,7 @@ def _audience(audience: Audience) -> MultiplexCoverage:
     size, tuned_channels = len(audience.people), audience.tuned_channels
     margin_db, cnir_db = np.full((2, size), NO_SIGNAL_DB, np.float32)
     channel_mhz, probability = np.zeros((2, size), np.float32)
-    server, cause = np.full(size, -1, np.int32), np.full(size, Cause.NO_SIGNAL, np.int8)
+    server, cause = np.full(size, -1, np.int32), np.full(size, Cause.SERVED, np.int8)
     best = best_channel(tuned_channels) if tuned_channels else server
     for number, tuned in enumerate(tuned_channels):
         points = np.flatnonzero(best == number)
@@ -84,25 +99,39 @@ def _audience(audience: Audience) -> MultiplexCoverage:
         server[points] = received[:, SERVER]
         channel_mhz[points] = np.where(received[:, SERVER] >= 0, tuned.centre_mhz, 0)
         probability[points] = served_share(received, tuned.receiver)
-        cause[points] = _obstacle(received, tuned.receiver)
     served = is_served(tuned_channels, size)
-    cause[served] = Cause.SERVED
-    for standard in {tuned.standard for tuned in tuned_channels}:
-        alike = [tuned for tuned in tuned_channels if tuned.standard == standard]
-        cause[_served_by_turning(alike, np.flatnonzero(~served), size)] = Cause.AERIAL
+    cause[~served] = _causes(tuned_channels, np.flatnonzero(~served), size)
     people = np.where(served, audience.people, 0)
     return MultiplexCoverage(
         audience.optimised, people, cause, margin_db, cnir_db, server, channel_mhz, probability
     )
 
 
+def _causes(tuned_channels: Sequence[TunedChannel], points: Ints, size: int) -> Ints:
+    """Say why each of these points is not served, on the channel that its viewers use."""
+    cause = np.full(size, Cause.NO_SIGNAL, np.int8)
+    usual = usual_channel(tuned_channels, points) if tuned_channels else points
+    aerials = defaultdict(list)
+    for number, tuned in enumerate(tuned_channels):
+        own = points[usual == number]
+        cause[own] = _obstacle(tuned.receive(own), tuned.receiver)
+        aerials[tuned.standard, is_uhf(tuned.centre_mhz)].append(tuned)
+    for alike in aerials.values():
+        cause[_served_by_turning(alike, points, size)] = Cause.AERIAL
+    return cause[points]
+
+
 def _obstacle(received: Floats, receiver: Receiver) -> Ints:
     """Blame the signal if it is too weak with no interference, or else the worst interference."""
-    own, other_standard = received[:, OWN], received[:, FROM_OTHER_STANDARD]
-    largest = np.argmax([own, other_standard, received[:, UNWANTED] - own - other_standard], axis=0)
-    kinds = np.array([Cause.SELF_INTERFERENCE, Cause.OTHER_STANDARD, Cause.OTHER_NETWORK])
+    parts = {
+        Cause.SELF_INTERFERENCE: received[:, OWN],
+        Cause.OTHER_STANDARD: received[:, FROM_OTHER_STANDARD],
+        Cause.ADJACENT_CHANNEL: received[:, FROM_OTHER_CHANNEL],
+    }
+    parts[Cause.OTHER_NETWORK] = received[:, UNWANTED] - sum(parts.values())
+    worst = np.array(list(parts))[np.argmax(list(parts.values()), axis=0)]
     weak = received[:, WANTED] < receiver.threshold * receiver.noise_margin * receiver.noise
-    return np.where(weak, Cause.NO_SIGNAL, kinds[largest])
+    return np.where(weak, Cause.NO_SIGNAL, worst)
 
 
 def _served_by_turning(tuned_channels: Sequence[TunedChannel], points: Ints, size: int) -> Ints:

@@ -24,12 +24,13 @@ def to_db(ratio: Floats) -> Floats:
 class TunedChannel:
     """What a receiver that is tuned to one channel gets at each test point.
 
-    The arrays `gain`, `kw` and `delay_us` have a value for each station that is heard on the
-    channel, in the order of `links.station`.
+    The arrays `gain`, `kw` and `delay_us` have a value for each station that is heard, on the
+    channel or beside it, in the order of `links.station`.
     """
 
     standard: Standard
     centre_mhz: float
+    bandwidth_mhz: int
     links: Links
     receiver: Receiver
     gain: Floats  # what measurements say of each station, as a ratio
@@ -70,7 +71,52 @@ class TunedChannel:
         facing: Ints | None = None,
     ) -> Bools:
         """Say which of the points would be served. The arguments are those of `receive`."""
-        return _is_enough(_margin_db(self.receive(points, kw=kw, delay_us=delay_us, facing=facing)))
+        return is_enough(
+            margin_db_of(self.receive(points, kw=kw, delay_us=delay_us, facing=facing))
+        )
+
+    def fields_of(self, row: int) -> tuple[Floats, Floats]:
+        """Give one station's squared median and interfering fields for 1 kW, at every point.
+
+        `row` is its place in `links.station`. A station on another channel has no median field
+        here, and only the share of its interfering field that harms.
+        """
+        links = self.links
+        if row < len(links.median):
+            return links.median[row], links.interfering[row]
+        median, interfering = np.zeros((2, len(links.facing)), np.float32)
+        entries = np.flatnonzero(links.adjacent_row == row)
+        interfering[self._points_of(entries)] = links.adjacent_field[entries]
+        return median, interfering
+
+    def hearing(self, stations: Bools) -> Bools:
+        """Say which points can notice these stations, given as a mask over `links.station`."""
+        links = self.links
+        found = np.full(len(links.facing), stations[: len(links.median)].any())
+        if stations[len(links.median) :].any():
+            found[self._points_of(np.flatnonzero(stations[links.adjacent_row]))] = True
+        return found
+
+    def updated(self, links: Links, kw: Floats, delay_us: Floats) -> "TunedChannel":
+        """Give this channel with other powers, delays and aerials, but with the same fields.
+
+        If its own stations are as they were, the margins are worked out again only at the points
+        whose aerial has turned, or that hear a changed station on a channel beside it.
+        """
+        has_changed, own = kw != self.kw, len(links.median)
+        is_retimed = delay_us != self.delay_us
+        same_aerials = links.facing is self.links.facing
+        if same_aerials and not (has_changed | is_retimed).any():
+            return self
+        new = replace(self, links=links, kw=kw, delay_us=delay_us)
+        if "margin_db" in vars(self) and not (has_changed | is_retimed)[:own].any():
+            is_stale = self.hearing(has_changed) | (links.facing != self.links.facing)
+            margin_db = vars(new)["margin_db"] = self.margin_db.copy()
+            margin_db[is_stale] = margin_db_of(new.receive(np.flatnonzero(is_stale)))
+        return new
+
+    def _points_of(self, entries: Ints) -> Ints:
+        return np.searchsorted(self.links.adjacent_start, entries, side="right") - 1
 
     def without_echoes(self) -> "TunedChannel":
         """Pretend that all of an SFN's signals come in time: the most that delays could do."""
@@ -79,18 +125,19 @@ class TunedChannel:
     @cached_property
     def margin_db(self) -> Floats:
         """How far each test point is above what reception needs, with the network as on air."""
-        return _margin_db(self.receive(np.arange(len(self.links.facing))))
+        return margin_db_of(self.receive(np.arange(len(self.links.facing))))
 
     @property
     def served(self) -> Bools:
         """Whether each test point is served, with the network as on air."""
-        return _is_enough(self.margin_db)
+        return is_enough(self.margin_db)
 
 
-def _margin_db(received: Floats) -> Floats:
+def margin_db_of(received: Floats) -> Floats:
+    """Take the margins out of what `TunedChannel.receive` returned."""
     return to_db(received[:, kernels.MARGIN]).astype(np.float32)
 
 
-def _is_enough(margin_db: Floats) -> Bools:
+def is_enough(margin_db: Floats) -> Bools:
     """This is the one definition of "served"."""
     return margin_db >= 0

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from muxplan.arrays import Floats, Ints
+from muxplan.arrays import Bools, Floats, Ints
 from muxplan.errors import InputError
 from muxplan.network import Settings, Station
 from muxplan.radio import geodesy
@@ -21,6 +21,10 @@ FEWEST_STEPS = 4
 
 # A thinned profile skips one more sample for each such distance from its nearer end.
 THINNING_KM = 25
+
+# Clutter this near to either end is left out of a profile. A mast clears it, and the loss that it
+# causes at the receiver is added apart, in a way that does not depend on the profile's step.
+CLEARING_KM = 0.25
 
 
 class TerrainGap(InputError):
@@ -65,6 +69,8 @@ class Profiler:
         after = np.searchsorted(self._kept, steps - steps // 2)
         starts = np.concatenate([[0], np.cumsum(before + 1 + after)])
         distance_km = _distances_km(starts, before, steps, length_km, self._kept)
+        if self._clutter:
+            starts, distance_km, is_cleared = _with_clearings(starts, distance_km)
 
         # Knots are found from longitude 0, so that none jumps at the date line.
         lat, turn = geodesy.destination(mast.lat, 0, bearing_deg[:, None], knots_km(length_km))
@@ -76,7 +82,9 @@ class Profiler:
         if not self._gaps_are_sea and (gaps := np.flatnonzero(np.isnan(ground_m))).size:
             path = np.searchsorted(starts, gaps[0], side="right") - 1
             raise self._gap(mast, bearing_deg[path], distance_km[gaps[0]], length_km[path])
-        clutter_m = self._clutter.heights_m(*route) if self._clutter else np.zeros_like(ground_m)
+        clutter_m = np.zeros_like(ground_m)
+        if self._clutter:
+            clutter_m = np.where(is_cleared, clutter_m, self._clutter.heights_m(*route))
         zone = _zones(starts, distance_km, ground_m)
         return Profiles(starts, distance_km, ground_m, clutter_m, zone, middle_lat)
 
@@ -113,6 +121,27 @@ def _distances_km(starts: Ints, before: Ints, steps: Ints, length_km: Floats, ke
         for i in range(len(backwards)):
             backwards[i] = length - kept[i] * step_km
     return distance_km
+
+
+@compiled
+def _with_clearings(starts: Ints, distance_km: Floats) -> tuple[Ints, Floats, Bools]:
+    """Add a sample at the edge of each end's clearing, and mark the samples inside them.
+
+    Without it the nearest clutter, which matters most, would be as far away as the step is long.
+    """
+    new_starts = starts + 2 * np.arange(len(starts))
+    new_km, is_cleared = np.empty(new_starts[-1]), np.empty(new_starts[-1], np.bool_)
+    for path in range(len(starts) - 1):
+        x, at = distance_km[starts[path] : starts[path + 1]], new_starts[path]
+        near_km = min(CLEARING_KM, x[-1] / 2)
+        edges_km, added = (near_km, x[-1] - near_km), 0
+        for km in x:
+            while added < 2 and edges_km[added] < km:
+                new_km[at], is_cleared[at] = edges_km[added], near_km < CLEARING_KM
+                at, added = at + 1, added + 1
+            new_km[at], is_cleared[at] = km, added != 1
+            at += 1
+    return new_starts, new_km, is_cleared
 
 
 @compiled

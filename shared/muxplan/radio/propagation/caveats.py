@@ -1,0 +1,23 @@
+"""What a result must say about the maps that it was predicted from."""
+
+from muxplan.network import Settings
+from muxplan.radio.terrain.area import Area
+
+# docs/measurements/accuracy.md shows how the error grows with the size of the pixels.
+COARSE_KM = 0.3
+
+
+def caveats(area: Area, settings: Settings) -> list[str]:
+    """Give a sentence for each reason to distrust the fields in this area."""
+    if settings.propagation.model != "p1812" or area.terrain is None:
+        return []
+    pixel_km = area.terrain.mosaics[0].pixel_km
+    if pixel_km <= COARSE_KM:
+        return area.caveats
+    coarse = (
+        f"The terrain is too coarse to trust at any one place: its pixels are "
+        f"{round(1000 * pixel_km, -1):,.0f} m wide. They round off hills, so fields come out "
+        "several dB too strong and too few people lack signal. Use terrain of 100 m or finer"
+    )
+    bare = ", and add land_cover or set estimate_clutter = true" if area.clutter is None else ""
+    return [f"{coarse}{bare}.", *area.caveats]
