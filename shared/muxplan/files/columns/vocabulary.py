@@ -189,3 +189,15 @@ RECEIVERS = TableKind(
         "t2_percent": "dvbt2 t2share sharet2 dvbt2share t2households t2ready share percent",
     },
 )
+
+SITES = TableKind(
+    "sites",
+    SMALL,
+    {
+        "name": f"site {STATIONS.names['site']} id {STATIONS.names['id']}",
+        **_POSITION,
+        "antenna_height_m": STATIONS.names["antenna_height_m"],
+        "site_height_m": STATIONS.names["site_height_m"],
+        "max_erp_kw": f"{STATIONS.names['max_erp_kw']} erp {STATIONS.names['erp_kw']}",
+    },
+)
