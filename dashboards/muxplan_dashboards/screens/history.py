@@ -110,7 +110,7 @@ def _show_plans(found: list[PlanSummary]) -> None:
         (
             links.to_plan(plan.id),
             words.when(plan.created_at),
-            words.plan_state(plan.state),
+            words.plan_state(plan),
             parts.with_note(plan.summary, plan.cause),
             _decided(plan),
         )
@@ -120,4 +120,6 @@ def _show_plans(found: list[PlanSummary]) -> None:
 
 
 def _decided(plan: PlanSummary) -> str:
+    if plan.state == "rolled_back":
+        return parts.with_note(plan.approved_by or "", f"rolled back by {plan.decided_by}")
     return plan.decided_by or ""

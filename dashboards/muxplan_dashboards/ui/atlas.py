@@ -12,7 +12,8 @@ from PIL import Image
 
 from muxplan.application.networks import coverage, history
 from muxplan.arrays import Floats
-from muxplan.planning.plans.delta import change_map
+from muxplan.planning.plans.delta import change_map, compare
+from muxplan.planning.plans.plan import PlaceTally
 from muxplan.radio.reception.coverage import CAUSES, Coverage
 from muxplan.radio.terrain.area import Area
 from muxplan.reports.maps import basemap, layers
@@ -119,6 +120,22 @@ def change_pictures(
         layer = layers.served(np.sum(served, axis=0), points.people * len(served))
         pictures.append(atlas.picture(name, layer))
     return pictures, atlas.box(points.lat[difference != 0], points.lon[difference != 0])
+
+
+@st.cache_resource(max_entries=8, show_spinner=False)
+def losses(
+    _visit: Visit, healthy: tuple[str, ...], now: str
+) -> tuple[Picture, Box, tuple[PlaceTally, ...]]:
+    """Who has service in one of the healthy coverages and none now: a layer, a view, and places."""
+    atlas, present = atlas_of(_visit), scored(_visit, now)
+    points, states = atlas.population, [scored(_visit, key) for key in healthy]
+    lost = np.minimum(np.min([change_map(state, present) for state in states], axis=0), 0)
+    layer = layers.lost(-lost, points.people)
+    places = {
+        p.name: p for state in states for p in compare(state, present, points).by_place if p.lost
+    }
+    focus = atlas.box(points.lat[lost < 0], points.lon[lost < 0])
+    return atlas.picture("Without service", layer), focus, tuple(places.values())
 
 
 def _surround(terrain: NDArray[np.uint8] | None) -> str:

@@ -13,7 +13,8 @@ from streamlit.components.v2.types import ComponentRenderer
 
 from muxplan.application.errors import NotFound
 from muxplan.network import Network
-from muxplan.planning.plans.plan import Delta, Expected
+from muxplan.planning.plans.plan import Delta, Expected, PlaceTally
+from muxplan.planning.plans.wording import about
 from muxplan_dashboards.config import config
 from muxplan_dashboards.ui import links, parts, words
 from muxplan_dashboards.ui.atlas import Atlas, Box, Picture, atlas_of, change_pictures
@@ -141,9 +142,18 @@ def station_markers(network: Network, ids: Collection[str]) -> list[Marker]:
 
 def place_markers(delta: Delta | Expected) -> list[Marker]:
     """Discs whose area is the people affected, since a town is a speck on the map."""
+    return _discs(delta.by_place, is_exact=isinstance(delta, Delta) or delta.exact)
+
+
+def loss_markers(places: Sequence[PlaceTally]) -> list[Marker]:
+    return _discs([place.changed(gained=0) for place in places], is_exact=True)
+
+
+def _discs(places: Sequence[PlaceTally], is_exact: bool) -> list[Marker]:
+    worded = "{:,}".format if is_exact else lambda people: f"about {about(people)}"
     found = [
         (people, kind, place)
-        for place in delta.by_place
+        for place in places
         for people, kind in ((place.gained, "gain"), (place.lost, "loss"))
     ]
     most = max((people for people, _, _ in found), default=0)
@@ -152,7 +162,7 @@ def place_markers(delta: Delta | Expected) -> list[Marker]:
             p.lat,
             p.lon,
             kind,
-            f"{p.name}: {p.gained:,} gain, {p.lost:,} lose",
+            f"{p.name}: {worded(people)} {'gain' if kind == 'gain' else 'lose'} service",
             size=4.5 * math.sqrt(people / most),
         )
         for people, kind, p in sorted(found, key=lambda entry: -entry[0])

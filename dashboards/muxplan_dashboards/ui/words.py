@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import streamlit as st
 from markupsafe import Markup
 
-from muxplan.application.views import PlanState
+from muxplan.application.views import PlanState, PlanSummary
 from muxplan.shares import percent as percent
 from muxplan_dashboards.ui.parts import Tone, pill
 
@@ -27,8 +27,22 @@ PLAN_STATES: dict[PlanState, tuple[str, Tone]] = {
 }
 
 
-def plan_state(state: PlanState) -> Markup:
-    return pill(*PLAN_STATES[state])
+def plan_state(plan: PlanSummary) -> Markup:
+    """A pill that says where a plan stands."""
+    if plan.rolling_back:
+        return pill("Rolling back", "warn")
+    if plan.state == "rolled_back" and not plan.steps_done:
+        return pill("Cancelled")
+    if plan.state == "proposed" and plan.checking:
+        return pill("Being checked", "warn")
+    return pill(*PLAN_STATES[plan.state])
+
+
+def progress(plan: PlanSummary) -> str:
+    """How far the crews have come with an approved plan."""
+    if plan.state == "rolled_back":
+        return f"{plan.steps_undone} of {count(plan.steps_done, 'step')} undone."
+    return f"{count(plan.steps_done, 'step')} done."
 
 
 def name(code: str) -> str:

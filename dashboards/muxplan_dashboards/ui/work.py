@@ -6,14 +6,14 @@ import streamlit as st
 
 from muxplan.application import jobs
 from muxplan.application.views import JobView
-from muxplan_dashboards.ui import dialogs, parts, words
+from muxplan_dashboards.ui import dialogs, links, parts, words
 from muxplan_dashboards.ui.visit import Visit, screen
 
 OPEN = ("queued", "running")
 
 
 def describe(job: JobView) -> None:
-    title = f"{words.name(job.kind)} (job {job.id})"
+    title = job.title
     if job.state == "queued":
         parts.text(parts.with_note(title, f"Queued since {words.when(job.created_at)}"))
     elif job.state == "running":
@@ -45,6 +45,12 @@ def follow(visit: Visit, name: str, done: Callable[[JobView], None] | None = Non
         done(job)
 
 
+def to_plan_or_say_why(job: JobView) -> None:
+    """Go to the plan that a finished job made. If it made none, say why."""
+    links.to_first_plan(job)
+    dialogs.close(parts.message((job.result or {}).get("summary", "No new plan was made")))
+
+
 def watch(job: JobView) -> None:
     """Show a job's progress, and draw the page again when it ends."""
     if job.state in OPEN:
@@ -59,7 +65,7 @@ def _watch(visit: Visit, job_id: int) -> None:
     job = visit.call(jobs.get, job_id)
     if job.state not in OPEN:
         st.rerun()
-    with st.container(border=True, key=f"card-job-{job_id}"):
+    with st.container(border=True):
         describe(job)
 
 

@@ -60,6 +60,7 @@ def carry(session: Session, row: NetworkRow, new_ids: Mapping[str, str]) -> None
         key: remedy.changed(causes=names.all(remedy.causes))
         for key, remedy in names.keys(row.remedies).items()
     }
+    row.off_setting = names.keys(row.off_setting)
     approved = select(PlanRow).filter_by(network_id=row.id).where(PlanRow.approved_by.is_not(None))
     for plan in session.scalars(approved):  # each may yet be rolled back
         plan.steps = [step.changed(station=names.one(step.station)) for step in plan.steps]

@@ -1,4 +1,10 @@
-"""The network as it is now: on a map, place by place, and station by station."""
+"""The network as it is now: on a map, place by place, and station by station.
+
+The address chooses what is shown: `station.py` for `?station=ID`, `incident.py` for `?incident=N`,
+and otherwise the map, with `place.py` beside it and `stations.py` below.
+"""
+
+from typing import NamedTuple
 
 import streamlit as st
 
@@ -7,29 +13,48 @@ from muxplan.application.networks import coverage, history
 from muxplan.application.views import IncidentView
 from muxplan.network import Network
 from muxplan.planning.coverage.summary import summarise
-from muxplan_dashboards.screens.network import place, station, stations
-from muxplan_dashboards.ui import atlas, deltas, links, map_view, paging, parts, words, work
+from muxplan_dashboards.screens.network import incident, place, station, stations
+from muxplan_dashboards.ui import atlas, links, map_view, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
 
 
 @screen
 def show(visit: Visit) -> None:
     shown = _standing(visit)
-    key, network = shown[0], visit.call(history.get, visit.network)
+    network = visit.call(history.get, visit.network)
     if "station" in st.query_params:
         station.show_page(visit, network, st.query_params["station"])
-    elif incident := _incident(visit):
-        _show_incident(visit, network, incident)
+    elif shown.incident:
+        if shown.incident.network != visit.network:
+            st.query_params["network"] = shown.incident.network
+            st.rerun()
+        incident.show_page(visit, network, shown.incident)
     else:
         parts.heading("Network", f"{visit.title}, {words.count(len(network.stations), 'station')}")
-        _show_now(visit, network, key)
+        if shown.is_stale and shown.coverage_key:
+            parts.notice("The map and its figures are from before the last change.", "warn")
+        _show_now(visit, network, shown.coverage_key)
     work.reload_on_change(_standing, shown)
 
 
-def _standing(visit: Visit) -> tuple[str | None, list[str]]:
-    """The key of the coverage, and how each station is doing."""
-    states = map_view.states(visit.call(history.get, visit.network))
-    return visit.call(coverage.current, visit.network), states
+class _Standing(NamedTuple):
+    """What the page is drawn again for."""
+
+    coverage_key: str | None
+    is_stale: bool
+    states: list[str]
+    incident: IncidentView | None
+
+
+def _standing(visit: Visit) -> _Standing:
+    views = visit.call(history.list_networks)
+    wanted = links.number("incident", "incident")
+    return _Standing(
+        visit.call(coverage.current, visit.network),
+        any(view.map_is_stale for view in views if view.name == visit.network),
+        map_view.states(visit.call(history.get, visit.network)),
+        None if wanted is None else visit.call(listing.get, wanted),
+    )
 
 
 def _show_now(visit: Visit, network: Network, key: str | None) -> None:
@@ -83,32 +108,3 @@ def _summary(visit: Visit, key: str, multiplex: str) -> None:
             for r in regions
         ]
         parts.table(("Region", "Served", "People not served"), shares)
-
-
-def _incident(visit: Visit) -> IncidentView | None:
-    if (wanted := links.number("incident", "incident")) is None:
-        return None
-    found = paging.everything(
-        lambda cursor: visit.call(listing.list_incidents, visit.network, cursor=cursor)
-    )
-    return next((incident for incident in found if incident.id == wanted), None)
-
-
-def _show_incident(visit: Visit, network: Network, incident: IncidentView) -> None:
-    state = parts.pill("Closed") if incident.closed_at else parts.pill("Open", "bad")
-    parts.heading(f"Incident {incident.id}", f"since {words.when(incident.opened_at)}", [state])
-    parts.text(incident.summary, "lead")
-    places = map_view.place_markers(incident.impact) if incident.impact else []
-    left, right = st.columns([6, 5])
-    with left:
-        map_view.change(
-            visit,
-            incident.coverage_before,
-            incident.coverage_after,
-            key=f"incident-{incident.id}",
-            markers=places + map_view.station_markers(network, incident.stations),
-        )
-    with right:
-        if incident.impact:
-            deltas.breakdown(incident.impact)
-    links.link("network", "Show the whole network")

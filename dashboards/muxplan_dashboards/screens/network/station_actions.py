@@ -90,7 +90,7 @@ def _edit(visit: Visit, stations: Sequence[Station]) -> None:
         parts.text("Change a value, and press Enter to see what would be stored.", "note")
         return
     items = [{"id": station.id} | values for station in stations]
-    store = visit.prepared(station_updates.update_stations, visit.network, items)
+    store = visit.prepared(station_updates.update_stations, visit.network, items, as_setting=True)
     if _is_confirmed(store(dry_run=True)):
         dialogs.close(f"Stored: {_name(stations)} is changed.", store().warnings)
 

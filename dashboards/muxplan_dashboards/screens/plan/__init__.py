@@ -1,18 +1,28 @@
 """Plan review: what happened, what is proposed, who gains, who loses, and whether it is safe."""
 
-import streamlit as st
+import math
 
+import streamlit as st
+from markupsafe import Markup
+
+from muxplan.application import health
+from muxplan.application.networks import history
 from muxplan.application.plans import decisions, proposals
 from muxplan.application.views import PlanSummary, PlanView
+from muxplan.planning.plans.wording import about, deepest_cut_db
 from muxplan_dashboards.screens.plan import actions, effects, steps
 from muxplan_dashboards.ui import links, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
+
+OUT_OF_DATE = ("superseded", "expired")
+STILL_OPEN = ("proposed", "approved", "applying")
 
 
 @screen
 def show(visit: Visit) -> None:
     # The id stays in the address, so a newer plan never slips in under the Approve button.
-    plan_id = links.number("id", "plan") or _first(visit)
+    plan_id = links.number("id", "plan")
+    plan_id = _first(visit) if plan_id is None else plan_id
     if plan_id is None:
         parts.heading("Plan review", visit.title)
         advice = "One is made when the network changes, or when an engineer asks on the Overview."
@@ -31,43 +41,63 @@ def show(visit: Visit) -> None:
 def _review(visit: Visit, plan: PlanView) -> None:
     def standing(visit: Visit) -> object:
         now = visit.call(proposals.get, plan.id)
-        done = [step.done_at for step in order.steps] if (order := steps.order(visit, now)) else []
-        return now.state, now.warning, visit.call(decisions.why_not_approve, plan.id), done
+        news = now.model_dump(include=set(PlanSummary.model_fields))
+        return news, visit.call(decisions.why_not_approve, plan.id), _successor(visit, now)
 
     shown = standing(visit)
     plan = visit.call(proposals.get, plan.id)  # no older than `shown`, so no change can be missed
+    network = visit.call(history.get, plan.network, version=plan.network_version)
     title, buttons = st.columns([5, 6], vertical_alignment="center")
     with title:
-        pills = [words.plan_state(plan.state)]
-        if plan.recommended:
+        pills = [words.plan_state(plan)]
+        if plan.kind == "way_back":
+            pills.append(parts.pill("Way back", "good"))
+        elif plan.recommended:
             pills.append(parts.pill("Recommended"))
         parts.heading(f"Plan {plan.id}", visit.title, pills)
-    with buttons.container(horizontal=True, horizontal_alignment="right"):
+    with buttons.container(horizontal=True, horizontal_alignment="right", key="decide"):
         actions.buttons(visit, plan)
     parts.text(plan.summary, "lead")
-    parts.text(parts.with_note(f"Cause: {parts.sentence(plan.cause)}", _origin(plan)))
+    parts.text(parts.with_note(_cause(plan), _origin(plan)))
     with st.container():
         _standing(visit, plan)
         work.follow(visit, f"edit-{plan.id}", links.to_first_plan)
     parts.figures(effects.figures(plan))
-    left, right = st.columns([6, 5])
+    is_live = plan.rolling_back or plan.state in ("approved", "applying", "halted")
+    first, middle, last = st.container(), st.container(), st.container()
+    left, right = middle.columns([6, 5])
     with left:
-        effects.show_map(visit, plan)
+        effects.show_map(visit, plan, network)
         effects.people(plan)
     with right:
         effects.changes(plan)
+        effects.worth(plan, network.settings.planning.loss_weight)
         _ladder(visit, plan)
         effects.limits(plan)
-    steps.show(visit, plan)
+    with first if is_live else last:
+        steps.show(visit, plan)
     work.reload_on_change(standing, shown)
 
 
 def _first(visit: Visit) -> int | None:
-    """The newest plan that waits for a decision, or else the newest. A wave's is least urgent."""
-    for state in ("proposed", None):
-        if found := visit.call(proposals.list_summaries, visit.network, state=state).items:
-            return min(found, key=lambda plan: plan.state == "proposed" and plan.kind == "wave").id
-    return None
+    """The most urgent plan that waits for a decision, or else the newest."""
+    found = visit.call(health.overview, visit.network).waiting or (
+        visit.call(proposals.list_summaries, visit.network, limit=1).items
+    )
+    return found[0].id if found else None
+
+
+def _successor(visit: Visit, plan: PlanView) -> int | None:
+    return visit.call(proposals.successor, plan.id) if plan.state in OUT_OF_DATE else None
+
+
+def _cause(plan: PlanView) -> str:
+    cause = f"Cause: {parts.sentence(plan.cause)}"
+    if not plan.undoes:
+        return cause
+    return parts.joined(
+        cause, "It undoes", Markup(", ").join(map(links.to_plan, plan.undoes)) + "."
+    )
 
 
 def _origin(plan: PlanView) -> str:
@@ -84,32 +114,48 @@ def _origin(plan: PlanView) -> str:
 
 def _standing(visit: Visit, plan: PlanView) -> None:
     """Say what has become of the plan, or why this user cannot approve it."""
-    label, tone = words.PLAN_STATES[plan.state]
     if plan.warning:
         parts.notice(parts.sentence(plan.warning), "bad")
+    if not plan.finished:
+        parts.notice("The search was cut short, so a better plan may exist.", "warn")
     if plan.state == "proposed":
         if visit.may("decide") and (why := visit.call(decisions.why_not_approve, plan.id)):
             parts.notice(parts.message(why), "warn")
-        return
+    elif said := _history(plan):
+        is_pending = plan.state in OUT_OF_DATE or plan.rolling_back
+        parts.notice(" ".join(said), "warn" if is_pending else words.PLAN_STATES[plan.state][1])
+    if plan.check and plan.checked_at and not plan.checking and plan.state in STILL_OPEN:
+        parts.notice(f"{parts.message(plan.check)} ({words.when(plan.checked_at)})", "good")
+    if newest := _successor(visit, plan):
+        links.link("plan", "Go to the newest plan", id=newest)
+    elif plan.state in OUT_OF_DATE and plan.incident_id:
+        links.link("network", "Go to its incident", incident=plan.incident_id)
+
+
+def _history(plan: PlanView) -> list[str]:
     said = []
-    if plan.state in ("superseded", "expired"):
+    if plan.state in OUT_OF_DATE:
         said.append("This plan is out of date and can no longer be approved.")
-        tone = "warn"
+    if plan.approved_by and plan.approved_at:
+        said.append(f"Approved by {plan.approved_by} on {words.when(plan.approved_at)}.")
     if plan.decided_by and plan.decided_at:
-        verb = label if plan.state in ("rejected", "rolled_back") else "Approved"
-        said.append(f"{verb} by {plan.decided_by} on {words.when(plan.decided_at)}.")
+        by = f"by {plan.decided_by} on {words.when(plan.decided_at)}"
+        if plan.state == "rejected":
+            said.append(f"Rejected {by}.")
+        elif plan.state == "rolled_back" and not plan.steps_done:
+            said.append(f"Cancelled {by}, before any step was done.")
+        elif plan.state == "rolled_back":
+            verb = "Rollback ordered" if plan.rolling_back else "Rolled back"
+            said.append(f"{verb} {by}: {words.progress(plan)}")
     if plan.window_start and plan.window_end:
         said.append(f"Window: {words.when(plan.window_start)} to {words.when(plan.window_end)}.")
     if plan.reason and plan.reason not in (plan.warning, plan.summary):
         said.append(f"Reason: {parts.sentence(plan.reason)}")
-    if said:
-        parts.notice(" ".join(said), tone)
-    if plan.state in ("superseded", "expired"):
-        links.link("plan", "Go to the newest plan")
+    return said
 
 
 def _ladder(visit: Visit, plan: PlanView) -> None:
-    ladder = visit.call(proposals.list_summaries, plan.network, run_id=plan.run_id).items
+    ladder = visit.call(proposals.list_plans, plan.network, run_id=plan.run_id).items
     if len(ladder) < 2:
         return
     parts.section("Alternatives", "approving one supersedes the others")
@@ -123,12 +169,21 @@ def _ladder(visit: Visit, plan: PlanView) -> None:
                     links.link("plan", f"Plan {other.id}", id=other.id)
 
 
-def _rung(plan: PlanSummary) -> str:
-    lost = plan.lost + plan.lost_protected
+def _rung(plan: PlanView) -> str:
     marks = ["recommended"] if plan.recommended else []
     if plan.edited_by:
         marks.append("edited")
     if plan.state not in ("proposed", "superseded"):
         marks.append(words.PLAN_STATES[plan.state][0].lower())
-    rung = f"{words.count(plan.change_count, 'change')}: {plan.gained:,} gain, {lost:,} lose"
-    return rung + (f" ({', '.join(marks)})" if marks else "")
+    people = f"{plan.people_gained:,} gain, {plan.people_lost:,} lose"
+    if (expected := plan.expected) and not expected.exact:
+        won, verb = (
+            (expected.regained, "regain") if expected.regained else (expected.gained, "gain")
+        )
+        people = f"about {about(won)} {verb}, {about(expected.lost)} lose"
+    rung = f"{words.count(plan.change_count, 'change')}: {people}"
+    cut_db = deepest_cut_db(plan.changes)
+    note = f"cuts of up to {cut_db:.1f} dB" if math.isfinite(cut_db) else "switches a station off"
+    return parts.with_note(
+        rung + (f" ({', '.join(marks)})" if marks else ""), note if cut_db else ""
+    )

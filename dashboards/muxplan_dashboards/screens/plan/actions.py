@@ -9,29 +9,28 @@ from muxplan.application.plans import decisions, proposals
 from muxplan.application.views import PlanView
 from muxplan.errors import InputError
 from muxplan_dashboards.screens.plan import edit, steps
-from muxplan_dashboards.ui import parts, words
-from muxplan_dashboards.ui.visit import Visit, screen
+from muxplan_dashboards.ui import dialogs, parts, words
+from muxplan_dashboards.ui.visit import Visit
 
 
 def buttons(visit: Visit, plan: PlanView) -> None:
     with st.popover("Share", type="tertiary"):
         st.code(urljoin(st.context.url or "", f"/plan?id={plan.id}"), language=None)
-    is_open = plan.state == "proposed"
-    if visit.call(proposals.why_not_edit, plan.id) is None and st.button("Edit"):
-        edit.dialog(plan)
-    if is_open and visit.may("decide") and st.button("Reject"):
-        _reject(plan)
-    may_approve = is_open and visit.call(decisions.why_not_approve, plan.id) is None
-    if may_approve and st.button("Approve", type="primary"):
-        _approve(plan)
-    if visit.call(decisions.why_not_roll_back, plan.id) is None and st.button("Roll back"):
-        _roll_back(plan)
+    if visit.call(proposals.why_not_edit, plan.id) is None:
+        dialogs.button("Edit", edit.dialog, plan, key=f"edit-{plan.id}")
+    if plan.state == "proposed" and visit.may("decide"):
+        dialogs.button("Reject", _reject, plan, key=f"reject-{plan.id}")
+        # A check takes a moment, and the approval waits for it.
+        if plan.checking or visit.call(decisions.why_not_approve, plan.id) is None:
+            dialogs.button("Approve", _approve, plan, key=f"approve-{plan.id}", type="primary")
+    if visit.call(decisions.why_not_roll_back, plan.id) is None:
+        label = "Roll back" if plan.steps_done else "Cancel the approval"
+        dialogs.button(label, _roll_back, plan, key=f"roll-back-{plan.id}")
     if approved := steps.order(visit, plan):
         steps.download_menu(approved)
 
 
-@st.dialog("Approve this plan?")
-@screen
+@dialogs.dialog("Approve this plan?")
 def _approve(visit: Visit, plan: PlanView) -> None:
     parts.text(parts.with_note(plan.summary, f"Plan {plan.id} for {plan.network}"))
     parts.text("This issues a work order. Muxplan itself changes no transmitter.", "note")
@@ -45,26 +44,32 @@ def _approve(visit: Visit, plan: PlanView) -> None:
             for label, hours in (("From", 1), ("Until", 5))
         )
     if st.button("Confirm approval", type="primary"):
-        visit.call(decisions.approve, plan.id, window_start=start, window_end=end)
-        st.rerun()
+        visit.call(
+            decisions.approve,
+            plan.id,
+            window_start=start,
+            window_end=end,
+            wait_s=decisions.WAIT_FOR_CHECK_S,
+        )
+        dialogs.close()
 
 
-@st.dialog("Reject this plan?")
-@screen
+@dialogs.dialog("Reject this plan?")
 def _reject(visit: Visit, plan: PlanView) -> None:
     if reason := _reason(
         plan, "It will not be proposed again until something changes.", "rejection"
     ):
         visit.call(decisions.reject, plan.id, reason)
-        st.rerun()
+        dialogs.close()
 
 
-@st.dialog("Roll this plan back?")
-@screen
+@dialogs.dialog("Roll this plan back?")
 def _roll_back(visit: Visit, plan: PlanView) -> None:
-    if reason := _reason(plan, "The work order lists the steps that undo it.", "rollback"):
+    if reason := _reason(
+        plan, "The crews are to stop, and to undo any step that they have done.", "rollback"
+    ):
         visit.call(decisions.roll_back, plan.id, reason)
-        st.rerun()
+        dialogs.close()
 
 
 def _reason(plan: PlanView, consequence: str, act: str) -> str | None:

@@ -11,8 +11,8 @@ from muxplan.application.plans import proposals
 from muxplan.application.views import PlanView
 from muxplan.network import Network, Station, levers
 from muxplan.network.levers import Adjustment, Lever
-from muxplan_dashboards.ui import parts, work
-from muxplan_dashboards.ui.visit import Visit, screen
+from muxplan_dashboards.ui import dialogs, parts, work
+from muxplan_dashboards.ui.visit import Visit
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,7 @@ class _Choice:
     options: Sequence[Any]
 
 
-@st.dialog("Edit the changes", width="medium")
-@screen
+@dialogs.dialog("Edit the changes", width="medium")
 def dialog(visit: Visit, plan: PlanView) -> None:
     parts.text("The edit is scored as a new plan, which somebody else must approve.", "note")
     network = visit.call(history.get, plan.network, version=plan.network_version)

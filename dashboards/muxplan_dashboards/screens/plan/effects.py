@@ -1,10 +1,10 @@
 """What a plan changes, and what that does to viewers and to limits."""
 
-from muxplan.application.networks import history
 from muxplan.application.views import PlanView
-from muxplan.network import levers
-from muxplan.planning.plans.plan import Move
-from muxplan_dashboards.ui import deltas, map_view, parts, words
+from muxplan.network import Network, levers
+from muxplan.planning.plans.plan import Expected, Move
+from muxplan.planning.plans.wording import about
+from muxplan_dashboards.ui import deltas, links, map_view, parts, words
 from muxplan_dashboards.ui.visit import Visit
 
 LIMIT_STATES: dict[str, tuple[str, parts.Tone]] = {
@@ -15,15 +15,74 @@ LIMIT_STATES: dict[str, tuple[str, parts.Tone]] = {
 
 
 def figures(plan: PlanView) -> list[parts.Figure]:
-    lost = plan.lost + plan.lost_protected
-    protected = f", {plan.lost_protected:,} on other multiplexes" if plan.lost_protected else ""
     before, after = (words.percent(n, plan.population) for n in (plan.covered_before, plan.covered))
+    expected = _uncertain(plan)
+    note = f"{before} without it" + (", by the planning count" if expected else "")
+    people = _expected_people(plan, expected) if expected else _counted_people(plan)
+    return [*people, parts.Figure("Coverage with the plan", after, note), _safety(plan)]
+
+
+def _uncertain(plan: PlanView) -> Expected | None:
+    """The expected figures, unless they are only the planning count again."""
+    return plan.expected if plan.expected and not plan.expected.exact and plan.changes else None
+
+
+def _counted_people(plan: PlanView) -> list[parts.Figure]:
+    protected = min(plan.lost_protected, plan.people_lost)
+    note = f"people, {protected:,} on other multiplexes" if protected else "people"
     return [
-        parts.Figure("Gain service", f"{plan.gained:,}", "people", "good"),
-        parts.Figure("Lose service", f"{lost:,}", f"people{protected}", "bad" if lost else "plain"),
-        parts.Figure("Coverage with the plan", after, f"{before} without it"),
-        _safety(plan),
+        parts.Figure("Gain service", f"{plan.people_gained:,}", "people", "good"),
+        _losing(plan, f"{plan.people_lost:,}", note, plan.people_lost),
     ]
+
+
+def _expected_people(plan: PlanView, expected: Expected) -> list[parts.Figure]:
+    def note(low: int, high: int, counted: int) -> str:
+        return parts.with_note(
+            f"likely {about(low)} to {about(high)}", f"planning count {counted:,}"
+        )
+
+    won = f"about {about(expected.regained or expected.gained)}"
+    return [
+        parts.Figure(
+            "Regain service" if expected.regained else "Gain service",
+            won,
+            note(expected.won_low, expected.won_high, plan.people_gained),
+            "good",
+        ),
+        _losing(
+            plan,
+            f"about {about(expected.lost)}",
+            note(expected.lost_low, expected.lost_high, plan.people_lost),
+            expected.lost,
+        ),
+    ]
+
+
+def _losing(plan: PlanView, value: str, note: str, people: int) -> parts.Figure:
+    """A way back ends a temporary gain, which is no harm to warn of."""
+    if plan.kind == "way_back":
+        return parts.Figure("Lose a temporary gain", value, note)
+    return parts.Figure("Lose service", value, note, "bad" if people else "plain")
+
+
+def worth(plan: PlanView, loss_weight: float) -> None:
+    """Say what the plan is worth, how that is reckoned, and how near the best it is."""
+    if not plan.changes or plan.kind == "way_back":
+        return
+    said = []
+    if expected := _uncertain(plan):
+        low, high = about(expected.worth_low), about(expected.worth_high)
+        said.append(f"The plan is worth about {about(expected.worth)} people ({low} to {high}).")
+    elif plan.expected:
+        said.append(f"The plan is worth {plan.expected.worth:,} people.")
+    if plan.percent_of_best is not None:
+        said.append(f"That is at least {plan.percent_of_best} % of the best possible.")
+    said.append(
+        f"Worth is the people won, less {loss_weight:g} times the people lost. "
+        "A change's worth is how much less the plan would be worth without it."
+    )
+    parts.text(" ".join(said), "note")
 
 
 def _safety(plan: PlanView) -> parts.Figure:
@@ -35,19 +94,20 @@ def _safety(plan: PlanView) -> parts.Figure:
     return parts.Figure("Limits", "All kept", words.count(len(states), "check"), "good")
 
 
-def show_map(visit: Visit, plan: PlanView) -> None:
-    network = visit.call(history.get, plan.network, version=plan.network_version)
+def show_map(visit: Visit, plan: PlanView, network: Network) -> None:
     stations = network.by_id()
     listed = {s.id for s in network.stations if s.multiplex in network.settings.multiplex}
     others = map_view.station_markers(network, listed - {change.id for change in plan.changes})
     troubled = [marker for marker in others if marker.kind in ("off_air", "derated")]
-    markers = map_view.place_markers(plan) + troubled
+    markers = map_view.place_markers(_uncertain(plan) or plan) + troubled
     for change in plan.changes:
         rise = change.erp_kw - change.erp_kw_before
         kind = "raised" if rise > 0 else "lowered" if rise < 0 else "changed"
         at = stations[change.id]
         markers.append(
-            map_view.Marker(at.lat, at.lon, kind, f"{at.label}: {move(change)}", at.label)
+            map_view.Marker(
+                at.lat, at.lon, kind, f"{at.label}: {move(change)}", at.label, station=at.id
+            )
         )
     map_view.change(
         visit, plan.coverage_before, plan.coverage_after, key=f"plan-{plan.id}", markers=markers
@@ -76,23 +136,33 @@ def _others(change: Move) -> str:
 
 def changes(plan: PlanView) -> None:
     if not plan.changes:
-        parts.empty("No changes", "The best that can be done is to leave the network alone.")
+        if plan.edited_by:
+            parts.empty("The edit is empty", "Every change was dropped, so it would do nothing.")
+        else:
+            parts.empty("No changes", "No change was found that is worth making.")
         return
-    rows = [
-        (
-            parts.with_note(parts.named(change.site, change.id), _others(change)),
-            _powers(change),
-            words.gain_db(change.erp_kw_before, change.erp_kw),
-            words.signed(change.contribution),
+    rows = []
+    for change in plan.changes:
+        station = links.to_station(plan.network, change.id, change.site)
+        said = " ".join(parts.message(each) for each in (_others(change), change.reason) if each)
+        value = float(f"{change.contribution:.2g}") if _uncertain(plan) else change.contribution
+        rows.append(
+            (
+                parts.with_note(station, said),
+                parts.with_note(
+                    _powers(change), words.gain_db(change.erp_kw_before, change.erp_kw)
+                ),
+                words.signed(value),
+            )
         )
-        for change in plan.changes
-    ]
-    parts.table(("Transmitter", "ERP (kW)", "Change", "Worth (people)"), rows)
+    columns = ("Transmitter", "ERP (kW)", "Worth (people)")
+    shown = 2 if plan.kind == "way_back" else 3
+    parts.table(columns[:shown], [row[:shown] for row in rows])
 
 
 def people(plan: PlanView) -> None:
     parts.section("Who gains and who loses", "people, the worst hit first")
-    deltas.breakdown(plan)
+    deltas.breakdown(plan, _uncertain(plan))
 
 
 def limits(plan: PlanView) -> None:

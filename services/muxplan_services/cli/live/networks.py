@@ -3,10 +3,11 @@
 import datetime as dt
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from muxplan_services.cli.live import register as register_commands
 from muxplan_services.cli.live.connection import (
     IdArgument,
     LimitOption,
@@ -19,24 +20,35 @@ from muxplan_services.cli.live.connection import (
     print_views,
     time_option,
 )
+from muxplan_services.cli.live.register import DryRunFlag, print_receipt
 from muxplan_services.cli.on_files.projects import SetOption
 from muxplan_services.cli.output import JsonFlag, warn
 
-if TYPE_CHECKING:
-    from muxplan.application.views import Receipt
-
-DryRunFlag = Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")]
+TakeOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="[ID:]FIELD", help="Change this although it would be left alone."),
+]
+ConfirmOption = Annotated[
+    str | None,
+    typer.Option(metavar="FINGERPRINT", help="Store what this dry run showed, or nothing."),
+]
 
 group = typer.Typer(help="Read and update the networks in the running system.")
 
 
 def register(app: typer.Typer) -> None:
     app.command("import", rich_help_panel="Working with it")(import_project)
+    group.add_typer(register_commands.group)
     app.add_typer(group, name="networks", no_args_is_help=True, rich_help_panel="Working with it")
 
 
 def import_project(
-    project: Path, dry_run: DryRunFlag = False, token: TokenOption = None, as_json: JsonFlag = False
+    project: Path,
+    dry_run: DryRunFlag = False,
+    take: TakeOption = None,
+    confirm: ConfirmOption = None,
+    token: TokenOption = None,
+    as_json: JsonFlag = False,
 ) -> None:
     """Load or update a network in the running system. Live status and powers are kept."""
     from muxplan.application.ingest import importing
@@ -44,17 +56,10 @@ def import_project(
 
     read = read_project(project)
     with connected(token) as (db, actor):
-        receipt = importing.import_project(db, actor, read, dry_run=dry_run)
-    _print_receipt(receipt, dry_run, as_json)
-
-
-def _print_receipt(receipt: "Receipt", dry_run: bool, as_json: bool) -> None:
-    for warning in receipt.warnings:
-        warn(warning)
-    actions = [change.action for change in receipt.changes]
-    counts = ", ".join(f"{actions.count(a):,} {a}" for a in ("added", "changed", "removed"))
-    outcome = "nothing was stored" if dry_run else f"it is at version {receipt.version}"
-    print_view(receipt, as_json, f"{receipt.network}: stations {counts}; {outcome}.")
+        receipt = importing.import_project(
+            db, actor, read, dry_run=dry_run, take=take or (), confirm=confirm
+        )
+    print_receipt(receipt, dry_run, as_json)
 
 
 @group.command("list")
@@ -91,6 +96,8 @@ def update(
     measurements: Annotated[Path | None, typer.Option(help="Readings.")] = None,
     settings: SetOption = None,
     dry_run: DryRunFlag = False,
+    take: TakeOption = None,
+    confirm: ConfirmOption = None,
     token: TokenOption = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -99,12 +106,21 @@ def update(
 
     if (stations is None) == (measurements is None):
         raise typer.BadParameter("give either --stations or --measurements")
+    if measurements and (take or confirm):
+        raise typer.BadParameter("--take and --confirm go with --stations")
     with connected(token) as (db, actor):
         if stations:
             receipt = uploads.STATIONS.upload(
-                db, actor, network, stations, settings or [], dry_run=dry_run
+                db,
+                actor,
+                network,
+                stations,
+                settings or [],
+                dry_run=dry_run,
+                take=take or (),
+                confirm=confirm,
             )
-            _print_receipt(receipt, dry_run, as_json)
+            print_receipt(receipt, dry_run, as_json)
         elif measurements:
             added = uploads.MEASUREMENTS.upload(
                 db, actor, network, measurements, settings or [], dry_run=dry_run

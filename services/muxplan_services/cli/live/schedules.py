@@ -13,7 +13,7 @@ from muxplan_services.cli.live.connection import (
     connected,
     print_views,
 )
-from muxplan_services.cli.live.networks import DryRunFlag
+from muxplan_services.cli.live.register import DryRunFlag
 from muxplan_services.cli.on_files.projects import SetOption
 from muxplan_services.cli.output import JsonFlag, print_json, printable, warn
 

@@ -12,6 +12,12 @@ from muxplan.store.database import Database
 from muxplan.store.tables import IncidentRow, PlanRow
 
 
+def get(db: Database, actor: Actor, incident_id: int) -> IncidentView:
+    require(actor, "read")
+    with db.transaction() as session:
+        return view(session, finding.by_id(session, IncidentRow, incident_id, "incident"))
+
+
 def list_incidents(
     db: Database,
     actor: Actor,

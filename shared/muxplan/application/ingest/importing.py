@@ -10,7 +10,14 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
-from muxplan.application.ingest import new_version, newest_wins, renaming
+from muxplan.application.ingest import (
+    doubts,
+    new_version,
+    newest_wins,
+    predictable,
+    protections,
+    renaming,
+)
 from muxplan.application.ingest.previews import project_changes, project_merge
 from muxplan.application.ingest.previews.comparing import Comparing
 from muxplan.application.messaging import events
@@ -67,15 +74,27 @@ def import_project(
             last_filed = {new_ids.get(key, key): each for key, each in last_filed.items()}
         comparing = Comparing(take, confirm, warnings=list(project.warnings))
         after = project_merge.merged(before, filed, last_filed, comparing)
-        _check_limits(actor, before, after)
+        predictable.check_terrain(before, after, lambda: project.area)
+        comparing.warnings += newest_wins.shortened(
+            list(doubts.about_stations(after, after.stations))
+        )
         others: list[FieldChange] = []
         summary: str | None = f"Imported with {len(after.stations):,} stations"
         if row.version:
+            _check_limits(actor, before, after, new_area=area != row.area)
             others += project_changes.of_settings(before.settings, after.settings)
             others += project_changes.of_area(session, row.area, area, project.area.population)
             summary = _summary(before, after, others)
         change = new_version.NetworkChange(
-            actor, before, baseline, after, events.new_id(), {}, area, summary
+            actor,
+            before,
+            baseline,
+            after,
+            events.new_id(),
+            {},
+            area,
+            summary,
+            as_setting=_new_powers(before, after),
         )
         if area["population"] != row.area.get("population"):
             _forget_maps(session, row)
@@ -123,16 +142,23 @@ def _waves(session: Session, row: NetworkRow) -> list[Json]:
     return list(schedule.rows) if schedule else []
 
 
-def _check_limits(actor: Actor, before: Network, after: Network) -> None:
-    if before.settings.limits != after.settings.limits:
-        require(actor, "limits", "[limits]")
+def _check_limits(actor: Actor, before: Network, after: Network, *, new_area: bool) -> None:
+    protections.check_settings(actor, before.settings, after.settings, new_area=new_area)
     new = after.by_id()
     for old in before.stations:
         # Removing a station and adding it again would reset its limits.
         if old.id not in new:
-            require(actor, "limits", f"removing station {old.id!r}")
-        elif names := newest_wins.changed_limits(old, new[old.id]):
-            require(actor, "limits", f"station {old.id!r}, {names}")
+            require(actor, "remove", f"station {old.id!r}")
+        else:
+            protections.check_station(
+                actor, before.settings, old, new[old.id], f"station {old.id!r}"
+            )
+
+
+def _new_powers(before: Network, after: Network) -> set[str]:
+    """The stations whose powers were taken from the file, which makes those their settings."""
+    old = before.by_id()
+    return {s.id for s in after.stations if s.id in old and s.erp_kw != old[s.id].erp_kw}
 
 
 def _forget_maps(session: Session, row: NetworkRow) -> None:

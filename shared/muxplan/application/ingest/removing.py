@@ -3,14 +3,12 @@
 from collections.abc import Collection
 
 from sqlalchemy import ColumnElement, Table, delete, or_, select
-from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, NotFound
-from muxplan.application.ingest import new_version
-from muxplan.application.messaging import events
+from muxplan.application.ingest import station_updates
 from muxplan.application.networks import history, suggestions
 from muxplan.application.views import Receipt
 from muxplan.errors import InputError
@@ -28,7 +26,7 @@ def remove_station(
     with db.transaction() as session:
         row = finding.network(session, network, lock=True)
         check(actor, stations.current(session, row), [station])
-        receipt = store(session, row, actor, [station], dry_run=dry_run)
+        receipt = station_updates.apply(session, row, actor, [], dry_run=dry_run, removed=[station])
         if station not in stations.imported(session, row):
             return receipt
     warning = f"take {station!r} out of the project's file too, or the next import brings it back"
@@ -47,16 +45,6 @@ def check(actor: Actor, live: Network, ids: Collection[str]) -> None:
             raise Conflict(
                 f"station {key!r} feeds {', '.join(fed[:10])}; change or remove those first"
             )
-
-
-def store(
-    session: Session, row: NetworkRow, actor: Actor, ids: Collection[str], *, dry_run: bool
-) -> Receipt:
-    """Store the network without these stations. The caller has locked and checked."""
-    before, baseline = stations.current_and_baseline(session, row)
-    after = before.changed(stations=tuple(s for s in before.stations if s.id not in ids))
-    change = new_version.NetworkChange(actor, before, baseline, after, events.new_id())
-    return new_version.store(session, row, change, dry_run=dry_run)
 
 
 def delete_network(db: Database, actor: Actor, network: str, *, confirm: str) -> None:

@@ -8,13 +8,13 @@ from collections.abc import Mapping
 from sqlalchemy import update
 from sqlalchemy.orm import Session
 
-from muxplan.application import finding
+from muxplan.application import finding, jobs
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, NotFound
 from muxplan.application.ingest import new_version
 from muxplan.application.messaging import events
 from muxplan.application.networks import suggestions
-from muxplan.application.plans import lifecycle
+from muxplan.application.plans import agenda, lifecycle, states
 from muxplan.application.views import FieldChange, Receipt, StationChange
 from muxplan.network import Network, Station
 from muxplan.store import renames, stations
@@ -46,7 +46,7 @@ def check(session: Session, row: NetworkRow, actor: Actor, new_ids: NewIds) -> N
         if new in known:
             raise Conflict(f"there is a station {new!r} already")
         Station.checked(**dict(known[old]) | {"id": new})
-    for plan in lifecycle.in_states(session, row, *lifecycle.UNDER_WAY):
+    for plan in states.of(session, row, *states.UNDER_WAY):
         if named := [step.station for step in plan.steps if step.station in new_ids]:
             raise Conflict(
                 f"plan {plan.id} is under way, and its work order names {named[0]!r}; "
@@ -60,20 +60,14 @@ def store(session: Session, row: NetworkRow, actor: Actor, new_ids: NewIds) -> R
     summary = "; ".join(f"{old} was renamed {new}" for old, new in list(new_ids.items())[:3])
     if len(new_ids) > 3:
         summary += f"; so were {len(new_ids) - 3:,} more stations"
-    for plan in lifecycle.in_states(session, row, "proposed"):
-        if any(step.station in new_ids for step in plan.steps):
-            lifecycle.move(session, plan, "superseded", actor, f"{summary}.")
     renames.carry(session, row, new_ids)
+    # Plans see the same station as before, so no incident opens and no power is read anew.
+    stations.save_baseline(session, row, baseline, same := renamed(baseline, new_ids))
     change = new_version.NetworkChange(
-        actor,
-        before,
-        baseline,
-        renamed(before, new_ids),
-        events.new_id(),
-        summary=summary,
-        is_news=False,
+        actor, before, same, renamed(before, new_ids), events.new_id(), summary=summary
     )
     receipt = new_version.store(session, row, change)
+    _outdate_work(session, row, actor, new_ids, summary)
     # The version has one station removed and one added. Its history says what really happened.
     for old, entry in zip(new_ids, changes(new_ids), strict=True):
         own = update(HistoryRow).filter_by(network_id=row.id, version=row.version)
@@ -81,6 +75,19 @@ def store(session: Session, row: NetworkRow, actor: Actor, new_ids: NewIds) -> R
         session.connection().execute(own.values(change=entry.model_dump(mode="json")))
     relays = (c for c in receipt.changes if c.action == "changed")
     return receipt.changed(changes=(*changes(new_ids), *relays))
+
+
+def _outdate_work(
+    session: Session, row: NetworkRow, actor: Actor, new_ids: NewIds, summary: str
+) -> None:
+    """Runs that are under way and plans that wait may name the old ids."""
+    row.material_version = row.version
+    jobs.enqueue(session, row, "impact", key="impact")
+    for plan in states.of(session, row, "proposed"):
+        if any(step.station in new_ids for step in plan.steps):
+            lifecycle.withdraw(session, plan, summary, actor)
+    lifecycle.ask_for_check(session, row, states.of(session, row, *states.OPEN))
+    agenda.follow_up(session, row)
 
 
 def renamed(network: Network, new_ids: NewIds) -> Network:

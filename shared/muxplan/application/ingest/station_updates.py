@@ -67,7 +67,7 @@ def apply(
     *,
     db: Database | None = None,
     dry_run: bool = False,
-    as_setting: bool = False,
+    as_setting: bool | Collection[str] = False,
     removed: Collection[str] = (),
     received_at: datetime | None = None,
     key: str = "",
@@ -76,6 +76,7 @@ def apply(
     """Do what `update_stations` does in the caller's transaction, which has the network locked.
 
     The stations `removed` leave the network in the same version. The caller checks the roles.
+    `as_setting` may also be the ids of the stations that it holds for.
     Items that give a position need `db`, from which the terrain is read to check it.
     """
     parsed = newest_wins.parse(items)
@@ -89,7 +90,8 @@ def apply(
     _check_predictable(row, after, ids)
     if db is not None:
         predictable.check_terrain(before, after, lambda: areas.load(db, row.area))
-    set_anew = {update.id for update in parsed if as_setting and "erp_kw" in update.values}
+    meant = ids if as_setting is True else as_setting or ()
+    set_anew = {u.id for u in parsed if u.id in meant and "erp_kw" in u.values}
     trace_id = finding.storable(trace_id or events.new_id())
     change = new_version.NetworkChange(
         actor, before, baseline, after, trace_id, merge.observed, at=at, as_setting=set_anew

@@ -4,7 +4,7 @@ from collections import defaultdict
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from sqlalchemy import func, select
+from sqlalchemy import ColumnElement, and_, func, or_, select
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding, paging
@@ -19,6 +19,8 @@ from muxplan.store.tables import HistoryRow, NetworkRow, ProbeRow, StationRow, V
 
 if TYPE_CHECKING:
     from muxplan.radio.terrain.area import Area
+
+MAX_VERSION = 2**31 - 1
 
 
 def list_networks(db: Database, actor: Actor) -> list[NetworkView]:
@@ -94,7 +96,7 @@ def history(
         versions = select(VersionRow).filter_by(network_id=network_id)
         changes = select(HistoryRow.version, HistoryRow.change).filter_by(network_id=network_id)
         if station is not None:
-            changes = changes.filter_by(station_id=finding.storable(station))
+            changes = changes.where(_is_of_station(session, network_id, finding.storable(station)))
             own = changes.with_only_columns(HistoryRow.version)
             versions = versions.where(VersionRow.version.in_(own))
         page: Page[VersionRow] = paging.newest_first(
@@ -105,6 +107,21 @@ def history(
         for version, change in session.execute(changes.order_by(HistoryRow.station_id)):
             found[version].append(change)
         return Page([VersionView.of(r, changes=found[r.version]) for r in page.items], page.next)
+
+
+def _is_of_station(session: Session, network_id: int, key: str) -> ColumnElement[bool]:
+    """The test for a station's rows of history, which include those under its earlier ids."""
+    renamings = select(HistoryRow).filter_by(network_id=network_id)
+    renamings = renamings.where(HistoryRow.change["action"].astext == "renamed")
+    renamings = renamings.where(HistoryRow.state.is_not(None)).order_by(HistoryRow.version.desc())
+    spans: list[ColumnElement[bool]] = []
+    until = MAX_VERSION
+    while True:
+        own = and_(HistoryRow.station_id == key, HistoryRow.version < until)
+        if (named := session.scalar(renamings.where(own).limit(1))) is None:
+            return or_(*spans, own)
+        spans.append(and_(own, HistoryRow.version >= named.version))
+        key, until = named.change["fields"][0]["before"], named.version
 
 
 def view(session: Session, row: NetworkRow) -> NetworkView:

@@ -63,6 +63,22 @@ def list_summaries(
     return _page(db, actor, network, summary, state, run_id, cursor, limit)
 
 
+def successor(db: Database, actor: Actor, plan_id: int) -> int | None:
+    """The open plan that has taken this one's place: for the same incident, or of the same kind."""
+    require(actor, "read")
+    with db.transaction() as session:
+        old = finding.by_id(session, PlanRow, plan_id, "plan")
+
+        def is_successor(plan: PlanRow) -> bool:
+            if old.incident_ids:
+                return not {*old.incident_ids}.isdisjoint(plan.incident_ids)
+            return not plan.incident_ids and plan.run.kind == old.run.kind
+
+        found = filter(is_successor, states.of(session, old.network, *states.OPEN))
+        newest = min(found, key=lambda plan: (-plan.run_id, plan.id), default=None)
+        return newest.id if newest and newest.id != plan_id else None
+
+
 def request_search(
     db: Database, actor: Actor, network: str, request: Request | None = None
 ) -> JobView:

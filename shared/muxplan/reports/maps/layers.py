@@ -96,6 +96,15 @@ def change(people_gained: Ints | Floats, people: Ints | int = 1) -> Layer:
     return _only_present(categories("Change", classes, labels, colours), always=(0, 2, 4))
 
 
+def lost(people_lost: Ints, people: Ints) -> Layer:
+    """A layer of the people at each test point whom an outage has left without service."""
+    share = people_lost / np.maximum(people, 1)
+    classes = np.select([share >= 0.5, share > 0], [0, 1], 2)
+    labels = ("Without service", "Under half are", "Not affected")
+    layer = categories("Viewers", classes, labels, (ORANGE, PALE_ORANGE, FAINT))
+    return _only_present(layer, always=(0, 2))
+
+
 def causes(cause: Ints, names: Sequence[str]) -> Layer:
     """A layer of the causes of loss, in which cause 0 means "served"."""
     labels = [name[:1].upper() + name[1:] for name in names]

@@ -16,6 +16,7 @@ from muxplan.application.ingest.previews.comparing import (
     Comparing,
     is_same,
     is_twin,
+    is_wobble,
     trouble_of,
 )
 from muxplan.application.views import Receipt
@@ -60,14 +61,16 @@ def store(
         ]
         removed = _removed(live, rows, comparing)
         removing.check(actor, live, removed)
-        stored = station_updates.apply(session, row, actor, items, dry_run=dry_run)
-        if removed:
-            gone = removing.store(session, row, actor, removed, dry_run=dry_run)
-            stored = stored.changed(
-                version=gone.version,
-                material=stored.material or gone.material,
-                changes=(*stored.changes, *gone.changes),
-            )
+        stored = station_updates.apply(
+            session,
+            row,
+            actor,
+            items,
+            db=db,
+            dry_run=dry_run,
+            as_setting=_set_anew(live, items),
+            removed=removed,
+        )
         added = _added(live, items, stored)
         comparing.warnings += _twins(live, added)
         return comparing.receipt(stored, live, added)
@@ -113,6 +116,23 @@ def _update(
     if given or extra != live.extra:
         item["extra"] = extra | given
     return item
+
+
+def _set_anew(live: Network, items: list[Json]) -> set[str]:
+    """The stations whose powers the user has changed on purpose, so that they are the new normal.
+
+    A row with a time is a report. A power that is the live one was only downloaded, and may be
+    that of a fault or of an emergency.
+    """
+    known = live.by_id()
+    return {
+        item["id"]
+        for item in items
+        if item.get("id") in known
+        and "erp_kw" in item
+        and "observed_at" not in item
+        and not is_wobble(item["erp_kw"], known[item["id"]].erp_kw, live)
+    }
 
 
 def _removed(live: Network, rows: list[Json], comparing: Comparing) -> list[str]:

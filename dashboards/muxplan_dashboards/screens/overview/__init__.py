@@ -1,0 +1,167 @@
+"""The first page: a map of what is wrong now, beside what waits for somebody.
+
+`departures.py` lists the stations that are not at normal, and `trend.py` draws the coverage.
+"""
+
+import time
+from collections.abc import Sequence
+from textwrap import shorten
+
+import streamlit as st
+
+from muxplan.application import health
+from muxplan.application.networks import coverage, history
+from muxplan.application.plans import proposals
+from muxplan.application.views import Overview, PlanSummary
+from muxplan_dashboards.screens.network import incident as incident_page
+from muxplan_dashboards.screens.overview import departures, trend
+from muxplan_dashboards.ui import atlas, links, map_view, parts, words, work
+from muxplan_dashboards.ui.visit import Visit, screen
+
+# Each list has a box of a fixed height, so that news in one moves nothing else.
+MAP_HEIGHT, NEWS_HEIGHT, LIST_HEIGHT = 410, 484, 216
+MOST_WARNINGS = 8
+
+
+@screen
+def show(visit: Visit) -> None:
+    now = visit.call(health.overview, visit.network)
+    title, action = st.columns([3, 1], vertical_alignment="center")
+    with title:
+        parts.heading("Overview", visit.title)
+    with action.container(horizontal_alignment="right"):
+        if visit.may("plan") and st.button(
+            "Search for gains", help="Ask for a plan across the whole network."
+        ):
+            visit.call(proposals.request_search, visit.network)
+            st.rerun()
+    _status(now)
+    parts.figures(_figures(now))
+    left, right = st.columns([6, 5])
+    with left:
+        _map(visit, now)
+    with right:
+        parts.section("Needs attention", "the most urgent first")
+        with st.container(height=NEWS_HEIGHT, border=True, key="card-news", gap="xsmall"):
+            _plans(now.waiting)
+            _incidents(visit, now)
+    left, right = st.columns([6, 5])
+    with left:
+        trend.show(visit, now, LIST_HEIGHT - 30)
+    with right:
+        parts.section("In progress")
+        with st.container(height=LIST_HEIGHT, border=True, key="card-progress", gap="xsmall"):
+            _in_progress(now)
+    departures.show(visit, now)
+    work.reload_on_change(
+        lambda visit: _news(visit.call(health.overview, visit.network)), _news(now)
+    )
+
+
+def _news(now: Overview) -> object:
+    """What the page is drawn again for. The rest changes all the time, and waits for the minute."""
+    network = now.network.model_dump(exclude={"version", "updated_at"})
+    jobs = [(job.id, job.state) for job in now.jobs]
+    rest = now.model_dump(exclude={"network", "jobs", "services"})
+    return network, jobs, rest, time.time() // 60
+
+
+def _status(now: Overview) -> None:
+    # The line is always there, so that a warning takes its place and pushes nothing down.
+    if now.warnings:
+        lines = [parts.sentence(shorten(warning, 300)) for warning in now.warnings]
+        parts.notice(parts.first(lines, MOST_WARNINGS), "bad")
+    else:
+        last = words.when(now.network.updated_at)
+        parts.notice(f"All services are running. The last data came in on {last}.", "good")
+
+
+def _figures(now: Overview) -> list[parts.Figure]:
+    found = [
+        parts.Figure(
+            f"{point.multiplex}{'' if point.optimised else ' (protected)'}",
+            words.percent(point.covered, point.population),
+            "before the last change"
+            if now.network.map_is_stale
+            else f"{point.covered:,} of {point.population:,} people",
+        )
+        for point in sorted(now.coverage, key=lambda point: not point.optimised)
+    ] or [parts.Figure("Coverage", "…", "being worked out")]
+    lost = sum(incident_page.without_service(each) or 0 for each in now.incidents)
+    note = f"in {words.count(len(now.incidents), 'open incident')}"
+    if won_back := sum(each.won_back or 0 for each in now.incidents):
+        note += f"; {won_back:,} won back"
+    return [parts.Figure("Viewers affected", f"{lost:,}", note, "bad" if lost else "plain"), *found]
+
+
+def _map(visit: Visit, now: Overview) -> None:
+    network = visit.call(history.get, visit.network)
+    listed = {s.id for s in network.stations if s.multiplex in network.settings.multiplex}
+    listed |= {key for incident in now.incidents for key in incident.stations}
+    markers = map_view.station_markers(network, listed)
+    key = visit.call(coverage.current, visit.network)
+    hurting = [each for each in now.incidents if incident_page.without_service(each)]
+    healthy = tuple(each.coverage_before for each in hurting if each.coverage_before)
+    pictures, focus = [], None
+    if key and healthy:
+        picture, focus, discs = atlas.losses(visit, healthy, key)
+        pictures, markers = [picture], map_view.loss_markers(discs) + markers
+    elif key and now.coverage:
+        first = max(now.coverage, key=lambda point: point.optimised)
+        pictures = [atlas.state_picture(visit, key, first.multiplex, "Coverage")]
+    note = "click a station to act on it"
+    if now.network.map_is_stale:
+        note = "the colours are from before the last change"
+    is_wrong = healthy or any(marker.name for marker in markers)
+    parts.section("What is wrong now" if is_wrong else "No station is at fault", note)
+    map_view.show(
+        atlas.atlas_of(visit),
+        pictures,
+        markers,
+        key=f"overview-{visit.network}",
+        focus=focus,
+        max_height=f"{MAP_HEIGHT}px",
+    )
+
+
+def _incidents(visit: Visit, now: Overview) -> None:
+    for incident in sorted(now.incidents, key=lambda e: -(incident_page.without_service(e) or 0)):
+        with st.container(key=f"item-incident-{incident.id}", gap="xsmall"):
+            headline = parts.joined(incident_page.pill(incident), incident.summary)
+            parts.text(parts.with_note(headline, incident_page.note(incident)))
+            with st.container(horizontal=True, vertical_alignment="center"):
+                links.link("network", f"See incident {incident.id}", incident=incident.id)
+                incident_page.buttons(visit, incident)
+            incident_page.follow(visit, incident)
+    if not now.incidents:
+        parts.empty("No open incident", "A station that fails or loses power will show here.")
+
+
+def _plans(waiting: Sequence[PlanSummary]) -> None:
+    runs: dict[int, list[PlanSummary]] = {}
+    for plan in waiting:
+        runs.setdefault(plan.run_id, []).append(plan)
+    for plans in runs.values():
+        first, *others = sorted(plans, key=lambda plan: not plan.recommended)
+        note = f"{parts.sentence(first.cause)} Proposed on {words.when(first.created_at)}"
+        note += f", with {words.count(len(others), 'alternative')}." if others else "."
+        with st.container(key=f"item-plan-{first.id}", gap="xsmall"):
+            parts.text(parts.with_note(parts.joined(words.plan_state(first), first.summary), note))
+            links.link("plan", f"Review plan {first.id}", id=first.id)
+    if not runs:
+        parts.empty("Nothing to decide", "A plan appears here soon after the network changes.")
+
+
+def _in_progress(now: Overview) -> None:
+    for plan in now.under_way:
+        title = parts.joined(words.plan_state(plan), plan.summary)
+        parts.text(parts.with_note(title, words.progress(plan)))
+        if plan.warning:
+            parts.notice(parts.sentence(plan.warning), "bad")
+        links.link("plan", f"Follow plan {plan.id}", id=plan.id)
+    if now.network.settling:
+        parts.text(parts.with_note("The network has changed", "A run starts once it has settled."))
+    for job in now.jobs:
+        work.watch(job)
+    if not (now.network.settling or now.jobs or now.under_way):
+        parts.empty("Nothing is running", "Runs, and plans being carried out, show here.")
