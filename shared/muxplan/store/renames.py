@@ -3,25 +3,36 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
-from sqlalchemy import exists, select, update
+from sqlalchemy import delete, exists, select, update
 from sqlalchemy.orm import Session, aliased
 
 from muxplan.store import stations
 from muxplan.store.tables import (
     FindingsRow,
+    HistoryRow,
     IncidentRow,
     Json,
     MeasurementRow,
     NetworkRow,
     PlanRow,
+    Row,
     ScheduleRow,
     StationRow,
 )
 
 Item = TypeVar("Item")
 
+_KEYED_BY_STATION = [
+    table
+    for table in Row.metadata.sorted_tables
+    if "station_id" in table.c and table is not HistoryRow.__table__
+]
 # The columns whose names speak of stations. A test finds any that is missing here.
-COLUMNS_CARRIED = {("measurements", "station"), ("incidents", "stations")}
+COLUMNS_CARRIED = {
+    ("measurements", "station"),
+    ("incidents", "stations"),
+    *((table.name, "station_id") for table in _KEYED_BY_STATION),
+}
 
 
 class _Names:
@@ -52,6 +63,11 @@ def carry(session: Session, row: NetworkRow, new_ids: Mapping[str, str]) -> None
     _copy_rows(session, row, names)
     for old, new in new_ids.items():
         _move_readings(session, row, old, new)
+        for table in _KEYED_BY_STATION:
+            # Rows under the new id are left over from a station that was removed.
+            session.execute(delete(table).filter_by(network_id=row.id, station_id=new))
+            own = update(table).filter_by(network_id=row.id, station_id=old)
+            session.execute(own.values(station_id=new))
     for incident in session.scalars(select(IncidentRow).filter_by(network_id=row.id)):
         incident.stations = names.all(incident.stations)
         before = names.keys(incident.before)

@@ -150,11 +150,12 @@ def test_an_admin_removes_a_station_that_feeds_no_other(world):
     assert [entry.changes[0].action for entry in past] == ["removed", "changed", "added"]
 
 
-def test_removing_a_failed_station_leaves_no_incident_open_for_ever(world):
+def test_removing_a_failed_station_closes_its_incident_and_keeps_what_makes_up_for_it(world):
     world.carry_out(world.fail())
     removing.remove_station(world.db, ADMIN, "tiny", "west-main")
     world.settle()
-    assert world.incidents(open_only=True) == []
+    assert world.incidents(open_only=True) == world.plans(state="proposed") == []
+    assert world.station("west-spare").erp_kw > 0.8
 
 
 def test_a_network_is_deleted_whole_once_it_is_named_and_no_other_is_touched(world):

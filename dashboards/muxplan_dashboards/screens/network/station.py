@@ -6,7 +6,7 @@ from muxplan.application.ingest import marking
 from muxplan.application.networks import history, suggestions
 from muxplan.application.views import VersionView
 from muxplan.network import Network, Station
-from muxplan_dashboards.screens.network import station_actions
+from muxplan_dashboards.screens.network import readings, station_actions
 from muxplan_dashboards.ui import atlas, changes, links, map_view, paging, parts, words
 from muxplan_dashboards.ui.visit import Visit
 
@@ -32,6 +32,7 @@ def show_page(visit: Visit, network: Network, key: str) -> None:
     parts.figures(_figures(station, network.radiated_kw()[number]))
     left, right = st.columns([6, 5])
     with left:
+        readings.show(visit, station)
         show_history(visit, station.id, station.label)
     with right:
         _map(visit, network, station)

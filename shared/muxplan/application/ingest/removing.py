@@ -3,13 +3,16 @@
 from collections.abc import Collection
 
 from sqlalchemy import ColumnElement, Table, delete, or_, select
+from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, NotFound
+from muxplan.application.incidents import tracking
 from muxplan.application.ingest import station_updates
 from muxplan.application.networks import history, suggestions
+from muxplan.application.plans import responses
 from muxplan.application.views import Receipt
 from muxplan.errors import InputError
 from muxplan.network import Network
@@ -26,11 +29,21 @@ def remove_station(
     with db.transaction() as session:
         row = finding.network(session, network, lock=True)
         check(actor, stations.current(session, row), [station])
+        if not dry_run:
+            _accept_outage(session, row, actor, station)
         receipt = station_updates.apply(session, row, actor, [], dry_run=dry_run, removed=[station])
         if station not in stations.imported(session, row):
             return receipt
     warning = f"take {station!r} out of the project's file too, or the next import brings it back"
     return receipt.changed(warnings=(*receipt.warnings, warning))
+
+
+def _accept_outage(session: Session, row: NetworkRow, actor: Actor, station: str) -> None:
+    """A failed station that is removed will not return, so what makes up for it is to stay."""
+    baseline = stations.baseline(session, row)
+    for incident in tracking.open_incidents(session, row):
+        if [each.id for each in tracking.failed_stations([incident], baseline)] == [station]:
+            responses.accept(session, incident, actor)
 
 
 def check(actor: Actor, live: Network, ids: Collection[str]) -> None:

@@ -36,19 +36,24 @@ def close_incident(db: Database, actor: Actor, incident_id: int) -> IncidentView
     require(actor, "update")
     with db.transaction() as session:
         incident = _open_incident(session, incident_id)
-        row, own = incident.network, set(incident.stations)
-        for key, remedy in row.remedies.items():
-            if remedy.causes and own.issuperset(remedy.causes):
-                remedies.accept(row, key, remedy.before)
-        departures.adopt_powers(session, row, own.intersection(incident.before))
-        incident.closed_by = actor.name
-        tracking.close(session, incident, actor)
-        for plan in states.of(session, row, "proposed"):
-            if incident_id in plan.incident_ids:
-                lifecycle.withdraw(session, plan, f"incident {incident_id} was closed", actor)
-        remedies.release(row, even_declined=False)
-        agenda.follow_up(session, row)
+        accept(session, incident, actor)
         return listing.view(session, incident)
+
+
+def accept(session: Session, incident: IncidentRow, actor: Actor) -> None:
+    """Close an open incident as `close_incident` does. The caller holds the network's lock."""
+    row, own = incident.network, set(incident.stations)
+    for key, remedy in row.remedies.items():
+        if remedy.causes and own.issuperset(remedy.causes):
+            remedies.accept(row, key, remedy.before)
+    departures.adopt_powers(session, row, own.intersection(incident.before))
+    incident.closed_by = actor.name
+    tracking.close(session, incident, actor)
+    for plan in states.of(session, row, "proposed"):
+        if incident.id in plan.incident_ids:
+            lifecycle.withdraw(session, plan, f"incident {incident.id} was closed", actor)
+    remedies.release(row, even_declined=False)
+    agenda.follow_up(session, row)
 
 
 def _open_incident(session: Session, incident_id: int) -> IncidentRow:
