@@ -7,30 +7,34 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from muxplan.planning.optimise.model import Model
-from muxplan.solver.bound import worth_bound
+from muxplan.solver.bound.worth import worth_bounds
 
-_PLANNED_S = 10  # the bound sizes its work for this long, though it is usually stopped sooner
-_GRACE_S = 0.2  # enough for a small problem
+_GRACE_S = 0.1  # enough for a small problem, whose run is over at once
 
 
 class WorthBound:
     """Works in the background, at the lowest priority, from when it is made until it is closed."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._stop = model, threading.Event()
+        self._scale, self._stop = model.scale, threading.Event()
+        self._bounds = worth_bounds(model.for_bounding(), self._stop)
+        self._best = next(self._bounds)
         pool = ThreadPoolExecutor(1, initializer=_give_way)
-        self._bound = pool.submit(lambda: worth_bound(model.for_bounding(), _PLANNED_S, self._stop))
+        self._work = pool.submit(self._lower)
         pool.shutdown(wait=False)
 
-    def result(self) -> int:
+    def result(self) -> float:
         """The best bound so far, in people."""
         with suppress(TimeoutError):
-            self._bound.result(_GRACE_S)
-        self.close()
-        return -(-self._bound.result() // self._model.scale)
+            self._work.result(_GRACE_S)
+        return self._best / self._scale
 
     def close(self) -> None:
         self._stop.set()
+
+    def _lower(self) -> None:
+        for bound in self._bounds:
+            self._best = bound
 
 
 def _give_way() -> None:

@@ -14,9 +14,9 @@ from muxplan.radio.reception.receiver import LOCATION_SIGMA_DB
 # The drive test reaches the first distance, and the long paths begin at the second.
 NEAR_KM, FAR_KM = 30.0, 120.0
 # Measured spreads. They include the variation from place to place, which is taken off below.
-_PIXEL_M, _NEAR_SPREAD_DB = (50, 900), (6.7, 8.7)
-_TIME_PERCENT, _FAR_SPREAD_DB = (1, 10, 50), (13.4, 11.0, 10.9)
-_FAR_BIAS_DB = (8.4, 3.4, 2.3)  # the prediction is too strong by this much
+_PIXEL_M, _NEAR_SPREAD_DB = (50, 250, 900), (7.3, 7.9, 10.0)
+_TIME_PERCENT, _FAR_SPREAD_DB = (1, 10, 50), (13.1, 10.6, 10.3)
+_FAR_BIAS_DB = (8.3, 3.3, 2.2)  # the prediction is too strong by this much
 # These three are assumptions: the measurements are too few to settle them.
 STATION_SIGMA_DB = 2.0
 CALIBRATED_STATION_SIGMA_DB = 1.0

@@ -2,6 +2,7 @@
 
 few_changes.py bounds plans of a few changes. cutting.py runs the cutting planes: choices.py has
 their variables, packing.py their LP, and cliques.py and pool.py find the cuts.
+worth.py bounds what a plan can gain, through clusters.py and decomposition.py.
 docs/method/bound.md explains the method.
 """
 
@@ -9,10 +10,13 @@ import math
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
+from muxplan.solver.bound.clusters import clusters_of
 from muxplan.solver.bound.cutting import falling_bounds
+from muxplan.solver.bound.decomposition import decomposition_bounds
 from muxplan.solver.bound.few_changes import few_changes_bound
 from muxplan.solver.budget import Budget
 from muxplan.solver.instance import Instance
@@ -31,7 +35,7 @@ def coverable(problem: Problem) -> int:
     """The people who could be covered with each station at its most favourable level for them."""
     covered = np.zeros(len(problem.people), bool)
     least_kw, most_kw = (np.array([kw[end] for kw in problem.levels_kw]) for end in (0, -1))
-    covered[problem.demand_of_row[may_hold(_relaxed(problem), least_kw, most_kw)]] = True
+    covered[problem.demand_of_row[may_hold(relaxed(problem), least_kw, most_kw)]] = True
     return problem.people_covered(covered)
 
 
@@ -42,31 +46,24 @@ def upper_bound(
     budget = Budget(time_limit_s, stop)
     best = coverable(problem)
     if best > known and budget.left_s > problem.rows.nnz / SCANNED_PER_S:
-        for bound in _bounds(_relaxed(problem), budget):
+        for bound in _bounds(relaxed(problem), budget):
             best = min(best, math.floor(bound * (1 + 1e-10) + 1e-6))
             if best <= known or not budget.left_s:
                 break
     return best
 
 
-def worth_bound(problem: Problem, time_limit_s: float, stop: threading.Event | None = None) -> int:
-    """No plan within the limits gains more than this, once its losses are weighed."""
-    # Rounding the weight of a loss down can only raise the bound.
-    weights = np.floor(problem.worth).astype(np.int64)
-    at_start = int(weights[problem.covered_at_start].sum())
-    weighed = replace(problem, people=weights, protected=np.zeros_like(problem.protected))
-    return max(0, upper_bound(weighed, time_limit_s, known=at_start, stop=stop) - at_start)
-
-
 def warm_up() -> None:
     """Compile or load the kernels."""
     field_dbuvm, levels_dbkw = 60 + 20 * np.eye(2), np.tile([-np.inf, 0.0], (2, 1))
     problem = Instance(field_dbuvm, np.ones(2, int), levels_dbkw, 25.0, 30.0).problem()
-    for _ in falling_bounds(domain_of(problem)):
+    domain = domain_of(problem)
+    clusters = clusters_of(domain, threading.Event())
+    for _ in chain(falling_bounds(domain), decomposition_bounds(domain, clusters)):
         pass
 
 
-def _relaxed(problem: Problem) -> Problem:
+def relaxed(problem: Problem) -> Problem:
     """The problem of covering most people, with what was pruned from each row granted to it."""
     return replace(
         problem,
