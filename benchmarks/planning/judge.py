@@ -1,4 +1,4 @@
-"""A plain simulation that judges plans, with draws of its own and none of the product's sampling."""
+"""A plain simulation that judges plans. It uses none of the product's sampling."""
 
 from dataclasses import replace
 

@@ -15,6 +15,7 @@ from muxplan.planning.optimise.proposal import propose
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans.plan import Solution
 from muxplan.planning.predicted import PredictedNetwork
+from muxplan.planning.what_if.failures import before_and_after
 from muxplan.planning.what_if.robust import Robustness, RobustRequest, plan_robustly
 from muxplan.planning.what_if.tradeoff import Tradeoff, TradeoffRequest
 from muxplan.planning.what_if.tradeoff import tradeoff as trace_tradeoff
@@ -50,8 +51,19 @@ def optimise(
     seed: int = 0,
     method: Method = "hybrid",
     iterations: int | None = None,
+    outage: Sequence[str] = (),
 ) -> Solution:
-    """The best powers found. For a project the result is a Plan, which says much more."""
+    """The recommended powers. For a project the result is a Plan, which says much more.
+
+    Args:
+        subject: What `load` gave.
+        time_limit_s: The longest that the search may take; by default, the project's.
+        max_changes: The most stations to change; by default, the project's.
+        seed: Seeds the search.
+        method: `hybrid`, or one of the two baselines.
+        iterations: Stop after so many steps, to repeat a run exactly.
+        outage: The ids or sites of stations that fail. The plan then wins their viewers back.
+    """
     request = Request.checked(
         time_limit_s=time_limit_s,
         max_changes=max_changes,
@@ -60,8 +72,15 @@ def optimise(
         iterations=iterations,
     )
     if isinstance(subject, Instance):
+        if outage:
+            raise InputError("outage: it needs a project, not an instance")
         return solve_instance(subject, request)
-    return propose(PredictedNetwork(subject.network, subject.area), request).plans[0]
+    before, after = before_and_after(
+        subject.network, [outage] if isinstance(outage, str) else outage
+    )
+    predicted = PredictedNetwork(after, subject.area)
+    healthy = predicted.with_network(before) if outage else None
+    return propose(predicted, request, healthy=healthy).plans[0]
 
 
 def tradeoff(

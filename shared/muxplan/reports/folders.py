@@ -1,6 +1,7 @@
 """Writes the folders that `--out` asks for."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,10 +33,15 @@ def write_plan(
     network = apply(project.network, [change.adjustment() for change in plan.changes])
     write_project(project, network.stations, folder)
     _write_json(folder, plan)
+    expected = plan.expected
+    assert expected, "only a plan that release 1.0 stored has none"
     sheets = {
         "Changes": plan.changes,
         "Steps": plan.steps,
         "Rollback": plan.rollback,
+        "Expected by multiplex": expected.by_multiplex,
+        "Expected by region": expected.by_region,
+        "Expected by place": expected.by_place,
         "Regions": plan.by_region,
         "Places": plan.by_place,
         "Causes": plan.by_cause,
@@ -52,12 +58,16 @@ def write_plan(
         "delay_us_before",
         "delay_us",
         "contribution",
+        "reason",
     ]
     (folder / "plan.csv").write_bytes(table_csv(tables["Changes"], columns))
-    figures = plan.model_dump(include={*Solution.model_fields} - {"stations", "phases"})
+    figures = plan.model_dump(include={*Solution.model_fields} - {"stations", "phases", "expected"})
+    figures |= {f"expected_{name}": value for name, value in expected if isinstance(value, int)}
     (folder / "plan.xlsx").write_bytes(table_xlsx({"Summary": [figures]} | tables))
     change = change_map(before, after)
-    values = {"people_gained": change}
+    values = {"people_gained": change_map(before, replace(after, expected_change=None))}
+    if after.expected_change is not None:
+        values["expected_people_gained"] = change
     write_layer(
         folder / "delta",
         project.area,

@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -117,6 +118,12 @@ def optimise(
     iterations: Annotated[
         int | None, typer.Option(min=1, help="Stop after so many rounds, to repeat a run exactly.")
     ] = None,
+    outage: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ID_OR_SITE", help="Plan for the failure of this station or site. Repeatable."
+        ),
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="Write the plan to this folder.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -125,6 +132,7 @@ def optimise(
     from muxplan.planning.optimise.proposal import propose
     from muxplan.planning.optimise.request import Request
     from muxplan.planning.predicted import PredictedNetwork
+    from muxplan.planning.what_if.failures import before_and_after
     from muxplan.solver.instance import Instance
     from muxplan_services.cli import planning_text
 
@@ -138,16 +146,26 @@ def optimise(
     subject = load_subject(path)
     prepare_folder(out)
     if isinstance(subject, Instance):
+        if outage:
+            raise InputError("--outage needs a project, not an instance file")
         with progress_bar() as progress, interruptible() as stop:
             best = solve_instance(subject, request, stop=stop, progress=progress)
         alternatives = []
     else:
         if out and out.resolve() == subject.path.parent.resolve():
             raise InputError(f"--out: {out} is the project's own folder; choose another")
+        before, after = before_and_after(subject.network, outage or [])
+        subject = replace(subject, network=after)
+        pairs = zip(before.stations, after.stations, strict=True)
+        if failed := [new.id for old, new in pairs if old != new]:
+            console.print(f"Off air: {', '.join(failed)}", markup=False)
         with progress_bar() as progress:
-            predicted = PredictedNetwork(subject.network, subject.area, progress=progress)
+            predicted = PredictedNetwork(after, subject.area, progress=progress)
+            healthy = predicted.with_network(before) if outage else None
             with interruptible() as stop:
-                proposal = propose(predicted, request, stop=stop, progress=progress)
+                proposal = propose(
+                    predicted, request, healthy=healthy, stop=stop, progress=progress
+                )
         best, *alternatives = proposal.plans
     if as_json:
         ladder = [plan.model_dump(mode="json", exclude={"stations"}) for plan in alternatives]

@@ -32,8 +32,8 @@ def clusters_of(domain: Domain, stop: threading.Event) -> list[Cluster]:
     group_of_row = group_of_demand[domain.demand_of_row]
     favourable_kw = domain.kw[domain.rows.indices, np.where(domain.rows.data > 0, -1, 0)]
     # Each row's room to spare with every station at its most favourable level.
-    spare = np.bincount(domain.row_of_entry, domain.rows.data * favourable_kw, len(domain.rhs))
-    spare = spare * (1 + 1e-9 * np.sign(spare)) - lenient(domain.rhs)
+    most = np.bincount(domain.row_of_entry, domain.rows.data * favourable_kw, len(domain.rhs))
+    spare = np.asarray(most + 1e-9 * np.abs(most) - lenient(domain.rhs), float)
     clusters = []
     for number, stations in enumerate(groups):
         if stop.is_set():

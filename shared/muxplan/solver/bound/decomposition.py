@@ -6,7 +6,7 @@ sum of all their best outcomes bounds every plan. Good prices make the parties a
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -124,7 +124,7 @@ def _sweep(
 
 
 @vectorised
-def _by_level(tables: Floats, seats: _Seats, seat: int, levels: int) -> Floats:
+def _by_level(tables: Floats, seats: _Seats, seat: np.integer[Any], levels: int) -> Floats:
     """A seat's table, with the levels of the seat's station on the middle one of three axes."""
     table = tables[seats.first_plan[seat] : seats.stop_plan[seat]]
     return table.reshape(-1, levels, seats.stride[seat])
