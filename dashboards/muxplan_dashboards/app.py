@@ -14,6 +14,7 @@ from muxplan_dashboards.screens import (
     network,
     overview,
     plan,
+    works,
 )
 from muxplan_dashboards.screens.studies import migration, what_if
 from muxplan_dashboards.ui import dialogs, links, parts, work
@@ -28,6 +29,7 @@ PAGES: dict[str, tuple[str, str, Callable[[], None]]] = {
     "overview": ("Overview", "monitoring", overview.show),
     "plan": ("Plan review", "fact_check", plan.show),
     "network": ("Network", "cell_tower", network.show),
+    "works": ("Planned work", "event", works.show),
     "measurements": ("Measurements", "sensors", measurements.show),
     "migration": ("Migration", "timeline", migration.show),
     "what-if": ("What if", "science", what_if.show),

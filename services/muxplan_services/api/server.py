@@ -18,6 +18,7 @@ from muxplan_services.api import (
     register,
     switchover,
     telemetry,
+    works,
 )
 from muxplan_services.api.errors import EXPECTED, Refusal, answer_error
 from muxplan_services.api.gate import Gate
@@ -63,7 +64,7 @@ def build_app() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         exception_handlers=dict.fromkeys((*EXPECTED, Exception), answer_error),
     )
-    parts = switchover, ingest, telemetry, networks, register, plans, alerts, administration
+    parts = switchover, ingest, telemetry, networks, register, plans, works, alerts, administration
     for router in (part.router for part in parts):
         app.include_router(router, responses={"4XX": {"model": Refusal}, 503: {"model": Refusal}})
     app.include_router(probes)

@@ -23,6 +23,7 @@ from muxplan_services.cli.live import (
     stack,
     studies,
     users,
+    works,
 )
 from muxplan_services.cli.on_files import planning, projects, switchover, weighing, what_if
 from muxplan_services.cli.output import console, printable
@@ -47,6 +48,7 @@ _ON_THE_SYSTEM = (
     stack,
     networks,
     plans,
+    works,
     schedules,
     scenarios,
     studies,

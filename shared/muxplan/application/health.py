@@ -17,6 +17,7 @@ from muxplan.application.plans import departures, proposals, urgency
 from muxplan.application.studies import schedules
 from muxplan.application.telemetry import status
 from muxplan.application.views import Metrics, NetworkView, Overview, ServiceView
+from muxplan.application.works import calendar
 from muxplan.store import queue, stations
 from muxplan.store.database import Database, now
 from muxplan.store.tables import (
@@ -78,6 +79,7 @@ def overview(db: Database, actor: Actor, network: str) -> Overview:
                 *doubts.for_overview(row, stations.current(session, row), moment),
                 *departures.warnings(row),
                 *schedules.warnings(session, row),
+                *calendar.warnings(session, row),
             ),
         )
 

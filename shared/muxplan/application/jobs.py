@@ -44,6 +44,7 @@ KINDS: dict[JobKind, Scheduling] = {
     "calibrate": Scheduling("background"),
     "wave": Scheduling("background", priority=1, stops_when_stale=True),
     "stragglers": Scheduling("background", priority=1, stops_when_stale=True),
+    "planned_work": Scheduling("background", priority=1),
     "study": Scheduling("study"),
 }
 
@@ -58,6 +59,7 @@ _TITLES: dict[JobKind, str] = {
     "calibrate": "Fitting corrections",
     "wave": "Planning the next wave",
     "stragglers": "Planning around late stations",
+    "planned_work": "Planning for booked work",
 }
 
 

@@ -7,7 +7,15 @@ from sqlalchemy import delete, func, select, union, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from muxplan.store.tables import BlobRow, IncidentRow, JobRow, NetworkRow, PlanRow, StudyFileRow
+from muxplan.store.tables import (
+    BlobRow,
+    IncidentRow,
+    JobRow,
+    NetworkRow,
+    PlanRow,
+    StudyFileRow,
+    WorkRow,
+)
 
 # A blob is written just before the row that refers to it. This keeps it safe in between.
 GRACE = timedelta(minutes=10)
@@ -17,6 +25,8 @@ REFERENCES = (
     IncidentRow.coverage_after,
     PlanRow.coverage_before,
     PlanRow.coverage_after,
+    WorkRow.coverage_before,
+    WorkRow.coverage_after,
     JobRow.result_blob,
     StudyFileRow.blob,
 )

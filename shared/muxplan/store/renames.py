@@ -18,6 +18,7 @@ from muxplan.store.tables import (
     Row,
     ScheduleRow,
     StationRow,
+    WorkRow,
 )
 
 Item = TypeVar("Item")
@@ -31,6 +32,7 @@ _KEYED_BY_STATION = [
 COLUMNS_CARRIED = {
     ("measurements", "station"),
     ("incidents", "stations"),
+    ("works", "stations"),
     *((table.name, "station_id") for table in _KEYED_BY_STATION),
 }
 
@@ -72,6 +74,8 @@ def carry(session: Session, row: NetworkRow, new_ids: Mapping[str, str]) -> None
         incident.stations = names.all(incident.stations)
         before = names.keys(incident.before)
         incident.before = {key: names.inside(v, "id", "fed_by") for key, v in before.items()}
+    for work in session.scalars(select(WorkRow).filter_by(network_id=row.id)):
+        work.stations, work.out = names.all(work.stations), names.keys(work.out)
     row.remedies = {
         key: remedy.changed(causes=names.all(remedy.causes))
         for key, remedy in names.keys(row.remedies).items()

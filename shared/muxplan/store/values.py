@@ -19,8 +19,9 @@ JobKind = Literal[
     "wave",
     "stragglers",
     "study",
+    "planned_work",
 ]
-PlanKind = Literal["incident", "way_back", "search", "edit", "wave", "stragglers"]
+PlanKind = Literal["incident", "way_back", "search", "edit", "wave", "stragglers", "planned_work"]
 PlanState = Literal[
     "no_change",
     "proposed",
@@ -64,6 +65,7 @@ class Remedy(Value):
     after: StationValues
     causes: tuple[str, ...]  # the ids of the failed stations
     plan_ids: tuple[int, ...] = ()  # of the plans that made the change
+    work_id: int | None = None  # the planned work that it is for, until that is over
     since: datetime | None = None
     held: str | None = None  # why no way back is on offer, although its causes are back
     declined: bool = False  # the reason is that its way back was turned down

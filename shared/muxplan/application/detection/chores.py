@@ -11,6 +11,7 @@ from muxplan.application import jobs
 from muxplan.application.detection import clock
 from muxplan.application.plans import lifecycle
 from muxplan.application.studies import next_wave
+from muxplan.application.works import progress
 from muxplan.store import blobs, readings, telemetry
 from muxplan.store.database import Database, now
 from muxplan.store.tables import (
@@ -27,9 +28,10 @@ from muxplan.store.tables import (
     ServiceRow,
     SignInRow,
     TokenRow,
+    WorkRow,
 )
 
-MAPS_KEPT = 10  # runs, approved plans and closed incidents of each network
+MAPS_KEPT = 10  # runs, approved plans, closed incidents and past works of each network
 _DAY = timedelta(days=1)
 
 
@@ -65,7 +67,12 @@ def forget_old_maps(session: Session) -> None:
     incidents = select(IncidentRow.id, newest.label("rank")).where(
         IncidentRow.coverage_after.is_not(None), IncidentRow.closed_at.is_not(None)
     )
-    for table, ranked in ((PlanRow, plans.subquery()), (IncidentRow, incidents.subquery())):
+    newest = func.row_number().over(partition_by=WorkRow.network_id, order_by=WorkRow.id.desc())
+    works = select(WorkRow.id, newest.label("rank")).where(
+        WorkRow.coverage_after.is_not(None), WorkRow.state.in_(("done", "cancelled"))
+    )
+    for table, query in ((PlanRow, plans), (IncidentRow, incidents), (WorkRow, works)):
+        ranked = query.subquery()
         old = select(table.id).where(
             table.id.in_(select(ranked.c.id).where(ranked.c.rank > MAPS_KEPT))
         )
@@ -92,6 +99,7 @@ def forget_old_rows(session: Session) -> None:
 CHORES: dict[str, tuple[timedelta, Callable[[Session], object]]] = {
     "check_new_measurements": (timedelta(seconds=10), check_new_measurements),
     "check_schedules": (timedelta(seconds=2), next_wave.check_schedules),
+    "advance_works": (timedelta(seconds=2), progress.advance),
     "thin_measurements": (timedelta(seconds=10), readings.thin),
     "thin_telemetry": (timedelta(seconds=10), telemetry.thin),
     "forget_old_telemetry": (timedelta(hours=1), telemetry.forget),

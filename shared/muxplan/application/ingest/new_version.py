@@ -20,6 +20,7 @@ from muxplan.application.messaging import events
 from muxplan.application.networks import change_summary
 from muxplan.application.plans import agenda, rechecking, remedies, steps
 from muxplan.application.views import Receipt, StationChange
+from muxplan.application.works import progress
 from muxplan.network import Network
 from muxplan.network.levers import POWER
 from muxplan.planning.plans.materiality import is_material
@@ -70,7 +71,9 @@ def store(
             _save_version(session, row, change, summary, material)
         if material:
             row.material_version = row.version
+        for_work = progress.explain(session, row, change.baseline, baseline) if found else {}
         expected = steps.confirm(session, row, orders, change.baseline, baseline, change.actor)
+        expected = expected.with_stations(for_work) if for_work else expected
         row.off_setting = off_setting
         _forget_remedies(row, change, baseline)
         if material:
@@ -152,7 +155,7 @@ def _follow_up(
     baseline: Network,
     new_area: bool,
 ) -> None:
-    """All that follows from a material change. `expected` has what approved plans explain."""
+    """All that follows from a material change. `expected` has what plans and works explain."""
     found = change_summary.between(change.baseline, baseline)
     summary = change.summary or change_summary.in_words(found, baseline)
     is_slow = new_area or row.coverage is None or _needs_many_new_fields(change)

@@ -49,10 +49,14 @@ def approve(
     while True:
         with db.transaction() as session:
             plan = finding.locked_plan(session, plan_id)
-            waits = states.is_being_checked(plan) and not proposals.is_stale(plan)
+            together = [plan, *states.partners(session, plan)]
+            waits = any(map(states.is_being_checked, together)) and not proposals.is_stale(plan)
             if not waits or time.monotonic() >= deadline:
                 _check_approval(session, actor, plan)
-                record_approval(session, actor, plan, window_start, window_end)
+                if plan.work_id:
+                    _approve_for_work(session, actor, plan, window_start, window_end)
+                else:
+                    record_approval(session, actor, plan, window_start, window_end)
                 return proposals.view(plan)
         time.sleep(0.1)
 
@@ -81,8 +85,21 @@ def record_approval(
     agenda.follow_up(session, row)
 
 
+def _approve_for_work(
+    session: Session, actor: Actor, plan: PlanRow, start: datetime | None, end: datetime | None
+) -> None:
+    """Approve a work's compensation and its way back together, each for its own window."""
+    if start not in (None, plan.window_start) or end not in (None, plan.window_end):
+        raise InputError(f"plan {plan.id} takes its window from work {plan.work_id}; give none")
+    for each in sorted([plan, *states.partners(session, plan)], key=lambda each: each.id):
+        record_approval(session, actor, each, each.window_start, each.window_end)
+    # The plans of other works at this time were made without this one.
+    others = [each for each in states.of(session, plan.network, "proposed") if each.work_id]
+    lifecycle.ask_for_check(session, plan.network, others)
+
+
 def _are_alternatives(one: PlanRow, other: PlanRow) -> bool:
-    return one.run_id == other.run_id and (one.kind == "way_back") == (other.kind == "way_back")
+    return one.run_id == other.run_id and one.is_way_back == other.is_way_back
 
 
 def _lifetime(row: NetworkRow) -> timedelta:
@@ -151,7 +168,7 @@ def _check_approval(session: Session, actor: Actor, plan: PlanRow) -> None:
         raise Forbidden(f"you requested or edited plan {plan.id}, so a colleague must approve it")
     if why := states.refusal(plan, "approved"):
         raise Conflict(why)
-    if states.is_being_checked(plan):
+    if any(map(states.is_being_checked, [plan, *states.partners(session, plan)])):
         since = (
             "the network has changed" if proposals.is_stale(plan) else "another plan was decided"
         )

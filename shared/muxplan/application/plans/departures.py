@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
 
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding, jobs
@@ -18,7 +19,7 @@ from muxplan.network import Network
 from muxplan.network.levers import POWER
 from muxplan.store import stations
 from muxplan.store.database import Database
-from muxplan.store.tables import NetworkRow
+from muxplan.store.tables import NetworkRow, PlanRow, WorkRow
 from muxplan.store.values import PlanningRequest, Remedy, StationValues
 
 # One cause of a departure: the normal values, why the station has left them, and since when.
@@ -106,8 +107,8 @@ def of_network(session: Session, row: NetworkRow) -> list[DepartureView]:
     ways_back = {
         step.station: plan.id
         for plan in states.of(session, row, *states.OPEN)
-        if plan.kind == "way_back"
         for step in plan.steps
+        if plan.kind == "way_back" or _undoes_remedy(plan, row.remedies.get(step.station))
     }
     causes: dict[str, list[_Cause]] = {}
     for key, cause in _causes(session, row, baseline):
@@ -136,6 +137,10 @@ def of_network(session: Session, row: NetworkRow) -> list[DepartureView]:
     return sorted(found, key=lambda each: (each.since or row.updated_at, each.station))
 
 
+def _undoes_remedy(plan: PlanRow, remedy: Remedy | None) -> bool:
+    return remedy is not None and not {*plan.undoes}.isdisjoint(remedy.plan_ids)
+
+
 def _causes(session: Session, row: NetworkRow, baseline: Network) -> Iterator[tuple[str, _Cause]]:
     incidents = tracking.open_incidents(session, row)
     unneeded, raised = (
@@ -144,7 +149,16 @@ def _causes(session: Session, row: NetworkRow, baseline: Network) -> Iterator[tu
     )
     for key, remedy in row.remedies.items():
         yield key, (remedy.before, _why_changed(remedy, key in unneeded, baseline), remedy.since)
+    for_work: set[str] = set()
+    for work in session.scalars(select(WorkRow).filter_by(network_id=row.id, state="under_way")):
+        for key, normal in work.out.items():
+            for_work.add(key)
+            if key in row.off_setting:
+                normal = normal | {POWER.field: row.off_setting[key].setting_kw}
+            yield key, (normal, f"It is out for planned work {work.id}.", work.starts_at)
     for key, off in row.off_setting.items():
+        if key in for_work:
+            continue
         why = (
             f"It is {'above' if key in raised else 'below'} its setting, and no plan ordered that."
         )
@@ -160,7 +174,9 @@ def _causes(session: Session, row: NetworkRow, baseline: Network) -> Iterator[tu
 
 
 def _why_changed(remedy: Remedy, is_unneeded: bool, network: Network) -> str:
-    names = ", ".join(s.label for s in nearness.stations_of(network, remedy.causes))
+    names = ", ".join(sorted({s.label for s in nearness.stations_of(network, remedy.causes)}))
+    if remedy.work_id:
+        return f"It makes up for planned work {remedy.work_id}."
     if not is_unneeded:
         return f"It makes up for {names or 'an outage'}."
     over = f"It made up for {names}, and that outage is over." if names else ""

@@ -22,6 +22,8 @@ from muxplan.store.values import PlanState
 
 __all__ = ["OPEN", "UNDER_WAY", "announce", "halt", "in_states", "move"]
 
+_WITHDRAWN = ("superseded", "halted")
+
 
 def move(
     session: Session,
@@ -31,6 +33,8 @@ def move(
     reason: str | None = None,
 ) -> None:
     """Put the plan in a new state, announce that, and tell its incidents."""
+    if plan.work_id and plan.state in _WITHDRAWN and state in (*_WITHDRAWN, "expired"):
+        return  # it has just fallen with its partner
     if why := states.refusal(plan, state):
         raise Conflict(why)
     plan.state, plan.state_at, plan.reason = state, now(session), reason
@@ -45,8 +49,19 @@ def move(
         turn_down(session, plan)
     if plan.approved_by and state in ("applied", "halted", "expired", "rolled_back"):
         free_stations(session, plan)
+    if plan.work and state in ("rejected", "superseded", "expired", "halted", "rolled_back"):
+        _end_partner(session, plan, actor)
+        plan.work.revision += 1  # so that it is planned for again
     if state not in ("superseded", *UNDER_WAY):
         agenda.follow_up(session, row)
+
+
+def _end_partner(session: Session, plan: PlanRow, actor: Actor) -> None:
+    """A work's way back falls with its compensation. Before approval, the reverse holds too."""
+    for partner in states.partners(session, plan):
+        if partner.is_way_back or partner.state == "proposed":
+            why = f"plan {plan.id}, which it goes with, is {plan.state.replace('_', ' ')}"
+            withdraw(session, partner, why, actor)
 
 
 def turn_down(session: Session, plan: PlanRow) -> None:
@@ -107,6 +122,8 @@ def announce(session: Session, plan: PlanRow, actor: Actor = SYSTEM) -> None:
 
 def halt(session: Session, plan: PlanRow, why: str, actor: Actor = SYSTEM) -> None:
     """Stop a plan that is approved or being carried out. `why` follows "because"."""
+    if plan.work_id and plan.state in _WITHDRAWN:
+        return  # it has just fallen with its partner
     done = sum(bool(step.done_at) for step in plan.steps)
     plan.warning = (
         f"Halted after {done} of {len(plan.steps)} steps, because {why}. Do not carry out the rest."

@@ -34,6 +34,8 @@ def clash(plan: PlanRow, others: Iterable[PlanRow], moment: datetime) -> str | N
     start, end = _span(plan, moment)
     own = {step.station for step in plan.steps}
     for other in others:
+        if plan.work_id and other.work_id and (plan.is_way_back or other.is_way_back):
+            continue  # a work's way back comes after its compensation, and before the next work's
         other_start, other_end = _span(other, moment)
         shared = [step.station for step in ordered_steps(other) if step.station in own]
         if other.id != plan.id and shared and start < other_end and other_start < end:

@@ -25,10 +25,13 @@ def note(session: Session, plan: PlanRow, network: Network, step: PlanStep, *, w
     row, key = plan.network, step.station
     undoing = plan.state == "rolled_back"
     arrived_back = whole and plan.kind == "way_back" and not undoing and plan.edit_of is None
+    if whole and plan.work_id and plan.is_way_back and not undoing and key in row.remedies:
+        # It leads back to the eve of the work, when the station may have been set for an outage.
+        arrived_back = {*row.remedies[key].plan_ids} <= {*plan.undoes}
     if plan.run.kind in _SET_A_NEW_NORMAL or "status" in step.after or arrived_back:
         accept(row, key, step.after)
         return
-    if plan.run.kind != "incident":
+    if plan.run.kind not in ("incident", "planned_work"):
         return
     station, old = network.by_id()[key], row.remedies.get(key)
     normal = step.before
@@ -36,15 +39,17 @@ def note(session: Session, plan: PlanRow, network: Network, step: PlanStep, *, w
         normal = normal | {POWER.field: row.off_setting[key].setting_kw}
     remedy = old or Remedy(before={}, after={}, causes=(), since=row.updated_at)
     remedy = remedy.changed(before=normal | remedy.before, after=remedy.after | step.after)
-    if plan.kind == "way_back" and undoing:
+    if plan.is_way_back and undoing:
         held = f"Its way back, plan {plan.id}, was rolled back."
         remedy = remedy.changed(plan_ids=plan.undoes, held=held, declined=True)
-    elif plan.kind != "way_back" and not undoing:
+    elif not plan.is_way_back and not undoing:
         causes = {*remedy.causes, *_likeliest_cause(session, plan, network, station)}
         if not causes and not old:
             return  # it answers a change that is here to stay
         plan_ids = sorted({*remedy.plan_ids, plan.id})
         remedy = remedy.changed(causes=sorted(causes), plan_ids=plan_ids, held=None, declined=False)
+        if plan.work and plan.work.state in ("booked", "under_way"):
+            remedy = remedy.changed(work_id=plan.work_id)
     elif not old:
         return
     row.remedies = row.remedies | {key: remedy}
@@ -75,6 +80,15 @@ def no_longer_needed(
         key: remedy
         for key, remedy in row.remedies.items()
         if key in stations and key not in failed and at_fault.isdisjoint({*remedy.causes} - {key})
+        if remedy.work_id is None
+    }
+
+
+def leave_work(row: NetworkRow, work_id: int) -> None:
+    """The work is over, so its remedies are needed only while one of its stations is at fault."""
+    row.remedies = {
+        key: each.changed(work_id=None) if each.work_id == work_id else each
+        for key, each in row.remedies.items()
     }
 
 
@@ -125,6 +139,8 @@ def _likeliest_cause(
     session: Session, plan: PlanRow, network: Network, station: Station
 ) -> list[str]:
     """The nearest related station of the plan's incidents, even if it has just come back."""
+    if plan.work:
+        return list(plan.work.stations)
     query = select(IncidentRow).where(IncidentRow.id.in_(plan.incident_ids))
     incidents = [each for each in session.scalars(query) if not each.closed_by]
     ids = [

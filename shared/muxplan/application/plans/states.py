@@ -59,3 +59,11 @@ def in_progress(session: Session, row: NetworkRow, moment: datetime) -> list[Pla
 def is_being_checked(plan: PlanRow) -> bool:
     """Whether an open plan waits to be scored again. Until then it cannot be approved."""
     return plan.state in OPEN and plan.checks_done < plan.checks_asked
+
+
+def partners(session: Session, plan: PlanRow) -> list[PlanRow]:
+    """A work's compensation and its way back go together. This is the other one, if it is open."""
+    if plan.work_id is None:
+        return []
+    found = of(session, plan.network, *OPEN)
+    return [other for other in found if other.run_id == plan.run_id and other.id != plan.id]

@@ -53,6 +53,8 @@ def adjustment(step: PlanStep) -> Adjustment:
 def finished(network: Network, plans: Iterable[PlanRow]) -> Network:
     """The network once the crews have done all that these plans still ask of them."""
     values: dict[str, StationValues] = {}
+    # A work's plans are for the network during and after the work, so they count only once begun.
+    plans = (plan for plan in plans if plan.work_id is None or plan.state != "approved")
     for step in (step for plan in plans for step in overlap.ordered_steps(plan)):
         if not step.done_at:
             values[step.station] = values.get(step.station, {}) | step.after
@@ -89,7 +91,9 @@ def orders(
     found: dict[str, Order] = {}
     stations = baseline.by_id()
     followed = states.followed(session, row)
-    due = [plan for plan in followed if overlap.is_due(plan, moment)]
+    in_force = {plan_id for remedy in row.remedies.values() for plan_id in remedy.plan_ids}
+    # A work may end early, so its way back is expected as soon as there is something to undo.
+    due = [plan for plan in followed if overlap.is_due(plan, moment) or in_force & {*plan.undoes}]
     halted = session.scalars(_HALTED, {"network": row.id, "since": moment - LATE_STEPS}).all()
     for plan in (*due, *(plan for plan in followed if plan not in due), *halted):
         for step in overlap.ordered_steps(plan):

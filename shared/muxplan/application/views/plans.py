@@ -42,6 +42,7 @@ class PlanSummary(View):
     checked_at: datetime | None
     check: str | None  # what the last check found, as a sentence
     undoes: tuple[int, ...]  # for a way back: the plans whose changes it takes back
+    work_id: int | None  # the planned work that it is for
     incident_ids: tuple[int, ...]
     incident_id: int | None  # the newest of them
     network_version: int

@@ -1,14 +1,23 @@
 """What a worker does for each kind of job in `jobs.KINDS`.
 
 Start with `worker`, which claims a job, reads its `task.Task` and calls its handler. `outages`,
-`way_back`, `runs` and `waves` make plans, which `offers` stores and `checks` scores again after a
-change. `impact` scores the network, `probing` sets measurements against the model, and `studies`
-answers what-if questions.
+`way_back`, `planned_work`, `runs` and `waves` make plans, which `offers` stores and `checks` scores
+again after a change. `impact` scores the network, `probing` sets measurements against the model,
+and `studies` answers what-if questions.
 """
 
 from collections.abc import Callable
 
-from muxplan.application.workers import checks, impact, outages, probing, runs, studies, waves
+from muxplan.application.workers import (
+    checks,
+    impact,
+    outages,
+    planned_work,
+    probing,
+    runs,
+    studies,
+    waves,
+)
 from muxplan.application.workers.task import Commit, Task
 from muxplan.store.values import JobKind
 
@@ -23,5 +32,6 @@ HANDLERS: dict[JobKind, Callable[[Task], Commit]] = {
     "calibrate": probing.calibrate,
     "wave": waves.plan_next,
     "stragglers": waves.plan_around_stragglers,
+    "planned_work": planned_work.assess_work,
     "study": studies.answer,
 }

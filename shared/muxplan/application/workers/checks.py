@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 
 from muxplan.application.plans import agenda, lifecycle, overlap, remedies, states, steps
 from muxplan.application.plans.confirming import is_confirmed, is_on_its_way
-from muxplan.application.workers import way_back
+from muxplan.application.workers import planned_work, way_back
 from muxplan.application.workers.task import Commit, Task
 from muxplan.network import Network
 from muxplan.network.levers import Adjustment
@@ -64,6 +64,9 @@ def bases(task: Task, plan: PlanRow) -> Iterator[Network]:
     The first is the live network, once the plans ahead of this one are done. A plan whose window is
     far off may also count on today's outages being over by then.
     """
+    if plan.work_id:
+        yield from planned_work.bases(task, plan)
+        return
     ahead = [
         other
         for other in task.in_progress
@@ -99,19 +102,22 @@ class _Checker:
         broken = broken_limits(self._limits(start), adjustments, after)
         # Crews may finish this plan before the others, so its limits must hold without them too.
         live = self.task.network
-        is_due = overlap.is_due(plan, self.task.at)
+        # That is not so for a work's plans, which are carried out only with the work.
+        is_due = overlap.is_due(plan, self.task.at) and not plan.work_id
         if not broken and is_due and network != live and not _moved_station(plan, live):
             alone = self._start(plan, live)
             broken = broken_limits(self._limits(alone), adjustments, alone.adjusted(adjustments))
         if broken:
             return Verdict(False, f"this plan would now break a limit: {broken[0].rstrip('.')}")
+        checked = f"Checked against version {self.task.row.version} of the network"
+        if plan.work_id and plan.is_way_back:  # it promises only to end the compensation
+            return Verdict(True, f"{checked}: it keeps its limits.")
         promised, worth = self._worth(plan, start, adjustments, after)
         slack = max((1 - WORTH_KEPT) * abs(promised), self.planning.min_gain)
         is_for_gain = promised > 0 and plan.kind not in ("wave", "way_back")
         if worth < promised - slack or (is_for_gain and worth <= 0):
             fall = f"from {promised:,.0f} to {worth:,.0f} people"
             return Verdict(False, f"the network has changed, and this plan's worth has gone {fall}")
-        checked = f"Checked against version {self.task.row.version} of the network"
         return Verdict(True, f"{checked}: it keeps its limits and its worth.")
 
     def _start(self, plan: PlanRow, network: Network) -> PredictedNetwork:

@@ -103,6 +103,20 @@ def store_run(
 
     It supersedes the proposed plans that `replaces` picks; by default, those of its kind of run.
     """
+    job, run = task.job, new_run(session, row, task, cause, request)
+    if not _is_overtaken(session, row, task):
+        for plan in lifecycle.in_states(session, row, "proposed"):
+            if replaces(plan) if replaces else plan.run.kind == run.kind:
+                lifecycle.move(session, plan, "superseded", reason=f"Run {run.id} is newer.")
+    authors = [job.requested_by] if job.requested_by else []
+    stored = [
+        store_plan(session, row, task, run, offer, recommended=not number, authors=authors)
+        for number, offer in enumerate(offers)
+    ]
+    return {"run_id": run.id, "plan_ids": [plan.id for plan in stored]}
+
+
+def new_run(session: Session, row: NetworkRow, task: Task, cause: str, request: Request) -> RunRow:
     job = task.job
     run = RunRow(
         network_id=row.id,
@@ -116,16 +130,7 @@ def store_run(
     )
     session.add(run)
     session.flush()
-    if not _is_overtaken(session, row, task):
-        for plan in lifecycle.in_states(session, row, "proposed"):
-            if replaces(plan) if replaces else plan.run.kind == run.kind:
-                lifecycle.move(session, plan, "superseded", reason=f"Run {run.id} is newer.")
-    authors = [job.requested_by] if job.requested_by else []
-    stored = [
-        store_plan(session, row, task, run, offer, recommended=not number, authors=authors)
-        for number, offer in enumerate(offers)
-    ]
-    return {"run_id": run.id, "plan_ids": [plan.id for plan in stored]}
+    return run
 
 
 def store_plan(

@@ -38,6 +38,7 @@ from muxplan.store.tables.telemetry import (
     SnmpTargetRow,
 )
 from muxplan.store.tables.uploads import HeaderChoiceRow
+from muxplan.store.tables.works import WorkRow
 
 __all__ = [
     "AlertRow",
@@ -79,4 +80,5 @@ __all__ = [
     "UserRow",
     "VersionRow",
     "WebhookRow",
+    "WorkRow",
 ]

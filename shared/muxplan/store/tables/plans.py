@@ -8,6 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from muxplan.store.tables.base import Id, Json, NetworkId, Row, Stamp, TypedJson, one_of
 from muxplan.store.tables.networks import NetworkRow
+from muxplan.store.tables.works import WorkRow
 from muxplan.store.values import JobKind, PlanKind, PlanState, PlanStep
 
 
@@ -101,6 +102,7 @@ class PlanRow(Row):
     recommended: Mapped[bool]
     incident_ids: Mapped[list[Any]]  # those that it answers
     undoes: Mapped[list[Any]] = mapped_column(default=list)  # a way back's: the ids of plans
+    work_id: Mapped[int | None] = mapped_column(ForeignKey("works.id"), index=True)
     network_version: Mapped[int]
     for_date: Mapped[date | None]  # the day whose receivers it was counted with; None is today
     worth: Mapped[float | None]  # what it promises; None: what `gained` and `lost` make
@@ -139,3 +141,9 @@ class PlanRow(Row):
 
     network: Mapped[NetworkRow] = relationship()
     run: Mapped[RunRow] = relationship()
+    work: Mapped[WorkRow | None] = relationship()
+
+    @property
+    def is_way_back(self) -> bool:
+        """Both of a planned work's plans are of its kind, and the second undoes the first."""
+        return self.kind == "way_back" or bool(self.undoes)

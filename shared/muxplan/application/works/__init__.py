@@ -1,0 +1,10 @@
+"""Planned work: stations that are booked to be off air, or at reduced power, for a window.
+
+Start with `booking`. A worker then finds whom the work affects, and proposes its compensation and
+the way back (`workers.planned_work`). Both are ordinary plans, which are approved together.
+
+- `booking`: booking a work, moving its end, and cancelling it.
+- `booked`: finding works, and the network as it will be during one.
+- `progress`: which reports a work explains, and what happens when its time comes or runs out.
+- `calendar`: reading works, and the calendar that they share with waves.
+"""
