@@ -20,6 +20,12 @@ from tests.services.stack import eventually
 IS_ROOT = os.geteuid() == 0
 RF_PRESENT = "1.3.6.1.4.1.19831.1.1.1.1.1.4.0"
 FORWARD_W = "1.3.6.1.4.1.2566.127.1.2.167.4.1.2.5.0"
+# Once snmpsim has given up root it may be unable to read Python's library, so this loads it first.
+SNMPSIM = """
+import dbm.dumb, encodings.idna, encodings.latin_1
+from snmpsim.commands.responder import main
+raise SystemExit(main())
+"""
 SNMP_USER = {"user": "reader", "auth_password": "auth secret", "privacy_password": "privacy secret"}
 
 
@@ -124,7 +130,7 @@ def snmpsim(recording, names):
         agents = SimulatedAgents(recording, folder, port)
         for name in names:
             agents.set_power(name, 50)
-        command = [Path(sys.executable).with_name("snmpsim-command-responder")]
+        command = [sys.executable, "-c", SNMPSIM]
         command += [f"--cache-dir={folder / 'index'}"]
         command += ["--process-user=nobody", "--process-group=nogroup"] if IS_ROOT else []
         command += ["--v3-engine-id=auto", f"--v3-user={SNMP_USER['user']}"]
