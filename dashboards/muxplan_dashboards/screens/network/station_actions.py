@@ -9,6 +9,7 @@ import streamlit as st
 from muxplan.application.ingest import marking, removing, renaming, station_updates
 from muxplan.application.views import Receipt
 from muxplan.network import Station
+from muxplan_dashboards.screens.works.booking import book_work_button
 from muxplan_dashboards.ui import changes, dialogs, parts, words
 from muxplan_dashboards.ui.visit import Visit
 
@@ -51,6 +52,7 @@ def buttons(visit: Visit, stations: Sequence[Station]) -> None:
                     MARKS[condition], _mark, stations, condition, key=f"{condition}-{key}"
                 )
             dialogs.button("Edit", _edit, stations, key=f"edit-{key}")
+        book_work_button(visit, stations=[s.id for s in stations], key=f"book-{key}")
         if visit.may("remove") and len(stations) == 1:
             dialogs.button("Rename", _rename, first, key=f"rename-{key}")
             dialogs.button("Remove", _remove, first, key=f"remove-{key}")

@@ -11,6 +11,7 @@ from muxplan.application.plans import decisions, proposals
 from muxplan.application.views import PlanSummary, PlanView
 from muxplan.planning.plans.wording import about, deepest_cut_db
 from muxplan_dashboards.screens.plan import actions, effects, steps
+from muxplan_dashboards.screens.works import details
 from muxplan_dashboards.ui import links, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
 
@@ -50,7 +51,7 @@ def _review(visit: Visit, plan: PlanView) -> None:
     title, buttons = st.columns([5, 6], vertical_alignment="center")
     with title:
         pills = [words.plan_state(plan)]
-        if plan.kind == "way_back":
+        if plan.kind == "way_back" or plan.undoes:
             pills.append(parts.pill("Way back", "good"))
         elif plan.recommended:
             pills.append(parts.pill("Recommended"))
@@ -61,6 +62,8 @@ def _review(visit: Visit, plan: PlanView) -> None:
     parts.text(parts.with_note(_cause(plan), _origin(plan)))
     with st.container():
         _standing(visit, plan)
+        if plan.work_id:
+            details.on_plan_page(visit, plan, plan.work_id)
         work.follow(visit, f"edit-{plan.id}", links.to_first_plan)
     parts.figures(effects.figures(plan))
     is_live = plan.rolling_back or plan.state in ("approved", "applying", "halted")
@@ -156,7 +159,7 @@ def _history(plan: PlanView) -> list[str]:
 
 def _ladder(visit: Visit, plan: PlanView) -> None:
     ladder = visit.call(proposals.list_plans, plan.network, run_id=plan.run_id).items
-    if len(ladder) < 2:
+    if len(ladder) < 2 or plan.work_id:  # a work's two plans are no alternatives
         return
     parts.section("Alternatives", "approving one supersedes the others")
     with st.container(border=True, key="card-ladder", gap="xsmall"):

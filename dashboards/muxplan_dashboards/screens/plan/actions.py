@@ -35,7 +35,11 @@ def _approve(visit: Visit, plan: PlanView) -> None:
     parts.text(parts.with_note(plan.summary, f"Plan {plan.id} for {plan.network}"))
     parts.text("This issues a work order. Muxplan itself changes no transmitter.", "note")
     start = end = None
-    if st.toggle("Set a maintenance window"):
+    if plan.work_id:
+        parts.text(
+            "The compensation and its way back are approved together, for the work's window."
+        )
+    elif st.toggle("Set a maintenance window"):
         soon = datetime.now(words.zone()).replace(minute=0, second=0, microsecond=0, tzinfo=None)
         start, end = (
             st.datetime_input(

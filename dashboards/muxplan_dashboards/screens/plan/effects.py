@@ -61,14 +61,14 @@ def _expected_people(plan: PlanView, expected: Expected) -> list[parts.Figure]:
 
 def _losing(plan: PlanView, value: str, note: str, people: int) -> parts.Figure:
     """A way back ends a temporary gain, which is no harm to warn of."""
-    if plan.kind == "way_back":
+    if plan.kind == "way_back" or plan.undoes:
         return parts.Figure("Lose a temporary gain", value, note)
     return parts.Figure("Lose service", value, note, "bad" if people else "plain")
 
 
 def worth(plan: PlanView, loss_weight: float) -> None:
     """Say what the plan is worth, how that is reckoned, and how near the best it is."""
-    if not plan.changes or plan.kind == "way_back":
+    if not plan.changes or plan.kind == "way_back" or plan.undoes:
         return
     said = []
     if expected := _uncertain(plan):

@@ -14,12 +14,10 @@ from muxplan_dashboards.ui.visit import Visit
 USUAL_START, USUAL_LENGTH = time(1), timedelta(hours=4)
 
 
-def book_work_button(
-    visit: Visit, *, stations: Sequence[str] = (), site: str | None = None, key: str, **look: Any
-) -> None:
-    """Draw the button, if this user may book. The dialog starts on these stations or site."""
+def book_work_button(visit: Visit, *, stations: Sequence[str] = (), key: str, **look: Any) -> None:
+    """Draw the button, if this user may book. The dialog starts with these stations chosen."""
     if visit.may("plan"):
-        dialogs.button("Book work", _dialog, tuple(stations), site, key=key, **look)
+        dialogs.button("Book work", _dialog, tuple(stations), key=key, **look)
 
 
 def time_input(label: str, value: datetime) -> datetime:
@@ -32,7 +30,7 @@ def time_input(label: str, value: datetime) -> datetime:
 
 
 @dialogs.dialog("Book work")
-def _dialog(visit: Visit, stations: tuple[str, ...], site: str | None) -> None:
+def _dialog(visit: Visit, stations: tuple[str, ...]) -> None:
     known = visit.call(history.get, visit.network).by_id()
     built = {key: each for key, each in known.items() if each.status != "planned"}
     sites = sorted({each.label for each in built.values()})
@@ -48,7 +46,7 @@ def _dialog(visit: Visit, stations: tuple[str, ...], site: str | None) -> None:
         )
         subject: dict[str, Any] = {"stations": chosen}
     else:
-        site = site or (known[stations[0]].label if stations and stations[0] in known else None)
+        site = known[stations[0]].label if stations and stations[0] in known else None
         subject = {
             "site": st.selectbox("Site", sites, sites.index(site) if site in sites else None)
         }

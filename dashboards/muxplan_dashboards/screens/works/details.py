@@ -56,6 +56,20 @@ def show(visit: Visit, work_id: int) -> None:
     reload_on_change(lambda visit: visit.call(calendar.get, work_id), work)
 
 
+def on_plan_page(visit: Visit, plan: PlanSummary, work_id: int) -> None:
+    """What an approver must know of the work that a plan is for."""
+    work = visit.call(calendar.get, work_id)
+    said = [f"The work is from {words.when(work.start)} to {words.when(work.end)}."]
+    if work.impact:
+        said.append(f"With no compensation, {work.impact.people_lost:,} people lose service.")
+    if work.way_back and plan.id in work.way_back.undoes:
+        said += ["Its way back is", links.to_plan(work.way_back.id) + "."]
+    parts.notice(parts.joined(*said))
+    if work.clashes:
+        parts.notice([clash.message for clash in work.clashes], "warn")
+    links.link("works", f"Go to work {work.id}", id=work.id)
+
+
 def _plan(title: str, note: str, plan: PlanSummary | None) -> None:
     if plan is None:
         return
@@ -63,7 +77,7 @@ def _plan(title: str, note: str, plan: PlanSummary | None) -> None:
     with st.container(border=True, key=f"card-plan-{plan.id}", gap="xsmall"):
         parts.text(parts.with_note(plan.summary, plan.reason or ""))
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.html(words.plan_state(plan.state), width="content")
+            st.html(words.plan_state(plan), width="content")
             links.link("plan", f"Plan {plan.id}", id=plan.id)
 
 

@@ -70,6 +70,8 @@ def successor(db: Database, actor: Actor, plan_id: int) -> int | None:
         old = finding.by_id(session, PlanRow, plan_id, "plan")
 
         def is_successor(plan: PlanRow) -> bool:
+            if old.work_id:
+                return plan.work_id == old.work_id
             if old.incident_ids:
                 return not {*old.incident_ids}.isdisjoint(plan.incident_ids)
             return not plan.incident_ids and plan.run.kind == old.run.kind
