@@ -4,6 +4,7 @@ import io
 import shutil
 import subprocess
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pyogrio.raw
@@ -21,22 +22,9 @@ CLEAN = read_stations(upload(station_table(*ROWS))).values
 
 
 @pytest.mark.parametrize("suffix", ["xls", "ods"])
-def test_a_workbook_from_libreoffice_gives_the_stations_of_the_csv(tmp_path, suffix):
-    if not (office := shutil.which("soffice")):
-        unavailable("LibreOffice is not installed")
-    rows = [
-        [],
-        [None, "Register"],
-        [None, *STATION],
-        *([None, *(STATION | r).values()] for r in ROWS),
-    ]
-    sheets = {"Empty": [], "About": [["Read me"]], "Data": rows}
-    sheets["Faulty"] = [[], [], ["id", "lat", "lon", "height", "mux", "ch", "kW ERP"], ["a", "x"]]
-    (tmp_path / "s.xlsx").write_bytes(as_xlsx(sheets))
-    profile = f"-env:UserInstallation={tmp_path.as_uri()}/profile"
-    command = [office, profile, "--headless", "--convert-to", suffix, "s.xlsx"]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    data = (tmp_path / f"s.{suffix}").read_bytes()
+def test_a_workbook_from_libreoffice_gives_the_stations_of_the_csv(suffix):
+    # LibreOffice Calc saved these. ROWS start at B3 of the third sheet, under a title.
+    data = (Path(__file__).parent / "samples" / f"register.{suffix}").read_bytes()
     assert read_stations(Upload("s", data)).values == CLEAN
     assert "row 4, column 'lat'" in refusal(
         read_stations, upload(data), None, Layout(sheet="Faulty")
