@@ -19,7 +19,7 @@ def test_an_unknown_header_is_matched_from_a_list_and_remembered(stack, enter):
         engineer.page.get_by_role("option", name=option, exact=True).click()
 
     choose("Column", 0, "antenna_height_m")
-    engineer.sees("→ 171")
+    engineer.sees("150 → 171")
     choose("Column", 1, "erp_kw")
     engineer.sees("has no unit")
     choose("Unit", 0, "W")
@@ -28,6 +28,7 @@ def test_an_unknown_header_is_matched_from_a_list_and_remembered(stack, enter):
     colleague = enter("admin", "/data?network=matched")
     colleague.upload(file)
     colleague.sees("→ 0.9")
+    assert colleague.page.get_by_role("button", name="Clear").count() == 3
     colleague.press("Confirm")
     colleague.sees("Stored: 2 stations changed")
     stored = history.get(stack.db, access.LOCAL, "matched").by_id()["main-1"]

@@ -1,8 +1,6 @@
 """Tables in XLS, ODS, GeoPackage and shapefiles, as other programs write them."""
 
 import io
-import shutil
-import subprocess
 import zipfile
 from pathlib import Path
 
@@ -14,8 +12,7 @@ import shapely
 
 from muxplan.files import Layout, Upload, read_stations
 from muxplan.files.project.regions import read_regions
-from tests.conftest import unavailable
-from tests.files.tables import STATION, as_xlsx, refusal, station_table, upload
+from tests.files.tables import refusal, station_table, upload
 
 ROWS = [{"id": "Łódź", "erp_kw": 1.125}, {"id": "007", "lat": 52.5, "erp_kw": 2}]
 CLEAN = read_stations(upload(station_table(*ROWS))).values

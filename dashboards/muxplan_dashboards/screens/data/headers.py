@@ -70,11 +70,12 @@ def _ask(
     with about:
         parts.text(parts.with_note(each.header, " · ".join(each.samples)))
     options = list(dict.fromkeys(filter(None, [each.likely, *survey.missing, *survey.found])))
-    chosen = recalled.column if recalled else each.recognised
+    # A list can be cleared only if it has no index, so its first value comes from the state.
+    st.session_state.setdefault(key, recalled.column if recalled else each.recognised)
     column = columns.selectbox(
         "Column",
         options,
-        options.index(chosen) if chosen in options else None,
+        index=None,
         key=key,
         placeholder=f"Likely: {each.likely}" if each.likely else "Not used",
         label_visibility="collapsed",
@@ -83,11 +84,11 @@ def _ask(
         return None
     if each.has_power_unit or not column.endswith("erp_kw"):
         return HeaderChoice(column)
-    known = list(POWER.units)
+    st.session_state.setdefault(f"{key}-unit", recalled.unit if recalled else None)
     unit = units.selectbox(
         "Unit",
-        known,
-        known.index(recalled.unit) if recalled and recalled.unit in known else None,
+        list(POWER.units),
+        index=None,
         key=f"{key}-unit",
         placeholder="Unit",
         label_visibility="collapsed",
