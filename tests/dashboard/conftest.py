@@ -1,6 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.application.world import World
 from tests.conftest import unavailable
 from tests.dashboard.browser import PATIENCE_MS, NoBrowser, Visitor, chromium
 
@@ -21,9 +22,9 @@ def enter(stack, browser):
     """Signs somebody in. Whatever they do, no page may fail or ask another host for anything."""
     visitors = []
 
-    def as_user(role, path="/", secret=None):
+    def as_user(role, path="/", secret=None, **window):
         stack.token(role)
-        visitors.append(Visitor(browser, stack.dashboard_url))
+        visitors.append(Visitor(browser, stack.dashboard_url, **window))
         return visitors[-1].sign_in(role, secret or stack.password(role), path)
 
     yield as_user
@@ -32,3 +33,27 @@ def enter(stack, browser):
         visitor.context.close()
     assert [url for visitor in visitors for url in visitor.strays] == []
     assert failed == []
+
+
+@pytest.fixture
+def open_page(db, database_url, monkeypatch):
+    """Opens a page as an actor, with no browser."""
+    from muxplan_dashboards import config
+    from muxplan_dashboards.ui import map_view, visit
+    from tests.dashboard.pages import Page
+
+    monkeypatch.setenv("MUXPLAN_DATABASE_URL", database_url)
+    monkeypatch.setattr(visit, "database", lambda: db)
+
+    def opened(actor, path, **query):
+        monkeypatch.setattr(visit.sign_in, "authenticate", lambda db, token: actor)
+        map_view._component.cache_clear()  # each AppTest has a register of components of its own
+        return Page(path, query)
+
+    yield opened
+    config.config.cache_clear()
+
+
+@pytest.fixture
+def world(db):
+    return World(db)

@@ -3,12 +3,8 @@
 import html
 import re
 
-import pytest
 from streamlit.testing.v1 import AppTest
 from streamlit.util import calc_hash
-
-from muxplan_dashboards import config
-from muxplan_dashboards.ui import map_view, visit
 
 
 class Page:
@@ -53,18 +49,3 @@ class Page:
     def upload(self, name, text):
         self.app.file_uploader[0].set_value((name, text.encode(), "text/csv"))
         return self.redraw()
-
-
-@pytest.fixture
-def open_page(db, database_url, monkeypatch):
-    """Opens a page as an actor."""
-    monkeypatch.setenv("MUXPLAN_DATABASE_URL", database_url)
-    monkeypatch.setattr(visit, "database", lambda: db)
-
-    def opened(actor, path, **query):
-        monkeypatch.setattr(visit.sign_in, "authenticate", lambda db, token: actor)
-        map_view._component.cache_clear()  # each AppTest has a register of components of its own
-        return Page(path, query)
-
-    yield opened
-    config.config.cache_clear()

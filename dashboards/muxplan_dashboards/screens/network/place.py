@@ -1,12 +1,14 @@
 """Why a place is served, or is not."""
 
+import math
 from typing import TYPE_CHECKING
 
 import streamlit as st
 
 from muxplan.application.networks import coverage, history
+from muxplan.errors import InputError
 from muxplan.network import Network, Station
-from muxplan_dashboards.ui import charts, parts, words
+from muxplan_dashboards.ui import charts, links, parts, words
 from muxplan_dashboards.ui.visit import Visit
 
 if TYPE_CHECKING:
@@ -36,25 +38,29 @@ def show(visit: Visit, network: Network, multiplex: str | None) -> None:
     if place is None:
         parts.notice("Click a place on the map to see whether it is served, and why.", "good")
         return
-    with st.spinner("Tracing the paths to this place"):
-        found = visit.call(coverage.explain, network.name, *place)
+    try:
+        with st.spinner("Tracing the paths to this place"):
+            found = visit.call(coverage.explain, network.name, *place)
+    except InputError as error:  # the rest of the page is still good
+        parts.notice(error.problems[:1], "warn")
+        return
     reception = next((r for r in found.multiplexes if multiplex in (None, r.name)), None)
     if reception is None:
         parts.empty("Nothing to explain", "This network lists no multiplex.")
         return
     stations = network.by_id()
-    _verdict(reception, stations)
+    _verdict(reception, network)
     if reception.server in stations:
         signals, path = st.tabs(["Signals", "Path from the server"])
         with signals:
-            _signals(reception, stations)
+            _signals(reception, network.name, stations)
         with path:
             _profile(visit, network, stations[reception.server], place)
 
 
 def _ask_for_place(place: tuple[float, float] | None) -> None:
     with st.form("place", border=False):
-        first, second, third = st.columns([3, 3, 2], vertical_alignment="bottom")
+        first, second, third, fourth = st.columns([3, 3, 2, 2], vertical_alignment="bottom")
         lat = first.number_input(
             "Latitude (°N)", -90.0, 90.0, place[0] if place else None, format="%.4f"
         )
@@ -67,37 +73,39 @@ def _ask_for_place(place: tuple[float, float] | None) -> None:
             and lon is not None
         ):
             choose(lat, lon)
+        if fourth.form_submit_button("Clear", width="stretch", disabled=place is None):
+            st.query_params.pop("lat", None)
+            st.query_params.pop("lon", None)
+            st.rerun()
 
 
-def _verdict(reception: "MultiplexReception", stations: dict[str, Station]) -> None:
-    said = f"{reception.name} is " + (
-        "served." if reception.covered else f"not served: {reception.cause}."
+def _verdict(reception: "MultiplexReception", network: Network) -> None:
+    parts.notice(reception.summary, "good" if reception.covered else "bad")
+    if reception.server is None or reception.required_cn_db is None:
+        return
+    needed_percent = network.settings.reception.locations_percent
+    # Rounded down, so that a place that just fails never shows the share that it needs.
+    served = f"{math.floor(1000 * reception.probability) / 10:g} % of locations can receive it"
+    margin = words.signed(reception.margin_db, 1 if abs(reception.margin_db) > 0.1 else 2)
+    needed_db, mode_db = reception.cnir_db - reception.margin_db, reception.required_cn_db
+    needed = (
+        f"{words.level(needed_db)} dB needed: {words.level(mode_db)} for the mode, "
+        f"and a location margin of {words.level(needed_db - mode_db)}"
     )
-    if reception.facing in stations:
-        said += f" Aerials here face {stations[reception.facing].label}."
-    parts.notice(said, "good" if reception.covered else "bad")
-    if reception.server is not None:
-        needed = f"{words.level(reception.required_cn_db)} dB needed"
-        parts.figures(
-            [
-                parts.Figure(
-                    "Margin",
-                    f"{words.signed(reception.margin_db, 1)} dB",
-                    f"{100 * reception.probability:.0f} % of locations are served",
-                ),
-                parts.Figure(
-                    "C/(N+I)",
-                    f"{words.level(reception.cnir_db)} dB",
-                    f"{needed} + location margin",
-                ),
-            ]
-        )
+    parts.figures(
+        [
+            parts.Figure("Margin", f"{margin} dB", f"{served}; service takes {needed_percent:g} %"),
+            parts.Figure("C/(N+I)", f"{words.level(reception.cnir_db)} dB", needed),
+        ]
+    )
 
 
-def _signals(reception: "MultiplexReception", stations: dict[str, Station]) -> None:
+def _signals(reception: "MultiplexReception", network: str, stations: dict[str, Station]) -> None:
     rows = [
         (
-            stations[signal.station].label if signal.station in stations else signal.station,
+            links.to_station(network, signal.station, stations[signal.station].label)
+            if signal.station in stations
+            else signal.station,
             words.signed(signal.arrival_us),
             "" if signal.wanted_dbuvm is None else words.level(signal.wanted_dbuvm),
             "" if signal.interfering_dbuvm is None else words.level(signal.interfering_dbuvm),

@@ -18,7 +18,7 @@ from muxplan.errors import InputError
 from muxplan.network import Network
 from muxplan.store import stations
 from muxplan.store.database import Database
-from muxplan.store.tables import NetworkRow, Row
+from muxplan.store.tables import FeedRow, NetworkRow, Row, SnmpTargetRow
 
 
 def remove_station(
@@ -31,6 +31,8 @@ def remove_station(
         check(actor, stations.current(session, row), [station])
         if not dry_run:
             _accept_outage(session, row, actor, station)
+            for table in (FeedRow, SnmpTargetRow):  # or it would be polled, and called silent
+                session.execute(delete(table).filter_by(network_id=row.id, station_id=station))
         receipt = station_updates.apply(session, row, actor, [], dry_run=dry_run, removed=[station])
         if station not in stations.imported(session, row):
             return receipt
