@@ -27,7 +27,7 @@ def show(visit: Visit, now: Overview) -> None:
         for each in found
     ]
     parts.table(("Station", "From normal, and why", "Since"), rows, text_columns=3)
-    set_away = found
+    set_away = [each for each in found if each.is_set]
     with st.container(horizontal=True):
         if set_away and visit.may("plan") and st.button("Propose the way back"):
             work.start("way-back", visit.call(departures.request_way_back, visit.network))

@@ -24,8 +24,10 @@ def buttons(visit: Visit, plan: PlanView) -> None:
         if plan.checking or visit.call(decisions.why_not_approve, plan.id) is None:
             dialogs.button("Approve", _approve, plan, key=f"approve-{plan.id}", type="primary")
     if visit.call(decisions.why_not_roll_back, plan.id) is None:
-        label = "Roll back" if plan.steps_done else "Cancel the approval"
-        dialogs.button(label, _roll_back, plan, key=f"roll-back-{plan.id}")
+        label, dialog = (
+            ("Roll back", _roll_back) if plan.steps_done else ("Cancel the approval", _cancel)
+        )
+        dialogs.button(label, dialog, plan, key=f"roll-back-{plan.id}")
     if approved := steps.order(visit, plan):
         steps.download_menu(approved)
 
@@ -72,6 +74,14 @@ def _roll_back(visit: Visit, plan: PlanView) -> None:
     if reason := _reason(
         plan, "The crews are to stop, and to undo any step that they have done.", "rollback"
     ):
+        visit.call(decisions.roll_back, plan.id, reason)
+        dialogs.close()
+
+
+@dialogs.dialog("Cancel this approval?")
+def _cancel(visit: Visit, plan: PlanView) -> None:
+    consequence = "Its work order is withdrawn. A step that is done meanwhile is to be undone."
+    if reason := _reason(plan, consequence, "cancellation"):
         visit.call(decisions.roll_back, plan.id, reason)
         dialogs.close()
 

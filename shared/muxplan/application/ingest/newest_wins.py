@@ -179,10 +179,6 @@ class Merge:
         return digest_of(ascii((what, at.timestamp())).encode())[:8]
 
 
-def changed_limits(old: Station, new: Station) -> str:
-    return ", ".join(sorted(n for n in LIMIT_FIELDS if getattr(old, n) != getattr(new, n)))
-
-
 def described(place: str, error: ValidationError) -> list[str]:
     return [
         f"{place}, {name}: {cause}" if name else f"{place}: {cause}"

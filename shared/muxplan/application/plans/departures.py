@@ -113,7 +113,7 @@ def of_network(session: Session, row: NetworkRow) -> list[DepartureView]:
     causes: dict[str, list[_Cause]] = {}
     for key, cause in _causes(session, row, baseline):
         causes.setdefault(key, []).append(cause)
-    found = []
+    found, raised = [], raised_by_hand(row, baseline)
     for station in nearness.stations_of(reported, causes):
         normals, whys, times = zip(*causes[station.id], strict=True)
         normal = {name: value for each in reversed(normals) for name, value in each.items()}
@@ -130,6 +130,7 @@ def of_network(session: Session, row: NetworkRow) -> list[DepartureView]:
                 summary=in_words(normal, changed),
                 why=" ".join(whys),
                 since=min(filter(None, times), default=None),
+                is_set=remedy is not None or station.id in raised,
                 plan_ids=remedy.plan_ids if remedy else (),
                 way_back_id=ways_back.get(station.id),
             )

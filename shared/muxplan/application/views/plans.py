@@ -66,6 +66,7 @@ class DepartureView(View):
     summary: str  # the two in words
     why: str
     since: datetime | None
+    is_set: bool  # a plan or a hand has set it so, and it can go back or be accepted as it is
     plan_ids: tuple[int, ...]  # the plans that made the change
     way_back_id: int | None  # an open plan that takes it back
 
