@@ -127,7 +127,10 @@ class Operations(RuleBasedStateMachine):
     @invariant()
     def no_approval_is_stale_or_ones_own_or_beyond_a_limit(self):
         by_id, authors = {plan.id: plan for plan in self.world.plans()}, self.authors()
-        assert sum(plan.state in ("approved", "applying") for plan in by_id.values()) <= 1
+        under_way = [plan for plan in by_id.values() if plan.state in ("approved", "applying")]
+        busy = [step.id for plan in under_way for step in plan.steps]
+        assert len(busy) == len(set(busy))
+        checked = dict(self.world.sql("SELECT id, checked_version FROM plans"))
         newest, approved = 0, []
         # Entries are written under the network's lock, so the log has the order of events.
         for entry in audit.search(self.db, VIEWER, network=self.world.name, limit=1000).items[::-1]:
@@ -136,13 +139,14 @@ class Operations(RuleBasedStateMachine):
             if entry.action == "plan.approved":
                 plan = by_id[int(entry.subject.split()[1])]
                 approved.append(plan.id)
-                assert plan.network_version >= newest
+                assert checked[plan.id] >= newest
                 assert entry.actor not in authors.get(plan.id, ())
                 for change in plan.changes:
                     lowest_kw, highest_kw = RANGES_KW[change.id.split("-")[1]]
                     assert lowest_kw * 0.9999 <= change.erp_kw <= highest_kw * 1.0001
         assert len(approved) == len(set(approved))
-        assert all(p.network_version >= newest for p in by_id.values() if p.state == "proposed")
+        on_offer = [p for p in by_id.values() if p.state == "proposed" and not p.checking]
+        assert all(checked[plan.id] >= newest for plan in on_offer)
 
     def teardown(self):
         self.world.settle()
