@@ -15,6 +15,7 @@ KEEP_ALL = timedelta(days=2)  # after this, a fixed probe keeps one reading an h
 KEEP_HOURLY = timedelta(days=400)  # and after this, none
 THINNING_STEP = timedelta(hours=6)  # of one probe's readings in one go
 SAMPLED_PROBES, SAMPLED_OF_A_PROBE, SAMPLED_IN_ALL = 5000, 2000, 100_000
+CREDIBLE_AHEAD = timedelta(days=1)  # a reading dated later is no sign that its probe is alive
 FIXED_WITHIN_DEG = 0.001  # about 100 m: a fixed probe's GPS position wanders
 
 # Rows are taken in key order, so that two batches that overlap cannot deadlock.
@@ -33,7 +34,11 @@ WITH stored AS (
                                first_seen_at, last_seen_at, received_at)
     SELECT :network_id, probe, min(lat), min(lon),
            greatest(max(lat) - min(lat), max(lon) - min(lon)) < :within, count(*),
-           min(observed_at), max(observed_at), clock_timestamp()
+           min(observed_at),
+           coalesce(max(observed_at) FILTER (WHERE observed_at < now() + :credible),
+                    (SELECT last_seen_at FROM probes
+                     WHERE network_id = :network_id AND name = probe), now()),
+           clock_timestamp()
     FROM stored GROUP BY probe ORDER BY probe
     ON CONFLICT (network_id, name) DO UPDATE SET
         fixed = old.fixed AND excluded.fixed
@@ -138,7 +143,7 @@ def add(session: Session, network_id: int, items: Sequence[Measurement]) -> int:
     """Returns how many were new."""
     document = pydantic_core.to_json(items).decode()
     values = {"network_id": network_id, "items": document, "within": FIXED_WITHIN_DEG}
-    return int(session.execute(_INSERT, values).scalar_one())
+    return int(session.execute(_INSERT, values | {"credible": CREDIBLE_AHEAD}).scalar_one())
 
 
 def sample(session: Session, network_id: int, *, drive_tests: bool) -> dict[str, list[Any]]:

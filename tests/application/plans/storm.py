@@ -78,20 +78,21 @@ class Storm(World):
     def night(self, events):
         weights = {
             self.wobble: 2,
-            self.outage: 4,
+            self.outage: 5,
             self.repair: 2,
             self.flap: 1,
             self.stray_report: 2,
             self.one_turn: 3,
-            self.calm: 6,
             self.approve: 8,
             self.crews_step: 9,
-            self.reject: 1,
+            self.reject: 2,
             self.roll_back: 2,
             self.ask_again: 1,
         }
         for event in self.random.choices(list(weights), list(weights.values()), k=events):
             event()
+            if self.random.random() < 0.5:  # as often as not, the services have time to catch up
+                self.calm()
             assert sum(self.set_kw[key] for key in SPARES) <= BORDER_KW * 1.01, "over the border"
             assert all(SPARE_KW * 0.999 <= self.set_kw[key] <= 2.001 for key in SPARES)
 

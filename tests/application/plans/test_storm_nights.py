@@ -12,11 +12,10 @@ def test_a_storm_night_breaks_no_limit_and_forgets_nothing(db):
     seen = Counter()
     for seed in range(NIGHTS):
         storm = Storm(db, seed)
-        storm.night(events=100)
+        storm.night(events=70)
         storm.morning()
         seen += storm.seen
-    print(seen)
-    assert seen.keys() >= {
+    assert (+seen).keys() >= {
         *("incident approved", "way_back approved", "checked and approved", "several at once"),
         *("refused", "rejected", "rolled back", "cancelled"),
     }

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
-from itertools import islice
+from itertools import chain, islice
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import to_jsonable_python
@@ -14,7 +14,7 @@ from muxplan.application import finding, jobs
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import NotFound
-from muxplan.application.ingest import newest_wins
+from muxplan.application.ingest import doubts, newest_wins
 from muxplan.application.networks import suggestions
 from muxplan.application.views import (
     Correction,
@@ -57,13 +57,17 @@ def add(
     with db.transaction() as session:
         parts = (batch[at : at + MAX_ITEMS] for at in range(0, len(batch), MAX_ITEMS))
         stored = sum(readings.add(session, network_id, part) for part in parts)
+        ahead = list(_dated_ahead(batch, now(session)))
         if dry_run:
             session.rollback()
+    if ahead and not dry_run:
+        with db.transaction() as session:
+            doubts.remember(finding.lock_network(session, network_id), ahead, now(session))
     return MeasurementReceipt(
         network=network,
         stored=stored,
         duplicates=len(batch) - stored,
-        warnings=tuple(islice(_unusable(batch, live), newest_wins.MAX_PROBLEMS)),
+        warnings=tuple(islice(chain(ahead, _unusable(batch, live)), newest_wins.MAX_PROBLEMS)),
     )
 
 
@@ -159,6 +163,12 @@ def probes(session: Session, row: NetworkRow) -> tuple[ProbeView, ...]:
     )
 
 
+def _dated_ahead(batch: Sequence[Measurement], moment: datetime) -> Iterator[str]:
+    latest = moment + readings.CREDIBLE_AHEAD
+    for probe in dict.fromkeys(item.probe for item in batch if item.observed_at >= latest):
+        yield f"Probe {probe!r} sent readings dated in the future; check its clock."
+
+
 def _unusable(batch: Sequence[Measurement], network: Network) -> Iterator[str]:
     """Warn of readings of signals that the network lacks, which no comparison will use."""
     known, channels = network.by_id(), {station.channel for station in network.stations}
@@ -184,7 +194,8 @@ def _forget_findings(session: Session, row: NetworkRow, probe: str) -> None:
 
 def _is_silent(probe: ProbeRow, moment: datetime) -> bool:
     interval = (probe.last_seen_at - probe.first_seen_at) / max(probe.readings - 1, 1)
-    return probe.fixed and moment - probe.last_seen_at > max(SILENT_AFTER, 5 * interval)
+    heard_at = min(probe.last_seen_at, probe.received_at)  # its clock may run ahead
+    return probe.fixed and moment - heard_at > max(SILENT_AFTER, 5 * interval)
 
 
 def _parse(items: object, most: int) -> list[Measurement]:

@@ -82,8 +82,8 @@ def _for_incident(task: Task, incident: IncidentRow) -> Commit:
         healthy = remedies.healthy(task.row, task.open_to_plans, group)
         found = runs.offer_ladder(task, "incident", request, healthy, ids)
     cause = "; ".join(each.summary for each in group[: runs.CAUSES_NAMED])
-    if not _is_new(incident):
-        cause = f"More viewers can be won back: {cause}" if found[0].steps else cause
+    if found[0].steps and remedies.undone(task.row, task.network, group) != task.network:
+        cause = f"More viewers can be won back: {cause}"
 
     def commit(session: Session, row: NetworkRow) -> Json:
         rows = [each for each in tracking.open_incidents(session, row) if each.id in ids]

@@ -13,7 +13,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from muxplan.application.errors import Overloaded, Unavailable
-from muxplan.application.incidents import tracking
+from muxplan.application.incidents import nearness, tracking
 from muxplan.application.plans import agenda, departures, overlap, remedies, states, steps
 from muxplan.application.plans.agenda import Agenda
 from muxplan.errors import InputError
@@ -131,11 +131,18 @@ class Task:
     def open_to_plans(self) -> Network:
         """The committed network, with the stations locked that a search must leave alone.
 
-        Those are the busy ones, and those that have fallen below their setting.
+        Those are the busy ones, and those that have fallen below their setting. A station that one
+        outage's plan has cut may be cut for another only as far as `max_cut_db` from normal.
         """
         raised = departures.raised_by_hand(self.row, self.network)
         locked = self.busy | (self.row.off_setting.keys() - raised.keys())
-        values = {key: {"locked": True} for key in locked}
+        values: dict[str, Json] = {key: {"locked": True} for key in locked}
+        share = 10 ** (-(self.network.settings.planning.max_cut_db + 0.01) / 10)
+        for station in nearness.stations_of(self.committed, self.row.remedies.keys() - locked):
+            normal_kw = self.row.remedies[station.id].before.get("erp_kw", 0)
+            least_kw = min(normal_kw * share, 0.999 * station.erp_kw, station.max_erp_kw)
+            if station.erp_kw < normal_kw and least_kw > station.min_erp_kw:
+                values[station.id] = {"min_erp_kw": least_kw}
         return self.committed.with_stations(values) if values else self.committed
 
     def healthy(self, network: Network, incident_ids: Sequence[int]) -> PredictedNetwork | None:

@@ -145,6 +145,7 @@ class Assessor:
         moves = [self._move(adjustment) for adjustment in adjustments]
         trials = self.judged(adjustments)
         counted = Trials(before, adjustments) if trials.viewers.samples else trials
+        order = order_steps(counted, len(moves), partial(self._breaks_a_border, moves))
         return assemble(
             before,
             after,
@@ -152,9 +153,7 @@ class Assessor:
             forecast=Forecast(trials.viewers, trials.shifts(range(len(moves)))),
             contributions=trials.contributions(before.network.settings.planning.loss_weight),
             reasons=reasons_for(trials, moves),
-            steps=[
-                Step(**dict(moves[n]), lost=lost) for n, lost in order_steps(counted, len(moves))
-            ],
+            steps=[Step(**dict(moves[n]), lost=lost) for n, lost in order],
             checks=[*self.limits.check(adjustments, after), *self._conflicts],
             bound=bound,
             summary=partial(wording.summary, moves),
@@ -162,6 +161,17 @@ class Assessor:
 
     def powers(self, after: PredictedNetwork) -> tuple[StationPower, ...]:
         return _station_powers(self.predicted, after)
+
+    def _breaks_a_border(self, moves: Sequence[Move], made: frozenset[int]) -> bool:
+        """Whether a border limit is broken, or made worse, while only these moves are made."""
+        before_kw = self.predicted.reception.kw
+        kw = before_kw.copy()
+        for number in made:
+            kw[self._index[moves[number].id]] = moves[number].erp_kw
+        return any(
+            border.per_kw @ kw > max(1, float(border.per_kw @ before_kw)) + 1e-9
+            for border in self.limits.borders
+        )
 
     def _move(self, adjustment: Adjustment) -> Move:
         index = self._index[adjustment.id]
