@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from muxplan.arrays import Floats, Ints
 from muxplan.network import Value
@@ -101,7 +102,7 @@ def _shifts_db(shares: Any, errors_db: Floats, weights: Floats, present_db: Floa
     """
     heard = np.flatnonzero(shares.max(axis=0).toarray() >= 0.2)
     shifts_db = np.zeros(len(present_db))
-    for _ in range(50):
+    for _ in range(50 if len(heard) else 0):
         effect_db = _effect_db(shares, shifts_db)
         left_db = errors_db - effect_db
         scatter = max(scatter_db(left_db), LEAST_SCATTER_DB)
@@ -109,9 +110,11 @@ def _shifts_db(shares: Any, errors_db: Floats, weights: Floats, present_db: Floa
         slopes = sparse.diags_array(10 ** (-effect_db / 10)) @ shares[:, heard]
         slopes = slopes @ sparse.diags_array(10 ** (shifts_db[heard] / 10))
         ridge = (scatter / MODEL_ERROR_DB) ** 2
-        normal = (slopes.T @ sparse.diags_array(trust) @ slopes).toarray()
+        normal = slopes.T @ sparse.diags_array(trust) @ slopes + ridge * sparse.eye_array(
+            len(heard)
+        )
         pull = slopes.T @ (trust * left_db) - ridge * (present_db + shifts_db)[heard]
-        step_db = np.linalg.solve(normal + ridge * np.eye(len(heard)), pull)
+        step_db = spsolve(sparse.csc_array(normal), pull)
         total_db = (present_db + shifts_db)[heard] + np.clip(step_db, -3, 3)
         shifts_db[heard] = np.clip(total_db, -LARGEST_DB, LARGEST_DB) - present_db[heard]
         if np.abs(step_db).max(initial=0) < 0.01:
