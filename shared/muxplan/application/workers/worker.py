@@ -90,7 +90,13 @@ class Worker:
         if task.job.lane == "import":
             task.must_give_way = self._has_urgent_work
         with self._heartbeat(lease, task):
-            commit = HANDLERS[task.job.kind](task)
+            area = task.area
+            try:
+                commit = HANDLERS[task.job.kind](task)
+            except InputError as error:
+                if task.area is not area:  # it has been fetched again, so another attempt may work
+                    raise OSError(f"the cache was damaged during the job: {error}") from error
+                raise
             with_retries(self.db, lambda session: _finish(session, lease, task, commit))
 
     def _has_urgent_work(self) -> bool:
