@@ -106,13 +106,12 @@ class SimulatedAgents:
 
     def __init__(self, recording, folder, port):
         self.port, self._folder, self._writes = port, folder, 0
-        self._lines = dict(
-            line.split("|", 1) for line in recording.read_text().splitlines() if line
-        )
+        lines = recording.read_text().splitlines() if recording else []
+        self._lines = dict(line.split("|", 1) for line in lines if line)
 
     def set_power(self, name, forward_w):
         """Every value keeps its length, so snmpsim's index of the file stays right."""
-        values = {RF_PRESENT: f"2|{1 if forward_w else 2}", FORWARD_W: f"4|{forward_w:012.3f}"}
+        values = {FORWARD_W: f"4|{forward_w:012.3f}", RF_PRESENT: f"2|{1 if forward_w else 2}"}
         draft = self._folder / "draft"
         draft.write_text("".join(f"{k}|{v}\n" for k, v in (self._lines | values).items()))
         self._writes += 1
@@ -122,6 +121,7 @@ class SimulatedAgents:
 
 @contextmanager
 def snmpsim(recording, names):
+    """With no recording, an agent has only its RF state and its forward power."""
     with socket.socket(type=socket.SOCK_DGRAM) as free:
         free.bind((LOOPBACK, 0))
         port = free.getsockname()[1]

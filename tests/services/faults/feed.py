@@ -15,8 +15,10 @@ from muxplan.application.messaging import events
 from muxplan.example import STATION_TO_FAIL
 from tests.services.stack import eventually
 
-# One network takes numbered updates, one takes outages, and on one the plans are approved.
-LEDGER, OUTAGES, APPROVALS = "ledger", "outages", "approvals"
+# One network takes numbered updates, one takes outages, on one the plans are approved, and on one
+# a transmitter is polled over SNMP.
+LEDGER, OUTAGES, APPROVALS, POLLED = "ledger", "outages", "approvals", "polled"
+AGENT = "transmitter"
 BY_HTTP, BY_KAFKA, FAILING = "main-1", "main-3", STATION_TO_FAIL["small"]
 READINGS_IN_A_BATCH = 20
 
@@ -36,11 +38,13 @@ def with_retries(ask, timeout_s=120, pause_s=0.25):
 
 
 class SteadyFeed:
-    def __init__(self, stack):
-        self.stack = stack
+    def __init__(self, stack, agents):
+        self.stack, self.agents = stack, agents
         self.numbers = itertools.count(1)
         self.labels = []  # of acknowledged updates
         self.readings = 0
+        self.transmitter_readings = 0
+        self.switches = 0  # of the polled transmitter, off and on in turn
         self.changes = []  # versions of OUTAGES
         self.approved = []
         self.in_order = threading.Lock()  # or one sender's update would outdate another's
@@ -48,8 +52,11 @@ class SteadyFeed:
         self._changing = threading.Lock()
         for role in ("engineer", "approver", "admin"):
             stack.client(role)
-        for name in (LEDGER, OUTAGES, APPROVALS):
-            stack.import_example(name, settle_s=0.3, max_settle_s=1, time_limit_s=1)
+        for name in (LEDGER, OUTAGES, APPROVALS, POLLED):
+            stack.import_example(name, window_s=0.2, settle_s=0.3, max_settle_s=1, time_limit_s=1)
+        target = {"station": FAILING, "host": "127.0.0.1", "port": agents.port, "community": AGENT}
+        target |= {"profile": "irt", "every_s": 1}
+        self.request("POST", f"networks/{POLLED}/snmp", [target], role="admin")
 
     @contextmanager
     def flowing(self):
@@ -58,7 +65,8 @@ class SteadyFeed:
                 work()
 
         sources = {self.label: 0.2, self.measure: 0.5, self.change: 2.5, self.operate: 0.5}
-        with ThreadPoolExecutor() as pool:
+        sources[self.report] = 0.5
+        with ThreadPoolExecutor(len(sources)) as pool:
             running = [pool.submit(repeat, *source) for source in sources.items()]
             try:
                 yield
@@ -88,6 +96,18 @@ class SteadyFeed:
         batch = [place | {"probe": f"probe {n}"} for n in range(READINGS_IN_A_BATCH)]
         self.request("POST", f"networks/{LEDGER}/measurements", batch).raise_for_status()
         self.readings += len(batch)
+
+    def report(self):
+        reading = {"station": BY_HTTP, "rf_on": True, "observed_at": now()}
+        self.request("POST", f"networks/{LEDGER}/telemetry", [reading]).raise_for_status()
+        self.transmitter_readings += 1
+
+    def switch_transmitter(self):
+        self.switches += 1
+        self.agents.set_power(AGENT, 0 if self.switches % 2 else 50)
+
+    def switches_seen(self):
+        return len(self.request("GET", f"networks/{POLLED}/history?limit=1000").json()) - 1
 
     def change(self):
         """Derate a station, never to the same power twice in a row. Returns the new version."""

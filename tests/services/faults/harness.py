@@ -12,6 +12,7 @@ from functools import partial
 
 from muxplan.application.messaging import events
 from tests.services.faults.feed import (
+    AGENT,
     APPROVALS,
     BY_HTTP,
     BY_KAFKA,
@@ -20,10 +21,11 @@ from tests.services.faults.feed import (
     SteadyFeed,
     with_retries,
 )
+from tests.services.peers import snmpsim
 from tests.services.receiver import webhook_receiver
 from tests.services.stack import Stack
 
-SERVICES = ("ingest", "consumer", "relay", "detector", "optimiser", "dashboard")
+SERVICES = ("ingest", "consumer", "relay", "detector", "optimiser", "poller", "dashboard")
 VOLLEY_WITHIN_S = 2
 SEARCHED = "searched"  # large enough that a search on it uses all of its time
 NETWORK = "(SELECT id FROM networks WHERE name = :name)"
@@ -39,9 +41,9 @@ class Outcome:
 def run_faults(folder, count, seed, lease_s, tell=lambda news: None):
     with Stack(folder, "up", "--optimisers", "2", lease_s=lease_s) as stack:
         stack.start()
-        with webhook_receiver() as (url, delivered):
+        with webhook_receiver() as (url, delivered), snmpsim(None, [AGENT]) as agents:
             stack.client("admin").post("/v1/webhooks", json={"url": url}).raise_for_status()
-            harness = Harness(stack, lease_s)
+            harness = Harness(stack, agents, lease_s)
             with harness.feed.flowing():
                 with_retries(lambda: harness.feed.approved, 300)
                 for volley in volleys(list(harness.faults), count, seed):
@@ -61,9 +63,9 @@ def volleys(kinds, count, seed):
 
 
 class Harness:
-    def __init__(self, stack, lease_s):
+    def __init__(self, stack, agents, lease_s):
         self.stack, self.lease_s = stack, lease_s
-        self.feed = SteadyFeed(stack)
+        self.feed = SteadyFeed(stack, agents)
         stack.import_example(SEARCHED, size="demo", time_limit_s=1.5)
         self.searches = []
         self.outcome = Outcome()
@@ -85,6 +87,7 @@ class Harness:
             started = time.monotonic()
             return kind, self.faults[kind]() or started
 
+        self.feed.switch_transmitter()  # so that the faults strike while this is on its way
         with ThreadPoolExecutor(len(volley)) as pool:
             struck = [done.result() for done in [pool.submit(strike, *each) for each in volley]]
         self.wait_until_working()
@@ -98,6 +101,7 @@ class Harness:
         self.feed.deliver(*self.feed.message())
         with_retries(lambda: self.runs_from(version))
         with_retries(self.searches_done)
+        with_retries(lambda: self.feed.switches_seen() >= self.feed.switches)
         with_retries(lambda: all(map(self.stack.is_ready, (*SERVICES, "optimiser-2"))))
 
     def end(self, name, how=signal.SIGKILL):
@@ -171,6 +175,9 @@ class Harness:
         numbers = [int(label.split()[1]) for label in by_kafka]
         stored = Counter(feed.stored_labels(BY_HTTP) + by_kafka)
         readings = f"SELECT count(*) FROM measurements WHERE network_id = {NETWORK}"
+        raw = f"SELECT count(*) FROM telemetry_readings WHERE network_id = {NETWORK}"
+        thinned = f"SELECT sum(readings) FROM telemetry_summaries WHERE network_id = {NETWORK}"
+        ((kept,),) = sql(f"SELECT ({raw}) + coalesce(({thinned}), 0)", name=LEDGER)
         plans = self.stack.get(f"/v1/networks/{APPROVALS}/plans")
         approved = {plan["id"] for plan in plans if plan["decided_by"] == "approver"}
         told = {r.event["plan_id"] for r in delivered if r.event["type"] == "plan.approved"}
@@ -180,6 +187,8 @@ class Harness:
             "every acknowledged update is stored once": stored == Counter(feed.labels),
             "no older update overwrote a newer": numbers == sorted(numbers),
             "every reading is stored once": sql(readings, name=LEDGER) == [(feed.readings,)],
+            "every transmitter's reading is stored once": kept == feed.transmitter_readings,
+            "every loss or return of RF is one version": feed.switches_seen() == feed.switches,
             "every material change has a run": bool(self.runs_from(max(feed.changes))),
             "no job has two plans": not sql(f"{twice} HAVING count(*) > 1"),
             "no job failed": not sql("SELECT 1 FROM jobs WHERE state IN ('failed', 'set_aside')"),
@@ -190,7 +199,8 @@ class Harness:
         self.outcome.broken = [promise for promise, is_kept in promises.items() if not is_kept]
         self.outcome.counts = {
             "updates": len(feed.labels),
-            "readings": feed.readings,
+            "readings": feed.readings + feed.transmitter_readings,
+            "losses and returns of RF": feed.switches,
             "material changes": len(feed.changes),
             "approvals": len(approved),
             "jobs taken over": len(sql("SELECT 1 FROM jobs WHERE attempt > 1")),
