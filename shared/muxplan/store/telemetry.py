@@ -130,7 +130,11 @@ _FORGET = text("""
 DELETE FROM telemetry_summaries
 WHERE start < now() - :keep OR network_id NOT IN (SELECT id FROM networks);
 DELETE FROM telemetry_readings WHERE network_id NOT IN (SELECT id FROM networks);
-DELETE FROM telemetry_ignored WHERE at < now() - interval '1 day'
+DELETE FROM telemetry_ignored WHERE at < now() - interval '1 day' OR ctid IN (
+    SELECT place FROM (
+        SELECT ctid AS place, row_number() OVER (PARTITION BY network_id ORDER BY at DESC) AS rank
+        FROM telemetry_ignored
+    ) ranked WHERE rank > 1000)
 """)
 
 
@@ -186,7 +190,7 @@ def thin(session: Session, keep_raw: timedelta = KEEP_RAW) -> bool:
 
 
 def forget(session: Session) -> None:
-    """Delete old summaries, and whatever a removed network has left."""
+    """Delete old summaries and warnings, and whatever a removed network has left."""
     session.execute(_FORGET, {"keep": KEEP_SUMMARIES})
 
 

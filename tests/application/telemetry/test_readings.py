@@ -127,6 +127,12 @@ def test_a_bad_reading_is_named_and_costs_no_other(world, reporter):
         reporter.send(bad[0])
 
 
+def test_a_loss_of_rf_counts_although_its_power_is_unusable(world, reporter):
+    receipt = reporter.send({"station": "west-main", "rf_on": False, "erp_kw": -0.001})
+    assert "without its power" in receipt.warnings[0]
+    assert world.station("west-main").status == "off_air"
+
+
 def test_a_message_that_comes_twice_is_stored_once(world, reporter):
     value = json.dumps({"network": world.name, "items": [{"station": "west-main", "erp_kw": 0}]})
     delivery = {"sent_at": dt.datetime.now(dt.UTC), "key": "0:1"}

@@ -5,6 +5,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 from pydantic import ValidationError
@@ -85,7 +86,13 @@ def _parsed(items: list[object]) -> tuple[list[Reading], list[str]]:
             station = item.get("station") if isinstance(item, dict) else None
             place = f"a reading of {station!r:.80}" if station else f"reading {number}"
             causes = (": ".join(filter(None, problem)) for problem in field_problems(error))
-            problems.append(f"{place} was refused: {'; '.join(causes)}")
+            what = f"{place} was refused"
+            if isinstance(item, dict) and [each["loc"] for each in error.errors()] == [("erp_kw",)]:
+                # A meter with no RF to measure may read below zero. The outage must still count.
+                with suppress(ValidationError):
+                    readings.append(Reading.model_validate(item | {"erp_kw": None}))
+                    what = f"{place} was stored without its power"
+            problems.append(f"{what}: {'; '.join(causes)}")
     return readings, problems
 
 
