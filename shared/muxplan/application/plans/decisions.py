@@ -139,7 +139,10 @@ def roll_back(db: Database, actor: Actor, plan_id: int, reason: str) -> PlanView
         _check_rollback(session, plan)
         plan.warning = None  # it was about carrying the plan out
         plan.expires_at = now(session) + _lifetime(plan.network)
+        plan.checks_done, plan.check_result = plan.checks_asked, None
         _decide(session, plan, "rolled_back", actor, _given(reason))
+        if plan.rolling_back and plan.network.settings["limits"]["border"]:
+            lifecycle.ask_for_check(session, plan.network, [plan])
         return proposals.view(plan)
 
 

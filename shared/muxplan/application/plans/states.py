@@ -57,8 +57,8 @@ def in_progress(session: Session, row: NetworkRow, moment: datetime) -> list[Pla
 
 
 def is_being_checked(plan: PlanRow) -> bool:
-    """Whether an open plan waits to be scored again. Until then it cannot be approved."""
-    return plan.state in OPEN and plan.checks_done < plan.checks_asked
+    """Whether a plan or its rollback waits to be scored again. Until then none is approved."""
+    return (plan.state in OPEN or plan.rolling_back) and plan.checks_done < plan.checks_asked
 
 
 def partners(session: Session, plan: PlanRow) -> list[PlanRow]:

@@ -61,6 +61,20 @@ def finished(network: Network, plans: Iterable[PlanRow]) -> Network:
     return network.with_stations(values) if values else network
 
 
+def at_their_strongest(network: Network, plans: Iterable[PlanRow]) -> Network:
+    """The network if, of all that these plans still ask, only the rises in power were done.
+
+    Crews work side by side, so this is the worst that a border can meet on the way.
+    """
+    rises = {
+        step.station: {POWER.field: step.after[POWER.field]}
+        for plan in plans
+        for step in overlap.ordered_steps(plan)
+        if not step.done_at and step.after.get(POWER.field, 0) > step.before.get(POWER.field, 0)
+    }
+    return network.with_stations(rises) if rises else network
+
+
 class Order(NamedTuple):
     """A step that a station's next report may confirm."""
 

@@ -9,6 +9,7 @@ from jinja2 import Environment, StrictUndefined, Template
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict
+from muxplan.application.plans import states
 from muxplan.application.plans.confirming import in_words
 from muxplan.application.views import WorkOrder, WorkStep
 from muxplan.network.levers import POWER
@@ -24,6 +25,7 @@ def get(db: Database, actor: Actor, plan_id: int) -> WorkOrder:
         if plan.approved_by is None:
             raise Conflict(f"plan {plan_id} has not been approved, so it has no work order")
         is_over = plan.state in ("halted", "rolled_back", "expired")
+        is_stopped = plan.state == "rolled_back" and not plan.rolling_back
         undone = [step for step in reversed(plan.steps) if step.done_at or not is_over]
         return WorkOrder.of(
             plan,
@@ -31,7 +33,9 @@ def get(db: Database, actor: Actor, plan_id: int) -> WorkOrder:
             network=plan.network.name,
             warning=_warning(plan),
             steps=[_step(n, step, is_over=is_over) for n, step in enumerate(plan.steps, 1)],
-            rollback=[_step(number, step.reversed()) for number, step in enumerate(undone, 1)],
+            rollback=[
+                _step(n, step.reversed(), is_over=is_stopped) for n, step in enumerate(undone, 1)
+            ],
         )
 
 
@@ -59,6 +63,11 @@ def as_rows(order: WorkOrder) -> list[Json]:
 
 
 def _warning(plan: PlanRow) -> str | None:
+    if plan.rolling_back and states.is_being_checked(plan):
+        return "Wait: this rollback is being checked against the border limits."
+    if plan.rolling_back:
+        order = "This plan is being rolled back. Carry out its rollback, and none of its steps."
+        return f"{order} {plan.warning}" if plan.warning else order
     if plan.state in ("rolled_back", "expired"):
         over = f"This plan is {plan.state.replace('_', ' ')}. Do not carry out its steps."
         return f"{over} {plan.warning}" if plan.warning else over

@@ -32,7 +32,8 @@ class Verdict(NamedTuple):
 
 def check(task: Task) -> Commit:
     """Check every plan that waits for it. One that is asked about again meanwhile still waits."""
-    waiting = [plan for plan in task.plans if states.is_being_checked(plan)]
+    rollbacks = [plan for plan in task.in_progress if plan.rolling_back]
+    waiting = [plan for plan in (*task.plans, *rollbacks) if states.is_being_checked(plan)]
     checker = _Checker(task)
     verdicts = []
     for number, plan in enumerate(waiting):
@@ -43,7 +44,8 @@ def check(task: Task) -> Commit:
         moment, ended = now(session), []
         for seen, verdict in verdicts:
             plan = session.get_one(PlanRow, seen.id)
-            if plan.state not in states.OPEN or plan.checks_done >= seen.checks_asked:
+            is_same_order = plan.rolling_back == seen.rolling_back and states.is_being_checked(plan)
+            if not is_same_order or plan.checks_done >= seen.checks_asked:
                 continue
             if verdict.holds:
                 plan.checks_done, plan.checked_version = seen.checks_asked, task.row.version
@@ -51,7 +53,10 @@ def check(task: Task) -> Commit:
             elif plan.checks_asked == seen.checks_asked:  # otherwise the next check decides
                 ended.append((plan, verdict.words))
         for plan, why in ended:
-            lifecycle.withdraw(session, plan, why)
+            if plan.rolling_back:
+                lifecycle.end_rollback(session, plan, f"Its rollback is stopped, because {why}.")
+            else:
+                lifecycle.withdraw(session, plan, why)
         agenda.follow_up(session, row)
         return {"checked": [plan.id for plan, _ in verdicts], "ended": [p.id for p, _ in ended]}
 
@@ -67,16 +72,23 @@ def bases(task: Task, plan: PlanRow) -> Iterator[Network]:
     if plan.work_id:
         yield from planned_work.bases(task, plan)
         return
-    ahead = [
-        other
-        for other in task.in_progress
-        if other.id != plan.id
-        and (plan.state == "proposed" or overlap.start_of(other) < overlap.start_of(plan))
-    ]
-    yield steps.finished(task.network, ahead)
+    yield steps.finished(task.network, _ahead_of(task, plan))
     if not overlap.is_due(plan, task.at):
         others = [each for each in task.incidents if each.id not in plan.incident_ids]
         yield remedies.healthy(task.row, task.network, others)
+
+
+def _ahead_of(task: Task, plan: PlanRow) -> list[PlanRow]:
+    """The plans in progress that this one must give way to. A rollback gives way to all."""
+    return [
+        other
+        for other in task.in_progress
+        if other.id != plan.id
+        and (
+            plan.state not in states.UNDER_WAY
+            or (not other.rolling_back and overlap.start_of(other) < overlap.start_of(plan))
+        )
+    ]
 
 
 class _Checker:
@@ -85,6 +97,8 @@ class _Checker:
         self._limits = cache(HardLimits)  # most plans start from the same network
 
     def verdict(self, plan: PlanRow) -> Verdict:
+        if plan.rolling_back:
+            return self._on_rollback(plan)
         failures = []
         for network in bases(self.task, plan):
             verdict = self._on(plan, network)
@@ -92,6 +106,17 @@ class _Checker:
                 return verdict
             failures.append(verdict)
         return failures[0]
+
+    def _on_rollback(self, plan: PlanRow) -> Verdict:
+        """An approver may order viewers to be given up, and may not order a border to be broken."""
+        network = steps.at_their_strongest(self.task.network, _ahead_of(self.task, plan))
+        start, after = (
+            self.task.predicted(each) for each in (network, steps.finished(network, [plan]))
+        )
+        for finding in self._limits(start).findings([], after):
+            if finding.kind == "border" and finding.state == "broken":
+                return Verdict(False, f"it would break a limit: {finding.fact.rstrip('.')}")
+        return Verdict(True, "Its rollback keeps the border limits.")
 
     def _on(self, plan: PlanRow, network: Network) -> Verdict:
         if key := _moved_station(plan, network):
@@ -101,12 +126,12 @@ class _Checker:
         after = start.adjusted(adjustments)
         broken = broken_limits(self._limits(start), adjustments, after)
         # Crews may finish this plan before the others, so its limits must hold without them too.
-        live = self.task.network
         # That is not so for a work's plans, which are carried out only with the work.
         is_due = overlap.is_due(plan, self.task.at) and not plan.work_id
-        if not broken and is_due and network != live and not _moved_station(plan, live):
-            alone = self._start(plan, live)
-            broken = broken_limits(self._limits(alone), adjustments, alone.adjusted(adjustments))
+        meanwhile = steps.at_their_strongest(self.task.network, _ahead_of(self.task, plan))
+        if not broken and is_due and meanwhile != network and not _moved_station(plan, meanwhile):
+            early = self._start(plan, meanwhile)
+            broken = broken_limits(self._limits(early), adjustments, early.adjusted(adjustments))
         if broken:
             return Verdict(False, f"this plan would now break a limit: {broken[0].rstrip('.')}")
         checked = f"Checked against version {self.task.row.version} of the network"

@@ -61,10 +61,11 @@ class Offer:
 
 def holds_alone(task: Task, offer: Offer) -> bool:
     """Whether it keeps the limits even if its crews are quicker than those of earlier plans."""
-    if task.committed == task.network or not offer.steps:
+    meanwhile = steps.at_their_strongest(task.network, task.in_progress)
+    if meanwhile == task.committed or not offer.steps:
         return True
-    live, adjustments = task.predicted(), [steps.adjustment(step) for step in offer.steps]
-    return not broken_limits(HardLimits(live), adjustments, live.adjusted(adjustments))
+    start, adjustments = task.predicted(meanwhile), [steps.adjustment(s) for s in offer.steps]
+    return not broken_limits(HardLimits(start), adjustments, start.adjusted(adjustments))
 
 
 def unrejected(task: Task, offers: list[Offer]) -> list[Offer]:
