@@ -1,6 +1,10 @@
 """Alerts and planned work, in a browser and through the real processes."""
 
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
 from muxplan.example import STATION_TO_FAIL
+from tests.dashboard.browser import CHART, Visitor
 from tests.services.mailbox import mailbox
 from tests.services.stack import eventually
 
@@ -31,3 +35,112 @@ def test_an_admin_adds_tests_changes_and_removes_a_destination(stack, enter):
     admin.press("Confirm removal")
     admin.sees("Nobody is told of anything")
     assert stack.get(DESTINATIONS) == []
+
+
+def test_an_outage_is_marked_and_its_plan_approved_on_a_phone_from_the_mail_s_link(
+    stack, enter, browser
+):
+    stack.import_example("woken", time_limit_s=1)
+    stack.token("approver")
+    with mailbox() as (url, mails):
+        wanted = {"name": "Approvers", "url": url, "networks": ["woken"]}
+        added = stack.client("admin").post(DESTINATIONS, json=wanted).raise_for_status().json()
+        engineer = enter("engineer", f"/network?network=woken&station={FAILING}")
+        engineer.button("Mark off air").first.click()
+        engineer.press("Confirm")
+        links = eventually(lambda: [a for m in mails for a in m.links if "/plan?" in a], 240)
+        stack.client("admin").delete(f"{DESTINATIONS}/{added['id']}").raise_for_status()
+    assert any("viewers have lost service" in f"{mail.subject} {mail.body}" for mail in mails)
+
+    phone = Visitor(browser, stack.dashboard_url, width=390, height=800)
+    phone.sign_in("approver", stack.password("approver"), links[0])
+    phone.press("Approve")
+    phone.press("Confirm approval")
+    phone.sees("Approved by approver")
+    phone.context.close()
+    (plan,) = stack.get("/v1/networks/woken/plans", state="approved")
+    assert links[0] == f"{stack.dashboard_url}/plan?id={plan['id']}" and plan["recommended"]
+    engineer.open("Alerts")
+    engineer.sees(f"Plan {plan['id']} for woken waits for a decision")
+
+
+def test_a_site_s_maintenance_is_booked_approved_and_done_and_all_is_normal_again(stack, enter):
+    def stations():
+        return stack.get("/v1/networks/booked/stations")
+
+    def carry_out(plan):
+        for step in stack.get(f"/v1/plans/{plan['id']}/work-order")["steps"]:
+            stack.update("booked", {"id": step["station"], **step["after"]})
+
+    stack.import_example("booked", time_limit_s=1)
+    normal = stations()
+    site = next(station["site"] for station in normal if station["id"] == FAILING)
+    engineer = enter("engineer", "/works?network=booked")
+    engineer.press("Book work")
+    engineer.page.get_by_role("dialog").get_by_role("combobox").first.fill(site)
+    engineer.page.get_by_role("option", name=site, exact=True).click()
+    engineer.settle()
+    engineer.press("Confirm booking")
+    engineer.sees("people lose service with no compensation")
+    engineer.sees("Way back from plan")
+    (work,) = stack.get("/v1/networks/booked/works")
+    assert work["site"] == site and work["impact"]["lost"] > work["plan"]["gained"] > 0
+
+    approver = enter("approver", f"/works?id={work['id']}")
+    approver.page.get_by_role("link", name=f"Plan {work['plan']['id']}").click()
+    approver.press("Approve")
+    approver.press("Confirm approval")
+    approver.sees("Approved by approver")
+    assert len(stack.get("/v1/networks/booked/plans", state="approved")) == 2
+    assert stations() == normal
+
+    # Tomorrow night has come.
+    stack.sql("UPDATE works SET starts_at = now() WHERE id = :id", id=work["id"])
+    stack.sql("UPDATE plans SET window_start = now() WHERE id = :id", id=work["plan"]["id"])
+    stack.update("booked", *({"id": key, "status": "off_air"} for key in work["stations"]))
+    carry_out(work["plan"])
+    engineer.sees("Out for this work")
+    engineer.sees("Applied")
+    stack.update("booked", *({"id": key, "status": "on_air"} for key in work["stations"]))
+    carry_out(work["way_back"])
+    engineer.page.locator(".mx-heading").get_by_text("Done").wait_for()
+    assert stations() == normal
+    assert stack.get("/v1/networks/booked/incidents") == []
+    assert [plan["state"] for plan in stack.get("/v1/networks/booked/plans")] == ["applied"] * 2
+
+
+def test_work_is_booked_on_a_station_warned_of_moved_and_cancelled(stack, enter):
+    stack.import_example("twice", time_limit_s=0.5)
+    engineer = enter("engineer", f"/network?network=twice&station={FAILING}")
+    engineer.button("Book work").first.click()
+    engineer.page.get_by_text("At reduced power").click()
+    engineer.page.get_by_label("Reduced by (dB)").fill("10")
+    engineer.page.keyboard.press("Enter")
+    engineer.settle()
+    engineer.press("Confirm booking")
+    engineer.sees("reduced by 10 dB")
+    (work,) = stack.get("/v1/networks/twice/works")
+    start = datetime.fromisoformat(work["start"]).astimezone(ZoneInfo("Europe/Warsaw"))
+    assert (work["stations"], start.hour) == ([FAILING], 1)
+
+    window = "--start", work["start"], "--end", work["end"]
+    other = stack.cli_json("works", "book", "twice", "--station", FAILING, *window)
+    assert [clash["id"] for clash in other["clashes"]] == [work["id"]]
+    engineer.page.get_by_role("link", name="Calendar").click()
+    engineer.sees(f"Work {other['id']} ({other['title']}) is at the same time")
+    engineer.page.locator(CHART).first.wait_for()
+
+    engineer.page.get_by_role("link", name=f"Work {work['id']}").click()
+    engineer.press("Move the end")
+    engineer.page.get_by_role("dialog").get_by_role("spinbutton", name="hour").press("ArrowUp")
+    engineer.page.keyboard.press("Enter")
+    engineer.settle()
+    engineer.press("Confirm the new end")
+    engineer.sees("now ends on")
+    end = datetime.fromisoformat(stack.get(f"/v1/works/{work['id']}")["end"])
+    assert end - datetime.fromisoformat(work["end"]) == timedelta(hours=1)
+
+    engineer.press("Cancel the work")
+    engineer.press("Confirm cancellation")
+    engineer.sees("is cancelled")
+    assert [entry["id"] for entry in stack.get("/v1/networks/twice/calendar")] == [other["id"]]
