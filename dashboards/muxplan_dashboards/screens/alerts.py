@@ -77,8 +77,10 @@ def _card(visit: Visit, destination: DestinationView) -> None:
         with st.spinner("Sending"):
             destination = visit.call(destinations.send_test, key)
     if destination.last_error:
-        waiting = f"Waiting to be sent: {words.count(destination.waiting, 'alert')}."
-        parts.notice([f"The last message was not sent. {destination.last_error}", waiting], "bad")
+        said = [f"The last message was not sent. {destination.last_error}"]
+        if destination.waiting:
+            said.append(f"Waiting to be sent: {words.count(destination.waiting, 'alert')}.")
+        parts.notice(said, "bad")
     elif is_tested:
         parts.notice("The service took the test message.", "good")
     elif destination.last_sent_at:

@@ -40,7 +40,9 @@ def test_an_outage_and_its_plan_are_each_mailed_once(world):
 
     plan, (incident, waiting) = world.plans()[0], mails
     assert incident.subject == f"Muxplan: Incident in tiny: {TOWN:,} viewers have lost service"
-    assert "west-main" in incident.body and incident.links == [f"{DASHBOARD}/?network=tiny"]
+    assert "west-main" in incident.body and incident.links == [
+        f"{DASHBOARD}/network?network=tiny&incident={world.incidents()[0].id}"
+    ]
     assert waiting.subject == f"Muxplan: Plan {plan.id} for tiny waits for a decision"
     assert plan.summary in waiting.body and waiting.links == [f"{DASHBOARD}/plan?id={plan.id}"]
     world.detect()

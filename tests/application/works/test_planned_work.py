@@ -250,6 +250,19 @@ def test_a_plan_that_no_longer_holds_is_replaced_before_the_window(world):
     assert plan_states(world, key) == ("proposed", "proposed")
 
 
+def test_a_compensation_that_keeps_a_border_limit_only_during_the_work_says_so(db):
+    """The town gets 80.9 dBuV/m from 1 kW: 84.1 today, 80.9 in the work, and 85.7 from both."""
+    border = {"name": "Town", "lat": 50, "lon": 10, "max_field_dbuvm": 85, "channel": 30}
+    world = World(db, limits={"border": [border]})
+    west, east = get(world, book(world)), get(world, book(world, "east-main"))
+    assert "only once the work's stations are out" in west.plan.summary
+    assert "just before the work's stations return" in west.way_back.summary
+    assert "limits" not in east.plan.summary + east.way_back.summary
+    approve(world, west.id)
+    report(world, "east-spare", delay_us=5)
+    assert plan_states(world, west.id) == ("approved", "approved")
+
+
 def test_a_rejected_compensation_takes_its_way_back_along_and_is_not_offered_again(world):
     key = book(world)
     decisions.reject(world.db, APPROVER, get(world, key).plan.id, "Not worth a crew")

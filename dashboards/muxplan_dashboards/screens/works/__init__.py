@@ -32,8 +32,9 @@ def show(visit: Visit) -> None:
     if not entries:
         advice = "Book maintenance ahead, to see who will be affected and what would help them."
         parts.empty("Nothing is booked", advice)
-    if len(entries) > 1:
-        _timeline([entry for entry in entries if entry.start < entries[0].start + AHEAD])
+    soon = [entry for entry in entries if entry.start < entries[0].start + AHEAD]
+    if len(soon) > 1:
+        _timeline(soon)
     for entry in entries:
         with st.container(border=True, key=f"card-{entry.kind}-{entry.id}", gap="xsmall"):
             _card(entry)
@@ -71,10 +72,11 @@ def _timeline(entries: list[CalendarEntry]) -> None:
         for entry in entries
     ]
     colours = {"domain": ["Work", "Needs attention", "Wave"], "range": charts.COLOURS[:3]}
+    labels = {"labelPadding": 12}
     encoding = {
         "x": charts.time_axis([*rows, *({"at": row["until"]} for row in rows)]),
         "x2": {"field": "until"},
-        "y": {"field": "name", "type": "nominal", "sort": None, "title": None},
+        "y": {"field": "name", "type": "nominal", "sort": None, "title": None, "axis": labels},
         "color": charts.series("kind", scale=colours),
         "tooltip": charts.tips("What", "Time"),
     }

@@ -33,7 +33,9 @@ def show(visit: Visit, work_id: int) -> None:
     title, buttons = st.columns([5, 6], vertical_alignment="center")
     with title:
         parts.heading(f"Work {work.id}", visit.title, [state(work.state)])
-    with buttons.container(horizontal=True, horizontal_alignment="right"):
+    with buttons.container(
+        horizontal=True, horizontal_alignment="right", vertical_alignment="center"
+    ):
         links.link("works", "Calendar")
         if visit.may("plan") and work.state in booked.EXPECTED:
             dialogs.button("Move the end", _move_end, work, key="move-end")

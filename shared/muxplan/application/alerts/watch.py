@@ -18,6 +18,7 @@ from muxplan.application.accounts.access import SYSTEM, Actor, require
 from muxplan.application.messaging import events, subscriptions, webhooks
 from muxplan.application.views import Page
 from muxplan.application.views.alerts import AlertKind, AlertView
+from muxplan.planning.plans.plan import Delta
 from muxplan.store.database import Database, now
 from muxplan.store.tables import AlertRow, DestinationRow, IncidentRow, PlanRow, UnsentAlertRow
 
@@ -88,8 +89,7 @@ def _incidents(session: Session) -> Iterator[Alert]:
         IncidentRow.impact_version >= IncidentRow.changed_version,
     )
     for incident in session.scalars(scored.order_by(IncidentRow.id)).all():
-        impact, name = incident.impact or {}, incident.network.name
-        lost = impact["lost"] + impact["lost_protected"]
+        lost, name = Delta.model_validate(incident.impact).people_lost, incident.network.name
         who = f"{lost:,} viewers have lost service" if lost else "nobody has lost service"
         yield Alert(
             key=f"incident {incident.id} {incident.failures} {len(incident.stations)}",
@@ -97,7 +97,7 @@ def _incidents(session: Session) -> Iterator[Alert]:
             subject=f"incident {incident.id}",
             title=f"Incident in {name}: {who}",
             text=f"{incident.summary.rstrip('.')}. It began at {_clock(incident.opened_at)}.",
-            link=f"/?{urlencode({'network': name})}",
+            link=f"/network?{urlencode({'network': name, 'incident': incident.id})}",
             network=name,
             incident_id=incident.id,
             trace_id=incident.trace_id,

@@ -24,7 +24,9 @@ from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans import wording
 from muxplan.planning.plans.assess import assess
 from muxplan.planning.plans.delta import compare
+from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.plans.plan import Delta
+from muxplan.planning.plans.recount import broken_limits
 from muxplan.planning.switchover.standing import Standing
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.store.tables import Json, NetworkRow, PlanRow, ScheduleRow, WorkRow
@@ -191,7 +193,18 @@ def _offers(outlook: Outlook, eve: Network, request: Request) -> list[Offer]:
     offer = Offer.of(task, "planned_work", found.plans[0], found.coverages[0], start=start)
     if not offer.steps or not offer.plan.keeps_limits:
         return [offer]
-    return [offer, _way_back(task, offer, eve)]
+    way_back = _way_back(task, offer, eve)
+    adjustments, full = [steps.adjustment(step) for step in offer.steps], task.predicted(network)
+    if broken_limits(HardLimits(full), adjustments, full.adjusted(adjustments)):
+        offer = _saying(offer, "It keeps the limits only once the work's stations are out.")
+        way_back = _saying(
+            way_back, "To keep the limits, do it just before the work's stations return."
+        )
+    return [offer, way_back]
+
+
+def _saying(offer: Offer, more: str) -> Offer:
+    return replace(offer, plan=offer.plan.changed(summary=f"{offer.plan.summary} {more}"))
 
 
 def _way_back(task: Task, compensation: Offer, eve: Network) -> Offer:
@@ -203,7 +216,9 @@ def _way_back(task: Task, compensation: Offer, eve: Network) -> Offer:
     ]
     start = task.predicted(over)
     plan, coverage = assess(start, adjustments)
-    return Offer.of(task, "planned_work", plan, coverage, start=start)
+    summary = f"after the work, return {wording.counted(len(plan.steps), 'transmitter')} to the "
+    summary += "settings from before it."
+    return Offer.of(task, "planned_work", plan.changed(summary=summary), coverage, start=start)
 
 
 def _store(
@@ -222,10 +237,7 @@ def _store(
         offers.store_plan(session, row, task, run, found[0], recommended=True, **values | window)
     ]
     for offer in found[1:]:
-        summary = (
-            f"Way back from plan {stored[0].id}: when the work is over, return "
-            f"{wording.counted(len(offer.steps), 'transmitter')} to the settings from before it."
-        )
+        summary = f"Way back from plan {stored[0].id}: {offer.plan.summary}"
         offer = replace(offer, plan=offer.plan.changed(summary=summary), undoes=[stored[0].id])
         values |= {"window_start": work.ends_at, "recommended": False}
         stored.append(offers.store_plan(session, row, task, run, offer, **values))

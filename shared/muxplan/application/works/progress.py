@@ -36,7 +36,7 @@ def explain(
     for work in works:
         if work.state == "booked" and work.starts_at <= moment:
             _enter(session, work, "under_way")
-    old = before.by_id()
+    old, was_out = before.by_id(), {work: set(work.out) for work in works}
     explained: dict[str, StationValues] = {}
     deviated: dict[WorkRow, str] = {}
     for station in after.stations:
@@ -57,8 +57,8 @@ def explain(
     for work, name in deviated.items():
         explained |= work.out
         end(session, work, "deviated", f"{name} gives less than work {work.id} was booked for")
-    for work in (work for work in works if work not in deviated):
-        if explained.keys() & {*work.stations}:
+    for work in works:
+        if work.out.keys() != was_out[work]:
             _time_way_back(session, work, moment)
     return explained
 
