@@ -73,6 +73,24 @@ class Visitor:
     def press(self, name):
         self.button(name).click()
 
+    def act(self, name, confirm="Confirm"):
+        """Press a button and then its dialog's, and wait until the dialog has gone."""
+        self.press(name)
+        self.confirm(confirm)
+
+    def confirm(self, name="Confirm"):
+        dialog = self.page.get_by_role("dialog")
+        dialog.get_by_role("button", name=name, exact=True).click()
+        dialog.wait_for(state="hidden")
+
+    def enter_text(self, label, text):
+        self.page.get_by_label(label, exact=True).fill(text)
+        self.page.keyboard.press("Enter")
+
+    def choose(self, label, option):
+        self.page.get_by_role("combobox", name=label).click()
+        self.page.get_by_role("option", name=option).first.click()
+
     def sees(self, text):
         self.page.get_by_text(text).filter(visible=True).first.wait_for()
 

@@ -1,7 +1,14 @@
 """The buttons off the main path, pressed in a browser. Each is checked by what it stores."""
 
+import json
+import re
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
+import pytest
+from playwright.sync_api import expect
+
+from muxplan.application.accounts import access, audit, users
 from muxplan.example import STATION_TO_FAIL
 from tests.services.stack import eventually
 
@@ -18,35 +25,220 @@ def test_a_newcomer_loads_the_generated_example(stack, enter):
     ]
 
 
-def test_a_search_is_asked_for_rolled_back_and_its_incident_closed(stack, enter):
-    stack.import_example("undone", time_limit_s=0.5)
+def test_a_plan_is_rolled_back_while_the_crew_works(stack, enter):
+    stack.import_example("undone", time_limit_s=1)
     engineer = enter("engineer", "/?network=undone")
     engineer.press("Search for gains")
     plan = stack.waiting_plan("undone")
     assert (plan["kind"], plan["requested_by"]) == ("search", "engineer")
+    plan = max(stack.get("/v1/networks/undone/plans"), key=lambda each: each["change_count"])
     path = f"/v1/plans/{plan['id']}"
     stack.client("approver").post(f"{path}/approve").raise_for_status()
-    first = stack.get(f"{path}/work-order")["steps"][0]
-    stack.update("undone", {"id": first["station"], **first["after"]})
+    first, second, _, *_ = stack.get(f"{path}/work-order")["steps"]
+    carry_out(stack, "undone", first)
 
     approver = enter("approver", f"/plan?id={plan['id']}")
     approver.press("Roll back")
-    approver.page.get_by_label("Reason").fill("Complaints")
-    approver.press("Confirm rollback")
-    approver.sees("Rolled back by approver")
-    assert [step["after"] for step in stack.get(f"{path}/work-order")["rollback"]] == [
-        first["before"]
-    ]
+    approver.page.get_by_label("Reason").press_sequentially("Compl")
+    carry_out(stack, "undone", second)
+    expect(approver.page.get_by_text("Done", exact=True)).to_have_count(2)
+    approver.page.keyboard.type("aints")
+    approver.confirm("Confirm rollback")
 
+    approver.sees("0 of 2 steps undone. Reason: Complaints")
+    engineer.sees("0 of 2 steps undone")
+    assert "Rolled back" not in approver.text() + engineer.text()
+    approver.page.get_by_role("button", name="Work order").click()
+    assert b"Do not carry out" in approver.download("Printable page")
+    rollback = json.loads(approver.download("JSON"))["rollback"]
+    assert [step["after"] for step in rollback] == [second["before"], first["before"]]
+    carry_out(stack, "undone", rollback[0])
+    approver.sees("1 of 2 steps undone")
     stack.update("undone", {"id": "local-1", "status": "off_air"})
-    approver.sees("Check that the rest of the rollback is still wanted")
-    stack.update("undone", {"id": FAILING, "status": "off_air"})
-    eventually(lambda: stack.get("/v1/networks/undone/overview")["incidents"])
-    engineer.button("Close the incident").first.click()
-    engineer.press("Confirm")
-    eventually(
-        lambda: stack.get("/v1/audit", network="undone", user="engineer", action="incident.closed")
+    for visitor in (approver, engineer):
+        visitor.sees("Check that the rest of the rollback is still wanted")
+    carry_out(stack, "undone", rollback[1])
+    approver.sees(re.compile("Approved by approver .* Rolled back by approver"))
+
+
+def carry_out(stack, network, step):
+    stack.update(network, {"id": step["station"], **step["after"]})
+
+
+def calm(stack, network):
+    """The overview, once nothing is being worked out."""
+
+    def when_idle():
+        now = stack.get(f"/v1/networks/{network}/overview")
+        return not (now["jobs"] or now["network"]["settling"]) and now
+
+    return eventually(when_idle, 240)
+
+
+def carry_out_all(stack, network, approve):
+    """Approve and carry out whatever is proposed, until nothing is. Returns those plans."""
+    done = []
+    while waiting := calm(stack, network)["waiting"]:
+        approve(waiting[0])
+        steps = stack.get(f"/v1/plans/{waiting[0]['id']}/work-order")["steps"]
+        stack.update(network, *({"id": step["station"], **step["after"]} for step in steps))
+        done.append(waiting[0])
+    return done
+
+
+def approve_by_api(stack, plan):
+    stack.client("approver").post(f"/v1/plans/{plan['id']}/approve").raise_for_status()
+
+
+@pytest.mark.parametrize("order", [(FAILING, "main-1"), ("main-1", FAILING)])
+def test_two_outages_end_in_either_order_with_every_power_back_to_normal(stack, enter, order):
+    name = f"{order[0]}-first"
+    stack.import_example(name, time_limit_s=0.5)
+    normal = stack.get(f"/v1/networks/{name}/stations")
+    stack.update(name, *({"id": key, "status": "off_air"} for key in sorted(order)))
+    assert carry_out_all(stack, name, partial(approve_by_api, stack))
+    engineer = enter("engineer", f"/?network={name}")
+    engineer.sees("It makes up for")
+    approver = enter("approver", f"/?network={name}", width=390, height=800)
+
+    def approve_on_a_phone(plan):
+        approver.page.get_by_role("link", name=f"Review plan {plan['id']}").click()
+        if plan["kind"] == "way_back":
+            approver.sees("It undoes")
+        approver.act("Approve", "Confirm approval")
+        approver.page.go_back()
+
+    done = []
+    for key in order:
+        engineer.page.goto(f"/network?network={name}&station={key}")
+        engineer.act("Mark back")
+        done += carry_out_all(stack, name, approve_on_a_phone)
+
+    assert "way_back" in [plan["kind"] for plan in done]
+    assert stack.get(f"/v1/networks/{name}/stations") == normal
+    approver.sees("Every station is at its normal setting")
+    approver.sees("No open incident")
+
+
+def test_an_outage_is_planned_again_and_its_way_back_is_not_forgotten(stack, enter):
+    stack.import_example("kept", time_limit_s=0.5)
+    engineer = enter("engineer", f"/network?network=kept&station={FAILING}")
+    engineer.act("Mark off air")
+    cancelled = stack.waiting_plan("kept")
+    approve_by_api(stack, cancelled)
+    approver = enter("approver", f"/plan?id={cancelled['id']}")
+    approver.press("Share")
+    approver.sees(f"/plan?id={cancelled['id']}")
+    approver.press("Cancel the approval")
+    approver.page.get_by_label("Reason").fill("No crew")
+    approver.confirm("Confirm cancellation")
+    old = calm(stack, "kept")["waiting"][0]
+
+    engineer.open("Overview")
+    engineer.press("Plan again")
+    engineer.sees("Limits checked")
+    assert stack.waiting_plan("kept")["run_id"] > old["run_id"]
+
+    carry_out_all(stack, "kept", partial(approve_by_api, stack))
+    stack.update("kept", {"id": FAILING, "status": "on_air"})
+    way_back = calm(stack, "kept")["waiting"][0]
+    rejected = stack.client("approver").post(
+        f"/v1/plans/{way_back['id']}/reject", json={"reason": "No"}
     )
+    rejected.raise_for_status()
+    engineer.open("Overview")
+    engineer.sees("still set for an outage that is over")
+    engineer.press("Propose the way back")
+    engineer.sees("It undoes")
+    engineer.open("Overview")
+    departures = calm(stack, "kept")["departures"]
+    engineer.press("Accept as normal")
+    engineer.choose("Stations", re.compile("ERP"))
+    engineer.page.get_by_text("Their present settings").click()
+    engineer.confirm()
+    assert calm(stack, "kept")["departures"] == departures - 1
+
+    stack.update("kept", {"id": "local-1", "status": "off_air"})
+    newest = max(incident["id"] for incident in calm(stack, "kept")["incidents"])
+    engineer.page.get_by_role("link", name=f"See incident {newest}").click()
+    engineer.sees("Its stations")
+    engineer.act("Close the incident")
+    engineer.sees("engineer closed it")
+
+
+def test_an_admin_changes_renames_and_removes_a_station_and_deletes_its_network(stack, enter):
+    def stations():
+        return {each["id"]: each for each in stack.get("/v1/networks/doomed/stations")}
+
+    stack.import_example("doomed", time_limit_s=0.5, settle_s=600, max_settle_s=600)
+    before = stations()["local-1"]
+    stack.update("doomed", {"id": "local-2"} | {key: before[key] for key in ("site", "lat", "lon")})
+    admin = enter("admin", "/network?network=doomed&station=local-1")
+    admin.page.get_by_text("The whole site").click()
+    admin.settle()
+    admin.act("Mark derated")
+    derated = {key for key, each in stations().items() if each["available_erp_kw"]}
+    assert {"local-1", "local-2"} <= derated
+
+    admin.page.get_by_text("This station", exact=True).click()
+    admin.button("Rename").wait_for()
+    admin.press("Edit")
+    admin.enter_text("Antenna height (m)", "77.5")
+    admin.sees("→ 77.5")
+    admin.confirm()
+    admin.press("Rename")
+    admin.page.get_by_label("New id").fill("hill/1")
+    admin.confirm()
+    admin.sees("id: local-1 → hill/1")
+    admin.sees("→ 77.5")
+    edited = {"id": "hill/1", "antenna_height_m": 77.5}
+    halved = {"available_erp_kw": pytest.approx(before["erp_kw"] * 10**-0.3)}
+    assert stations()["hill/1"] == before | edited | halved
+
+    admin.open("Data")
+    admin.upload(("lift.csv", b"id,available_erp_kw\nhill/1,\n"))
+    admin.choose("Change these after all", "hill/1")
+    admin.page.keyboard.press("Escape")
+    admin.press("Confirm")
+    admin.sees("Stored: 1 station changed")
+    assert stations()["hill/1"]["available_erp_kw"] is None
+
+    admin.page.goto("/network?network=doomed&station=hill%2F1")
+    admin.act("Remove")
+    assert "hill/1" not in stations()
+    admin.open("Data")
+    admin.press("Delete this network")
+    admin.press("Delete it")
+    admin.sees("nothing was deleted")
+    admin.page.get_by_label("Type its name").fill("doomed")
+    admin.confirm("Delete it")
+    admin.sees("The network doomed is deleted")
+    assert "doomed" not in [each["name"] for each in stack.get("/v1/networks")]
+
+
+def test_history_is_paged_and_ends_with_its_session(stack, enter):
+    with stack.db.transaction() as session:
+        for number in range(101):
+            audit.record(session, access.LOCAL, "test.filled", f"entry {number}.")
+    stack.token("viewer")
+    token = users.new_token(stack.db, access.LOCAL, "viewer", "brief")
+    viewer = enter("viewer", "/history", secret=token)
+    viewer.enter_text("Search", "TEST.filled")
+    expect(viewer.page.locator(".mx-table tr")).to_have_count(101)
+    viewer.settle()
+    viewer.press("Older")
+    viewer.sees("entry 0.")
+    viewer.press("Newer")
+    viewer.sees("entry 100.")
+    with viewer.page.expect_download() as started:
+        viewer.page.get_by_role("button", name="CSV").click()
+
+    issued = users.list_tokens(stack.db, access.LOCAL, "viewer")
+    users.revoke_token(stack.db, access.LOCAL, next(t.id for t in issued if t.label == "brief"))
+
+    viewer.sees("Your session has ended")
+    expect(viewer.page.get_by_role("button", name="CSV")).to_have_count(0)
+    assert viewer.context.request.get(started.value.url).status == 401
 
 
 def test_a_silent_probe_is_named_and_corrections_are_fitted_on_request(stack, enter):
@@ -62,13 +254,16 @@ def test_a_silent_probe_is_named_and_corrections_are_fitted_on_request(stack, en
         }
         for ago in range(120, 130)
     ]
+    engineer = enter("engineer", "/measurements?network=probed")
+    engineer.sees("No measurements yet")
     stack.client("engineer").post(
         "/v1/networks/probed/measurements", json=readings
     ).raise_for_status()
-    engineer = enter("engineer", "/measurements?network=probed")
-    engineer.sees("Probe roof has been silent since")
+    engineer.sees("Probe roof has been silent since")  # with no reload
 
     engineer.press("Fit corrections now")
 
     outcome = eventually(lambda: stack.get("/v1/networks/probed/calibration")["calibration"])
     engineer.sees(outcome)
+    engineer.act("Remove readings", "Remove them")
+    engineer.sees("Removed: 10 readings")

@@ -16,6 +16,7 @@ from playwright.sync_api import expect
 from muxplan.application.accounts import access, users
 from muxplan.application.networks import history
 from muxplan.example import STATION_TO_FAIL, write_example
+from muxplan.planning.plans.wording import about
 from tests.dashboard.browser import CHART, Visitor, colours_on
 from tests.dashboard.process import dashboard
 from tests.dashboard.provider import provider
@@ -33,6 +34,10 @@ CHANGING = (
     "Close the incident",
     "Fit corrections now",
     "Confirm",
+    "Plan again",
+    "Mark off air",
+    "Remove readings",
+    "Delete this network",
     "Study every wave",
 )
 
@@ -93,7 +98,9 @@ def test_an_outage_is_seen_approved_and_still_approved_after_a_restart(stack, en
     approver.page.get_by_role("link", name=f"Review plan {plan['id']}").click()
     approver.sees("Limits checked")
     shown = approver.text()
-    assert f"Gain service\n{plan['gained']:,}" in shown and re.search(r"\d:\d\d CES?T", shown)
+    assert f"Regain service\nabout {about(plan['expected']['regained'])}" in shown and re.search(
+        r"\d:\d\d CES?T", shown
+    )
     assert all(change["site"] in shown for change in plan["changes"])
     eventually(lambda: colours_on(approver.map())[0] > 100)
 
@@ -118,7 +125,7 @@ def test_an_outage_is_seen_approved_and_still_approved_after_a_restart(stack, en
     approver.sees("Approved by approver")
     assert approver.button("Approve").count() == 0
     stack.update("outage", {"id": first["station"], **first["after"]})
-    approver.sees(re.compile(r"Done \d"))
+    approver.sees(re.compile(r"^Done$"))
 
 
 def test_a_shared_link_survives_signing_in_by_token_and_a_reload(stack, enter, waiting):
@@ -234,6 +241,72 @@ def test_a_click_on_the_map_explains_that_place(stack, enter, waiting):
     for name, degrees in {"lat": population.lat, "lon": population.lon}.items():
         clicked = float(re.search(f"{name}=([-\\d.]+)", viewer.page.url)[1])
         assert clicked == pytest.approx((degrees.min() + degrees.max()) / 2, abs=0.01)
+
+
+def test_the_address_holds_the_multiplex_and_the_place_can_be_cleared(stack, enter, waiting):
+    viewer = enter("viewer", "/network?network=waiting")
+    station = history.get(stack.db, access.LOCAL, "waiting").stations[0]
+    viewer.choose("Multiplex", "MUX-B")
+    viewer.sees("MUX-B serves")
+    viewer.page.get_by_label("Latitude").fill(f"{station.lat + 0.03:.4f}")
+    viewer.page.get_by_label("Longitude").fill(f"{station.lon:.4f}")
+    viewer.press("Explain")
+    viewer.sees(re.compile("MUX-B is (not )?served"))
+    viewer.page.reload()
+    viewer.sees(re.compile("MUX-B is (not )?served"))
+    viewer.press("Clear")
+    viewer.sees("MUX-B serves")
+    assert "lat=" not in viewer.page.url
+
+
+def test_nothing_is_covered_and_an_approver_has_all_that_they_need_on_a_phone(enter, waiting):
+    def overlap(one, other):
+        a, b = one.bounding_box(), other.bounding_box()
+        sides = (("x", "width"), ("y", "height"))
+        return all(a[at] < b[at] + b[size] and b[at] < a[at] + a[size] for at, size in sides)
+
+    phone = enter("approver", f"/plan?id={waiting['id']}", width=390, height=800)
+    phone.sees("Limits checked")
+    expect(phone.button("Approve")).to_be_in_viewport(ratio=1)
+    expect(phone.page.locator(".mx-lead")).to_be_in_viewport(ratio=1)
+    assert not overlap(phone.page.get_by_test_id("stHeader"), phone.page.locator("h1"))
+    assert not overlap(phone.button("After"), phone.button("Zoom in"))
+    main = phone.page.get_by_test_id("stMain")
+    assert main.evaluate("main => main.scrollWidth <= main.clientWidth")
+
+    viewer = enter("viewer", "/network?network=waiting")
+    table = viewer.page.get_by_test_id("stDataFrame")
+    table.click(position={"x": 15, "y": 52})
+    viewer.sees("Open its page")
+    toolbar = table.get_by_test_id("stElementToolbarButtonContainer")
+    assert not overlap(toolbar, viewer.page.get_by_role("button", name="XLSX"))
+
+
+def test_the_overviews_map_shows_the_outage_and_leads_to_its_station(enter, waiting):
+    viewer = enter("viewer", "/?network=waiting")
+    viewer.sees("What is wrong now")
+    eventually(lambda: colours_on(viewer.map())[1] > 100)
+
+    def view():
+        return viewer.map().evaluate("canvas => canvas.closest('.map').viewer.scale")
+
+    scale = view()
+    viewer.press("Zoom in")
+    assert view() > scale
+    viewer.press("Zoom out")
+    viewer.press("Zoom out")
+    assert view() < scale
+    viewer.press("Reset the view")
+    x, y = viewer.map().evaluate(
+        """(canvas, id) => {
+            const { viewer } = canvas.closest(".map");
+            return viewer.onScreen(viewer.data.markers.find((marker) => marker.station === id));
+        }""",
+        FAILING,
+    )
+    viewer.map().click(position={"x": x, "y": y})
+    viewer.sees("status: on_air → off_air")
+    assert f"station={FAILING}" in viewer.page.url
 
 
 def test_a_configured_tile_server_is_asked_for_the_tiles_in_view(stack, browser, waiting):

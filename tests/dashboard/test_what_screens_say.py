@@ -1,0 +1,234 @@
+"""What the pages say as plans and incidents move on. A browser would add nothing to these."""
+
+import re
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+from muxplan.application.ingest import importing, measurements
+from muxplan.application.plans import decisions, proposals
+from muxplan.example import STATION_TO_FAIL, write_example
+from muxplan.files.project.loading import read_project
+from muxplan.planning.plans.wording import about
+from tests.application.world import (
+    ADMIN,
+    APPROVER,
+    DEG_PER_KM,
+    ENGINEER,
+    VIEWER,
+    World,
+    project,
+    station_rows,
+)
+
+
+def test_a_rollback_is_under_way_until_its_steps_are_undone(world, open_page):
+    plan = world.fail()
+    world.carry_out(plan)
+    decisions.roll_back(world.db, ADMIN, plan.id, "Complaints")
+
+    page, overview = open_page(VIEWER, "plan", id=plan.id), open_page(VIEWER, "overview")
+
+    for text in (page.text, overview.text):
+        assert "Rolling back" in text and "0 of 1 step undone" in text
+        assert "Rolled back" not in text and "Nothing is running" not in text
+    assert "Approved by approver" in page.text and "To undo" in page.text
+    world.post("west-spare", erp_kw=0.1)
+    text = open_page(VIEWER, "plan", id=plan.id).text
+    assert "Rolled back by admin" in text and "1 of 1 step undone" in text and "To undo" not in text
+    history = open_page(VIEWER, "history")
+    history.app.session_state["history-tab"] = "Plans"
+    assert "approver rolled back by admin" in history.redraw().text
+
+
+def test_viewers_affected_are_those_still_without_service(world, open_page):
+    plan = world.fail()
+    assert "Viewers affected 5,000 in 1 open incident" in open_page(VIEWER, "overview").text
+    world.carry_out(plan)
+    text = open_page(VIEWER, "overview").text
+    assert "Viewers affected 0 in 1 open incident; 5,000 won back" in text
+    assert "It makes up for west-main" in text
+    world.post("west-main", status="on_air")
+    world.settle()
+    assert "5,000 viewers affected" not in open_page(VIEWER, "overview").text
+
+
+def test_a_way_back_is_called_that_and_can_be_edited(world, open_page):
+    plan = world.fail()
+    world.carry_out(plan)
+    world.post("west-main", status="on_air")
+    world.settle()
+
+    page = open_page(ENGINEER, "plan")
+
+    assert "Way back" in page.text and f"It undoes Plan {plan.id}" in page.text
+    assert "Lose service 0" not in page.text and "Lose a temporary gain" in page.text
+    page.press("Edit").field("selectbox", "ERP").set_value(0.1 * 10**0.3)
+    page.press("Score again")
+    world.settle()
+    [edit] = (each for each in world.plans() if each.edited_by)
+    assert [round(change.erp_kw, 4) for change in edit.changes] == [0.1995]
+
+
+def test_cancelling_an_approval_brings_the_plans_back(world, open_page):
+    plan = world.fail()
+    decisions.approve(world.db, APPROVER, plan.id)
+    page = open_page(APPROVER, "plan", id=plan.id).press("Cancel the approval")
+    page.field("text_area", "Reason").set_value("No crew")
+    assert "Cancelled by approver" in page.press("Confirm cancellation").text
+    world.settle()
+    assert "Nothing to decide" not in open_page(APPROVER, "overview").text
+
+
+def test_a_plan_says_how_losses_are_weighed_and_what_its_steps_count(db, open_page):
+    plan = World(db, loss_weight=3).fail()
+    text = open_page(VIEWER, "plan", id=plan.id).text
+    assert "Worth is the people won, less 3 times the people lost" in text
+    assert "Lose service by the steps so far" in text
+
+
+def test_an_edit_that_drops_every_change_is_called_empty(world, open_page):
+    page = open_page(ENGINEER, "plan", id=world.fail().id).press("Edit")
+    page.field("checkbox", "Keep").uncheck()
+    assert "empty" in page.press("Score again").text
+
+
+def test_a_halted_plan_says_to_stop(world, open_page):
+    plan = world.fail()
+    decisions.approve(world.db, APPROVER, plan.id)
+    world.post("west-spare", status="off_air")
+    text = open_page(VIEWER, "plan", id=plan.id).text
+    assert "Halted" in text and "Stop" in text and "To do" not in text
+
+
+def test_a_wrong_address_opens_nothing_else(world, open_page):
+    world.fail()
+    for path, query, refusal in [
+        ("plan", {"id": "abc"}, "There is no plan 'abc'"),
+        ("plan", {"id": 0}, "There is no plan 0"),
+        ("network", {"incident": 99}, "There is no incident 99"),
+        ("network", {"station": "West-main"}, "did you mean 'west-main'"),
+    ]:
+        page = open_page(ADMIN, path, **query)
+        assert refusal in page.text and page.buttons == []
+    assert "a network that does not exist" in open_page(VIEWER, "overview", network="gone").text
+
+
+def test_the_newest_plan_is_that_of_the_same_incident(world, open_page):
+    old = world.fail("west-main")
+    world.post("west-spare", available_erp_kw=1.5)
+    world.settle()
+    world.fail("east-main")
+    [link] = (
+        q for label, q in open_page(VIEWER, "plan", id=old.id).links.items() if "newest" in label
+    )
+    newest = proposals.get(world.db, VIEWER, int(link.removeprefix("id=")))
+    assert (newest.state, newest.changes[0].id) == ("proposed", "west-spare")
+
+
+def test_an_outage_comes_before_a_newer_search_and_work_has_a_name(db, open_page):
+    rows = station_rows()
+    rows[2]["erp_kw"] = 0.1  # the east can gain from a search
+    world = World(db)
+    importing.import_project(db, ADMIN, project(rows), take=["erp_kw"])
+    world.settle()
+    for plan in world.plans(state="proposed"):
+        decisions.reject(db, APPROVER, plan.id, "Later")
+    outage = world.fail()
+    proposals.request_search(db, ENGINEER, "tiny")
+    assert "job" not in open_page(VIEWER, "overview").text.partition("In progress")[2]
+    world.settle()
+    first, *others = (label for label in open_page(VIEWER, "overview").links if "Review" in label)
+    assert first == f"Review plan {outage.id}" and others
+    assert f"Plan {outage.id} Proposed" in open_page(VIEWER, "plan").text
+
+
+def test_a_stale_map_and_a_check_are_shown(world, open_page):
+    plan = world.fail()
+    world.post("east-main", available_erp_kw=1.5)
+    assert "Being checked" in open_page(APPROVER, "plan", id=plan.id).text
+    for path in ("overview", "network"):
+        assert "before the last change" in open_page(VIEWER, path).text
+    world.settle()
+    assert world.plan(plan).check.rstrip(".")[1:] in open_page(APPROVER, "plan", id=plan.id).text
+    assert "before the last change" not in open_page(VIEWER, "overview").text
+
+
+def test_confirm_shows_a_new_preview_if_the_network_has_changed(world, open_page):
+    page = open_page(ENGINEER, "data").upload("r.csv", "id,status,delay_us\nwest-main,on_air,5\n")
+    assert "delay_us: 0 → 5" in page.text and "off_air" not in page.text
+    world.post("west-main", status="off_air")
+
+    page.press("Confirm")
+
+    assert "Nothing was stored" in page.text and "status: off_air → on_air" in page.text
+    assert world.station("west-main").status == "off_air"
+    assert "Stored: 1 station changed" in page.press("Confirm").text
+
+
+def test_a_preview_words_new_stations_and_extra_columns(world, open_page):
+    world.post("west-main", extra={"owner": "Us"})
+    header = "id,lat,lon,antenna_height_m,multiplex,channel,erp_kw,comment"
+    table = f"{header}\nwest-main,,,,,,,Ice\nnew,50.5,10,80,A,30,1.5,\n"
+    text = open_page(ENGINEER, "data").upload("r.csv", table).text
+    assert "west-main comment: none → Ice" in text and "{" not in text
+    assert "new Added: lat 50.5, lon 10, antenna_height_m 80" in text
+
+
+def test_measurements_lead_to_their_own_upload_and_name_the_dead_probe(world, open_page):
+    assert open_page(ENGINEER, "measurements").links == {"Upload measurements": "kind=Measurements"}
+    page = open_page(ENGINEER, "data", kind="Measurements")
+    row = "roof,2026-01-05T10:00Z,50,10,30,71,nowhere"
+    page.upload("m.csv", f"probe,observed_at,lat,lon,channel,field_dbuvm,station\n{row}\n")
+    assert "there is no station 'nowhere'" in page.text
+    measurements.add(
+        world.db,
+        ENGINEER,
+        "tiny",
+        [
+            {"probe": probe, "lat": 50, "lon": 10, "channel": 30, "field_dbuvm": 80}
+            | {"observed_at": datetime.now(UTC) - timedelta(minutes=ago + last)}
+            for probe, last in [*((f"p{n}", 120) for n in range(19)), ("zed", 900)]
+            for ago in range(5)
+        ],
+    )
+    text = open_page(VIEWER, "measurements").text
+    assert "Probe zed has been silent since" in text and "19 probes fell silent together" in text
+
+
+def test_a_marginal_place_is_explained_in_words_that_agree(db, open_page):
+    world, tiny = World(db), project()
+    settings = tiny.network.settings
+    settings = settings.changed(reception=settings.reception.changed(locations_percent=95))
+    network = tiny.network.changed(settings=settings)
+    importing.import_project(db, ADMIN, replace(tiny, network=network))
+    world.post("west-spare", status="off_air")
+    world.settle()
+    # 2 kW give 109.93 - 20 log(11.7) = 88.57 dBuV/m, and 95 % needs 80 + 1.645 x 5.5 = 89.05.
+    text = open_page(VIEWER, "network", lat=50 + 31.7 * DEG_PER_KM, lon=10).text
+    assert "not served: the signal on channel 30 is 0.5 dB too weak" in text
+    assert re.search(r"(93.9|94) % of locations can receive it; service takes 95 %", text)
+    assert "a location margin of 9.0" in text
+
+
+def test_on_real_terrain_plans_give_expected_people_and_the_sea_a_sentence(db, open_page, tmp_path):
+    example = read_project(write_example(tmp_path))
+    settings = example.network.settings
+    quick = settings.changed(planning=settings.planning.changed(settle_s=0, time_limit_s=2))
+    importing.import_project(
+        db, ADMIN, replace(example, network=example.network.changed(settings=quick))
+    )
+    world = World.__new__(World)
+    world.connect(db, example.network.name)
+    world.settle()
+    plan = world.fail(STATION_TO_FAIL["small"])
+
+    text, expected = open_page(VIEWER, "plan", id=plan.id).text, plan.expected
+
+    low, high = about(expected.won_low), about(expected.won_high)
+    assert f"Regain service about {about(expected.regained)} likely {low} to {high}" in text
+    assert f"planning count {plan.people_gained:,}" in text and "Expected to lose" in text
+    assert all(change.reason[1:] in text for change in plan.changes)
+    station = example.network.stations[0]
+    sea = open_page(VIEWER, "network", lat=station.lat + 3, lon=station.lon - 3)
+    assert "This place cannot be explained: the terrain ends" in sea.text
+    assert "terrain_gaps" not in sea.text and len(sea.app.dataframe) == 1
