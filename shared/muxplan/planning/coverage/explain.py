@@ -8,6 +8,7 @@ from muxplan.network.settings import Place, Receivers
 from muxplan.planning.predicted import reception_at
 from muxplan.radio import geodesy
 from muxplan.radio.propagation import fields
+from muxplan.radio.propagation.caveats import caveats
 from muxplan.radio.reception.audience import NetworkReception
 from muxplan.radio.reception.coverage import CAUSES, Cause, MultiplexCoverage
 from muxplan.radio.reception.kernels import (
@@ -89,6 +90,7 @@ class Explanation(Value):
     lon: float
     fields: tuple[StationField, ...]  # of every station on air, the strongest first
     multiplexes: tuple[MultiplexReception, ...]
+    caveats: tuple[str, ...] = ()  # reasons to distrust the fields
 
     @property
     def main_station(self) -> str | None:
@@ -111,6 +113,7 @@ def explain(network: Network, area: Area, lat: float, lon: float) -> Explanation
         lon=lon,
         fields=_fields(reception, area, place),
         multiplexes=tuple(_multiplex(reception, name, part) for name, part in parts.items()),
+        caveats=tuple(caveats(area, network.settings)),
     )
 
 

@@ -1,5 +1,7 @@
 """A network's coverage in a few figures."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from muxplan.network import Population, Value
@@ -25,13 +27,19 @@ class CoverageSummary(Value):
     population: int
     covered: int
     multiplexes: tuple[MultiplexSummary, ...]
+    caveats: tuple[str, ...] = ()  # reasons to distrust the fields
 
 
-def summarise(coverage: Coverage, population: Population) -> CoverageSummary:
+def summarise(
+    coverage: Coverage, population: Population, caveats: Sequence[str] = ()
+) -> CoverageSummary:
     """Count the people served and not served. `population` is the one that was scored."""
     parts = (_multiplex(name, part, population) for name, part in coverage.multiplexes.items())
     return CoverageSummary(
-        population=coverage.population, covered=coverage.covered, multiplexes=tuple(parts)
+        population=coverage.population,
+        covered=coverage.covered,
+        multiplexes=tuple(parts),
+        caveats=tuple(caveats),
     )
 
 

@@ -44,6 +44,8 @@ def sparse_fields(
     for row, field in enumerate(interfering):
         points.append(np.flatnonzero((field > least[row]) & where))
         fields.append(field[points[-1]] * np.float32(coupling[row]))
-    by_station = np.concatenate(fields), np.concatenate(points), np.cumsum(list(map(len, points)))
+    ends = np.cumsum(list(map(len, points)), dtype=np.int32)
+    by_station = np.concatenate(fields), np.concatenate(points, dtype=np.int32), ends
     by_point = sparse.csr_array(by_station, shape=(len(interfering), len(where))).tocsc()
-    return by_point.indptr.astype(np.int32), by_point.indices.astype(np.int32), by_point.data
+    starts, rows = (np.asarray(each, np.int32) for each in (by_point.indptr, by_point.indices))
+    return starts, rows, by_point.data
