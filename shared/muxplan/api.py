@@ -19,6 +19,7 @@ from muxplan.planning.what_if.failures import before_and_after
 from muxplan.planning.what_if.robust import Robustness, RobustRequest, plan_robustly
 from muxplan.planning.what_if.tradeoff import Tradeoff, TradeoffRequest
 from muxplan.planning.what_if.tradeoff import tradeoff as trace_tradeoff
+from muxplan.radio.propagation.caveats import caveats
 from muxplan.solver.instance import Instance
 from muxplan.solver.robust import Band
 
@@ -33,9 +34,9 @@ def load(path: str | os.PathLike[str]) -> Project | Instance:
 
 def coverage(project: Project) -> CoverageSummary:
     """Score the network as it stands."""
-    return summarise(
-        PredictedNetwork(project.network, project.area).coverage, project.area.population
-    )
+    network, area = project.network, project.area
+    scored = PredictedNetwork(network, area).coverage
+    return summarise(scored, area.population, caveats(area, network.settings))
 
 
 def explain(project: Project, *, lat: float, lon: float) -> explaining.Explanation:

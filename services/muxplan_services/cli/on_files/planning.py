@@ -50,13 +50,15 @@ def coverage(
     """Score the network as it stands."""
     from muxplan.planning.coverage.summary import summarise
     from muxplan.planning.predicted import PredictedNetwork
+    from muxplan.radio.propagation.caveats import caveats
     from muxplan_services.cli import planning_text
 
     project = load_project(path)
     prepare_folder(out)
     with progress_bar() as progress:
         scored = PredictedNetwork(project.network, project.area, progress=progress).coverage
-    summary = summarise(scored, project.area.population)
+    doubts = caveats(project.area, project.network.settings)
+    summary = summarise(scored, project.area.population, doubts)
     if out:
         from muxplan.reports.folders import write_coverage
 

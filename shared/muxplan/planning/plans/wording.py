@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from muxplan.network import Network
+from muxplan.network.channels import are_neighbours
 from muxplan.planning.plans.plan import Delta, Expected, Move
 
 LEAVE_ALONE = "Leave the network alone"
@@ -79,10 +80,11 @@ def unknowns(network: Network, moves: Sequence[Move]) -> tuple[str, ...]:
     unassessed = {
         station.multiplex
         for station in network.stations
-        if station.centre_mhz in channels and station.multiplex not in network.settings.multiplex
+        if station.multiplex not in network.settings.multiplex
+        and any(are_neighbours(station.centre_mhz, mhz) for mhz in channels)
     }
     gaps = {
-        "These multiplexes share a changed channel, and their viewers were not assessed": sorted(
+        "The viewers of these multiplexes, on or beside a changed channel, were not assessed": sorted(
             unassessed
         ),
         "These stations have no antenna pattern, and are taken to radiate equally all round": [
