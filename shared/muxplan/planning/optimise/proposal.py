@@ -8,6 +8,11 @@ from dataclasses import dataclass, replace
 
 from muxplan.planning.optimise import rungs
 from muxplan.planning.optimise.bounding import WorthBound
+from collections.abc import Sequence
+from muxplan.network.levers import Adjustment
+from muxplan.planning.optimise.finding import Finds, find
+from muxplan.planning.optimise.selection import Choice
+from muxplan.radio.uncertainty.errors import is_exact
 from muxplan.planning.optimise.ladder import Ladder
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.optimise.scope import Scope
@@ -16,15 +21,16 @@ from muxplan.planning.optimise.warm_up import warm_up
 from muxplan.planning.plans.assess import Assessor, coverable_people
 from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.plans.plan import Phase, Plan
-from muxplan.planning.plans.wording import deepest_cut_db
+from muxplan.planning.plans.wording import LEAVE_ALONE, deepest_cut_db
 from muxplan.planning.plans.worth import worth_of
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.coverage import Coverage
-from muxplan.runtime import Progress, no_progress
+from muxplan.runtime import core_count, Progress, no_progress
 from muxplan.solver.budget import Budget
 
 __all__ = ["Proposal", "Request", "propose"]
 
+_PLANS_AT_ONCE = 2  # each has samples of its own in memory
 _CUT_SHORT = "The search was cut short while it was still gaining, so a better plan may exist."
 
 
@@ -58,138 +64,111 @@ def propose(
     planning = predicted.network.settings.planning
     budget = Budget(request.time_limit_s or planning.time_limit_s, stop, progress)
     budget.report("Building the problem")
-    search, deeper = _searches(predicted, healthy, request)
-    model = search.model
-    setup = Phase(name="setup", seconds=budget.elapsed_s, covered=predicted.coverage.covered)
-    # Recounting takes about as long as setting up did, and longer for big plans.
-    recount_s = setup.seconds * (1.5 + min(search.max_changes, len(model.stations)) / 40)
-    budget.reserve(min(recount_s + 0.02 * budget.limit_s, budget.left_s / 2))
+    assessor = Assessor(HardLimits(predicted), healthy)
+    covered_before = predicted.coverage.covered
+    finds = find(assessor, request, budget)
+    try:
+        offers = _Offers(assessor, finds)
+        worth_bound = offers.worth_bound()
+    finally:
+        if finds.bound:
+            finds.bound.close()
 
-    with closing(WorthBound(model)) as bound, ThreadPoolExecutor(1) as beside:
-        deeper_run = beside.submit(deeper.run, budget.part(1)) if deeper else None
-        ladder = search.run(budget)
-        deeper_ladder = deeper_run.result() if deeper_run else None
-        searched_s = budget.elapsed_s
-        budget.report("Recounting the plans")
-        offered = _Offered(search, ladder)
-        offered.add_rungs([ladder, deeper_ladder] if deeper_ladder else [ladder])
-        if deeper and deeper_ladder:
-            offered.add_deeper_cuts(deeper, deeper_ladder)
-        worth_bound = offered.worth_bound(bound)
-
-    plans = [_with_run(plan, ladder, worth_bound) for plan in offered.plans]
-    recount = Phase(name="recount", seconds=budget.elapsed_s - searched_s, covered=plans[0].covered)
-    phases = (setup, *_phases(ladder, setup, plans[0]), recount)
-    plans[0] = plans[0].changed(phases=phases, optimal=offered.is_optimal())
-    return Proposal(tuple(plans), tuple(offered.coverages))
-
-
-def _searches(
-    predicted: PredictedNetwork, healthy: PredictedNetwork | None, request: Request
-) -> tuple[Search, Search | None]:
-    """The search for the recommended plan, and for an outage another that may cut deeper."""
-    planning, limits = predicted.network.settings.planning, HardLimits(predicted)
-    whole = Search(
-        Scope.of(limits, healthy, request.seed),
-        Assessor(limits, healthy),
-        request,
-        planning.max_changes if request.max_changes is None else request.max_changes,
-        # With an exact prediction, such a weight never lets the count fall.
-        hold_covered=planning.loss_weight >= 1,
+    plans = [_with_run(plan, finds.ladder, worth_bound) for plan in offers.plans]
+    setup = Phase(name="setup", seconds=finds.setup_s, covered=covered_before)
+    recount_s = budget.elapsed_s - finds.searched_s
+    recount = Phase(name="recount", seconds=recount_s, covered=plans[0].covered)
+    plans[0] = plans[0].changed(
+        phases=(setup, *_phases(finds.ladder, setup, plans[0]), recount),
+        optimal=offers.is_optimal(request),
     )
-    if healthy is None:
-        return whole, None
-    capped = whole.scope.with_cuts_up_to(planning.max_cut_db)
-    is_narrower = sum(map(len, capped.levels_kw)) < sum(map(len, whole.scope.levels_kw))
-    deeper = replace(whole, request=request.changed(ladder=False))
-    return replace(whole, scope=capped), deeper if request.ladder and is_narrower else None
+    return Proposal(tuple(plans), tuple(offers.coverages))
 
 
-class _Offered:
-    """Turns what the searches found into plans. The recommended one is first."""
+class _Offers:
+    """The second half of a run: makes plans of what was found, with the recommended one first."""
 
-    def __init__(self, search: Search, ladder: Ladder) -> None:
-        self._search, self._ladder, self._assessor = search, ladder, search.assessor
-        self._planning = search.assessor.predicted.network.settings.planning
-        self._is_exact = search.scope.viewers.samples is None
+    def __init__(self, assessor: Assessor, finds: Finds) -> None:
+        self._assessor, self._finds = assessor, finds
+        settings = assessor.predicted.network.settings
+        self._planning, self._is_exact = settings.planning, is_exact(settings)
+        self._is_outage = assessor.healthy is not None
+        self._best_worth = max(choice.worth for choice in finds.choices)
         self.plans: list[Plan] = []
         self.coverages: list[Coverage] = []
         # The solver's bound knows nothing of new delays, of errors, or of gains outside an outage.
-        if search.has_delays or search.scope.affected or not self._is_exact:
-            self._bound = coverable_people(search.scope.limits)
+        if finds.bound and self._is_exact and not self._is_outage:
+            self._bound = finds.ladder.result.bound + finds.ladder.model.certain_people
         else:
-            self._bound = ladder.result.bound + ladder.model.certain_people
+            self._bound = coverable_people(assessor.limits)
+        kept = rungs.worthwhile(finds.choices, self._planning.min_gain, is_exact=self._is_exact)
+        deeper = [finds.deeper] if finds.deeper and self._is_much_better(finds.deeper) else []
+        with ThreadPoolExecutor(min(core_count(), _PLANS_AT_ONCE)) as pool:
+            found = list(pool.map(self._plan, [each.adjustments for each in (*deeper, *kept)]))
+        self._add_rungs(kept, found[len(deeper) :])
+        self._within_scope = len(self.plans)
+        if deeper:
+            self._add_deeper_cuts(*found[0])
 
-    def add_rungs(self, ladders: list[Ladder]) -> None:
-        search, scope = self._search, self._search.scope
-        self._selectors = selectors(self._assessor, ladders)
-        choices = search.choices(self._ladder, self._selectors)
-        self._best_worth = max(choice.worth for choice in choices)
-        kept = rungs.worthwhile(choices, self._planning.min_gain)
-        found = [self._assessor.plan(each.adjustments, bound=self._bound) for each in kept]
-        plans = [plan for plan, _ in found]
-        worths = [
-            each.worth if self._is_exact else worth_of(plan, self._planning.loss_weight)
-            for each, plan in zip(kept, plans, strict=True)
-        ]
-        # An exact search of the whole network is asked for its best, however large.
-        share = 1 if self._is_exact and not scope.affected else rungs.NEARLY_AS_GOOD
-        first = rungs.recommended(plans, worths, share)
-        self._is_best = worths[first] == max(worths) if first is not None else self._best_worth <= 0
-        if first is None:
-            plan, coverage = self._assessor.plan([], bound=self._bound)
-            why = rungs.why_no_change(
-                scope, self._best_worth, search.max_changes, is_risky=bool(kept)
-            )
-            self._add(plan.changed(summary=why), coverage)
-        else:
-            self._add(*found[first])
-        for number, (plan, coverage) in enumerate(found):
-            if number != first and worths[number] > 0:
-                self._add(plan, coverage)
-
-    def add_deeper_cuts(self, search: Search, ladder: Ladder) -> None:
-        """Offer cuts beyond `max_cut_db` where they are worth much more, and say so."""
-        [choice], most_db = search.choices(ladder, self._selectors), self._planning.max_cut_db
-        least = max(
-            rungs.MUCH_BETTER * self._best_worth, self._best_worth + self._planning.min_gain
-        )
-        if choice.worth <= max(least, 0):
-            return
-        plan, coverage = self._assessor.plan(choice.adjustments, bound=self._bound)
-        if (cut_db := deepest_cut_db(plan.changes)) > most_db + 1e-3:
-            depth = (
-                "switches a transmitter off"
-                if math.isinf(cut_db)
-                else f"cuts by up to {cut_db:.0f} dB"
-            )
-            note = f"It {depth}, deeper than the usual limit of {most_db:g} dB."
-            self._add(plan.changed(summary=f"{plan.summary} {note}"), coverage)
-
-    def worth_bound(self, bound: WorthBound) -> int | None:
-        """It holds for the powers within the scope, so not where a plan may set delays."""
-        if self._search.has_delays:
+    def worth_bound(self) -> int | None:
+        if self._finds.bound is None:
             return None
-        ladder, limit_db = self._ladder, self._planning.max_cut_db
-        most = ladder.model.proved_worth(ladder.result)
-        within = (
-            p
-            for p in self.plans
-            if not self._search.scope.affected or deepest_cut_db(p.changes) <= limit_db + 1e-3
-        )
+        ladder = self._finds.ladder
+        proved = ladder.model.proved_worth(ladder.result)
+        most = self._finds.bound.result() if proved is None else proved
         # Fresh draws can put a plan a little above the bound from the search's own.
-        worths = (worth_of(plan, self._planning.loss_weight) for plan in within)
-        return math.ceil(max(bound.result() if most is None else most, *worths))
+        return math.ceil(max(most, *map(self._worth, self.plans[: self._within_scope])))
 
-    def is_optimal(self) -> bool:
+    def is_optimal(self, request: Request) -> bool:
         """Only an exact prediction allows a proof."""
-        search, plan = self._search, self.plans[0]
-        is_everything = (
-            self._ladder.model.is_exact and search.scope.is_whole and not search.has_delays
-        )
-        proved = self._ladder.result.optimal and is_everything and search.request.method != "milp"
+        plan, finds = self.plans[0], self._finds
+        proved = finds.ladder.result.optimal and finds.is_whole and request.method != "milp"
         at_bound = plan.covered == plan.bound and plan.lost + plan.lost_protected == 0
         return self._is_exact and (at_bound or (proved and self._is_best))
+
+    def _plan(self, adjustments: Sequence[Adjustment]) -> tuple[Plan, Coverage]:
+        return self._assessor.plan(adjustments, bound=self._bound)
+
+    def _worth(self, plan: Plan) -> float:
+        return worth_of(plan, self._planning.loss_weight)
+
+    def _is_much_better(self, choice: Choice) -> bool:
+        best = max(self._best_worth, 0)
+        return choice.worth > max(rungs.MUCH_BETTER * best, best + self._planning.min_gain)
+
+    def _add_rungs(self, kept: list[Choice], found: list[tuple[Plan, Coverage]]) -> None:
+        plans = [plan for plan, _ in found]
+        worths = [each.worth for each in kept] if self._is_exact else list(map(self._worth, plans))
+        # An exact search of the whole network is asked for its best, however large.
+        share = 1 if self._is_exact and not self._is_outage else rungs.NEARLY_AS_GOOD
+        first = rungs.recommended(plans, worths, share)
+        if first is None:
+            self._is_best = self._best_worth <= 0
+            plan, coverage = self._plan([])
+            summary = f"{LEAVE_ALONE}: {self._why_no_change(is_risky=bool(kept))}."
+            self._add(plan.changed(summary=summary), coverage)
+        else:
+            self._is_best = worths[first] == max(worths)
+            self._add(*found[first])
+        for number, each in enumerate(found):
+            if number != first and worths[number] > 0:
+                self._add(*each)
+
+    def _why_no_change(self, *, is_risky: bool) -> str:
+        if is_risky:
+            return "given the errors of the prediction, each plan found may do more harm than good"
+        if self._best_worth < 1:
+            return self._finds.obstacle
+        best, least = self._best_worth, self._planning.min_gain
+        return rungs.too_little(best, least, is_outage=self._is_outage, is_exact=self._is_exact)
+
+    def _add_deeper_cuts(self, plan: Plan, coverage: Coverage) -> None:
+        """Offer cuts beyond `max_cut_db`, and say so."""
+        cut_db, most_db = deepest_cut_db(plan.changes), self._planning.max_cut_db
+        if cut_db > most_db + 1e-3:
+            depth = f"cuts by up to {cut_db:.0f} dB" if cut_db < math.inf else "switches a station off"
+            note = f"It {depth}, which is deeper than the usual limit of {most_db:g} dB."
+            self._add(plan.changed(summary=f"{plan.summary} {note}"), coverage)
 
     def _add(self, plan: Plan, coverage: Coverage) -> None:
         if plan.changes and not rungs.is_safe(plan):

@@ -8,14 +8,16 @@ from muxplan.planning.plans.plan import Plan
 from muxplan.planning.plans.wording import LEAVE_ALONE, about
 
 NEARLY_AS_GOOD = 0.9
+_CLEARLY_BETTER = 1.02  # a smaller lead may be an accident of the draws
 MUCH_BETTER = 1.25  # what deeper cuts must be worth to be offered at all
 
 
-def worthwhile(choices: Sequence[Choice], min_gain: int) -> list[Choice]:
+def worthwhile(choices: Sequence[Choice], min_gain: int, *, is_exact: bool) -> list[Choice]:
     """The choices that gain enough, and more than any smaller one; the best first."""
     rungs: list[Choice] = []
+    lead = 1 if is_exact else _CLEARLY_BETTER
     for choice in sorted(choices, key=lambda choice: (len(choice.adjustments), -choice.worth)):
-        if choice.worth >= min_gain and choice.worth > (rungs[-1].worth if rungs else 0):
+        if choice.worth >= min_gain and choice.worth > (lead * rungs[-1].worth if rungs else 0):
             rungs.append(choice)
     return rungs[::-1]
 
@@ -32,24 +34,21 @@ def recommended(plans: Sequence[Plan], worths: Sequence[float], share: float) ->
     return min(enough, key=lambda number: len(plans[number].changes), default=None)
 
 
-def why_no_change(scope: Scope, best_worth: float, max_changes: int, *, is_risky: bool) -> str:
-    """The sentence of a plan that leaves the network alone."""
-    min_gain = scope.reception.network.settings.planning.min_gain
+def obstacle(scope: Scope, max_changes: int) -> str:
+    """Why a search within this scope gains nothing, should that be so."""
+    if scope.affected and not scope.is_anybody_affected:
+        return "this change has cost nobody their service"
+    if not scope.powers.any():
+        return "no station can win back the people who lost service within its limits"
+    if max_changes == 0 or all(len(levels) == 1 for levels in scope.levels_kw):
+        return "the limits allow no change"
     aim = "wins back" if scope.affected else "gains"
-    if is_risky:
-        reason = "given the errors of the prediction, each plan found may do more harm than good"
-    elif best_worth >= 1:
-        people = f"about {about(best_worth)}" if scope.viewers.samples else f"{best_worth:,.0f}"
-        reason = (
-            f"the best plan found {aim} {people} people once its losses are weighed, "
-            f"and the minimum is {min_gain:,}"
-        )
-    elif scope.affected and not scope.is_anybody_affected:
-        reason = "this change has cost nobody their service"
-    elif not scope.powers.any():
-        reason = "no station can win back the people who lost service within its limits"
-    elif max_changes == 0 or all(len(levels) == 1 for levels in scope.levels_kw):
-        reason = "the limits allow no change"
-    else:
-        reason = f"no change within the limits was found that {aim} more than it loses"
-    return f"{LEAVE_ALONE}: {reason}."
+    return f"no change within the limits was found that {aim} more than it loses"
+
+
+def too_little(best_worth: float, min_gain: int, *, is_outage: bool, is_exact: bool) -> str:
+    people = f"{best_worth:,.0f}" if is_exact else f"about {about(best_worth)}"
+    return (
+        f"the best plan found {'wins back' if is_outage else 'gains'} {people} people once its "
+        f"losses are weighed, and the minimum is {min_gain:,}"
+    )

@@ -15,7 +15,8 @@ from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.audience import NetworkReception
 from muxplan.radio.reception.rows import Rows, channel_rows
 from muxplan.radio.reception.tuned_channel import TunedChannel
-from muxplan.radio.uncertainty.samples import chance_of_change, closeness_to_threshold
+from muxplan.radio.uncertainty.errors import is_exact
+from muxplan.radio.uncertainty.focus import chance_of_change, chance_of_side_effects, closeness_to_threshold
 
 SAMPLES = 50_000
 # A station bears on a viewer if its range can move their reception by this share: 0.1 dB.
@@ -139,14 +140,16 @@ class Scope:
 
 
 def _density(predicted: PredictedNetwork, healthy: PredictedNetwork | None) -> Floats:
-    """Samples go where service hangs in the balance, and above all where it has been lost."""
-    people = predicted.area.population.people
+    """Samples go where service hangs in the balance, and above all where an outage bears on it."""
+    reception, people = predicted.reception, predicted.area.population.people
+    if is_exact(predicted.network.settings):
+        return np.ones(len(people))
 
-    def scaled(density: Floats) -> Floats:
-        return np.asarray(density / max(float(people @ density), 1e-9))
+    def spread(chance: Floats) -> Floats:
+        return np.asarray(np.sqrt(chance) / max(float(people @ np.sqrt(chance)), 1e-9))
 
-    balance = scaled(np.sqrt(closeness_to_threshold(predicted.reception)))
     if healthy is None:
-        return balance
-    lost = scaled(np.sqrt(chance_of_change(healthy.reception, predicted.reception)))
-    return (1 - _AFFECTED_SHARE) * balance + _AFFECTED_SHARE * lost
+        return spread(closeness_to_threshold(reception))
+    lost = chance_of_change(healthy.reception, reception)
+    side_effects = chance_of_side_effects(reception, lost)
+    return _AFFECTED_SHARE * spread(lost) + (1 - _AFFECTED_SHARE) * spread(side_effects)

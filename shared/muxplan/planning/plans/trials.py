@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from muxplan.arrays import Floats, Ints
+from muxplan.arrays import Bools, Floats, Ints
 from muxplan.network import Network
 from muxplan.network.levers import Adjustment, apply
 from muxplan.planning.plans.viewers import Shift, Viewers, audiences_of
@@ -103,23 +103,15 @@ class _Multiplex:
     def __init__(self, viewers: Viewers, name: str, effects: Sequence[_Emitted]) -> None:
         self._viewers, self._name = viewers, name
         self._audiences = audiences_of(viewers.reception, name)
-        everywhere = np.arange(len(viewers.reception.population))
         reached, near = {}, {}
-        safe = np.zeros((len(self._audiences), len(everywhere)), bool)
         for tuned in viewers.reception.tuned_channels[name]:
             if local := _effects_on(tuned, effects):
-                reached[tuned] = local
-                reach_db = _reach_db(tuned, local.values()) + viewers.settled_db
-                margin_db = viewers.margin_db(tuned, everywhere)
-                near[tuned] = np.abs(margin_db) <= reach_db
-                safe[[tuned in a.tuned_channels for a in self._audiences]] |= margin_db > reach_db
-        points = np.flatnonzero(np.any([*near.values(), everywhere < 0], axis=0))
-        # For each audience, the best margin on the channels that no change can take away.
-        fixed_db = np.full((len(self._audiences), len(points)), np.inf, np.float32)
-        for row, audience in enumerate(self._audiences):
-            others = [tuned for tuned in audience.tuned_channels if tuned not in reached]
-            unsafe = ~safe[row, points]
-            fixed_db[row, unsafe] = viewers.best_margin_db(others, points[unsafe])
+                reached[tuned], near[tuned] = local, _near(viewers, tuned, list(local.values()))
+        points = np.flatnonzero(np.any(list(near.values()), axis=0))
+        # For each audience, the best margin on the channels whose service no change can decide.
+        fixed_db = np.array(
+            [viewers.best_margin_db(a.tuned_channels, points, near) for a in self._audiences]
+        )
         is_open = (fixed_db <= viewers.settled_db).any(axis=0)
         self._points, self._fixed_db = points[is_open], fixed_db[:, is_open]
         self.touched = []
@@ -158,19 +150,32 @@ def _emitted(network: Network) -> _Emitted:
 def _effects_on(tuned: TunedChannel, effects: Sequence[_Emitted]) -> dict[int, _Emitted]:
     """The changes that reach a channel, by position, with the values of its stations alone."""
     index = tuned.links.station
-    return {
-        number: _Emitted(kw[index], delay_us[index])
-        for number, (kw, delay_us) in enumerate(effects)
-        if (kw[index] != tuned.kw).any() or (delay_us[index] != tuned.delay_us).any()
-    }
+    local = (_Emitted(kw[index], delay_us[index]) for kw, delay_us in effects)
+    return {number: each for number, each in enumerate(local) if _changed(tuned, each).any()}
+
+
+def _changed(tuned: TunedChannel, effect: _Emitted) -> Bools:
+    """Which stations differ. The delay of one that can only interfere does not matter."""
+    is_retimed = (effect.delay_us != tuned.delay_us) & (tuned.links.sfn >= 0)
+    return np.asarray((effect.kw != tuned.kw) | is_retimed)
+
+
+def _near(viewers: Viewers, tuned: TunedChannel, effects: Sequence[_Emitted]) -> Bools:
+    """The points at which the changes could decide whether this channel gives service."""
+    near = tuned.hearing(np.any([_changed(tuned, effect) for effect in effects], axis=0))
+    points = np.flatnonzero(near)
+    reach_db = _reach_db(tuned, effects) + viewers.settled_db
+    near[points] = np.abs(viewers.margin_db(tuned, points)) <= reach_db
+    return near
 
 
 def _reach_db(tuned: TunedChannel, effects: Iterable[_Emitted]) -> float:
     """No margin can move further than the largest rise plus the largest fall in power."""
     ratios = [np.ones(1)]
-    for kw, delay_us in effects:
-        moved = kw != tuned.kw
-        if (delay_us != tuned.delay_us).any() or (kw * tuned.kw == 0)[moved].any():
+    for effect in effects:
+        moved = _changed(tuned, effect)
+        kw, was_kw = effect.kw[moved], tuned.kw[moved]
+        if (effect.delay_us != tuned.delay_us)[moved].any() or (kw * was_kw == 0).any():
             return np.inf
-        ratios.append(kw[moved] / tuned.kw[moved])
+        ratios.append(kw / was_kw)
     return float(np.ptp(10 * np.log10(np.concatenate(ratios)))) + 1e-3

@@ -4,7 +4,7 @@ By the planning count they are the test points, with the fields as predicted. Fo
 are expected to gain and lose, they are samples with drawn errors. The same code counts both.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,7 +16,8 @@ from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.audience import Audience, NetworkReception
 from muxplan.radio.reception.tuned_channel import TunedChannel, is_enough, margin_db_of, to_db
 from muxplan.radio.uncertainty.errors import is_exact, least_sigma_db
-from muxplan.radio.uncertainty.samples import Samples, chance_of_change, differing
+from muxplan.radio.uncertainty.samples import Samples
+from muxplan.radio.uncertainty.focus import chance_of_change, differing
 
 # A sample's threshold is blurred by this share of the errors. That widens them by 1 %, and lets
 # every sample near its threshold tell something, where otherwise only those that cross it would.
@@ -154,11 +155,23 @@ class Viewers:
         blurs = margin_db.astype(float) / self._blur_db
         return np.where(np.abs(blurs) < _SETTLED_BLURS, ndtr(blurs), blurs > 0)
 
-    def best_margin_db(self, tuned_channels: Sequence[TunedChannel], points: Ints) -> Floats:
-        """The margin on the best channel, which is exact wherever service is not settled."""
+    def best_margin_db(
+        self,
+        tuned_channels: Sequence[TunedChannel],
+        points: Ints,
+        ignored: Mapping[TunedChannel, Bools] | None = None,
+    ) -> Floats:
+        """The margin on the best channel, which is exact wherever service is not settled.
+
+        `ignored` leaves some channels out, each at the points of its mask.
+        """
         best_db = np.full(len(points), -np.inf, np.float32)
-        for tuned in tuned_channels:
-            unsettled = np.flatnonzero(best_db <= self.settled_db)
+        # Channels with margins at hand come first, and settle many points for nothing.
+        for tuned in sorted(tuned_channels, key=lambda tuned: tuned not in self._margins):
+            is_asked = best_db <= self.settled_db
+            if ignored and tuned in ignored:
+                is_asked &= ~ignored[tuned][points]
+            unsettled = np.flatnonzero(is_asked)
             best_db[unsettled] = np.maximum(
                 best_db[unsettled], self.margin_db(tuned, points[unsettled])
             )
