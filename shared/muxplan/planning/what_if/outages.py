@@ -28,17 +28,10 @@ def costliest_outages(
         stop: Once it is set, each search ends with the best plan that it has.
         progress: Is told the task and the share of it that is done.
     """
-    network, own = predicted.network, predicted.network.settings.optimised
-    sending = zip(network.stations, predicted.reception.kw, strict=True)
-    stations = [s for s, kw in sending if kw > 0 and s.multiplex in own and not s.foreign]
-    costs = _OutageCosts(predicted)
-    lost: dict[str, int] = {}
-    for station in stations:
-        progress("Failing each station", len(lost) / len(stations))
-        lost[station.id] = costs.of(station)
-    worst = sorted((s for s in stations if lost[s.id]), key=lambda s: -lost[s.id])[: request.count]
+    network, costs = predicted.network, costliest_stations(predicted, progress)
+    worst = [(station, lost) for station, lost in costs if lost][: request.count]
     outages = []
-    for done, station in enumerate(worst):
+    for done, (station, lost) in enumerate(worst):
         failed = predicted.with_network(network.with_stations({station.id: {"status": "off_air"}}))
         report = part_of(progress, f"Outage {done + 1}", done, len(worst))
         found = propose(
@@ -50,13 +43,27 @@ def costliest_outages(
                 station=station.id,
                 site=station.label,
                 multiplex=station.multiplex,
-                lost=lost[station.id],
+                lost=lost,
                 lost_with_remedy=left.lost + left.lost_protected,
                 remedy=found.plans[0].summary,
                 changes=found.plans[0].changes,
             )
         )
-    return Outages(examined=len(stations), outages=tuple(outages))
+    return Outages(examined=len(costs), outages=tuple(outages))
+
+
+def costliest_stations(
+    predicted: PredictedNetwork, progress: Progress = no_progress
+) -> list[tuple[Station, int]]:
+    """Each of our stations with the people whom its failure would cost service, the most first."""
+    own = predicted.network.settings.optimised
+    sending = zip(predicted.network.stations, predicted.reception.kw, strict=True)
+    stations = [s for s, kw in sending if kw > 0 and s.multiplex in own and not s.foreign]
+    costs, found = _OutageCosts(predicted), list[tuple[Station, int]]()
+    for station in stations:
+        progress("Failing each station", len(found) / len(stations))
+        found.append((station, costs.of(station)))
+    return sorted(found, key=lambda pair: -pair[1])
 
 
 class _OutageCosts:

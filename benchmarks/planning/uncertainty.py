@@ -1,0 +1,150 @@
+"""Plans Poland with uncertain fields, and judges the plans by a plain simulation.
+
+Usage: python -m benchmarks.planning.uncertainty [search] [outages] [long] [defaults]
+"""
+
+import resource
+import statistics
+import sys
+import time
+
+import muxplan
+from benchmarks.planning.judge import Judge
+from benchmarks.support import print_table, reference_dir
+from muxplan.network.levers import apply
+from muxplan.network.settings import Uncertainty
+from muxplan.planning.optimise.proposal import Request, propose
+from muxplan.planning.optimise.warm_up import warm_up
+from muxplan.planning.plans.viewers import Viewers
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.planning.what_if.outages import costliest_stations
+from muxplan.radio.reception.scorer import served_people
+
+SIGMA_DB = 5.5
+OUTAGES = 20
+LONG_OUTAGES = 3
+
+
+def poland(link_sigma_db=None):
+    """With the default errors, unless the links' own are given."""
+    project = muxplan.load(reference_dir() / "data" / "poland")
+    given = Uncertainty(link_sigma_db=link_sigma_db, station_sigma_db=link_sigma_db and 0)
+    settings = project.network.settings.changed(uncertainty=given)
+    predicted = PredictedNetwork(project.network.changed(settings=settings), project.area)
+    warm_up()
+    assert predicted.coverage.covered
+    return predicted
+
+
+def failures(healthy, count):
+    for station, _ in costliest_stations(healthy)[:count]:
+        network = healthy.network.with_stations({station.id: {"status": "off_air"}})
+        yield station, healthy.with_network(network)
+
+
+def timed(predicted, healthy=None, **request):
+    started, cpu_started = time.perf_counter(), time.process_time()
+    plans = propose(predicted, Request(**request), healthy=healthy).plans
+    return plans, time.perf_counter() - started, time.process_time() - cpu_started
+
+
+def judged(judge, network, plan, *, is_outage=True):
+    after = apply(network, [change.adjustment() for change in plan.changes])
+    return judge.of(network, after, is_outage=is_outage)
+
+
+def peak_gb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+
+
+def search():
+    predicted = poland(SIGMA_DB)
+    [plan, *_], seconds, _ = timed(predicted, max_changes=10)
+    print(f"{plan.summary}\n{seconds:.0f} s, {peak_gb():.2f} GB, finished: {plan.finished}")
+    found = judged(Judge(predicted, SIGMA_DB), predicted.network, plan, is_outage=False)
+    stated = plan.expected.gained, plan.expected.lost, plan.expected.worth
+    rows = [["stated", *stated, plan.worth_bound], ["judged", *found, ""]]
+    print_table(["a search with 10 changes", "won", "lost", "worth", "bound"], rows)
+
+
+def outages():
+    healthy = poland(SIGMA_DB)
+    runs = [
+        (station, failed.network, *timed(failed, healthy))
+        for station, failed in failures(healthy, OUTAGES)
+    ]
+    print(f"Peak memory before judging: {peak_gb():.2f} GB")
+    judge, rows, gaps, misses = Judge(healthy, SIGMA_DB, people_each=100), [], [], 0
+    for station, network, [plan, *others], seconds, cpu_s in runs:
+        (won, lost, worth), stated = judged(judge, network, plan), plan.expected
+        for said, true in ((stated.regained, won), (stated.lost, lost)):
+            misses += abs(said - true) > max(3000, 0.1 * true)
+        gaps.append(100 * (plan.worth_bound / max(1, stated.worth) - 1))
+        sizes = ", ".join(str(len(each.changes)) for each in (plan, *others))
+        figures = stated.regained, won, stated.lost, lost, round(worth), round(gaps[-1])
+        rows.append([station.label, sizes, *figures, round(seconds, 1), round(cpu_s, 1)])
+    headings = [
+        "failed",
+        "changes",
+        "stated won",
+        "judged",
+        "stated lost",
+        "judged",
+        "judged worth",
+    ]
+    print_table([*headings, "bound above, %", "s", "CPU s"], rows)
+    worths, seconds = [row[6] for row in rows], [row[8] for row in rows]
+    print(f"Worth {sum(worths):,}; {sum(worth < 0 for worth in worths)} plans below nothing.")
+    print(f"{misses} of {2 * len(rows)} stated figures are out by over 10 % and 3,000 people.")
+    print(f"The bound is {statistics.median(gaps):.0f} % above the plan at the median.")
+    print(
+        f"A run takes {statistics.median(seconds)} s at the median and {max(seconds)} s at worst."
+    )
+
+
+def long():
+    """The long search has other draws, and is never stopped for want of gains."""
+    healthy = poland(SIGMA_DB)
+    judge, rows = Judge(healthy, SIGMA_DB, people_each=100), []
+    for station, failed in failures(healthy, LONG_OUTAGES):
+        usual = timed(failed, healthy)[0]
+        [slow], *_ = timed(
+            failed, healthy, time_limit_s=120, iterations=10**9, seed=1, ladder=False
+        )
+        within = [plan for plan in usual if plan.worth_bound is not None]
+        plans = usual[0], max(within, key=lambda plan: plan.expected.worth), slow
+        first, top, best = (judged(judge, failed.network, plan)[2] for plan in plans)
+        rows.append([station.label, f"{best:,.0f}", f"{first / best:.1%}", f"{top / best:.1%}"])
+    print_table(["failed", "worth after 2 minutes", "recommended", "top rung"], rows)
+
+
+def defaults():
+    """The default errors: the coverage that they give, and what a wrong guess at them costs."""
+    healthy = poland()
+    viewers = Viewers.sampled(healthy, None, [], count=100_000, seed="coverage")
+    covered = served_people(viewers.reception, "MUX-3").sum() / viewers.scale
+    people = healthy.coverage.population
+    print(
+        f"Expected coverage {covered / people:.1%}; planned {healthy.coverage.covered / people:.1%}"
+    )
+    del viewers
+    runs = [(failed.network, *timed(failed, healthy)) for _, failed in failures(healthy, OUTAGES)]
+    seconds = [round(run[2], 1) for run in runs]
+    print(
+        f"A run takes {statistics.median(seconds)} s at the median and {max(seconds)} s at worst."
+    )
+    print(f"Peak memory before judging: {peak_gb():.2f} GB")
+    stated = [plans[0].expected for _, plans, *_ in runs]
+    rows = [["stated", sum(each.worth for each in stated), sum(each.worth < 0 for each in stated)]]
+    for sigma_db in (3, SIGMA_DB, 8):
+        judge = Judge(healthy, sigma_db)
+        worths = [judged(judge, network, plans[0])[2] for network, plans, *_ in runs]
+        rows.append([f"{sigma_db} dB", round(sum(worths)), sum(worth < 0 for worth in worths)])
+    print_table(["true errors", "worth, summed", "plans worth less than nothing"], rows)
+
+
+PARTS = {"search": search, "outages": outages, "long": long, "defaults": defaults}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
