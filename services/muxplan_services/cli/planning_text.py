@@ -8,6 +8,7 @@ import numpy as np
 from muxplan.planning.coverage.explain import Explanation, MultiplexReception
 from muxplan.planning.coverage.summary import CoverageSummary
 from muxplan.planning.plans.plan import Move, Plan, Solution
+from muxplan.planning.plans.wording import about
 from muxplan.planning.what_if.robust import Robustness
 from muxplan.planning.what_if.tradeoff import Tradeoff
 from muxplan.radio.propagation.fields import Profile
@@ -108,14 +109,11 @@ def print_profile(station: str, path: Profile) -> None:
 def print_solution(best: Solution, alternatives: Sequence[Plan]) -> None:
     _say(best.summary)
     _say(
-        f"Covered: {best.covered_before:,} before "
+        f"Covered, by the planning count: {best.covered_before:,} before "
         f"({percent(best.covered_before, best.population)}), "
         f"{best.covered:,} after ({percent(best.covered, best.population)})."
     )
-    if best.optimal:
-        _say("This plan is proved optimal.")
-    else:
-        _say(f"No plan within the limits covers more than {best.bound:,}.")
+    _print_quality(best)
     if isinstance(best, Plan):
         _print_plan(best, alternatives)
     else:
@@ -124,6 +122,43 @@ def print_solution(best: Solution, alternatives: Sequence[Plan]) -> None:
         ["Phase", "Seconds", "Covered"],
         [(p.name, _tenths(p.seconds), p.covered) for p in best.phases],
     )
+
+
+def _print_quality(best: Solution) -> None:
+    if (expected := best.expected) and not expected.exact and (expected.gained or expected.lost):
+        worth, low, high = map(about, (expected.worth, expected.worth_low, expected.worth_high))
+        _say(f"Worth, with losses weighed: about {worth} people ({low} to {high}).")
+    if best.optimal:
+        _say("This plan is proved optimal.")
+    elif isinstance(best, Plan) and best.percent_of_best:
+        _say(f"It is worth at least {best.percent_of_best} % of the best possible.")
+    elif not isinstance(best, Plan):
+        _say(f"No plan within the limits covers more than {best.bound:,}.")
+    if not best.finished:
+        _say("The search was cut short while it was still gaining. Give it a longer --time-limit.")
+
+
+def _print_people(plan: Plan) -> None:
+    """Who gains and who loses: those expected, where the fields are uncertain, and the count."""
+    expected = plan.expected if plan.expected and not plan.expected.exact else None
+    tables = {"Region": (plan.by_region, expected.by_region if expected else ())}
+    if len(plan.by_multiplex) > 1:
+        tables["Multiplex"] = plan.by_multiplex, expected.by_multiplex if expected else ()
+    tables["Cause"] = plan.by_cause, ()
+    for heading, (counted, likely) in tables.items():
+        counts = {tally.name: (tally.gained, tally.lost) for tally in counted}
+        if likely:
+            guesses = {tally.name: (about(tally.gained), about(tally.lost)) for tally in likely}
+            print_table(
+                [heading, "Expected gain", "Expected loss", "Planning gain", "Planning loss"],
+                [
+                    (name, *guesses.get(name, ("0", "0")), *counts.get(name, (0, 0)))
+                    for name in guesses | counts
+                ],
+            )
+        elif counts:
+            headings = ["Planning gain", "Planning loss"] if expected else ["Gained", "Lost"]
+            print_table([heading, *headings], [(name, *count) for name, count in counts.items()])
 
 
 def _print_plan(plan: Plan, alternatives: Sequence[Plan]) -> None:
@@ -136,9 +171,9 @@ def _print_plan(plan: Plan, alternatives: Sequence[Plan]) -> None:
                 for n, s in enumerate(plan.steps, 1)
             ],
         )
-    for heading, tallies in (("Region", plan.by_region), ("Cause", plan.by_cause)):
-        if tallies:
-            print_table([heading, "Gained", "Lost"], [(t.name, t.gained, t.lost) for t in tallies])
+    for change in (change for change in plan.changes if change.reason):
+        _say(f"{change.site}: {change.reason}")
+    _print_people(plan)
     for other in alternatives:
         _say(f"Alternative: {other.summary}")
     for check in plan.limits:

@@ -2,21 +2,16 @@
 
 import math
 import threading
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
-from dataclasses import dataclass, replace
-
-from muxplan.planning.optimise import rungs
-from muxplan.planning.optimise.bounding import WorthBound
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
 from muxplan.network.levers import Adjustment
+from muxplan.planning.optimise import rungs
 from muxplan.planning.optimise.finding import Finds, find
-from muxplan.planning.optimise.selection import Choice
-from muxplan.radio.uncertainty.errors import is_exact
 from muxplan.planning.optimise.ladder import Ladder
 from muxplan.planning.optimise.request import Request
-from muxplan.planning.optimise.scope import Scope
-from muxplan.planning.optimise.search import Search, selectors
+from muxplan.planning.optimise.selection import Choice
 from muxplan.planning.optimise.warm_up import warm_up
 from muxplan.planning.plans.assess import Assessor, coverable_people
 from muxplan.planning.plans.limits import HardLimits
@@ -25,7 +20,8 @@ from muxplan.planning.plans.wording import LEAVE_ALONE, deepest_cut_db
 from muxplan.planning.plans.worth import worth_of
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.coverage import Coverage
-from muxplan.runtime import core_count, Progress, no_progress
+from muxplan.radio.uncertainty.errors import is_exact
+from muxplan.runtime import Progress, core_count, no_progress
 from muxplan.solver.budget import Budget
 
 __all__ = ["Proposal", "Request", "propose"]
@@ -166,7 +162,9 @@ class _Offers:
         """Offer cuts beyond `max_cut_db`, and say so."""
         cut_db, most_db = deepest_cut_db(plan.changes), self._planning.max_cut_db
         if cut_db > most_db + 1e-3:
-            depth = f"cuts by up to {cut_db:.0f} dB" if cut_db < math.inf else "switches a station off"
+            depth = (
+                f"cuts by up to {cut_db:.0f} dB" if cut_db < math.inf else "switches a station off"
+            )
             note = f"It {depth}, which is deeper than the usual limit of {most_db:g} dB."
             self._add(plan.changed(summary=f"{plan.summary} {note}"), coverage)
 

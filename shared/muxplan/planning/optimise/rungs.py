@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from muxplan.planning.optimise.scope import Scope
 from muxplan.planning.optimise.selection import Choice
 from muxplan.planning.plans.plan import Plan
-from muxplan.planning.plans.wording import LEAVE_ALONE, about
+from muxplan.planning.plans.wording import about
 
 NEARLY_AS_GOOD = 0.9
 _CLEARLY_BETTER = 1.02  # a smaller lead may be an accident of the draws

@@ -16,7 +16,11 @@ from muxplan.radio.reception.audience import NetworkReception
 from muxplan.radio.reception.rows import Rows, channel_rows
 from muxplan.radio.reception.tuned_channel import TunedChannel
 from muxplan.radio.uncertainty.errors import is_exact
-from muxplan.radio.uncertainty.focus import chance_of_change, chance_of_side_effects, closeness_to_threshold
+from muxplan.radio.uncertainty.focus import (
+    chance_of_change,
+    chance_of_side_effects,
+    closeness_to_threshold,
+)
 
 SAMPLES = 50_000
 # A station bears on a viewer if its range can move their reception by this share: 0.1 dB.

@@ -16,8 +16,8 @@ from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.audience import Audience, NetworkReception
 from muxplan.radio.reception.tuned_channel import TunedChannel, is_enough, margin_db_of, to_db
 from muxplan.radio.uncertainty.errors import is_exact, least_sigma_db
-from muxplan.radio.uncertainty.samples import Samples
 from muxplan.radio.uncertainty.focus import chance_of_change, differing
+from muxplan.radio.uncertainty.samples import Samples
 
 # A sample's threshold is blurred by this share of the errors. That widens them by 1 %, and lets
 # every sample near its threshold tell something, where otherwise only those that cross it would.
@@ -153,7 +153,7 @@ class Viewers:
         if not self._blur_db:
             return np.asarray(is_enough(margin_db), float)
         blurs = margin_db.astype(float) / self._blur_db
-        return np.where(np.abs(blurs) < _SETTLED_BLURS, ndtr(blurs), blurs > 0)
+        return np.asarray(np.where(np.abs(blurs) < _SETTLED_BLURS, ndtr(blurs), blurs > 0))
 
     def best_margin_db(
         self,

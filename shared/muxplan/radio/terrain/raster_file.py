@@ -109,11 +109,11 @@ class ArrayTile(Tile):
     values: NDArray[Any]
 
     def read(self, window: Any) -> Floats:
-        return self.values[window.toslices()].astype(np.float32)
+        return np.array(self.values[window.toslices()], np.float32)
 
     @property
     def stamp(self) -> object:
-        return self.crs.to_wkt(), self.transform[:6], hashlib.sha256(self.values).hexdigest()
+        return self.crs.to_wkt(), self.transform[:6], hashlib.sha256(self.values.data).hexdigest()
 
 
 class Conversion(ABC):

@@ -44,7 +44,9 @@ def chance_of_side_effects(reception: NetworkReception, lost: Floats) -> Floats:
     """Where service would change with the stations that can help those who have `lost` it."""
     chance, people = np.zeros(len(lost)), reception.population.people * lost
     help_given = np.zeros(len(reception.kw))
-    ways = [(_Fallback(reception, name), t) for name, ts in reception.tuned_channels.items() for t in ts]
+    ways = [
+        (_Fallback(reception, name), t) for name, ts in reception.tuned_channels.items() for t in ts
+    ]
     hurt = np.flatnonzero(people > 1e-3 * people.max())
     for _, tuned in ways:
         for row, sway in _sways(tuned, tuned.kw, hurt):
@@ -54,7 +56,9 @@ def chance_of_side_effects(reception: NetworkReception, lost: Floats) -> Floats:
     for fallback, tuned in ways:
         own = likelihood[tuned.links.station]
         if own[: len(tuned.links.median)].any():
-            chance += sum(own[row] * sway for row, sway in _sways(tuned, own)) * fallback.fails(tuned)
+            chance += sum(own[row] * sway for row, sway in _sways(tuned, own)) * fallback.fails(
+                tuned
+            )
     return chance
 
 
@@ -76,19 +80,24 @@ class _Fallback:
         for tuned in audiences[-1].tuned_channels if audiences else ():
             np.maximum(second_db, np.minimum(self._best_db, tuned.margin_db), out=second_db)
             np.maximum(self._best_db, tuned.margin_db, out=self._best_db)
-        self._best_fails, self._second_fails = ndtr(-np.array([self._best_db, second_db]) / _MARGIN_SIGMA_DB)
+        self._best_fails, self._second_fails = ndtr(
+            -np.array([self._best_db, second_db]) / _MARGIN_SIGMA_DB
+        )
 
     def fails(self, without: TunedChannel | None) -> Floats:
         """The chance that the best of the other channels gives no service."""
         if without is None:
             return np.asarray(self._best_fails)
-        return np.where(without.margin_db == self._best_db, self._second_fails, self._best_fails)
+        is_best = without.margin_db == self._best_db
+        return np.asarray(np.where(is_best, self._second_fails, self._best_fails))
 
 
 def _only_powers_differ(old: TunedChannel, new: TunedChannel) -> bool:
     alike = old.links.median is new.links.median and old.links.sfn is new.links.sfn
     alike = alike and old.links.facing is new.links.facing
-    return alike and bool(((old.kw > 0) == (new.kw > 0)).all() and (old.delay_us == new.delay_us).all())
+    return alike and bool(
+        ((old.kw > 0) == (new.kw > 0)).all() and (old.delay_us == new.delay_us).all()
+    )
 
 
 def _sways(
@@ -96,26 +105,29 @@ def _sways(
 ) -> Iterator[tuple[int, Floats]]:
     """For each row with a value in `wanted`, the chance of a change for each dB of its power."""
     links, receiver = tuned.links, tuned.receiver
-    if not len(rows := np.flatnonzero(wanted[: len(links.median)])):
+    if not len(rows := np.flatnonzero(wanted[: len(links.median)]).tolist()):
         return
     facing, margin_db = links.facing[points], tuned.margin_db[points]
 
     def level(fields: Floats, row: int) -> Floats:
         gain = np.where(facing == links.station[row], np.float32(1), np.float32(_OFF_BEAM))
-        return fields[row, points] * gain * np.float32(tuned.kw[row] * tuned.gain[row])
+        return np.asarray(fields[row, points] * gain * np.float32(tuned.kw[row] * tuned.gain[row]))
 
-    signal = sum(level(links.median, row) for row in np.flatnonzero(links.sfn >= 0)) + np.float32(1e-9)
-    per_disturbance = receiver.threshold * receiver.interference_margin * 10 ** (margin_db / 10) / signal
+    own = np.flatnonzero(links.sfn >= 0).tolist()
+    signal = sum((level(links.median, row) for row in own), np.full_like(margin_db, 1e-9))
+    per_disturbance = (
+        receiver.threshold * receiver.interference_margin * 10 ** (margin_db / 10) / signal
+    )
     per_db = _closeness(margin_db) / (_MARGIN_SIGMA_DB * np.sqrt(2 * np.pi, dtype=np.float32))
     for row in rows:
         share = level(links.interfering, row) * per_disturbance
         if links.sfn[row] >= 0:
             share += level(links.median, row) / signal
-        yield int(row), np.minimum(share, 1) * per_db
+        yield row, np.minimum(share, 1) * per_db
 
 
 def _closeness(margin_db: Floats) -> Floats:
-    return np.exp(-np.square(margin_db / _MARGIN_SIGMA_DB) / 2)
+    return np.asarray(np.exp(-np.square(margin_db / _MARGIN_SIGMA_DB) / 2))
 
 
 def _chance(tuned: TunedChannel | None) -> Floats | float:
