@@ -108,6 +108,17 @@ def print_profile(station: str, path: Profile) -> None:
 
 def print_solution(best: Solution, alternatives: Sequence[Plan]) -> None:
     _say(best.summary)
+    print_details(best, alternatives)
+    if not best.finished:
+        _say("The search was cut short while it was still gaining. Give it a longer --time-limit.")
+    print_table(
+        ["Phase", "Seconds", "Covered"],
+        [(p.name, _tenths(p.seconds), p.covered) for p in best.phases],
+    )
+
+
+def print_details(best: Solution, alternatives: Sequence[Plan] = ()) -> None:
+    """What follows a plan's first sentence, on files and in the running system alike."""
     _say(
         f"Covered, by the planning count: {best.covered_before:,} before "
         f"({percent(best.covered_before, best.population)}), "
@@ -118,10 +129,6 @@ def print_solution(best: Solution, alternatives: Sequence[Plan]) -> None:
         _print_plan(best, alternatives)
     else:
         print_table(["Station", "kW"], [(s.id, s.erp_kw) for s in best.stations if s.erp_kw])
-    print_table(
-        ["Phase", "Seconds", "Covered"],
-        [(p.name, _tenths(p.seconds), p.covered) for p in best.phases],
-    )
 
 
 def _print_quality(best: Solution) -> None:
@@ -134,8 +141,6 @@ def _print_quality(best: Solution) -> None:
         _say(f"It is worth at least {best.percent_of_best} % of the best possible.")
     elif not isinstance(best, Plan):
         _say(f"No plan within the limits covers more than {best.bound:,}.")
-    if not best.finished:
-        _say("The search was cut short while it was still gaining. Give it a longer --time-limit.")
 
 
 def _print_people(plan: Plan) -> None:
@@ -187,10 +192,14 @@ def _change(move: Move) -> str:
     if move.erp_kw * move.erp_kw_before:
         gain_db = 10 * math.log10(move.erp_kw / move.erp_kw_before)
         parts += [f"{gain_db:+.1f} dB"] if gain_db else []
-    else:
+    elif move.erp_kw != move.erp_kw_before:
         parts.append("on" if move.erp_kw else "off")
     if move.delay_us != move.delay_us_before:
         parts.append(f"delay {move.delay_us_before:g} to {move.delay_us:g} us")
+    if move.standard:
+        parts.append(f"{move.standard_before} to {move.standard}")
+    if move.channel:
+        parts.append(f"channel {move.channel_before} to {move.channel}")
     return ", ".join(parts)
 
 

@@ -20,7 +20,7 @@ from muxplan_services.cli.live.connection import (
     print_views,
     time_option,
 )
-from muxplan_services.cli.output import JsonFlag, printable
+from muxplan_services.cli.output import JsonFlag
 from muxplan_services.work_orders import Format
 
 if TYPE_CHECKING:
@@ -70,20 +70,10 @@ def _show(plan: "PlanView", as_json: bool) -> None:
         plan.warning,
     ]
     print_view(plan, as_json, "\n".join(filter(None, lines)))
-    if as_json or not plan.changes:
-        return
-    columns = ["id", "site", "erp_kw_before", "erp_kw", "contribution"]
-    if any(change.delay_us != change.delay_us_before for change in plan.changes):
-        columns += ["delay_us_before", "delay_us"]
-    columns += [
-        name for name in ("standard", "channel") if any(dict(c)[name] for c in plan.changes)
-    ]
-    print_views(plan.changes, False, *columns)
-    for tallies in (plan.by_multiplex, plan.by_region, plan.by_cause):
-        if touched := [tally for tally in tallies if tally.gained or tally.lost]:
-            print_views(touched, False, "name", "gained", "lost")
-    for note in (*(c.message for c in plan.limits if c.state != "kept"), *plan.unknowns):
-        print(printable(note))
+    if not as_json and plan.changes:
+        from muxplan_services.cli.planning_text import print_details
+
+        print_details(plan)
 
 
 @group.command()

@@ -19,9 +19,9 @@ from muxplan.radio.uncertainty.errors import is_exact, least_sigma_db
 from muxplan.radio.uncertainty.focus import chance_of_change, differing
 from muxplan.radio.uncertainty.samples import Samples
 
-# A sample's threshold is blurred by this share of the errors. That widens them by 1 %, and lets
+# A sample's threshold is blurred by this share of the errors. That widens them by 0.5 %, and lets
 # every sample near its threshold tell something, where otherwise only those that cross it would.
-_BLUR = 0.15
+_BLUR = 0.1
 _SETTLED_BLURS = 3.5  # this far from the threshold, the blur no longer matters
 
 
