@@ -11,7 +11,8 @@ from sqlalchemy.orm import Session, aliased
 from muxplan.application import finding, jobs
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.incidents import listing, tracking
-from muxplan.application.ingest import doubts, measurements
+from muxplan.application.ingest import measurements
+from muxplan.application.ingest.merging import doubts
 from muxplan.application.networks import coverage, history
 from muxplan.application.plans import departures, proposals, urgency
 from muxplan.application.studies import schedules

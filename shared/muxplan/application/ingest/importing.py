@@ -10,14 +10,8 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
-from muxplan.application.ingest import (
-    doubts,
-    new_version,
-    newest_wins,
-    predictable,
-    protections,
-    renaming,
-)
+from muxplan.application.ingest import new_version, renaming
+from muxplan.application.ingest.merging import doubts, newest_wins, predictable, protections
 from muxplan.application.ingest.previews import project_changes, project_merge
 from muxplan.application.ingest.previews.comparing import Comparing
 from muxplan.application.messaging import events

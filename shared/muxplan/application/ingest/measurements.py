@@ -14,7 +14,7 @@ from muxplan.application import finding, jobs
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import NotFound
-from muxplan.application.ingest import doubts, newest_wins
+from muxplan.application.ingest.merging import doubts, newest_wins
 from muxplan.application.networks import suggestions
 from muxplan.application.views import (
     Correction,

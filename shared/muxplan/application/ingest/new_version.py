@@ -15,7 +15,7 @@ from muxplan.application import jobs
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor
 from muxplan.application.incidents import settling, tracking
-from muxplan.application.ingest.power_reports import PowerReports
+from muxplan.application.ingest.merging.power_reports import PowerReports
 from muxplan.application.messaging import events
 from muxplan.application.networks import change_summary
 from muxplan.application.plans import agenda, rechecking, remedies, steps

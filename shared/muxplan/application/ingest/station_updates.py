@@ -7,7 +7,8 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
-from muxplan.application.ingest import doubts, new_version, newest_wins, predictable
+from muxplan.application.ingest import new_version
+from muxplan.application.ingest.merging import doubts, newest_wins, predictable
 from muxplan.application.messaging import events
 from muxplan.application.views import Receipt
 from muxplan.network import Network

@@ -13,12 +13,12 @@ from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict
 from muxplan.application.incidents import nearness
 from muxplan.application.messaging import events
-from muxplan.application.networks.suggestions import no_such_station
 from muxplan.application.plans import lifecycle, states
 from muxplan.application.views.works import WorkView
 from muxplan.application.works import booked, calendar, progress
 from muxplan.errors import InputError
 from muxplan.network import Network, Station, Value
+from muxplan.network.suggestions import no_such_station
 from muxplan.network.value import Name, Text
 from muxplan.store import stations
 from muxplan.store.database import Database, now

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 
-from muxplan.application.ingest.power_reports import apart_db
+from muxplan.application.ingest.merging.power_reports import apart_db
 from muxplan.network import Network, Station
 from muxplan.store.tables import NetworkRow
 from muxplan.store.values import Notice

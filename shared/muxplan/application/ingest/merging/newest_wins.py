@@ -9,10 +9,10 @@ from typing import Any
 from pydantic import AwareDatetime, ValidationError
 
 from muxplan.application.accounts.access import BROKER, Actor, may
-from muxplan.application.ingest import protections
-from muxplan.application.networks.suggestions import no_such_station
+from muxplan.application.ingest.merging import protections
 from muxplan.errors import InputError, field_problems
 from muxplan.network import LIMIT_FIELDS, Network, Station, Value
+from muxplan.network.suggestions import no_such_station
 from muxplan.network.value import Name
 from muxplan.store.blobs import digest_of
 from muxplan.store.tables import Json

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from muxplan.application.ingest.newest_wins import refuse
+from muxplan.application.ingest.merging.newest_wins import refuse
 from muxplan.network import Network, Station
 from muxplan.radio import geodesy
 
