@@ -3,9 +3,9 @@
 import streamlit as st
 
 from muxplan.application.ingest import marking
-from muxplan.application.networks import history, suggestions
+from muxplan.application.networks import history
 from muxplan.application.views import VersionView
-from muxplan.network import Network, Station
+from muxplan.network import Network, Station, suggestions
 from muxplan_dashboards.screens.network import readings, station_actions
 from muxplan_dashboards.ui import atlas, changes, links, map_view, paging, parts, words
 from muxplan_dashboards.ui.visit import Visit

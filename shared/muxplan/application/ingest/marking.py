@@ -6,10 +6,10 @@ from typing import Literal
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import NotFound
 from muxplan.application.ingest import station_updates
-from muxplan.application.networks import history, suggestions
+from muxplan.application.networks import history
 from muxplan.application.views import Receipt
 from muxplan.errors import InputError
-from muxplan.network import Network, Station
+from muxplan.network import Network, Station, suggestions
 from muxplan.store.database import Database
 from muxplan.store.tables import Json
 

@@ -15,7 +15,6 @@ from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import NotFound
 from muxplan.application.ingest.merging import doubts, newest_wins
-from muxplan.application.networks import suggestions
 from muxplan.application.views import (
     Correction,
     Drift,
@@ -25,7 +24,7 @@ from muxplan.application.views import (
     ProbeView,
 )
 from muxplan.errors import InputError, field_problems
-from muxplan.network import Measurement, Network
+from muxplan.network import Measurement, Network, suggestions
 from muxplan.store import readings, stations
 from muxplan.store.database import Database, now
 from muxplan.store.tables import FindingsRow, NetworkRow, ProbeRow

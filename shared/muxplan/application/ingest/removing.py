@@ -11,11 +11,11 @@ from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, NotFound
 from muxplan.application.incidents import tracking
 from muxplan.application.ingest import station_updates
-from muxplan.application.networks import history, suggestions
+from muxplan.application.networks import history
 from muxplan.application.plans import responses
 from muxplan.application.views import Receipt
 from muxplan.errors import InputError
-from muxplan.network import Network
+from muxplan.network import Network, suggestions
 from muxplan.store import stations
 from muxplan.store.database import Database
 from muxplan.store.tables import FeedRow, NetworkRow, Row, SnmpTargetRow

@@ -13,10 +13,9 @@ from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, NotFound
 from muxplan.application.ingest import new_version
 from muxplan.application.messaging import events
-from muxplan.application.networks import suggestions
 from muxplan.application.plans import agenda, lifecycle, states
 from muxplan.application.views import FieldChange, Receipt, StationChange
-from muxplan.network import Network, Station
+from muxplan.network import Network, Station, suggestions
 from muxplan.store import renames, stations
 from muxplan.store.database import Database
 from muxplan.store.tables import HistoryRow, NetworkRow
