@@ -3,10 +3,9 @@
 from muxplan.application.detection import detector
 from tests.application.telemetry.reporting import Reporter
 from tests.application.world import VIEWER, World
-from tests.dashboard.pages import open_page  # noqa: F401
 
 
-def test_a_stations_page_plots_its_readings_and_says_when_they_stop(db, open_page):  # noqa: F811
+def test_a_stations_page_plots_its_readings_and_says_when_they_stop(db, open_page):
     world = World(db)
     page = open_page(VIEWER, "network", station="west-main")
     assert "this station has sent none" in page.text

@@ -81,6 +81,11 @@ def notice(lines: str | Sequence[str], tone: Tone = "plain") -> None:
     _show("notice", [lines] if isinstance(lines, str) else lines, tone)
 
 
+def folded(items: Sequence[tuple[str, str]]) -> None:
+    """Warnings of one line each, which a click opens to their second part."""
+    _show("folded", items)
+
+
 def bullets(lines: Sequence[str]) -> None:
     _show("bullets", lines)
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from muxplan.network import Network
 from muxplan.network.channels import are_neighbours
-from muxplan.planning.plans.plan import Delta, Expected, Move
+from muxplan.planning.plans.plan import Delta, Expected, Move, Plan
 
 LEAVE_ALONE = "Leave the network alone"
-
+CUT_SHORT = "The search was cut short, so a better plan may exist."
 
 _VERB_ORDER = ("switch", "retune", "raise", "lower", "switch on", "switch off", "retime")
 
@@ -55,6 +55,20 @@ def planning_count(delta: Delta) -> str:
     return (
         f"by the planning count {delta.people_gained:,} gain it and {delta.people_lost:,} lose it"
     )
+
+
+def each_multiplex(plan: Plan) -> str:
+    """Such as "A: about 900 gain, about 40 lose. B: …"; nothing unless several are affected."""
+    expected = plan.expected if plan.expected and not plan.expected.exact else None
+
+    def people(count: int) -> str:
+        return f"about {about(count)}" if expected and count else f"{count:,}"
+
+    tallies = [each for each in (expected or plan).by_multiplex if each.gained or each.lost]
+    said = [
+        f"{each.name}: {people(each.gained)} gain, {people(each.lost)} lose." for each in tallies
+    ]
+    return " ".join(said) if len(said) > 1 else ""
 
 
 def action(moves: Sequence[Move]) -> str:
