@@ -8,8 +8,11 @@ demo: install
 	$(BIN)/muxplan demo
 
 # Files stay in their order, so that the slow ones do not all come last.
+test: export PRESS_LOG := $(CURDIR)/.venv/presses.txt
 test: install
+	rm -f "$$PRESS_LOG"
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m tests.dashboard.presses
 
 # Lint, and the tests that need neither a server nor the reference data.
 quick: lint

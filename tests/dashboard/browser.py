@@ -9,8 +9,14 @@ import numpy as np
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
+from tests.dashboard import presses
+
 PATIENCE_MS = 60_000
 CHART = "[data-testid=stVegaLiteChart] :is(svg, canvas).marks"
+TELL_OF_PRESSES = """addEventListener("click", (click) => {
+    const button = click.composedPath().find((each) => each.tagName === "BUTTON");
+    if (button) console.debug(`pressed ${button.ariaLabel || button.innerText}`);
+}, true)"""
 
 
 class NoBrowser(Exception):
@@ -46,6 +52,8 @@ class Visitor:
             viewport={"width": width, "height": height}, timezone_id=zone, base_url=url
         )
         self.context.set_default_timeout(PATIENCE_MS)
+        self.context.on("console", self._note_press)
+        self.context.add_init_script(TELL_OF_PRESSES)
         self.page = self.context.new_page()
         self.strays = []  # requests to other hosts, whether sent or stopped by the page's policy
         self.page.on("request", lambda request: self._note(request.url))
@@ -55,6 +63,10 @@ class Visitor:
     def _note(self, url):
         if not url.startswith((f"{self.url}/", "data:", "blob:")):
             self.strays.append(url)
+
+    def _note_press(self, message):
+        if message.text.startswith("pressed "):
+            presses.note(*message.text.removeprefix("pressed ").splitlines())
 
     def _note_refusal(self, message):
         if "Content Security Policy" in message.text:

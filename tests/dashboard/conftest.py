@@ -1,11 +1,39 @@
+from contextlib import ExitStack
+
 import pytest
 from playwright.sync_api import expect
 
+from muxplan.application.accounts import access
+from muxplan.application.alerts import destinations
+from muxplan.application.ingest import removing
+from muxplan.application.networks import history
 from tests.application.world import World
 from tests.conftest import unavailable
+from tests.dashboard import presses
 from tests.dashboard.browser import PATIENCE_MS, NoBrowser, Visitor, chromium
+from tests.services.stack import Stack
 
 expect.set_options(timeout=PATIENCE_MS)
+RUNNING = pytest.StashKey[Stack]()
+
+
+@pytest.fixture(scope="module")
+def stack(request, tmp_path_factory):
+    """One `muxplan up` for this whole folder. Each file finds it with no network."""
+    folder = request.node.parent
+    if RUNNING not in folder.stash:
+        ending = ExitStack()
+        folder.addfinalizer(ending.close)
+        new = ending.enter_context(Stack(tmp_path_factory.mktemp("stack")))
+        new.env |= presses.environment()
+        folder.stash[RUNNING] = new.start()
+        ending.callback(folder.stash.__delitem__, RUNNING)
+    running = folder.stash[RUNNING]
+    for network in history.list_networks(running.db, access.LOCAL):
+        removing.delete_network(running.db, access.LOCAL, network.name, confirm=network.name)
+    for destination in destinations.list_destinations(running.db, access.LOCAL):
+        destinations.remove(running.db, access.LOCAL, destination.id)
+    return running
 
 
 @pytest.fixture(scope="module")

@@ -221,7 +221,7 @@ def test_history_is_paged_and_ends_with_its_session(stack, enter):
         for number in range(101):
             audit.record(session, access.LOCAL, "test.filled", f"entry {number}.")
     stack.token("viewer")
-    token = users.new_token(stack.db, access.LOCAL, "viewer", "brief")
+    token = users.new_token(stack.db, access.LOCAL, "viewer", "history")
     viewer = enter("viewer", "/history", secret=token)
     viewer.enter_text("Search", "TEST.filled")
     expect(viewer.page.locator(".mx-table tr")).to_have_count(101)
@@ -234,7 +234,7 @@ def test_history_is_paged_and_ends_with_its_session(stack, enter):
         viewer.page.get_by_role("button", name="CSV").click()
 
     issued = users.list_tokens(stack.db, access.LOCAL, "viewer")
-    users.revoke_token(stack.db, access.LOCAL, next(t.id for t in issued if t.label == "brief"))
+    users.revoke_token(stack.db, access.LOCAL, next(t.id for t in issued if t.label == "history"))
 
     viewer.sees("Your session has ended")
     expect(viewer.page.get_by_role("button", name="CSV")).to_have_count(0)

@@ -37,8 +37,11 @@ def show(visit: Visit) -> None:
     if alerts:
         rows = (
             (
-                parts.with_note(alert.title, f"{words.when(alert.at)} · {alert.text}"),
-                links.to_plan(alert.plan_id) if alert.plan_id else "",
+                parts.with_note(
+                    alert.title,
+                    parts.one_to_a_line([words.when(alert.at), *alert.text.splitlines()]),
+                ),
+                _link(alert),
             )
             for alert in alerts
         )
@@ -46,6 +49,12 @@ def show(visit: Visit) -> None:
     else:
         parts.empty("No alerts yet", "Incidents, waiting plans and failed services raise them.")
     work.reload_on_change(_recent, alerts)
+
+
+def _link(alert: AlertView) -> str:
+    if alert.plan_id:
+        return links.to_plan(alert.plan_id)
+    return links.to_incident(alert.incident_id) if alert.incident_id else ""
 
 
 def _recent(visit: Visit) -> list[AlertView]:

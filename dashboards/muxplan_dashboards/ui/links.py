@@ -32,6 +32,10 @@ def to_plan(plan_id: int) -> Markup:
     return Markup('<a href="/plan?id={0}">Plan&nbsp;{0}</a>').format(plan_id)
 
 
+def to_incident(incident_id: int) -> Markup:
+    return Markup('<a href="/network?incident={0}">Incident&nbsp;{0}</a>').format(incident_id)
+
+
 def to_station(network: str, key: str, label: str) -> Markup:
     """A plain link to a station's page, for a table's cell."""
     query = urlencode({"network": network, "station": key})

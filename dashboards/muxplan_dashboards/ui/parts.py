@@ -65,6 +65,10 @@ def joined(*pieces: str) -> Markup:
     return Markup(" ").join(pieces)
 
 
+def one_to_a_line(pieces: Iterable[str]) -> Markup:
+    return Markup("<br>").join(pieces)
+
+
 def text(words: object, style: Literal["text", "note", "lead"] = "text") -> None:
     st.html(Markup('<div class="mx-{}">{}</div>').format(style, words))
 

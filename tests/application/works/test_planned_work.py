@@ -119,7 +119,8 @@ def test_a_work_that_goes_as_booked_opens_no_incident_and_ends_at_normal(world, 
         "west-main": f"It is out for planned work {under_way}.",
         "west-spare": f"It makes up for planned work {under_way}.",
     }
-    assert any("under way" in each for each in health.overview(world.db, VIEWER, "tiny").warnings)
+    assert [work.id for work in calendar.under_way(world.db, VIEWER, "tiny")] == [under_way]
+    assert "Work" not in " ".join(health.overview(world.db, VIEWER, "tiny").warnings)
 
     report(world, "west-main", status="on_air")
     carry_out(world, get(world, under_way).way_back)

@@ -14,7 +14,7 @@ from muxplan.application.views import IncidentView
 from muxplan.network import Network
 from muxplan.planning.coverage.summary import summarise
 from muxplan_dashboards.screens.network import incident, place, station, stations
-from muxplan_dashboards.ui import atlas, links, map_view, parts, words, work
+from muxplan_dashboards.ui import atlas, caveats, links, map_view, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
 
 
@@ -84,6 +84,7 @@ def _show_now(visit: Visit, network: Network, key: str | None) -> None:
         )
         if clicked:
             place.choose(*clicked)
+        caveats.show(visit)
     with right:
         place.show(visit, network, multiplex)
         if key and multiplex and not chosen:

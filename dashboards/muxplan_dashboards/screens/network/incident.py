@@ -7,7 +7,7 @@ from muxplan.application.plans import responses
 from muxplan.application.views import IncidentView
 from muxplan.network import Network
 from muxplan_dashboards.screens.network.station import STATES
-from muxplan_dashboards.ui import deltas, dialogs, links, map_view, parts, words, work
+from muxplan_dashboards.ui import caveats, deltas, dialogs, links, map_view, parts, words, work
 from muxplan_dashboards.ui.visit import Visit
 
 
@@ -23,6 +23,7 @@ def show_page(visit: Visit, network: Network, incident: IncidentView) -> None:
     follow(visit, incident)
     if incident.impact:
         parts.figures(_figures(incident, incident.impact.people_lost))
+        caveats.show(visit)
     places = map_view.place_markers(incident.impact) if incident.impact else []
     left, right = st.columns([6, 5])
     with left:
@@ -91,12 +92,11 @@ def _close(visit: Visit, incident: IncidentView) -> None:
 
 
 def _figures(incident: IncidentView, at_worst: int) -> list[parts.Figure]:
-    found = [parts.Figure("Lost service", f"{at_worst:,}", "people")]
+    note = "people, by the planning count"
+    found = [parts.Figure("Lost service", f"{at_worst:,}", note)]
     if not incident.closed_at and (still := without_service(incident)) is not None:
-        found.append(parts.Figure("Won back", f"{incident.won_back or 0:,}", "people", "good"))
-        found.append(
-            parts.Figure("Still without", f"{still:,}", "people", "bad" if still else "plain")
-        )
+        found.append(parts.Figure("Won back", f"{incident.won_back or 0:,}", note, "good"))
+        found.append(parts.Figure("Still without", f"{still:,}", note, "bad" if still else "plain"))
     return found
 
 

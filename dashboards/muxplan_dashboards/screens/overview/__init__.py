@@ -13,9 +13,12 @@ from muxplan.application import health
 from muxplan.application.networks import coverage, history
 from muxplan.application.plans import proposals
 from muxplan.application.views import Overview, PlanSummary
+from muxplan.application.views.works import WorkView
+from muxplan.application.works import calendar
+from muxplan.planning.plans.wording import CUT_SHORT
 from muxplan_dashboards.screens.network import incident as incident_page
 from muxplan_dashboards.screens.overview import departures, trend
-from muxplan_dashboards.ui import atlas, links, map_view, parts, words, work
+from muxplan_dashboards.ui import atlas, caveats, links, map_view, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
 
 # Each list has a box of a fixed height, so that news in one moves nothing else.
@@ -25,7 +28,7 @@ MOST_WARNINGS = 8
 
 @screen
 def show(visit: Visit) -> None:
-    now = visit.call(health.overview, visit.network)
+    now, works = _read(visit)
     title, action = st.columns([3, 1], vertical_alignment="center")
     with title:
         parts.heading("Overview", visit.title)
@@ -43,7 +46,7 @@ def show(visit: Visit) -> None:
     with right:
         parts.section("Needs attention", "the most urgent first")
         with st.container(height=NEWS_HEIGHT, border=True, key="card-news", gap="xsmall"):
-            _plans(now.waiting)
+            _plans(visit, now.waiting)
             _incidents(visit, now)
     left, right = st.columns([6, 5])
     with left:
@@ -51,19 +54,22 @@ def show(visit: Visit) -> None:
     with right:
         parts.section("In progress")
         with st.container(height=LIST_HEIGHT, border=True, key="card-progress", gap="xsmall"):
-            _in_progress(now)
+            _in_progress(now, works)
     departures.show(visit, now)
-    work.reload_on_change(
-        lambda visit: _news(visit.call(health.overview, visit.network)), _news(now)
-    )
+    caveats.show(visit)
+    work.reload_on_change(lambda visit: _news(*_read(visit)), _news(now, works))
 
 
-def _news(now: Overview) -> object:
+def _read(visit: Visit) -> tuple[Overview, list[WorkView]]:
+    return visit.call(health.overview, visit.network), visit.call(calendar.under_way, visit.network)
+
+
+def _news(now: Overview, works: Sequence[WorkView]) -> object:
     """What the page is drawn again for. The rest changes all the time, and waits for the minute."""
     network = now.network.model_dump(exclude={"version", "updated_at"})
     jobs = [(job.id, job.state) for job in now.jobs]
     rest = now.model_dump(exclude={"network", "jobs", "services"})
-    return network, jobs, rest, time.time() // 60
+    return network, jobs, rest, [(each.id, each.end) for each in works], time.time() // 60
 
 
 def _status(now: Overview) -> None:
@@ -137,7 +143,7 @@ def _incidents(visit: Visit, now: Overview) -> None:
         parts.empty("No open incident", "A station that fails or loses power will show here.")
 
 
-def _plans(waiting: Sequence[PlanSummary]) -> None:
+def _plans(visit: Visit, waiting: Sequence[PlanSummary]) -> None:
     runs: dict[int, list[PlanSummary]] = {}
     for plan in waiting:
         runs.setdefault(plan.run_id, []).append(plan)
@@ -145,6 +151,8 @@ def _plans(waiting: Sequence[PlanSummary]) -> None:
         first, *others = sorted(plans, key=lambda plan: not plan.recommended)
         note = f"{parts.sentence(first.cause)} Proposed on {words.when(first.created_at)}"
         note += f", with {words.count(len(others), 'alternative')}." if others else "."
+        if not visit.call(proposals.get, first.id).finished:
+            note += f" {CUT_SHORT}"
         with st.container(key=f"item-plan-{first.id}", gap="xsmall"):
             parts.text(parts.with_note(parts.joined(words.plan_state(first), first.summary), note))
             links.link("plan", f"Review plan {first.id}", id=first.id)
@@ -152,7 +160,11 @@ def _plans(waiting: Sequence[PlanSummary]) -> None:
         parts.empty("Nothing to decide", "A plan appears here soon after the network changes.")
 
 
-def _in_progress(now: Overview) -> None:
+def _in_progress(now: Overview, works: Sequence[WorkView]) -> None:
+    for each in works:
+        title = parts.joined(parts.pill("Planned work"), each.title)
+        parts.text(parts.with_note(title, f"As booked, until {words.when(each.end)}."))
+        links.link("works", f"Follow work {each.id}", id=each.id)
     for plan in now.under_way:
         title = parts.joined(words.plan_state(plan), plan.summary)
         parts.text(parts.with_note(title, words.progress(plan)))
@@ -163,5 +175,5 @@ def _in_progress(now: Overview) -> None:
         parts.text(parts.with_note("The network has changed", "A run starts once it has settled."))
     for job in now.jobs:
         work.watch(job)
-    if not (now.network.settling or now.jobs or now.under_way):
+    if not (now.network.settling or now.jobs or now.under_way or works):
         parts.empty("Nothing is running", "Runs, and plans being carried out, show here.")

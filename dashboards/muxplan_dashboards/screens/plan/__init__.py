@@ -9,10 +9,15 @@ from muxplan.application import health
 from muxplan.application.networks import history
 from muxplan.application.plans import decisions, proposals
 from muxplan.application.views import PlanSummary, PlanView
-from muxplan.planning.plans.wording import about, deepest_cut_db
+from muxplan.planning.plans.wording import (
+    CUT_SHORT,
+    deepest_cut_db,
+    expected_people,
+    planning_count,
+)
 from muxplan_dashboards.screens.plan import actions, effects, steps
 from muxplan_dashboards.screens.works import details
-from muxplan_dashboards.ui import links, parts, words, work
+from muxplan_dashboards.ui import caveats, links, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
 
 OUT_OF_DATE = ("superseded", "expired")
@@ -42,7 +47,7 @@ def show(visit: Visit) -> None:
 def _review(visit: Visit, plan: PlanView) -> None:
     def standing(visit: Visit) -> object:
         now = visit.call(proposals.get, plan.id)
-        news = now.model_dump(include=set(PlanSummary.model_fields))
+        news = now.model_dump(include={*PlanSummary.model_fields, "worth_bound"})
         return news, visit.call(decisions.why_not_approve, plan.id), _successor(visit, now)
 
     shown = standing(visit)
@@ -66,6 +71,8 @@ def _review(visit: Visit, plan: PlanView) -> None:
             details.on_plan_page(visit, plan, plan.work_id)
         work.follow(visit, f"edit-{plan.id}", links.to_first_plan)
     parts.figures(effects.figures(plan))
+    effects.multiplexes(plan)
+    caveats.show(visit)
     is_live = plan.rolling_back or plan.state in ("approved", "applying", "halted")
     first, middle, last = st.container(), st.container(), st.container()
     left, right = middle.columns([6, 5])
@@ -74,7 +81,7 @@ def _review(visit: Visit, plan: PlanView) -> None:
         effects.people(plan)
     with right:
         effects.changes(plan)
-        effects.worth(plan, network.settings.planning.loss_weight)
+        effects.how_worth_is_reckoned(plan, network.settings.planning.loss_weight)
         _ladder(visit, plan)
         effects.limits(plan)
     with first if is_live else last:
@@ -120,7 +127,7 @@ def _standing(visit: Visit, plan: PlanView) -> None:
     if plan.warning:
         parts.notice(parts.sentence(plan.warning), "bad")
     if not plan.finished:
-        parts.notice("The search was cut short, so a better plan may exist.", "warn")
+        parts.notice(CUT_SHORT, "warn")
     if plan.state == "proposed":
         if visit.may("decide") and (why := visit.call(decisions.why_not_approve, plan.id)):
             parts.notice(parts.message(why), "warn")
@@ -179,14 +186,11 @@ def _rung(plan: PlanView) -> str:
     if plan.state not in ("proposed", "superseded"):
         marks.append(words.PLAN_STATES[plan.state][0].lower())
     people = f"{plan.people_gained:,} gain, {plan.people_lost:,} lose"
-    if (expected := plan.expected) and not expected.exact:
-        won, verb = (
-            (expected.regained, "regain") if expected.regained else (expected.gained, "gain")
-        )
-        people = f"about {about(won)} {verb}, {about(expected.lost)} lose"
-    rung = f"{words.count(plan.change_count, 'change')}: {people}"
-    cut_db = deepest_cut_db(plan.changes)
-    note = f"cuts of up to {cut_db:.1f} dB" if math.isfinite(cut_db) else "switches a station off"
-    return parts.with_note(
-        rung + (f" ({', '.join(marks)})" if marks else ""), note if cut_db else ""
-    )
+    notes = []
+    if expected := effects.uncertain(plan):
+        people, notes = expected_people(expected), [planning_count(plan)]
+    if cut_db := deepest_cut_db(plan.changes):
+        is_cut = math.isfinite(cut_db)
+        notes.append(f"cuts of up to {cut_db:.1f} dB" if is_cut else "switches a station off")
+    title = words.count(plan.change_count, "change") + (f" ({', '.join(marks)})" if marks else "")
+    return parts.with_note(f"{title}: {people}", " ".join(map(parts.message, notes)))

@@ -3,7 +3,7 @@
 from muxplan.application.views import PlanView
 from muxplan.network import Network, levers
 from muxplan.planning.plans.plan import Expected, Move
-from muxplan.planning.plans.wording import about
+from muxplan.planning.plans.wording import about, each_multiplex
 from muxplan_dashboards.ui import deltas, links, map_view, parts, words
 from muxplan_dashboards.ui.visit import Visit
 
@@ -16,13 +16,27 @@ LIMIT_STATES: dict[str, tuple[str, parts.Tone]] = {
 
 def figures(plan: PlanView) -> list[parts.Figure]:
     before, after = (words.percent(n, plan.population) for n in (plan.covered_before, plan.covered))
-    expected = _uncertain(plan)
+    expected = uncertain(plan)
     note = f"{before} without it" + (", by the planning count" if expected else "")
     people = _expected_people(plan, expected) if expected else _counted_people(plan)
-    return [*people, parts.Figure("Coverage with the plan", after, note), _safety(plan)]
+    coverage = parts.Figure("Coverage with the plan", after, note)
+    return [*people, *_worth_figure(plan), coverage, _safety(plan)]
 
 
-def _uncertain(plan: PlanView) -> Expected | None:
+def multiplexes(plan: PlanView) -> None:
+    """Say what the figures, which count each person once, leave out."""
+    said = []
+    if (expected := plan.expected) and 0 < expected.regained < expected.gained:
+        more = expected.gained - expected.regained
+        people = f"{more:,}" if expected.exact else f"About {about(more)}"
+        said.append(f"{people} more gain service that they did not have before the outage.")
+    if each := each_multiplex(plan):
+        said.append(each)
+    if said:
+        parts.text(" ".join(said), "note")
+
+
+def uncertain(plan: PlanView) -> Expected | None:
     """The expected figures, unless they are only the planning count again."""
     return plan.expected if plan.expected and not plan.expected.exact and plan.changes else None
 
@@ -66,23 +80,30 @@ def _losing(plan: PlanView, value: str, note: str, people: int) -> parts.Figure:
     return parts.Figure("Lose service", value, note, "bad" if people else "plain")
 
 
-def worth(plan: PlanView, loss_weight: float) -> None:
-    """Say what the plan is worth, how that is reckoned, and how near the best it is."""
-    if not plan.changes or plan.kind == "way_back" or plan.undoes:
-        return
-    said = []
-    if expected := _uncertain(plan):
-        low, high = about(expected.worth_low), about(expected.worth_high)
-        said.append(f"The plan is worth about {about(expected.worth)} people ({low} to {high}).")
-    elif plan.expected:
-        said.append(f"The plan is worth {plan.expected.worth:,} people.")
-    if plan.percent_of_best is not None:
-        said.append(f"That is at least {plan.percent_of_best} % of the best possible.")
-    said.append(
-        f"Worth is the people won, less {loss_weight:g} times the people lost. "
-        "A change's worth is how much less the plan would be worth without it."
-    )
-    parts.text(" ".join(said), "note")
+def _has_worth(plan: PlanView) -> bool:
+    """A way back is there to restore normal, whatever it gains or loses."""
+    return bool(plan.changes) and plan.kind != "way_back" and not plan.undoes
+
+
+def _worth_figure(plan: PlanView) -> list[parts.Figure]:
+    if not (expected := plan.expected) or not _has_worth(plan):
+        return []
+    value, note = f"{expected.worth:,}", "people"
+    if not expected.exact:
+        value = f"about {about(expected.worth)}"
+        note = f"likely {about(expected.worth_low)} to {about(expected.worth_high)}"
+    best = plan.percent_of_best
+    note = parts.with_note(note, f"at least {best} % of the best possible" if best else "")
+    return [parts.Figure("Worth", value, note, "bad" if expected.worth_low < 0 else "plain")]
+
+
+def how_worth_is_reckoned(plan: PlanView, loss_weight: float) -> None:
+    if _has_worth(plan):
+        parts.text(
+            f"Worth is the people won, less {loss_weight:g} times the people lost. "
+            "A change's worth is how much less the plan would be worth without it.",
+            "note",
+        )
 
 
 def _safety(plan: PlanView) -> parts.Figure:
@@ -99,7 +120,7 @@ def show_map(visit: Visit, plan: PlanView, network: Network) -> None:
     listed = {s.id for s in network.stations if s.multiplex in network.settings.multiplex}
     others = map_view.station_markers(network, listed - {change.id for change in plan.changes})
     troubled = [marker for marker in others if marker.kind in ("off_air", "derated")]
-    markers = map_view.place_markers(_uncertain(plan) or plan) + troubled
+    markers = map_view.place_markers(uncertain(plan) or plan) + troubled
     for change in plan.changes:
         rise = change.erp_kw - change.erp_kw_before
         kind = "raised" if rise > 0 else "lowered" if rise < 0 else "changed"
@@ -145,7 +166,7 @@ def changes(plan: PlanView) -> None:
     for change in plan.changes:
         station = links.to_station(plan.network, change.id, change.site)
         said = " ".join(parts.message(each) for each in (_others(change), change.reason) if each)
-        value = float(f"{change.contribution:.2g}") if _uncertain(plan) else change.contribution
+        value = float(f"{change.contribution:.2g}") if uncertain(plan) else change.contribution
         rows.append(
             (
                 parts.with_note(station, said),
@@ -156,13 +177,13 @@ def changes(plan: PlanView) -> None:
             )
         )
     columns = ("Transmitter", "ERP (kW)", "Worth (people)")
-    shown = 2 if plan.kind == "way_back" else 3
+    shown = 3 if _has_worth(plan) else 2
     parts.table(columns[:shown], [row[:shown] for row in rows])
 
 
 def people(plan: PlanView) -> None:
     parts.section("Who gains and who loses", "people, the worst hit first")
-    deltas.breakdown(plan, _uncertain(plan))
+    deltas.breakdown(plan, uncertain(plan))
 
 
 def limits(plan: PlanView) -> None:

@@ -8,7 +8,7 @@ from muxplan.application.views import PlanSummary
 from muxplan.application.views.works import WorkView
 from muxplan.application.works import booked, booking, calendar
 from muxplan_dashboards.screens.works.booking import time_input
-from muxplan_dashboards.ui import deltas, dialogs, links, map_view, parts, words
+from muxplan_dashboards.ui import caveats, deltas, dialogs, links, map_view, parts, words
 from muxplan_dashboards.ui.visit import Visit
 from muxplan_dashboards.ui.work import reload_on_change
 
@@ -102,6 +102,7 @@ def _impact(visit: Visit, work: WorkView) -> None:
     if work.impact is None:
         return
     lost = f"{work.impact.people_lost:,} people lose service with no compensation"
+    lost += ", by the planning count"
     parts.section("Who is affected", lost)
     known = visit.call(history.get, work.network).by_id()
     kind = "derated" if work.reduce_db else "off_air"
@@ -114,6 +115,7 @@ def _impact(visit: Visit, work: WorkView) -> None:
         markers=[map_view.Marker(at.lat, at.lon, kind, name, name) for name, at in sites.items()],
         names=("Before", "During"),
     )
+    caveats.show(visit)
     deltas.breakdown(work.impact)
 
 

@@ -16,15 +16,18 @@ from sqlalchemy.orm import Session
 from muxplan.application import health, paging
 from muxplan.application.accounts.access import SYSTEM, Actor, require
 from muxplan.application.messaging import events, subscriptions, webhooks
+from muxplan.application.plans import proposals
 from muxplan.application.views import Page
 from muxplan.application.views.alerts import AlertKind, AlertView
-from muxplan.planning.plans.plan import Delta
+from muxplan.planning.plans import wording
+from muxplan.planning.plans.plan import Delta, Plan
 from muxplan.store.database import Database, now
 from muxplan.store.tables import AlertRow, DestinationRow, IncidentRow, PlanRow, UnsentAlertRow
 
 REMINDER_FACTOR = 4  # each reminder comes when a plan has waited this many times as long
 LATELY = timedelta(days=1)  # what is older is no longer news
 KEPT = timedelta(days=400)  # longer than a plan can wait, so that nothing is told twice
+MOST_CHANGES = 5  # of a plan, in its alert
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,8 @@ def _incidents(session: Session) -> Iterator[Alert]:
             kind="incident",
             subject=f"incident {incident.id}",
             title=f"Incident in {name}: {who}",
-            text=f"{incident.summary.rstrip('.')}. It began at {_clock(incident.opened_at)}.",
+            text=f"{incident.summary.rstrip('.')}. It began at {_clock(incident.opened_at)}."
+            + (" The viewers are given by the planning count." if lost else ""),
             link=f"/network?{urlencode({'network': name, 'incident': incident.id})}",
             network=name,
             incident_id=incident.id,
@@ -114,7 +118,6 @@ def _plans(session: Session, remind_after: timedelta) -> Iterator[Alert]:
             yield _about(plan, "plan_halted", f"{named} is halted", plan.reason or plan.summary)
             continue
         text = f"{plan.run.cause.rstrip('.')}.\n{plan.summary}"
-        text += f"\nIt expires at {_clock(plan.expires_at)}."
         yield _about(plan, "plan_waiting", f"{named} waits for a decision", text)
         waited, number = now(session) - plan.created_at, 0
         while waited >= remind_after * REMINDER_FACTOR**number:
@@ -122,6 +125,26 @@ def _plans(session: Session, remind_after: timedelta) -> Iterator[Alert]:
         if number:
             title = f"{named} has waited for a decision since {_clock(plan.created_at)}"
             yield _about(plan, "reminder", title, text, number)
+
+
+def _details(plan: PlanRow) -> str:
+    """What an approver would look for first, for a plan that waits."""
+    content = proposals.view(plan)
+    lines = [wording.each_multiplex(content), *_changes(content)]
+    if content.percent_of_best:
+        lines.append(f"It is worth at least {content.percent_of_best} % of the best possible.")
+    if not content.finished:
+        lines.append(wording.CUT_SHORT)
+    lines.append(f"It expires at {_clock(plan.expires_at)}.")
+    return "".join(f"\n{line}" for line in lines if line)
+
+
+def _changes(plan: Plan) -> Iterator[str]:
+    explained = sorted((c for c in plan.changes if c.reason), key=lambda c: -c.contribution)
+    for change in explained[:MOST_CHANGES]:
+        yield f"{change.site}: {change.reason}"
+    if len(explained) > MOST_CHANGES:
+        yield f"Its page has {wording.counted(len(explained) - MOST_CHANGES, 'more change')}."
 
 
 def _about(plan: PlanRow, kind: AlertKind, title: str, text: str, number: int = 0) -> Alert:
@@ -146,6 +169,8 @@ def _raise(session: Session, alerts: list[Alert], dashboard_url: str) -> None:
     told = set(session.scalars(known))
     for alert in (alert for alert in alerts if alert.key not in told):
         values = asdict(alert) | {"link": dashboard_url.rstrip("/") + alert.link}
+        if alert.kind in ("plan_waiting", "reminder"):  # only now, as a plan's content is large
+            values["text"] += _details(session.get_one(PlanRow, alert.plan_id))
         trace_id = values.pop("trace_id") or events.new_id()
         new = insert(AlertRow).values(values).on_conflict_do_nothing().returning(AlertRow)
         if row := session.scalar(new):  # unless another copy has just raised it

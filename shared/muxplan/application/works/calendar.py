@@ -53,6 +53,14 @@ def list_works(
         )
 
 
+def under_way(db: Database, actor: Actor, network: str) -> list[WorkView]:
+    """The works that are in their window and going as booked, the earliest first."""
+    require(actor, "read")
+    with db.transaction() as session:
+        works = booked.expected(session, finding.network(session, network))
+        return [view(session, work) for work in works if work.state == "under_way"]
+
+
 def entries(db: Database, actor: Actor, network: str) -> list[CalendarEntry]:
     """The works and the waves that are not over, the earliest first."""
     require(actor, "read")
@@ -85,10 +93,8 @@ def day_of(day: date) -> tuple[datetime, datetime]:
 
 
 def warnings(session: Session, row: NetworkRow) -> Iterator[str]:
-    """For the overview: the works that are under way, and what is amiss with those soon to be."""
+    """For the overview: what is amiss with the works that are under way, or soon to be."""
     for work in booked.expected(session, row):
-        if work.state == "under_way":
-            yield f"Work {work.id} is under way, as booked: {work.title}."
         if work.starts_at < now(session) + SOON:
             yield from (f"Work {work.id}: {each}" for each in view(session, work).warnings)
 

@@ -98,8 +98,8 @@ def unknowns(network: Network, moves: Sequence[Move]) -> tuple[str, ...]:
         and any(are_neighbours(station.centre_mhz, mhz) for mhz in channels)
     }
     gaps = {
-        "The viewers of these multiplexes, on or beside a changed channel, were not assessed": sorted(
-            unassessed
+        "The viewers of these multiplexes, on or beside a changed channel, were not assessed": (
+            sorted(unassessed)
         ),
         "These stations have no antenna pattern, and are taken to radiate equally all round": [
             s.id for s in changed if s.pattern is None and s.prediction is None
