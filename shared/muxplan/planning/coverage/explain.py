@@ -32,7 +32,7 @@ from muxplan.radio.reception.tuned_channel import NO_SIGNAL_DB, TunedChannel, to
 from muxplan.radio.terrain.area import Area
 
 _HERE = np.arange(1)  # the one test point
-_MUST_TURN = CAUSES[Cause.AERIAL]
+_MUST_TURN, _NO_SIGNAL = CAUSES[Cause.AERIAL], CAUSES[Cause.NO_SIGNAL]
 _INTERFERENCE = {cause for cause in CAUSES if "interference" in cause}
 
 
@@ -236,6 +236,8 @@ def _summary(found: MultiplexReception, network: Network) -> str:
         source = stations[found.interferer]
         owner = "" if source.multiplex == found.name else f" ({source.multiplex})"
         verdict = f"not served: {found.cause}{where}, most of all from {source.label}{owner}"
+    elif found.server and found.cause == _NO_SIGNAL:
+        verdict = f"not served: no signal{where} is strong enough"
     else:
         verdict = f"not served: {found.cause}" + (where if found.cause != _MUST_TURN else "")
     sentences = [f"{found.name} is {verdict}."]
