@@ -206,7 +206,7 @@ def test_a_marginal_place_is_explained_in_words_that_agree(db, open_page):
     # 2 kW give 109.93 - 20 log(11.7) = 88.57 dBuV/m, and 95 % needs 80 + 1.645 x 5.5 = 89.05.
     text = open_page(VIEWER, "network", lat=50 + 31.7 * DEG_PER_KM, lon=10).text
     assert "not served: no signal on channel 30 is strong enough. Margin −0.5 dB" in text
-    assert re.search(r"(93.9|94) % of locations can receive it; service takes 95 %", text)
+    assert re.search(r"(93\.9|94\.0)\d % of locations can receive it; service takes 95 %", text)
     assert "a location margin of 9.0" in text
 
 

@@ -72,7 +72,7 @@ def _print_reception(part: MultiplexReception) -> None:
         f"After allowing for locations, the margin is {part.margin_db:+.1f} dB."
     )
     _say(
-        f"  {part.probability:.0%} of locations are served. "
+        f"  {percent(part.probability, 1)} of locations are served. "
         f"Noise is {part.noise_dbuvm:.1f} dBuV/m, and the guard interval {part.guard_us:g} us."
     )
     print_table(

@@ -37,6 +37,7 @@ def test_the_demo_keeps_its_approval_through_a_restart_a_kill_and_a_restore(tmp_
         assert not any(map(is_running, processes))
 
         demo.start()
+        assert sign_in.authenticate(demo.db, session).name == "demo-approver"
         assert sign_in_as_printed(demo)
         assert demo.get(path)["decided_by"] == "demo-approver"
         eventually(lambda: demo.get(path)["state"] in ("applied", "verified"))

@@ -1,6 +1,5 @@
 """Why a place is served, or is not."""
 
-import math
 from typing import TYPE_CHECKING
 
 import streamlit as st
@@ -84,8 +83,7 @@ def _verdict(reception: "MultiplexReception", network: Network) -> None:
     if reception.server is None or reception.required_cn_db is None:
         return
     needed_percent = network.settings.reception.locations_percent
-    # Rounded down, so that a place that just fails never shows the share that it needs.
-    served = f"{math.floor(1000 * reception.probability) / 10:g} % of locations can receive it"
+    served = f"{words.percent(reception.probability, 1)} of locations can receive it"
     margin = words.signed(reception.margin_db, 1 if abs(reception.margin_db) > 0.1 else 2)
     needed_db, mode_db = reception.cnir_db - reception.margin_db, reception.required_cn_db
     needed = (
