@@ -2,15 +2,28 @@
 
 import datetime as dt
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from muxplan.network.mode import Multiplex
 from muxplan.network.station import Station
 from muxplan.network.value import Latitude, Longitude, Name, Value
 
 Percent = Annotated[float, Field(ge=0, le=100)]
+
+
+@cache  # listing the zones reads hundreds of files, and settings are read for every update
+def _zone_named(name: str) -> str:
+    known = {zone.casefold(): zone for zone in available_timezones() - {"localtime"}}
+    if zone := known.get(name.strip().replace(" ", "_").casefold()):
+        return zone
+    raise ValueError(f"{name!r:.60} is not a time zone such as 'Europe/Warsaw'")
+
+
+ZoneName = Annotated[str, AfterValidator(_zone_named)]
 
 
 class Propagation(Value):
@@ -158,6 +171,7 @@ class Receivers(Value):
 class Settings(Value):
     """Everything that a project file sets, other than the names of its data files."""
 
+    timezone: ZoneName | None = None  # of the crews; None: UTC
     propagation: Propagation = Propagation()
     reception: Reception = Reception()
     uncertainty: Uncertainty = Uncertainty()
@@ -167,6 +181,11 @@ class Settings(Value):
     telemetry: Telemetry = Telemetry()
     multiplex: dict[Name, Multiplex] = Field(default_factory=dict)
     defaults: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def zone(self) -> ZoneInfo:
+        """The time zone in which work orders and reports give their times."""
+        return ZoneInfo(self.timezone or "UTC")
 
     @property
     def optimised(self) -> list[str]:

@@ -8,5 +8,6 @@ Start with `predicted.PredictedNetwork`, which every other module takes, and the
 - `plans`: a plan's values, its worth, its limits, and the count of what it does;
 - `optimise`: the run that finds plans;
 - `switchover`: the waves of a migration to DVB-T2;
-- `what_if`: questions about networks that are not on air.
+- `what_if`: questions about networks that are not on air;
+- `reporting`: the figures of the coverage report, and the licence's obligations.
 """

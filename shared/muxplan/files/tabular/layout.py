@@ -1,7 +1,6 @@
 """What a project says about a file that does not explain itself: [read.stations] and the like."""
 
 import codecs
-import zoneinfo
 from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
@@ -9,6 +8,7 @@ from pydantic import Field, ValidationError, field_validator
 
 from muxplan.errors import InputError, field_problems
 from muxplan.network import Value
+from muxplan.network.settings import ZoneName
 
 
 class ReadingSettings(Value):
@@ -44,7 +44,7 @@ class Layout(ReadingSettings):
     defaults: dict[str, str] = Field(default_factory=dict)  # our name: a cell for rows with none
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    timezone: str | None = None
+    timezone: ZoneName | None = None
     crs: str | None = None
     sheet: str | None = None
     encoding: str | None = None
@@ -57,13 +57,6 @@ class Layout(ReadingSettings):
             return name and "".encode(name).decode(name) + codecs.lookup(name).name
         except (LookupError, ValueError):
             raise ValueError(f"{name!r} is not an encoding such as 'cp1250'") from None
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_a_zone(cls, name: str | None) -> str | None:
-        if name is not None and name not in zoneinfo.available_timezones():
-            raise ValueError(f"{name!r} is not a time zone such as 'Europe/Warsaw'")
-        return name
 
 
 class HeightsLayout(Value):

@@ -67,6 +67,23 @@ class PowerLever(GradedLever):
         return f"{self.label} from {before:.5g} to {after:.5g} kW"
 
 
+def rounded_kw(erp_kw: float) -> float:
+    """Three figures, which are within 0.03 dB: near enough for a report to confirm a step."""
+    return float(f"{erp_kw:.3g}")
+
+
+def power_in_words(erp_kw: float) -> str:
+    """A power as an engineer writes it, such as "69.2 W" or "12.6 kW"."""
+    kw = rounded_kw(erp_kw)
+    number, unit = (1000 * kw, "W") if 0 < kw < 1 else (kw, "kW")
+    return f"{np.format_float_positional(number, 3, fractional=False, trim='-')} {unit}"
+
+
+def change_db(before_kw: float, after_kw: float) -> float | None:
+    """The change to a tenth of a decibel; None if the station is switched on or off."""
+    return round(10 * math.log10(after_kw / before_kw), 1) if before_kw and after_kw else None
+
+
 def nearest_kw(levels_kw: Floats, erp_kw: float) -> float:
     """The level that is the fewest decibels away."""
     distance = np.abs(np.log(np.maximum(levels_kw, 1e-12) / max(erp_kw, 1e-12)))

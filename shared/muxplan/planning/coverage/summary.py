@@ -1,6 +1,7 @@
 """A network's coverage in a few figures."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -21,6 +22,22 @@ class MultiplexSummary(RegionSummary):
     regions: tuple[RegionSummary, ...]
 
 
+class Obligation(Value):
+    """A term of a licence or of an agreement, and how the network stands against it."""
+
+    kind: Literal["region_floor", "keep", "border", "station", "unjudged"]
+    name: str
+    met: bool
+    required: str
+    found: str
+
+    def in_words(self) -> str:
+        if self.kind == "unjudged":
+            return f"The obligations cannot be checked: {self.found}."
+        verdict = "Obligation met" if self.met else "Obligation not met"
+        return f"{verdict}: {self.name} requires {self.required}; found {self.found}."
+
+
 class CoverageSummary(Value):
     """Counts of people. `population` and `covered` are sums over the optimised multiplexes."""
 
@@ -28,6 +45,7 @@ class CoverageSummary(Value):
     covered: int
     multiplexes: tuple[MultiplexSummary, ...]
     caveats: tuple[str, ...] = ()  # reasons to distrust the fields
+    obligations: tuple[Obligation, ...] = ()
 
 
 def summarise(

@@ -20,7 +20,7 @@ class _Effect(NamedTuple):
 
 def is_material(before: Network, after: Network) -> bool:
     """Compare with the last material change, so that small ones cannot add up unseen."""
-    if before.settings != after.settings:
+    if before.settings.model_copy(update={"timezone": after.settings.timezone}) != after.settings:
         return True
     old, new = before.by_id(), after.by_id()
     changed = [key for key in old.keys() | new.keys() if old.get(key) != new.get(key)]

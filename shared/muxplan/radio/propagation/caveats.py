@@ -7,8 +7,8 @@ from muxplan.radio.terrain.area import Area
 COARSE_KM = 0.3
 
 
-def caveats(area: Area, settings: Settings) -> list[str]:
-    """Give a sentence for each reason to distrust the fields in this area."""
+def caveats(area: Area, settings: Settings, *, advice: bool = True) -> list[str]:
+    """Give a sentence for each reason to distrust the fields here, with or without its cure."""
     if settings.propagation.model != "p1812" or area.terrain is None:
         return []
     pixel_km = area.terrain.mosaics[0].pixel_km
@@ -17,7 +17,8 @@ def caveats(area: Area, settings: Settings) -> list[str]:
     coarse = (
         f"The terrain is too coarse to trust at any one place: its pixels are "
         f"{round(1000 * pixel_km, -1):,.0f} m wide. They round off hills, so fields come out "
-        "several dB too strong and too few people lack signal. Use terrain of 100 m or finer"
+        "several dB too strong and too few people lack signal."
     )
     bare = ", and add land_cover or set estimate_clutter = true" if area.clutter is None else ""
-    return [f"{coarse}{bare}.", *area.caveats]
+    cure = f" Use terrain of 100 m or finer{bare}." if advice else ""
+    return [coarse + cure, *area.caveats]

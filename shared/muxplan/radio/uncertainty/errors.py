@@ -36,6 +36,26 @@ class LinkErrors(NamedTuple):
     is_measured: bool = False
 
 
+class MeasuredError(NamedTuple):
+    """How far measured fields lay from their predictions, all causes together."""
+
+    spread_db: float
+    bias_db: float = 0.0
+
+
+def measured_spreads(
+    settings: Settings, pixel_m: float
+) -> tuple[MeasuredError, MeasuredError, MeasuredError]:
+    """Give the errors of near paths, of far ones, and of interference over far ones."""
+    far, interfering = (
+        MeasuredError(
+            *(_between(percent, _TIME_PERCENT, db) for db in (_FAR_SPREAD_DB, _FAR_BIAS_DB))
+        )
+        for percent in (50, settings.propagation.interference_time_percent)
+    )
+    return MeasuredError(_between(pixel_m, _PIXEL_M, _NEAR_SPREAD_DB)), far, interfering
+
+
 def is_exact(settings: Settings) -> bool:
     """Whether the project takes its prediction as exact."""
     given = settings.uncertainty.link_sigma_db, settings.uncertainty.station_sigma_db
@@ -72,14 +92,14 @@ def _errors(settings: Settings, pixel_m: float, usual_station_db: float) -> Link
         station_db = usual_station_db
     if link_db is not None:
         return LinkErrors(station_db, link_db, link_db, link_db)
-    percent = settings.propagation.interference_time_percent
+    near, far, interfering = measured_spreads(settings, pixel_m)
     return LinkErrors(
         station_sigma=station_db,
-        near_sigma=_links_own(_between(pixel_m, _PIXEL_M, _NEAR_SPREAD_DB)),
-        far_sigma=_links_own(_between(50, _TIME_PERCENT, _FAR_SPREAD_DB)),
-        far_interfering_sigma=_links_own(_between(percent, _TIME_PERCENT, _FAR_SPREAD_DB)),
-        far_bias=_between(50, _TIME_PERCENT, _FAR_BIAS_DB),
-        far_interfering_bias=_between(percent, _TIME_PERCENT, _FAR_BIAS_DB),
+        near_sigma=_links_own(near.spread_db),
+        far_sigma=_links_own(far.spread_db),
+        far_interfering_sigma=_links_own(interfering.spread_db),
+        far_bias=far.bias_db,
+        far_interfering_bias=interfering.bias_db,
         is_measured=True,
     )
 

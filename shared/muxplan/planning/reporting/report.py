@@ -1,0 +1,96 @@
+"""Puts a coverage report's figures together."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+
+from muxplan.network import Mode, Network, Station
+from muxplan.planning.coverage.summary import MultiplexSummary, summarise
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.planning.reporting import basis, obligations
+from muxplan.planning.reporting.regions import RegionCounter, any_and_all
+from muxplan.planning.reporting.results import CoverageReport, ModeInUse, MultiplexReport
+from muxplan.planning.reporting.subject import ReportSubject
+from muxplan.planning.reporting.transmitters import station_reports
+from muxplan.radio.propagation.caveats import caveats
+from muxplan.radio.reception.capacity import capacity_mbps, describe
+from muxplan.radio.reception.tuned_channel import is_enough
+from muxplan.runtime import Progress, no_progress
+
+SENSITIVITY_DB = 3.0
+
+
+def compile_report(
+    predicted: PredictedNetwork,
+    subject: ReportSubject,
+    *,
+    generated: bool = False,
+    progress: Progress = no_progress,
+) -> CoverageReport:
+    """Count all that the report says. `predicted` is of the subject's network, on its date."""
+    network, area, settings = predicted.network, predicted.area, predicted.network.settings
+    tolerance_db = settings.planning.power_tolerance_db if subject.is_reported else 0
+    judged = obligations.judge(predicted, tolerance_db)
+    coverage, counter = predicted.coverage, RegionCounter(area)
+    people_any, people_all = any_and_all(coverage)
+    parts = summarise(coverage, area.population).multiplexes
+    return CoverageReport(
+        network=network.name,
+        generated=generated,
+        subject=f"{subject.description}.",
+        date=subject.date,
+        prepared_at=dt.datetime.now(settings.zone).replace(microsecond=0),
+        population=coverage.people,
+        people_any=int(people_any.sum()),
+        people_all=int(people_all.sum()),
+        area_km2=round(float(counter.point_km2.sum()), 2),
+        multiplexes=[_multiplex(predicted, part, counter) for part in parts],
+        regions=counter.all_multiplexes(coverage),
+        stations=station_reports(predicted.reception, progress),
+        obligations=judged,
+        inputs=list(basis.inputs(network, area)),
+        assumptions=list(basis.assumptions(predicted, subject)),
+        known_error=list(basis.known_error(network, area)),
+        caveats=caveats(area, settings, advice=False),
+    )
+
+
+def _multiplex(
+    predicted: PredictedNetwork, summary: MultiplexSummary, counter: RegionCounter
+) -> MultiplexReport:
+    name, part = summary.name, predicted.coverage.multiplexes[summary.name]
+    return MultiplexReport(
+        **dict(counter.whole(name, part)),
+        expected_covered=summary.expected_covered,
+        covered_if_worse=_covered_if_shifted(predicted, name, -SENSITIVITY_DB),
+        covered_if_better=_covered_if_shifted(predicted, name, SENSITIVITY_DB),
+        unserved=summary.unserved,
+        modes=list(_modes(predicted.network, name)),
+        regions=counter.by_region(part),
+    )
+
+
+def _covered_if_shifted(predicted: PredictedNetwork, name: str, shift_db: float) -> int:
+    covered = 0
+    for audience in (a for a in predicted.reception.audiences if a.multiplex == name):
+        serving = sum(is_enough(tuned.margin_db + shift_db) for tuned in audience.tuned_channels)
+        covered += int((audience.people * (serving > 0)).sum())
+    return covered
+
+
+def _modes(network: Network, name: str) -> Iterator[ModeInUse]:
+    using = defaultdict[tuple[Mode, int], list[Station]](list)
+    for station in network.stations:
+        is_built = station.multiplex == name and station.status != "planned"
+        if is_built and (mode := network.mode_of(station)):
+            using[mode, network.bandwidth_mhz(station)].append(station)
+    for (mode, width_mhz), stations in using.items():
+        rising = sorted(stations, key=lambda station: station.centre_mhz)
+        yield ModeInUse(
+            standard=mode.standard,
+            mode=describe(mode),
+            bandwidth_mhz=width_mhz,
+            capacity_mbps=round(capacity_mbps(mode, width_mhz), 1),
+            required_cn_db=mode.threshold_db(portable=network.settings.reception.is_portable),
+            channels=list(dict.fromkeys(str(s.channel or f"{s.centre_mhz:g} MHz") for s in rising)),
+        )
