@@ -34,6 +34,10 @@ SubjectPath = Annotated[
     Path, typer.Argument(metavar="PROJECT|INSTANCE.npz", help="A project, or a ready instance.")
 ]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds the search.")]
+Levers = Annotated[
+    str | None,
+    typer.Option(metavar="power,delay", help="What may change; by default all that is allowed."),
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -126,6 +130,10 @@ def optimise(
             metavar="ID_OR_SITE", help="Plan for the failure of this station or site. Repeatable."
         ),
     ] = None,
+    levers: Levers = None,
+    sfn: Annotated[
+        str | None, typer.Option(help="Change only this SFN: its name, or one of its stations.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="Write the plan to this folder.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -144,12 +152,15 @@ def optimise(
         method=method.value,
         max_changes=max_changes,
         iterations=iterations,
+        levers=levers_in(levers),
+        sfn=sfn,
     )
     subject = load_subject(path)
     prepare_folder(out)
     if isinstance(subject, Instance):
-        if outage:
-            raise InputError("--outage needs a project, not an instance file")
+        if outage or sfn or "delay" in (request.levers or ()):
+            option = "--outage" if outage else "--sfn" if sfn else "--levers delay"
+            raise InputError(f"{option} needs a project, not an instance file")
         with progress_bar() as progress, interruptible() as stop:
             best = solve_instance(subject, request, stop=stop, progress=progress)
         alternatives = []
@@ -184,6 +195,19 @@ def optimise(
                 out, subject, proposal.plans[0], predicted.coverage, proposal.coverages[0]
             )
         console.print(f"Wrote the plan to {out}")
+
+
+def levers_in(text: str | None) -> list[str] | None:
+    """Read the value of --levers, as people write it: "power,delay", or "Powers, delays"."""
+    if text is None:
+        return None
+    names = {name.removesuffix("s") for name in text.lower().replace(",", " ").split()}
+    if not names or names - {"power", "delay"}:
+        raise InputError(
+            f"--levers: give power, delay or power,delay, not {text!r:.60}; "
+            "channels and gap fillers have commands of their own"
+        )
+    return sorted(names, reverse=True)
 
 
 def load_project(path: Path) -> "Project":

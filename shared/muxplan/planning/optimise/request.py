@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from muxplan.network import Value
+from muxplan.network.value import Name
 
 
 class Request(Value):
@@ -16,3 +17,6 @@ class Request(Value):
     method: Literal["hybrid", "paper", "milp"] = "hybrid"
     iterations: int | None = Field(None, gt=0)
     ladder: bool = True
+    # By default powers, and static delays too if the project's max_delay_us allows them.
+    levers: tuple[Literal["power", "delay"], ...] | None = Field(None, min_length=1, max_length=2)
+    sfn: Name | None = None  # change only this SFN: its name, or the id of one of its stations

@@ -19,17 +19,19 @@ class Choice(NamedTuple):
 def select(
     assessor: Assessor,
     viewers: Viewers,
-    powers: Sequence[Adjustment],
-    delays: Sequence[Adjustment],
-    max_changes: int,
+    offer: Sequence[Adjustment],
     hold_covered: bool,
 ) -> Choice:
     """The changes that earn their place and keep every limit.
 
-    The solver's rows are rounded and know nothing of new delays, and its samples flatter it. So
-    the count on `viewers` has the last word. With `hold_covered`, the planning count may not fall.
+    A search's own count is rounded, and its samples flatter it. So the count on `viewers` has the
+    last word, on each lever of each station. With `hold_covered`, the planning count may not fall.
     """
-    offered = [*powers, *delays]
+    offered = [
+        Adjustment(id=adjustment.id, **{lever.field: value})
+        for adjustment in offer
+        for lever, value in adjustment.by_lever().items()
+    ]
     trials = Trials(viewers, offered)
     loss_weight = assessor.predicted.network.settings.planning.loss_weight
 
@@ -57,28 +59,17 @@ def select(
 
     def allowed(chosen: set[int]) -> bool:
         made = adjustments(chosen)
-        if len(made) > max_changes or not assessor.keeps_limits(made):
+        if not assessor.keeps_limits(made):
             return False
         return not (hold_covered and assessor.lowers_covered(made))
 
-    best = set(range(len(powers)))
+    best = set(range(len(offered)))
     # A change that gains nothing may be what keeps a limit, so trimming is only tried.
     if allowed(fewer := trimmed(best)):
         best = fewer
     else:
         while best and not allowed(best):
             best = without_least(best)
-    for last in range(len(powers), len(offered)):
-        for wider in (best | {last}, set(range(len(powers), last + 1))):
-            wider = trimmed(wider)
-            while len(adjustments(wider)) > max_changes:
-                wider = without_least(wider)
-            is_better = (worth(wider), -len(adjustments(wider))) >= (
-                worth(best),
-                -len(adjustments(best)),
-            )
-            if is_better and allowed(wider):
-                best = wider
     return Choice(worth(best), adjustments(best))
 
 

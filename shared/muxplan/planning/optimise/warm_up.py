@@ -6,6 +6,9 @@ import numpy as np
 
 from muxplan.network import Multiplex, Network, Population, Settings
 from muxplan.network.settings import Place, Propagation
+from muxplan.planning.delays.count import RunningCount
+from muxplan.planning.delays.options import options_of
+from muxplan.planning.delays.ways import Stake, ways_of
 from muxplan.planning.predicted import reception_at
 from muxplan.radio.reception.rows import coverable
 from muxplan.radio.reception.scorer import score
@@ -25,4 +28,6 @@ def warm_up() -> None:
     score(reception)
     coverable(reception.tuned_channels["A"], reception.kw, reception.kw, np.arange(1))
     Samples(reception, np.ones(1), 1, "warm-up", pixel_m=100).reception(reception)
+    ways = ways_of([Stake(reception)], options_of(network, np.ones(1, bool)))
+    RunningCount(ways, reception.kw, reception.delay_us).effects([{}])
     solve.warm_up()
