@@ -3,11 +3,12 @@
 from functools import singledispatch
 
 from muxplan.network import Value
+from muxplan.planning.channels.values import ChannelAssignment, ChannelRanking
 from muxplan.planning.plans.plan import Plan
 from muxplan.planning.switchover.results import Migration, Order, Ordering
 from muxplan.planning.what_if.results import Modes, NetworkComparison, Outages
 from muxplan.planning.what_if.tradeoff import Tradeoff
-from muxplan_services.cli import planning_text
+from muxplan_services.cli import channels_text, planning_text
 from muxplan_services.cli.output import print_json, print_table, printable, warn
 
 RESULTS: dict[str, type[Value]] = {
@@ -39,6 +40,8 @@ def _print(result: Value) -> None:
 
 _print.register(Plan, lambda plan: planning_text.print_solution(plan, []))
 _print.register(Tradeoff, planning_text.print_tradeoff)
+_print.register(ChannelRanking, channels_text.print_ranking)
+_print.register(ChannelAssignment, channels_text.print_assignment)
 
 
 @_print.register
@@ -65,7 +68,9 @@ def _migration(found: Migration) -> None:
         )
     for wave in found.waves:
         print(printable(wave.plan.summary))
-    print(f"Stations away from their normal power at the end: {len(found.waves[-1].departures)}.")
+    print(
+        f"Stations away from their normal settings at the end: {len(found.waves[-1].departures)}."
+    )
 
 
 @_print.register

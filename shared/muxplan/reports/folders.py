@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from muxplan.files.project.loading import Project
-from muxplan.network.levers import apply
+from muxplan.network.levers import DELAY, apply
 from muxplan.planning.plans.delta import change_map
 from muxplan.planning.plans.plan import Plan, Solution
 from muxplan.radio.reception.coverage import CAUSES, Coverage
+from muxplan.reports.arrivals_plot import arrivals_png
 from muxplan.reports.exports import table_csv, table_xlsx
 from muxplan.reports.gis import write_layer
 from muxplan.reports.maps import layers
@@ -60,6 +61,8 @@ def write_plan(
         "contribution",
         "reason",
     ]
+    if any(change.channel for change in plan.changes):
+        columns += ["channel_before", "channel"]
     (folder / "plan.csv").write_bytes(table_csv(tables["Changes"], columns))
     figures = plan.model_dump(include={*Solution.model_fields} - {"stations", "phases", "expected"})
     figures |= {f"expected_{name}": value for name, value in expected if isinstance(value, int)}
@@ -75,6 +78,13 @@ def write_plan(
         values,
         network.stations,
     )
+    retimed = any(DELAY in change.by_lever() for change in plan.changes)
+    if retimed and values["people_gained"].max() > 0:
+        cells, point = project.area.population, values["people_gained"].argmax()
+        image = arrivals_png(
+            project.network, network, project.area, cells.lat[point], cells.lon[point]
+        )
+        (folder / "arrivals.png").write_bytes(image)
 
 
 def write_coverage(folder: Path, project: Project, coverage: Coverage) -> None:

@@ -87,8 +87,8 @@ class HardLimits:
     def findings(self, adjustments: Sequence[Adjustment], after: PredictedNetwork) -> list[Finding]:
         return [
             *self._check_stations(adjustments, after.network),
-            *(self._check_border(border, after) for border in self.borders),
-            *self._check_keeps(after.network),
+            *self._check_borders(after),
+            *self._check_keeps(after),
             *(self._check_floor(floor, after) for floor in self.floors),
             *self._check_losses(after),
         ]
@@ -182,19 +182,31 @@ class HardLimits:
                     f"a delay of {adjustment.delay_us:g} us is outside max_delay_us",
                 )
 
-    def _check_border(self, border: Border, after: PredictedNetwork) -> Finding:
-        before, now = (
-            float(border.per_kw @ predicted.reception.kw) for predicted in (self.predicted, after)
-        )
-        field_dbuvm = border.max_field_dbuvm + float(to_db(np.array(now)))
-        message = f"{border.name}: {field_dbuvm:.1f} dBuV/m; at most {border.max_field_dbuvm:g}."
-        return Finding("border", border.name, _state(before - 1, now - 1 - 1e-9), message)
+    def _has_new_channels(self, after: PredictedNetwork) -> bool:
+        """Then the fields at the borders and at the kept places must be predicted again."""
+        pairs = zip(self.predicted.network.stations, after.network.stations, strict=True)
+        return any(old.frequency_mhz != new.frequency_mhz for old, new in pairs)
 
-    def _check_keeps(self, after: Network) -> Iterator[Finding]:
+    def _check_borders(self, after: PredictedNetwork) -> Iterator[Finding]:
+        if not self.given.border:
+            return
+        before = {b.name: float(b.per_kw @ self.predicted.reception.kw) for b in self.borders}
+        for border in HardLimits(after).borders if self._has_new_channels(after) else self.borders:
+            name, now = border.name, float(border.per_kw @ after.reception.kw)
+            field_dbuvm = border.max_field_dbuvm + float(to_db(np.array(now)))
+            message = f"{name}: {field_dbuvm:.1f} dBuV/m; at most {border.max_field_dbuvm:g}."
+            yield Finding("border", name, _state(before.get(name, 0) - 1, now - 1 - 1e-9), message)
+
+    def _check_keeps(self, after: PredictedNetwork) -> Iterator[Finding]:
         if not self.keeps:
             return
         start = self.places
-        end = NetworkReception(after, start.population, start.channels, start.date, start)
+        if self._has_new_channels(after):
+            end = HardLimits(after).places
+        else:
+            end = NetworkReception(
+                after.network, start.population, start.channels, start.date, start
+            )
         for keep in self.keeps:
             before, now = self.has_service(keep, start), self.has_service(keep, end)
             message = f"{keep.name} must keep service, and has {'it' if now else 'none'}."

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from muxplan.arrays import Floats, Ints
-from muxplan.network import Standard
+from muxplan.planning.plans.retune import retuners
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover.results import Capacity, Figures, RegionFigures
 from muxplan.radio.reception.audience import NetworkReception
 from muxplan.radio.reception.capacity import capacity_mbps, describe
 from muxplan.radio.reception.coverage import CAUSES, Cause
-from muxplan.radio.reception.scorer import best_channel, is_served, served_people
+from muxplan.radio.reception.scorer import served_people
 from muxplan.radio.reception.tuned_channel import TunedChannel
 
 LOSS_CAUSES = (
@@ -45,7 +45,7 @@ def count(
     )
     lost = np.maximum(served_eve - served, 0)
     cause = np.array([after.coverage.multiplexes[name].cause for name in names])
-    retune = np.array([_retuners(eve.reception, after.reception, name) for name in names])
+    retune = np.array([retuners(eve.reception, after.reception, name) for name in names])
     rates_mbps = np.array([delivered_mbps(after.reception, name) for name in names])
 
     def figures(points: Ints | slice) -> Figures:
@@ -111,25 +111,3 @@ def _capacity(reception: NetworkReception, name: str, tuned: TunedChannel) -> Ca
         bandwidth_mhz=width_mhz,
         capacity_mbps=round(capacity_mbps(mode, width_mhz), 3),
     )
-
-
-def _retuners(before: NetworkReception, after: NetworkReception, name: str) -> Ints:
-    """Count the people whose best channel stops working, while another that they can use works."""
-    size = len(after.population)
-    receivers: list[tuple[Ints, tuple[Standard, ...]]] = [
-        (after.t2_people, ("DVB-T", "DVB-T2")),
-        (after.population.people - after.t2_people, ("DVB-T",)),
-    ]
-    total = np.zeros(size, np.int64)
-    for people, standards in receivers:
-        old, new = (
-            [t for t in a.tuned_channels[name] if t.standard in standards] for a in (before, after)
-        )
-        if not old or not new:
-            continue
-        watched, still_works = best_channel(old), np.zeros(size, bool)
-        for number, was in enumerate(old):
-            same = [t for t in new if (t.standard, t.centre_mhz) == (was.standard, was.centre_mhz)]
-            still_works |= (watched == number) & is_served(same, size)
-        total += people * (is_served(old, size) & is_served(new, size) & ~still_works)
-    return total

@@ -100,6 +100,11 @@ class Samples:
         self._first = self._first or found
         return found
 
+    def forget_all_but(self, reception: NetworkReception) -> None:
+        """Free the draws that neither this reception nor the first one uses."""
+        kept = (*(self._first or reception).channels.values(), *reception.channels.values())
+        self._drawn = {fields.key: fields for fields in kept}
+
     def _draw(
         self, exact: NetworkReception, fields: ChannelFields, stations: Sequence[Station]
     ) -> tuple[Floats, Floats]:

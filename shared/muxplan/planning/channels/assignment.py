@@ -1,0 +1,103 @@
+"""Chooses channels with CP-SAT, so that the harm between pairs of blocks is least."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+from ortools.sat.python import cp_model
+
+from muxplan.errors import InputError
+from muxplan.planning.channels.blocks import Assignment, Block
+from muxplan.planning.channels.borders import BorderLimit
+from muxplan.planning.channels.harm import PairHarm
+from muxplan.runtime import core_count
+
+_BORDER_STEPS = 10**6  # CP-SAT takes whole numbers, so a border's limit is so many steps
+_NEGLIGIBLE = 1e-4  # of the worst harm between two blocks that may move
+_LEAST_S = 1.0
+
+
+def least_harm(
+    blocks: Sequence[Block],
+    movable: Sequence[int],
+    harm: PairHarm,
+    borders: Sequence[BorderLimit],
+    *,
+    max_changes: int,
+    time_limit_s: float,
+    seed: int,
+) -> Assignment:
+    """The best assignment that CP-SAT finds in the time.
+
+    Args:
+        blocks: All the blocks of the network.
+        movable: The positions of those that may move. Every forced one is among them.
+        harm: What each pair costs.
+        borders: The limits to keep. If no assignment keeps them, that is an InputError.
+        max_changes: The most stations to move, besides those that must.
+        time_limit_s: The time for CP-SAT.
+        seed: Seeds CP-SAT.
+    """
+    model = cp_model.CpModel()
+    on = {n: {c: model.new_bool_var("") for c in blocks[n].choices} for n in movable}
+    staying = {n: block.channel for n, block in enumerate(blocks) if n not in on}
+    costs = []
+    for n, own in on.items():
+        model.add_exactly_one(own.values())
+        for channel, chosen in own.items():
+            costs.append(
+                (round(harm.among(n, channel, staying)) + (channel != blocks[n].channel)) * chosen
+            )
+    least = max(0.5, _NEGLIGIBLE * harm.shared[movable][:, movable].max(initial=0))
+    for one, other in itertools.combinations(movable, 2):
+        for matrix, steps in ((harm.shared, [0]), (harm.adjacent, [-1, 1])):
+            if matrix[one, other] >= least:
+                clash = model.new_bool_var("")
+                costs.append(round(matrix[one, other]) * clash)
+                for channel, step in itertools.product(on[one], steps):
+                    if channel + step in on[other]:
+                        model.add_bool_or(~on[one][channel], ~on[other][channel + step], clash)
+    optional = [n for n in movable if not blocks[n].is_forced]
+    moved = (len(blocks[n].stations) * (1 - on[n][blocks[n].channel]) for n in optional)
+    model.add(sum(moved) <= max_changes)
+    for border in borders:
+        steps_of = {
+            n: math.floor(min(share / border.most, 2) * _BORDER_STEPS)
+            for n, share in border.fields.items()
+        }
+        fixed = sum(steps for n, steps in steps_of.items() if staying.get(n) == border.channel)
+        chosen_steps = (
+            steps * on[n].get(border.channel, 0) for n, steps in steps_of.items() if n in on
+        )
+        model.add(fixed + sum(chosen_steps) <= _BORDER_STEPS)
+    model.minimize(sum(costs))
+
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds = max(time_limit_s, _LEAST_S)
+    solver.parameters.random_seed = seed
+    solver.parameters.num_workers = core_count()
+    solver.parameters.catch_sigint_signal = False
+    status = solver.solve(model)
+    if status == cp_model.INFEASIBLE:
+        raise InputError(_why_impossible(blocks, borders))
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        raise InputError("time limit: no assignment of channels was found in so short a time")
+    found = {
+        n: next(c for c, chosen in own.items() if solver.value(chosen)) for n, own in on.items()
+    }
+    return {n: channel for n, channel in found.items() if channel != blocks[n].channel}
+
+
+def _why_impossible(blocks: Sequence[Block], borders: Sequence[BorderLimit]) -> str:
+    for number, block in enumerate(blocks):
+        barring = [
+            next((b.name for b in borders if not b.holds(blocks, {number: channel})), None)
+            for channel in block.choices
+        ]
+        if block.is_forced and all(barring):
+            names = ", ".join(sorted(set(map(str, barring))))
+            return (
+                f"{block.name} must leave channel {block.channel}, but on every allowed channel it "
+                f"breaks the border limit at {names}; allow more channels, or lower its power"
+            )
+    return "the stations that must move cannot all keep the border limits; allow more channels"

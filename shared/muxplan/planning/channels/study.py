@@ -1,0 +1,284 @@
+"""Answers a request about channels. docs/method/levers.md explains how."""
+
+import math
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from muxplan.errors import InputError
+from muxplan.network.levers import Adjustment, why_fixed
+from muxplan.planning.channels.assignment import least_harm
+from muxplan.planning.channels.blocks import (
+    Assignment,
+    Block,
+    allowed_for,
+    blocks_of,
+    check_request,
+    reassigned,
+)
+from muxplan.planning.channels.borders import border_limits
+from muxplan.planning.channels.channel_plan import plan_of
+from muxplan.planning.channels.harm import PairHarm, pair_harm
+from muxplan.planning.channels.improve import Improvement
+from muxplan.planning.channels.ranking import rank_channels
+from muxplan.planning.channels.sketch import Sketch
+from muxplan.planning.channels.stages import order_moves
+from muxplan.planning.channels.values import (
+    ChannelAssignment,
+    ChannelChange,
+    ChannelRanking,
+    ChannelsRequest,
+    Sfn,
+)
+from muxplan.planning.delays.options import sfn_of
+from muxplan.planning.plans import wording
+from muxplan.planning.plans.limits import HardLimits
+from muxplan.planning.plans.retune import retuners
+from muxplan.planning.plans.worth import worth_of
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.radio.reception.coverage import Coverage
+from muxplan.runtime import Progress, no_progress
+from muxplan.solver.budget import Budget
+
+FEW_ASSIGNMENTS = 1_100  # in a small area, every assignment is scored if there are no more
+_SMALL_AREA = 300  # test points
+_MOST_OPTIONAL = 24  # blocks that could stay and are offered to CP-SAT: those with most to gain
+_CP_SAT_SHARE, _CP_SAT_S = 0.1, 15.0  # of the time that is left, and at most
+_RECOUNTED_LINKS = 200_000_000  # what may go into finding an assignment that keeps the limits
+
+
+def study_channels(
+    predicted: PredictedNetwork,
+    request: ChannelsRequest,
+    *,
+    stop: threading.Event | None = None,
+    progress: Progress = no_progress,
+) -> tuple[ChannelRanking | ChannelAssignment, Coverage]:
+    """Rank the channels for one station, or assign channels to the network.
+
+    Args:
+        predicted: The network as it is.
+        request: The allowed channels, and the limits of the search.
+        stop: Setting it ends the search for an assignment, which keeps the best so far.
+        progress: Is told what the study is doing.
+
+    Returns:
+        What was found, and the coverage after its plan.
+    """
+    check_request(predicted.network, request)
+    if request.station:
+        return _ranking(predicted, request, progress)
+    return _assignment(predicted, request, stop, progress)
+
+
+def _ranking(
+    predicted: PredictedNetwork, request: ChannelsRequest, progress: Progress
+) -> tuple[ChannelRanking, Coverage]:
+    network = predicted.network
+    if (station := network.by_id().get(request.station or "")) is None:
+        raise InputError(f"station: the network has no station {request.station!r}")
+    if not (channels := allowed_for(station, request)):
+        raise InputError(f"allowed: none of these channels exists for {station.id}")
+    best, *_ = rows = rank_channels(predicted, station, channels, request.seed, progress)
+    found = ChannelRanking(
+        summary=f"The best channel for {station.label} is {best.channel}.",
+        station=station.id,
+        channel_before=station.channel,
+        channels=tuple(rows),
+        retune=0,
+        plan=None,
+    )
+    reason = why_fixed(network)[network.stations.index(station)]
+    if best.broken:
+        more = f"Every allowed channel breaks a limit for {station.label}."
+        return found.changed(summary=more), predicted.coverage
+    if reason or (best.channel == station.channel and station.status == "on_air"):
+        more = f"No move is planned, since {reason or 'it is on that channel already'}."
+        return found.changed(summary=f"{found.summary} {more}"), predicted.coverage
+    progress("Recounting the best", 0)
+    erp_kw = station.erp_kw or station.nominal_erp_kw if station.status == "planned" else None
+    move = Adjustment(id=station.id, channel=best.channel, erp_kw=erp_kw)
+    after = predicted.adjusted([move])
+    reasons = {station.id: f"It is the best of {wording.counted(len(rows), 'allowed channel')}."}
+    plan, coverage = plan_of(predicted, after, [[move]], reasons)
+    retune = sum(_retunes(predicted, after).values())
+    summary = f"{found.summary} {plan.summary} {_must_retune(retune)}"
+    return found.changed(summary=summary, retune=retune, plan=plan), coverage
+
+
+def _assignment(
+    predicted: PredictedNetwork,
+    request: ChannelsRequest,
+    stop: threading.Event | None,
+    progress: Progress,
+) -> tuple[ChannelAssignment, Coverage]:
+    network, planning = predicted.network, predicted.network.settings.planning
+    blocks, stuck = blocks_of(network, request)
+    sketch = Sketch(predicted, blocks, request.seed, progress)
+    budget = Budget(request.time_limit_s, stop, progress)
+    budget.report("Estimating the harm between stations")
+    harm = pair_harm(sketch.predicted, blocks)
+    candidates, has_tried_all = _search(predicted, sketch, blocks, harm, request, budget)
+    has_finished = budget.left_s > 0
+    progress("Recounting the plan", 0)
+    chosen, after = _first_within_limits(predicted, blocks, candidates)
+    stages, cycles = order_moves(blocks, chosen, harm.clash, max(planning.min_gain, 0.5))
+    changes = list(_changes(predicted, blocks, chosen, stages))
+    plan, coverage = plan_of(
+        predicted,
+        after,
+        [
+            [Adjustment(id=c.id, channel=c.channel) for c in changes if c.stage == number]
+            for number in range(1, len(stages) + 1)
+        ],
+        {change.id: _reason(change) for change in changes},
+    )
+    retune = _retunes(predicted, after)
+    summary = f"{plan.summary} {_must_retune(sum(retune.values()))}"
+    if not changes:
+        summary = f"{wording.LEAVE_ALONE}: no station has to move, and no move is worth making."
+    if stuck:
+        summary += f" {wording.counted(len(stuck), 'station')} cannot leave a barred channel."
+    if not has_finished:
+        summary += " The search used all its time, so a better assignment may exist."
+    found = ChannelAssignment(
+        summary=summary,
+        worth=round(worth_of(plan, planning.loss_weight)),
+        optimal=has_tried_all and bool(plan.expected and plan.expected.exact),
+        changes=tuple(changes),
+        sfns=tuple(_sfns(predicted, after)),
+        retune=sum(retune.values()),
+        retune_by_multiplex=retune,
+        cycles=tuple(cycles),
+        stuck=tuple(stuck),
+        plan=plan.changed(finished=has_finished),
+    )
+    return found, coverage
+
+
+def _search(
+    predicted: PredictedNetwork,
+    sketch: Sketch,
+    blocks: Sequence[Block],
+    harm: PairHarm,
+    request: ChannelsRequest,
+    budget: Budget,
+) -> tuple[list[Assignment], bool]:
+    """The assignments that were scored, the best first, and whether they are all that there are."""
+    planning = predicted.network.settings.planning
+    max_changes = planning.max_changes if request.max_changes is None else request.max_changes
+    now = {number: block.channel for number, block in enumerate(blocks)}
+
+    def at_stake(number: int) -> float:
+        least = min(harm.among(number, channel, now) for channel in blocks[number].choices)
+        return harm.among(number, now[number], now) - least
+
+    forced = [number for number, block in enumerate(blocks) if block.is_forced]
+    optional = [
+        number
+        for number, block in enumerate(blocks)
+        if len(block.choices) > 1 and not block.is_forced and len(block.stations) <= max_changes
+    ]
+    optional = sorted(optional, key=at_stake, reverse=True)[:_MOST_OPTIONAL]
+    movable = [*sorted(forced, key=lambda number: -harm.clash[number].sum()), *optional]
+    if not movable:
+        return [{}], True
+    borders = list(border_limits(predicted, blocks, movable))
+    search = Improvement(
+        blocks,
+        movable,
+        borders,
+        sketch.worth,
+        max_changes=max_changes,
+        min_gain=planning.min_gain,
+        budget=budget,
+    )
+    # The pairs flatter moves that are not needed, so the scorer also sees the best without any.
+    for most in dict.fromkeys([0, max_changes]):
+        limit_s = min(_CP_SAT_SHARE * budget.left_s, _CP_SAT_S)
+        search.merit(
+            least_harm(
+                blocks,
+                movable,
+                harm,
+                borders,
+                max_changes=most,
+                time_limit_s=limit_s,
+                seed=request.seed,
+            )
+        )
+    count = math.prod(len(blocks[number].choices) for number in movable)
+    if count <= FEW_ASSIGNMENTS and len(predicted.area.population) <= _SMALL_AREA:
+        has_tried_all = search.try_all()
+        return search.best_first(), has_tried_all
+    search.improve(harm, np.random.default_rng(request.seed))
+    return search.best_first(), False
+
+
+def _first_within_limits(
+    predicted: PredictedNetwork, blocks: Sequence[Block], candidates: list[Assignment]
+) -> tuple[Assignment, PredictedNetwork]:
+    """If none of the best few keeps the limits on service, the best one's plan will say so."""
+    network, limits = predicted.network, HardLimits(predicted)
+    affordable = _RECOUNTED_LINKS // (len(predicted.area.population) * len(network.stations))
+    staying: list[Assignment] = [{}] if {} in candidates else []
+    for assignment in [*candidates[: max(affordable, 1)], *staying]:
+        after = predicted.with_network(reassigned(network, blocks, assignment))
+        if limits.are_kept([], after):
+            return assignment, after if assignment else predicted
+    return candidates[0], predicted.with_network(reassigned(network, blocks, candidates[0]))
+
+
+def _changes(
+    predicted: PredictedNetwork,
+    blocks: Sequence[Block],
+    chosen: Assignment,
+    stages: list[list[int]],
+) -> Iterator[ChannelChange]:
+    for stage, numbers in enumerate(stages, 1):
+        for number in numbers:
+            for station in (predicted.network.stations[i] for i in blocks[number].stations):
+                yield ChannelChange(
+                    id=station.id,
+                    site=station.label,
+                    multiplex=station.multiplex,
+                    channel_before=blocks[number].channel,
+                    channel=chosen[number],
+                    stage=stage,
+                    forced=blocks[number].is_forced,
+                )
+
+
+def _reason(change: ChannelChange) -> str:
+    if change.forced:
+        return f"Channel {change.channel_before} is not allowed. It moves in stage {change.stage}."
+    return f"The network as a whole serves more people. It moves in stage {change.stage}."
+
+
+def _sfns(before: PredictedNetwork, after: PredictedNetwork) -> Iterator[Sfn]:
+    members = defaultdict(list)
+    for old, new in zip(before.network.stations, after.network.stations, strict=True):
+        members[sfn_of(after.network, new)].append((old, new))
+    for pairs in members.values():
+        if any(old.channel != new.channel for old, new in pairs):
+            station = pairs[0][1]
+            yield Sfn(
+                multiplex=station.multiplex,
+                channel=station.channel or 0,
+                stations=len(pairs),
+                channels_before=tuple(sorted({old.channel or 0 for old, _ in pairs})),
+            )
+
+
+def _retunes(before: PredictedNetwork, after: PredictedNetwork) -> dict[str, int]:
+    names = before.network.settings.multiplex
+    counts = {name: int(retuners(before.reception, after.reception, name).sum()) for name in names}
+    return {name: people for name, people in counts.items() if people}
+
+
+def _must_retune(people: int) -> str:
+    if not people:
+        return "Nobody has to retune."
+    return f"{wording.counted(people, 'viewer')} must retune, counted once for each multiplex."
