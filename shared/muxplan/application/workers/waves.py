@@ -29,6 +29,7 @@ def plan_next(task: Task) -> Commit:
         eve.with_network(origin, progress=task.progress),
         request,
         title=title,
+        following=next((left for n, left in state.left.items() if left and n > wave.number), None),
         stop=task.stop,
         progress=task.progress,
     )

@@ -1,4 +1,4 @@
-"""A wave's powers. They serve the former viewers: those who had service before the migration.
+"""A wave's powers and delays. They serve those who had service before the migration.
 
 Gains elsewhere are left to an ordinary search. So a change here has a reason that ends, and it is
 undone when that reason has passed.
@@ -7,6 +7,7 @@ undone when that reason has passed.
 import threading
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 from muxplan.network.levers import DELAY, POWER, Adjustment, why_fixed
 from muxplan.planning.optimise.request import Request
@@ -20,34 +21,48 @@ from muxplan.planning.plans.rollout import order_steps
 from muxplan.planning.plans.trials import Trials
 from muxplan.planning.plans.viewers import Viewers
 from muxplan.planning.predicted import PredictedNetwork
+from muxplan.planning.switchover.ahead import NextWave, fewest_visits
 from muxplan.planning.switchover.results import Departure
+from muxplan.planning.switchover.schedule import Changes
 from muxplan.runtime import Progress
 from muxplan.solver.budget import Budget
 
 _SEARCH_SHARE = 0.85  # of the time limit; the rest is for recounting
+_OWN_SHARE = 0.75  # of the search, for this wave alone if another follows
 
 
 def regaining(
     limits: HardLimits,
     origin: PredictedNetwork,
+    following: Changes,
     request: Request,
     stop: threading.Event | None,
     progress: Progress,
 ) -> tuple[list[Adjustment], bool]:
-    """The changes that win back most former viewers, in order, and whether the search finished."""
+    """The changes that win back most former viewers, in order, and whether the search finished.
+
+    `following` has the switches of the next wave, if there is one.
+    """
     warm_up()
     predicted, planning = limits.predicted, origin.network.settings.planning
     budget = Budget((request.time_limit_s or planning.time_limit_s) * _SEARCH_SHARE, stop, progress)
     max_changes = planning.max_changes if request.max_changes is None else request.max_changes
     budget.report("Building the problem")
     scope, assessor = Scope.of(limits, origin, request.seed), Assessor(limits, origin)
-    if not max_changes or not scope.powers.any():
-        return [], True
     search = Search(scope, assessor, request.changed(ladder=False), max_changes, hold_covered=True)
-    ladder = search.run(budget)
+    if not max_changes or not (scope.powers.any() or (search.has_delays and scope.delays.any())):
+        return [], True
+    ladder = search.run(budget.part(_OWN_SHARE if following else 1))
+    ladders, offer, next_wave = [ladder], ladder.offers[max_changes], None
+    if following and offer:
+        budget.report("Looking at the next wave")
+        next_wave = NextWave.after(search, following)
+        if (lasting := next_wave.lasting(search, offer, budget)) != offer:
+            ladders.append(replace(ladder, offers={max_changes: lasting}))
     budget.report("Recounting the plan")
-    viewers = selectors(assessor, [ladder])
-    [(worth, chosen)] = search.choices(ladder, viewers)
+    viewers = selectors(assessor, ladders)
+    choices = [choice for each in ladders for choice in search.choices(each, viewers)]
+    worth, chosen = fewest_visits(choices, next_wave, search, viewers) if next_wave else choices[0]
     if worth <= 0 or worth < planning.min_gain:
         return [], ladder.result.finished
     order = order_steps(Trials(predicted, chosen), len(chosen))
@@ -85,11 +100,12 @@ def ways_back(predicted: PredictedNetwork, origin: PredictedNetwork) -> list[Adj
     return ways
 
 
-def due_back(limits: HardLimits, origin: PredictedNetwork) -> list[Adjustment]:
+def due_back(limits: HardLimits, origin: PredictedNetwork, following: Changes) -> list[Adjustment]:
     """The ways back that cost no former viewers, net, and break no limit.
 
     They are tried all together, then channel by channel, then singly, because two changes that
-    only offset each other can be undone only together.
+    only offset each other can be undone only together. A change that the `following` switches
+    would call for again stays, if that saves more viewers than it costs now.
     """
     predicted = limits.predicted
     if not (ways := ways_back(predicted, origin)):
@@ -101,9 +117,17 @@ def due_back(limits: HardLimits, origin: PredictedNetwork) -> list[Adjustment]:
     everything = set(range(len(ways)))
     groups = [everything, *by_channel.values(), *({number} for number in everything)]
 
+    later = predicted.with_network(predicted.network.with_stations(following))
+    next_trials = for_former_viewers(later, ways, origin) if following else None
+
     def is_due(wider: set[int], chosen: set[int]) -> bool:
-        if trials.outcome(wider).worth(1) < trials.outcome(chosen).worth(1):
+        gain = trials.outcome(wider).worth(1) - trials.outcome(chosen).worth(1)
+        if gain < 0:
             return False
+        if next_trials:
+            cost = next_trials.outcome(chosen).worth(1) - next_trials.outcome(wider).worth(1)
+            if cost > gain + predicted.network.settings.planning.min_gain:
+                return False
         return limits.are_kept([], predicted.adjusted([ways[number] for number in wider]))
 
     chosen: set[int] = set()
@@ -127,6 +151,8 @@ def departures(predicted: PredictedNetwork, origin: PredictedNetwork) -> tuple[D
             site=stations[way.id].label,
             normal_erp_kw=normal[way.id].erp_kw,
             erp_kw=stations[way.id].erp_kw,
+            normal_delay_us=normal[way.id].delay_us,
+            delay_us=stations[way.id].delay_us,
             contribution=-round(trials.outcome([number]).worth(1)),
         )
         for number, way in enumerate(ways)

@@ -38,6 +38,8 @@ class Departure(Value):
     site: str
     normal_erp_kw: float
     erp_kw: float
+    normal_delay_us: float = 0
+    delay_us: float = 0
     contribution: int  # the former viewers who would be lost, net, if it went back
 
 

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from muxplan.network.levers import DELAY, POWER
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans import wording
 from muxplan.planning.plans.assess import (
@@ -48,19 +49,32 @@ def plan_switchover(
     request: Request,
     *,
     title: str,
+    following: Changes | None = None,
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> Switchover:
-    """`origin` has the same stations, on the same date, as they were before the migration."""
+    """Plan one wave.
+
+    Args:
+        eve: The network on the day before it.
+        switches: What the schedule asks of its stations.
+        origin: The same stations, on the same date, as they were before the migration.
+        request: The limits of the search.
+        title: Opens the plan's summary.
+        following: The switches of the next wave. Changes that it would undo must earn more.
+        stop: Setting it ends the search, which keeps the best plan so far.
+        progress: Is told what the run is doing.
+    """
+    following = following or {}
     switched = eve.with_network(eve.network.with_stations(switches), progress=progress)
     unplanned = switched.adjusted(powers.ways_back(switched, origin))
     once_switched = HardLimits(switched)
-    start = switched.adjusted(powers.due_back(once_switched, origin))
+    start = switched.adjusted(powers.due_back(once_switched, origin, following))
     if covered_people(start) < covered_people(unplanned) and once_switched.are_kept([], unplanned):
         start = unplanned
     lowered = within_borders(eve, start)
     limits = HardLimits(start := start.adjusted(lowered))
-    adjustments, finished = powers.regaining(limits, origin, request, stop, progress)
+    adjustments, finished = powers.regaining(limits, origin, following, request, stop, progress)
     after = start.adjusted(adjustments)
     # A loss_weight below 1 can favour a plan that covers fewer.
     if covered_people(after) < min(covered_people(start), covered_people(unplanned)):
@@ -147,8 +161,11 @@ def _summary(
     actions = [f"switch {wording.counted(len(switches), 'transmitter')}"]
     if standards := sorted({move.standard for move in switches if move.standard}):
         actions[0] += f" to {' and '.join(standards)}"
-    if adjusted := sum(move.is_adjusted and move.id not in undone for move in moves):
-        actions.append(f"adjust the power of {adjusted}")
+    if moved := sum(move.channel is not None for move in switches):
+        actions.append(f"move {moved} to a new channel")
+    for lever in (POWER, DELAY):
+        if adjusted := sum(lever in move.by_lever() and move.id not in undone for move in moves):
+            actions.append(f"adjust the {lever.name} of {adjusted}")
     if undone:
         actions.append(f"undo {wording.counted(len(undone), 'temporary change')}")
     if expected.exact:

@@ -65,8 +65,16 @@ def plan_waves(
         )
         switches, title = pending(wave.entries, eve.network), f"Wave {wave.number}"
         report = part_of(progress, title, done, len(waves))
+        following = pending((e for w in waves[done + 1 : done + 2] for e in w.entries), eve.network)
         found = plan_switchover(
-            eve, switches, first, request, title=title, stop=stop, progress=report
+            eve,
+            switches,
+            first,
+            request,
+            title=title,
+            following=following,
+            stop=stop,
+            progress=report,
         )
         planned, plain = found.after, found.unplanned
         total, regions = figures.count(first, (eve, planned), (plain_eve, plain))
