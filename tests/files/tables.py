@@ -2,6 +2,7 @@
 
 import csv
 import io
+import zipfile
 
 import openpyxl
 import pytest
@@ -85,3 +86,10 @@ def write_project(folder, top="", tables="", **files):
     for name, text in (usual | files).items():
         (folder / name.replace("_", ".")).write_text(text, "utf-8")
     return folder
+
+
+def zipped(parts):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()

@@ -1,9 +1,7 @@
 import csv
 import gzip
-import io
 import json
 import tracemalloc
-import zipfile
 
 import pytest
 from hypothesis import given, settings
@@ -13,7 +11,7 @@ from muxplan import files
 from muxplan.errors import InputError
 from muxplan.files import read_population, read_stations
 from muxplan.files.tabular.source import SMALL
-from tests.files.tables import STATION, as_csv, as_xlsx, refusal, station_table, upload
+from tests.files.tables import STATION, as_csv, as_xlsx, refusal, station_table, upload, zipped
 
 HEADERS = {
     "id": ["id", "Station ID", "identyfikator"],
@@ -188,13 +186,6 @@ def test_a_long_file_keeps_its_row_numbers(quote):
     assert read_population(upload("\n".join(lines))).values.people.sum() == 18_000
     lines[5500] = "52,5;1,5;many;x"
     assert "row 5501, column 'pop'" in refusal(read_population, upload("\n".join(lines)))
-
-
-def zipped(parts):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in parts.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
 
 
 @pytest.mark.parametrize(

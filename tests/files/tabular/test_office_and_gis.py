@@ -12,7 +12,7 @@ import shapely
 
 from muxplan.files import Layout, Upload, read_stations
 from muxplan.files.project.regions import read_regions
-from tests.files.tables import refusal, station_table, upload
+from tests.files.tables import refusal, station_table, upload, zipped
 
 ROWS = [{"id": "Łódź", "erp_kw": 1.125}, {"id": "007", "lat": 52.5, "erp_kw": 2}]
 CLEAN = read_stations(upload(station_table(*ROWS))).values
@@ -27,6 +27,33 @@ def test_a_workbook_from_libreoffice_gives_the_stations_of_the_csv(suffix):
         read_stations, upload(data), None, Layout(sheet="Faulty")
     )
     assert "table.csv: " in refusal(read_stations, upload(data[: len(data) // 2]))
+
+
+def ods_with_a_stray_cell(rows_down, columns_across):
+    """The sample, with a word that far below the title of its sheet "About"."""
+    stray = (
+        f'</table:table-row><table:table-row table:number-rows-repeated="{rows_down - 1}">'
+        "<table:table-cell/></table:table-row><table:table-row>"
+        f'<table:table-cell table:number-columns-repeated="{columns_across}"/>'
+        '<table:table-cell office:value-type="string"><text:p>x</text:p></table:table-cell>'
+    )
+    title = b"Read me</text:p></table:table-cell>"
+    with zipfile.ZipFile(Path(__file__).parent / "samples" / "register.ods") as sample:
+        parts = {name: sample.read(name) for name in sample.namelist()}
+    parts["content.xml"] = parts["content.xml"].replace(title, title + stray.encode())
+    return upload(zipped(parts))
+
+
+def test_a_stray_cell_in_an_ods_file_is_located_before_it_can_fill_the_memory(monkeypatch):
+    assert read_stations(ods_with_a_stray_cell(500, 50)).values == CLEAN
+    monkeypatch.delattr("python_calamine.CalamineWorkbook")
+    message = refusal(read_stations, ods_with_a_stray_cell(59_999, 1023))
+    assert "'About' has something in row 60000, and in column 1024 of row 60000" in message
+
+
+def test_a_binary_workbook_is_told_how_to_be_saved():
+    binary = zipped({"[Content_Types].xml": "", "xl/workbook.bin": ""})
+    assert "save it as XLSX" in refusal(read_stations, upload(binary))
 
 
 def write_layer(path, shapes, fields, crs="EPSG:27700", **options):

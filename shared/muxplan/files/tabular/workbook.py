@@ -1,4 +1,4 @@
-"""Reads the sheet of a workbook that holds the table: XLSX, XLS, XLSB or ODS."""
+"""Reads the sheet of a workbook that holds the table: XLSX, XLS or ODS."""
 
 import datetime as dt
 import io
@@ -14,11 +14,10 @@ from muxplan.files.tabular import table as tables
 from muxplan.files.tabular.findings import Findings, some
 from muxplan.files.tabular.headers import TableKind
 from muxplan.files.tabular.layout import Layout
-from muxplan.files.tabular.source import MAX_COLUMNS, beyond_limit, names_in_zip
+from muxplan.files.tabular.ods_extent import check_extent
+from muxplan.files.tabular.source import MAX_COLUMNS, names_in_zip
 from muxplan.files.tabular.table import TextTable
 from muxplan.files.tabular.units import squash
-
-MAX_SHEET_CELLS = 20_000_000  # in XLS, XLSB and ODS, whose empty cells are read too
 
 _XLS_START = b"\xd0\xcf\x11\xe0"
 _LAST_ROW = 1_048_576
@@ -39,11 +38,15 @@ def is_workbook(data: bytes) -> bool:
 
 def read_workbook(data: bytes, kind: TableKind, layout: Layout, findings: Findings) -> TextTable:
     names = names_in_zip(data, findings.name)
-    is_xlsx = "[Content_Types].xml" in names and "xl/workbook.bin" not in names
+    if "xl/workbook.bin" in names:  # one stray cell in it could ask for more memory than there is
+        raise InputError(f"{findings.name}: a binary workbook (XLSB); save it as XLSX or CSV")
+    is_xlsx = "[Content_Types].xml" in names
     try:
+        if "content.xml" in names:
+            check_extent(data, findings.name)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            sheets = _xlsx_sheets(data) if is_xlsx else _other_sheets(data, findings.name)
+            sheets = _xlsx_sheets(data) if is_xlsx else _other_sheets(data)
             return read_best_sheet(sheets, kind, layout, findings)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
@@ -92,7 +95,7 @@ def _xlsx_sheets(data: bytes) -> list[Sheet]:
     return [Sheet(s.title, partial(rows, s), s.sheet_state == "visible") for s in book.worksheets]
 
 
-def _other_sheets(data: bytes, name: str) -> list[Sheet]:
+def _other_sheets(data: bytes) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -100,9 +103,6 @@ def _other_sheets(data: bytes, name: str) -> list[Sheet]:
 
     def rows(title: str, width: int | None) -> Iterator[list[str]]:
         sheet = sheet_named(title)
-        if (sheet.total_height + 1) * (sheet.total_width + 1) > MAX_SHEET_CELLS:
-            what = f"the sheet {title!r}, up to its last filled cell, has more cells"
-            raise beyond_limit(name, what, MAX_SHEET_CELLS)
         for row in sheet.iter_rows() if sheet.height else ():
             yield [cell_text(value) for value in row[: width or MAX_COLUMNS + 1]]
 
