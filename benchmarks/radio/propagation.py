@@ -1,6 +1,6 @@
 """How fast fields are predicted on Poland, and what thinning the profiles costs in accuracy.
 
-python -m benchmarks.radio.propagation [speed] [accuracy] [pycraf] [--quick]
+python -m benchmarks.radio.propagation [speed] [accuracy] [clutter] [pycraf] [--quick]
 
 pycraf is installed in a temporary environment, unless PYCRAF_PYTHON names a Python that has it.
 """
@@ -18,6 +18,9 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+import rasterio
+from affine import Affine
+from scipy import ndimage
 
 from benchmarks.support import print_table, reference_dir
 from muxplan.files.project.loading import read_project
@@ -25,6 +28,7 @@ from muxplan.network import Population
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.propagation import fields
 from muxplan.radio.reception.channel_fields import stations_by_channel
+from muxplan.radio.terrain.raster import Raster
 
 MATTERS_DBUVM = 15  # at nominal power; about 10 dB below the receiver's noise
 
@@ -87,13 +91,57 @@ def accuracy(quick):
     exact, _, covered = predicted(every, exact=True)
     yield "paths a second, exact profiles", paths_a_second(every, True), ""
     power_db = 10 * np.log10([[station.nominal_erp_kw] for station in stations])
-    for name, attribute in (("50 %", "median_dbuvm"), ("1 %", "rare_dbuvm")):
+    for name, attribute in (("50 %", "median_dbuvm"), ("1 %", "interfering_dbuvm")):
         a, b = (np.array([getattr(f, attribute) for f in found]) for found in (thin, exact))
         errors_db = np.abs(a - b)[b + power_db >= MATTERS_DBUVM]
         what = f"fields of {MATTERS_DBUVM} dBuV/m or more at {name} of time within 1 dB of exact"
         yield what, f"{np.mean(errors_db <= 1):.2%}", "95%"
     what = f"covered population against exact, on {len(area.population):,} points"
     yield what, f"{thin_covered / covered - 1:+.3%}", "within 0.1%"
+
+
+def invented_woods(path):
+    """Woods of 15 m on a third of southern Poland, at 3 arc-seconds, in patches of many sizes."""
+    rng, height, width = np.random.default_rng(0), 2400, 3600
+    noise = sum(
+        weight * ndimage.zoom(rng.normal(size=(height // side, width // side)), side, order=1)
+        for side, weight in ((2, 0.5), (6, 0.7), (30, 1))
+    )
+    grid = {"crs": "EPSG:4326", "transform": Affine(1 / 1200, 0, 18, 0, -1 / 1200, 51.5)}
+    with rasterio.open(path, "w", "GTiff", width, height, 1, dtype="uint8", **grid) as file:
+        file.write(np.where(noise > np.quantile(noise, 2 / 3), 15, 0).astype(np.uint8), 1)
+    return Raster.open(path)
+
+
+def clutter(quick):
+    """What clutter as fine as land cover costs on coarse terrain, in time and through thinning."""
+    network, area, stations = poland(1)
+    woods = invented_woods(Path(os.environ["MUXPLAN_DATA_DIR"]) / "woods.tif")
+    people = area.population
+    inside = woods.spans(people.lat, people.lon)
+    bare = dataclasses.replace(
+        area, population=Population.at(people.lat[inside], people.lon[inside])
+    )
+    wooded = dataclasses.replace(bare, clutter=woods)
+    stations = [s for s in stations if 49.5 < s.lat < 51.5 and 18 < s.lon < 21]
+    stations = stations[:: 40 if quick else 8]
+
+    def cold(area, most_exact):
+        with own_cache(), patch.object(fields, "MAX_EXACT_POINTS", most_exact):
+            started = time.process_time()
+            found = fields.predict(stations, area, network.settings)
+            seconds = time.process_time() - started
+        return np.array([(f.median_dbuvm, f.interfering_dbuvm) for f in found]), seconds
+
+    cold(wooded, 0)  # reads the rasters
+    (_, bare_s), (thin, thin_s), (exact, _) = cold(bare, 0), cold(wooded, 0), cold(wooded, 10**9)
+    size = f"{len(stations)} emissions by {inside.sum():,} points"
+    yield f"processor time with clutter against none, {size}", f"{thin_s / bare_s:.1f} times", ""
+    power_db = 10 * np.log10([[station.nominal_erp_kw] for station in stations])
+    for n, name in enumerate(("50 %", "1 %")):
+        errors_db = np.abs(thin - exact)[:, n][exact[:, n] + power_db >= MATTERS_DBUVM]
+        what = f"with clutter, fields at {name} of time within 1 dB of exact"
+        yield what, f"{np.mean(errors_db <= 1):.2%}", "95%"
 
 
 def pycraf_python(folder):
@@ -137,7 +185,7 @@ def pycraf(quick):
 
 
 def main():
-    parts = {part.__name__: part for part in (speed, accuracy, pycraf)}
+    parts = {part.__name__: part for part in (speed, accuracy, clutter, pycraf)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), metavar="|".join(parts))
     parser.add_argument("--quick", action="store_true", help="a small part of the work")

@@ -222,3 +222,22 @@ def test_thinned_profiles_over_poland_keep_95_percent_of_fields_within_1_db(refe
     errors_db = np.abs(thin - exact)[exact + 20 >= 15]  # 100 kW, 10 dB below the noise
     assert errors_db.max() > 0
     assert np.mean(errors_db <= 1) >= 0.95
+
+
+def test_fine_clutter_adds_samples_only_near_the_ends_of_a_thinned_profile(tmp_path):
+    def woods(lat, lon):
+        return 15 * (np.sin(900 * lat) * np.cos(500 * lon) + np.sin(110 * lat + 70 * lon) > 0.4)
+
+    terrain = draw(tmp_path / "a.tif", hills)
+    cover = draw(tmp_path / "c.tif", woods, 19.9, 52.9, pixel=0.001, shape=(1000, 300))
+    size = (fields.MAX_EXACT_POINTS + 1, 2)
+    lat, lon = np.random.default_rng(0).uniform((52, 19.95), (52.85, 20.15), size).T
+    area = Area(Population.at(lat, lon), terrain, cover)
+    [thin] = fields.predict([station()], area, STRICT)
+    [exact], _ = fields.predict_at([station()], area, STRICT, lat[::5], lon[::5])
+    assert np.mean(np.abs(thin.median_dbuvm[::5] - exact) <= 1) >= 0.95
+    bare, wooded = (
+        Profiler(each, STRICT, exact=False).sample_count(np.array([300.0]))
+        for each in (area_of(terrain), area)
+    )
+    assert bare < wooded < 1.5 * bare

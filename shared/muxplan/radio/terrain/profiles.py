@@ -21,6 +21,9 @@ FEWEST_STEPS = 4
 
 # A thinned profile skips one more sample for each such distance from its nearer end.
 THINNING_KM = 25
+# Where clutter is finer than the terrain, it thins at this pace until it is down to the terrain's
+# own samples. Only near the ends does it matter just where a house or a wood stands.
+CLUTTER_THINNING_KM = 2
 
 # Clutter this near to either end is left out of a profile. A mast clears it, and the loss that it
 # causes at the receiver is added apart, in a way that does not depend on the profile's step.
@@ -54,7 +57,7 @@ class Profiler:
         self._ground = surface_of(area.terrain, 0.0 if self._gaps_are_sea else None)
         self._clutter = surface_of(area.clutter, 0.0) if area.clutter else None
         self.step_km = min(self._ground.step_km, (self._clutter or self._ground).step_km)
-        self._kept = _kept_steps(self.step_km, math.inf if exact else THINNING_KM)
+        self._kept = _kept_steps(self.step_km, self._ground.step_km, exact)
 
     def sample_count(self, length_km: Floats) -> int:
         """About how many samples such paths have in all."""
@@ -99,11 +102,13 @@ class Profiler:
 
 
 @lru_cache(maxsize=8)
-def _kept_steps(step_km: float, thinning_km: float) -> Ints:
+def _kept_steps(step_km: float, ground_step_km: float, exact: bool) -> Ints:
     """Which samples a profile keeps, counted from either end."""
     kept = [0]
-    while kept[-1] * step_km <= LONGEST_KM / 2:
-        kept.append(kept[-1] + 1 + int(kept[-1] * step_km / thinning_km))
+    while (km := kept[-1] * step_km) <= LONGEST_KM / 2:
+        for_ground = int(ground_step_km / step_km) * (1 + int(km / THINNING_KM))
+        for_clutter = 1 + int(km / CLUTTER_THINNING_KM)
+        kept.append(kept[-1] + (1 if exact else min(for_ground, for_clutter)))
     return np.array(kept)
 
 
