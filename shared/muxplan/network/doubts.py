@@ -8,13 +8,16 @@ from muxplan.network.network import Network
 
 def doubts(network: Network) -> list[str]:
     """Give a warning for each impossible mode, and for channels that partly overlap."""
-    found = [
+    return impossible_modes(network) + _other_rasters(network) + _overlaps(network)
+
+
+def impossible_modes(network: Network) -> list[str]:
+    return [
         f"multiplex {name!r}: {mode.pilot_problem}. No transmitter can send this mode"
         for name, multiplex in network.settings.multiplex.items()
         for mode in (multiplex, multiplex.after)
         if mode and mode.pilot_problem
     ]
-    return found + _other_rasters(network) + _overlaps(network)
 
 
 def _other_rasters(network: Network) -> list[str]:

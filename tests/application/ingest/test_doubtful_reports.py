@@ -91,6 +91,11 @@ def test_a_power_that_rises_and_returns_is_listed_and_is_no_fault(world):
     assert warnings(world, "west-main") == world.incidents(open_only=True) == []
 
 
+def test_a_stored_network_with_an_impossible_mode_is_warned_of(db, monkeypatch):
+    monkeypatch.setitem(MODE, "pilots", "PP7")
+    assert warnings(World(db), "it allows PP2, PP8")
+
+
 def test_a_misspelt_multiplex_is_named(world):
     assert "Did you mean 'A'?" in world.post("west-main", multiplex="a ").warnings[0]
     assert warnings(world, "Did you mean 'A'?")

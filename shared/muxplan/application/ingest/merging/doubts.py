@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 from muxplan.application.ingest.merging.power_reports import apart_db
 from muxplan.network import Network, Station
+from muxplan.network.doubts import impossible_modes
 from muxplan.store.tables import NetworkRow
 from muxplan.store.values import Notice
 
@@ -40,6 +41,7 @@ def remember(row: NetworkRow, texts: Iterable[str], at: datetime) -> None:
 
 
 def for_overview(row: NetworkRow, network: Network, moment: datetime) -> Iterator[str]:
+    yield from (f"The mode of {doubt}." for doubt in impossible_modes(network))
     standing = list(about_stations(network, network.stations))
     yield from standing[:STATIONS_NAMED]
     if more := len(standing[STATIONS_NAMED:]):
