@@ -9,6 +9,7 @@ from muxplan.application.plans import decisions, proposals
 from muxplan.example import STATION_TO_FAIL, write_example
 from muxplan.files.project.loading import read_project
 from muxplan.planning.plans.wording import about
+from tests.application.studies.migrating import Migrating
 from tests.application.world import (
     ADMIN,
     APPROVER,
@@ -172,6 +173,14 @@ def test_a_preview_words_new_stations_and_extra_columns(world, open_page):
     text = open_page(ENGINEER, "data").upload("r.csv", table).text
     assert "west-main comment: none → Ice" in text and "{" not in text
     assert "new Added: lat 50.5, lon 10, antenna_height_m 80" in text
+
+
+def test_a_schedule_s_preview_shows_each_difference(db, open_page):
+    first, second = Migrating(db).schedule().rows
+    table = f"wave,date,multiplex,region\n1,2098-03-08,{first.multiplex},west\n"
+    text = open_page(ENGINEER, "data", kind="Schedule").upload("waves.csv", table).text
+    assert f"in west wave 1, {first.date:%-d %b %Y} wave 1, 8 Mar 2098" in text
+    assert f"in east wave 2, {second.date:%-d %b %Y} not scheduled" in text
 
 
 def test_measurements_lead_to_their_own_upload_and_name_the_dead_probe(world, open_page):

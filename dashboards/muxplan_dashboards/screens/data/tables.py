@@ -1,6 +1,7 @@
 """Uploads of one table: stations, measurements or a schedule."""
 
 import tomllib
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,8 +12,10 @@ from streamlit.delta_generator import DeltaGenerator
 
 from muxplan import files
 from muxplan.application.ingest import uploads
+from muxplan.application.studies import schedules
 from muxplan.errors import InputError, field_problems
 from muxplan.files.tabular.source import MEDIUM, SMALL
+from muxplan.network import Switch
 from muxplan_dashboards.screens.data import headers, preview
 from muxplan_dashboards.ui import parts, words
 from muxplan_dashboards.ui.visit import Visit
@@ -72,13 +75,37 @@ def schedule(visit: Visit) -> None:
         return
     with _beside_the_file(reading):
         found = visit.call(uploads.SCHEDULE.store, visit.network, reading, dry_run=True)
-        parts.section("What would change", "these waves replace the stored schedule")
+        parts.section("What would change", "the file replaces the stored schedule")
         preview.warnings(found.warnings)
+        _schedule_changes(visit.call(schedules.get, visit.network).rows, found.rows)
+        parts.section("The new schedule")
         rows = [(w.wave, words.day(w.date), words.some(w.groups), w.stations) for w in found.waves]
         parts.table(("Wave", "Date", "Switches", "Stations"), rows, text_columns=3)
         if preview.confirmed():
             visit.call(uploads.SCHEDULE.store, visit.network, reading)
             preview.finish(f"Stored: a schedule of {words.count(len(found.waves), 'wave')}.")
+
+
+def _schedule_changes(stored: Sequence[Switch], new: Sequence[Switch]) -> None:
+    before, after = (dict(map(_in_words, switches)) for switches in (stored, new))
+    rows = [
+        (name, *(side.get(name, "not scheduled") for side in (before, after)))
+        for name in after | before
+        if before.get(name) != after.get(name)
+    ]
+    if rows:
+        parts.table(("Switch", "Now", "In the file"), rows, text_columns=3)
+    else:
+        parts.empty("No switch would change", "This schedule is stored.")
+
+
+def _in_words(switch: Switch) -> tuple[str, str]:
+    """What is switched, and when and how."""
+    channel = f", to channel {switch.channel}" if switch.channel else ""
+    return (
+        f"{switch.multiplex} in {switch.region}" if switch.region else str(switch.station),
+        f"wave {switch.wave}, {words.day(switch.date)}{channel}",
+    )
 
 
 def _read(
