@@ -134,6 +134,13 @@ def test_a_shared_link_survives_signing_in_by_token_and_a_reload(stack, enter, w
     viewer.sees(plan["summary"])
     viewer.page.reload()
     viewer.sees(plan["summary"])
+    late = {"bound": 100 * plan["expected"]["worth"], "id": plan["id"]}
+    stack.sql(
+        "UPDATE plans SET content = content || jsonb_build_object('worth_bound', :bound) "
+        "WHERE id = :id",
+        **late,
+    )
+    viewer.sees("at least 1 % of the best possible")  # a bound may come after its plan
     assert "muxplan_session" not in viewer.page.evaluate("document.cookie")
     viewer.press("Sign out")
     viewer.page.goto(f"/plan?id={plan['id']}")

@@ -1,9 +1,11 @@
 """What the pages say as plans and incidents move on. A browser would add nothing to these."""
 
+import json
 import re
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
+from muxplan.application.alerts import watch
 from muxplan.application.ingest import importing, measurements
 from muxplan.application.plans import decisions, proposals
 from muxplan.example import STATION_TO_FAIL, write_example
@@ -47,7 +49,7 @@ def test_viewers_affected_are_those_still_without_service(world, open_page):
     world.carry_out(plan)
     text = open_page(VIEWER, "overview").text
     assert "Viewers affected 0 in 1 open incident; 5,000 won back" in text
-    assert "It makes up for west-main" in text
+    assert "It makes up for west-main" in text and "Off air. It is at fault" in text
     world.post("west-main", status="on_air")
     world.settle()
     assert "5,000 viewers affected" not in open_page(VIEWER, "overview").text
@@ -85,6 +87,22 @@ def test_a_plan_says_how_losses_are_weighed_and_what_its_steps_count(db, open_pa
     text = open_page(VIEWER, "plan", id=plan.id).text
     assert "Worth is the people won, less 3 times the people lost" in text
     assert "Lose service by the steps so far" in text
+
+
+def test_a_plan_s_page_and_alert_give_each_multiplex_its_bound_and_a_cut_short_search(
+    world, open_page
+):
+    plan = world.fail()
+    assert "cut short" not in open_page(VIEWER, "overview").text
+    tallies = [{"name": "A", "gained": 5000, "lost": 0}, {"name": "B", "gained": 0, "lost": 40}]
+    found = {"finished": False, "worth_bound": 6000, "by_multiplex": tallies}
+    world.sql("UPDATE plans SET content = content || CAST(:new AS jsonb)", new=json.dumps(found))
+    watch.look_at_networks(world.db, "http://127.0.0.1", timedelta(hours=1))
+
+    for text in (open_page(VIEWER, "plan", id=plan.id).text, open_page(VIEWER, "alerts").text):
+        assert "at least 83 % of the best possible" in text  # 5,000 of 6,000
+        assert "A: 5,000 gain, 0 lose. B: 0 gain, 40 lose." in text and "cut short" in text
+    assert "cut short" in open_page(VIEWER, "overview").text
 
 
 def test_an_edit_that_drops_every_change_is_called_empty(world, open_page):
@@ -237,7 +255,20 @@ def test_on_real_terrain_plans_give_expected_people_and_the_sea_a_sentence(db, o
     assert f"Regain service about {about(expected.regained)} likely {low} to {high}" in text
     assert f"planning count {plan.people_gained:,}" in text and "Expected to lose" in text
     assert all(change.reason[1:] in text for change in plan.changes)
+    watch.look_at_networks(db, "http://127.0.0.1", timedelta(hours=1))
+    [alert] = (each for each in watch.list_alerts(db, VIEWER).items if each.plan_id)
+    assert f"({low} to {high})" in alert.text and "by the planning count" in alert.text
+    best = max(plan.changes, key=lambda change: change.contribution)
+    assert f"{best.site}: {best.reason}" in alert.text
+    # The example's terrain has pixels of well over 300 m.
+    for path, query in [
+        ("overview", {}),
+        ("plan", {}),
+        ("network", {"incident": plan.incident_id}),
+    ]:
+        assert "The terrain is too coarse" in open_page(VIEWER, path, **query).text
     station = example.network.stations[0]
     sea = open_page(VIEWER, "network", lat=station.lat + 3, lon=station.lon - 3)
     assert "This place cannot be explained: the terrain ends" in sea.text
     assert "terrain_gaps" not in sea.text and len(sea.app.dataframe) == 1
+    assert "The terrain is too coarse" in sea.text

@@ -115,10 +115,15 @@ def change_pictures(
     atlas, states = atlas_of(_visit), (scored(_visit, before), scored(_visit, after))
     points, difference = atlas.population, change_map(*states)
     pictures = [atlas.picture("Gains and losses", layers.change(difference, points.people))]
+    is_expected = states[1].expected_change is not None
+    if is_expected:
+        pictures[0]["title"] = "Expected change"
     for name, state in zip(names, states, strict=True):
         served = [mux.served for mux in state.multiplexes.values() if mux.optimised]
         layer = layers.served(np.sum(served, axis=0), points.people * len(served))
         pictures.append(atlas.picture(name, layer))
+        if is_expected:
+            pictures[-1]["title"] = "By the planning count"
     return pictures, atlas.box(points.lat[difference != 0], points.lon[difference != 0])
 
 

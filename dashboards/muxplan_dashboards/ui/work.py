@@ -65,7 +65,7 @@ def _watch(visit: Visit, job_id: int) -> None:
     job = visit.call(jobs.get, job_id)
     if job.state not in OPEN:
         st.rerun()
-    with st.container(border=True):
+    with st.container(border=True, gap="xxsmall"):
         describe(job)
 
 

@@ -97,6 +97,8 @@ def _figures(now: Overview) -> list[parts.Figure]:
     note = f"in {words.count(len(now.incidents), 'open incident')}"
     if won_back := sum(each.won_back or 0 for each in now.incidents):
         note += f"; {won_back:,} won back"
+    if now.incidents:
+        note += ", by the planning count"
     return [parts.Figure("Viewers affected", f"{lost:,}", note, "bad" if lost else "plain"), *found]
 
 

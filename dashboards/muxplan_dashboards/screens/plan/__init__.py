@@ -63,25 +63,29 @@ def _review(visit: Visit, plan: PlanView) -> None:
         parts.heading(f"Plan {plan.id}", visit.title, pills)
     with buttons.container(horizontal=True, horizontal_alignment="right", key="decide"):
         actions.buttons(visit, plan)
-    parts.text(plan.summary, "lead")
+    parts.text(parts.with_aside(plan.summary, planning_count(plan)), "lead")
     parts.text(parts.with_note(_cause(plan), _origin(plan)))
     with st.container():
         _standing(visit, plan)
         if plan.work_id:
             details.on_plan_page(visit, plan, plan.work_id)
         work.follow(visit, f"edit-{plan.id}", links.to_first_plan)
-    parts.figures(effects.figures(plan))
-    effects.multiplexes(plan)
-    caveats.show(visit)
+    with st.container(gap="xsmall"):
+        parts.figures(effects.figures(plan))
+        effects.multiplexes(plan)
+        caveats.show(visit)
     is_live = plan.rolling_back or plan.state in ("approved", "applying", "halted")
     first, middle, last = st.container(), st.container(), st.container()
     left, right = middle.columns([6, 5])
     with left:
         effects.show_map(visit, plan, network)
-        effects.people(plan)
-    with right:
+    with right, st.container(key="changes"):
         effects.changes(plan)
         effects.how_worth_is_reckoned(plan, network.settings.planning.loss_weight)
+    left, right = middle.columns([6, 5])
+    with left:
+        effects.people(plan)
+    with right:
         _ladder(visit, plan)
         effects.limits(plan)
     with first if is_live else last:

@@ -176,7 +176,7 @@ def changes(plan: PlanView) -> None:
                 words.signed(value),
             )
         )
-    columns = ("Transmitter", "ERP (kW)", "Worth (people)")
+    columns = (words.count(len(rows), "transmitter"), "ERP (kW)", "Worth (people)")
     shown = 3 if _has_worth(plan) else 2
     parts.table(columns[:shown], [row[:shown] for row in rows])
 

@@ -127,7 +127,7 @@ def of_network(session: Session, row: NetworkRow) -> list[DepartureView]:
                 multiplex=station.multiplex,
                 normal=normal,
                 present=present,
-                summary=in_words(normal, changed),
+                summary=_summary(normal, changed),
                 why=" ".join(whys),
                 since=min(filter(None, times), default=None),
                 is_set=remedy is not None or station.id in raised,
@@ -136,6 +136,17 @@ def of_network(session: Session, row: NetworkRow) -> list[DepartureView]:
             )
         )
     return sorted(found, key=lambda each: (each.since or row.updated_at, each.station))
+
+
+def _summary(normal: StationValues, changed: StationValues) -> str:
+    """Such as "off air", "derated to 1.5 kW" or "ERP from 2 to 4 kW"."""
+    rest, said = dict(changed), []
+    if status := rest.pop("status", None):
+        said.append(str(status).replace("_", " "))
+    if "available_erp_kw" in rest:
+        kw = rest.pop("available_erp_kw")
+        said.append("no longer derated" if kw is None else f"derated to {kw:.3g} kW")
+    return ", ".join(filter(None, [*said, in_words(normal, rest)]))
 
 
 def _undoes_remedy(plan: PlanRow, remedy: Remedy | None) -> bool:
