@@ -22,7 +22,7 @@ def test_a_printed_work_order_names_each_station_and_the_window(world, cli):
     decisions.approve(world.db, APPROVER, plan.id, window_start=start)
     steps, rollback = cli("plans", "work-order", plan.id).stdout.split("To roll back:")
     assert "west-spare" in steps and "west-spare" in rollback
-    assert f"Not before {start.astimezone():%Y-%m-%d %H:%M}" in steps
+    assert f"window: from {start:%Y-%m-%d %H:%M} UTC." in steps
 
 
 def test_readings_whose_times_have_no_zone_are_stored_with_a_warning(cli, tmp_path):

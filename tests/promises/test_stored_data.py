@@ -22,6 +22,16 @@ from muxplan_services.embedded.processes import Port
 from tests.promises.record import NETWORK, PASSWORD, RELEASES
 from tests.services.stack import MUXPLAN, eventually, is_ready
 
+# A work order's sentences are made when it is read. These are the same steps in a crew's terms.
+REWORDED = {
+    "Change the ERP from 1 to 3.9811 kW": "Change the ERP from 1 kW to 3.98 kW (+6.0 dB)",
+    "Change the ERP from 3.9811 to 1 kW": "Change the ERP from 3.98 kW to 1 kW (−6.0 dB)",
+    "Change the ERP from 0.025 to 0.099527 kW": "Change the ERP from 25 W to 99.5 W (+6.0 dB)",
+    "Change the ERP from 0.099527 to 0.025 kW": "Change the ERP from 99.5 W to 25 W (−6.0 dB)",
+    "Change the ERP from 0.025 to 0.049882 kW": "Change the ERP from 25 W to 49.9 W (+3.0 dB)",
+    "Change the ERP from 0.049882 to 0.025 kW": "Change the ERP from 49.9 W to 25 W (−3.0 dB)",
+}
+
 
 def differences(old, new, path=""):
     """Where `new` lacks or alters something in `old`. It may hold more keys."""
@@ -31,8 +41,12 @@ def differences(old, new, path=""):
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for number, pair in enumerate(zip(old, new, strict=True)):
             yield from differences(*pair, f"{path}[{number}]")
-    elif old != new:
+    elif old != new and not _is_reworded(old, new):
         yield f"{path}: {old!r:.80} became {new!r:.80}"
+
+
+def _is_reworded(old, new):
+    return str(new).partition(" on channel ")[0] == REWORDED.get(str(old))
 
 
 @pytest.fixture(scope="module", params=sorted(RELEASES.iterdir()), ids=lambda path: path.name)

@@ -227,8 +227,8 @@ def test_an_approval_with_a_window_yields_a_work_order_and_an_event(world):
     order = work_orders.get(world.db, VIEWER, plan.id)
     rows = [(row["part"], row["instruction"]) for row in work_orders.as_rows(order)]
     assert rows == [
-        ("apply", "Change the ERP from 0.1 to 1 kW"),
-        ("rollback", "Change the ERP from 1 to 0.1 kW"),
+        ("apply", "Change the ERP from 100 W to 1 kW (+10.0 dB) on channel 30"),
+        ("rollback", "Change the ERP from 1 kW to 100 W (−10.0 dB) on channel 30"),
     ]
     page = work_orders.as_html(order)
     assert "&lt;b&gt;Spare" in page and "<b>" not in page

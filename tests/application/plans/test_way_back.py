@@ -38,7 +38,10 @@ def test_a_way_back_is_called_that_and_names_its_plan(world):
         {"status": "on_air"},
         {"status": "off_air"},
     )
-    assert (spare.summary, spare.why) == ("ERP from 0.1 to 1 kW", "It makes up for west-main.")
+    assert (spare.summary, spare.why) == (
+        "ERP from 100 W to 1 kW (+10.0 dB)",
+        "It makes up for west-main.",
+    )
     assert spare.plan_ids == (plan.id,) and spare.since > main.since
 
     (back,) = repair(world)

@@ -33,6 +33,8 @@ def show(visit: Visit, plan: PlanView) -> None:
     if not (approved or plan.steps):
         return
     parts.section("Steps", "in the order that costs the fewest viewers on the way")
+    if approved and (approved.window_start or approved.window_end):
+        parts.text(f"The crews' window is {work_orders.window_in_words(approved)}.", "note")
     forwards, back = st.tabs(["Carrying it out", "Rollback"])
     with forwards:
         if approved:

@@ -20,12 +20,12 @@ from muxplan_services.cli.live.connection import (
     print_views,
     time_option,
 )
-from muxplan_services.cli.output import JsonFlag
+from muxplan_services.cli.output import JsonFlag, print_table
 from muxplan_services.work_orders import Format
 
 if TYPE_CHECKING:
     from muxplan.application.accounts.access import Actor
-    from muxplan.application.views import JobView, PlanView
+    from muxplan.application.views import JobView, PlanView, WorkStep
     from muxplan.store.database import Database
 
 ReasonOption = Annotated[str, typer.Option(help="It is kept in the audit log.")]
@@ -257,11 +257,16 @@ def work_order(
         order = work_orders.get(db, actor, plan)
         if out:
             out.write_bytes(rendered(order, Format(suffix)))
-    window = {"Not before": order.window_start, "Not after": order.window_end}
-    times = [f"{words} {at.astimezone():%Y-%m-%d %H:%M %Z}." for words, at in window.items() if at]
-    print_view(order, as_json, "\n".join(filter(None, [order.summary, order.warning, *times])))
-    if not as_json:
-        columns = "number", "station", "site", "instruction"
-        print_views(order.steps, False, *columns, "lost", "done_at")
-        print("To roll back:")
-        print_views(order.rollback, False, *columns, "done_at")
+    window = f"Maintenance window: {work_orders.window_in_words(order)}."
+    print_view(order, as_json, "\n".join(filter(None, [order.summary, order.warning, window])))
+    if as_json:
+        return
+
+    def row(step: "WorkStep") -> tuple[object, ...]:
+        done = step.done_at and work_orders.time_in_words(step.done_at)
+        return step.number, step.station, step.site, step.multiplex, step.instruction, done
+
+    headings = "Step", "Station", "Site", "Multiplex", "What to do", "Done"
+    print_table([*headings, "Lost so far"], [(*row(step), step.lost) for step in order.steps])
+    print("To roll back:")
+    print_table(headings, map(row, order.rollback))

@@ -1,6 +1,8 @@
 """What the crews are to do for an approved plan, and how to undo it."""
 
-from datetime import UTC, datetime
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime, tzinfo
 from functools import cache
 from importlib.resources import files
 
@@ -12,10 +14,13 @@ from muxplan.application.errors import Conflict
 from muxplan.application.plans import states
 from muxplan.application.plans.confirming import in_words
 from muxplan.application.views import WorkOrder, WorkStep
+from muxplan.network import Station
 from muxplan.network.levers import POWER
+from muxplan.network.levers.power import change_db, rounded_kw
+from muxplan.store import stations
 from muxplan.store.database import Database
 from muxplan.store.tables import Json, PlanRow
-from muxplan.store.values import PlanStep
+from muxplan.store.values import PlanStep, StationValues
 
 
 def get(db: Database, actor: Actor, plan_id: int) -> WorkOrder:
@@ -27,16 +32,47 @@ def get(db: Database, actor: Actor, plan_id: int) -> WorkOrder:
         is_over = plan.state in ("halted", "rolled_back", "expired")
         is_stopped = plan.state == "rolled_back" and not plan.rolling_back
         undone = [step for step in reversed(plan.steps) if step.done_at or not is_over]
+        network = stations.current(session, plan.network)
+        known, zone = network.by_id(), network.settings.zone
+
+        def numbered(steps: Sequence[PlanStep], stop: bool) -> list[WorkStep]:
+            return [_step(n, s, known.get(s.station), zone, stop) for n, s in enumerate(steps, 1)]
+
         return WorkOrder.of(
             plan,
             plan_id=plan.id,
             network=plan.network.name,
             warning=_warning(plan),
-            steps=[_step(n, step, is_over=is_over) for n, step in enumerate(plan.steps, 1)],
-            rollback=[
-                _step(n, step.reversed(), is_over=is_stopped) for n, step in enumerate(undone, 1)
-            ],
+            approved_at=_local(plan.approved_at, zone),
+            window_start=_local(plan.window_start, zone),
+            window_end=_local(plan.window_end, zone),
+            timezone=zone.key,
+            steps=numbered(plan.steps, is_over),
+            rollback=numbered([step.reversed() for step in undone], is_stopped),
         )
+
+
+def time_in_words(moment: datetime) -> str:
+    """One of an order's times, such as "2030-03-01 22:00 CET"."""
+    name = f"{moment:%Z}"
+    return f"{moment:%Y-%m-%d %H:%M} {f'UTC{name}' if name[0] in '+-' else name}"
+
+
+def window_in_words(order: WorkOrder) -> str:
+    ends = ("from", order.window_start), ("until", order.window_end)
+    words = " ".join(f"{word} {time_in_words(moment)}" for word, moment in ends if moment)
+    if not words:
+        return "none was set"
+    return words if order.timezone == "UTC" else f"{words} ({order.timezone})"
+
+
+def channel_in_words(step: WorkStep) -> str:
+    """Such as "MUX-3, channel 36 (594 MHz)"; nothing for a station that has been removed."""
+    if step.frequency_mhz is None:
+        return ""
+    frequency = f"{step.frequency_mhz:g} MHz"
+    tuning = f"channel {step.channel} ({frequency})" if step.channel else frequency
+    return f"{step.multiplex}, {tuning}"
 
 
 def as_html(order: WorkOrder) -> str:
@@ -52,11 +88,12 @@ def as_rows(order: WorkOrder) -> list[Json]:
     return [
         {"plan": order.plan_id, "state": order.state, "part": part, "step": step.number}
         | {"id": step.station, "site": step.site}
-        | {f"{name}_before": step.before.get(name) for name in names}
-        | {name: step.after.get(name) for name in names}
+        | {f"{name}_before": _as_written(step.before, name) for name in names}
+        | {name: _as_written(step.after, name) for name in names}
         | {"instruction": step.instruction, "lost": step.lost, "done_at": _iso(step.done_at)}
         | {"window_start": _iso(order.window_start), "window_end": _iso(order.window_end)}
-        | {"warning": order.warning}
+        | {"warning": order.warning, "timezone": order.timezone, "multiplex": step.multiplex}
+        | {"channel": step.after.get("channel", step.channel), "change_db": step.change_db}
         for part, steps in (("apply", order.steps), ("rollback", order.rollback))
         for step in steps
     ]
@@ -74,11 +111,41 @@ def _warning(plan: PlanRow) -> str | None:
     return plan.warning
 
 
-def _step(number: int, step: PlanStep, *, is_over: bool = False) -> WorkStep:
-    if is_over and not step.done_at:
-        return WorkStep.of(step, number=number, instruction="Stop: do not carry out this step")
+def _step(
+    number: int, step: PlanStep, station: Station | None, zone: tzinfo, is_over: bool
+) -> WorkStep:
+    values: Json = {"number": number, "done_at": _local(step.done_at, zone)}
+    if POWER.field in step.after:
+        values["change_db"] = change_db(step.before[POWER.field], step.after[POWER.field])
     instruction = f"Change the {in_words(step.before, step.after)}"
-    return WorkStep.of(step, number=number, instruction=instruction)
+    if station:
+        found = _tuned(station, step.before)
+        values |= found.model_dump(include={"multiplex", "channel", "frequency_mhz"})
+        if "channel" in step.after:
+            instruction += (
+                f"; the new frequency is {_tuned(station, step.after).frequency_mhz:g} MHz"
+            )
+        elif found.channel:
+            instruction += f" on channel {found.channel}"
+    if is_over and not step.done_at:
+        instruction = "Stop: do not carry out this step"
+    return WorkStep.of(step, instruction=instruction, **values)
+
+
+def _tuned(station: Station, values: StationValues) -> Station:
+    """The station on the channel that one side of a step names, if it names one."""
+    with suppress(ValueError):  # it has since been given another raster, which lacks that channel
+        return station.changed(channel=values.get("channel") or station.channel)
+    return station
+
+
+def _as_written(values: StationValues, name: str) -> object:
+    value = values.get(name)
+    return rounded_kw(value) if name == POWER.field and value else value
+
+
+def _local(moment: datetime | None, zone: tzinfo) -> datetime | None:
+    return moment.astimezone(zone) if moment else None
 
 
 def _iso(moment: datetime | None) -> str | None:
@@ -88,6 +155,6 @@ def _iso(moment: datetime | None) -> str | None:
 @cache
 def _template() -> Template:
     environment = Environment(autoescape=True, undefined=StrictUndefined)
-    environment.filters["time"] = lambda moment: f"{moment.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+    environment.filters.update(time=time_in_words, window=window_in_words, channel=channel_in_words)
     source = files("muxplan.application.plans").joinpath("work_order.html").read_text("utf-8")
     return environment.from_string(source)

@@ -78,6 +78,11 @@ class WorkStep(View):
     before: dict[str, float | int | str | None]  # station fields, such as erp_kw
     after: dict[str, float | int | str | None]
     instruction: str
+    # The station as the crew finds it; None once it has been removed.
+    multiplex: str | None = None
+    channel: int | None = None
+    frequency_mhz: float | None = None
+    change_db: float | None = None  # of the ERP; None if that stays, or is switched on or off
     lost: int | None  # viewers without service after this step who had it before the first
     done_at: datetime | None
 
@@ -93,5 +98,6 @@ class WorkOrder(View):
     approved_at: datetime
     window_start: datetime | None
     window_end: datetime | None
+    timezone: str = "UTC"  # the network's, in which all the times of the order are given
     steps: tuple[WorkStep, ...]
     rollback: tuple[WorkStep, ...]

@@ -64,7 +64,9 @@ class PowerLever(GradedLever):
         return "raise" if after > before else "lower"
 
     def in_words(self, before: float, after: float) -> str:
-        return f"{self.label} from {before:.5g} to {after:.5g} kW"
+        old, new, step_db = power_in_words(before), power_in_words(after), change_db(before, after)
+        note = self.verb(before, after) if step_db is None else f"{step_db:+.1f} dB"
+        return f"{self.label} from {old} to {new} ({note.replace('-', '−')})"
 
 
 def rounded_kw(erp_kw: float) -> float:
