@@ -25,7 +25,15 @@ from muxplan_services.cli.live import (
     users,
     works,
 )
-from muxplan_services.cli.on_files import levers, planning, projects, switchover, weighing, what_if
+from muxplan_services.cli.on_files import (
+    gaps,
+    levers,
+    planning,
+    projects,
+    switchover,
+    weighing,
+    what_if,
+)
 from muxplan_services.cli.output import console, printable
 
 app = typer.Typer(
@@ -43,7 +51,7 @@ def _options(show: Annotated[bool, typer.Option("--version", help="Print it.")] 
         raise typer.Exit
 
 
-_ON_FILES = planning, levers, weighing, switchover, what_if, projects
+_ON_FILES = planning, levers, gaps, weighing, switchover, what_if, projects
 _ON_THE_SYSTEM = (
     stack,
     networks,

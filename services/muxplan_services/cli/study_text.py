@@ -2,8 +2,11 @@
 
 from functools import singledispatch
 
+from pydantic import TypeAdapter
+
 from muxplan.network import Value
 from muxplan.planning.channels.values import ChannelAssignment, ChannelRanking
+from muxplan.planning.gaps.values import GapFillers
 from muxplan.planning.plans.plan import Plan
 from muxplan.planning.switchover.results import Migration, Order, Ordering
 from muxplan.planning.what_if.results import Modes, NetworkComparison, Outages
@@ -11,7 +14,7 @@ from muxplan.planning.what_if.tradeoff import Tradeoff
 from muxplan_services.cli import channels_text, planning_text
 from muxplan_services.cli.output import print_json, print_table, printable, warn
 
-RESULTS: dict[str, type[Value]] = {
+RESULTS: dict[str, object] = {
     "waves": Migration,
     "order": Ordering,
     "compare": NetworkComparison,
@@ -19,8 +22,15 @@ RESULTS: dict[str, type[Value]] = {
     "outages": Outages,
     "optimise": Plan,
     "tradeoff": Tradeoff,
+    "delays": Plan,
+    "channels": ChannelRanking | ChannelAssignment,
+    "gaps": GapFillers,
 }
 _DIFFERENCES_SHOWN = 30
+
+
+def result_of(kind: str, stored: object) -> Value:
+    return TypeAdapter[Value](RESULTS[kind]).validate_python(stored)
 
 
 def show(result: Value, as_json: bool) -> None:
@@ -109,6 +119,37 @@ def _comparison(found: NetworkComparison) -> None:
     if shown := found.differences[:_DIFFERENCES_SHOWN]:
         print(f"Differences: {len(found.differences):,}.")
         print_table(["Station", "Field", *names], [tuple(dict(d).values()) for d in shown])
+
+
+@_print.register
+def _gap_fillers(found: GapFillers) -> None:
+    print(printable(found.summary))
+    if found.sites:
+        print_table(
+            [
+                "Filler",
+                "Site",
+                "Channel",
+                "ERP (W)",
+                "Fed by",
+                "Gain",
+                "Must turn",
+                "Lose",
+                "Worth",
+            ],
+            [
+                (
+                    *(each.id, each.site, each.channel, round(1000 * each.erp_kw, 1), each.fed_by),
+                    *(each.gained, each.gained_by_turning + each.kept_by_turning),
+                    *(each.lost, each.worth),
+                )
+                for each in found.sites
+            ],
+        )
+        print(f"Covered: {found.covered_before:,} before, and {found.covered:,} with the fillers.")
+    limits = [check.message for check in found.plan.limits if check.state != "kept"]
+    for line in (*found.notes, *limits, *(f"Not known: {each}" for each in found.plan.unknowns)):
+        print(printable(line))
 
 
 @_print.register

@@ -9,6 +9,7 @@ Start with `predicted.PredictedNetwork`, which every other module takes, and the
 - `delays`: the search of static delays, alone or together with the powers;
 - `optimise`: the run that finds plans;
 - `channels`: ranking the channels for a station, and assigning channels to a network;
+- `gaps`: choosing sites, channels and powers for gap fillers;
 - `switchover`: the waves of a migration to DVB-T2;
 - `what_if`: questions about networks that are not on air;
 - `reporting`: the figures of the coverage report, and the licence's obligations.

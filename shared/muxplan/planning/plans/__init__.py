@@ -3,4 +3,5 @@
 Start with `plan.py` for the values, and `assess.py`, which turns a list of adjustments into a
 Plan. `worth.py` has the objective, `limits.py` the hard limits, and `trials.py` the quick recount
 of a subset of changes on which the contributions and the order of steps rest.
+`building.py` makes the plans that put new stations on air.
 """

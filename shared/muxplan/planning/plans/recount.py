@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from muxplan.network import Network
 from muxplan.network.levers import CHANNEL, STANDARD, Adjustment
 from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.plans.worth import Outcome
@@ -28,10 +29,21 @@ def outcome_between(
     return Outcome(gained, lost)
 
 
+def of_built_stations(network: Network, adjustments: Sequence[Adjustment]) -> list[Adjustment]:
+    """Leave out those that build a station, which has no power levels to be checked against."""
+    stations, has_levels = network.by_id(), network.settings.planning.greenfield
+    return [
+        each
+        for each in adjustments
+        if has_levels or stations[each.id].status != "planned" or stations[each.id].locked
+    ]
+
+
 def broken_limits(
     limits: HardLimits, adjustments: Sequence[Adjustment], after: PredictedNetwork
 ) -> list[str]:
     """The hard limits that these adjustments break, each as a sentence."""
+    adjustments = of_built_stations(limits.predicted.network, adjustments)
     if not any({STANDARD, CHANNEL} & each.by_lever().keys() for each in adjustments):
         return [f.fact for f in limits.findings(adjustments, after) if f.state == "broken"]
     # A switch moves the limits' own terms, so the two states are each judged by themselves.

@@ -1,0 +1,9 @@
+"""Gap fillers: small transmitters that repeat a parent's signal for people who have none.
+
+Start with `study.find_gap_fillers`. docs/method/gap-fillers.md explains the method.
+
+- `values` has the request and the result.
+- `sites` proposes places, and `screening` estimates cheaply what each could win.
+- `feeds` finds the parent that a site receives, and `options` the fillers that it could hold.
+- `patch` counts fillers on the people around one site, and `search` chooses among them.
+"""

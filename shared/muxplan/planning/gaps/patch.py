@@ -1,0 +1,133 @@
+"""Counts gap fillers on the people around one site, which costs far less than the whole area."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from muxplan.arrays import Ints
+from muxplan.network import Network, Settings, Station
+from muxplan.planning.plans.viewers import Viewers
+from muxplan.planning.plans.worth import Outcome
+from muxplan.planning.predicted import FieldSource, PredictedNetwork
+from muxplan.radio import geodesy
+from muxplan.radio.propagation import fields
+from muxplan.radio.propagation.fields import Field
+from muxplan.radio.reception.tuned_channel import to_db
+from muxplan.radio.terrain.area import Area
+from muxplan.runtime import Progress, no_progress
+
+FEW_POINTS = 1000  # an area with no more is always counted whole
+_FAINT_DB = -20  # against the noise: a station that is nowhere louder is left out of a patch
+_HALF_DENSITY_KM = 10
+
+
+class KnownFields(FieldSource):
+    """Takes the existing stations' fields from those given, and predicts only the fillers'."""
+
+    def __init__(self, area: Area, known: dict[str, Field], height_m: object = None) -> None:
+        super().__init__(area)
+        self._known: dict[Hashable, Field] = dict(known.items())
+        self._height_m = height_m
+
+    def key(self, station: Station, settings: Settings) -> Hashable:
+        return station.id if station.id in self._known else (station.id, station.frequency_mhz)
+
+    def predict(
+        self, stations: Sequence[Station], settings: Settings, progress: Progress = no_progress
+    ) -> list[Field]:
+        keys, points = [self.key(s, settings) for s in stations], self.area.population
+        new = {key: s for key, s in zip(keys, stations, strict=True) if key not in self._known}
+        if new:
+            found = fields.predict_at(
+                list(new.values()), self.area, settings, points.lat, points.lon, self._height_m
+            )
+            self._known.update(zip(new, map(Field, *found), strict=True))
+        return [self._known[key] for key in keys]
+
+
+class Surroundings:
+    """The network that fillers are added to, with every station's field at every test point."""
+
+    def __init__(self, predicted: PredictedNetwork, progress: Progress) -> None:
+        self.predicted, network = predicted, predicted.network
+        found = fields.predict(network.stations, predicted.area, network.settings, progress)
+        self.fields = dict(zip(network.by_id(), found, strict=True))
+        self.is_small = len(predicted.area.population) <= FEW_POINTS
+        noises = [
+            t.receiver.noise for ts in predicted.reception.tuned_channels.values() for t in ts
+        ]
+        self.faint_dbuvm = float(to_db(np.array(min(noises, default=0.0)))) + _FAINT_DB
+
+    def points_near(self, lat: float, lon: float, radius_km: float) -> Ints:
+        points = self.predicted.area.population
+        if self.is_small:
+            return np.arange(len(points))
+        band = np.flatnonzero(np.abs(points.lat - lat) <= radius_km / geodesy.KM_PER_DEGREE)
+        away_km = geodesy.distance_km(lat, lon, points.lat[band], points.lon[band])
+        return band[away_km <= radius_km]
+
+
+class Patch:
+    """The people within `radius_km` of a place, and the stations that they can hear.
+
+    Args:
+        samples: How many samples with drawn errors to count on, unless the prediction is exact.
+        seed: Patches with different seeds draw independent errors.
+    """
+
+    def __init__(
+        self,
+        around: Surroundings,
+        lat: float,
+        lon: float,
+        radius_km: float,
+        samples: int,
+        seed: str,
+    ) -> None:
+        whole, near = around.predicted, around.points_near(lat, lon, radius_km)
+        arrays = ("lat", "lon", "people", "region", "place")
+        points = replace(
+            whole.area.population, **{n: getattr(whole.area.population, n)[near] for n in arrays}
+        )
+        area = replace(whole.area, population=points)
+        known = {
+            key: Field(field.median_dbuvm[near], field.interfering_dbuvm[near])
+            for key, field in around.fields.items()
+        }
+        self._heard = _heard(whole.network, known, around.faint_dbuvm)
+        self._before = PredictedNetwork(
+            self._heard, area, date=whole.date, source=KnownFields(area, known)
+        )
+        away_km = geodesy.distance_km(lat, lon, points.lat, points.lon)
+        density = 1 / (1 + (away_km / _HALF_DENSITY_KM) ** 2)
+        self._viewers = Viewers.sampled(self._before, None, density, count=samples, seed=seed)
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether a count takes next to no time: it is on few points, and with no errors drawn."""
+        return self._viewers.samples is None and len(self._before.area.population) <= FEW_POINTS
+
+    def outcome(self, fillers: Sequence[Station]) -> Outcome:
+        """Who is expected to gain and lose here with these fillers, against having none."""
+        if not fillers:
+            return Outcome(0, 0)
+        # A filler's parent is on air, and may be too far away to be among the stations heard.
+        added = (filler.changed(fed_by=None) for filler in fillers)
+        after = self._before.with_network(
+            self._heard.changed(stations=(*self._heard.stations, *added))
+        )
+        return self._viewers.outcome(self._viewers.shifts_to(after))
+
+
+def _heard(network: Network, known: dict[str, Field], faint_dbuvm: float) -> Network:
+    """Leave out the stations that are too faint to matter, unless they feed one that does."""
+    stations, kept = network.by_id(), set()
+    for station in network.stations:
+        most_db = float(to_db(np.array(max(station.erp_kw, station.nominal_erp_kw))))
+        loudest_dbuvm = known[station.id].interfering_dbuvm.max(initial=-np.inf) + most_db
+        key = station.id if loudest_dbuvm + station.measured_gain_db >= faint_dbuvm else None
+        while key:
+            kept.add(key)
+            key = stations[key].fed_by
+    return network.changed(stations=tuple(s for s in network.stations if s.id in kept))

@@ -1,0 +1,85 @@
+"""Rough estimates of what each site could win, which say where a true count is worth its cost."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr
+
+from muxplan.arrays import Floats
+from muxplan.planning.gaps.options import Candidate
+from muxplan.planning.gaps.patch import Surroundings
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.radio.propagation import fields
+from muxplan.radio.reception.receiver import receiver
+from muxplan.radio.uncertainty.errors import is_exact
+
+_MARGIN_SIGMA_DB = 6.0  # about how wrong a margin is
+_OFF_BEAM = 0.1  # what a rooftop aerial lets through of the usual interferer
+
+
+def unserved_people(predicted: PredictedNetwork, multiplex: str) -> Floats:
+    """At each test point, the people who are likely to lack the multiplex."""
+    part, people = predicted.coverage.multiplexes[multiplex], predicted.area.population.people
+    if is_exact(predicted.network.settings):
+        return np.asarray(people * (part.margin_db < 0), float)
+    return np.asarray(people * ndtr(-part.margin_db / _MARGIN_SIGMA_DB))
+
+
+def reach_km(candidate: Candidate) -> float:
+    """How far a filler may serve anybody: 25 km at 100 W, with a field that falls as 1/d²."""
+    return float(25 * max(1, candidate.powers_kw[0] / 0.1) ** 0.25)
+
+
+class Screening:
+    """Predicts each site once, at the points near it, and sets that against each channel's noise.
+
+    It knows nothing of the harm that a filler does.
+    """
+
+    def __init__(self, around: Surroundings, unserved: Floats) -> None:
+        self._around, self._unserved, predicted = around, unserved, around.predicted
+        self._interference = defaultdict[float, Floats](lambda: np.zeros(len(unserved), np.float32))
+        for station, kw in zip(predicted.network.stations, predicted.reception.kw, strict=True):
+            field_dbuvm = around.fields[station.id].interfering_dbuvm + station.measured_gain_db
+            self._interference[station.centre_mhz] += kw * 10 ** (field_dbuvm / 10)
+        self._channels: dict[Candidate, list[int]] = {}
+        self._served: dict[Candidate, tuple[Floats, Floats]] = {}
+
+    def add(self, candidate: Candidate) -> None:
+        predicted, site, parent = self._around.predicted, candidate.site, candidate.feed.parent
+        network, points = predicted.network, predicted.area.population
+        near = self._around.points_near(site.lat, site.lon, reach_km(candidate))
+        middle = candidate.channels[len(candidate.channels) // 2]
+        filler, mode = candidate.filler(middle, candidate.powers_kw[0]), network.mode_of(parent)
+        assert mode, "a parent's multiplex is listed"
+        [field_dbuvm], _ = fields.predict_at(
+            [filler], predicted.area, network.settings, points.lat[near], points.lon[near]
+        )
+        tuner = receiver(
+            mode, network.settings.reception, filler.centre_mhz, network.bandwidth_mhz(filler)
+        )
+        centres_mhz = [parent.raster.centres_mhz[channel] for channel in candidate.channels]
+        interference = np.array([self._interference[mhz][near] for mhz in centres_mhz])
+        interference *= tuner.interference_margin * (_OFF_BEAM if tuner.back_db else 1)
+        needed = tuner.threshold * (tuner.noise_margin * tuner.noise + interference)
+        margin_db = field_dbuvm + 10 * np.log10(filler.erp_kw / needed)
+        served = ndtr(margin_db / _MARGIN_SIGMA_DB)
+        order = np.argsort(-(served @ self._unserved[near]), kind="stable")
+        ranked = [candidate.channels[index] for index in order]
+        # The parent's own signal was taken for interference, so its channel is always tried.
+        self._channels[candidate] = sorted(ranked, key=lambda channel: channel != parent.channel)
+        self._served[candidate] = near, served[order[0]]
+
+    def channels(self, candidate: Candidate) -> list[int]:
+        """The site's channels, the most promising first."""
+        return self._channels[candidate]
+
+    def estimates(self, chosen: Sequence[Candidate]) -> dict[Candidate, float]:
+        """The people whom each site could win, of those that the chosen sites leave unserved."""
+        unserved = self._unserved.copy()
+        for near, served in (self._served[candidate] for candidate in chosen):
+            unserved[near] *= 1 - served
+        return {
+            each: float(served @ unserved[near]) for each, (near, served) in self._served.items()
+        }
