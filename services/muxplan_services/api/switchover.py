@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body, Response, UploadFile
 
-from muxplan.application.ingest import uploads
-from muxplan.application.studies import requests, scenarios, schedules
+from muxplan.application.ingest import study_plans, uploads
+from muxplan.application.studies import answers, requests, scenarios, schedules
 from muxplan.application.views import JobView
 from muxplan.application.views.switchover import ScenarioView, ScheduleView, StudySummary, StudyView
 from muxplan.network import Network, Switch, Value
@@ -108,6 +108,18 @@ def request_study(
 def get_study(db: Db, actor: Caller, id: Id) -> StudyView:
     """The result has the keys that the command of the same name prints with --json."""
     return requests.get(db, actor, id)
+
+
+@router.post("/studies/{id}/plan", status_code=202)
+def propose_study(db: Db, actor: Caller, id: Id) -> JobView:
+    """Offer a study of delays, channels or gap fillers as a plan, which the job's result names."""
+    return study_plans.propose(db, actor, id)
+
+
+@router.post("/studies/{id}/scenario")
+def put_study_on_scenario(db: Db, actor: Caller, id: Id) -> ScenarioView:
+    """Make the changes of such a study in the scenario that it is of."""
+    return answers.put_on_scenario(db, actor, id)
 
 
 @router.get("/studies/{id}/report", response_class=Response)

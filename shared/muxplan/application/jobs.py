@@ -46,6 +46,7 @@ KINDS: dict[JobKind, Scheduling] = {
     "stragglers": Scheduling("background", priority=1, stops_when_stale=True),
     "planned_work": Scheduling("background", priority=1),
     "study": Scheduling("study"),
+    "study_plan": Scheduling("background", priority=1),
 }
 
 _TITLES: dict[JobKind, str] = {
@@ -60,6 +61,7 @@ _TITLES: dict[JobKind, str] = {
     "wave": "Planning the next wave",
     "stragglers": "Planning around late stations",
     "planned_work": "Planning for booked work",
+    "study_plan": "Making a plan of a study",
 }
 
 

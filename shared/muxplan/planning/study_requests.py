@@ -6,6 +6,8 @@ from pydantic import Field
 
 from muxplan.network import Mode, Value
 from muxplan.network.value import Name
+from muxplan.planning.channels.values import ChannelsRequest
+from muxplan.planning.gaps.values import GapsRequest
 from muxplan.planning.optimise.request import Request
 
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
@@ -58,11 +60,33 @@ class OutagesRequest(_Searching):
 
 
 class OptimiseRequest(_Searching):
-    """A plan to put on the scenario. A design may build planned stations and turn aerials."""
+    """A plan to put on the scenario. A design chooses which planned stations to build."""
 
     kind: Literal["optimise"] = "optimise"
     scenario: Name
     design: bool = False
+    change_existing: bool = False  # a design may change the stations on air too
+
+
+class DelaysRequest(_Searching):
+    """A plan of static delays, for one SFN or for all."""
+
+    kind: Literal["delays"] = "delays"
+    sfn: Name | None = None  # its name, or the id of one of its stations
+    max_delay_us: float | None = Field(None, gt=0, le=10_000)  # None: that of [limits]
+    with_powers: bool = False
+
+    def for_each_plan(self) -> Request:
+        levers = ("power", "delay") if self.with_powers else ("delay",)
+        return super().for_each_plan().changed(levers=levers, sfn=self.sfn)
+
+
+class ChannelsStudyRequest(ChannelsRequest, _OfOneNetwork):
+    kind: Literal["channels"] = "channels"
+
+
+class GapsStudyRequest(GapsRequest, _OfOneNetwork):
+    kind: Literal["gaps"] = "gaps"
 
 
 class CurveRequest(_OfOneNetwork):
@@ -79,6 +103,9 @@ StudyRequest = Annotated[
     | ModesRequest
     | OutagesRequest
     | OptimiseRequest
+    | DelaysRequest
+    | ChannelsStudyRequest
+    | GapsStudyRequest
     | CurveRequest,
     Field(discriminator="kind"),
 ]

@@ -19,9 +19,12 @@ JobKind = Literal[
     "wave",
     "stragglers",
     "study",
+    "study_plan",
     "planned_work",
 ]
-PlanKind = Literal["incident", "way_back", "search", "edit", "wave", "stragglers", "planned_work"]
+PlanKind = Literal[
+    "incident", "way_back", "search", "edit", "wave", "stragglers", "planned_work", "study"
+]
 PlanState = Literal[
     "no_change",
     "proposed",

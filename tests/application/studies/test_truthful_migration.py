@@ -175,3 +175,11 @@ def test_a_report_is_marked_once_the_schedule_is_replaced(db):
     assert b"This report is out of date" in studies.report(db, VIEWER, found.id, "html")
     book = openpyxl.load_workbook(io.BytesIO(studies.report(db, VIEWER, found.id, "xlsx")))
     assert book.sheetnames[:2] == ["Out of date", "Waves"]
+
+
+def test_a_report_of_a_migration_under_way_says_where_it_starts(db):
+    world = Migrating(db, first=40, second=80)
+    world.post("w", standard="DVB-T2")
+    page = studies.report(db, VIEWER, world.study(WavesRequest()).id, "html").decode()
+    assert "covered before wave 2" in page
+    assert f"the live network as it was on {day(0)}. It leaves out the waves that were done" in page

@@ -1,13 +1,15 @@
 import pytest
 
 from muxplan.errors import InputError
+from muxplan.network.levers import apply
 from muxplan.planning.optimise.proposal import Request, propose
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.study_requests import ModesRequest, OutagesRequest
 from muxplan.planning.what_if.comparison import side_by_side
+from muxplan.planning.what_if.design import design_network
 from muxplan.planning.what_if.modes import compare_modes
 from muxplan.planning.what_if.outages import costliest_outages
-from muxplan.planning.what_if.variants import Variant, for_design, parse_mode, varied
+from muxplan.planning.what_if.variants import Variant, parse_mode, varied
 from tests.planning import networks
 from tests.planning.networks import T2, random_study, slow_served, station
 from tests.planning.switchover import two_stations
@@ -109,8 +111,41 @@ def test_a_design_builds_only_the_sites_that_are_needed():
     ]
     points = [(10, 0, 100), (290, 0, 200)]
     predicted = networks.study(rows, points, multiplex=NEEDS_80_DBUVM, planning={"max_changes": 1})
-    plan = propose(
-        PredictedNetwork(for_design(predicted.network), predicted.area), Request(ladder=False)
-    ).plans[0]
+    plan, _ = design_network(predicted, Request())
     assert plan.covered == 300
     assert [each.erp_kw > 0 for each in plan.stations] == [True, True, False]
+
+
+def test_a_designs_figure_is_what_the_network_then_covers():
+    """A town lies between two sites. Its aerials face the stronger, whose channel is jammed."""
+    rows = [
+        station("jammed", 0, erp_kw=10),
+        station("jammer", -5, erp_kw=10, multiplex="X", foreign=True),
+        station("faint", 40, erp_kw=1.5, channel=30, status="planned"),
+        station("useful", 300, channel=25, status="planned"),
+    ]
+    tables = {
+        "multiplex": NEEDS_80_DBUVM,
+        "reception": {"aerial": "rooftop", "locations_percent": 50},
+    }
+    predicted = networks.study(rows, [(20, 0, 900), (290, 0, 200)], **tables)
+    free = networks.study(
+        rows, [(20, 0, 900), (290, 0, 200)], planning={"greenfield": True}, **tables
+    )
+    assert propose(free, Request(ladder=False)).plans[0].covered == 1100
+
+    plan, coverage = design_network(predicted, Request())
+    assert [change.id for change in plan.changes] == ["useful"]
+    built = apply(predicted.network, [change.adjustment() for change in plan.changes])
+    assert (
+        plan.covered == coverage.covered == PredictedNetwork(built, predicted.area).coverage.covered
+    )
+    assert plan.covered == 200
+
+
+def test_a_design_leaves_the_stations_on_air_alone_unless_asked():
+    rows = [station("weak", 0, max_erp_kw=4), station("new", 300, status="planned", channel=30)]
+    predicted = networks.study(rows, [(30, 0, 900), (290, 0, 200)], multiplex=NEEDS_80_DBUVM)
+    for asked, changed in ((False, {"new"}), (True, {"new", "weak"})):
+        plan, _ = design_network(predicted, Request(), change_existing=asked)
+        assert {change.id for change in plan.changes} == changed

@@ -19,16 +19,17 @@ from muxplan_services.cli.live.connection import (
     finished,
     print_view,
 )
+from muxplan_services.cli.on_files.gaps import SitesOption, load_sites
 from muxplan_services.cli.on_files.planning import prepare_folder
 from muxplan_services.cli.on_files.switchover import MaxChanges, SitesPerWave, TimeLimit
-from muxplan_services.cli.on_files.what_if import ModeTexts, MultiplexOption
+from muxplan_services.cli.on_files.what_if import ChangeExisting, ModeTexts, MultiplexOption
 from muxplan_services.cli.output import JsonFlag, console, print_json, print_table, warn
 
 if TYPE_CHECKING:
     from muxplan.application.accounts.access import Actor
     from muxplan.store.database import Database
 
-Kind = StrEnum("Kind", "waves order compare modes outages optimise tradeoff")
+Kind = StrEnum("Kind", "waves order compare modes outages optimise tradeoff delays channels gaps")
 Out = Annotated[Path | None, typer.Option(help="Write the report of waves to this folder.")]
 
 group = typer.Typer(help="Have the workers study the live network or a scenario.")
@@ -55,10 +56,33 @@ def run(
     sites_per_wave: SitesPerWave = None,
     mode: ModeTexts = None,
     multiplex: MultiplexOption = None,
-    count: Annotated[int | None, typer.Option(help="outages: how many to list.")] = None,
+    count: Annotated[int | None, typer.Option(help="outages, gaps: how many.")] = None,
     design: Annotated[
-        bool, typer.Option("--design", help="optimise: build planned stations, turn aerials.")
+        bool, typer.Option("--design", help="optimise: choose planned stations to build.")
     ] = False,
+    change_existing: ChangeExisting = False,
+    sfn: Annotated[
+        str | None, typer.Option(help="delays: only this SFN, or that of this station.")
+    ] = None,
+    max_delay_us: Annotated[
+        float | None, typer.Option(help="delays: the longest. By default it is the project's.")
+    ] = None,
+    with_powers: Annotated[
+        bool, typer.Option("--with-powers", help="delays: let the powers change too.")
+    ] = False,
+    allowed: Annotated[
+        str | None, typer.Option(help="channels, gaps: the channels to use, as in 21-44,47.")
+    ] = None,
+    station: Annotated[
+        str | None, typer.Option(help="channels: rank them for this station alone.")
+    ] = None,
+    split: Annotated[
+        bool, typer.Option("--split", help="channels: let stations move without their SFN.")
+    ] = False,
+    sites: SitesOption = None,
+    max_erp_kw: Annotated[
+        float | None, typer.Option(help="gaps: for a site that gives none; 0.1 by default.")
+    ] = None,
     out: Out = None,
     no_wait: NoWaitFlag = False,
     token: TokenOption = None,
@@ -77,6 +101,10 @@ def run(
     values |= {"time_limit_s": time_limit, "max_changes": max_changes, "seed": seed, "count": count}
     values |= {"sites_per_wave": sites_per_wave, "multiplex": multiplex, "design": design or None}
     values |= {"modes": list(map(parse_mode, mode)) if mode else None}
+    values |= {"change_existing": change_existing or None, "with_powers": with_powers or None}
+    values |= {"sfn": sfn, "max_delay_us": max_delay_us, "allowed": allowed, "station": station}
+    values |= {"split": split or None, "max_erp_kw": max_erp_kw}
+    values |= {"sites": load_sites(sites, None) or None}
     given = {key: value for key, value in values.items() if value is not None}
     prepare_folder(out)
     with connected(token) as (db, actor):
@@ -120,6 +148,29 @@ def show(
         _show(db, actor, finished(db, actor, requests.get(db, actor, study).job).id, out, as_json)
 
 
+@group.command()
+def propose(study: IdArgument, token: TokenOption = None, as_json: JsonFlag = False) -> None:
+    """Offer a study of delays, channels or gap fillers as a plan, for somebody else to approve."""
+    from muxplan.application.ingest import study_plans
+    from muxplan.application.plans import proposals
+
+    with connected(token) as (db, actor):
+        job = finished(db, actor, study_plans.propose(db, actor, study))
+        plan = proposals.get(db, actor, (job.result or {})["plan_ids"][0])
+    state = f"Plan {plan.id} is {plan.state.replace('_', ' ')}."
+    print_view(plan, as_json, f"{state} {plan.reason or plan.summary}")
+
+
+@group.command()
+def keep(study: IdArgument, token: TokenOption = None, as_json: JsonFlag = False) -> None:
+    """Make the changes of a study of delays, channels or gap fillers in its scenario."""
+    from muxplan.application.studies import answers
+
+    with connected(token) as (db, actor):
+        scenario = answers.put_on_scenario(db, actor, study)
+    print_view(scenario, as_json, f"Scenario {scenario.name} has the changes of study {study} now.")
+
+
 def _show(db: "Database", actor: "Actor", study_id: int, out: Path | None, as_json: bool) -> None:
     from muxplan.application.studies import requests
     from muxplan_services.cli import study_text
@@ -127,7 +178,7 @@ def _show(db: "Database", actor: "Actor", study_id: int, out: Path | None, as_js
     study = requests.get(db, actor, study_id)
     if not study.is_current:
         warn("the network, the scenario or the schedule has changed since this study was made")
-    study_text.show(study_text.RESULTS[study.kind].model_validate(study.result), as_json)
+    study_text.show(study_text.result_of(study.kind, study.result), as_json)
     if out:
         for format in requests.REPORTS:
             (out / f"report.{format}").write_bytes(requests.report(db, actor, study_id, format))

@@ -22,6 +22,9 @@ ModeTexts = Annotated[
     typer.Option("--mode", help='Such as "32K 1/16 256-QAM 2/3 PP4". It may be repeated.'),
 ]
 MultiplexOption = Annotated[str | None, typer.Option(help="Needed if several are optimised.")]
+ChangeExisting = Annotated[
+    bool, typer.Option("--change-existing", help="Let a design change the stations on air too.")
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -97,14 +100,15 @@ def design(
     max_changes: Annotated[
         int | None, typer.Option(min=0, help="The most stations to build or change; else any.")
     ] = None,
+    change_existing: ChangeExisting = False,
     seed: Seed = 0,
     out: Annotated[Path | None, typer.Option(help="Write the design to this folder.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Design a network from the project's planned stations, with aerials free to face anywhere."""
-    from muxplan.planning.optimise.proposal import Request, propose
+    """Choose which of the project's planned stations to build, and at what power."""
+    from muxplan.planning.optimise.request import Request
     from muxplan.planning.predicted import PredictedNetwork
-    from muxplan.planning.what_if.variants import for_design
+    from muxplan.planning.what_if.design import design_network
     from muxplan.reports.folders import write_plan
     from muxplan_services.cli.study_text import show
 
@@ -116,10 +120,12 @@ def design(
         raise InputError(f"--out: {out} is the project's own folder; choose another")
     prepare_folder(out)
     with progress_bar() as progress:
-        predicted = PredictedNetwork(for_design(project.network), project.area, progress=progress)
+        predicted = PredictedNetwork(project.network, project.area, progress=progress)
         with interruptible() as stop:
-            found = propose(predicted, request, stop=stop, progress=progress)
-    show(found.plans[0], as_json)
+            plan, after = design_network(
+                predicted, request, change_existing=change_existing, stop=stop, progress=progress
+            )
+    show(plan, as_json)
     if out:
-        write_plan(out, project, found.plans[0], predicted.coverage, found.coverages[0])
+        write_plan(out, project, plan, predicted.coverage, after)
         console.print(f"Wrote the design to {out}")

@@ -122,7 +122,7 @@ def _check_edit(plan: PlanRow) -> None:
     if plan.state != "proposed" and (plan.state not in ("rejected", "no_change") or is_stale(plan)):
         raise Conflict(f"plan {plan.id} is stale or decided, so it cannot be edited")
     if plan.run.kind not in ("incident", "search"):
-        raise Conflict(f"a {plan.run.kind} plan cannot be edited")
+        raise Conflict(f"a {plan.kind.replace('_', ' ')} plan cannot be edited")
 
 
 def is_stale(plan: PlanRow) -> bool:

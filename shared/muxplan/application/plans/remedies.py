@@ -17,7 +17,7 @@ from muxplan.store.tables import IncidentRow, NetworkRow, PlanRow
 from muxplan.store.values import JobKind, PlanStep, Remedy
 
 # What these runs change is meant to stay.
-_SET_A_NEW_NORMAL: tuple[JobKind, ...] = ("search", "wave", "stragglers", "study")
+_SET_A_NEW_NORMAL: tuple[JobKind, ...] = ("search", "wave", "stragglers", "study_plan")
 
 
 def note(session: Session, plan: PlanRow, network: Network, step: PlanStep, *, whole: bool) -> None:

@@ -50,6 +50,17 @@ def adjustment(step: PlanStep) -> Adjustment:
     return Adjustment(id=step.station, **values)
 
 
+def adjustments(stored: Iterable[PlanStep], network: Network) -> list[Adjustment]:
+    """What the steps ask. One that only puts a planned station on air builds it at its own ERP."""
+    stations = network.by_id()
+    return [
+        adjustment(step.changed(after={POWER.field: stations[step.station].erp_kw} | step.after))
+        if step.before.get("status") == "planned"
+        else adjustment(step)
+        for step in stored
+    ]
+
+
 def finished(network: Network, plans: Iterable[PlanRow]) -> Network:
     """The network once the crews have done all that these plans still ask of them."""
     values: dict[str, StationValues] = {}

@@ -3,7 +3,7 @@
 Start with `worker`, which claims a job, reads its `task.Task` and calls its handler. `outages`,
 `way_back`, `planned_work`, `runs` and `waves` make plans, which `offers` stores and `checks` scores
 again after a change. `impact` scores the network, `probing` sets measurements against the model,
-and `studies` answers what-if questions.
+and `studies` answers what-if questions, of which `study_plans` makes plans.
 """
 
 from collections.abc import Callable
@@ -16,6 +16,7 @@ from muxplan.application.workers import (
     probing,
     runs,
     studies,
+    study_plans,
     waves,
 )
 from muxplan.application.workers.task import Commit, Task
@@ -34,4 +35,5 @@ HANDLERS: dict[JobKind, Callable[[Task], Commit]] = {
     "stragglers": waves.plan_around_stragglers,
     "planned_work": planned_work.assess_work,
     "study": studies.answer,
+    "study_plan": study_plans.offer,
 }

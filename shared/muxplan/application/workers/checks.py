@@ -122,7 +122,7 @@ class _Checker:
         if key := _moved_station(plan, network):
             return Verdict(False, f"station {key!r} is no longer where this plan needs it")
         start = self._start(plan, network)
-        adjustments = [steps.adjustment(step) for step in plan.steps]
+        adjustments = steps.adjustments(plan.steps, start.network)
         after = start.adjusted(adjustments)
         broken = broken_limits(self._limits(start), adjustments, after)
         # Crews may finish this plan before the others, so its limits must hold without them too.

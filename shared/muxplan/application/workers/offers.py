@@ -64,7 +64,7 @@ def holds_alone(task: Task, offer: Offer) -> bool:
     meanwhile = steps.at_their_strongest(task.network, task.in_progress)
     if meanwhile == task.committed or not offer.steps:
         return True
-    start, adjustments = task.predicted(meanwhile), [steps.adjustment(s) for s in offer.steps]
+    start, adjustments = task.predicted(meanwhile), steps.adjustments(offer.steps, meanwhile)
     return not broken_limits(HardLimits(start), adjustments, start.adjusted(adjustments))
 
 

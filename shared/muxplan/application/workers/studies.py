@@ -17,16 +17,18 @@ from muxplan.errors import InputError
 from muxplan.network import Network, Value
 from muxplan.network.levers import apply
 from muxplan.planning import study_requests as requests
+from muxplan.planning.channels.study import study_channels
+from muxplan.planning.gaps.study import find_gap_fillers
 from muxplan.planning.optimise.proposal import propose
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover.order import recommend_order
 from muxplan.planning.switchover.schedule import pending
 from muxplan.planning.switchover.waves import plan_waves
 from muxplan.planning.what_if.comparison import side_by_side
+from muxplan.planning.what_if.design import design_network
 from muxplan.planning.what_if.modes import compare_modes
 from muxplan.planning.what_if.outages import costliest_outages
 from muxplan.planning.what_if.tradeoff import TradeoffRequest, tradeoff
-from muxplan.planning.what_if.variants import for_design
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.store import blobs
 from muxplan.store.tables import JobRow, Json, NetworkRow, ScheduleRow, StudyFileRow
@@ -112,6 +114,14 @@ class _Inquiry:
                 return self._waves(predicted, request)
             case requests.OptimiseRequest():
                 return self._optimise(predicted, request)
+            case requests.DelaysRequest():
+                return self._delays(predicted, request)
+            case requests.ChannelsStudyRequest():
+                channels, after = study_channels(predicted, request, stop=stop, progress=progress)
+                return _Answer(channels, {"before": predicted.coverage, "after": after})
+            case requests.GapsStudyRequest():
+                fillers, after = find_gap_fillers(predicted, request, stop=stop, progress=progress)
+                return _Answer(fillers, {"before": predicted.coverage, "after": after})
             case requests.CompareRequest():
                 names = request.against or scenarios.LIVE, request.scenario or scenarios.LIVE
                 maps = {"first": others[0].coverage, "second": predicted.coverage}
@@ -188,13 +198,29 @@ class _Inquiry:
         )
 
     def _optimise(self, predicted: PredictedNetwork, request: requests.OptimiseRequest) -> _Answer:
+        search, stop, progress = request.for_each_plan(), self.task.stop, self.progress
         if request.design:
-            predicted = predicted.with_network(for_design(predicted.network))
+            plan, after = design_network(
+                predicted,
+                search,
+                change_existing=request.change_existing,
+                stop=stop,
+                progress=progress,
+            )
+        else:
+            found = propose(predicted, search, stop=stop, progress=progress)
+            plan, after = found.plans[0], found.coverages[0]
+        network = apply(predicted.network, [change.adjustment() for change in plan.changes])
+        return _Answer(plan, {"before": predicted.coverage, "after": after}, optimised=network)
+
+    def _delays(self, predicted: PredictedNetwork, request: requests.DelaysRequest) -> _Answer:
+        """A study may try longer delays than the project allows, to show what they would win."""
+        if request.max_delay_us:
+            network, settings = predicted.network, predicted.network.settings
+            limits = settings.limits.changed(max_delay_us=request.max_delay_us)
+            network = network.changed(settings=settings.changed(limits=limits))
+            predicted = predicted.with_network(network)
         found = propose(
             predicted, request.for_each_plan(), stop=self.task.stop, progress=self.progress
         )
-        network = apply(
-            predicted.network, [change.adjustment() for change in found.plans[0].changes]
-        )
-        maps = {"before": predicted.coverage, "after": found.coverages[0]}
-        return _Answer(found.plans[0], maps, optimised=network)
+        return _Answer(found.plans[0], {"before": predicted.coverage, "after": found.coverages[0]})

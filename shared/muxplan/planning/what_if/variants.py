@@ -74,9 +74,3 @@ def parse_mode(text: str) -> Mode:
         return Mode.checked(standard="DVB-T2" if "pilots" in values else "DVB-T", **values)
     except InputError as error:
         raise InputError(f"mode {text!r}: {problem}" for problem in error.problems) from None
-
-
-def for_design(network: Network) -> Network:
-    """Let planned stations be built, aerials face anywhere, and any number of stations change."""
-    planning = network.settings.planning.changed(greenfield=True, max_changes=len(network.stations))
-    return network.changed(settings=network.settings.changed(planning=planning))

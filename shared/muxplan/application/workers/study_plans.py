@@ -1,0 +1,58 @@
+"""The job that makes a plan of a study's answer, by counting it on the network as it is now."""
+
+from itertools import groupby
+
+from muxplan.application.studies import answers, requests
+from muxplan.application.views.switchover import StudyView
+from muxplan.application.workers import offers, runs
+from muxplan.application.workers.offers import Offer
+from muxplan.application.workers.task import Commit, Task
+from muxplan.errors import InputError
+from muxplan.planning.channels.channel_plan import plan_of
+from muxplan.planning.optimise.request import Request
+from muxplan.planning.plans.assess import assess
+from muxplan.planning.plans.building import Building
+from muxplan.planning.plans.plan import Plan
+from muxplan.planning.plans.worth import worth_of
+from muxplan.planning.predicted import PredictedNetwork
+from muxplan.radio.reception.coverage import Coverage
+
+_SUBJECTS = {"delays": "static delays", "channels": "channels", "gaps": "gap fillers"}
+
+
+def offer(task: Task) -> Commit:
+    with task.db.transaction() as session:
+        study = requests.view(session, requests.find(session, task.job.parameters["study_id"]))
+    start = task.predicted(task.committed)
+    task.progress("Counting the study's changes again", 0)
+    plan, after = _recounted(start, study)
+    # Only a change of power or delay can have its expected worth counted again by a check.
+    weight = task.network.settings.planning.loss_weight
+    worth = worth_of(plan, weight) if study.kind == "delays" else None
+    found = [Offer.of(task, "study", plan, after, start=start, worth=worth)]
+    cause = f"Study {study.id} of {_SUBJECTS[study.kind]}"
+    request = runs.with_defaults(task, Request(seed=study.request["seed"]))
+    return lambda session, row: offers.store_run(
+        session, row, task, cause, request, found, replaces=lambda old: old.run.cause == cause
+    )
+
+
+def _recounted(start: PredictedNetwork, study: StudyView) -> tuple[Plan, Coverage]:
+    studied = answers.plan_of(study)
+    assert studied and study.result, "checked when it was proposed"
+    adjustments, stations = [step.adjustment() for step in studied.steps], start.network.by_id()
+    if gone := [each.id for each in adjustments if each.id not in stations]:
+        raise InputError(f"station {gone[0]!r} has been removed since study {study.id} was made")
+    if study.kind == "delays":
+        return assess(start, adjustments)
+    if study.kind == "gaps":
+        # The study's own worths allow for the errors of prediction, and hold while it is current.
+        worths = [site["worth"] for site in study.result["sites"]] if study.is_current else None
+        return Building(start, adjustments).plan(worths)
+    stage = {change["id"]: change["stage"] for change in study.result.get("changes", ())}
+    left = [
+        each for each in adjustments if each.channel != stations[each.id].channel or each.erp_kw
+    ]
+    stages = [list(moves) for _, moves in groupby(left, lambda each: stage.get(each.id))]
+    reasons = {change.id: change.reason for change in studied.changes}
+    return plan_of(start, start.adjusted(left), stages, reasons)
