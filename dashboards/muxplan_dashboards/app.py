@@ -16,7 +16,7 @@ from muxplan_dashboards.screens import (
     plan,
     works,
 )
-from muxplan_dashboards.screens.studies import migration, what_if
+from muxplan_dashboards.screens.studies import migration, reconfigure, what_if
 from muxplan_dashboards.ui import dialogs, links, parts, work
 from muxplan_dashboards.ui.visit import Visit, screen, whole_page
 
@@ -32,6 +32,7 @@ PAGES: dict[str, tuple[str, str, Callable[[], None]]] = {
     "works": ("Planned work", "event", works.show),
     "measurements": ("Measurements", "sensors", measurements.show),
     "migration": ("Migration", "timeline", migration.show),
+    "reconfigure": ("Reconfigure", "tune", reconfigure.show),
     "what-if": ("What if", "science", what_if.show),
     "data": ("Data", "upload_file", data.show),
     "history": ("History", "history", history.show),

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import streamlit as st
 
+from muxplan.application.networks import history
 from muxplan.application.studies import requests, scenarios
 from muxplan.application.views.switchover import StudyView
 from muxplan.network import Network
@@ -40,6 +41,21 @@ def subject(
     return st.selectbox(label, [None, *names], index, lambda name: name or LIVE, key=key, width=240)
 
 
+def network(visit: Visit, scenario: str | None) -> Network:
+    if scenario:
+        return visit.call(scenarios.get, visit.network, scenario)
+    return visit.call(history.get, visit.network)
+
+
+def station(network: Network, label: str, otherwise: str) -> str | None:
+    """Offer a choice of the optimised multiplexes' stations. `otherwise` says what None means."""
+    own = (s for s in network.stations if s.multiplex in network.settings.optimised)
+    labels = {s.id: f"{s.label} ({s.id})" for s in own if not s.foreign}
+    return st.selectbox(
+        label, list(labels), None, labels.__getitem__, placeholder=otherwise, width=240
+    )
+
+
 def multiplex(network: Network) -> str | None:
     """Offer a choice of multiplex, the optimised ones first."""
     listed = network.settings.multiplex
@@ -50,9 +66,10 @@ def seconds(default: int, label: str = "Search for (s)") -> int:
     return st.number_input(label, 1, 86_400, default, width=150)
 
 
-def button(visit: Visit, label: str, request: StudyRequest) -> None:
+def button(visit: Visit, label: str, request: StudyRequest | Callable[[], StudyRequest]) -> None:
+    """A request with typed text in it is given as a function, so that only a press checks it."""
     if visit.may("plan") and st.button(label, type="primary"):
-        visit.call(requests.request, visit.network, request)
+        visit.call(requests.request, visit.network, request() if callable(request) else request)
         st.rerun()
 
 

@@ -55,8 +55,9 @@ def _change(visit: Visit, name: str) -> None:
         _switch(visit, name, network)
     with optimise:
         design = st.toggle("Design: choose which planned stations to build")
+        existing = design and st.toggle("Change the stations on air too")
         if st.button("Optimise its powers", type="primary"):
-            request = OptimiseRequest(scenario=name, design=design)
+            request = OptimiseRequest(scenario=name, design=design, change_existing=existing)
             visit.call(requests.request, visit.network, request)
             dialogs.close(f"Scenario {name} is being optimised.")
 

@@ -1,0 +1,235 @@
+"""The pages of studies, with every button pressed in a browser."""
+
+import re
+
+from playwright.sync_api import expect
+
+from muxplan.application.accounts import access
+from muxplan.application.networks import history
+from muxplan.application.studies import requests
+from muxplan.example import STATION_TO_FAIL
+from tests.dashboard.browser import colours_on
+from tests.services.stack import eventually
+
+FAILING = STATION_TO_FAIL["small"]
+
+
+def latest(stack, network, kind):
+    return eventually(lambda: requests.latest(stack.db, access.LOCAL, network, kind))
+
+
+def choose(visitor, label, option):
+    visitor.page.get_by_role("combobox", name=label).last.click()
+    visitor.page.get_by_role("option", name=option, exact=True).first.click()
+    visitor.settle()
+
+
+def fill(visitor, label, text):
+    visitor.page.get_by_label(label).fill(text)
+    visitor.page.keyboard.press("Enter")
+    visitor.settle()
+
+
+def test_a_migration_is_studied_and_its_page_follows_the_wave_under_way(stack, enter):
+    stack.import_example("waves", time_limit_s=0.5)
+    engineer = enter("engineer", "/migration?network=waves")
+    engineer.sees("Wave 1, next")
+    engineer.press("Study every wave")
+    engineer.sees("Losses by cause")
+    study = latest(stack, "waves", "waves")
+    assert all(f"\t{wave['retune']:,}\t" in engineer.text() for wave in study.result["waves"])
+    assert engineer.download("Report").lower().startswith(b"<!doctype html")
+    assert engineer.download("XLSX").startswith(b"PK")
+
+    engineer.press("Propose the plan for wave 1")
+    engineer.page.wait_for_url("**/plan?*")
+    engineer.open("Migration")
+    path = f"/v1/plans/{stack.get('/v1/networks/waves/schedule')['plan']['id']}"
+    stack.client("approver").post(f"{path}/approve").raise_for_status()
+    engineer.sees("The latest wave's plan is approved")  # with no reload
+    expect(engineer.button("Propose the plan for wave 1")).to_have_count(0)
+
+    # The switches are made together, so they may be reported in any order.
+    steps = stack.get(f"{path}/work-order")["steps"]
+    switches = [step for step in steps if "standard" in step["after"]]
+    assert len(switches) > 1
+    for step in [*reversed(switches), *steps[len(switches) :]]:
+        stack.update("waves", {"id": step["station"], **step["after"]})
+    engineer.sees("Wave 1, done")
+    assert (stack.get(path)["state"], stack.get(path)["warning"]) == ("applied", None)
+
+
+def test_a_better_order_is_adopted_after_a_warning_and_can_be_undone(stack, enter):
+    def waves():
+        return [wave["stations"] for wave in stack.get("/v1/networks/ordered/schedule")["waves"]]
+
+    stack.import_example("ordered", time_limit_s=0.5)
+    rows = [f"1;01.03.2099;MUX-A;main-{number}" for number in (1, 2, 3)]
+    table = "\n".join(["wave;date;multiplex;station", *rows, "2;20.04.2099;MUX-A;main-4"])
+    engineer = enter("engineer", "/data?network=ordered&kind=Schedule")
+    engineer.upload(("waves.csv", table.encode()))
+    engineer.press("Confirm")
+    engineer.sees("Stored: a schedule of 2 waves")
+    assert waves() == [3, 1]
+    stack.client("engineer").post("/v1/networks/ordered/schedule/plan").raise_for_status()
+    plan = stack.waiting_plan("ordered")
+    stack.client("approver").post(f"/v1/plans/{plan['id']}/approve").raise_for_status()
+
+    engineer.open("Migration")
+    engineer.choose_tab("Order")
+    fill(engineer, "Sites that the crews", "2")
+    engineer.press("Find the best order")
+    engineer.press("Adopt this order")
+    engineer.sees(f"Plan {plan['id']} is approved for a wave that this schedule changes")
+    assert waves() == [3, 1]
+    engineer.press("Replace the schedule")
+    engineer.sees("The recommended order is the schedule now")
+    engineer.sees("The schedule follows the recommended order")
+    assert "has changed since" not in engineer.text()
+    assert (waves(), stack.get(f"/v1/plans/{plan['id']}")["state"]) == ([2, 2], "halted")
+
+    engineer.press("Go back to the earlier schedule")
+    engineer.press("Replace the schedule")
+    engineer.sees("The earlier schedule is back")
+    assert waves() == [3, 1]
+
+
+def test_the_scenario_on_screen_is_the_one_that_is_changed_and_removed(stack, enter):
+    def names():
+        return [each["name"] for each in stack.get("/v1/networks/drafts/scenarios")]
+
+    stack.import_example("drafts", time_limit_s=0.5)
+    live = history.get(stack.db, access.LOCAL, "drafts")
+    made = stack.client("engineer").post("/v1/networks/drafts/scenarios", json={"name": "*a*"})
+    made.raise_for_status()
+    engineer = enter("engineer", "/what-if?network=drafts")
+    engineer.press("New scenario")
+    engineer.page.get_by_label("Name").fill("*dark*")
+    engineer.press("Create")
+    engineer.sees("Scenario *dark* is a copy of the live network")
+
+    engineer.press("Change")
+    engineer.upload(("off.csv", f"id,status,erp_kw\n{FAILING},off_air,500\n".encode()))
+    engineer.press("Change the stations")
+    engineer.sees(re.compile(r"\*dark\* is changed\. Warning: .* has 500 kW"))
+    engineer.sees(re.compile(r"to \*dark\*: [\d,]+ gain service, [1-9][\d,]* lose it"))
+    eventually(lambda: colours_on(engineer.map())[1] > 400)
+
+    engineer.press("Change")
+    engineer.choose_tab("DVB-T2")
+    engineer.page.get_by_label("Homes with a DVB-T2 receiver").fill("50")
+    engineer.press("Change the scenario")
+    engineer.sees("receivers.t2_percent")
+    engineer.press("Change")
+    engineer.choose_tab("Optimise")
+    engineer.press("Optimise its powers")
+    engineer.sees(latest(stack, "drafts", "optimise").result["summary"])
+    choose(engineer, "Compare with", "*a*")
+    engineer.press("Compare")
+    engineer.sees("From *a* to *dark*")
+
+    engineer.press("Remove")
+    engineer.sees("Scenario *dark* will be removed")
+    assert names() == ["*a*", "*dark*"]
+    engineer.press("Remove this scenario")
+    engineer.sees("Scenario *dark* is removed")
+    assert (names(), history.get(stack.db, access.LOCAL, "drafts")) == (["*a*"], live)
+
+
+def test_what_if_questions_are_answered_in_full_and_a_reload_keeps_the_tab(stack, enter):
+    stack.import_example("asked", time_limit_s=0.5)
+    engineer = enter("engineer", "/what-if?network=asked")
+    engineer.choose_tab("Modes")
+    engineer.press("Compare DVB-T2 modes")
+    fastest = latest(stack, "asked", "modes").result["modes"][-2:]
+    engineer.page.reload()
+    for mode in fastest:
+        expect(engineer.page.get_by_role("cell", name=mode["name"])).to_be_in_viewport()
+
+    engineer.choose_tab("Costliest outages")
+    fill(engineer, "Each remedy (s)", "1")
+    engineer.press("Find the costliest outages")
+    outages = latest(stack, "asked", "outages").result["outages"]
+    changes = [change for outage in outages for change in outage["changes"]]
+    assert changes
+    for change in changes:
+        engineer.sees(f"{change['site']}: ERP from")
+
+    engineer.choose_tab("Coverage and power")
+    fill(engineer, "Search for (s)", "2")
+    engineer.press("Work out the curve")
+    engineer.sees("Against now (people)")
+
+
+def propose(stack, engineer, network, cause):
+    """Propose the study on screen, and follow the page to its plan."""
+    engineer.map().wait_for()
+    engineer.press("Propose for approval")
+    engineer.press("Propose it")
+    engineer.page.wait_for_url("**/plan?*")
+    engineer.sees(cause)
+    plan = stack.get(f"/v1/networks/{network}/plans")[0]
+    assert (plan["kind"], plan["state"]) == ("study", "proposed")
+    return plan
+
+
+def test_gap_fillers_are_chosen_from_a_list_and_proposed(stack, enter):
+    stack.import_example("gaps")
+    engineer = enter("engineer", "/reconfigure?network=gaps&tab=Gap+fillers")
+    fill(engineer, "Fillers", "1")
+    fill(engineer, "Search for (s)", "3")
+    engineer.press("Find gap fillers")
+    best = latest(stack, "gaps", "gaps").result["sites"][0]
+    engineer.sees(best["site"])
+    assert b"fed_by" in engineer.download("CSV")
+    assert engineer.download("XLSX").startswith(b"PK")
+
+    engineer.page.get_by_text("Choose from a list of sites").click()
+    engineer.upload(("sites.csv", f"Name,Lat,Lon\n*Mast*,{best['lat']},{best['lon']}\n".encode()))
+    engineer.sees("1 site.")
+    engineer.press("Find gap fillers")
+    engineer.sees("*Mast* filler")
+    assert [
+        each["id"] for each in propose(stack, engineer, "gaps", "of gap fillers")["changes"]
+    ] == ["gap-1"]
+
+
+def test_channels_are_ranked_and_assigned_and_the_assignment_is_proposed(stack, enter):
+    stack.import_example("channels")
+    used = sorted({s["channel"] for s in stack.get("/v1/networks/channels/stations")})
+    engineer = enter("engineer", "/reconfigure?network=channels&tab=Channels")
+    fill(engineer, "Allowed channels", "low")
+    engineer.press("Assign channels")
+    engineer.sees("write channels and rising ranges")
+    fill(engineer, "Allowed channels", ",".join(map(str, [*used[:-1], 22])))
+    fill(engineer, "Search for (s)", "3")
+    engineer.press("Assign channels")
+    assert engineer.download("As a schedule").startswith(b"wave,date,multiplex,station,channel")
+    plan = propose(stack, engineer, "channels", "of channels")
+    assert used[-1] in {change["channel_before"] for change in plan["changes"]}
+
+    engineer.page.goto("/reconfigure?network=channels&tab=Channels")
+    choose(engineer, "For", re.compile(r"\(main-1\)"))
+    fill(engineer, "Allowed channels", "22-23")
+    engineer.press("Rank the channels")
+    engineer.sees("Whose viewers lose")
+
+
+def test_delays_are_found_drawn_and_put_on_a_scenario(stack, enter):
+    stack.import_example("delays", time_limit_s=2)
+    stack.update("delays", {"id": FAILING, "delay_us": 400})
+    made = stack.client("engineer").post("/v1/networks/delays/scenarios", json={"name": "timed"})
+    made.raise_for_status()
+    engineer = enter("engineer", "/reconfigure?network=delays")
+    engineer.press("Find the best delays")
+    engineer.sees("It cannot be proposed: the project allows static delays of up to 0 µs")
+    engineer.map().wait_for()
+    choose(engineer, "Place", re.compile("gain"))
+    engineer.page.get_by_test_id("stImage").wait_for()
+
+    choose(engineer, "Network or scenario", "timed")
+    engineer.press("Find the best delays")
+    engineer.press("Put it on the scenario")
+    engineer.sees("Scenario timed has these changes now")
+    stations = stack.get("/v1/networks/delays/scenarios/timed")["stations"]
+    assert stations != stack.get("/v1/networks/delays/stations")
