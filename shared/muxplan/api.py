@@ -9,17 +9,17 @@ from muxplan.errors import InputError
 from muxplan.files.instance import read_instance
 from muxplan.files.project.loading import Project, read_project
 from muxplan.planning.coverage import explain as explaining
-from muxplan.planning.coverage.summary import CoverageSummary, summarise
+from muxplan.planning.coverage.summary import CoverageSummary
 from muxplan.planning.optimise.instances import solve_instance
 from muxplan.planning.optimise.proposal import propose
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans.plan import Solution
 from muxplan.planning.predicted import PredictedNetwork
+from muxplan.planning.reporting.report import summary_of
 from muxplan.planning.what_if.failures import before_and_after
 from muxplan.planning.what_if.robust import Robustness, RobustRequest, plan_robustly
 from muxplan.planning.what_if.tradeoff import Tradeoff, TradeoffRequest
 from muxplan.planning.what_if.tradeoff import tradeoff as trace_tradeoff
-from muxplan.radio.propagation.caveats import caveats
 from muxplan.solver.instance import Instance
 from muxplan.solver.robust import Band
 
@@ -34,9 +34,7 @@ def load(path: str | os.PathLike[str]) -> Project | Instance:
 
 def coverage(project: Project) -> CoverageSummary:
     """Score the network as it stands."""
-    network, area = project.network, project.area
-    scored = PredictedNetwork(network, area).coverage
-    return summarise(scored, area.population, caveats(area, network.settings))
+    return summary_of(PredictedNetwork(project.network, project.area))
 
 
 def explain(project: Project, *, lat: float, lon: float) -> explaining.Explanation:

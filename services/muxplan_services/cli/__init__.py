@@ -30,6 +30,7 @@ from muxplan_services.cli.on_files import (
     levers,
     planning,
     projects,
+    reporting,
     switchover,
     weighing,
     what_if,
@@ -51,7 +52,7 @@ def _options(show: Annotated[bool, typer.Option("--version", help="Print it.")] 
         raise typer.Exit
 
 
-_ON_FILES = planning, levers, gaps, weighing, switchover, what_if, projects
+_ON_FILES = planning, reporting, levers, gaps, weighing, switchover, what_if, projects
 _ON_THE_SYSTEM = (
     stack,
     networks,

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from muxplan.planning.coverage.explain import Explanation, MultiplexReception
-from muxplan.planning.coverage.summary import CoverageSummary
+from muxplan.planning.coverage.summary import CoverageSummary, Obligation
 from muxplan.planning.plans.plan import Move, Plan, Solution
 from muxplan.planning.plans.wording import about
+from muxplan.planning.reporting.results import CoverageReport
 from muxplan.planning.what_if.robust import Robustness
 from muxplan.planning.what_if.tradeoff import Tradeoff
 from muxplan.radio.propagation.fields import Profile
@@ -44,6 +45,31 @@ def print_coverage(summary: CoverageSummary) -> None:
                     for r in part.regions
                 ],
             )
+    _print_obligations(summary.obligations)
+
+
+def print_report(report: CoverageReport) -> None:
+    _say(report.subject)
+    for what, people in (("any", report.people_any), ("every", report.people_all)):
+        share = percent(people, report.population)
+        _say(f"{people:,} of {report.population:,} people receive {what} multiplex, {share}.")
+    print_table(
+        ["Multiplex", "Covered", "Share", "km² assessed", "km² covered"],
+        [
+            (m.name, m.covered, percent(m.covered, m.population), m.area_km2, m.covered_km2)
+            for m in report.multiplexes
+        ],
+    )
+    _print_obligations(report.obligations)
+
+
+def _print_obligations(obligations: Sequence[Obligation]) -> None:
+    """They come last, where a long table cannot push a breach out of sight."""
+    unmet = [each for each in obligations if not each.met]
+    for obligation in unmet:
+        _say(obligation.in_words())
+    if obligations and not unmet:
+        _say("Every obligation is met.")
 
 
 def print_explanation(found: Explanation) -> None:

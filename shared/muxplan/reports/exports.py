@@ -39,8 +39,8 @@ def table_csv(rows: Rows, columns: Sequence[str] | None = None, *, bom: bool = F
     return text.getvalue().encode("utf-8-sig" if bom else "utf-8", "replace")
 
 
-def table_xlsx(sheets: Mapping[str, Rows]) -> bytes:
-    """Write a workbook with a sheet of rows for each title."""
+def table_xlsx(sheets: Mapping[str, Rows], *, for_reading: bool = False) -> bytes:
+    """Write a workbook with a sheet of rows for each title, dressed as a document if asked."""
     import openpyxl
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
@@ -62,8 +62,31 @@ def table_xlsx(sheets: Mapping[str, Rows]) -> bytes:
             width = max(len(str(value)) for value in values[:200])
             sheet.column_dimensions[get_column_letter(column)].width = min(60, width + 2)
         sheet.freeze_panes = "A2"
+        if for_reading:
+            _dress(sheet)
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()
+
+
+def _dress(sheet: Any) -> None:
+    """Group the digits, wrap the sentences, and print one page wide under repeated headings."""
+    from openpyxl.styles import Alignment, PatternFill
+
+    for heading, *cells in sheet.columns:
+        numbers = [cell for cell in cells if cell.data_type == "n"]
+        is_fixed = heading.value.endswith(("(%)", "(km²)"))
+        for cell in numbers:
+            if is_fixed or isinstance(cell.value, int):
+                cell.number_format = "#,##0.00" if is_fixed else "#,##0"
+        side = "right" if len(numbers) == len(cells) else "left"
+        alignment = Alignment(horizontal=side, vertical="top", wrap_text=True)
+        for cell in (heading, *cells):
+            cell.alignment = alignment
+        heading.fill = PatternFill("solid", fgColor="DDE2E7")
+        sheet.column_dimensions[heading.column_letter].width += 3
+    sheet.page_setup.orientation, sheet.page_setup.paperSize = "landscape", sheet.PAPERSIZE_A4
+    sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+    sheet.print_title_rows = "1:1"
 
 
 def _columns(rows: Rows) -> list[str]:

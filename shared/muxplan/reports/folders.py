@@ -1,6 +1,7 @@
 """Writes the folders that `--out` asks for."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,10 +9,12 @@ import numpy as np
 
 from muxplan.files.project.loading import Project
 from muxplan.network.levers import DELAY, apply
+from muxplan.planning.coverage.summary import Obligation
 from muxplan.planning.plans.delta import change_map
 from muxplan.planning.plans.plan import Plan, Solution
 from muxplan.radio.reception.coverage import CAUSES, Coverage
 from muxplan.reports.arrivals_plot import arrivals_png
+from muxplan.reports.coverage.tables import coverage_rows
 from muxplan.reports.exports import table_csv, table_xlsx
 from muxplan.reports.gis import write_layer
 from muxplan.reports.maps import layers
@@ -87,9 +90,15 @@ def write_plan(
         (folder / "arrivals.png").write_bytes(image)
 
 
-def write_coverage(folder: Path, project: Project, coverage: Coverage) -> None:
-    """Write a map of each multiplex, in every format."""
+def write_coverage(
+    folder: Path, project: Project, coverage: Coverage, obligations: Sequence[Obligation] = ()
+) -> None:
+    """Write the figures as tables, and a map of each multiplex in every format."""
     folder.mkdir(parents=True, exist_ok=True)
+    (folder / "coverage.csv").write_bytes(table_csv(coverage_rows(coverage, project.area)))
+    # It is written even if it is empty, so that an earlier run's verdicts do not stay behind.
+    verdicts = table_csv(map(dict, obligations), list(Obligation.model_fields))
+    (folder / "obligations.csv").write_bytes(verdicts)
     people, stems = project.area.population.people, set()
     for number, (name, part) in enumerate(coverage.multiplexes.items(), 1):
         stem = "coverage-" + re.sub(r"[^\w-]+", "_", name)

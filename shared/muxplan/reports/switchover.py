@@ -3,18 +3,15 @@
 import datetime as dt
 from collections.abc import Sequence
 from importlib.metadata import version
-from importlib.resources import files
 from typing import Any
-
-from jinja2 import Environment, StrictUndefined
 
 from muxplan.network import Network, Value
 from muxplan.planning.switchover.results import Figures, Migration, WaveResult
 from muxplan.planning.switchover.waves import Stage
 from muxplan.radio.terrain.area import Area
+from muxplan.reports import pages
 from muxplan.reports.exports import table_xlsx
 from muxplan.reports.switchover_maps import SwitchoverMaps
-from muxplan.shares import percent
 
 _FIGURES = set(Figures.model_fields) - {"lost_by_cause"}
 
@@ -28,18 +25,9 @@ def report_html(
 
     `stages` holds the coverage at each wave, for the maps. `generated` labels invented data.
     """
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters |= {
-        "people": "{:,}".format,
-        "signed": lambda count: f"{count:+,}".replace("-", "−") if count else "0",
-        "percent_of": percent,
-        "kw": "{:.4g}".format,
-        "day": lambda date: f"{date.day} {date:%B %Y}",
-        "upper_first": lambda text: text[:1].upper() + text[1:],
-    }
-    source = files("muxplan.reports").joinpath("switchover.html").read_text("utf-8")
     waves = migration.waves
-    return environment.from_string(source).render(
+    return pages.render(
+        "switchover.html",
         migration=migration,
         waves=waves,
         stages=stages,

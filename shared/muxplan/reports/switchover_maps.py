@@ -1,16 +1,10 @@
 """The maps of a migration's report."""
 
-import base64
-import io
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
 
 from muxplan.arrays import Ints
-from muxplan.network import Station
 from muxplan.planning.switchover.figures import LOSS_CAUSES
 from muxplan.planning.switchover.results import WaveResult
 from muxplan.planning.switchover.waves import Stage
@@ -18,16 +12,11 @@ from muxplan.radio.reception.coverage import CAUSES, Coverage
 from muxplan.radio.terrain.area import Area
 from muxplan.reports.maps import layers
 from muxplan.reports.maps.figure import MapSheet
-from muxplan.reports.maps.layers import Layer
+from muxplan.reports.pages import Picture, picture
 
 _SIZE_PX = 820
 _CAUSE_COLOURS = ("#f6d98b", "#c1272d", "#222222", "#785ef0", "#e8750c", "#cc79a7", "#009e73")
 _WAVE_COLOURS = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#0072b2", "#d55e00")
-
-
-class Picture(NamedTuple):
-    url: str  # a data URL, so that the report stays one file
-    legend: list[tuple[str, str]]  # label and colour
 
 
 class SwitchoverMaps:
@@ -48,7 +37,7 @@ class SwitchoverMaps:
         parts = first.before.multiplexes.values()
         classes = np.max([np.where(p.served, of_station[p.server], -1) for p in parts], axis=0)
         labels = [f"Wave {wave.wave}" for wave in waves]
-        return self._drawn(layers.categories("", classes, labels, _WAVE_COLOURS))
+        return picture(self._sheet, layers.categories("", classes, labels, _WAVE_COLOURS))
 
     def losses(self, stage: Stage) -> Picture:
         """Who loses service in a wave, and why. Of several multiplexes, the worst is shown."""
@@ -63,7 +52,7 @@ class SwitchoverMaps:
         labels = [f"Lost: {CAUSES[each]}" for each in LOSS_CAUSES]
         labels += ["Gains service", "Keeps service", "Not served before"]
         colours = (*_CAUSE_COLOURS, layers.BLUE, layers.PALE_BLUE, "#f4f5f6")
-        return self._drawn(layers.categories("", classes, labels, colours))
+        return picture(self._sheet, layers.categories("", classes, labels, colours))
 
     def effect(self, wave: WaveResult, stage: Stage) -> Picture:
         """What the power changes do, against switching with none."""
@@ -72,20 +61,10 @@ class SwitchoverMaps:
         labels = ("Served only with the plan", "Served only without it", "No difference")
         layer = layers.categories("", classes, labels, (layers.BLUE, layers.ORANGE, "#f4f5f6"))
         marked = {departure.id for departure in wave.departures}
-        return self._drawn(layer, [each for each in stage.network.stations if each.id in marked])
-
-    def _drawn(self, layer: Layer, stations: Sequence[Station] = ()) -> Picture:
-        """Draw a map with no legend. The page adds that, so that all maps have one size."""
-        png = self._sheet.png(replace(layer, legend=()), stations=stations)
-        return Picture(_url(png), [layer.legend[n] for n in np.unique(layer.classes) if n >= 0])
+        return picture(
+            self._sheet, layer, [each for each in stage.network.stations if each.id in marked]
+        )
 
 
 def _served(coverage: Coverage) -> Ints:
     return np.array([part.served for part in coverage.multiplexes.values() if part.optimised])
-
-
-def _url(png: bytes) -> str:
-    """The picture as a data URL, with a palette that makes it a third of the size."""
-    image = Image.open(io.BytesIO(png)).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-    image.save(buffer := io.BytesIO(), "PNG")
-    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"

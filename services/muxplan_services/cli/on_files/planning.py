@@ -48,26 +48,26 @@ def register(app: typer.Typer) -> None:
 
 def coverage(
     path: ProjectPath,
-    out: Annotated[Path | None, typer.Option(help="Write maps for a GIS to this folder.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write tables, and maps for a GIS, to this folder.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Score the network as it stands."""
-    from muxplan.planning.coverage.summary import summarise
     from muxplan.planning.predicted import PredictedNetwork
-    from muxplan.radio.propagation.caveats import caveats
+    from muxplan.planning.reporting.report import summary_of
     from muxplan_services.cli import planning_text
 
     project = load_project(path)
     prepare_folder(out)
     with progress_bar() as progress:
-        scored = PredictedNetwork(project.network, project.area, progress=progress).coverage
-    doubts = caveats(project.area, project.network.settings)
-    summary = summarise(scored, project.area.population, doubts)
+        predicted = PredictedNetwork(project.network, project.area, progress=progress)
+        summary = summary_of(predicted)
     if out:
         from muxplan.reports.folders import write_coverage
 
-        write_coverage(out, project, scored)
-        console.print(f"Wrote the maps to {out}")
+        write_coverage(out, project, predicted.coverage, summary.obligations)
+        console.print(f"Wrote the tables and the maps to {out}")
     if as_json:
         print_json(summary.model_dump(mode="json"))
     else:

@@ -59,7 +59,7 @@ def waves(
 
     request = WavesRequest.checked(time_limit_s=time_limit, max_changes=max_changes, seed=seed)
     project = load_project(path)
-    scheduled = _load_schedule(project, schedule)
+    scheduled = load_schedule(project, schedule)
     prepare_folder(out)
     with progress_bar() as progress:
         predicted = PredictedNetwork(project.network, project.area, progress=progress)
@@ -96,7 +96,7 @@ def order(
 
     request = OrderRequest.checked(sites_per_wave=sites_per_wave, time_limit_s=time_limit)
     project = load_project(path)
-    scheduled = _load_schedule(project, schedule)
+    scheduled = load_schedule(project, schedule)
     if out and (out.is_dir() or (schedule and out.resolve() == schedule.resolve())):
         raise InputError(f"--out: {out} is a folder or the schedule itself; name another file")
     prepare_folder(out and out.parent)
@@ -115,7 +115,7 @@ def order(
         console.print(f"Wrote the recommended schedule to {out}")
 
 
-def _load_schedule(project: "Project", path: Path | None) -> list["Wave"]:
+def load_schedule(project: "Project", path: Path | None) -> list["Wave"]:
     from muxplan.files import read_waves
     from muxplan.planning.switchover.schedule import resolve
 

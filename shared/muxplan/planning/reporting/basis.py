@@ -105,6 +105,9 @@ def known_error(network: Network, area: Area) -> Iterator[Note]:
         text = f"There is no pattern on record for {_some_of(bare, own)}. These are taken to "
         text += "radiate their full ERP all round, which overstates both signal and interference."
         yield Note(topic="Antennas", text=text)
+    if network.settings.reception.model == "sfn" and not any(s.delay_us for s in own) and own[1:]:
+        text = "No transmitter has a static delay on record. If delays are in use, there is likely "
+        yield Note(topic="Delays", text=f"{text}to be less self-interference than is predicted.")
     if assumed := sum(s.assumed_limits and not s.foreign for s in own):
         text = f"There is no licensed maximum on record for {_some_of(assumed, own)}, so the "
         yield Note(topic="Licences", text=f"{text}power of these is not checked.")

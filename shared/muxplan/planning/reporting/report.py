@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from muxplan.network import Mode, Network, Station
-from muxplan.planning.coverage.summary import MultiplexSummary, summarise
+from muxplan.planning.coverage.summary import CoverageSummary, MultiplexSummary, summarise
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.reporting import basis, obligations
 from muxplan.planning.reporting.regions import RegionCounter, any_and_all
@@ -18,6 +18,15 @@ from muxplan.radio.reception.tuned_channel import is_enough
 from muxplan.runtime import Progress, no_progress
 
 SENSITIVITY_DB = 3.0
+
+
+def summary_of(predicted: PredictedNetwork) -> CoverageSummary:
+    """The few figures that `coverage` gives, with the caveats and the obligations."""
+    area = predicted.area
+    summary = summarise(
+        predicted.coverage, area.population, caveats(area, predicted.network.settings)
+    )
+    return summary.changed(obligations=obligations.judge_or_say_why_not(predicted))
 
 
 def compile_report(

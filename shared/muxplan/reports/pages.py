@@ -1,0 +1,60 @@
+"""What the HTML reports share: the templates' filters, and maps that lie within the page."""
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from PIL import Image
+
+from muxplan.network import Station
+from muxplan.planning.reporting.subject import day
+from muxplan.reports.maps.figure import MapSheet
+from muxplan.reports.maps.layers import Layer
+from muxplan.shares import percent
+
+
+class Picture(NamedTuple):
+    url: str  # a data URL, so that the report stays one file
+    legend: list[tuple[str, str]]  # label and colour
+
+
+def render(template: str, **values: object) -> str:
+    """Fill in one of this package's templates. Every value is escaped."""
+    return _environment().get_template(template).render(**values)
+
+
+def picture(sheet: MapSheet, layer: Layer, stations: Sequence[Station] = ()) -> Picture:
+    """Draw a map with no legend. The page adds that, so that all maps have one size."""
+    png = sheet.png(replace(layer, legend=()), stations=stations)
+    # A palette makes it a third of the size.
+    image = Image.open(io.BytesIO(png)).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+    image.save(buffer := io.BytesIO(), "PNG")
+    present = {layer.colours[n] for n in np.unique(layer.classes) if n >= 0}
+    return Picture(
+        f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}",
+        [(label, colour) for label, colour in layer.legend if colour in present],
+    )
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("muxplan.reports", ""),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters |= {
+        "people": "{:,}".format,
+        "signed": lambda count: f"{count:+,}".replace("-", "−") if count else "0",
+        "percent_of": percent,
+        "kw": "{:.4g}".format,
+        "day": day,
+        "upper_first": lambda text: text[:1].upper() + text[1:],
+    }
+    return environment
