@@ -83,7 +83,7 @@ def test_a_study_is_proposed_checked_approved_and_carried_out(db, name):
 
     world.post("foreign", lat=0.001)  # a real change, which leaves the plan as good as it was
     world.settle()
-    assert world.plan(plan).check_result.startswith("Checked")
+    assert world.plan(plan).check.startswith("Checked")
     order = world.approve(plan)
     assert all(step.instruction for step in order.steps)
     world.follow(order.steps)
