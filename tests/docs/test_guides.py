@@ -1,5 +1,6 @@
 """The guides' commands, run as they are written, against the real system."""
 
+import json
 import os
 import re
 import subprocess
@@ -7,6 +8,8 @@ import sys
 from pathlib import Path
 
 import pytest
+
+import muxplan
 
 GUIDES = Path(__file__).parents[2] / "docs" / "how-to"
 NOT_RUN = "muxplan up"  # the test has a stack of its own
@@ -44,6 +47,13 @@ def test_the_what_if_guide_leaves_the_live_network_alone(stack, tmp_path):
     stack.import_example()
     live = stack.get("/v1/networks/example/stations")
     follow("what-if.md", stack, tmp_path)
+    for folder in (tmp_path / "design", tmp_path / "filled"):
+        plan = json.loads((folder / "plan.json").read_text())
+        assert (
+            plan["covered"]
+            == muxplan.coverage(muxplan.load(folder)).covered
+            > plan["covered_before"]
+        )
 
     assert stack.get("/v1/networks/example/stations") == live
     compared, optimised = stack.get("/v1/networks/example/studies")
@@ -73,3 +83,25 @@ def test_the_routes_store_schedules_and_scenarios_and_serve_the_report(stack):
     assert report.content.startswith(b"PK")
     assert engineer.delete(f"{path}/scenarios/plans").status_code == 204
     assert engineer.post(f"{path}/studies", json=asked).status_code == 404
+
+
+def test_a_study_of_a_lever_is_asked_for_and_proposed_by_the_api_and_the_command(stack):
+    stack.import_example("levers")
+    path, engineer = "/v1/networks/levers", stack.client("engineer")
+    asked = {"kind": "gaps", "count": 1, "time_limit_s": 2}
+    study = engineer.post(f"{path}/studies", json=asked).json()["id"]
+    (filler,) = stack.cli_json("studies", "show", study)["sites"]
+    assert stack.client("viewer").post(f"/v1/studies/{study}/plan").status_code == 403
+    assert engineer.post(f"/v1/studies/{study}/scenario").status_code == 409
+    assert engineer.post(f"/v1/studies/{study}/plan").status_code == 202
+    assert stack.waiting_plan("levers")["gained"] == filler["gained"] > 0
+    plan = stack.cli_json("studies", "propose", study)
+    assert (plan["kind"], [step["id"] for step in plan["steps"]]) == ("study", [filler["id"]])
+
+    engineer.post(f"{path}/scenarios", json={"name": "moved"}).raise_for_status()
+    options = "--scenario", "moved", "--station", "main-1", "--allowed", "22"
+    ranking = stack.cli_json("studies", "run", "levers", "channels", *options)
+    assert [row["channel"] for row in ranking["channels"]] == [22]
+    stack.cli_json("studies", "keep", stack.get(f"{path}/studies")[0]["id"])
+    stations = stack.get(f"{path}/scenarios/moved")["stations"]
+    assert next(each["channel"] for each in stations if each["id"] == "main-1") == 22

@@ -98,7 +98,9 @@ def test_gap_fillers_proposed_twice_enter_the_register_once_and_can_be_rolled_ba
     added = history.get(db, VIEWER, "test").stations[len(STATIONS) :]
     assert [(s.id, s.status, s.fed_by) for s in added] == [("gap-1", "planned", "main")]
 
-    world.follow(world.approve(second).steps)
+    (step,) = world.approve(second).steps
+    assert step.instruction.endswith("on channel 21, at an ERP of 5 kW, fed by main")
+    world.follow([step])
     with pytest.raises(Conflict, match="has a station 'gap-1' by now"):
         study_plans.propose(db, ENGINEER, study.id)
     decisions.roll_back(db, APPROVER, second.id, "The lease fell through")

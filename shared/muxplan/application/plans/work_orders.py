@@ -16,7 +16,7 @@ from muxplan.application.plans.confirming import in_words
 from muxplan.application.views import WorkOrder, WorkStep
 from muxplan.network import Station
 from muxplan.network.levers import POWER
-from muxplan.network.levers.power import change_db, rounded_kw
+from muxplan.network.levers.power import change_db, power_in_words, rounded_kw
 from muxplan.store import stations
 from muxplan.store.database import Database
 from muxplan.store.tables import Json, PlanRow
@@ -127,9 +127,18 @@ def _step(
             )
         elif found.channel:
             instruction += f" on channel {found.channel}"
+        if step.before.get("status") == "planned" and POWER.field not in step.after:
+            instruction += f", {_as_built(station)}"
     if is_over and not step.done_at:
         instruction = "Stop: do not carry out this step"
     return WorkStep.of(step, instruction=instruction, **values)
+
+
+def _as_built(station: Station) -> str:
+    """The settings of a new station, which its step leaves as the register has them."""
+    delay = f", with a delay of {station.delay_us:g} µs" if station.delay_us else ""
+    feed = f", fed by {station.fed_by}" if station.fed_by else ""
+    return f"at an ERP of {power_in_words(station.erp_kw)}{delay}{feed}"
 
 
 def _tuned(station: Station, values: StationValues) -> Station:
