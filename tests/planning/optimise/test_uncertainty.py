@@ -1,6 +1,7 @@
 """Plans for fields that are wrong, against the normal distribution and a plain simulation."""
 
 import itertools
+import math
 import threading
 from statistics import NormalDist
 
@@ -11,6 +12,7 @@ from muxplan.network.levers import POWER, Adjustment
 from muxplan.planning.optimise.proposal import Request, propose
 from muxplan.planning.plans.assess import appraise, assess
 from muxplan.planning.plans.delta import change_map
+from muxplan.planning.plans.expected import SAMPLES
 from muxplan.planning.plans.wording import about
 from muxplan.radio.reception.coverage import Coverage
 from tests.planning import networks as make
@@ -51,8 +53,9 @@ def test_one_link_wins_or_loses_the_share_that_the_normal_distribution_gives(mar
     predicted = towns((100_000, margin_db))
     expected = assess(predicted, [by_db(predicted, "s0", gain_db)])[0].expected
     change = 100_000 * (share(margin_db + gain_db) - share(margin_db))
-    assert expected.gained == pytest.approx(max(change, 0), rel=0.03)
-    assert expected.lost == pytest.approx(max(-change, 0), rel=0.03)
+    standard_error = math.sqrt(abs(change) * (100_000 - abs(change)) / SAMPLES)
+    assert expected.gained - expected.lost == pytest.approx(change, abs=3 * standard_error)
+    assert min(expected.gained, expected.lost) == 0
     assert expected.worth == expected.gained - 2 * expected.lost
 
 
@@ -230,7 +233,7 @@ def test_a_plan_that_may_well_do_harm_is_not_recommended():
     ]
     predicted = make.study(
         rows,
-        [(10, 0, 100_000), (91, 0, 35_000)],
+        [(14, 0, 100_000), (87, 0, 35_000)],
         limits={"headroom_db": 1},
         planning=PATIENT,
         uncertainty={"link_sigma_db": 2, "station_sigma_db": 3},
