@@ -26,6 +26,8 @@ BACK_DEG = 60.0
 WORTH_FACING = 0.1  # of the signal that the noise alone calls for
 ROUNDING_US = 1e-6
 MAX_ROWS_PER_POINT = 24
+_PER_DB = math.log(10) / 10
+_NEARLY = 0.999  # leaves room for rounding, when a window is ruled out by a bound
 
 Vector = tuple[float, float, float]
 
@@ -34,8 +36,10 @@ def _uncounted(function: Function) -> Function:
     """Compile a kernel that allocates nothing, with reference counts switched off.
 
     Counting this many arrays from call to call, on several threads, would take most of the time.
+    So would passing them, which is why it is inlined.
     """
-    jit = cast(Any, numba.njit)(cache=True, nogil=True, error_model="numpy", _nrt=False)
+    options = {"cache": True, "nogil": True, "error_model": "numpy", "forceinline": True}
+    jit = cast(Any, numba.njit)(**options, _nrt=False)
     return cast(Function, jit(function))
 
 
@@ -97,7 +101,7 @@ def _scratch(links: Links) -> _Scratch:
 def echo_weight(late_us: float, receiver: Receiver) -> float:
     """Give the share that helps, of an equalised signal this long after the window's start."""
     outside_us = max(-late_us, late_us - receiver.guard_us, 0.0)
-    return (1 - outside_us / receiver.useful_us) ** 2
+    return (1 - outside_us * (1 / receiver.useful_us)) ** 2
 
 
 @_uncounted
@@ -157,7 +161,8 @@ def _gains(
     if receiver.back_db == 0:
         gains[:] = 1.0
         return
-    back, cross = 10 ** (-receiver.back_db / 10), 10 ** (-receiver.cross_db / 10)
+    log_back = -_PER_DB * receiver.back_db
+    back, cross = math.exp(log_back), math.exp(-_PER_DB * receiver.cross_db)
     cos_beam, cos_back = math.cos(math.radians(receiver.beam_deg)), math.cos(math.radians(BACK_DEG))
     sites, points, polarisation = links.site_xyz, links.point_xyz, links.polarisation
     here = points[point, 0], points[point, 1], points[point, 2]
@@ -174,7 +179,7 @@ def _gains(
             gains[i] = back
         else:
             off_beam_deg = math.degrees(math.acos(cosine)) - receiver.beam_deg
-            gains[i] = back ** (off_beam_deg / (BACK_DEG - receiver.beam_deg))
+            gains[i] = math.exp(log_back * off_beam_deg / (BACK_DEG - receiver.beam_deg))
 
 
 @_uncounted
@@ -260,11 +265,8 @@ def _receive(
     scratch: _Scratch,
     out: Floats,
 ) -> None:
-    heard, stations, gains, wanted, unwanted, interfering, order, at_us, starts_us, facings = (
-        scratch
-    )
+    heard, stations, gains, wanted, unwanted, interfering, order, at_us, _, facings = scratch
     sfn = links.sfn
-    noise = receiver.noise_margin * receiver.noise
     for row, point in enumerate(points):
         count = _gather(links, point, heard, stations, interfering)
         _sort_arrivals(links, point, delay_us, order, at_us)
@@ -280,29 +282,61 @@ def _receive(
                 wanted[i] = per_kw * kw[i]
                 if per_kw * links.nominal_kw[i] > usual:
                     usual, usual_station = per_kw * links.nominal_kw[i], stations[i]
-            chosen, stop = (0, 0, 0.0), 0
-            for first in range(len(order)):
-                before, stop = stop, equalised_stop(sfn, order, at_us, first, receiver)
-                if stop == before:
-                    continue
-                run = order[first:stop]
-                for start_us in starts_us[: window_starts(run, at_us, receiver, starts_us)]:
-                    carrier = harmless = 0.0
-                    for i in run:
-                        weight = echo_weight(at_us[i] - start_us, receiver)
-                        carrier += weight * wanted[i]
-                        harmless += weight * unwanted[i]
-                    interference = receiver.interference_margin * max(0.0, everything - harmless)
-                    margin = carrier / (noise + interference) / receiver.threshold
-                    if margin > best:
-                        best, chosen = margin, (first, stop, start_us)
-            if chosen[1]:
-                found, run = out[row], order[chosen[0] : chosen[1]]
+            margin, first, stop, start_us = _best_window(sfn, receiver, scratch, everything, best)
+            if stop:
+                best, found, run = margin, out[row], order[first:stop]
                 found[:] = 0.0
-                found[MARGIN], found[FACING], found[WINDOW_US] = best, facing, chosen[2]
+                found[MARGIN], found[FACING], found[WINDOW_US] = best, facing, start_us
                 found[USUAL], found[USUAL_STATION] = usual, usual_station
                 _sum_wanted(receiver, run, at_us, stations, wanted, unwanted, found)
                 _sum_unwanted(sfn, heard[:count], unwanted, found)
+
+
+@_uncounted
+def _best_window(
+    sfn: Ints, receiver: Receiver, scratch: _Scratch, everything: float, best: float
+) -> tuple[float, int, int, float]:
+    """Give the margin, the run and the start of the best window; an empty run if none beats `best`.
+
+    `everything` is the sum of all unwanted signals. Most windows are ruled out without a count.
+    """
+    wanted, unwanted, order, at_us = scratch.helps, scratch.harms, scratch.order, scratch.at_us
+    loudest = order[0]
+    for i in order:
+        loudest = i if wanted[i] > wanted[loudest] else loudest
+    # Some window gives the loudest signal its whole weight.
+    least = _margin(wanted[loudest], everything - unwanted[loudest], receiver) * _NEARLY
+    chosen, stop = (best, 0, 0, 0.0), 0
+    for first in range(len(order)):
+        before, stop = stop, equalised_stop(sfn, order, at_us, first, receiver)
+        if stop == before:
+            continue
+        run, most_carrier, least_harm, loudest = order[first:stop], 0.0, everything, order[first]
+        for i in run:
+            most_carrier, least_harm = most_carrier + wanted[i], least_harm - unwanted[i]
+            loudest = i if wanted[i] > wanted[loudest] else loudest
+        if _margin(most_carrier, least_harm, receiver) < least:
+            continue
+        for start_us in scratch.starts_us[: window_starts(run, at_us, receiver, scratch.starts_us)]:
+            wasted = 1 - echo_weight(at_us[loudest] - start_us, receiver)
+            carrier = most_carrier - wasted * wanted[loudest]
+            if _margin(carrier, least_harm + wasted * unwanted[loudest], receiver) < least:
+                continue
+            carrier = harmless = 0.0
+            for i in run:
+                weight = echo_weight(at_us[i] - start_us, receiver)
+                carrier += weight * wanted[i]
+                harmless += weight * unwanted[i]
+            margin = _margin(carrier, everything - harmless, receiver)
+            if margin > chosen[0]:
+                chosen, least = (margin, first, stop, start_us), max(least, margin * _NEARLY)
+    return chosen
+
+
+@_uncounted
+def _margin(carrier: float, harm: float, receiver: Receiver) -> float:
+    noise = receiver.noise_margin * receiver.noise
+    return carrier / ((noise + receiver.interference_margin * max(0.0, harm)) * receiver.threshold)
 
 
 @_uncounted

@@ -13,12 +13,12 @@ from scipy.special import ndtri
 from muxplan.arrays import Floats, Ints
 from muxplan.radio.geodesy import EARTH_RADIUS_KM
 from muxplan.radio.uncertainty.errors import FAR_KM, MOST_SIGMAS, NEAR_KM, LinkErrors
-from muxplan.runtime import compiled
+from muxplan.runtime import compiled, vectorised
 
 # In one world, all of a station's links share an error, and so do its links to one district.
 WORLDS = 64
 _STEPS = 128  # within the slice of the normal distribution that a station has in one world
-_NORMAL = ndtri((np.arange(WORLDS * _STEPS) + 0.5) / (WORLDS * _STEPS))
+_NORMAL = ndtri((np.arange(WORLDS * _STEPS) + 0.5) / (WORLDS * _STEPS)).astype(np.float32)
 _LAST = np.uint64(WORLDS * _STEPS - 1)
 _PER_DB = math.log(10) / 10
 # The squared field of 1 kW at 1 km in free space, doubled in strength by a ground reflection.
@@ -29,7 +29,7 @@ class SampleKeys(NamedTuple):
     """For each sample, where it is and the keys of its draws."""
 
     point: Ints  # the test point that it belongs to
-    xyz: Floats
+    xyz: Floats  # [3, samples]
     world: Ints
     key: Ints
     district_key: Ints  # the same for the samples of one district in one world
@@ -46,7 +46,6 @@ def draw_fields(
     errors: LinkErrors,
     site_xyz: Floats,
     key: int,
-    faintest: float,
     samples: SampleKeys,
 ) -> None:
     """Fill `out` with one station's median and interfering fields at each sample.
@@ -57,12 +56,18 @@ def draw_fields(
         errors: How wrong the station's fields may be.
         site_xyz: The station's position, as a unit vector.
         key: Settles the station's draws.
-        faintest: A field below this decides nothing, whatever its error, and is only copied.
         samples: The samples.
     """
     # Each world has another slice, so that over all worlds a station's errors are exactly normal.
     slices = np.random.default_rng(key).permutation(WORLDS)
-    _draw(*fields, *out, errors, site_xyz, np.uint64(key), slices, faintest, samples, _NORMAL)
+    shared, own = np.empty((2, len(samples.point)), np.float32)
+    _draw(np.uint64(key), slices, samples, errors.is_measured, _NORMAL, shared, own)
+    for field, drawn in zip(fields, out, strict=True):
+        field.take(samples.point, out=drawn, mode="clip")  # only that mode writes straight to `out`
+    if errors.is_measured:
+        _apply_measured(errors, site_xyz, samples.xyz, shared, own, *out)
+    else:
+        _apply_plain(errors, shared, own, *out)
 
 
 @compiled
@@ -83,46 +88,69 @@ def _scramble_all(keys: Ints) -> Ints:
 
 @compiled
 def _draw(
-    median: Floats,
-    interfering: Floats,
-    median_out: Floats,
-    interfering_out: Floats,
-    errors: LinkErrors,
-    site_xyz: Floats,
     key: np.uint64,
     slices: Ints,
-    faintest: float,
     samples: SampleKeys,
+    is_measured: bool,
     normal: Floats,
+    shared: Floats,
+    own: Floats,
 ) -> None:
-    for i, point in enumerate(samples.point):
-        wanted, unwanted = median[point], interfering[point]
-        if unwanted < faintest:
-            median_out[i], interfering_out[i] = wanted, unwanted
-            continue
-        bits = _scramble(key ^ samples.key[i])
-        step = np.int64(bits >> np.uint64(32)) % _STEPS
-        shared_db = errors.station_sigma * normal[slices[samples.world[i]] * _STEPS + step]
-        own = normal[bits & _LAST]
-        if not errors.is_measured:
-            factor = math.exp(_PER_DB * (shared_db + errors.near_sigma * own))
-            median_out[i], interfering_out[i] = wanted * factor, unwanted * factor
-            continue
-        # A third of the variance each: the link, the station's links to this district, and all
-        # stations' links to this sample.
-        own += normal[_scramble(key ^ samples.district_key[i]) & _LAST]
-        own += normal[samples.key[i] & _LAST]
-        own = min(max(own / math.sqrt(3), -MOST_SIGMAS), MOST_SIGMAS)
-        square_km = 1e-6
-        for axis in range(3):
-            square_km += (EARTH_RADIUS_KM * (site_xyz[axis] - samples.xyz[i, axis])) ** 2
+    """Fill in the station's and the link's errors, in standard deviations."""
+    _, _, world, sample_key, district_key = samples
+    for i in range(len(world)):
+        bits = _scramble(key ^ sample_key[i])
+        step = (bits >> np.uint64(32)) % np.uint64(_STEPS)
+        shared[i] = normal[np.uint64(slices[world[i]] * _STEPS) + step]
+        own[i] = normal[bits & _LAST]
+        if is_measured:
+            # A third of the variance each: the link, the station's links to this district, and
+            # all stations' links to this sample.
+            district = normal[_scramble(key ^ district_key[i]) & _LAST]
+            own[i] = (own[i] + district + normal[sample_key[i] & _LAST]) * (1 / math.sqrt(3))
+
+
+@vectorised
+def _factor(error_db: float) -> float:
+    """10 ** (error_db / 10) from a series, which unlike a power is worked out four at a time."""
+    x = error_db * (_PER_DB / 64)
+    root = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24))))
+    return root**64
+
+
+@vectorised
+def _apply_plain(
+    errors: LinkErrors, shared: Floats, own: Floats, median: Floats, interfering: Floats
+) -> None:
+    for i in range(len(own)):
+        factor = _factor(errors.station_sigma * shared[i] + errors.near_sigma * own[i])
+        median[i] *= factor
+        interfering[i] *= factor
+
+
+@vectorised
+def _apply_measured(
+    errors: LinkErrors,
+    site_xyz: Floats,
+    xyz: Floats,
+    shared: Floats,
+    own: Floats,
+    median: Floats,
+    interfering: Floats,
+) -> None:
+    site_x, site_y, site_z = site_xyz
+    x, y, z = xyz[0], xyz[1], xyz[2]
+    for i in range(len(own)):
+        square = (site_x - x[i]) ** 2 + (site_y - y[i]) ** 2 + (site_z - z[i]) ** 2
+        square_km = 1e-6 + EARTH_RADIUS_KM**2 * square
         far = min(max((math.sqrt(square_km) - NEAR_KM) / (FAR_KM - NEAR_KM), 0.0), 1.0)
-        near_db = shared_db + (1 - far) * errors.near_sigma * own
-        wanted_db = near_db + far * (errors.far_sigma * own - errors.far_bias)
+        cut = min(max(own[i], -MOST_SIGMAS), MOST_SIGMAS)
+        near_db = errors.station_sigma * shared[i] + (1 - far) * errors.near_sigma * cut
+        wanted_db = near_db + far * (errors.far_sigma * cut - errors.far_bias)
         unwanted_db = near_db + far * (
-            errors.far_interfering_sigma * own - errors.far_interfering_bias
+            errors.far_interfering_sigma * cut - errors.far_interfering_bias
         )
         strongest = _STRONGEST_AT_1_KM / square_km
-        median_out[i] = min(wanted * math.exp(_PER_DB * wanted_db), max(strongest, wanted))
-        unwanted = min(unwanted * math.exp(_PER_DB * unwanted_db), max(strongest, unwanted))
-        interfering_out[i] = max(unwanted, median_out[i])
+        wanted = min(median[i] * _factor(wanted_db), max(strongest, median[i]))
+        unwanted = min(interfering[i] * _factor(unwanted_db), max(strongest, interfering[i]))
+        median[i], interfering[i] = wanted, max(unwanted, wanted)

@@ -4,6 +4,7 @@ The defaults follow from the comparison with measurements in docs/method/uncerta
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -109,6 +110,7 @@ def _links_own(measured_db: float) -> float:
     return math.sqrt(measured_db**2 - LOCATION_SIGMA_DB**2 - STATION_SIGMA_DB**2)
 
 
+@lru_cache
 def _between(value: float, knots: tuple[float, ...], figures: tuple[float, ...]) -> float:
     """Interpolated on a logarithmic scale, and level beyond the ends."""
     return float(np.interp(math.log(value), np.log(knots), figures))

@@ -5,24 +5,19 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from muxplan.arrays import Floats, Ints
 from muxplan.network import Population, Station
 from muxplan.radio.geodesy import KM_PER_DEGREE, unit_vectors
 from muxplan.radio.reception.audience import NetworkReception
 from muxplan.radio.reception.channel_fields import ChannelFields, stations_by_channel
-from muxplan.radio.reception.tuned_channel import TunedChannel
 from muxplan.radio.uncertainty.draws import WORLDS, SampleKeys, draw_fields, scrambled
 from muxplan.radio.uncertainty.errors import link_errors
 from muxplan.runtime import on_all_cores
 
 DISTRICT_KM = 20
 MOST_LINKS = 50_000_000  # each takes 8 bytes
-_FAINTEST_DB = -25  # against the noise, at the station's greatest power
 _LEAST_WEIGHT = 100  # of an average sample, so that rounding it to a whole number costs little
-# A margin is wrong by about this much. It only guides where samples are put.
-_MARGIN_SIGMA_DB = 8.0
 _EVERYWHERE = 0.1  # the share of the samples that is spread over everybody
 
 
@@ -71,7 +66,7 @@ class Samples:
         district_key = self._keys(*districts(cells, DISTRICT_KM))
         self._sample_keys = SampleKeys(
             point=self.point,
-            xyz=unit_vectors(cells.lat, cells.lon)[self.point],
+            xyz=unit_vectors(cells.lat, cells.lon)[self.point].T.copy(),
             world=self.world,
             key=scrambled(cell_key[self.point] + scrambled(number)),
             district_key=scrambled(district_key[self.point] + scrambled(self.world)),
@@ -108,21 +103,18 @@ class Samples:
     def _draw(
         self, exact: NetworkReception, fields: ChannelFields, stations: Sequence[Station]
     ) -> tuple[Floats, Floats]:
-        noises = (t.receiver.noise for tuned in exact.tuned_channels.values() for t in tuned)
-        faintest = min(noises, default=0.0) * 10 ** (_FAINTEST_DB / 10)
         median, interfering = np.empty((2, len(stations), len(self.point)), np.float32)
+        site_xyz = unit_vectors([s.lat for s in stations], [s.lon for s in stations])
         for row, station in enumerate(stations):
             errors = link_errors(station, exact.network.settings, self._pixel_m)
             # The emissions of one mast travel the same paths, and so are wrong in the same way.
             source = (station.lat, station.lon) if errors.is_measured else station.id
-            most_kw = max(station.max_erp_kw, station.erp_kw, 1e-9)
             draw_fields(
                 (fields.median[row], fields.interfering[row]),
                 (median[row], interfering[row]),
                 errors,
-                unit_vectors(station.lat, station.lon)[0],
+                site_xyz[row],
                 _key_of((int(self._seed), source)),
-                faintest / most_kw / 10 ** (station.measured_gain_db / 10),
                 self._sample_keys,
             )
         return median, interfering
@@ -137,45 +129,6 @@ def districts(points: Population, side_km: float) -> tuple[Floats, Floats]:
     row = np.floor(points.lat * KM_PER_DEGREE / side_km)
     width = np.cos(np.radians((row + 0.5) * side_km / KM_PER_DEGREE))
     return row, np.floor(points.lon * KM_PER_DEGREE * width / side_km)
-
-
-def differing(
-    before: NetworkReception, after: NetworkReception, multiplex: str
-) -> list[tuple[TunedChannel | None, TunedChannel | None]]:
-    """A multiplex's channels that are not the same in two networks. None is one that is absent."""
-    old, new = (
-        {(t.centre_mhz, t.standard): t for t in each.tuned_channels.get(multiplex, ())}
-        for each in (before, after)
-    )
-    pairs = ((old.get(key), new.get(key)) for key in {**old, **new})
-    return [(one, other) for one, other in pairs if one is not other]
-
-
-def chance_of_change(before: NetworkReception, after: NetworkReception) -> Floats:
-    """At each test point, roughly the chance that service differs between two networks."""
-    chance = np.zeros(len(before.population))
-    for name in {**before.tuned_channels, **after.tuned_channels}:
-        pairs = differing(before, after, name)
-        moved = sum(np.abs(_chance(one) - _chance(other)) for one, other in pairs)
-        # The last audience has the fewest channels to fall back on.
-        audiences = [a for a in after.audiences if a.multiplex == name]
-        others = set(audiences[-1].tuned_channels if audiences else ()) - {new for _, new in pairs}
-        other_db = np.max([t.margin_db for t in others], axis=0, initial=-np.inf)
-        chance += moved * ndtr(-other_db / _MARGIN_SIGMA_DB)
-    return np.minimum(chance, 1)
-
-
-def closeness_to_threshold(reception: NetworkReception) -> Floats:
-    """At each test point: 1 where service hangs in the balance, and 0 where it is settled."""
-    closeness = np.zeros(len(reception.population))
-    for tuned_channels in filter(None, reception.tuned_channels.values()):
-        best_db = np.max([tuned.margin_db for tuned in tuned_channels], axis=0)
-        closeness = np.maximum(closeness, np.exp(-((best_db / _MARGIN_SIGMA_DB) ** 2) / 2))
-    return closeness
-
-
-def _chance(tuned: TunedChannel | None) -> Floats | float:
-    return 0.0 if tuned is None else ndtr(tuned.margin_db.astype(float) / _MARGIN_SIGMA_DB)
 
 
 def _shares(people: Ints, density: Floats) -> Floats:
