@@ -63,7 +63,10 @@ class Forecast:
         worth_low, worth_high = self._range(worth, self.won - loss_weight * self.lost)
         won_low, won_high = self._range(won, self.won)
         lost_low, lost_high = self._range(lost, self.lost)
-        gained_at, lost_at = self.at_test_points(self.gained), self.at_test_points(self.lost)
+        gained_at, lost_at = (
+            self.viewers.at_test_points(self.gained),
+            self.viewers.at_test_points(self.lost),
+        )
         return Expected(
             gained=round(self.gained.sum()),
             regained=won if self.viewers.healthy else 0,
@@ -86,18 +89,12 @@ class Forecast:
         if self.viewers.samples is None:
             return None
         cells = self.viewers.predicted.area.population
-        change = self.at_test_points(self.gained - self.lost)
+        change = self.viewers.at_test_points(self.gained - self.lost)
         # One test point has too few samples to speak for itself.
         row, column = districts(cells, _MAP_KM)
         _, square = np.unique(row * 1e6 + column, return_inverse=True)
         share = np.bincount(square, change) / np.maximum(np.bincount(square, cells.people), 1)
         return np.asarray(share[square].clip(-1, 1) * cells.people, np.float32)
-
-    def at_test_points(self, people: Floats) -> Floats:
-        if (samples := self.viewers.samples) is None:
-            return people
-        size = len(self.viewers.predicted.area.population)
-        return np.asarray(np.bincount(samples.point, people, size), float)
 
     def _tally(self, shift: Shift) -> Tally:
         change = (shift.after - shift.before) / self.viewers.scale

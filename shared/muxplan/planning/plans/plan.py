@@ -170,7 +170,9 @@ class Solution(Counts):
         """The plan is worth at least this share of the best possible one."""
         if not self.expected or not self.worth_bound or self.expected.worth <= 0:
             return None
-        return min(100, 100 * self.expected.worth // self.worth_bound)
+        # Fresh draws can put a plan level with its bound, which proves nothing.
+        most = 100 if self.expected.exact else 99
+        return min(most, 100 * self.expected.worth // self.worth_bound)
 
 
 class Plan(Solution, Delta):

@@ -8,8 +8,7 @@ import numpy as np
 from muxplan.arrays import Floats
 from muxplan.network import Station
 from muxplan.network.levers import DELAY, POWER
-from muxplan.planning.plans.delta import place_tallies
-from muxplan.planning.plans.expected import Forecast
+from muxplan.planning.plans.delta import counted_once, place_tallies
 from muxplan.planning.plans.plan import Move
 from muxplan.planning.plans.trials import Trials
 from muxplan.planning.plans.viewers import Shift
@@ -30,16 +29,19 @@ def reasons_for(trials: Trials, moves: Sequence[Move]) -> list[str]:
 
 def _helped(trials: Trials, whole: Sequence[Shift], without: Sequence[Shift]) -> Floats:
     """At each test point, the people whom a change wins, or saves from the other changes."""
-    size, shifts = len(trials.viewers.reception.population), []
+    viewers, spans = trials.viewers, []
+    size, optimised = (
+        len(viewers.reception.population),
+        viewers.predicted.network.settings.optimised,
+    )
     for made, left_out in zip(whole, without, strict=True):
         # A multiplex's two lists of points differ only if the network was predicted again.
         unmade = np.zeros(size)
         unmade[made.points] = made.before
         unmade[left_out.points] = left_out.after
-        counted = np.maximum(made.before, made.former)
-        shifts.append(made._replace(before=unmade[made.points], former=counted))
-    forecast = Forecast(trials.viewers, shifts)
-    return forecast.at_test_points(forecast.won)
+        most = np.maximum(made.before, made.former) if made.multiplex in optimised else made.before
+        spans.append((made.points, unmade[made.points], np.minimum(made.after, most)))
+    return viewers.at_test_points(counted_once(size, spans) / viewers.scale)
 
 
 def _sentence(trials: Trials, move: Move, station: Station, helped: Floats) -> str:

@@ -14,7 +14,7 @@ from muxplan.arrays import Bools, Floats, Ints
 from muxplan.planning.plans.worth import Outcome
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.audience import Audience, NetworkReception
-from muxplan.radio.reception.tuned_channel import TunedChannel, is_enough, margin_db_of, to_db
+from muxplan.radio.reception.tuned_channel import TunedChannel, is_enough, margin_db_of
 from muxplan.radio.uncertainty.errors import is_exact, least_sigma_db
 from muxplan.radio.uncertainty.focus import chance_of_change, differing
 from muxplan.radio.uncertainty.samples import Samples
@@ -117,6 +117,13 @@ class Viewers:
             lost += np.maximum(had - after, 0).sum()
         return Outcome(float(gained) / self.scale, float(lost) / self.scale)
 
+    def at_test_points(self, people: Floats) -> Floats:
+        """Sum a figure for each viewer into one for each test point."""
+        if self.samples is None:
+            return people
+        size = len(self.predicted.area.population)
+        return np.asarray(np.bincount(self.samples.point, people, size), float)
+
     def have_lost(self, multiplex: str) -> Bools:
         """Which viewers had the multiplex in the healthy network, and lack it now."""
         assert self._former is not None
@@ -180,9 +187,12 @@ class Viewers:
     def margin_db(self, tuned: TunedChannel, points: Ints) -> Floats:
         """Where the noise alone rules service out, the result may be higher than the margin."""
         if not self.samples:
-            return tuned.margin_db[points]
+            return tuned.rough_margin_db[points]
         if tuned not in self._margins:
-            self._margins[tuned] = _hopeless_margins_db(tuned, -self.settled_db)
+            ceiling_db = tuned.ceiling_db()
+            self._margins[tuned] = np.where(
+                ceiling_db < -self.settled_db - 0.01, ceiling_db, np.nan
+            )
         known = self._margins[tuned]
         if len(new := points[np.isnan(known[points])]):
             known[new] = margin_db_of(tuned.receive(new))
@@ -191,13 +201,3 @@ class Viewers:
 
 def audiences_of(reception: NetworkReception, multiplex: str) -> list[Audience]:
     return [audience for audience in reception.audiences if audience.multiplex == multiplex]
-
-
-def _hopeless_margins_db(tuned: TunedChannel, below_db: float) -> Floats:
-    """The margin over the noise of all wanted signals together if it is that low, or else NaN."""
-    links, receiver = tuned.links, tuned.receiver
-    signal = np.zeros(links.median.shape[1], np.float32)
-    for row in np.flatnonzero(links.sfn >= 0):
-        signal += links.median[row] * np.float32(tuned.kw[row] * tuned.gain[row])
-    margin_db = to_db(signal / (receiver.threshold * receiver.noise_margin * receiver.noise))
-    return np.where(margin_db < below_db - 0.01, margin_db, np.nan).astype(np.float32)

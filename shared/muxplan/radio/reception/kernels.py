@@ -105,14 +105,16 @@ def echo_weight(late_us: float, receiver: Receiver) -> float:
 
 
 @_uncounted
-def equalised_stop(sfn: Ints, order: Ints, at_us: Floats, first: int, receiver: Receiver) -> int:
+def equalised_stop(
+    sfn: Ints, order: Ints, at_us: Floats, first: int, stop: int, receiver: Receiver
+) -> int:
     """Find where the run of one SFN's arrivals ends that can be equalised with `order[first]`.
 
-    `order` is sorted by SFN and then by arrival. A run that ends where the one before it did is a
-    part of that one, and so never better.
+    `order` is sorted by SFN and then by arrival, and the run before this one ended at `stop`. A
+    run that ends there too is a part of that one, and so never better.
     """
     end_us = at_us[order[first]] + receiver.equalisation_us + ROUNDING_US
-    stop = first + 1
+    stop = max(stop, first + 1)
     while stop < len(order) and sfn[order[stop]] == sfn[order[first]]:
         if at_us[order[stop]] > end_us:
             break
@@ -308,7 +310,7 @@ def _best_window(
     least = _margin(wanted[loudest], everything - unwanted[loudest], receiver) * _NEARLY
     chosen, stop = (best, 0, 0, 0.0), 0
     for first in range(len(order)):
-        before, stop = stop, equalised_stop(sfn, order, at_us, first, receiver)
+        before, stop = stop, equalised_stop(sfn, order, at_us, first, stop, receiver)
         if stop == before:
             continue
         run, most_carrier, least_harm, loudest = order[first:stop], 0.0, everything, order[first]
@@ -483,7 +485,7 @@ def _try_windows(
     """Keep the row of each window that may serve. Return the number kept, or -1 if one must."""
     order, at_us, starts_us, stop = scratch.order, scratch.at_us, scratch.starts_us, 0
     for first in range(len(order)):
-        before, stop = stop, equalised_stop(sfn, order, at_us, first, receiver)
+        before, stop = stop, equalised_stop(sfn, order, at_us, first, stop, receiver)
         run, at_best = order[first:stop], 0.0
         for i in run:
             at_best += scratch.helps[i] * ranges.high_kw[i]

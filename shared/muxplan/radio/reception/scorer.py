@@ -12,6 +12,7 @@ from muxplan.radio.reception.coverage import Cause, Coverage, MultiplexCoverage
 from muxplan.radio.reception.kernels import (
     FROM_OTHER_CHANNEL,
     FROM_OTHER_STANDARD,
+    MARGIN,
     OWN,
     SERVER,
     UNWANTED,
@@ -20,7 +21,13 @@ from muxplan.radio.reception.kernels import (
 )
 from muxplan.radio.reception.probability import served_share
 from muxplan.radio.reception.receiver import Receiver
-from muxplan.radio.reception.tuned_channel import NO_SIGNAL_DB, TunedChannel, to_db
+from muxplan.radio.reception.tuned_channel import (
+    HOPELESS_DB,
+    NO_SIGNAL_DB,
+    TunedChannel,
+    margin_db_of,
+    to_db,
+)
 
 
 def score(reception: NetworkReception) -> Coverage:
@@ -49,7 +56,10 @@ def served_people(reception: NetworkReception, multiplex: str) -> Ints:
 
 def best_channel(tuned_channels: Sequence[TunedChannel]) -> Ints:
     """Give for each test point the index of the channel with the most margin."""
-    return np.asarray(np.argmax([tuned.margin_db for tuned in tuned_channels], axis=0))
+    margins_db = np.array([tuned.rough_margin_db for tuned in tuned_channels])
+    if len(unsure := np.flatnonzero(margins_db.max(axis=0) < HOPELESS_DB)):
+        margins_db[:, unsure] = [margin_db_of(tuned.receive(unsure)) for tuned in tuned_channels]
+    return np.asarray(margins_db.argmax(axis=0))
 
 
 def usual_channel(tuned_channels: Sequence[TunedChannel], points: Ints) -> Ints:
@@ -58,8 +68,8 @@ def usual_channel(tuned_channels: Sequence[TunedChannel], points: Ints) -> Ints:
     It is the channel of the station that is strongest through their aerial at nominal power,
     on air or not. Where they know no station, as in a new design, it is the best channel.
     """
-    levels = np.array([tuned.receive(points)[:, USUAL] for tuned in tuned_channels])
-    best = np.argmax([tuned.margin_db[points] for tuned in tuned_channels], axis=0)
+    received = np.array([tuned.receive(points)[:, [USUAL, MARGIN]] for tuned in tuned_channels])
+    levels, best = received[..., 0], received[..., 1].argmax(axis=0)
     return np.asarray(np.where(levels.any(axis=0), levels.argmax(axis=0), best))
 
 
@@ -92,7 +102,7 @@ def _audience(audience: Audience) -> MultiplexCoverage:
     for number, tuned in enumerate(tuned_channels):
         points = np.flatnonzero(best == number)
         received = tuned.receive(points)
-        margin_db[points] = tuned.margin_db[points]
+        margin_db[points] = margin_db_of(received)
         cnir_db[points] = to_db(
             received[:, WANTED] / (tuned.receiver.noise + received[:, UNWANTED])
         )

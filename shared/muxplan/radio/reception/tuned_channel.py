@@ -13,6 +13,7 @@ from muxplan.radio.reception.receiver import Receiver
 from muxplan.runtime import on_all_cores
 
 NO_SIGNAL_DB = -200.0
+HOPELESS_DB = -10.0  # below this margin, only a ceiling on it is worked out unless more is asked
 
 
 def to_db(ratio: Floats) -> Floats:
@@ -100,8 +101,7 @@ class TunedChannel:
     def updated(self, links: Links, kw: Floats, delay_us: Floats) -> "TunedChannel":
         """Give this channel with other powers, delays and aerials, but with the same fields.
 
-        If its own stations are as they were, the margins are worked out again only at the points
-        whose aerial has turned, or that hear a changed station on a channel beside it.
+        Its rough margins are worked out again only where they may have changed and be of use.
         """
         has_changed, own = kw != self.kw, len(links.median)
         is_retimed = delay_us != self.delay_us
@@ -109,10 +109,11 @@ class TunedChannel:
         if same_aerials and not (has_changed | is_retimed).any():
             return self
         new = replace(self, links=links, kw=kw, delay_us=delay_us)
-        if "margin_db" in vars(self) and not (has_changed | is_retimed)[:own].any():
+        if "rough_margin_db" in vars(self) and not (has_changed | is_retimed)[:own].any():
             is_stale = self.hearing(has_changed) | (links.facing != self.links.facing)
-            margin_db = vars(new)["margin_db"] = self.margin_db.copy()
-            margin_db[is_stale] = margin_db_of(new.receive(np.flatnonzero(is_stale)))
+            points = np.flatnonzero(is_stale & (new.ceiling_db() >= HOPELESS_DB))
+            margin_db = vars(new)["rough_margin_db"] = self.rough_margin_db.copy()
+            margin_db[points] = margin_db_of(new.receive(points))
         return new
 
     def _points_of(self, entries: Ints) -> Ints:
@@ -127,10 +128,27 @@ class TunedChannel:
         """How far each test point is above what reception needs, with the network as on air."""
         return margin_db_of(self.receive(np.arange(len(self.links.facing))))
 
+    @cached_property
+    def rough_margin_db(self) -> Floats:
+        """The margin, or its ceiling where even that is hopeless, as it is in most of a country."""
+        margin_db = self.ceiling_db()
+        points = np.flatnonzero(margin_db >= HOPELESS_DB)
+        margin_db[points] = margin_db_of(self.receive(points))
+        return margin_db
+
+    def ceiling_db(self) -> Floats:
+        """The margin that all wanted signals together would have over the noise alone."""
+        links, receiver = self.links, self.receiver
+        signal = np.zeros(len(links.facing), np.float32)
+        for row in np.flatnonzero(links.sfn >= 0):
+            signal += links.median[row] * np.float32(self.kw[row] * self.gain[row])
+        needed = receiver.threshold * receiver.noise_margin * receiver.noise
+        return to_db(signal / np.float32(needed))
+
     @property
     def served(self) -> Bools:
         """Whether each test point is served, with the network as on air."""
-        return is_enough(self.margin_db)
+        return is_enough(self.rough_margin_db)
 
 
 def margin_db_of(received: Floats) -> Floats:

@@ -66,7 +66,7 @@ def closeness_to_threshold(reception: NetworkReception) -> Floats:
     """At each test point: 1 where service hangs in the balance, and 0 where it is settled."""
     closeness = np.zeros(len(reception.population))
     for tuned_channels in filter(None, reception.tuned_channels.values()):
-        best_db = np.max([tuned.margin_db for tuned in tuned_channels], axis=0)
+        best_db = np.max([tuned.rough_margin_db for tuned in tuned_channels], axis=0)
         closeness = np.maximum(closeness, _closeness(best_db))
     return closeness
 
@@ -78,8 +78,8 @@ class _Fallback:
         audiences = [each for each in reception.audiences if each.multiplex == multiplex]
         self._best_db, second_db = np.full((2, len(reception.population)), -np.inf, np.float32)
         for tuned in audiences[-1].tuned_channels if audiences else ():
-            np.maximum(second_db, np.minimum(self._best_db, tuned.margin_db), out=second_db)
-            np.maximum(self._best_db, tuned.margin_db, out=self._best_db)
+            np.maximum(second_db, np.minimum(self._best_db, tuned.rough_margin_db), out=second_db)
+            np.maximum(self._best_db, tuned.rough_margin_db, out=self._best_db)
         self._best_fails, self._second_fails = ndtr(
             -np.array([self._best_db, second_db]) / _MARGIN_SIGMA_DB
         )
@@ -88,7 +88,7 @@ class _Fallback:
         """The chance that the best of the other channels gives no service."""
         if without is None:
             return np.asarray(self._best_fails)
-        is_best = without.margin_db == self._best_db
+        is_best = without.rough_margin_db == self._best_db
         return np.asarray(np.where(is_best, self._second_fails, self._best_fails))
 
 
@@ -107,7 +107,7 @@ def _sways(
     links, receiver = tuned.links, tuned.receiver
     if not len(rows := np.flatnonzero(wanted[: len(links.median)]).tolist()):
         return
-    facing, margin_db = links.facing[points], tuned.margin_db[points]
+    facing, margin_db = links.facing[points], tuned.rough_margin_db[points]
 
     def level(fields: Floats, row: int) -> Floats:
         gain = np.where(facing == links.station[row], np.float32(1), np.float32(_OFF_BEAM))
@@ -131,4 +131,4 @@ def _closeness(margin_db: Floats) -> Floats:
 
 
 def _chance(tuned: TunedChannel | None) -> Floats | float:
-    return 0.0 if tuned is None else ndtr(tuned.margin_db / _MARGIN_SIGMA_DB)
+    return 0.0 if tuned is None else ndtr(tuned.rough_margin_db / _MARGIN_SIGMA_DB)
