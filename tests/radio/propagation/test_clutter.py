@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from muxplan.network import Mode, Network, Population, Settings
+from muxplan.network.levers import Adjustment
 from muxplan.network.settings import Reception
+from muxplan.planning.plans.assess import assess
 from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio import geodesy
@@ -129,3 +131,7 @@ def test_a_result_says_when_its_terrain_is_too_coarse(tmp_path, seconds, is_coar
     area = north(5, level(tmp_path / "t.tif", 100, seconds))
     assert ["too coarse" in said for said in caveats(area, Settings())] == [True] * is_coarse
     assert caveats(area, Settings(propagation={"model": "free-space"})) == []
+    settings = Settings(multiplex={"M": T2})
+    network = Network(name="n", settings=settings, stations=[settings.new_station(MAST)])
+    plan, _ = assess(PredictedNetwork(network, area), [Adjustment(id="A", erp_kw=0.5)])
+    assert ("too coarse" in " ".join(plan.unknowns)) == is_coarse

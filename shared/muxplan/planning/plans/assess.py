@@ -39,6 +39,7 @@ from muxplan.planning.plans.reasons import reasons_for
 from muxplan.planning.plans.rollout import order_steps
 from muxplan.planning.plans.trials import Trials
 from muxplan.planning.predicted import PredictedNetwork
+from muxplan.radio.propagation.caveats import caveats
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.radio.reception.rows import coverable
 from muxplan.radio.reception.scorer import is_served, served_people
@@ -212,7 +213,10 @@ def assemble(
         steps=tuple(steps),
         rollback=tuple(step.reversed() for step in reversed(steps)),
         limits=tuple(checks),
-        unknowns=wording.unknowns(after.network, moves),
+        unknowns=(
+            *wording.unknowns(after.network, moves),
+            *caveats(after.area, after.network.settings, advice=False),
+        ),
         phases=(),
     )
     return plan, replace(after.coverage, expected_change=forecast.change_map())
