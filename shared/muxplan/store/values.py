@@ -79,6 +79,7 @@ class PlanningRequest(Value):
 
     incident_id: int | None = None
     way_back: bool = False
+    is_head_start: bool = False  # begun before its burst settled; of use only if nothing followed
 
 
 class OffSetting(Value):

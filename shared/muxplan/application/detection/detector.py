@@ -19,7 +19,10 @@ from muxplan.application.plans import lifecycle, states
 from muxplan.application.telemetry import watching
 from muxplan.errors import field_problems
 from muxplan.store.database import Database, now
-from muxplan.store.tables import NetworkRow, VersionRow
+from muxplan.store.tables import NetworkRow, StationRow, VersionRow
+from muxplan.store.values import PlanningRequest
+
+HEAD_START_STATIONS = 200
 
 News = TypeVar("News", bound=events.Event)
 log = logging.getLogger(__name__)
@@ -47,6 +50,7 @@ def notice(db: Database, value: bytes | None) -> None:
         session.connection().execute(versions.values(noticed_at=func.clock_timestamp()))
         row.noticed_version = row.version
         _request_run_if_settled(session, row, now(session))
+        _request_head_start(session, row)
     log.info("noticed a change", extra={"network": row.name, "trace_id": news.trace_id})
 
 
@@ -95,11 +99,24 @@ def _request_run_if_settled(session: Session, row: NetworkRow, moment: datetime)
     if not row.run_due_at or row.run_due_at > moment:
         return
     if (row.burst_version or 0) <= row.noticed_version:
-        trace_id = session.get_one(VersionRow, (row.id, row.material_version)).trace_id
+        trace_id = _cause_trace_id(session, row)
         job_id = jobs.enqueue(session, row, "incident", key="incident", trace_id=trace_id)
         settling.end_burst(row)
         extra = {"network": row.name, "trace_id": trace_id, "job_id": job_id}
         log.info("requested a run", extra=extra)
+
+
+def _request_head_start(session: Session, row: NetworkRow) -> None:
+    """A large network's run takes longer than a burst's settling, so the two go side by side."""
+    stations = select(func.count()).select_from(StationRow).filter_by(network_id=row.id)
+    if row.run_due_at and session.execute(stations).scalar_one() >= HEAD_START_STATIONS:
+        trace_id = _cause_trace_id(session, row)
+        request = PlanningRequest(is_head_start=True).model_dump(exclude_defaults=True)
+        jobs.enqueue(session, row, "incident", request, key="head start", trace_id=trace_id)
+
+
+def _cause_trace_id(session: Session, row: NetworkRow) -> str:
+    return session.get_one(VersionRow, (row.id, row.material_version)).trace_id
 
 
 def _request_search_if_due(session: Session, row: NetworkRow, moment: datetime) -> None:

@@ -18,6 +18,7 @@ from muxplan.network.levers import POWER
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans.materiality import is_material
 from muxplan.planning.plans.recount import outcome_between
+from muxplan.store.database import now
 from muxplan.store.tables import IncidentRow, Json, NetworkRow
 from muxplan.store.values import PlanningRequest
 
@@ -26,9 +27,15 @@ SHARED_VIEWERS = 0.05  # outages that share this much of their loss get one plan
 
 
 def plan_next(task: Task) -> Commit:
-    store = _most_urgent(task, PlanningRequest.model_validate(task.job.parameters))
+    request = PlanningRequest.model_validate(task.job.parameters)
+    task.starts_again_if_stale = request.is_head_start
+    store = _most_urgent(task, request)
 
     def commit(session: Session, row: NetworkRow) -> Json:
+        if request.is_head_start:
+            is_settling = row.run_due_at is not None and row.run_due_at > now(session)
+            if is_settling or task.row.version < row.material_version:
+                return NO_RUN  # the job that is queued when the burst settles does the work
         result = store(session, row)
         waiting = agenda.follow_up(session, row)
         if task.row.version >= row.material_version:

@@ -123,6 +123,8 @@ class Worker:
                 with suppress(Unavailable, Overloaded), self.db.transaction() as session:
                     if not queue.extend(session, lease, self.lease_s, *task.status):
                         task.lost.set()
+                    if task.starts_again_if_stale and _is_stale(session, task):
+                        task.lost.set()
                     if task.lost.is_set() or _is_useless(session, task):
                         task.stop.set()
 
@@ -165,8 +167,10 @@ def _is_useless(session: Session, task: Task) -> bool:
         own = IncidentRow.id.in_(task.incident_ids)
         has_changed = exists().where(own, IncidentRow.changed_version > task.row.version)
         return bool(session.scalar(select(has_changed)))
-    if not KINDS[task.job.kind].stops_when_stale:
-        return False
+    return KINDS[task.job.kind].stops_when_stale and _is_stale(session, task)
+
+
+def _is_stale(session: Session, task: Task) -> bool:
     version = select(NetworkRow.material_version).filter_by(id=task.row.id)
     return session.execute(version).scalar_one() > task.row.version
 

@@ -64,7 +64,7 @@ def propose(
     covered_before = predicted.coverage.covered
     finds = find(assessor, request, budget)
     try:
-        offers = _Offers(assessor, finds)
+        offers = _Offers(assessor, finds, budget)
         worth_bound = offers.worth_bound()
     finally:
         if finds.bound:
@@ -84,8 +84,8 @@ def propose(
 class _Offers:
     """The second half of a run: makes plans of what was found, with the recommended one first."""
 
-    def __init__(self, assessor: Assessor, finds: Finds) -> None:
-        self._assessor, self._finds = assessor, finds
+    def __init__(self, assessor: Assessor, finds: Finds, budget: Budget) -> None:
+        self._assessor, self._finds, self._budget = assessor, finds, budget
         settings = assessor.predicted.network.settings
         self._planning, self._is_exact = settings.planning, is_exact(settings)
         self._is_outage = assessor.healthy is not None
@@ -123,6 +123,7 @@ class _Offers:
         return self._is_exact and (at_bound or (proved and self._is_best))
 
     def _plan(self, adjustments: Sequence[Adjustment]) -> tuple[Plan, Coverage]:
+        self._budget.report("Recounting the plans")
         return self._assessor.plan(adjustments, bound=self._bound)
 
     def _worth(self, plan: Plan) -> float:
