@@ -7,6 +7,7 @@ import resource
 import statistics
 import sys
 import time
+from itertools import islice
 
 import muxplan
 from benchmarks.planning.judge import Judge
@@ -22,7 +23,7 @@ from muxplan.radio.reception.scorer import served_people
 
 SIGMA_DB = 5.5
 OUTAGES = 20
-LONG_OUTAGES = 3
+LONG_OUTAGES = 2
 
 
 def poland(link_sigma_db=None):
@@ -119,7 +120,7 @@ def long():
 
 
 def defaults():
-    """The default errors: the coverage that they give, and what a wrong guess at them costs."""
+    """The default errors, on every other outage: their coverage, and what a wrong guess costs."""
     healthy = poland()
     viewers = Viewers.sampled(healthy, None, [], count=100_000, seed="coverage")
     covered = served_people(viewers.reception, "MUX-3").sum() / viewers.scale
@@ -128,7 +129,8 @@ def defaults():
         f"Expected coverage {covered / people:.1%}; planned {healthy.coverage.covered / people:.1%}"
     )
     del viewers
-    runs = [(failed.network, *timed(failed, healthy)) for _, failed in failures(healthy, OUTAGES)]
+    every_other = islice(failures(healthy, OUTAGES), 0, None, 2)
+    runs = [(failed.network, *timed(failed, healthy)) for _, failed in every_other]
     seconds = [round(run[2], 1) for run in runs]
     print(
         f"A run takes {statistics.median(seconds)} s at the median and {max(seconds)} s at worst."

@@ -9,11 +9,13 @@ from contextlib import suppress
 from muxplan.planning.optimise.model import Model
 from muxplan.solver.bound.worth import worth_bounds
 
+# A thread that hardly ran on a busy machine would hold up all others whenever it had the GIL.
+_NICENESS = 6
 _GRACE_S = 0.1  # enough for a small problem, whose run is over at once
 
 
 class WorthBound:
-    """Works in the background, at the lowest priority, from when it is made until it is closed."""
+    """Works in the background, at a lower priority, from when it is made until it is closed."""
 
     def __init__(self, model: Model) -> None:
         self._scale, self._stop = model.scale, threading.Event()
@@ -40,4 +42,4 @@ class WorthBound:
 def _give_way() -> None:
     if sys.platform == "linux":  # only there does a thread have a priority of its own
         with suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 19)
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), os.nice(0) + _NICENESS)

@@ -13,6 +13,8 @@ from muxplan.planning.optimise.selection import Choice
 from muxplan.planning.plans.assess import Assessor
 from muxplan.solver.budget import Budget
 
+_DEEPER_STEPS = 4  # an alternative must not hold up the plan that is recommended
+
 
 @dataclass(frozen=True, eq=False)
 class Finds:
@@ -85,5 +87,6 @@ def _searches(assessor: Assessor, request: Request) -> tuple[Search, Search | No
         return whole, None
     capped = whole.scope.with_cuts_up_to(planning.max_cut_db)
     is_narrower = sum(map(len, capped.levels_kw)) < sum(map(len, whole.scope.levels_kw))
-    deeper = replace(whole, request=request.changed(ladder=False))
+    steps = request.iterations or _DEEPER_STEPS
+    deeper = replace(whole, request=request.changed(ladder=False, iterations=steps))
     return replace(whole, scope=capped), deeper if request.ladder and is_narrower else None
