@@ -37,7 +37,7 @@ class Recount:
     def served(self, reception: NetworkReception) -> dict[str, Ints]:
         """For each multiplex, the people served at each point, as the scorer has it."""
         centres_mhz = np.array([station.centre_mhz for station in reception.network.stations])
-        people = {
+        people: dict[str, Ints] = {
             name: np.zeros(len(reception.population), np.int64) for name in reception.tuned_channels
         }
         for audience in reception.audiences:

@@ -46,7 +46,7 @@ class RunningCount:
 
     def make(self, move: Move) -> None:
         """Add a move to the plan."""
-        ways, touched = self.ways, [np.empty(0, np.int64)]
+        ways, touched = self.ways, [self.ways.way[:0]]
         for station, emission in move.items():
             if emission != self.emission(station):
                 self._state.kw[station], self._state.delay_us[station] = emission

@@ -20,6 +20,7 @@ from muxplan.solver.budget import Budget
 FEW_PLANS, FEW_TRIALS = 50_000, 20_000_000
 PATIENCE = 2.5  # kicks with no gain, for each station that matters, which end a round
 REFUSALS = 25  # a descent gives up once the limits have refused so many of its steps
+_CLEAR_GAIN = 1.001  # a smaller gain is kept, but does not prolong the search
 _TIE = 1e-4  # people: of two plans that are worth the same, the one with fewer changes wins
 
 Allows = Callable[[list[Adjustment]], bool]
@@ -106,8 +107,8 @@ class _Search:
         self.count = RunningCount(ways, reception.kw, reception.delay_us)
         self.overlaps = overlaps(ways, options)
         self.movable = [
-            int(s)
-            for s in np.flatnonzero(np.diff(ways.first_way))
+            s
+            for s in np.flatnonzero(np.diff(ways.first_way)).tolist()
             if len(options.levels_kw[s]) * len(options.delays_us[s]) > 1
         ]
         self.channels: dict[float, list[int]] = defaultdict(list)
@@ -170,16 +171,18 @@ class _Search:
                     return
 
     def iterate(self, random: np.random.Generator, iterations: int | None) -> None:
-        """Each round counts every move afresh. A round that gains nothing is the last."""
+        """Each round counts every move afresh. A round that gains next to nothing is the last."""
         if not self.movable:
             return
+        # A start may have spent all its changes on the weaker lever, so one descent ignores it.
+        self.count.go_to({})
+        self._descend(self.sizes[-1])
         odds = np.sqrt(self.overlaps.sum(axis=1)[self.movable]) + 1e-9
         odds /= odds.sum()
         patience = max(100, round(PATIENCE / (odds**2).sum()))
         kicks = itertools.islice(itertools.count(), iterations)
         before = -1.0
-        while self.budget.left_s and before < (before := self._progress()):
-            self._tables.clear()
+        while self.budget.left_s and before * _CLEAR_GAIN < (before := self._progress()):
             for size in self.sizes:
                 self.count.go_to(self.best(size).plan)
                 self._descend(size)
@@ -193,9 +196,10 @@ class _Search:
                 held = self._kick(size, int(random.choice(self.movable, p=odds)), random)
                 self._descend(size, held)
                 self._descend(size)
-                if level < (level := self._progress()):
-                    gained_at = number
+                if self._progress() > level * _CLEAR_GAIN:
+                    gained_at, level = number, self._progress()
                 self.budget.report("Searching static delays")
+            self._tables.clear()
 
     def _progress(self) -> float:
         return round(sum(self.best(size).worth for size in self.sizes), 3)
@@ -221,7 +225,7 @@ class _Search:
             moves = shifts({station: count.emission(station) for station in group}, delays_us)
         # A good move is likelier to lead somewhere, but the best may be the least change.
         ranked = np.argsort(-count.effects(moves)[:, 0], kind="stable")
-        move = moves[ranked[int((len(moves) + 1) ** random.random() ** 2) - 1]]
+        move = moves[int(ranked[int((len(moves) + 1) ** random.random() ** 2) - 1])]
         count.make(move)
         while len(count.plan) > size:
             ways_back = [{s: count.on_air[s]} for s in count.plan if s not in move]

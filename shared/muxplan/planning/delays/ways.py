@@ -52,18 +52,21 @@ class _Sfn(NamedTuple):
 
     def only(self, kept: Bools) -> "_Sfn":
         terms, number = kept[self.way], kept.cumsum() - 1
-        by_way, by_term = (part[kept] for part in self[:4]), (part[terms] for part in self[5:])
-        return _Sfn(*by_way, number[self.way[terms]], *by_term)  # type: ignore[call-arg]
+        by_way = self.point[kept], self.is_certain[kept], self.need[kept], self.timing[kept]
+        by_term = self.station[terms], self.stake[terms], self.harm[terms], self.path_us[terms]
+        return _Sfn(*by_way, number[self.way[terms]], *by_term)
 
 
 def ways_of(stakes: Sequence[Stake], options: Options) -> Ways:
     """The ways to be served that the options could make or break."""
     low_kw, high_kw = (np.array([kw[end] for kw in options.levels_kw], float) for end in (0, -1))
     is_movable = (high_kw > low_kw) | np.array([len(us) > 1 for us in options.delays_us])
-    parts, demands, people, gain_worth, loss_worth = [_no_ways()], [_no_ways().point], [], [], []
+    parts, demands, gain_worth, loss_worth = [_no_ways()], [_no_ways().point], [], []
+    people: list[Floats] = []
     for reception, wanted, weight in stakes:
         is_small = len(reception.population) * len(low_kw) <= SMALL_LINKS
-        ranges, known = _Ranges(low_kw, high_kw, 0.0 if is_small else TOLERANCE), {}
+        ranges = _Ranges(low_kw, high_kw, 0.0 if is_small else TOLERANCE)
+        known: dict[TunedChannel, list[_Sfn]] = {}
         for audience in reception.audiences:
             channels = audience.tuned_channels
             if not any(is_movable[tuned.links.station].any() for tuned in channels):
