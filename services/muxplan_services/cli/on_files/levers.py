@@ -69,8 +69,8 @@ def channels(
 ) -> None:
     """Rank the channels for a station, or assign channels to the network."""
     from muxplan.planning.channels import design
-    from muxplan.planning.channels.study import study_channels
-    from muxplan.planning.channels.values import ChannelAssignment, ChannelsRequest
+    from muxplan.planning.channels.study import ranking_alone, study_channels
+    from muxplan.planning.channels.values import ChannelAssignment, ChannelRanking, ChannelsRequest
     from muxplan.planning.predicted import PredictedNetwork
     from muxplan_services.cli.study_text import show
 
@@ -94,8 +94,12 @@ def channels(
     network = design.free_to_merge(network) if merge else network
     with progress_bar() as progress:
         predicted = PredictedNetwork(network, project.area, progress=progress)
-        with interruptible() as stop:
-            found, after = study_channels(predicted, request, stop=stop, progress=progress)
+        found: ChannelRanking | ChannelAssignment
+        if station and not out:
+            found = ranking_alone(predicted, request, progress)
+        else:
+            with interruptible() as stop:
+                found, after = study_channels(predicted, request, stop=stop, progress=progress)
     show(found, as_json)
     if not out:
         return

@@ -1,16 +1,20 @@
 """A quick stand-in for a large network, on which hundreds of assignments can be scored."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from muxplan.arrays import Floats
+from muxplan.network import Network, Settings, Station
 from muxplan.planning.channels.blocks import Assignment, Block, reassigned
 from muxplan.planning.channels.recount import Recount
 from muxplan.planning.plans.viewers import Viewers
-from muxplan.planning.predicted import PredictedNetwork
-from muxplan.runtime import Progress
+from muxplan.planning.predicted import FieldSource, PredictedNetwork
+from muxplan.radio.propagation.fields import Field
+from muxplan.radio.terrain.area import Area
+from muxplan.runtime import Progress, no_progress
 
 POINTS = 10_000  # a larger area is thinned to about this many test points
 SAMPLES = 15_000
@@ -38,8 +42,9 @@ class Sketch:
             }
             people = np.rint(cells.people[kept] / chance[kept]).astype(np.int64)
             area = replace(whole.area, population=replace(cells, people=people, **arrays))
+            source = _Interpolated(area, whole.network, blocks)
             self.predicted = PredictedNetwork(
-                whole.network, area, date=whole.date, progress=progress
+                whole.network, area, date=whole.date, progress=progress, source=source
             )
             rate = rate[kept]
         viewers = Viewers.sampled(
@@ -53,6 +58,41 @@ class Sketch:
         self._latest = self._latest.with_network(reassigned(network, self._blocks, assignment))
         outcome = self._recount.outcome(self._recount.changes(self._latest))
         return outcome.worth(network.settings.planning.loss_weight)
+
+
+class _Interpolated(FieldSource):
+    """A field changes smoothly with frequency, so two predictions serve for all of a set."""
+
+    def __init__(self, area: Area, network: Network, blocks: Sequence[Block]) -> None:
+        super().__init__(area)
+        self._present, self._known = network.by_id(), dict[Hashable, Field]()
+        self._choices = {network.stations[i].id: b.choices for b in blocks for i in b.stations}
+
+    def predict(
+        self, stations: Sequence[Station], settings: Settings, progress: Progress = no_progress
+    ) -> list[Field]:
+        ends = [self._ends(station) for station in stations]
+        missing = {(s.id, s.channel): s for pair in ends for s in pair}
+        missing = {key: s for key, s in missing.items() if key not in self._known}
+        predicted = super().predict(list(missing.values()), settings, progress)
+        self._known.update(zip(missing, predicted, strict=True))
+        return [self._between(s, *pair) for s, pair in zip(stations, ends, strict=True)]
+
+    def _ends(self, station: Station) -> tuple[Station, Station]:
+        choices = self._choices[station.id]
+        if station.channel == self._present[station.id].channel:
+            return station, station
+        return station.changed(channel=choices[0]), station.changed(channel=choices[-1])
+
+    def _between(self, station: Station, low: Station, high: Station) -> Field:
+        if station.channel in (low.channel, high.channel):
+            return self._known[station.id, station.channel]
+        one, other = self._known[low.id, low.channel], self._known[high.id, high.channel]
+        share = math.log(station.centre_mhz / low.centre_mhz, high.centre_mhz / low.centre_mhz)
+        return Field(
+            (1 - share) * one.median_dbuvm + share * other.median_dbuvm,
+            (1 - share) * one.interfering_dbuvm + share * other.interfering_dbuvm,
+        )
 
 
 def _points_per_person(predicted: PredictedNetwork, blocks: Sequence[Block]) -> Floats:

@@ -67,33 +67,41 @@ def study_channels(
     Returns:
         What was found, and the coverage after its plan.
     """
-    check_request(predicted.network, request)
     if request.station:
         return _ranking(predicted, request, progress)
+    check_request(predicted.network, request)
     return _assignment(predicted, request, stop, progress)
 
 
-def _ranking(
-    predicted: PredictedNetwork, request: ChannelsRequest, progress: Progress
-) -> tuple[ChannelRanking, Coverage]:
-    network = predicted.network
+def ranking_alone(
+    predicted: PredictedNetwork, request: ChannelsRequest, progress: Progress = no_progress
+) -> ChannelRanking:
+    """Rank the channels for the request's station. The plan of a move would take as long again."""
+    check_request(network := predicted.network, request)
     if (station := network.by_id().get(request.station or "")) is None:
         raise InputError(f"station: the network has no station {request.station!r}")
     if not (channels := allowed_for(station, request)):
         raise InputError(f"allowed: none of these channels exists for {station.id}")
     best, *_ = rows = rank_channels(predicted, station, channels, request.seed, progress)
-    found = ChannelRanking(
-        summary=f"The best channel for {station.label} is {best.channel}.",
+    summary = f"The best channel for {station.label} is {best.channel}."
+    return ChannelRanking(
+        summary=f"Every allowed channel breaks a limit for {station.label}."
+        if best.broken
+        else summary,
         station=station.id,
         channel_before=station.channel,
         channels=tuple(rows),
-        retune=0,
-        plan=None,
     )
+
+
+def _ranking(
+    predicted: PredictedNetwork, request: ChannelsRequest, progress: Progress
+) -> tuple[ChannelRanking, Coverage]:
+    network, found = predicted.network, ranking_alone(predicted, request, progress)
+    station, (best, *_) = network.by_id()[found.station], found.channels
     reason = why_fixed(network)[network.stations.index(station)]
     if best.broken:
-        more = f"Every allowed channel breaks a limit for {station.label}."
-        return found.changed(summary=more), predicted.coverage
+        return found, predicted.coverage
     if reason or (best.channel == station.channel and station.status == "on_air"):
         more = f"No move is planned, since {reason or 'it is on that channel already'}."
         return found.changed(summary=f"{found.summary} {more}"), predicted.coverage
@@ -101,7 +109,8 @@ def _ranking(
     erp_kw = station.erp_kw or station.nominal_erp_kw if station.status == "planned" else None
     move = Adjustment(id=station.id, channel=best.channel, erp_kw=erp_kw)
     after = predicted.adjusted([move])
-    reasons = {station.id: f"It is the best of {wording.counted(len(rows), 'allowed channel')}."}
+    tried = wording.counted(len(found.channels), "allowed channel")
+    reasons = {station.id: f"It is the best of {tried}."}
     plan, coverage = plan_of(predicted, after, [[move]], reasons)
     retune = sum(_retunes(predicted, after).values())
     summary = f"{found.summary} {plan.summary} {_must_retune(retune)}"

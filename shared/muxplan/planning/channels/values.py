@@ -70,8 +70,8 @@ class ChannelRanking(Value):
     station: str
     channel_before: int | None
     channels: tuple[RankedChannel, ...]  # the best first
-    retune: int  # for the best
-    plan: Plan | None  # the move to the best; None if there is no move that could be ordered
+    retune: int | None = None  # for the plan
+    plan: Plan | None = None  # the move to the best, if it was asked for and could be ordered
 
 
 class ChannelChange(Value):

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -71,21 +72,29 @@ def faced(
     most = np.ones(size)
     for here in sites.values():
         fields = [field(each) for each in here]
+        # At most points a site is neither usable nor the strongest, and so cannot win.
+        least = np.minimum(strongest, _usable(here)) if has_choice else strongest
+        points = np.flatnonzero(reduce(np.maximum, fields) > least)
+        fields = [level[points] for level in fields]
         if has_choice:
             worth = _worth(here, fields)
-            strongest[worth > most] = 0
-            np.maximum(most, worth, out=most)
-            is_best = worth == most
+            strongest[points[worth > most[points]]] = 0
+            most[points] = np.maximum(most[points], worth)
+            is_best = worth == most[points]
             fields = [level * is_best for level in fields]
         for each, level in zip(here, fields, strict=True):
-            facing[level > strongest] = each.station
-            np.maximum(strongest, level, out=strongest)
+            wins = level > strongest[points]
+            facing[points[wins]], strongest[points[wins]] = each.station, level[wins]
     return facing
+
+
+def _usable(site: Sequence[Candidate]) -> np.float32:
+    return np.float32(10 ** (USABLE_DBUVM[is_uhf(site[0].centre_mhz)] / 10))
 
 
 def _worth(site: Sequence[Candidate], fields: Sequence[Floats]) -> Floats:
     """Sum a site's useful decibels over its multiplexes, as a product of ratios."""
-    usable = np.float32(10 ** (USABLE_DBUVM[is_uhf(site[0].centre_mhz)] / 10))
+    usable = _usable(site)
     best: dict[str, Floats] = {}
     for each, level in zip(site, fields, strict=True):
         best[each.multiplex] = np.maximum(level, best.get(each.multiplex, usable))
