@@ -61,3 +61,8 @@ def test_a_delay_wins_back_viewers_after_an_outage():
 def test_delays_are_refused_where_the_project_allows_none():
     with pytest.raises(InputError, match="set max_delay_us"):
         best_plan(make.study(echoing_pair("a", 0, 30), [(0, 0, 800)]), levers=["delay"])
+
+
+def test_a_search_of_delays_that_finds_nothing_does_not_blame_the_limits():
+    predicted = make.study([station("a", 0), station("b", 20)], [(5, 0, 800)], limits=DELAYS)
+    assert "that gains more than it loses" in best_plan(predicted, levers=["delay"]).summary

@@ -62,7 +62,7 @@ def find(assessor: Assessor, request: Request, budget: Budget) -> Finds:
             deeper=deeper.choices(ladders[1], viewers)[-1] if deeper else None,
             bound=bound,
             is_whole=model.is_exact and search.scope.is_whole and not search.has_delays,
-            obstacle=rungs.obstacle(search.scope, search.max_changes),
+            obstacle=rungs.obstacle(search.scope, search.max_changes, has_delays=search.has_delays),
             setup_s=setup_s,
             searched_s=searched_s,
         )

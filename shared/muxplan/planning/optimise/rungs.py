@@ -34,13 +34,14 @@ def recommended(plans: Sequence[Plan], worths: Sequence[float], share: float) ->
     return min(enough, key=lambda number: len(plans[number].changes), default=None)
 
 
-def obstacle(scope: Scope, max_changes: int) -> str:
+def obstacle(scope: Scope, max_changes: int, *, has_delays: bool = False) -> str:
     """Why a search within this scope gains nothing, should that be so."""
     if scope.affected and not scope.is_anybody_affected:
         return "this change has cost nobody their service"
-    if not scope.powers.any():
+    may_retime = has_delays and scope.delays.any()
+    if not (scope.powers.any() or may_retime):
         return "no station can win back the people who lost service within its limits"
-    if max_changes == 0 or all(len(levels) == 1 for levels in scope.levels_kw):
+    if max_changes == 0 or not (may_retime or any(len(levels) > 1 for levels in scope.levels_kw)):
         return "the limits allow no change"
     aim = "wins back" if scope.affected else "gains"
     return f"no change within the limits was found that {aim} more than it loses"
