@@ -1,4 +1,5 @@
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import muxplan
 from muxplan.reports.exports import table_csv
 from tests.planning import networks as make
 from tests.planning.networks import kw_for, station
+from tests.radio.rasters import draw
 
 PROJECT = """
 name = "tiny"
@@ -107,6 +109,16 @@ def test_explain_gives_the_fields_of_stations_on_air(project, tmp_path):
     [multiplex] = found["multiplexes"]
     assert (multiplex["covered"], multiplex["cnir_db"]) == (False, pytest.approx(18.5, abs=0.01))
     assert (tmp_path / "path.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_command_warns_of_coarse_terrain_and_estimated_clutter(project, tmp_path):
+    shutil.copytree(project, tmp_path, dirs_exist_ok=True)
+    draw(tmp_path / "t.tif", lambda lat, lon: 100, west=-1, north=1, pixel=0.01)
+    text = 'terrain = "t.tif"\nestimate_clutter = true' + PROJECT.replace("free-space", "p1812")
+    (tmp_path / "network.toml").write_text(text)
+    done = run("explain", tmp_path, "--lat", 0, "--lon", 0.05)
+    assert done.returncode == 0, done.stderr
+    assert "terrain is too coarse" in done.stderr and "Clutter is an estimate" in done.stderr
 
 
 @pytest.mark.parametrize(

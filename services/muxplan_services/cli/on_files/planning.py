@@ -212,11 +212,12 @@ def levers_in(text: str | None) -> list[str] | None:
 
 def load_project(path: Path) -> "Project":
     from muxplan.files.project.loading import read_project
+    from muxplan.radio.propagation.caveats import caveats
 
     if path.suffix.lower() == ".npz":
         raise InputError(f"{path}: this command needs a project, not an instance file")
     project = read_project(path)
-    for warning in project.warnings:
+    for warning in (*project.warnings, *caveats(project.area, project.network.settings)):
         warn(warning)
     return project
 
