@@ -152,8 +152,8 @@ def test_each_kind_of_obligation_is_judged_on_both_sides_of_its_line():
         ("SHORT, A", False, "75.00 %, 1 person short"),
         ("near, A", True, "served, 6.9 dB to spare"),  # 106.9 - 20 log(10) - 80
         ("far, A", False, "not served, 5.1 dB short"),
-        ("wide, channel 43", True, "66.9 dBµV/m, 1.1 dB to spare"),
         ("tight, channel 43", False, "66.9 dBµV/m, 1.9 dB over"),
+        ("wide, channel 43", True, "66.9 dBµV/m, 1.1 dB to spare"),
         ("Far Hill (loud)", False, "2 kW"),
         ("1 transmitter with a licensed maximum", True, "within it"),
     ]

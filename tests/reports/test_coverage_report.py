@@ -118,8 +118,8 @@ def test_coverage_names_a_broken_obligation_and_writes_a_table(project, tmp_path
     rows = list(csv.DictReader((tmp_path / "coverage.csv").read_text().splitlines()))
     assert [(row["region"], row["covered"], row["covered_percent"]) for row in rows[:3]] == [
         ("", "7755", "73.85"),
-        (SCRIPT, "7255", "72.55"),
         (f"'{FORMULA}", "500", "100"),
+        (SCRIPT, "7255", "72.55"),
     ]
     assert "2,245 people short" in (tmp_path / "obligations.csv").read_text()
 

@@ -165,6 +165,6 @@ def test_a_figure_takes_any_name_as_text():
     codes = np.zeros(240, np.int32)
     population = Population(points.lat, points.lon, points.people, codes, (name,), codes, (name,))
     area = Area(population, regions={name: shapely.box(19, 52, 19.3, 52.1)})
-    picture = Image.open(io.BytesIO(MapSheet(area, 400).png(layers.change(codes - 1), name)))
+    picture = MapSheet(area, 400).image(layers.change(codes - 1))
     red, _, blue = np.asarray(picture.convert("RGB"), int).transpose(2, 0, 1)
     assert (red > blue + 150).mean() > 0.2  # the orange of a loss

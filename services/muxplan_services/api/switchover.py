@@ -126,9 +126,10 @@ def put_study_on_scenario(db: Db, actor: Caller, id: Id) -> ScenarioView:
 def get_study_report(
     db: Db, actor: Caller, id: Id, format: Literal["html", "xlsx"] = "html"
 ) -> Response:
+    stem = "coverage" if requests.get(db, actor, id).kind == "report" else "migration"
     headers = {
         "Content-Security-Policy": _REPORT_POLICY,
-        "Content-Disposition": f'attachment; filename="migration-{id}.{format}"',
+        "Content-Disposition": f'attachment; filename="{stem}-{id}.{format}"',
     }
     return Response(
         requests.report(db, actor, id, format), 200, headers, MEDIA_TYPES[Format(format)]

@@ -8,6 +8,7 @@ from muxplan.network import Value
 from muxplan.planning.channels.values import ChannelAssignment, ChannelRanking
 from muxplan.planning.gaps.values import GapFillers
 from muxplan.planning.plans.plan import Plan
+from muxplan.planning.reporting.results import CoverageReport
 from muxplan.planning.switchover.results import Migration, Order, Ordering
 from muxplan.planning.what_if.results import Modes, NetworkComparison, Outages
 from muxplan.planning.what_if.tradeoff import Tradeoff
@@ -25,6 +26,7 @@ RESULTS: dict[str, object] = {
     "delays": Plan,
     "channels": ChannelRanking | ChannelAssignment,
     "gaps": GapFillers,
+    "report": CoverageReport,
 }
 _DIFFERENCES_SHOWN = 30
 
@@ -49,6 +51,7 @@ def _print(result: Value) -> None:
 
 
 _print.register(Plan, lambda plan: planning_text.print_solution(plan, []))
+_print.register(CoverageReport, planning_text.print_report)
 _print.register(Tradeoff, planning_text.print_tradeoff)
 _print.register(ChannelRanking, channels_text.print_ranking)
 _print.register(ChannelAssignment, channels_text.print_assignment)

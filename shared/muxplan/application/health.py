@@ -40,6 +40,7 @@ DOWN_AFTER = timedelta(seconds=4 * BEAT_S)
 LAGGING_S = 30
 OLD_AFTER = timedelta(hours=1)
 LATELY = timedelta(days=1)
+OBLIGATIONS_NAMED = 3
 
 
 def beat(db: Database, service: str, instance: str) -> None:
@@ -75,6 +76,7 @@ def overview(db: Database, actor: Actor, network: str) -> Overview:
             warnings=(
                 *(f"The {each.name} service is down." for each in running if not each.copies),
                 *(f"The {j.kind} job {j.id} failed: {j.error}" for j in work if j.finished_at),
+                *_unmet_obligations(row),
                 *status.warnings(session, row),
                 *_warnings(session, row, view, moment),
                 *doubts.for_overview(row, stations.current(session, row), moment),
@@ -142,6 +144,13 @@ def _jobs(session: Session, row: NetworkRow) -> list[JobRow]:
     is_trouble = JobRow.state.in_(("failed", "set_aside")) & is_recent & ~is_overtaken
     query = select(JobRow).filter_by(network_id=row.id).order_by(JobRow.id)
     return list(session.scalars(query.where(JobRow.state.in_(queue.OPEN) | is_trouble)))
+
+
+def _unmet_obligations(row: NetworkRow) -> Iterator[str]:
+    unmet = row.unmet_obligations or []
+    yield from unmet[:OBLIGATIONS_NAMED]
+    if len(unmet) > OBLIGATIONS_NAMED:
+        yield f"In all, {len(unmet):,} obligations are not met. A coverage report lists them."
 
 
 def _warnings(

@@ -102,6 +102,11 @@ class Limits(Value):
     keep: tuple[KeptPlace, ...] = ()
     border: tuple[BorderPoint, ...] = ()
 
+    @property
+    def has_obligations(self) -> bool:
+        """Whether any limit holds for the network as it stands, and not only for its plans."""
+        return bool(self.region_floor_percent or self.keep or self.border)
+
 
 class Uncertainty(Value):
     """How wrong the predicted fields may be. What is left out follows from measurements."""

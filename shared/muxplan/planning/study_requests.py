@@ -1,8 +1,8 @@
 """The studies that a person can ask for. With no scenario, they are of the live network."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import AwareDatetime, Field, model_validator
 
 from muxplan.network import Mode, Value
 from muxplan.network.value import Name
@@ -96,6 +96,20 @@ class CurveRequest(_OfOneNetwork):
     seed: Seed = 0
 
 
+class ReportRequest(_OfOneNetwork):
+    """The coverage report: of the network as it is, as it was `at` a time, or after a `wave`."""
+
+    kind: Literal["report"] = "report"
+    at: AwareDatetime | None = None
+    wave: int | None = None
+
+    @model_validator(mode="after")
+    def _is_one_state(self) -> Self:
+        if self.at and (self.scenario or self.wave is not None):
+            raise ValueError("'at' is for the live network, and goes with no scenario or wave")
+        return self
+
+
 StudyRequest = Annotated[
     WavesRequest
     | OrderRequest
@@ -106,6 +120,7 @@ StudyRequest = Annotated[
     | DelaysRequest
     | ChannelsStudyRequest
     | GapsStudyRequest
-    | CurveRequest,
+    | CurveRequest
+    | ReportRequest,
     Field(discriminator="kind"),
 ]

@@ -3,7 +3,6 @@
 import base64
 import io
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -29,10 +28,9 @@ def render(template: str, **values: object) -> str:
 
 
 def picture(sheet: MapSheet, layer: Layer, stations: Sequence[Station] = ()) -> Picture:
-    """Draw a map with no legend. The page adds that, so that all maps have one size."""
-    png = sheet.png(replace(layer, legend=()), stations=stations)
+    """Draw a map, and list the classes that occur in it."""
     # A palette makes it a third of the size.
-    image = Image.open(io.BytesIO(png)).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+    image = sheet.image(layer, stations).quantize(256, Image.Quantize.FASTOCTREE)
     image.save(buffer := io.BytesIO(), "PNG")
     present = {layer.colours[n] for n in np.unique(layer.classes) if n >= 0}
     return Picture(
@@ -55,6 +53,7 @@ def _environment() -> Environment:
         "percent_of": percent,
         "kw": "{:.4g}".format,
         "day": day,
+        "css_text": lambda text: "".join(f"\\{ord(letter):06x}" for letter in text),
         "upper_first": lambda text: text[:1].upper() + text[1:],
     }
     return environment

@@ -19,11 +19,17 @@ _CAUSES_ALWAYS_SHOWN = 4  # a migration's own; the others only if somebody suffe
 
 
 def report_html(
-    migration: Migration, stages: Sequence[Stage], network: Network, area: Area, generated: bool
+    migration: Migration,
+    stages: Sequence[Stage],
+    network: Network,
+    area: Area,
+    generated: bool,
+    start: str = "",
 ) -> str:
     """The report as one page, which loads nothing and runs no script.
 
     `stages` holds the coverage at each wave, for the maps. `generated` labels invented data.
+    `start` says what the waves start from, where that is not a project's files.
     """
     waves = migration.waves
     return pages.render(
@@ -41,6 +47,7 @@ def report_html(
         settings=network.settings,
         area=area,
         generated=generated,
+        start=start,
         today=dt.datetime.now(dt.UTC).date(),
         version=version("muxplan"),
     )

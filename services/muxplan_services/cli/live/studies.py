@@ -1,5 +1,6 @@
 """Commands for the studies that the running system's workers make."""
 
+import datetime as dt
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,7 @@ from muxplan_services.cli.live.connection import (
     connected,
     finished,
     print_view,
+    time_option,
 )
 from muxplan_services.cli.on_files.gaps import SitesOption, load_sites
 from muxplan_services.cli.on_files.planning import prepare_folder
@@ -29,8 +31,12 @@ if TYPE_CHECKING:
     from muxplan.application.accounts.access import Actor
     from muxplan.store.database import Database
 
-Kind = StrEnum("Kind", "waves order compare modes outages optimise tradeoff delays channels gaps")
-Out = Annotated[Path | None, typer.Option(help="Write the report of waves to this folder.")]
+Kind = StrEnum(
+    "Kind", "waves order compare modes outages optimise tradeoff delays channels gaps report"
+)
+Out = Annotated[
+    Path | None, typer.Option(help="waves, report: write the HTML and the XLSX to this folder.")
+]
 
 group = typer.Typer(help="Have the workers study the live network or a scenario.")
 
@@ -83,6 +89,8 @@ def run(
     max_erp_kw: Annotated[
         float | None, typer.Option(help="gaps: for a site that gives none; 0.1 by default.")
     ] = None,
+    at: Annotated[dt.datetime | None, time_option("report: the live network at this time")] = None,
+    wave: Annotated[int | None, typer.Option(help="report: the network after this wave.")] = None,
     out: Out = None,
     no_wait: NoWaitFlag = False,
     token: TokenOption = None,
@@ -95,15 +103,15 @@ def run(
     from muxplan.planning.study_requests import StudyRequest
     from muxplan.planning.what_if.variants import parse_mode
 
-    if out and (no_wait or kind != "waves"):
-        raise InputError("--out is for a study of waves that is waited for")
+    if out and (no_wait or kind not in ("waves", "report")):
+        raise InputError("--out is for a study of waves, or a report, that is waited for")
     values: dict[str, object] = {"kind": kind.value, "scenario": scenario, "against": against}
     values |= {"time_limit_s": time_limit, "max_changes": max_changes, "seed": seed, "count": count}
     values |= {"sites_per_wave": sites_per_wave, "multiplex": multiplex, "design": design or None}
     values |= {"modes": list(map(parse_mode, mode)) if mode else None}
     values |= {"change_existing": change_existing or None, "with_powers": with_powers or None}
     values |= {"sfn": sfn, "max_delay_us": max_delay_us, "allowed": allowed, "station": station}
-    values |= {"split": split or None, "max_erp_kw": max_erp_kw}
+    values |= {"split": split or None, "max_erp_kw": max_erp_kw, "at": at, "wave": wave}
     values |= {"sites": load_sites(sites, None) or None}
     given = {key: value for key, value in values.items() if value is not None}
     prepare_folder(out)

@@ -9,7 +9,7 @@ import typer
 from muxplan.errors import InputError
 from muxplan_services.cli.on_files.planning import PANEL, ProjectPath, load_project, prepare_folder
 from muxplan_services.cli.on_files.switchover import load_schedule
-from muxplan_services.cli.output import JsonFlag, console, print_json, printable, progress_bar
+from muxplan_services.cli.output import JsonFlag, console, printable, progress_bar
 
 if TYPE_CHECKING:
     from muxplan.files.project.loading import Project
@@ -41,7 +41,7 @@ def report(
     from muxplan.planning.reporting.subject import ReportSubject
     from muxplan.reports.coverage.page import report_html
     from muxplan.reports.coverage.tables import report_xlsx
-    from muxplan_services.cli.planning_text import print_report
+    from muxplan_services.cli.study_text import show
 
     if schedule and wave is None:
         raise InputError("--schedule needs --wave")
@@ -63,10 +63,7 @@ def report(
             subject.network, project.area, date=subject.date, progress=progress
         )
         found = compile_report(predicted, subject, generated=project.generated, progress=progress)
-    if as_json:
-        print_json(found.model_dump(mode="json"))
-    else:
-        print_report(found)
+    show(found, as_json)
     for file in out or ():
         is_workbook = file.suffix.lower() == ".xlsx"
         file.write_bytes(

@@ -15,7 +15,7 @@ from muxplan.errors import InputError
 from muxplan.network import Network, Station
 from muxplan.store import stations as stored
 from muxplan.store.database import Database
-from muxplan.store.tables import HistoryRow, NetworkRow, ProbeRow, StationRow, VersionRow
+from muxplan.store.tables import HistoryRow, Json, NetworkRow, ProbeRow, StationRow, VersionRow
 
 if TYPE_CHECKING:
     from muxplan.radio.terrain.area import Area
@@ -44,15 +44,26 @@ def get(
     with db.transaction() as session:
         row = finding.network(session, network)
         if at:
-            versions = select(func.max(VersionRow.version)).filter_by(network_id=row.id)
-            version = session.scalar(versions.where(VersionRow.at <= at))
-            if version is None:
-                raise NotFound(f"network {network!r} did not exist yet at {at.isoformat()}")
+            version = version_at(session, row, at)
         if version is None:
             return stored.current(session, row)
         if not 1 <= version <= row.version:
             raise NotFound(f"network {network!r} has versions 1 to {row.version}, not {version}")
         return stored.at_version(session, row, version)
+
+
+def version_at(session: Session, row: NetworkRow, at: datetime) -> int:
+    versions = select(func.max(VersionRow.version)).filter_by(network_id=row.id)
+    if (version := session.scalar(versions.where(VersionRow.at <= at))) is None:
+        raise NotFound(f"network {row.name!r} did not exist yet at {at.isoformat()}")
+    return version
+
+
+def area_at(session: Session, row: NetworkRow, version: int) -> Json:
+    """The manifest of the area that the network had in this version."""
+    imports = select(VersionRow.area).filter_by(network_id=row.id)
+    imports = imports.where(VersionRow.version <= version, VersionRow.settings.is_not(None))
+    return session.scalar(imports.order_by(VersionRow.version.desc()).limit(1)) or row.area
 
 
 def stations(

@@ -11,16 +11,17 @@ from sqlalchemy.orm import Session
 from muxplan.application import finding, jobs, paging
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, NotFound
-from muxplan.application.studies import scenarios, schedules
+from muxplan.application.studies import report_subjects, scenarios, schedules
 from muxplan.application.views import JobView, Page
 from muxplan.application.views.switchover import ScheduleView, StudySummary, StudyView
 from muxplan.network import Network, Switch
 from muxplan.planning.study_requests import StudyRequest
 from muxplan.planning.switchover.schedule import pending
 from muxplan.store import blobs, stations
-from muxplan.store.database import Database
+from muxplan.store.database import Database, now
 from muxplan.store.tables import JobRow, Json, NetworkRow, ScenarioRow, ScheduleRow, StudyFileRow
 
+FILES_KEPT = 5  # a network's newest studies of each kind keep their maps and reports
 REPORTS = ("html", "xlsx")
 _OF_THE_SCHEDULE = ("waves", "order")
 
@@ -42,6 +43,10 @@ def request(db: Database, actor: Actor, network: str, request: StudyRequest) -> 
             scenarios.find(session, row, name)
         if request.kind in _OF_THE_SCHEDULE:
             _check_waves_are_left(session, row, request.scenario)
+        if request.kind == "report":  # so that an unknown time or wave is refused at once
+            report_subjects.find(
+                session, row, request, stations.current(session, row), now(session)
+            )
         return jobs.request(session, actor, row, "study", parameters)
 
 
@@ -115,17 +120,25 @@ def latest(
 
 
 def report(db: Database, actor: Actor, study_id: int, format: str) -> bytes:
-    """Return a study's report, which is marked if what it was worked out from has changed."""
+    """Return a study's report, which is marked if what it was worked out from has changed.
+
+    A coverage report of the live network names its moment, and so it stays true.
+    """
     from muxplan.reports.outdated import marked_as_outdated
 
     require(actor, "read")
     with db.transaction() as session:
         job = find(session, study_id)
-        is_current = _summary(session, job).is_current
+        asked = job.parameters
+        is_record = asked["kind"] == "report" and not asked["scenario"] and asked["wave"] is None
+        is_current = is_record or _summary(session, job).is_current
         file = session.get(StudyFileRow, (job.id, finding.storable(format)))
         data = blobs.get(session, "result", file.blob) if file else None
     if data is None:
-        raise NotFound(f"study {study_id} has no report; only recent studies of waves have one")
+        raise NotFound(
+            f"study {study_id} has no report; only recent studies of waves and coverage reports "
+            "have one"
+        )
     return data if is_current else marked_as_outdated(data, format)
 
 
@@ -144,13 +157,15 @@ def subjects(parameters: Json) -> list[str | None]:
 
 def inputs(session: Session, row: NetworkRow, parameters: Json) -> Json:
     """Return the versions of all that a study is worked out from."""
+    if parameters.get("at"):  # the past does not change
+        return {"population": None, "versions": []}
     versions: list[object] = []
     for name in subjects(parameters):
         query = select(ScenarioRow.id, ScenarioRow.revision).filter_by(network_id=row.id, name=name)
         versions.append(
             list(session.execute(query).first() or ()) if name else row.material_version
         )
-    if parameters["kind"] in _OF_THE_SCHEDULE:
+    if parameters["kind"] in _OF_THE_SCHEDULE or parameters.get("wave") is not None:
         versions.append(session.scalar(select(ScheduleRow.revision).filter_by(network_id=row.id)))
     return {"population": row.area["population"], "versions": versions}
 

@@ -8,6 +8,7 @@ from muxplan.application.plans import remedies
 from muxplan.application.workers.task import Commit, Task
 from muxplan.planning.plans.delta import compare
 from muxplan.planning.plans.recount import outcome_between
+from muxplan.planning.reporting import obligations
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.store.database import now
 from muxplan.store.tables import CoverageRow, IncidentRow, Json, NetworkRow
@@ -25,7 +26,13 @@ def score(task: Task) -> Commit:
 
     still_affected = {each.id: _still_affected(task, each) for each in task.incidents}
 
+    # A power above its licence is told of as it is reported, and needs no prediction.
+    judged = obligations.judge_or_say_why_not(task.predicted())
+    unmet = [each.in_words() for each in judged if not each.met and each.kind != "station"]
+
     def commit(session: Session, row: NetworkRow) -> Json:
+        if version >= row.coverage_version:
+            row.unmet_obligations = unmet
         if version > row.coverage_version:
             row.coverage, row.coverage_version = key, version
             if points:  # none, if the project lists no multiplex

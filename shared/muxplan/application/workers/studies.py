@@ -10,8 +10,8 @@ from sqlalchemy import delete, exists, select
 from sqlalchemy.orm import Session
 
 from muxplan.application.errors import NotFound
+from muxplan.application.studies import report_subjects, scenarios, schedules
 from muxplan.application.studies import requests as studies
-from muxplan.application.studies import scenarios, schedules
 from muxplan.application.workers.task import Commit, Interrupted, Task, with_retries
 from muxplan.errors import InputError
 from muxplan.network import Network, Value
@@ -21,6 +21,7 @@ from muxplan.planning.channels.study import study_channels
 from muxplan.planning.gaps.study import find_gap_fillers
 from muxplan.planning.optimise.proposal import propose
 from muxplan.planning.predicted import PredictedNetwork
+from muxplan.planning.reporting.report import compile_report
 from muxplan.planning.switchover.order import recommend_order
 from muxplan.planning.switchover.schedule import pending
 from muxplan.planning.switchover.waves import plan_waves
@@ -30,10 +31,9 @@ from muxplan.planning.what_if.modes import compare_modes
 from muxplan.planning.what_if.outages import costliest_outages
 from muxplan.planning.what_if.tradeoff import TradeoffRequest, tradeoff
 from muxplan.radio.reception.coverage import Coverage
-from muxplan.store import blobs
+from muxplan.store import areas, blobs
 from muxplan.store.tables import JobRow, Json, NetworkRow, ScheduleRow, StudyFileRow
 
-FILES_KEPT = 5  # a network's newest studies of each kind keep their maps and reports
 RESTARTS = 3  # after so many it shares the cores, so that it ends however many outages come
 _LOOK_EVERY_S = 0.25
 
@@ -64,7 +64,8 @@ def answer(task: Task) -> Commit:
         session.get_one(JobRow, task.job.id).result_blob = result_blob
         session.add_all(StudyFileRow(job_id=task.job.id, name=n, blob=b) for n, b in files.items())
         done = studies.of_kind(row, parameters["kind"]).filter_by(state="done")
-        old = done.with_only_columns(JobRow.id).order_by(JobRow.id.desc()).offset(FILES_KEPT - 1)
+        newest_first = done.with_only_columns(JobRow.id).order_by(JobRow.id.desc())
+        old = newest_first.offset(studies.FILES_KEPT - 1)
         session.execute(delete(StudyFileRow).where(StudyFileRow.job_id.in_(old)))
         return inputs
 
@@ -108,6 +109,8 @@ class _Inquiry:
             self.task.stop,
             self.progress,
         )
+        if isinstance(request, requests.ReportRequest):
+            return self._report(live, request)
         *others, predicted = (live.with_network(*subject, progress) for subject in self.subjects)
         match request:
             case requests.WavesRequest():
@@ -169,13 +172,36 @@ class _Inquiry:
             raise InputError(str(error)) from None
         return Network.model_validate(scenario.content), scenario.date
 
+    def _report(self, live: PredictedNetwork, request: requests.ReportRequest) -> _Answer:
+        from muxplan.reports.coverage.page import report_html
+        from muxplan.reports.coverage.tables import report_xlsx
+
+        task, progress = self.task, self.progress
+        try:
+            with task.db.transaction() as session:
+                subject, area = report_subjects.find(
+                    session, task.row, request, task.network, task.at
+                )
+        except NotFound as error:
+            raise InputError(str(error)) from None
+        predicted = PredictedNetwork(
+            subject.network,
+            live.area if area == task.row.area else areas.load(task.db, area),
+            date=subject.date,
+            progress=progress,
+            previous=live if area == task.row.area else None,
+        )
+        report = compile_report(predicted, subject, generated=task.row.generated, progress=progress)
+        progress("Writing the report", 0.99)
+        files = {"html": report_html(report, predicted).encode(), "xlsx": report_xlsx(report)}
+        return _Answer(report, reports=files)
+
     def _waves(self, predicted: PredictedNetwork, request: requests.WavesRequest) -> _Answer:
         from muxplan.reports import switchover
 
         task, network = self.task, predicted.network
-        waves = [
-            w for w in schedules.waves_of(self.schedule, network) if pending(w.entries, network)
-        ]
+        scheduled = schedules.waves_of(self.schedule, network)
+        waves = [wave for wave in scheduled if pending(wave.entries, network)]
         migration, stages = plan_waves(
             predicted,
             waves,
@@ -185,8 +211,12 @@ class _Inquiry:
             progress=self.progress,
         )
         self.progress("Writing the report", 0.99)
+        what = f"scenario “{request.scenario}”" if request.scenario else "the live network"
+        start = f"This report starts from {what} as it was on {self.today}."
+        if len(waves) < len(scheduled):
+            start += " It leaves out the waves that were done by then."
         page = switchover.report_html(
-            migration, stages, network, predicted.area, task.row.generated
+            migration, stages, network, predicted.area, task.row.generated, start
         )
         maps = {
             f"{wave.number}/{name}": getattr(stage, name)

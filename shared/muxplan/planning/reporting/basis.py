@@ -102,14 +102,14 @@ def known_error(network: Network, area: Area) -> Iterator[Note]:
         text = f"Measurements have corrected the prediction of {_some_of(fitted, own)}."
     yield Note(topic="Calibration", text=text)
     if bare := sum(not (station.pattern or station.prediction) for station in own):
-        text = f"There is no pattern on record for {_some_of(bare, own)}. These are taken to "
+        text = f"An antenna pattern is missing for {_some_of(bare, own)}. These are taken to "
         text += "radiate their full ERP all round, which overstates both signal and interference."
         yield Note(topic="Antennas", text=text)
     if network.settings.reception.model == "sfn" and not any(s.delay_us for s in own) and own[1:]:
         text = "No transmitter has a static delay on record. If delays are in use, there is likely "
         yield Note(topic="Delays", text=f"{text}to be less self-interference than is predicted.")
     if assumed := sum(s.assumed_limits and not s.foreign for s in own):
-        text = f"There is no licensed maximum on record for {_some_of(assumed, own)}, so the "
+        text = f"A licensed maximum is missing for {_some_of(assumed, own)}, so the "
         yield Note(topic="Licences", text=f"{text}power of these is not checked.")
     if not any(station.foreign for station in network.stations):
         text = (
@@ -125,6 +125,8 @@ def _listed(network: Network) -> list[Station]:
 
 
 def _some_of(count: int, stations: list[Station]) -> str:
+    if count == len(stations):
+        return "every transmitter"
     return f"{count:,} of the {counted(len(stations), 'transmitter')}"
 
 

@@ -1,5 +1,6 @@
 """Whether a network, as it stands, meets the terms of its licences."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -24,12 +25,13 @@ def judge(predicted: PredictedNetwork, tolerance_db: float = 0) -> list[Obligati
     A reported power that is above its licence by no more than `tolerance_db` is within it.
     Raises InputError for a limit that cannot be judged, such as the floor of an unknown region.
     """
-    given, found = predicted.network.settings.limits, list[Obligation]()
-    if given.region_floor_percent or given.keep or given.border:
+    found: list[Obligation] = []
+    if predicted.network.settings.limits.has_obligations:
         limits = HardLimits(predicted)
         found += [_floor(floor, predicted) for floor in limits.floors]
         found += [_keep(keep, limits) for keep in limits.keeps]
-        found += [_border(border, predicted) for border in limits.borders]
+        borders = sorted(limits.borders, key=lambda border: _naturally(border.name))
+        found += [_border(border, predicted) for border in borders]
     return [*found, *_powers(predicted.network, tolerance_db)]
 
 
@@ -42,6 +44,11 @@ def judge_or_say_why_not(predicted: PredictedNetwork, tolerance_db: float = 0) -
             kind="unjudged", name="[limits]", met=False, required="valid limits", found=str(error)
         )
         return [unjudged, *_powers(predicted.network, tolerance_db)]
+
+
+def _naturally(name: str) -> str:
+    """A key by which channel 6 comes before channel 21."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(6), name)
 
 
 def _floor(floor: Floor, predicted: PredictedNetwork) -> Obligation:
@@ -80,7 +87,7 @@ def _border(border: Border, predicted: PredictedNetwork) -> Obligation:
         kind="border",
         name=border.name,
         met=met,
-        required=f"at most {border.max_field_dbuvm:g} dBµV/m".replace("-", "−"),
+        required=f"a field of at most {border.max_field_dbuvm:g} dBµV/m".replace("-", "−"),
         found=f"{field}, {_headroom(over_db, met, 'over')}" if over_db > _FAINT_DB else "no field",
     )
 

@@ -8,6 +8,7 @@ import shapely
 
 from muxplan.arrays import Floats, Ints
 from muxplan.files.project.gather import project
+from muxplan.files.tabular.units import words
 from muxplan.planning.reporting.results import RegionReport, Served
 from muxplan.radio.reception.coverage import Coverage, MultiplexCoverage
 from muxplan.radio.reception.tuned_channel import is_enough
@@ -62,6 +63,7 @@ class RegionCounter:
         """Each region's number and name. Those who live in none come last, so that sums agree."""
         names = self._population.region_names
         named = [(n, name) for n, name in enumerate(names) if name]
+        named.sort(key=lambda region: words(region[1]))  # so that Ł stands with L
         rest = [(n, NO_REGION) for n in np.unique(self._population.region) if not names[n]]
         return named + rest if named else []
 

@@ -1,6 +1,8 @@
 """Each station's viewers, and those of them who have no other."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from muxplan.radio.reception.audience import Audience, NetworkReception
 from muxplan.radio.reception.kernels import SERVER
 from muxplan.radio.reception.scorer import best_channel
 from muxplan.radio.reception.tuned_channel import TunedChannel
-from muxplan.runtime import Progress, no_progress
+from muxplan.runtime import Progress, core_count, no_progress
 
 
 def station_reports(
@@ -22,11 +24,11 @@ def station_reports(
     counts = np.zeros((len(network.stations), 3), np.int64)
     for done, audience in enumerate(audiences):
         progress("Counting each transmitter's viewers", done / len(audiences))
-        for index, viewers in _viewers(audience):
-            kw = _without(network, reception.kw, index)
-            lost = _unserved(audience, viewers, kw)
-            groups = viewers, lost, _unserved_even_if_turned(audience, lost, kw)
-            counts[index] += [audience.people[points].sum() for points in groups]
+        served = list(_viewers(audience))
+        with ThreadPoolExecutor(core_count()) as pool:
+            found = pool.map(partial(_count, reception, audience), served)
+            for (index, _), people in zip(served, found, strict=True):
+                counts[index] += people
     shown = StationReport.model_fields.keys() - {"site", "standard", "erp_kw"}
     return [
         StationReport(
@@ -44,6 +46,15 @@ def station_reports(
         )
         if (mode := network.mode_of(station))
     ]
+
+
+def _count(reception: NetworkReception, audience: Audience, served: tuple[int, Ints]) -> list[int]:
+    """One station's viewers, those who have no other, and those who have none even if they turn."""
+    index, viewers = served
+    kw = _without(reception.network, reception.kw, index)
+    lost = _unserved(audience, viewers, kw)
+    groups = viewers, lost, _unserved_even_if_turned(audience, lost, kw)
+    return [int(audience.people[points].sum()) for points in groups]
 
 
 def _viewers(audience: Audience) -> Iterator[tuple[int, Ints]]:

@@ -9,7 +9,7 @@ from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.reporting.report import SENSITIVITY_DB
 from muxplan.planning.reporting.results import CoverageReport
 from muxplan.reports import pages
-from muxplan.reports.coverage.tables import DEFINITIONS, KINDS, verdict
+from muxplan.reports.coverage.tables import DEFINITIONS, verdict
 from muxplan.reports.maps import layers
 from muxplan.reports.maps.figure import MapSheet
 from muxplan.reports.maps.layers import Layer
@@ -37,7 +37,6 @@ def report_html(report: CoverageReport, predicted: PredictedNetwork) -> str:
         floors={
             each.name.casefold(): each for each in report.obligations if each.kind == "region_floor"
         },
-        kinds=KINDS,
         definitions=DEFINITIONS,
         power=power_in_words,
         sensitivity_db=f"{SENSITIVITY_DB:g}",

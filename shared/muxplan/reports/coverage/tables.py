@@ -15,7 +15,7 @@ from muxplan.shares import rounded_percent
 
 Row = dict[str, Any]
 
-KINDS = {
+_KINDS = {
     "region_floor": "Coverage of a region",
     "keep": "Service at a place",
     "border": "Field at the border",
@@ -69,7 +69,7 @@ def report_xlsx(report: CoverageReport) -> bytes:
     sheets: dict[str, list[Row]] = {
         "Summary": [{"Coverage report": key, "Value": value} for key, value in _summary(report)],
         "Obligations": [
-            {"Kind": KINDS[each.kind], "Name": each.name, "Required": each.required}
+            {"Kind": _KINDS[each.kind], "Name": each.name, "Required": each.required}
             | {"Found": each.found, "Met": each.met}
             for each in report.obligations
         ],

@@ -1,4 +1,4 @@
-"""A finished map for a report or a slide: terrain, values, outlines, names, legend and scale."""
+"""A finished map for a report or a slide: terrain, values, outlines, names and scale."""
 
 import io
 from collections.abc import Sequence
@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
+from PIL import Image
 
 from muxplan.network import Station
 from muxplan.radio.terrain.area import Area
@@ -31,29 +30,23 @@ class MapSheet:
         self._outlines = basemap.outlines(area, self.frame)
         self._labels = basemap.labels(area)
 
-    def png(self, layer: Layer, title: str = "", stations: Sequence[Station] = ()) -> bytes:
-        """The map, with these stations marked."""
+    def image(self, layer: Layer, stations: Sequence[Station] = ()) -> Image.Image:
+        """The map, with these stations marked. The page that shows it adds the legend."""
         width, height = self.frame.width, self.frame.height
-        figure = Figure(figsize=(width / DPI, height / DPI), dpi=DPI)
+        figure = Figure(figsize=(width / DPI, height / DPI), dpi=DPI, facecolor="none")
         axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(height, 0))
         axes.set_axis_off()
-        axes.imshow(self._picture(layer), extent=(0, width, height, 0))
         axes.add_collection(LineCollection(self._outlines, colors=INK, linewidths=0.6, alpha=0.6))
-        handles: list[Patch | Line2D] = [Patch(color=c, label=text) for text, c in layer.legend]
         if stations:
             lat, lon = np.array([(station.lat, station.lon) for station in stations]).T
-            x, y = self.frame.pixels(lat, lon)
-            handles += axes.plot(x, y, "^", color=INK, mec="white", mew=0.6, ms=6, label="Station")
+            axes.plot(*self.frame.pixels(lat, lon), "^", color=INK, mec="white", mew=0.6, ms=6)
         self._write_names(axes)
         self._draw_scale(axes)
-        legend = axes.legend(
-            handles=handles, title=layer.title, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4
-        )
-        legend.set(frame_on=False, visible=bool(layer.legend))
-        axes.set_title(title, loc="left", color=INK, parse_math=False)
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", bbox_inches="tight")
-        return buffer.getvalue()
+        # Matplotlib draws only the ink: it would take most of the time to resample the picture.
+        figure.savefig(ink := io.BytesIO(), format="png", pil_kwargs={"compress_level": 0})
+        picture, overlay = Image.fromarray(self._picture(layer)), Image.open(ink)
+        picture.paste(overlay, mask=overlay)
+        return picture
 
     def _picture(self, layer: Layer) -> np.ndarray:
         """The layer's colours multiplied into the relief, so that hills show through."""

@@ -37,6 +37,8 @@ class NetworkRow(Row):
     notices: Mapped[list[Notice]] = mapped_column(TypedJson(list[Notice]), default=list)
     coverage: Mapped[str | None]
     coverage_version: Mapped[int] = mapped_column(default=0)
+    # What that coverage does not meet, in sentences. None: it has not been judged.
+    unmet_obligations: Mapped[list[str] | None] = mapped_column(TypedJson(list[str]))
 
 
 class StateRow(Row):
