@@ -85,6 +85,7 @@ def test_a_study_is_proposed_checked_approved_and_carried_out(db, name):
     world.settle()
     assert world.plan(plan).check.startswith("Checked")
     order = world.approve(plan)
+    assert world.propose(study).state == "no_change"  # the crews have their order already
     assert all(step.instruction for step in order.steps)
     world.follow(order.steps)
     assert (world.plan(plan).state, world.covered()) == ("applied", before + plan.gained)

@@ -9,7 +9,7 @@ from muxplan.application.studies import requests, scenarios
 from muxplan.application.views.switchover import StudyView
 from muxplan.network import Network
 from muxplan.planning.study_requests import StudyRequest
-from muxplan_dashboards.ui import parts, words, work
+from muxplan_dashboards.ui import caveats, parts, words, work
 from muxplan_dashboards.ui.visit import Visit
 
 LIVE = "The live network"
@@ -23,6 +23,7 @@ def tabs(visit: Visit, shows: Mapping[str, Callable[[Visit], None]]) -> None:
         if tab.open:
             with tab:
                 show(visit)
+    caveats.show(visit)
 
 
 def _newest(visit: Visit) -> object:

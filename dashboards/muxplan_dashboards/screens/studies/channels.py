@@ -71,9 +71,10 @@ def _assignment(visit: Visit, found: StudyView, assignment: ChannelAssignment) -
         parts.notice(parts.first(notes, 6), "warn")
     if not assignment.changes:
         return
+    network = outcome.network_of(visit, found)
     left, right = st.columns([6, 5])
     with left:
-        outcome.show_map(visit, found, assignment.plan, outcome.network_of(visit, found))
+        outcome.show_map(visit, found, assignment.plan, network)
         deltas.breakdown(assignment.plan)
     with right:
         rows = [
@@ -87,7 +88,16 @@ def _assignment(visit: Visit, found: StudyView, assignment: ChannelAssignment) -
         ]
         parts.table(("Transmitter", "Stage", "From", "To"), rows)
         downloads.file("As a schedule", "waves.csv", lambda: _schedule(assignment))
-        outcome.caveats(assignment.plan)
+        listed = network.settings.multiplex
+        switching = {c.multiplex for c in assignment.changes} & {
+            n for n in listed if listed[n].after
+        }
+        more = [
+            f"A schedule also switches the moved stations of {name} to its next mode, if they are "
+            "not in it yet. These figures do not count that."
+            for name in sorted(switching)
+        ]
+        outcome.caveats(assignment.plan, more)
 
 
 def _schedule(assignment: ChannelAssignment) -> bytes:

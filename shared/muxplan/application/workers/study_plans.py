@@ -46,9 +46,11 @@ def _recounted(start: PredictedNetwork, study: StudyView) -> tuple[Plan, Coverag
     if study.kind == "delays":
         return assess(start, adjustments)
     if study.kind == "gaps":
+        unbuilt = [each for each in adjustments if stations[each.id].status == "planned"]
         # The study's own worths allow for the errors of prediction, and hold while it is current.
-        worths = [site["worth"] for site in study.result["sites"]] if study.is_current else None
-        return Building(start, adjustments).plan(worths)
+        worths = {site["id"]: site["worth"] for site in study.result["sites"]}
+        known = [worths[each.id] for each in unbuilt] if study.is_current else None
+        return Building(start, unbuilt).plan(known)
     stage = {change["id"]: change["stage"] for change in study.result.get("changes", ())}
     left = [
         each for each in adjustments if each.channel != stations[each.id].channel or each.erp_kw
