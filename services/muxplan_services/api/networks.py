@@ -1,18 +1,39 @@
-"""Routes that read a network: now, as it was, and what is known of its coverage."""
+"""Routes that read a network: now, as it was, its coverage, and what a place receives."""
 
-from fastapi import APIRouter
+import datetime as dt
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
 from pydantic import AwareDatetime
 
-from muxplan.application import health, views
+from muxplan.application import health, lookup, views
+from muxplan.application.errors import Overloaded
 from muxplan.application.incidents import listing
 from muxplan.application.ingest import measurements
 from muxplan.application.networks import coverage, history
 from muxplan.application.plans import responses
 from muxplan.network import Settings, Station
+from muxplan.network.settings import Place
+from muxplan.planning.lookup.answers import PlaceAnswers
+from muxplan_services.api.bodies import Body, array_of, items_of
 from muxplan_services.api.parameters import Caller, Db, Id, Number, Paged
 
 router = APIRouter(prefix="/v1", tags=["networks"])
 NETWORK = "/networks/{name}"
+
+LONG_FROM_PLACES = 100
+_long_ones = threading.Semaphore(2)
+_TEXT = {"type": "string"}
+_ITEMS = array_of(
+    Place,
+    properties={"postcode": _TEXT, "region": _TEXT},
+    required=[],
+    additionalProperties=True,
+    description="A position, or else a name or a postcode. Other keys come back as `columns`.",
+)
 
 
 @router.get("/networks")
@@ -85,3 +106,40 @@ def get_calibration(db: Db, actor: Caller, name: str) -> views.MeasurementsView:
 @router.post(f"{NETWORK}/calibration", status_code=202)
 def request_calibration(db: Db, actor: Caller, name: str) -> views.JobView:
     return measurements.request_calibration(db, actor, name)
+
+
+@router.post(f"{NETWORK}/lookup", response_model=PlaceAnswers, openapi_extra=_ITEMS)
+def look_up_places(
+    db: Db,
+    actor: Caller,
+    name: str,
+    body: Body,
+    date: Annotated[dt.date | None, Query(description="Answer for this later day.")] = None,
+) -> Response:
+    """Reception, outages, planned work and waves at each place. A bad item gets an `error`."""
+    from muxplan.files.project.places import from_json
+
+    lookup.check_count(len(items := items_of(body)))
+    enquiries = [from_json(item, number) for number, item in enumerate(items, 1)]
+    with _room_for(len(items)):
+        found = lookup.look_up(db, actor, name, enquiries, date=date)
+    return Response(found.model_dump_json(), media_type="application/json")
+
+
+@router.get(f"{NETWORK}/places")
+def search_places(db: Db, actor: Caller, name: str, q: str) -> list[Place]:
+    """Up to 20 of the gazetteer's places and postcodes that `q` names or begins."""
+    return lookup.search(db, actor, name, q)
+
+
+@contextmanager
+def _room_for(places: int) -> Iterator[None]:
+    """Long look-ups must not take all the time and memory from stations' updates."""
+    is_long = places > LONG_FROM_PLACES
+    if is_long and not _long_ones.acquire(blocking=False):
+        raise Overloaded("two long look-ups are in hand; try again")
+    try:
+        yield
+    finally:
+        if is_long:
+            _long_ones.release()

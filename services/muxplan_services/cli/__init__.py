@@ -28,6 +28,7 @@ from muxplan_services.cli.live import (
 from muxplan_services.cli.on_files import (
     gaps,
     levers,
+    lookup,
     planning,
     projects,
     reporting,
@@ -52,7 +53,7 @@ def _options(show: Annotated[bool, typer.Option("--version", help="Print it.")] 
         raise typer.Exit
 
 
-_ON_FILES = planning, reporting, levers, gaps, weighing, switchover, what_if, projects
+_ON_FILES = planning, reporting, lookup, levers, gaps, weighing, switchover, what_if, projects
 _ON_THE_SYSTEM = (
     stack,
     networks,

@@ -112,6 +112,7 @@ def _files(size: ExampleSize) -> dict[str, bytes]:
         PROJECT_FILE: template.format(**vars(recipe), cell_km=2).encode(),
         "stations.csv": table_csv(stations),
         "population.csv": table_csv(_population(land, regions)),
+        "places.csv": table_csv(_towns(land)),
         "waves.csv": table_csv(_waves(regions, recipe.waves_done)),
         "terrain.tif": _terrain(land),
         "regions.geojson": _outlines(land, regions),
@@ -130,6 +131,14 @@ def _population(land: Land, regions: list[str]) -> list[dict[str, Any]]:
     columns = {"lat": lat, "lon": lon, "population": land.people, "region": region, "name": names}
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _towns(land: Land) -> list[dict[str, Any]]:
+    lat, lon = (values.round(5).tolist() for values in degrees(land.towns))
+    return [
+        {"name": name, "postcode": f"X{n + 10}", "lat": lat[n], "lon": lon[n]}
+        for n, name in enumerate(land.town_names)
+    ]
 
 
 def _waves(regions: list[str], done: int) -> list[dict[str, Any]]:

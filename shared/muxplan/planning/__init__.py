@@ -12,5 +12,6 @@ Start with `predicted.PredictedNetwork`, which every other module takes, and the
 - `gaps`: choosing sites, channels and powers for gap fillers;
 - `switchover`: the waves of a migration to DVB-T2;
 - `what_if`: questions about networks that are not on air;
-- `reporting`: the figures of the coverage report, and the licence's obligations.
+- `reporting`: the figures of the coverage report, and the licence's obligations;
+- `lookup`: what a given place receives, now and after each wave.
 """

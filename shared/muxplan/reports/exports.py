@@ -6,7 +6,7 @@ import io
 import math
 import re
 from collections.abc import Container, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -87,6 +87,31 @@ def _dress(sheet: Any) -> None:
     sheet.page_setup.orientation, sheet.page_setup.paperSize = "landscape", sheet.PAPERSIZE_A4
     sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
     sheet.print_title_rows = "1:1"
+
+
+def write_long_xlsx(file: BinaryIO, title: str, columns: Sequence[str], rows: Rows) -> None:
+    """Write one sheet a row at a time, for a table that is too long to hold in memory."""
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet(title)
+    sheet.freeze_panes = "A2"
+    for number, key in enumerate(columns, 1):
+        sheet.column_dimensions[get_column_letter(number)].width = min(60, max(12, len(key) + 2))
+
+    def cell(given: Any) -> Any:
+        if not isinstance(value := _xlsx_cell(given), str) or value[:1].isalnum():
+            return value
+        text = WriteOnlyCell(sheet, value)
+        text.data_type, text.quotePrefix = "s", bool(_FORMULA.match(value))
+        return text
+
+    sheet.append([cell(key) for key in columns])
+    for row in rows:
+        sheet.append([cell(row.get(key)) for key in columns])
+    book.save(file)
 
 
 def _columns(rows: Rows) -> list[str]:

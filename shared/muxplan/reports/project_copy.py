@@ -23,6 +23,9 @@ def write_project(project: Project, stations: Sequence[Station], folder: Path) -
             raise InputError(f"{target} is the project's own file; choose another folder")
     for values, keys in ((document, PATH_KEYS), (document.get("receivers", {}), ("t2_table",))):
         values.update({key: str(resolve_path(home, values[key])) for key in keys if key in values})
+    if names := document.get("gazetteer"):
+        listed = [names] if isinstance(names, str) else names
+        document["gazetteer"] = [str(resolve_path(home, name)) for name in listed]
     document["stations"] = "stations.csv"
     document.get("read", {}).pop("stations", None)
     moved = [

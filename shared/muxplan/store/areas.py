@@ -10,6 +10,7 @@ import shapely
 
 from muxplan.network import Population
 from muxplan.radio.terrain.area import Area
+from muxplan.radio.terrain.gazetteer import Gazetteer
 from muxplan.radio.terrain.raster import Raster
 from muxplan.runtime import writable_cache
 from muxplan.store import blobs
@@ -34,8 +35,10 @@ def save(db: Database, area: Area, *, dry_run: bool = False) -> Json:
     outlines = {name: outline.wkb_hex for name, outline in area.regions.items()}
     # The usual source is left out, so that an older manifest of the same area stays equal.
     source = {} if area.clutter_source == "heights" else {"clutter_source": area.clutter_source}
+    names = {"gazetteer": put(area.gazetteer.to_bytes())} if area.gazetteer else {}
     return {
         **source,
+        **names,
         "population": put(area.population.to_bytes()),
         "regions": put(json.dumps(outlines).encode()),
         "terrain": put_raster(area.terrain),
@@ -69,6 +72,7 @@ def _load(db: Database, manifest_json: str) -> tuple[Area, dict[Path, _Stamp | N
 
     manifest = json.loads(manifest_json)
     outlines = json.loads(_get(db, manifest["regions"]))
+    names = manifest.get("gazetteer")
     area = Area(
         population=Population.from_bytes(_get(db, manifest["population"])),
         terrain=raster(manifest["terrain"]) if manifest["terrain"] else None,
@@ -77,6 +81,7 @@ def _load(db: Database, manifest_json: str) -> tuple[Area, dict[Path, _Stamp | N
         predictions={name: raster(key) for name, key in manifest["predictions"].items()},
         cell_km=manifest["cell_km"],
         clutter_source=manifest.get("clutter_source", "heights"),
+        gazetteer=Gazetteer.from_bytes(_get(db, names)) if names else None,
     )
     return area, stamps
 

@@ -70,7 +70,11 @@ def _is_plain(name: str) -> bool:
 
 def _check_names(path: Path, sent: set[str]) -> None:
     given = read_project_file(path)
-    named = [*(getattr(given, key) for key in PATH_KEYS), given.receivers.t2_table]
+    named = [
+        *(getattr(given, key) for key in PATH_KEYS),
+        *given.gazetteer,
+        given.receivers.t2_table,
+    ]
     names = {name for name in named if name}
     if names <= sent:
         # Read as an upload, the table opens none of the files that its cells name.

@@ -19,7 +19,7 @@ def open_table(source: Source, kind: TableKind, layout: Layout | None) -> Column
     `layout` holds the user's reading settings, if there are any.
     """
     layout = layout or Layout()
-    findings = Findings(name_of(source), kind.name)
+    findings = Findings(name_of(source), kind.name, rows_stand_alone=kind.rows_stand_alone)
     data = load(source, kind.size.bytes)
     if is_gis(data, findings.name):
         table = read_gis(data, kind, layout, findings)

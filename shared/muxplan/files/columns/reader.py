@@ -153,6 +153,7 @@ class ColumnReader:
         new = np.flatnonzero(where & ~failed & (key not in self._absent))
         failed |= where
         header = header or self.header(key)
+        most = len(new) if self.findings.rows_stand_alone else most
         for i in new[:most]:
             self.findings.problem(cause(i), int(self.table.rows[i]), header)
         self.findings.more_problems(max(0, len(new) - most), header)

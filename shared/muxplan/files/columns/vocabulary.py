@@ -201,3 +201,38 @@ SITES = TableKind(
         "max_erp_kw": f"{STATIONS.names['max_erp_kw']} erp {STATIONS.names['erp_kw']}",
     },
 )
+
+_PLACE_NAME = (
+    "place placename town city village locality settlement municipality miejscowosc ort gemeinde "
+    "commune ville localidad comune plaats obec"
+)
+_POSTCODE = (
+    "postalcode zip zipcode kodpocztowy pna plz postleitzahl codepostal codigopostal cap psc "
+    "postnummer postinumero индекс"
+)
+
+GAZETTEER = TableKind(
+    "gazetteer",
+    MEDIUM,
+    {
+        **_POSITION,
+        "name": f"{_PLACE_NAME} nazwa nom nombre asciiname",
+        "postcode": _POSTCODE,
+        "region": "adminname1 admin1 admin1name " + _REGION.removesuffix(" district область"),
+        "district": "adminname2 admin2 admin2name powiat kreis okres",
+        "population": "pop people inhabitants residents ludnosc einwohner habitants",
+    },
+)
+
+PLACES = TableKind(
+    "places",
+    MEDIUM,
+    {
+        **_POSITION,
+        # A column called "name" may hold a customer's, so any other spelling comes before it.
+        "place": f"{_PLACE_NAME} address adres adresse location name nazwa",
+        "postcode": _POSTCODE,
+        "region": _REGION,
+    },
+    rows_stand_alone=True,
+)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,6 +14,7 @@ from muxplan.files.columns import plausibility
 from muxplan.files.project import regions
 from muxplan.files.project.clutter_estimate import estimate_clutter
 from muxplan.files.project.gather import gather
+from muxplan.files.project.gazetteer import gazetteer_of, read_localities
 from muxplan.files.project.population import read_population
 from muxplan.files.project.project_file import (
     PROJECT_FILE,
@@ -123,6 +125,12 @@ def _read_area(files: _Files, given: ProjectFile, stations: Sequence[Station]) -
         "terrain", given.terrain, lambda p: read_terrain(p, given.read.terrain, land)
     )
     clutter, clutter_source = _read_clutter(files, given, population)
+    read_names = partial(read_localities, layout=given.read.gazetteer)
+    localities = [
+        each
+        for name in given.gazetteer
+        for each in files.table("gazetteer", name, read_names) or ()
+    ]
     predictions = {
         name: raster
         for name in dict.fromkeys(s.prediction for s in stations if s.prediction)
@@ -140,10 +148,22 @@ def _read_area(files: _Files, given: ProjectFile, stations: Sequence[Station]) -
         files.problems.append(f"{files.path}, key population: {given.population} holds nobody")
         return None
     population = regions.with_regions(population, outlines or {})
+    gazetteer = gazetteer_of(localities, population, outlines or {}) if localities else None
     if given.cell_km:
         population = gather(population, given.cell_km)
+    if gazetteer:
+        population = gazetteer.named(population)
+        if not gazetteer.localities:
+            files.warnings.append(f"{files.path}: no place of the gazetteer is near the population")
     return Area(
-        population, terrain, clutter, outlines or {}, predictions, given.cell_km, clutter_source
+        population,
+        terrain,
+        clutter,
+        outlines or {},
+        predictions,
+        given.cell_km,
+        clutter_source,
+        gazetteer,
     )
 
 

@@ -5,9 +5,9 @@ import tomllib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from muxplan.errors import InputError, field_problems
 from muxplan.files.columns import cells
@@ -40,10 +40,16 @@ class ProjectFile(Settings):
     estimate_clutter: bool = False  # from the density of people
     regions: str | None = Field(None, min_length=1)
     waves: str | None = Field(None, min_length=1)
+    gazetteer: tuple[Annotated[str, Field(min_length=1)], ...] = Field((), max_length=20)
     cell_km: float | None = Field(None, ge=0.01, le=1000)
     generated: bool = False  # invented data, to be labelled as such wherever it is shown
     receivers: _Receivers = _Receivers()
     read: Layouts = Layouts()
+
+    @field_validator("gazetteer", mode="before")
+    @classmethod
+    def _one_file_is_a_list(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
 
     @model_validator(mode="after")
     def _has_one_source_of_clutter(self) -> Self:

@@ -114,6 +114,8 @@ def _rows(
                     f"{separator!r} needs quotation marks",
                     row,
                 )
+                if findings.rows_stand_alone:
+                    yield row, cells
             row = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{findings.place(row)}: {error}") from None

@@ -27,10 +27,12 @@ class Findings:
     """Collects the notes, warnings and problems of one file, so that they are shown together.
 
     `name` is the file's, and `kind` is the table of the project file that holds its settings.
+    If `rows_stand_alone`, a row's first problem goes into `row_problems`, and stops nothing.
     """
 
-    def __init__(self, name: str, kind: str) -> None:
-        self.name, self.kind = name, kind
+    def __init__(self, name: str, kind: str, *, rows_stand_alone: bool = False) -> None:
+        self.name, self.kind, self.rows_stand_alone = name, kind, rows_stand_alone
+        self.row_problems: dict[int, str] = {}
         self.columns: dict[str, str] = {}
         self._notes: dict[str, None] = {}
         self._warnings: dict[str, None] = {}
@@ -56,6 +58,11 @@ class Findings:
             self._warnings[f"{self.name}: further warnings are left out"] = None
 
     def problem(self, cause: str, row: int = 0, column: str = "") -> None:
+        if row and self.rows_stand_alone:
+            self.row_problems.setdefault(
+                row, f"column {column!r:.80}: {cause}" if column else cause
+            )
+            return
         text = f"{self.place(row, column)}: {cause}"
         if self._shown[column] >= MAX_PROBLEMS_A_COLUMN:
             self._hidden[column] += 1

@@ -57,6 +57,7 @@ class TableKind:
     size: SizeLimit
     names: Mapping[str, str]
     hints: Mapping[str, str] = field(default_factory=dict)
+    rows_stand_alone: bool = False  # a row's problem is its own, and does not refuse the file
 
     @cached_property
     def _index(self) -> dict[str, tuple[str, int]]:

@@ -86,6 +86,8 @@ class Layouts(Value):
     waves: Layout = Layout()
     receivers: Layout = Layout()
     regions: Layout = Layout()
+    gazetteer: Layout = Layout()
+    places: Layout = Layout()
     terrain: TerrainLayout = TerrainLayout()
     clutter: HeightsLayout = HeightsLayout()
     land_cover: LandCoverLayout = LandCoverLayout()

@@ -62,7 +62,7 @@ def load(source: Source, limit: int) -> bytes:
     A shapefile is several files, and comes back as a zip of them.
     """
     name = name_of(source)
-    data = source.data if isinstance(source, Upload) else _read(Path(source), limit)
+    data = source.data if isinstance(source, Upload) else read_bytes(Path(source), limit)
     if len(data) > limit:
         raise beyond_limit(name, "the file is larger", limit // MB, "MB")
     if data.startswith(SHAPEFILE_START):
@@ -77,7 +77,8 @@ def load(source: Source, limit: int) -> bytes:
     return data
 
 
-def _read(path: Path, limit: int) -> bytes:
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The file as it is on disk."""
     try:
         if path.stat().st_size > limit:
             raise beyond_limit(str(path), "the file is larger", limit // MB, "MB")
@@ -97,7 +98,7 @@ def _with_its_companions(source: Source, limit: int) -> bytes:
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         for part in sorted(path.parent.glob(f"{glob.escape(path.stem)}.???")):
             if part.suffix.lower() in SHAPEFILE_PARTS:
-                archive.writestr(part.name, _read(part, limit))
+                archive.writestr(part.name, read_bytes(part, limit))
     return buffer.getvalue()
 
 

@@ -20,7 +20,8 @@ HEADER_WITHIN_ROWS = 100
 SPACES = " \t\r\n\xa0\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
 
 _TOTAL = r"(?i)^((grand |sub)?totals?|sum|suma|summe|razem|ogółem|gesamt|totale|celkem)\s*:?$"
-_NOTE = r"(?i)^(#|//|\*|©|(sources?|notes?|generated|exported|printed|page|end of)\b|\(?\d+ \pL+)"
+_LABELLED_NOTE = r"(?i)^(#|//|\*|©|(sources?|notes?|generated|exported|printed|page|end of)\b)"
+_NOTE = rf"{_LABELLED_NOTE}|^\(?\d+ \pL+"
 
 
 @dataclass
@@ -142,7 +143,7 @@ def tidy(table: TextTable, header: HeaderRow, findings: Findings) -> TextTable:
             repeats &= truths(pc.equal(pc.utf8_lower(column), name.lower()))
         if rules.any():
             rules &= truths(pc.equal(pc.utf8_trim(column, "-=:–—"), ""))
-    asides = _asides(first, filled)
+    asides = _asides(first, filled, findings.rows_stand_alone)
     for last in np.flatnonzero(filled)[-1:]:  # a total may fill every column of numbers
         label, *rest = filter(None, (column[last].as_py() for column in table.columns))
         is_total = re.match(_TOTAL, label) and not any(c.isalpha() for c in "".join(rest))
@@ -156,15 +157,18 @@ def tidy(table: TextTable, header: HeaderRow, findings: Findings) -> TextTable:
     return table
 
 
-def _asides(first: pa.Array, filled: Ints) -> Bools:
-    """Which rows are notes or totals, judged by their first text and their filled cells."""
+def _asides(first: pa.Array, filled: Ints, rows_stand_alone: bool) -> Bools:
+    """Which rows are notes or totals, judged by their first text and their filled cells.
+
+    Where rows stand alone, a few words such as "12 High Street" are a row that needs its answer.
+    """
     usual = np.median(filled) if len(filled) else 0
     sparse = np.flatnonzero((filled > 0) & (filled < usual) & (filled <= max(2, 0.6 * usual)))
     is_total, is_note, is_prose = (
         truths(pc.match_substring_regex(first.take(sparse), pattern))
-        for pattern in (_TOTAL, _NOTE, r"\pL\S* \S")
+        for pattern in (_TOTAL, _LABELLED_NOTE if rows_stand_alone else _NOTE, r"\pL\S* \S")
     )
-    is_prose &= sparse > np.flatnonzero(filled > 1).max(initial=-1)
+    is_prose &= (sparse > np.flatnonzero(filled > 1).max(initial=-1)) & (not rows_stand_alone)
     asides = truths(pc.starts_with(first, "# "))
     asides[sparse[is_total | ((is_note | is_prose) & (filled[sparse] == 1))]] = True
     return asides

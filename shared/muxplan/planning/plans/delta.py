@@ -99,7 +99,10 @@ def place_tallies(
     lat, lon, place = population.lat[points], population.lon[points], population.place[points]
     named = np.array([bool(name) for name in population.place_names])[place]
     squares = np.where(named, 0, np.floor(np.array([lat, lon]) * _SQUARES_PER_DEGREE))
-    parts = np.vstack([place, population.region[points], squares + 180 * _SQUARES_PER_DEGREE])
+    # A name that carries its region already is one place, even where it reaches over a border.
+    is_whole = np.array([name.endswith(")") for name in population.place_names])[place]
+    region = np.where(is_whole, 0, population.region[points])
+    parts = np.vstack([place, region, squares + 180 * _SQUARES_PER_DEGREE])
     keys = np.ravel_multi_index(
         tuple(parts.astype(int)), parts.max(axis=1, initial=0).astype(int) + 1
     )
@@ -110,9 +113,12 @@ def place_tallies(
     up, down = np.rint(up), np.rint(down)
     worst = [g for g in np.argsort(-down, kind="stable")[:PLACES_SHOWN] if down[g]]
     best = [g for g in np.argsort(-up, kind="stable")[:PLACES_SHOWN] if up[g]]
+    is_repeated = np.bincount(place[first])[place[first]] > 1
     return tuple(
         PlaceTally(
-            name=_place_name(population, points[first[g]], centres[0][g], centres[1][g]),
+            name=_place_name(
+                population, points[first[g]], centres[0][g], centres[1][g], is_repeated[g]
+            ),
             gained=int(up[g]),
             lost=int(down[g]),
             lat=centres[0][g],
@@ -122,10 +128,13 @@ def place_tallies(
     )
 
 
-def _place_name(population: Population, point: int, lat: float, lon: float) -> str:
-    if name := population.place_names[population.place[point]]:
-        return str(name)
+def _place_name(
+    population: Population, point: int, lat: float, lon: float, is_repeated: bool
+) -> str:
+    name = str(population.place_names[population.place[point]])
+    if name and not is_repeated:
+        return name
     region = population.region_names[population.region[point]]
     north, east = "N" if lat >= 0 else "S", "E" if lon >= 0 else "W"
-    near = f"near {abs(lat):.2f}° {north}, {abs(lon):.2f}° {east}"
-    return f"{near} ({region})" if region else near
+    name = name or f"near {abs(lat):.2f}° {north}, {abs(lon):.2f}° {east}"
+    return f"{name} ({region})" if region else name

@@ -1,9 +1,8 @@
 """Each station's field at the test points, for 1 kW ERP, before the receiving aerial."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +24,8 @@ VERSION = 3
 
 # Up to this many test points every path is exact. Beyond it, long profiles are thinned.
 MAX_EXACT_POINTS = 5000
+# Up to this many places, the paths of all masts are traced together.
+FEW_PLACES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,11 +155,13 @@ def _compute(
             masts[mast].append(index)
     if not masts:
         return
-    model = _model(area, settings, height_m, exact)
     top_m = np.maximum(height_m, clutter.surroundings_m(area, settings, lat, lon))
-    for indices in masts.values():
-        sharing = [stations[index] for index in indices]
-        fields, elevation_deg = model(sharing, lat, lon, top_m)
+    _check_heights(settings, height_m)
+    groups = [[stations[index] for index in indices] for indices in masts.values()]
+    by_mast = _by_mast(groups, area, settings, (lat, lon, top_m), exact)
+    for indices, sharing, (fields, elevation_deg) in zip(
+        masts.values(), groups, by_mast, strict=True
+    ):
         for index, station, field in zip(indices, sharing, fields, strict=True):
             if station.pattern:
                 bearing_deg = geodesy.bearing_deg(station.lat, station.lon, lat, lon)
@@ -168,17 +171,28 @@ def _compute(
             yield index, field
 
 
-def _model(
-    area: Area, settings: Settings, height_m: Floats, exact: bool
-) -> Callable[[Sequence[Station], Floats, Floats, Floats], tuple[Floats, Floats]]:
-    if settings.propagation.model == "free-space":
-        return free_space.predict
-    if (outside := height_m[(height_m < 1) | (height_m > 3000)]).size:
+def _check_heights(settings: Settings, height_m: Floats) -> None:
+    outside = height_m[(height_m < 1) | (height_m > 3000)]
+    if outside.size and settings.propagation.model == "p1812":
         raise InputError(
             f"a receiving height_m of {outside[0]:g} is outside the range of P.1812, 1 to 3000 m"
         )
-    profiler = Profiler(area, settings, exact)
-    return partial(p1812.predict, profiler=profiler, settings=settings.propagation)
+
+
+def _by_mast(
+    masts: Sequence[Sequence[Station]],
+    area: Area,
+    settings: Settings,
+    places: tuple[Floats, Floats, Floats],
+    exact: bool,
+) -> Iterable[tuple[Floats, Floats]]:
+    """Give each mast's fields and elevation angles at `places`: latitudes, longitudes, heights."""
+    if settings.propagation.model == "free-space":
+        return (free_space.predict(mast, *places) for mast in masts)
+    profiler, climate = Profiler(area, settings, exact), settings.propagation
+    if len(places[0]) <= FEW_PLACES:
+        return p1812.predict_few(masts, *places, profiler=profiler, settings=climate)
+    return (p1812.predict(mast, *places, profiler=profiler, settings=climate) for mast in masts)
 
 
 def _sample_imported(station: Station, area: Area, lat: Floats, lon: Floats) -> Floats:

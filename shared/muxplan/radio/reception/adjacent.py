@@ -38,6 +38,8 @@ def sparse_fields(
     Returns:
         Where each point's entries start, each entry's station, and its field times its coupling.
     """
+    if not where.any():
+        return np.zeros(len(where) + 1, np.int32), np.zeros(0, np.int32), np.zeros(0, np.float32)
     with np.errstate(divide="ignore", over="ignore"):
         least = (NEGLIGIBLE * noise / (coupling * most_kw)).astype(np.float32)
     points, fields = [np.zeros(0, np.int64)], [np.zeros(0, np.float32)]

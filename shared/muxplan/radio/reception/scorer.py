@@ -110,25 +110,33 @@ def _audience(audience: Audience) -> MultiplexCoverage:
         channel_mhz[points] = np.where(received[:, SERVER] >= 0, tuned.centre_mhz, 0)
         probability[points] = served_share(received, tuned.receiver)
     served = is_served(tuned_channels, size)
-    cause[~served] = _causes(tuned_channels, np.flatnonzero(~served), size)
+    cause[~served] = causes_at(tuned_channels, np.flatnonzero(~served), size)
     people = np.where(served, audience.people, 0)
     return MultiplexCoverage(
         audience.optimised, people, cause, margin_db, cnir_db, server, channel_mhz, probability
     )
 
 
-def _causes(tuned_channels: Sequence[TunedChannel], points: Ints, size: int) -> Ints:
+def causes_at(tuned_channels: Sequence[TunedChannel], points: Ints, size: int) -> Ints:
     """Say why each of these points is not served, on the channel that its viewers use."""
     cause = np.full(size, Cause.NO_SIGNAL, np.int8)
     usual = usual_channel(tuned_channels, points) if tuned_channels else points
-    aerials = defaultdict(list)
     for number, tuned in enumerate(tuned_channels):
         own = points[usual == number]
         cause[own] = _obstacle(tuned.receive(own), tuned.receiver)
+    cause[points[better_facing(tuned_channels, points, size) >= 0]] = Cause.AERIAL
+    return cause[points]
+
+
+def better_facing(tuned_channels: Sequence[TunedChannel], points: Ints, size: int) -> Ints:
+    """Give for each of these points a station that serves it once its aerial is turned, or -1."""
+    aerials, found = defaultdict(list), np.full(size, -1, np.int64)
+    for tuned in tuned_channels:
         aerials[tuned.standard, is_uhf(tuned.centre_mhz)].append(tuned)
     for alike in aerials.values():
-        cause[_served_by_turning(alike, points, size)] = Cause.AERIAL
-    return cause[points]
+        served, facing = _served_by_turning(alike, points, size)
+        found[served] = facing[served]
+    return found[points]
 
 
 def _obstacle(received: Floats, receiver: Receiver) -> Ints:
@@ -144,8 +152,10 @@ def _obstacle(received: Floats, receiver: Receiver) -> Ints:
     return np.where(weak, Cause.NO_SIGNAL, worst)
 
 
-def _served_by_turning(tuned_channels: Sequence[TunedChannel], points: Ints, size: int) -> Ints:
-    """Find the points that would be served if they faced the station that is strongest now."""
+def _served_by_turning(
+    tuned_channels: Sequence[TunedChannel], points: Ints, size: int
+) -> tuple[Ints, Ints]:
+    """Find the points that the strongest station would serve if faced, and that station."""
     facing, strongest = np.full(size, -1, np.int64), np.zeros(len(points))
     for tuned in tuned_channels:
         for row in np.flatnonzero(tuned.links.sfn >= 0):
@@ -155,5 +165,6 @@ def _served_by_turning(tuned_channels: Sequence[TunedChannel], points: Ints, siz
     served = [points[:0]]
     for tuned in tuned_channels:
         turned = points[(facing[points] >= 0) & (facing[points] != tuned.links.facing[points])]
-        served.append(turned[tuned.serves(turned, facing=facing)])
-    return np.concatenate(served)
+        if len(turned):
+            served.append(turned[tuned.serves(turned, facing=facing)])
+    return np.concatenate(served), facing

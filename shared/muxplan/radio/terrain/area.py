@@ -7,6 +7,7 @@ from typing import Literal
 from shapely.geometry.base import BaseGeometry
 
 from muxplan.network import Population
+from muxplan.radio.terrain.gazetteer import Gazetteer
 from muxplan.radio.terrain.raster import Raster
 
 ClutterSource = Literal["heights", "land cover", "estimate"]
@@ -23,6 +24,7 @@ class Area:
     predictions: Mapping[str, Raster] = field(default_factory=dict)  # by Station.prediction
     cell_km: float | None = None  # the size of the cells that the people were gathered into
     clutter_source: ClutterSource = "heights"
+    gazetteer: Gazetteer | None = None
 
     @property
     def caveats(self) -> list[str]:

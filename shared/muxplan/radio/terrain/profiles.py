@@ -1,6 +1,7 @@
 """Cuts through the terrain from one mast to many places."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -65,8 +66,13 @@ class Profiler:
             np.searchsorted(self._kept, (length_km / self.step_km / 2).astype(int)).sum()
         )
 
-    def cut(self, mast: Station, bearing_deg: Floats, length_km: Floats) -> Profiles:
-        """The profile of each path that leaves the mast on a bearing, for a length."""
+    def cut(
+        self, mast: Station | Sequence[Station], bearing_deg: Floats, length_km: Floats
+    ) -> Profiles:
+        """The profile of each path that leaves the mast, or its own, on a bearing for a length."""
+        masts = [mast] if isinstance(mast, Station) else mast
+        sites = np.array([(each.lat, each.lon, each.site_height_m) for each in masts], float)
+        mast_lat, mast_lon, site_m = np.hsplit(sites, 3)
         steps = np.maximum(np.ceil(length_km / self.step_km).astype(int), FEWEST_STEPS)
         before = np.searchsorted(self._kept, steps // 2)
         after = np.searchsorted(self._kept, steps - steps // 2)
@@ -76,15 +82,17 @@ class Profiler:
             starts, distance_km, is_cleared = _with_clearings(starts, distance_km)
 
         # Knots are found from longitude 0, so that none jumps at the date line.
-        lat, turn = geodesy.destination(mast.lat, 0, bearing_deg[:, None], knots_km(length_km))
+        lat, turn = geodesy.destination(mast_lat, 0, bearing_deg[:, None], knots_km(length_km))
         middle_lat = lat[np.arange(len(lat)), np.ceil(length_km / PIECE_KM).astype(int)]
-        route = lat, mast.lon + turn, starts, distance_km
+        route = lat, mast_lon + turn, starts, distance_km
         ground_m = self._ground.heights_m(*route)
-        if mast.site_height_m is not None:
-            ground_m[starts[:-1]] = mast.site_height_m
+        ground_m[starts[:-1]] = np.where(
+            np.isnan(site_m[:, 0]), ground_m[starts[:-1]], site_m[:, 0]
+        )
         if not self._gaps_are_sea and (gaps := np.flatnonzero(np.isnan(ground_m))).size:
             path = np.searchsorted(starts, gaps[0], side="right") - 1
-            raise self._gap(mast, bearing_deg[path], distance_km[gaps[0]], length_km[path])
+            at_fault = masts[min(int(path), len(masts) - 1)]
+            raise self._gap(at_fault, bearing_deg[path], distance_km[gaps[0]], length_km[path])
         clutter_m = np.zeros_like(ground_m)
         if self._clutter:
             clutter_m = np.where(is_cleared, clutter_m, self._clutter.heights_m(*route))

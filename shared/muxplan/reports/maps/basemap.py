@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from muxplan.arrays import Floats
 from muxplan.radio.terrain.area import Area
+from muxplan.radio.terrain.gazetteer import NEAR
 from muxplan.reports.maps.frame import Frame
 
 LAND_RGB, NO_LAND_RGB = (246, 245, 240), (233, 239, 244)
@@ -72,6 +73,7 @@ def labels(area: Area) -> list[Label]:
         turn = np.radians(population.lon)
         east, north = (np.bincount(codes, weights * f(turn), len(names)) for f in (np.sin, np.cos))
         lon = np.degrees(np.arctan2(east, north))
+        total[[name.startswith(NEAR) for name in names]] = 0  # the land round a place is no place
         found += [
             Label(names[n], float(lat[n]), float(lon[n]), is_region)
             for n in np.argsort(-total)[:MOST_NAMES]

@@ -55,7 +55,7 @@ def describe(
     distance_km: Floats,
     ground_m: Floats,
     clutter_m: Floats,
-    tx_m: float,
+    tx_m: Floats,
     rx_m: Floats,
     radius_km: float,
 ) -> None:
@@ -64,7 +64,7 @@ def describe(
     for index in range(len(paths)):
         path, first, last = paths[index], starts[index], starts[index + 1] - 1
         d = path["d"] = distance_km[last]
-        hts = path["hts"] = ground_m[first] + tx_m
+        hts = path["hts"] = ground_m[first] + tx_m[index]
         hrs = path["hrs"] = ground_m[last] + rx_m[index]
         between = slice(first + 1, last)
         x, h, clutter = distance_km[between], ground_m[between], clutter_m[between]

@@ -1,5 +1,6 @@
 """The model's steps put together, for given profiles and for a mast on real terrain."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,9 +25,9 @@ PATHS_AT_ONCE = 2048
 np.empty(30 * 2**20, np.uint8)
 
 
-def analyse(profiles: Profiles, tx_m: float, rx_m: Floats, settings: Propagation) -> Paths:
+def analyse(profiles: Profiles, tx_m: Floats | float, rx_m: Floats, settings: Propagation) -> Paths:
     """Work out what all emissions from one mast share. Antenna heights are above the ground."""
-    paths = np.empty(len(rx_m), geometry.PATH)
+    paths, tx_m = np.empty(len(rx_m), geometry.PATH), np.full(len(rx_m), tx_m, float)
     shared, radius_km = (paths, profiles.starts, profiles.distance_km), _radius_km(settings)
     geometry.describe(*shared, profiles.ground_m, profiles.clutter_m, tx_m, rx_m, radius_km)
     climate.describe(*shared, profiles.zone, profiles.middle_lat, radius_km)
@@ -81,6 +82,42 @@ def predict(
     if order.size:
         on_all_cores(work, len(order), min(PATHS_AT_ONCE, max(len(order) // 8, 256)))
     return fields, elevation_deg
+
+
+def predict_few(
+    masts: Sequence[Sequence[Station]],
+    lat: Floats,
+    lon: Floats,
+    height_m: Floats,
+    *,
+    profiler: Profiler,
+    settings: Propagation,
+) -> list[tuple[Floats, Floats]]:
+    """Give what `predict` gives for each mast. For a few places, all at once is quicker."""
+    firsts = [stations[0] for stations in masts]
+    mast_lat, mast_lon, tx_m = np.array([(m.lat, m.lon, m.antenna_height_m) for m in firsts]).T
+    ends = mast_lat[:, None], mast_lon[:, None], lat, lon
+    length_km = np.maximum(geodesy.distance_km(*ends), free_space.NEAREST_KM)
+    bearing_deg, in_range = geodesy.bearing_deg(*ends), length_km <= LONGEST_KM
+    paths, links = np.zeros(length_km.shape, geometry.PATH), np.argwhere(in_range)
+    batches = min(profiler.sample_count(length_km[in_range]) // SAMPLES_AT_ONCE + 1, len(links))
+    for batch in np.array_split(links, batches) if batches else ():
+        at = mast, place = batch[:, 0], batch[:, 1]
+        profiles = profiler.cut([firsts[m] for m in mast], bearing_deg[at], length_km[at])
+        paths[at] = analyse(profiles, tx_m[mast], height_m[place], settings)
+
+    fields = [np.empty((len(stations), 2, len(lat)), np.float32) for stations in masts]
+    alike = defaultdict(list)
+    for number, stations in enumerate(masts):
+        for row, station in enumerate(stations):
+            alike[station.frequency_mhz, station.polarisation].append((number, row))
+    for emission, members in alike.items():
+        own = [number for number, _ in members]
+        levels = np.full((2, len(own), len(lat)), -np.inf, np.float32)
+        levels[:, in_range[own]] = field_dbuvm(paths[own][in_range[own]], *emission, settings)
+        for (number, row), field in zip(members, levels.swapaxes(0, 1), strict=True):
+            fields[number][row] = field
+    return list(zip(fields, np.degrees(paths["theta_t"] / 1000), strict=True))
 
 
 def _radius_km(settings: Propagation) -> float:

@@ -1,0 +1,78 @@
+"""What viewers must do when a network goes from one state to another."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from muxplan.arrays import Bools, Ints
+from muxplan.planning.lookup.answers import Direction, WaveEffect
+from muxplan.planning.lookup.viewing import Viewing, directions
+from muxplan.planning.plans.retune import must_retune
+from muxplan.radio.reception.audience import NetworkReception
+
+
+class Consequences(NamedTuple):
+    """One multiplex's flags at each place. They are those of `WaveEffect`."""
+
+    retune: Bools
+    dvb_t_retune: Bools
+    needs_t2_receiver: Bools
+    turn_aerial: Bools
+    loses_service: Bools
+    gains_service: Bools
+
+
+def differing(
+    before: NetworkReception, after: NetworkReception
+) -> Iterator[tuple[Viewing, Viewing]]:
+    """Yield the two states of each multiplex whose reception can differ."""
+    for name, channels in before.tuned_channels.items():
+        if channels != after.tuned_channels[name]:
+            yield Viewing(before, name), Viewing(after, name)
+
+
+def consequences(before: Viewing, after: Viewing) -> Consequences:
+    lost, kept = before.served & ~after.served, before.served & after.served
+    can_turn = np.zeros(after.size, bool)
+    if lost.any():
+        can_turn[lost] = after.turn_to(np.flatnonzero(lost)) >= 0
+    return Consequences(
+        retune=must_retune(before.channels, after.channels, after.size),
+        dvb_t_retune=must_retune(before.dvb_t_channels, after.dvb_t_channels, after.size),
+        needs_t2_receiver=kept & before.dvb_t_served & ~after.dvb_t_served,
+        turn_aerial=can_turn | (kept & _needs_the_new_facing(before, after)),
+        loses_service=lost & ~can_turn,
+        gains_service=after.served & ~before.served,
+    )
+
+
+def wave_effects(
+    before: Viewing, after: Viewing, pixel_m: float
+) -> Iterator[tuple[int, WaveEffect]]:
+    """Yield each place at which something changes, with what does."""
+    flags = consequences(before, after)
+    if not len(points := np.flatnonzero(np.any(flags, axis=0))):
+        return
+    watched = after.watched(points)
+    new_facing = np.where(flags.turn_aerial[points], watched.facing(), -1)
+    ways = directions(after.reception, points, new_facing)
+    rows = np.array(flags)[:, points].T.tolist()
+    for point, values, way, row in zip(
+        points.tolist(), watched.figures(pixel_m), ways, rows, strict=True
+    ):
+        if way:
+            values["turn_to"] = Direction(**way)
+        yield point, WaveEffect(**values, **dict(zip(Consequences._fields, row, strict=True)))
+
+
+def _needs_the_new_facing(before: Viewing, after: Viewing) -> Bools:
+    """A new frequency can make the model face another site. A real aerial has to be turned."""
+    stays_served = np.zeros(after.size, bool)
+    for tuned in after.channels:
+        old: Ints = before.reception.facing(tuned.centre_mhz)
+        served = tuned.served
+        if len(turned := np.flatnonzero(served & (old != tuned.links.facing) & (old >= 0))):
+            served[turned] = tuned.serves(turned, facing=old)
+        stays_served |= served
+    return after.served & ~stays_served
