@@ -88,10 +88,11 @@ class World:
             self.detect()
 
     def fail(self, station="west-main"):
-        """Take a station off air. Returns the recommended plan."""
+        """Take a station off air. Returns the recommended plan of its incident."""
         self.post(station, status="off_air")
         self.settle()
-        return self.plans()[0]
+        own = {each.id for each in self.incidents(open_only=True) if station in each.stations}
+        return next(plan for plan in self.plans() if own.intersection(plan.incident_ids))
 
     def carry_out(self, plan):
         decisions.approve(self.db, APPROVER, plan.id)

@@ -134,7 +134,7 @@ def test_the_project_file_gives_the_same_stations(release, recorded):
 
 
 def test_every_event_reads_back_the_same(recorded):
-    added_since = {events.READINGS_TOPIC}
+    added_since = {events.READINGS_TOPIC, events.ALERTS_TOPIC}
     assert {topic for topic, _ in recorded["events"]} == events.SCHEMAS.keys() - added_since
     for topic, sent in recorded["events"]:
         read = events.SCHEMAS[topic].model_validate(sent).model_dump(mode="json")

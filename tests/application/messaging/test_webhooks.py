@@ -15,7 +15,7 @@ URL = "http://127.0.0.1:9/hook?key=secret"
 def test_an_approval_is_signed_and_retried_in_order_until_it_is_delivered(world):
     _, secret = webhooks.add(world.db, ADMIN, URL)
     decisions.approve(world.db, APPROVER, world.fail().id)
-    world.post("east-main", status="off_air")
+    world.post("west-spare", status="off_air")  # its own station, so the plan is halted
     received = []
 
     def refuse(url, body, headers):

@@ -22,7 +22,7 @@ from muxplan.radio.terrain.area import Area
 from tests.application.world import ADMIN, APPROVER, ENGINEER, MODE, VIEWER, World
 
 BORDER, DISTANCE_KM, SPARES_CHANNEL = (50.0, 10.0), 600, 50
-MAIN_KW, SPARE_KW, BORDER_KW = 2.0, 0.1, 1.6  # the last is what the spares may send together
+MAIN_KW, SPARE_KW, BORDER_KW = 2.0, 0.1, 1.3  # the last is what the spares may send together
 WOBBLE_DB = 0.3
 MAINS = [f"main-{district}" for district in range(4)]
 SPARES = [f"spare-{district}{side}" for district in range(4) for side in "ab"]
@@ -128,8 +128,7 @@ class Storm(World):
         items = []
         for key in keys:
             status, share = self.faults.get(key, ("on_air", 1))
-            # A fault's level is first learnt from one reading, so two may be twice as far apart.
-            wobble_db = self.random.uniform(-WOBBLE_DB, WOBBLE_DB) / (1 if share == 1 else 2)
+            wobble_db = self.random.uniform(-WOBBLE_DB, WOBBLE_DB)
             erp_kw = self.set_kw[key] * share * 10 ** (wobble_db / 10)
             items.append({"id": key, "status": status, "erp_kw": erp_kw, "observed_at": self.clock})
         self.sent.append(items)
