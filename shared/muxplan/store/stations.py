@@ -1,6 +1,6 @@
 """A network's stations: as reported, as plans see them, and at any version."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from sqlalchemy import bindparam, func, select, true, update
@@ -42,6 +42,14 @@ class StationRecord:
 def current(session: Session, row: NetworkRow) -> Network:
     """The network as it was last reported."""
     return current_and_baseline(session, row)[0]
+
+
+def with_ids(session: Session, row: NetworkRow, ids: Collection[str]) -> dict[str, Station]:
+    """Those of these stations that the network has, as they were last reported."""
+    query = select(StationRow.state).filter_by(network_id=row.id)
+    if len(ids) == 1:  # for many, reading all is quicker than naming them
+        query = query.where(StationRow.id.in_(ids))
+    return {s.id: s for s in _load(session, session.connection().scalars(query)) if s.id in ids}
 
 
 def baseline(session: Session, row: NetworkRow) -> Network:

@@ -126,7 +126,13 @@ SELECT min(start) AS at, sum(readings) AS readings, sum(without_rf) AS without_r
 FROM parts GROUP BY floor(date_part('epoch', start) / :span_s) ORDER BY 1
 """)
 
-_FORGET = text("""
+_EXPECT_NOTHING = "UPDATE telemetry_feeds SET received_at = NULL, due_at = NULL, trouble = NULL,"
+_EXPECT_NOTHING += " trouble_since = NULL"
+
+_FORGET = text(f"""
+{_EXPECT_NOTHING} WHERE ctid IN (
+    SELECT ctid FROM telemetry_feeds WHERE trouble = 'silent' AND received_at < now() - :keep
+    FOR UPDATE SKIP LOCKED);
 DELETE FROM telemetry_summaries
 WHERE start < now() - :keep OR network_id NOT IN (SELECT id FROM networks);
 DELETE FROM telemetry_readings WHERE network_id NOT IN (SELECT id FROM networks);
@@ -160,6 +166,12 @@ def mark_seen(session: Session, network_id: int, feeds: Sequence[Mapping[str, An
     session.execute(_MARK_SEEN, {"network_id": network_id, "feeds": _json(feeds)})
 
 
+def expect_nothing(session: Session, network_id: int, station_id: str) -> None:
+    """A feed has been ended on purpose, so it is not silent. Its next reading starts it again."""
+    statement = text(f"{_EXPECT_NOTHING} WHERE network_id = :network_id AND station_id = :key")
+    session.execute(statement, {"network_id": network_id, "key": station_id})
+
+
 def newest(
     session: Session, network_id: int, station_ids: Sequence[str], at: datetime, most: int
 ) -> dict[str, list[Sample]]:
@@ -190,7 +202,7 @@ def thin(session: Session, keep_raw: timedelta = KEEP_RAW) -> bool:
 
 
 def forget(session: Session) -> None:
-    """Delete old summaries and warnings, and whatever a removed network has left."""
+    """Forget old summaries, warnings and silences, and whatever a removed network has left."""
     session.execute(_FORGET, {"keep": KEEP_SUMMARIES})
 
 

@@ -6,6 +6,7 @@ from muxplan.application import health
 from muxplan.application.detection import chores, detector
 from tests.application.telemetry.reporting import Reporter
 from tests.application.world import VIEWER
+from tests.store.clock import set_clock_ahead
 
 TIMES = """
 SELECT table_name, column_name FROM information_schema.columns
@@ -28,6 +29,18 @@ def test_an_outage_from_before_the_step_back_gets_its_plan_and_the_chores_go_on(
     assert [step.id for step in world.plans()[0].steps] == ["west-spare"]
     waits = dict(world.sql("SELECT name, due_at - now() FROM chores"))
     assert all(waits[name] <= every for name, (every, _) in chores.CHORES.items())
+
+
+def test_an_outage_whose_plan_expired_in_the_jump_gets_another(world):
+    first = world.fail()
+    set_clock_ahead(world.db, dt.timedelta(days=4))
+    world.settle()
+    assert [plan.state for plan in world.plans()] == ["expired"]
+    set_clock_ahead(world.db, dt.timedelta())
+    world.settle()
+    world.settle()
+    assert [plan.state for plan in world.plans()] == ["proposed", "expired"]
+    assert world.plans()[0].steps == first.steps
 
 
 def test_readings_from_before_the_step_back_hide_no_later_outage(world):

@@ -65,7 +65,8 @@ def test_a_power_that_falls_with_no_order_is_a_fault(world, erp_kw):
     assert "below its setting of 2 kW" in incident.summary
     assert (incident.impact.lost, [step.id for step in plan.steps]) == (TOWN, ["west-spare"])
     assert world.station("west-main").erp_kw == erp_kw
-    assert not world.post("west-main", erp_kw=shifted(erp_kw, 0.3)).material
+    for wobble_db in (0.9, -0.9):  # the first report may itself have been at an edge of the wobble
+        assert not world.post("west-main", erp_kw=shifted(erp_kw, wobble_db)).material
 
     world.carry_out(plan)
     world.post("west-main", erp_kw=shifted(2, -0.2))
@@ -192,6 +193,7 @@ def test_an_engineers_import_loosens_no_protection(db):
         ({"multiplex": {"A": MODE}}, "multiplex.B"),
         ({"propagation": {"model": "free-space", "interference_time_percent": 50}}, "propagation"),
         ({"planning": planning.changed(loss_weight=0)}, "loss_weight"),
+        ({"planning": planning.changed(greenfield=True)}, "greenfield"),
     ]:
         with pytest.raises(Forbidden, match=named):
             importing.import_project(db, ENGINEER, with_settings(**tables))

@@ -10,10 +10,11 @@ from muxplan.application.detection import detector
 from muxplan.application.ingest import messages, readings
 from muxplan.application.messaging import events
 from muxplan.application.plans import decisions
-from muxplan.application.telemetry import status
+from muxplan.application.telemetry import snmp_targets, status
+from muxplan.application.telemetry.snmp_targets import SnmpTarget
 from muxplan.errors import InputError
 from muxplan.store import telemetry
-from tests.application.world import APPROVER, ENGINEER, VIEWER
+from tests.application.world import ADMIN, APPROVER, ENGINEER, VIEWER
 
 HEALTHY = {"west-main": 2, "west-spare": 0.1, "east-main": 2, "east-spare": 0.1}
 
@@ -114,6 +115,48 @@ def test_a_reading_from_the_future_hides_no_outage(world, reporter):
     assert "future" in receipt.warnings[0] and "future" in warnings(world)
     reporter.send({"station": "west-main", "rf_on": True}, {"station": "west-main", "erp_kw": 0})
     assert world.station("west-main").status == "off_air"
+
+
+@pytest.mark.parametrize("ahead", [dt.timedelta(days=365), dt.timedelta(minutes=4)])
+def test_a_guessed_time_gives_way_to_a_slightly_older_loss_of_rf(world, reporter, ahead):
+    now = dt.datetime.now(dt.UTC)
+    reporter.send({"station": "west-main", "rf_on": True, "observed_at": now + ahead})
+    reporter.send({"station": "east-main", "rf_on": True, "observed_at": now})
+    lost = {"rf_on": False, "observed_at": now - dt.timedelta(seconds=20)}
+    reporter.send(lost | {"station": "west-main"}, lost | {"station": "east-main"})
+    assert world.station("west-main").status == "off_air"
+    assert world.station("east-main").status == "on_air"  # its RF is truly the newer news
+
+
+def test_a_power_far_above_the_maximum_is_stored_with_a_warning(world, reporter):
+    assert not reporter.send({"station": "west-main", "erp_kw": 2.5}).warnings
+    receipt = reporter.send({"station": "west-main", "erp_kw": 2000})
+    assert receipt.stored and "far above its assumed maximum of 2 kW" in receipt.warnings[0]
+    assert "far above" in warnings(world)
+
+
+def test_a_relay_that_loses_rf_with_its_parent_has_not_failed(world, reporter):
+    world.post("west-spare", fed_by="west-main")
+    reporter.send(*({"station": key, "rf_on": False} for key in ("west-spare", "west-main")))
+    assert [world.station(k).status for k in ("west-spare", "west-main")] == ["on_air", "off_air"]
+
+
+def test_a_feed_that_has_ended_is_not_silent_for_ever(world, reporter):
+    target = SnmpTarget(station="west-main", host="127.0.0.1", profile="irt", community="secret")
+    snmp_targets.save(world.db, ADMIN, world.name, [target])
+    keys = "west-main", "east-main", "east-spare"
+    reporter.send(*({"station": key, "rf_on": True} for key in keys))
+    world.sql("UPDATE telemetry_feeds SET received_at = now() - interval '1 h', due_at = now()")
+    world.detect()
+    assert [reporter.feed(key).trouble for key in keys] == ["silent"] * 3
+
+    snmp_targets.remove(world.db, ADMIN, world.name, "west-main")
+    long_ago = "UPDATE telemetry_feeds SET received_at = now() - interval '31 days'"
+    world.sql(f"{long_ago} WHERE station_id = 'east-main'")
+    with world.db.transaction() as session:
+        telemetry.forget(session)
+    world.detect()
+    assert [reporter.feed(key).trouble for key in keys] == [None, None, "silent"]
 
 
 def test_a_bad_reading_is_named_and_costs_no_other(world, reporter):

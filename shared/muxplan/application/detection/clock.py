@@ -9,6 +9,10 @@ from datetime import timedelta
 from sqlalchemy import ColumnElement, func, select, tuple_, update
 from sqlalchemy.orm import Session
 
+from muxplan.application import finding
+from muxplan.application.incidents import tracking
+from muxplan.application.plans import agenda, remedies
+from muxplan.store.database import now
 from muxplan.store.tables import (
     DeliveryRow,
     DestinationRow,
@@ -17,6 +21,7 @@ from muxplan.store.tables import (
     JobRow,
     NetworkRow,
     OutboxRow,
+    PlanRow,
     Row,
     ScheduleRow,
     ServiceRow,
@@ -39,6 +44,7 @@ def follow_step_back(session: Session) -> None:
         change = update(table).where(tuple_(*key).in_(free)).values(dict.fromkeys(columns, NOW))
         session.connection().execute(change)
 
+    _plan_again(session)
     is_queued, is_running = JobRow.state == "queued", JobRow.state == "running"
     pull_in(JobRow, is_queued & (JobRow.created_at > SOON), "created_at", "due_at")
     pull_in(JobRow, (is_queued | is_running) & (JobRow.due_at > BEYOND_ANY_WAIT), "due_at")
@@ -60,3 +66,18 @@ def follow_step_back(session: Session) -> None:
     pull_in(ServiceRow, ServiceRow.seen_at > SOON, "seen_at")
     pull_in(FeedRow, FeedRow.received_at > SOON, "received_at", "due_at")
     pull_in(FeedRow, FeedRow.without_rf_at > SOON, "without_rf_at")
+
+
+def _plan_again(session: Session) -> None:
+    """Nobody has let a plan lie that expired only because the clock ran ahead, so replace it."""
+    is_early = (PlanRow.state == "expired") & (PlanRow.state_at > BEYOND_ANY_WAIT)
+    early = select(PlanRow).where(is_early).order_by(PlanRow.network_id)
+    for plan in session.scalars(early).all():
+        row = finding.lock_network(session, plan.network_id)
+        plan.state_at, plan.reason = now(session), "The clock ran ahead for a while."
+        if plan.kind == "way_back":
+            remedies.release(row, even_declined=True)
+        for incident in tracking.open_incidents(session, row):
+            if agenda.plans_for(incident, [plan]):
+                incident.pending, incident.declined, incident.outcome = True, False, None
+        agenda.follow_up(session, row)

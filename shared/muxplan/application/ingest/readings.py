@@ -4,7 +4,7 @@
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
@@ -15,18 +15,21 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
+from muxplan.application.ingest.merging.newest_wins import GUESSED_WITHIN
 from muxplan.application.messaging import events
 from muxplan.application.views.telemetry import TelemetryReceipt
 from muxplan.errors import InputError, field_problems
+from muxplan.network import Station
 from muxplan.network.reading import Reading
-from muxplan.store import telemetry
+from muxplan.store import stations, telemetry
 from muxplan.store.database import Database, now
-from muxplan.store.tables import FeedRow, IgnoredReportRow, NetworkRow, StationRow
+from muxplan.store.tables import FeedRow, IgnoredReportRow, NetworkRow
 from muxplan.store.telemetry import Sample
 
 MAX_ITEMS = 50_000
 MAX_WARNINGS = 50
 CLOCK_SKEW = timedelta(seconds=30)  # a sender's clock may be this far ahead without a warning
+FAR_TOO_STRONG = 2  # times a station's maximum; no wobble comes near it
 _TICK = timedelta(microseconds=1)
 
 
@@ -48,9 +51,11 @@ def add(
     readings, warnings = _parsed(items)
     with db.transaction() as session:
         row, at = finding.network(session, network), now(session)
-        known = _known(session, row, {reading.station for reading in readings})
+        known = stations.with_ids(session, row, {reading.station for reading in readings})
         warnings += [_unknown(each.station) for each in readings if each.station not in known]
         usable = [each for each in readings if each.station in known]
+        warnings += _far_too_strong(usable, known)
+        usable = _losses_last(session, row, usable, at)
         samples = _in_time(usable, min(sent_at or at, at), at, warnings)
         stored = _store(session, row, samples, at) if samples else 0
         warnings = note_ignored(session, row, warnings)
@@ -96,11 +101,44 @@ def _parsed(items: list[object]) -> tuple[list[Reading], list[str]]:
     return readings, problems
 
 
-def _known(session: Session, row: NetworkRow, ids: set[str]) -> set[str]:
-    query = select(StationRow.id).filter_by(network_id=row.id).where(StationRow.state.is_not(None))
-    if len(ids) == 1:  # many senders post each reading by itself
-        query = query.where(StationRow.id.in_(ids))
-    return set(session.connection().scalars(query))
+def _far_too_strong(readings: list[Reading], known: Mapping[str, Station]) -> Iterator[str]:
+    """Such a power is stored, but it is likelier to be in the wrong unit or for another station."""
+    for reading in readings:
+        station = known[reading.station]
+        if (reading.erp_kw or 0) > FAR_TOO_STRONG * station.max_erp_kw:
+            limit = "assumed maximum" if station.assumed_limits else "licence"
+            yield (
+                f"a reading of {station.id!r} is far above its {limit} of "
+                f"{station.max_erp_kw:.4g} kW; check that it is an ERP in kW"
+            )
+
+
+def _losses_last(
+    session: Session, row: NetworkRow, readings: list[Reading], at: datetime
+) -> list[Reading]:
+    """A reading whose time had to be guessed must not hide a slightly older loss of RF."""
+
+    def is_recent_loss(reading: Reading) -> bool:
+        is_recent = reading.observed_at is not None and reading.observed_at > at - GUESSED_WITHIN
+        return is_recent and (reading.rf_on is False or reading.erp_kw == 0)
+
+    if not (losses := {_dated_ahead(each.station) for each in readings if is_recent_loss(each)}):
+        return readings
+    lately = select(IgnoredReportRow.reason).filter_by(network_id=row.id)
+    lately = lately.where(
+        IgnoredReportRow.reason.in_(losses), IgnoredReportRow.at > at - GUESSED_WITHIN
+    )
+    guessed = set(session.scalars(lately))
+    return [
+        each.changed(observed_at=max(each.observed_at or at, at))
+        if is_recent_loss(each) and _dated_ahead(each.station) in guessed
+        else each
+        for each in readings
+    ]
+
+
+def _dated_ahead(station: str) -> str:
+    return f"a reading of {station!r} is dated in the future, and was stored as of now"
 
 
 def _unknown(station: str) -> str:
@@ -122,9 +160,7 @@ def _in_time(
             warnings.append(f"a reading of {key!r} was refused: it is over {days} days old")
             continue
         if observed_at and observed_at > at + CLOCK_SKEW:
-            warnings.append(
-                f"a reading of {key!r} is dated in the future, and was stored as of now"
-            )
+            warnings.append(_dated_ahead(key))
         if observed_at is None or observed_at > at:
             observed_at = sent_at - left[key] * _TICK
         samples.append((key, Sample(observed_at.astimezone(UTC), reading.erp_kw, reading.rf_on)))

@@ -25,7 +25,7 @@ from muxplan.application.views import View
 from muxplan.errors import InputError
 from muxplan.network import Station
 from muxplan.network.value import Name, Value
-from muxplan.store import stations
+from muxplan.store import stations, telemetry
 from muxplan.store.database import Database
 from muxplan.store.tables import Json, NetworkRow, SnmpTargetRow
 
@@ -185,6 +185,7 @@ def remove(db: Database, actor: Actor, network: str, station: str) -> None:
         drop = delete(SnmpTargetRow).filter_by(network_id=row.id, station_id=key)
         if not session.connection().execute(drop).rowcount:
             raise NotFound(f"station {station!r:.80} is not polled")
+        telemetry.expect_nothing(session, row.id, key)
         audit.record(session, actor, "snmp.target_removed", key, network=row.name)
 
 

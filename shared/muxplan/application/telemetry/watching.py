@@ -92,10 +92,22 @@ def _verdicts(
         return {}
     samples = telemetry.newest(session, row.id, list(doubtful), at, MOST_READINGS)
     observed = stations.observed(session, row, doubtful)
-    return {
+    verdicts = {
         key: rules.judge(_with_times(belief, observed[key], at), samples[key], at)
         for key, belief in doubtful.items()
     }
+    spared = _fallen_with_their_parents(network, verdicts)
+    return verdicts | {key: replace(verdicts[key], update={}) for key in spared}
+
+
+def _fallen_with_their_parents(network: Network, verdicts: dict[str, Verdict]) -> list[str]:
+    """The relays that have lost RF in the same moment as their feed, and so have not failed."""
+    lost = {key: v.update for key, v in verdicts.items() if v.update.get("status") == "off_air"}
+    parents = {s.id: s.fed_by for s in network.stations if s.fed_by and s.id in lost}
+    if not parents:
+        return []
+    radiated_kw = dict(zip(network.by_id(), network.with_stations(lost).radiated_kw(), strict=True))
+    return [key for key, parent in parents.items() if radiated_kw[parent] == 0]
 
 
 def _with_times(belief: Belief, observed: Json, at: datetime) -> Belief:

@@ -58,11 +58,13 @@ class PowerReports:
         """The station as it stands in the baseline, and whether it is off its setting."""
         kw, available_kw = station.erp_kw, station.available_erp_kw
         # A fault's own level wobbles too, so a station stays off its setting while nearer to that.
-        fault_kw = None
+        # That level is known from one report, so the next may lie two tolerances from it.
+        fault_kw, level_within_db = None, tolerance_db
         if station.id in self.off_setting:
             fault_kw = old.erp_kw if old.erp_kw != setting_kw else old.available_erp_kw
+            level_within_db = 2 * tolerance_db
         stays_off = fault_kw is not None and apart_db(kw, fault_kw) < min(
-            tolerance_db, apart_db(kw, setting_kw)
+            level_within_db, apart_db(kw, setting_kw)
         )
         meant_kw = self._ordered_kw(station, old.erp_kw, tolerance_db)
         if meant_kw is None and not stays_off:
@@ -75,7 +77,7 @@ class PowerReports:
             kw, available_kw = setting_kw, kw if available_kw is None else min(kw, available_kw)
         last_kw = old.available_erp_kw
         is_derated = available_kw is not None and last_kw is not None and available_kw < kw
-        if is_derated and apart_db(available_kw or 0, last_kw or 0) <= tolerance_db:
+        if is_derated and apart_db(available_kw or 0, last_kw or 0) <= level_within_db:
             available_kw = last_kw
         if (kw, available_kw) != (station.erp_kw, station.available_erp_kw):
             station = station.changed(erp_kw=kw, available_erp_kw=available_kw)

@@ -39,12 +39,16 @@ def check_settings(actor: Actor, old: Settings, new: Settings, *, new_area: bool
             new.planning.power_tolerance_db > old.planning.power_tolerance_db
         ),
     }
+    counts_viewers = _has_predicted_limits(old) or old.limits.max_lost is not None
     for name, multiplex in old.multiplex.items():
         # A multiplex that is no longer listed is no longer protected from plans.
-        is_guarded = name in _protected(old) or _has_predicted_limits(old)
+        is_guarded = name in _protected(old) or counts_viewers
         now = new.multiplex.get(name)
         loosened[f"[multiplex.{name}]"] = now is None or (is_guarded and now != multiplex)
-    if _has_predicted_limits(old) or old.limits.max_lost is not None:
+    if counts_viewers or _protected(old):
+        # Where aerials may face anywhere, fewer viewers count as lost.
+        loosened["[planning] greenfield"] = new.planning.greenfield > old.planning.greenfield
+    if counts_viewers:
         for table in ("propagation", "reception", "receivers"):
             loosened[f"[{table}], on which the limits rest"] = getattr(old, table) != getattr(
                 new, table
