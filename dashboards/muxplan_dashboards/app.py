@@ -15,6 +15,7 @@ from muxplan_dashboards.screens import (
     network,
     overview,
     plan,
+    reports,
     works,
 )
 from muxplan_dashboards.screens.studies import migration, reconfigure, what_if
@@ -36,6 +37,7 @@ PAGES: dict[str, tuple[str, str, Callable[[], None]]] = {
     "migration": ("Migration", "timeline", migration.show),
     "reconfigure": ("Reconfigure", "tune", reconfigure.show),
     "what-if": ("What if", "science", what_if.show),
+    "reports": ("Reports", "description", reports.show),
     "data": ("Data", "upload_file", data.show),
     "history": ("History", "history", history.show),
     "alerts": ("Alerts", "notifications", alerts.show),

@@ -48,7 +48,9 @@ def project(tmp_path_factory):
     stations = [station("a", 0, site=FORMULA), station("b", 30, multiplex=MUX, channel=30)]
     (folder / "stations.xlsx").write_bytes(table_xlsx({"Stations": stations}))
     people = [(-5, 7255, SCRIPT), (15, 500, FORMULA), (90, 2745, SCRIPT)]
-    rows = [place("", x, population=count, region=region) for x, count, region in people]
+    rows = [
+        place(f"{x} km <u>out", x, population=count, region=region) for x, count, region in people
+    ]
     (folder / "population.csv").write_bytes(table_csv(rows))
     (folder / "waves.csv").write_text("wave,date,multiplex,station,channel\n1,2031-05-04,A,a,30\n")
     return folder
@@ -93,7 +95,8 @@ def test_the_page_is_one_file_that_names_the_breach_and_keeps_text_as_text(writt
     assert "1 of 1 obligation is not met" in page.text
     assert f"{SCRIPT}, A: 72.55 %, 2,245 people short" in page.text
     assert "(below its floor)" in page.text and MUX in page.text and FORMULA in page.text
-    assert not page.tags & {"script", "link", "iframe"} and "<b>tiny" not in written[1]
+    assert "Where most live: 90 km <u>out, 2,745." in page.text
+    assert not page.tags & {"script", "u", "link", "iframe"} and "<b>tiny" not in written[1]
     assert sum(address.startswith("data:image/png") for address in page.addresses) == 3
     for address in (each for each in page.addresses if not each.startswith("data:")):
         assert f'id="{address.removeprefix("#")}"' in written[1]

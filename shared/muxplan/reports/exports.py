@@ -19,6 +19,7 @@ from muxplan.network import Population, Station, channels
 
 Rows = Iterable[Mapping[str, Any]]
 
+_WIDEST = 60  # characters in a workbook's column
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _STATION_COLUMNS = [key for key in Station.model_fields if key != "extra"]
 _STATION_COLUMNS.insert(_STATION_COLUMNS.index("pattern") + 1, "vertical_pattern")
@@ -60,7 +61,7 @@ def table_xlsx(sheets: Mapping[str, Rows], *, for_reading: bool = False) -> byte
                         cell.quotePrefix = True  # stays text when somebody edits it
             sheet.cell(1, column).font = Font(bold=True)
             width = max(len(str(value)) for value in values[:200])
-            sheet.column_dimensions[get_column_letter(column)].width = min(60, width + 2)
+            sheet.column_dimensions[get_column_letter(column)].width = min(_WIDEST, width + 2)
         sheet.freeze_panes = "A2"
         if for_reading:
             _dress(sheet)
@@ -72,6 +73,7 @@ def _dress(sheet: Any) -> None:
     """Group the digits, wrap the sentences, and print one page wide under repeated headings."""
     from openpyxl.styles import Alignment, PatternFill
 
+    has_sentences = any(column.width >= _WIDEST for column in sheet.column_dimensions.values())
     for heading, *cells in sheet.columns:
         numbers = [cell for cell in cells if cell.data_type == "n"]
         is_fixed = heading.value.endswith(("(%)", "(km²)"))
@@ -80,7 +82,7 @@ def _dress(sheet: Any) -> None:
                 cell.number_format = "#,##0.00" if is_fixed else "#,##0"
         side = "right" if len(numbers) == len(cells) else "left"
         alignment = Alignment(horizontal=side, vertical="top", wrap_text=True)
-        for cell in (heading, *cells):
+        for cell in (heading, *cells) if has_sentences else (heading,):
             cell.alignment = alignment
         heading.fill = PatternFill("solid", fgColor="DDE2E7")
         sheet.column_dimensions[heading.column_letter].width += 3

@@ -78,7 +78,11 @@ def _check_is_no_input(file: Path, project: "Project", schedule: Path | None) ->
     from muxplan.files.project.project_file import PATH_KEYS, read_project_file
 
     given = read_project_file(project.path)
-    names = [*(getattr(given, key) for key in PATH_KEYS), given.receivers.t2_table]
+    names = [
+        *(getattr(given, key) for key in PATH_KEYS),
+        *given.gazetteer,
+        given.receivers.t2_table,
+    ]
     inputs = [schedule, *(resolve_path(project.path.parent, name) for name in names if name)]
     if file.exists() and any(each and each.exists() and each.samefile(file) for each in inputs):
         raise InputError(f"--out: {file} is one of the project's own files; name another")

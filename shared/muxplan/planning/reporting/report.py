@@ -4,12 +4,19 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 
-from muxplan.network import Mode, Network, Station
+from muxplan.arrays import Ints
+from muxplan.network import Mode, Network, Population, Station
 from muxplan.planning.coverage.summary import CoverageSummary, MultiplexSummary, summarise
+from muxplan.planning.plans.delta import place_tallies
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.reporting import basis, obligations
 from muxplan.planning.reporting.regions import RegionCounter, any_and_all
-from muxplan.planning.reporting.results import CoverageReport, ModeInUse, MultiplexReport
+from muxplan.planning.reporting.results import (
+    CoverageReport,
+    ModeInUse,
+    MultiplexReport,
+    UnservedPlace,
+)
 from muxplan.planning.reporting.subject import ReportSubject
 from muxplan.planning.reporting.transmitters import station_reports
 from muxplan.radio.propagation.caveats import caveats
@@ -74,9 +81,17 @@ def _multiplex(
         covered_if_worse=_covered_if_shifted(predicted, name, -SENSITIVITY_DB),
         covered_if_better=_covered_if_shifted(predicted, name, SENSITIVITY_DB),
         unserved=summary.unserved,
+        worst_places=_worst_places(predicted.area.population, part.served),
         modes=list(_modes(predicted.network, name)),
         regions=counter.by_region(part),
     )
+
+
+def _worst_places(population: Population, served: Ints) -> list[UnservedPlace]:
+    if not any(population.place_names):
+        return []
+    tallies = place_tallies(population, 0 * served, population.people - served)
+    return [UnservedPlace(name=each.name, people=each.lost) for each in tallies]
 
 
 def _covered_if_shifted(predicted: PredictedNetwork, name: str, shift_db: float) -> int:

@@ -28,11 +28,17 @@ class ModeInUse(Value):
     channels: tuple[str, ...]
 
 
+class UnservedPlace(Value):
+    name: str
+    people: int
+
+
 class MultiplexReport(Served):
     expected_covered: int  # each point's people, times the share of its locations served
     covered_if_worse: int  # with every margin `SENSITIVITY_DB` lower
     covered_if_better: int  # and higher
     unserved: dict[str, int]  # by cause
+    worst_places: tuple[UnservedPlace, ...]  # where most are unserved, if places have names
     modes: tuple[ModeInUse, ...]
     regions: tuple[Served, ...]
 

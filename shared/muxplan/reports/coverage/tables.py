@@ -106,6 +106,11 @@ def report_xlsx(report: CoverageReport) -> bytes:
             for part in parts
             for cause, people in part.unserved.items()
         ],
+        "Worst places": [
+            {"Multiplex": part.name, "Place": each.name, "People not covered": each.people}
+            for part in parts
+            for each in part.worst_places
+        ],
         "Transmitters": list(map(_station, report.stations)),
         "Modes": [
             {"Multiplex": part.name, "Standard": mode.standard, "Mode": mode.mode}
