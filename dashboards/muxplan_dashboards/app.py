@@ -57,7 +57,7 @@ def main() -> None:
         for path, (title, icon, show) in PAGES.items()
     }
     links.remember(pages)
-    page = st.navigation(list(pages.values()))
+    page = st.navigation(list(pages.values()), expanded=True)
     st.set_page_config(page_title=f"{page.title} · Muxplan")
     with whole_page(), dialogs.kept_open():
         _frame(page)

@@ -115,7 +115,7 @@ def test_the_workbook_has_numbers_as_numbers_and_no_formula(written):
 
 def test_coverage_names_a_broken_obligation_and_writes_a_table(project, tmp_path):
     result = run("coverage", project, "--out", tmp_path)
-    assert re.search(r"Obligation not met: .*at least 95 %.*72\.55 %", result.stdout)
+    assert re.search(r"Obligation not met: .*72\.55 %.*at least 95 %", result.stdout)
     said = json.loads(run("coverage", project, "--json").stdout)
     assert [each["met"] for each in said["obligations"]] == [False]
     rows = list(csv.DictReader((tmp_path / "coverage.csv").read_text().splitlines()))

@@ -35,7 +35,7 @@ class Obligation(Value):
         if self.kind == "unjudged":
             return f"The obligations cannot be checked: {self.found}."
         verdict = "Obligation met" if self.met else "Obligation not met"
-        return f"{verdict}: {self.name} requires {self.required}; found {self.found}."
+        return f"{verdict}: {self.name} ({self.found}). The requirement is {self.required}."
 
 
 class CoverageSummary(Value):
