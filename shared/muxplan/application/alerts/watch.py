@@ -135,7 +135,10 @@ def _details(plan: PlanRow) -> str:
         lines.append(f"It is worth at least {content.percent_of_best} % of the best possible.")
     if not content.finished:
         lines.append(wording.CUT_SHORT)
-    lines.append(f"It expires at {_clock(plan.expires_at)}.")
+    if plan.work:
+        lines.append(f"The work starts at {_clock(plan.work.starts_at)}.")
+    else:
+        lines.append(f"It expires at {_clock(plan.expires_at)}.")
     return "".join(f"\n{line}" for line in lines if line)
 
 
