@@ -103,10 +103,11 @@ def test_two_outages_end_in_either_order_with_every_power_back_to_normal(stack, 
 
     def approve_on_a_phone(plan):
         approver.page.get_by_role("link", name=f"Review plan {plan['id']}").click()
+        approver.page.get_by_role("heading", name=f"Plan {plan['id']}", exact=True).wait_for()
         if plan["kind"] == "way_back":
             approver.sees("It undoes")
         approver.act("Approve", "Confirm approval")
-        approver.page.go_back()
+        approver.page.goto(f"/?network={name}")
 
     done = []
     for key in order:
@@ -172,13 +173,13 @@ def test_an_admin_changes_renames_and_removes_a_station_and_deletes_its_network(
 
     stack.import_example("doomed", time_limit_s=0.5, settle_s=600, max_settle_s=600)
     before = stations()["local-1"]
-    stack.update("doomed", {"id": "local-2"} | {key: before[key] for key in ("site", "lat", "lon")})
+    stack.update("doomed", {"id": "relay-1"} | {key: before[key] for key in ("site", "lat", "lon")})
     admin = enter("admin", "/network?network=doomed&station=local-1")
     admin.page.get_by_text("The whole site").click()
     admin.settle()
     admin.act("Mark derated")
     derated = {key for key, each in stations().items() if each["available_erp_kw"]}
-    assert {"local-1", "local-2"} <= derated
+    assert {"local-1", "relay-1"} <= derated
 
     admin.page.get_by_text("This station", exact=True).click()
     admin.button("Rename").wait_for()

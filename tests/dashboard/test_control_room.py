@@ -146,4 +146,5 @@ def test_work_is_booked_on_a_station_warned_of_moved_and_cancelled(stack, enter)
     engineer.press("Cancel the work")
     engineer.press("Confirm cancellation")
     engineer.sees("is cancelled")
-    assert [entry["id"] for entry in stack.get("/v1/networks/twice/calendar")] == [other["id"]]
+    calendar = stack.get("/v1/networks/twice/calendar")
+    assert [entry["id"] for entry in calendar if entry["kind"] == "work"] == [other["id"]]

@@ -75,4 +75,6 @@ def choice(label: str, options: Sequence[str], name: str) -> str | None:
 
 
 def _texts(query: dict[str, object]) -> dict[str, str]:
-    return {name: str(value) for name, value in query.items()}
+    """The network stays in the address. Adding it afterwards would leave two pages to go back."""
+    kept = {"network": st.query_params["network"]} if "network" in st.query_params else {}
+    return kept | {name: str(value) for name, value in query.items()}

@@ -152,7 +152,8 @@ def _plans(visit: Visit, waiting: Sequence[PlanSummary]) -> None:
     for plans in runs.values():
         first, *others = sorted(plans, key=lambda plan: not plan.recommended)
         note = f"{parts.sentence(first.cause)} Proposed on {words.when(first.created_at)}"
-        note += f", with {words.count(len(others), 'alternative')}." if others else "."
+        more = "its way back" if first.work_id else words.count(len(others), "alternative")
+        note += f", with {more}." if others else "."
         if not visit.call(proposals.get, first.id).finished:
             note += f" {CUT_SHORT}"
         with st.container(key=f"item-plan-{first.id}", gap="xsmall"):
