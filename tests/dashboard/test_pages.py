@@ -253,16 +253,16 @@ def test_a_click_on_the_map_explains_that_place(stack, enter, waiting):
 def test_the_address_holds_the_multiplex_and_the_place_can_be_cleared(stack, enter, waiting):
     viewer = enter("viewer", "/network?network=waiting")
     station = history.get(stack.db, access.LOCAL, "waiting").stations[0]
-    viewer.choose("Multiplex", "MUX-B")
-    viewer.sees("MUX-B serves")
+    viewer.choose("Multiplex", "LOCAL")
+    viewer.sees("LOCAL serves")
     viewer.page.get_by_label("Latitude").fill(f"{station.lat + 0.03:.4f}")
     viewer.page.get_by_label("Longitude").fill(f"{station.lon:.4f}")
     viewer.press("Explain")
-    viewer.sees(re.compile("MUX-B is (not )?served"))
+    viewer.sees(re.compile("LOCAL is (not )?served"))
     viewer.page.reload()
-    viewer.sees(re.compile("MUX-B is (not )?served"))
+    viewer.sees(re.compile("LOCAL is (not )?served"))
     viewer.press("Clear")
-    viewer.sees("MUX-B serves")
+    viewer.sees("LOCAL serves")
     assert "lat=" not in viewer.page.url
 
 
