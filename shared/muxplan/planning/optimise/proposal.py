@@ -16,6 +16,7 @@ from muxplan.planning.optimise.warm_up import warm_up
 from muxplan.planning.plans.assess import Assessor, coverable_people
 from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.plans.plan import Phase, Plan
+from muxplan.planning.plans.viewers import Viewers
 from muxplan.planning.plans.wording import LEAVE_ALONE, deepest_cut_db
 from muxplan.planning.plans.worth import worth_of
 from muxplan.planning.predicted import PredictedNetwork
@@ -26,7 +27,7 @@ from muxplan.solver.budget import Budget
 
 __all__ = ["Proposal", "Request", "propose"]
 
-_PLANS_AT_ONCE = 2  # each has samples of its own in memory
+_PLANS_AT_ONCE = 2  # each may have samples of its own in memory
 _CUT_SHORT = "The search was cut short while it was still gaining, so a better plan may exist."
 
 
@@ -98,13 +99,10 @@ class _Offers:
         else:
             self._bound = coverable_people(assessor.limits)
         kept = rungs.worthwhile(finds.choices, self._planning.min_gain, is_exact=self._is_exact)
-        deeper = [finds.deeper] if finds.deeper and self._is_much_better(finds.deeper) else []
-        with ThreadPoolExecutor(min(core_count(), _PLANS_AT_ONCE)) as pool:
-            found = list(pool.map(self._plan, [each.adjustments for each in (*deeper, *kept)]))
-        self._add_rungs(kept, found[len(deeper) :])
+        self._add_rungs(kept)
         self._within_scope = len(self.plans)
-        if deeper:
-            self._add_deeper_cuts(*found[0])
+        if finds.deeper and self._is_much_better(finds.deeper):
+            self._add_deeper_cuts(*self._plan(finds.deeper.adjustments))
 
     def worth_bound(self) -> int | None:
         if self._finds.bound is None:
@@ -122,9 +120,23 @@ class _Offers:
         at_bound = plan.covered == plan.bound and plan.lost + plan.lost_protected == 0
         return self._is_exact and (at_bound or (proved and self._is_best))
 
-    def _plan(self, adjustments: Sequence[Adjustment]) -> tuple[Plan, Coverage]:
+    def _plan(
+        self, adjustments: Sequence[Adjustment], viewers: Viewers | None = None
+    ) -> tuple[Plan, Coverage]:
         self._budget.report("Recounting the plans")
-        return self._assessor.plan(adjustments, bound=self._bound)
+        return self._assessor.plan(adjustments, bound=self._bound, viewers=viewers)
+
+    def _plans(self, kept: list[Choice]) -> list[tuple[Plan, Coverage]]:
+        """Samples are dear, so the best rung's serve each rung that changes no other station."""
+        if not kept:
+            return []
+        viewers, best = self._assessor.judges(kept[0].adjustments), _stations(kept[0])
+
+        def plan(choice: Choice) -> tuple[Plan, Coverage]:
+            return self._plan(choice.adjustments, viewers if _stations(choice) <= best else None)
+
+        with ThreadPoolExecutor(min(core_count(), _PLANS_AT_ONCE)) as pool:
+            return list(pool.map(plan, kept))
 
     def _worth(self, plan: Plan) -> float:
         return worth_of(plan, self._planning.loss_weight)
@@ -133,7 +145,8 @@ class _Offers:
         best = max(self._best_worth, 0)
         return choice.worth > max(rungs.MUCH_BETTER * best, best + self._planning.min_gain)
 
-    def _add_rungs(self, kept: list[Choice], found: list[tuple[Plan, Coverage]]) -> None:
+    def _add_rungs(self, kept: list[Choice]) -> None:
+        found = self._plans(kept)
         plans = [plan for plan, _ in found]
         worths = [each.worth for each in kept] if self._is_exact else list(map(self._worth, plans))
         # An exact search of the whole network is asked for its best, however large.
@@ -174,6 +187,10 @@ class _Offers:
             plan = plan.changed(summary=f"{plan.summary} It may do more harm than good.")
         self.plans.append(plan)
         self.coverages.append(coverage)
+
+
+def _stations(choice: Choice) -> set[str]:
+    return {adjustment.id for adjustment in choice.adjustments}
 
 
 def _with_run(plan: Plan, ladder: Ladder, worth_bound: int | None) -> Plan:

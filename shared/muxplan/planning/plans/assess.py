@@ -38,6 +38,7 @@ from muxplan.planning.plans.plan import (
 from muxplan.planning.plans.reasons import reasons_for
 from muxplan.planning.plans.rollout import order_steps
 from muxplan.planning.plans.trials import Trials
+from muxplan.planning.plans.viewers import Viewers
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.propagation.caveats import caveats
 from muxplan.radio.reception.coverage import Coverage
@@ -73,7 +74,7 @@ def appraise(
     """The same expected people and limits as `assess` gives, at a fraction of its cost."""
     assessor = Assessor(HardLimits(predicted), healthy)
     adjustments = assessor.tidy(adjustments)
-    trials, after = assessor.judged(adjustments), assessor.after(adjustments)
+    trials, after = Trials(assessor.judges(adjustments), adjustments), assessor.after(adjustments)
     forecast = Forecast(trials.viewers, trials.shifts(range(len(adjustments))))
     return forecast.expected(), assessor.limits.check(adjustments, after)
 
@@ -136,15 +137,17 @@ class Assessor:
         """Whether the planning count falls, which is what licences are written in."""
         return covered_people(self.after(adjustments)) < covered_people(self.predicted)
 
-    def judged(self, adjustments: Sequence[Adjustment]) -> Trials:
-        """The adjustments on the viewers from whom every figure that is shown comes."""
-        return Trials(judges(self.predicted, self.after(adjustments), self.healthy), adjustments)
+    def judges(self, adjustments: Sequence[Adjustment]) -> Viewers:
+        """The viewers from whom every figure that is shown comes."""
+        return judges(self.predicted, self.after(adjustments), self.healthy)
 
-    def plan(self, adjustments: Sequence[Adjustment], *, bound: int) -> tuple[Plan, Coverage]:
-        """The Plan, and the coverage after it."""
+    def plan(
+        self, adjustments: Sequence[Adjustment], *, bound: int, viewers: Viewers | None = None
+    ) -> tuple[Plan, Coverage]:
+        """The Plan, and the coverage after it. `viewers` may be the judges of a larger plan."""
         before, after = self.predicted, self.after(adjustments)
         moves = [self._move(adjustment) for adjustment in adjustments]
-        trials = self.judged(adjustments)
+        trials = Trials(viewers or self.judges(adjustments), adjustments)
         counted = Trials(before, adjustments) if trials.viewers.samples else trials
         order = order_steps(counted, len(moves), partial(self._breaks_a_border, moves))
         return assemble(

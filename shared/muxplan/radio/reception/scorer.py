@@ -25,9 +25,12 @@ from muxplan.radio.reception.tuned_channel import (
     HOPELESS_DB,
     NO_SIGNAL_DB,
     TunedChannel,
+    is_enough,
     margin_db_of,
     to_db,
 )
+
+_ROUNDING_DB = 0.01
 
 
 def score(reception: NetworkReception) -> Coverage:
@@ -165,6 +168,7 @@ def _served_by_turning(
     served = [points[:0]]
     for tuned in tuned_channels:
         turned = points[(facing[points] >= 0) & (facing[points] != tuned.links.facing[points])]
+        turned = turned[is_enough(tuned.ceiling_db(turned) + _ROUNDING_DB)]
         if len(turned):
             served.append(turned[tuned.serves(turned, facing=facing)])
     return np.concatenate(served), facing

@@ -111,7 +111,8 @@ class TunedChannel:
         new = replace(self, links=links, kw=kw, delay_us=delay_us)
         if "rough_margin_db" in vars(self) and not (has_changed | is_retimed)[:own].any():
             is_stale = self.hearing(has_changed) | (links.facing != self.links.facing)
-            points = np.flatnonzero(is_stale & (new.ceiling_db() >= HOPELESS_DB))
+            points = np.flatnonzero(is_stale)
+            points = points[new.ceiling_db(points) >= HOPELESS_DB]
             margin_db = vars(new)["rough_margin_db"] = self.rough_margin_db.copy()
             margin_db[points] = margin_db_of(new.receive(points))
         return new
@@ -136,12 +137,12 @@ class TunedChannel:
         margin_db[points] = margin_db_of(self.receive(points))
         return margin_db
 
-    def ceiling_db(self) -> Floats:
+    def ceiling_db(self, points: Ints | slice = slice(None)) -> Floats:
         """The margin that all wanted signals together would have over the noise alone."""
         links, receiver = self.links, self.receiver
-        signal = np.zeros(len(links.facing), np.float32)
+        signal = np.zeros(len(links.facing[points]), np.float32)
         for row in np.flatnonzero(links.sfn >= 0):
-            signal += links.median[row] * np.float32(self.kw[row] * self.gain[row])
+            signal += links.median[row, points] * np.float32(self.kw[row] * self.gain[row])
         needed = receiver.threshold * receiver.noise_margin * receiver.noise
         return to_db(signal / np.float32(needed))
 
