@@ -6,6 +6,7 @@ Usage: python -m tests.promises.record NAME     (once, when a stored format chan
 import gzip
 import json
 import shutil
+import socket
 import sys
 import tempfile
 from datetime import UTC, datetime
@@ -20,7 +21,7 @@ NETWORK = "/v1/networks/example"
 PASSWORD = "the same in every release"
 
 
-def live_through_an_outage(stack):
+def live_through_an_outage(stack, snmp_port):
     """Leave something in every table."""
     admin, engineer, approver = (stack.client(role) for role in ("admin", "engineer", "approver"))
 
@@ -34,6 +35,8 @@ def live_through_an_outage(stack):
     project = stack.import_example()
     send(admin, "POST", "/v1/users", {"name": "keeper", "role": "admin", "password": PASSWORD})
     send(admin, "POST", "/v1/webhooks", {"url": f"{stack.api_url}/not-there"})
+    nowhere = {"name": "Duty", "url": f"{stack.api_url.replace('http', 'json')}/not-there"}
+    send(admin, "POST", "/v1/alerts/destinations", nowhere)
     stack.send(events.STATIONS_TOPIC, b'{"id":')
     rows = stack.get(f"{NETWORK}/schedule")["rows"]
     far_off = [row | {"date": f"2090-0{row['wave']}-01"} for row in rows]
@@ -45,9 +48,23 @@ def live_through_an_outage(stack):
     reading |= {"channel": near["channel"], "observed_at": datetime.now(UTC).isoformat()}
     send(engineer, "POST", f"{NETWORK}/measurements", [reading])
     finish(send(engineer, "POST", f"{NETWORK}/calibration"))
+    telemetry = {"station": near["id"], "erp_kw": near["erp_kw"], "rf_on": True}
+    send(engineer, "POST", f"{NETWORK}/telemetry", [telemetry])
+    target = {"station": near["id"], "host": "127.0.0.1", "port": snmp_port, "community": "public"}
+    send(admin, "POST", f"{NETWORK}/snmp", [target | {"profile": "rohde-schwarz", "gain_db": 10}])
+    work = {"stations": [near["id"]], "start": "2089-01-01T01:00Z", "end": "2089-01-01T05:00Z"}
+    send(engineer, "POST", f"{NETWORK}/works", work)
+    eventually(lambda: stack.get(f"{NETWORK}/works")[0]["impact"])
 
     stack.update("example", {"id": STATION_TO_FAIL["small"], "status": "off_air"})
-    changes = (plan := stack.waiting_plan("example"))["changes"]
+    [plan] = eventually(
+        lambda: [
+            each
+            for each in stack.get(f"{NETWORK}/plans", state="proposed")
+            if each["kind"] == "incident" and each["recommended"]
+        ]
+    )
+    changes = plan["changes"]
     edit = [{"id": change["id"], "erp_kw": change["erp_kw"]} for change in changes[:1]]
     edited = finish(send(engineer, "POST", f"/v1/plans/{plan['id']}/edit", edit))
     send(approver, "POST", f"/v1/plans/{edited['result']['plan_ids'][0]}/reject", {"reason": "No."})
@@ -61,14 +78,21 @@ def live_through_an_outage(stack):
 
 
 def record(folder):
-    with tempfile.TemporaryDirectory() as scratch, Stack(scratch) as stack:
-        project, plan_id = live_through_an_outage(stack.start())
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        Stack(scratch) as stack,
+        socket.socket(type=socket.SOCK_DGRAM) as silent_transmitter,
+    ):
+        silent_transmitter.bind(("127.0.0.1", 0))
+        project, plan_id = live_through_an_outage(
+            stack.start(), silent_transmitter.getsockname()[1]
+        )
         [study] = stack.get(f"{NETWORK}/studies")
         reads = "stations", "stations?version=1", "settings", "history", "coverage", "incidents"
-        reads += "plans", "scenarios", "scenarios/copy", "studies"
+        reads += "plans", "scenarios", "scenarios/copy", "studies", "works", "departures", "snmp"
         paths = [f"{NETWORK}/{read}" for read in reads]
         paths += [f"/v1/{read}" for read in ("networks", "users", "audit", "dead-letters", "jobs")]
-        paths += [f"/v1/plans/{plan_id}/work-order", f"/v1/studies/{study['id']}"]
+        paths += ["/v1/alerts", f"/v1/plans/{plan_id}/work-order", f"/v1/studies/{study['id']}"]
         sent = stack.sql("SELECT topic, value::jsonb FROM outbox ORDER BY id")
         recorded = {
             "answers": {path: stack.get(path) for path in paths},

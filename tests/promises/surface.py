@@ -10,8 +10,12 @@ import muxplan
 from muxplan.application.messaging import events
 from muxplan.files.project.project_file import ProjectFile
 from muxplan.network import Measurement, Station, Switch
+from muxplan.planning.channels.values import ChannelAssignment, ChannelRanking
 from muxplan.planning.coverage.explain import Explanation
 from muxplan.planning.coverage.summary import CoverageSummary
+from muxplan.planning.gaps.values import GapFillers
+from muxplan.planning.lookup.answers import PlaceAnswers
+from muxplan.planning.reporting.results import CoverageReport
 from muxplan.planning.switchover.results import Migration, Ordering
 from muxplan.planning.what_if.results import Modes, NetworkComparison, Outages
 from muxplan.planning.what_if.robust import Robustness
@@ -25,13 +29,18 @@ from muxplan_services.embedded.state import StackState
 LIST = Path(__file__).parents[2] / "docs" / "reference" / "surface.txt"
 # The other commands print what the routes send.
 PRINTED = {
+    "channels": ChannelAssignment,
+    "channels --station": ChannelRanking,
     "compare": NetworkComparison,
     "coverage": CoverageSummary,
     "explain": Explanation,
+    "gaps": GapFillers,
+    "lookup": PlaceAnswers,
     "modes": Modes,
     "optimise": muxplan.Plan,
     "order": Ordering,
     "outages": Outages,
+    "report": CoverageReport,
     "robust": Robustness,
     "status": StackState,
     "tradeoff": Tradeoff,

@@ -133,8 +133,8 @@ def test_the_project_file_gives_the_same_stations(release, recorded):
     assert list(differences(recorded["answers"][f"{NETWORK}/stations?version=1"], stations)) == []
 
 
-def test_every_event_reads_back_the_same(recorded):
-    added_since = {events.READINGS_TOPIC, events.ALERTS_TOPIC}
+def test_every_event_reads_back_the_same(recorded, release):
+    added_since = {events.READINGS_TOPIC, events.ALERTS_TOPIC} if release.name == "1.0" else set()
     assert {topic for topic, _ in recorded["events"]} == events.SCHEMAS.keys() - added_since
     for topic, sent in recorded["events"]:
         read = events.SCHEMAS[topic].model_validate(sent).model_dump(mode="json")
