@@ -9,7 +9,7 @@ from muxplan import application
 from muxplan.application.accounts import audit, sign_in, users
 from muxplan.application.accounts.access import LOCAL, ROLES, Actor
 from muxplan.application.errors import Conflict, Forbidden, NotFound, Overloaded, Unauthenticated
-from muxplan.application.ingest import station_updates
+from muxplan.application.ingest import station_updates, uploads
 from muxplan.application.plans import decisions, proposals
 from muxplan.errors import InputError
 
@@ -33,6 +33,8 @@ def test_every_use_case_asks_the_gate(db):
     for function in found:
         rest = list(inspect.signature(function).parameters.values())[2:]
         needed = {each.name: 1 for each in rest if each.default is each.empty}
+        if "table" in needed:  # the kind of table says which right is needed
+            needed["table"] = uploads.STATIONS
         with pytest.raises(Forbidden):
             function(db, Actor("stranger", "no role"), **needed)
 
