@@ -79,7 +79,7 @@ class PlanningRequest(Value):
 
     incident_id: int | None = None
     way_back: bool = False
-    is_head_start: bool = False  # begun before its burst settled; of use only if nothing followed
+    is_head_start: bool = False  # begun before its burst settled; of no use if that went on
 
 
 class OffSetting(Value):

@@ -56,3 +56,18 @@ def test_a_search_that_the_burst_has_overtaken_offers_nothing(large, monkeypatch
     during_the_first_search(monkeypatch, the_spare_fails_too)
     large.fail()
     assert [plan.changes for plan in large.plans()] == [()]
+
+
+def test_a_change_elsewhere_after_the_burst_does_not_waste_the_search(large, monkeypatch):
+    def another_fails_later():
+        let_it_settle(large)
+        large.post("east-main", status="off_air")
+        large.sql("UPDATE network_versions SET at = at + interval '11 min' WHERE version = 3")
+
+    during_the_first_search(monkeypatch, another_fails_later)
+    large.post("west-main", status="off_air")
+    large.detect()
+    large.worker.run_next("plan")
+    assert [(plan.state, plan.steps[0].id) for plan in large.plans()] == [
+        ("proposed", "west-spare")
+    ]

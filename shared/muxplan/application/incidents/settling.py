@@ -2,8 +2,11 @@
 
 from datetime import timedelta
 
+from sqlalchemy import exists, select
+from sqlalchemy.orm import Session
+
 from muxplan.network.settings import Planning
-from muxplan.store.tables import NetworkRow
+from muxplan.store.tables import NetworkRow, VersionRow
 
 
 def planning_of(row: NetworkRow) -> Planning:
@@ -21,3 +24,12 @@ def ask_for_run(row: NetworkRow) -> None:
 
 def end_burst(row: NetworkRow) -> None:
     row.burst_version = row.burst_started_at = row.run_due_at = None
+
+
+def has_gone_on(session: Session, seen: NetworkRow) -> bool:
+    """Whether the burst that was settling when this row was read has had another change since."""
+    if seen.run_due_at is None:
+        return False
+    later = (VersionRow.network_id == seen.id, VersionRow.version > seen.version)
+    in_burst = exists().where(*later, VersionRow.material, VersionRow.at < seen.run_due_at)
+    return bool(session.scalar(select(in_burst)))

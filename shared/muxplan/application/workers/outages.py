@@ -28,13 +28,15 @@ SHARED_VIEWERS = 0.05  # outages that share this much of their loss get one plan
 
 def plan_next(task: Task) -> Commit:
     request = PlanningRequest.model_validate(task.job.parameters)
-    task.starts_again_if_stale = request.is_head_start
+    # One that had to wait until its burst was over is a run like any other.
+    task.is_head_start = request.is_head_start and task.row.run_due_at is not None
     store = _most_urgent(task, request)
 
     def commit(session: Session, row: NetworkRow) -> Json:
-        if request.is_head_start:
-            is_settling = row.run_due_at is not None and row.run_due_at > now(session)
-            if is_settling or task.row.version < row.material_version:
+        if task.is_head_start:
+            is_same_burst = row.burst_version == task.row.burst_version
+            is_settling = is_same_burst and row.run_due_at and row.run_due_at > now(session)
+            if is_settling or settling.has_gone_on(session, task.row):
                 return NO_RUN  # the job that is queued when the burst settles does the work
         result = store(session, row)
         waiting = agenda.follow_up(session, row)

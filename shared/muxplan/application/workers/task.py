@@ -92,7 +92,7 @@ class Task:
     agenda: Agenda
     at: dt.datetime
     incident_ids: Sequence[int] = ()  # those that it plans for; it is stopped if one changes
-    starts_again_if_stale: bool = False  # any material change makes it give up at once
+    is_head_start: bool = False  # another change in its burst makes it give up at once
     must_give_way: Callable[[], bool] = lambda: False  # asked at each report of progress
     stop: threading.Event = field(default_factory=threading.Event)  # finish with what you have
     lost: threading.Event = field(default_factory=threading.Event)

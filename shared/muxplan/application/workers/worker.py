@@ -12,6 +12,7 @@ from muxplan.application import finding
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import SYSTEM
 from muxplan.application.errors import Overloaded, Unavailable
+from muxplan.application.incidents import settling
 from muxplan.application.jobs import KINDS, LANES
 from muxplan.application.workers import HANDLERS
 from muxplan.application.workers.task import (
@@ -123,7 +124,7 @@ class Worker:
                 with suppress(Unavailable, Overloaded), self.db.transaction() as session:
                     if not queue.extend(session, lease, self.lease_s, *task.status):
                         task.lost.set()
-                    if task.starts_again_if_stale and _is_stale(session, task):
+                    if task.is_head_start and settling.has_gone_on(session, task.row):
                         task.lost.set()
                     if task.lost.is_set() or _is_useless(session, task):
                         task.stop.set()
