@@ -15,7 +15,7 @@ from muxplan.application.views.telemetry import (
     StationReadings,
     TelemetryReceipt,
 )
-from muxplan.network.reading import Reading
+from muxplan.network.reading import TransmitterReading
 from muxplan_services.api.bodies import Body, array_of, decoded, items_of
 from muxplan_services.api.parameters import Caller, Db
 
@@ -25,11 +25,11 @@ NETWORK = "/networks/{name}"
 _WEBHOOK: dict[str, Any] = {
     "type": "object",
     "required": ["alerts"],
-    "properties": {"alerts": {"type": "array", "items": alarms.Alert.model_json_schema()}},
+    "properties": {"alerts": {"type": "array", "items": alarms.WebhookAlert.model_json_schema()}},
 }
 
 
-@router.post(f"{NETWORK}/telemetry", openapi_extra=array_of(Reading))
+@router.post(f"{NETWORK}/telemetry", openapi_extra=array_of(TransmitterReading))
 def add_readings(db: Db, actor: Caller, name: str, body: Body) -> TelemetryReceipt:
     """Usable readings are stored and the others named. The detector decides what they mean."""
     access.require(actor, "update")

@@ -8,7 +8,7 @@ from muxplan.network.station import PowerKw
 from muxplan.network.value import Name, Value
 
 
-class Reading(Value):
+class TransmitterReading(Value):
     """A station's ERP, whether it has RF, or both. With no time, it counts as observed now."""
 
     station: Name

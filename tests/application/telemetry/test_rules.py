@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import pytest
 
-from muxplan.application.telemetry.rules import Belief, Rules
+from muxplan.application.telemetry.rules import Belief, FeedRules
 from muxplan.store.telemetry import Sample
 from tests.application.world import project
 
-RULES = Rules(dt.timedelta(seconds=15), 0.5)
+RULES = FeedRules(dt.timedelta(seconds=15), 0.5)
 START = dt.datetime(2030, 1, 1, tzinfo=dt.UTC)
 MAIN = project().network.by_id()["west-main"]  # set to 2 kW
 OFF = None

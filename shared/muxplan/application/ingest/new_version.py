@@ -92,7 +92,7 @@ def _read_powers(
     row: NetworkRow,
     change: NetworkChange,
     found: tuple[StationChange, ...],
-    orders: dict[str, steps.Order],
+    orders: dict[str, steps.OrderedStep],
     at: datetime,
 ) -> tuple[Network, dict[str, OffSetting]]:
     """The new baseline, and the stations that are now off their setting."""

@@ -20,7 +20,7 @@ from muxplan.application.messaging import events
 from muxplan.application.views.telemetry import TelemetryReceipt
 from muxplan.errors import InputError, field_problems
 from muxplan.network import Station
-from muxplan.network.reading import Reading
+from muxplan.network.reading import TransmitterReading
 from muxplan.store import stations, telemetry
 from muxplan.store.database import Database, now
 from muxplan.store.tables import FeedRow, IgnoredReportRow, NetworkRow
@@ -82,11 +82,11 @@ def note_ignored(session: Session, row: NetworkRow, reasons: Iterable[str]) -> l
     return [*shown, f"and {more:,} more"] if more else shown
 
 
-def _parsed(items: list[object]) -> tuple[list[Reading], list[str]]:
+def _parsed(items: list[object]) -> tuple[list[TransmitterReading], list[str]]:
     readings, problems = [], []
     for number, item in enumerate(items, 1):
         try:
-            readings.append(Reading.model_validate(item))
+            readings.append(TransmitterReading.model_validate(item))
         except ValidationError as error:
             station = item.get("station") if isinstance(item, dict) else None
             place = f"a reading of {station!r:.80}" if station else f"reading {number}"
@@ -95,13 +95,15 @@ def _parsed(items: list[object]) -> tuple[list[Reading], list[str]]:
             if isinstance(item, dict) and [each["loc"] for each in error.errors()] == [("erp_kw",)]:
                 # A meter with no RF to measure may read below zero. The outage must still count.
                 with suppress(ValidationError):
-                    readings.append(Reading.model_validate(item | {"erp_kw": None}))
+                    readings.append(TransmitterReading.model_validate(item | {"erp_kw": None}))
                     what = f"{place} was stored without its power"
             problems.append(f"{what}: {'; '.join(causes)}")
     return readings, problems
 
 
-def _far_too_strong(readings: list[Reading], known: Mapping[str, Station]) -> Iterator[str]:
+def _far_too_strong(
+    readings: list[TransmitterReading], known: Mapping[str, Station]
+) -> Iterator[str]:
     """Such a power is stored, but it is likelier to be in the wrong unit or for another station."""
     for reading in readings:
         station = known[reading.station]
@@ -114,11 +116,11 @@ def _far_too_strong(readings: list[Reading], known: Mapping[str, Station]) -> It
 
 
 def _losses_last(
-    session: Session, row: NetworkRow, readings: list[Reading], at: datetime
-) -> list[Reading]:
+    session: Session, row: NetworkRow, readings: list[TransmitterReading], at: datetime
+) -> list[TransmitterReading]:
     """A reading whose time had to be guessed must not hide a slightly older loss of RF."""
 
-    def is_recent_loss(reading: Reading) -> bool:
+    def is_recent_loss(reading: TransmitterReading) -> bool:
         is_recent = reading.observed_at is not None and reading.observed_at > at - GUESSED_WITHIN
         return is_recent and (reading.rf_on is False or reading.erp_kw == 0)
 
@@ -146,7 +148,7 @@ def _unknown(station: str) -> str:
 
 
 def _in_time(
-    readings: list[Reading], sent_at: datetime, at: datetime, warnings: list[str]
+    readings: list[TransmitterReading], sent_at: datetime, at: datetime, warnings: list[str]
 ) -> list[tuple[str, Sample]]:
     """Give each reading its time. None lies in the future, where it would hide later ones."""
     samples = []

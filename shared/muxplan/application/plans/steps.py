@@ -86,7 +86,7 @@ def at_their_strongest(network: Network, plans: Iterable[PlanRow]) -> Network:
     return network.with_stations(rises) if rises else network
 
 
-class Order(NamedTuple):
+class OrderedStep(NamedTuple):
     """A step that a station's next report may confirm."""
 
     plan: PlanRow
@@ -107,13 +107,13 @@ class PowerSetting(NamedTuple):
 
 def orders(
     session: Session, row: NetworkRow, baseline: Network, moment: datetime
-) -> dict[str, Order]:
+) -> dict[str, OrderedStep]:
     """By station, the step that comes next there.
 
     A crew may be early, or may not have heard that its plan is halted. Such a step counts too, if
     the station is still where the step starts, so that its way back is not forgotten.
     """
-    found: dict[str, Order] = {}
+    found: dict[str, OrderedStep] = {}
     stations = baseline.by_id()
     followed = states.followed(session, row)
     in_force = {plan_id for remedy in row.remedies.values() for plan_id in remedy.plan_ids}
@@ -126,7 +126,7 @@ def orders(
                 continue
             is_at_start = is_confirmed(stations[step.station], step.after, step.before)
             if plan in due or (is_at_start and (plan in halted or not _looks_like_a_fault(step))):
-                found[step.station] = Order(plan, step, plan in due)
+                found[step.station] = OrderedStep(plan, step, plan in due)
     return found
 
 
@@ -150,7 +150,7 @@ def power_settings(session: Session, row: NetworkRow) -> dict[str, PowerSetting]
 def confirm(
     session: Session,
     row: NetworkRow,
-    ordered: Mapping[str, Order],
+    ordered: Mapping[str, OrderedStep],
     before: Network,
     after: Network,
     actor: Actor,

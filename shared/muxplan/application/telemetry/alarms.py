@@ -33,7 +33,7 @@ LATE_COPY_WITHIN = timedelta(minutes=2)
 NO_DATA_ALERTS = ("DatasourceNoData", "DatasourceError")
 
 
-class Alert(BaseModel):
+class WebhookAlert(BaseModel):
     """The keys that Muxplan reads. Senders add many more."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
@@ -110,7 +110,7 @@ def receive(
         )
 
 
-def _parsed(message: object) -> tuple[list[Alert], list[str]]:
+def _parsed(message: object) -> tuple[list[WebhookAlert], list[str]]:
     if not isinstance(message, dict) or not isinstance(message.get("alerts"), list):
         raise InputError('expected the body of Alertmanager\'s webhook: {"alerts": [...]}')
     if len(message["alerts"]) > MAX_ALERTS:
@@ -120,7 +120,7 @@ def _parsed(message: object) -> tuple[list[Alert], list[str]]:
         warnings.append("the sender left alerts out; set its max_alerts to 0")
     for number, item in enumerate(message["alerts"], 1):
         try:
-            alerts.append(Alert.model_validate(item))
+            alerts.append(WebhookAlert.model_validate(item))
         except ValidationError as error:
             causes = (": ".join(filter(None, problem)) for problem in field_problems(error))
             warnings.append(f"alert {number} was refused: {'; '.join(causes)}")
@@ -128,14 +128,18 @@ def _parsed(message: object) -> tuple[list[Alert], list[str]]:
 
 
 def _by_station(
-    network: Network, alerts: list[Alert], station_label: str, site_label: str, warnings: list[str]
-) -> dict[str, list[Alert]]:
+    network: Network,
+    alerts: list[WebhookAlert],
+    station_label: str,
+    site_label: str,
+    warnings: list[str],
+) -> dict[str, list[WebhookAlert]]:
     """A station that is only planned cannot fail, so no alert names it."""
     built = {s.id: s for s in network.stations if s.status != "planned"}
     sites: dict[str, list[str]] = defaultdict(list)
     for station in built.values():
         sites[_plain(station.site or "")].append(station.id)
-    found: dict[str, list[Alert]] = defaultdict(list)
+    found: dict[str, list[WebhookAlert]] = defaultdict(list)
     for alert in alerts:
         ids: list[str] = []
         key, site = (alert.labels.get(label, "").strip() for label in (station_label, site_label))
@@ -167,7 +171,7 @@ def _locked_feeds(session: Session, row: NetworkRow, ids: Iterable[str]) -> Iter
 
 
 def _update(
-    feed: FeedRow, station: Station, alerts: list[Alert], at: datetime, warnings: list[str]
+    feed: FeedRow, station: Station, alerts: list[WebhookAlert], at: datetime, warnings: list[str]
 ) -> Json:
     """Note a station's alerts in its feed, and return the update that they call for, if any."""
     alarms = {key: _Alarm.model_validate(alarm) for key, alarm in feed.alarms.items()}
@@ -201,7 +205,7 @@ def _update(
     return update
 
 
-def _is_late(alert: Alert, known: _Alarm) -> bool:
+def _is_late(alert: WebhookAlert, known: _Alarm) -> bool:
     """Whether the alert is of an earlier firing than the known one, or of one that has ended."""
     if alert.starts_at is None or known.starts_at is None:
         return False

@@ -49,14 +49,14 @@ class Belief:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class FeedVerdict:
     update: dict[str, Any] = field(default_factory=dict)  # the station's fields to change
     is_flapping: bool = False
     look_again_at: datetime | None = None  # even if no reading comes
 
 
 @dataclass(frozen=True)
-class Rules:
+class FeedRules:
     window: timedelta
     tolerance_db: float
 
@@ -68,24 +68,24 @@ class Rules:
         is_near = sample.erp_kw is None or self._is_within(sample.erp_kw, belief.level_kw)
         return belief.has_rf and is_settled and is_near
 
-    def judge(self, belief: Belief, samples: Sequence[Sample], now: datetime) -> Verdict:
+    def judge(self, belief: Belief, samples: Sequence[Sample], now: datetime) -> FeedVerdict:
         """Decide on a station from its recent readings, the oldest first."""
         if not samples:
-            return Verdict()
+            return FeedVerdict()
         calm_at = self._calm_at(belief, samples)
         is_flapping = calm_at is not None and now < calm_at
         look_again_at = calm_at if is_flapping else None
         if not shows_rf(belief, samples[-1]):
-            return Verdict(_without_rf(belief, samples[-1]), is_flapping, look_again_at)
+            return FeedVerdict(_without_rf(belief, samples[-1]), is_flapping, look_again_at)
         run = list(takewhile(lambda sample: shows_rf(belief, sample), reversed(samples)))[::-1]
         if belief.station.status == "on_air":
-            return Verdict(self._power(belief, run), is_flapping, look_again_at)
+            return FeedVerdict(self._power(belief, run), is_flapping, look_again_at)
         run = _after(belief.status_at, run)
         if not run or belief.has_alarm or is_flapping:
-            return Verdict({}, is_flapping, look_again_at)
+            return FeedVerdict({}, is_flapping, look_again_at)
         if now < (back_at := run[0].at + self.window):
-            return Verdict(look_again_at=back_at)
-        return Verdict({"status": "on_air"} | self._power(belief, run))
+            return FeedVerdict(look_again_at=back_at)
+        return FeedVerdict({"status": "on_air"} | self._power(belief, run))
 
     def _calm_at(self, belief: Belief, samples: Sequence[Sample]) -> datetime | None:
         """When its flapping ends unless it loses RF again, or None if it has not flapped."""

@@ -17,7 +17,7 @@ from muxplan.application.accounts.access import Actor
 from muxplan.application.ingest import readings, station_updates
 from muxplan.application.plans import steps
 from muxplan.application.telemetry import alarms
-from muxplan.application.telemetry.rules import CALM_WINDOWS, Belief, Rules, Verdict
+from muxplan.application.telemetry.rules import CALM_WINDOWS, Belief, FeedRules, FeedVerdict
 from muxplan.errors import InputError
 from muxplan.network import Network
 from muxplan.store import stations, telemetry
@@ -48,7 +48,9 @@ def judge(db: Database, network_name: str, trace_id: str | None = None) -> None:
         network = stations.current(session, row)
         verdicts = _verdicts(session, row, network, feeds, at)
         silent_after = timedelta(seconds=network.settings.telemetry.silent_after_s)
-        seen = [_seen(f, verdicts.get(f.station_id, Verdict()), silent_after, at) for f in feeds]
+        seen = [
+            _seen(f, verdicts.get(f.station_id, FeedVerdict()), silent_after, at) for f in feeds
+        ]
         telemetry.mark_seen(session, row.id, seen)
         if any(feed.is_fresh for feed in feeds) and at - row.updated_at > UPDATED_WITHIN:
             row.updated_at = at
@@ -63,11 +65,11 @@ def judge(db: Database, network_name: str, trace_id: str | None = None) -> None:
 
 def _verdicts(
     session: Session, row: NetworkRow, network: Network, feeds: Sequence[Row[Any]], at: datetime
-) -> dict[str, Verdict]:
+) -> dict[str, FeedVerdict]:
     """The verdicts on the stations whose newest reading does not settle the matter."""
     settings = network.settings
     window = timedelta(seconds=settings.telemetry.window_s)
-    rules = Rules(window, settings.planning.power_tolerance_db)
+    rules = FeedRules(window, settings.planning.power_tolerance_db)
     by_id, powers = network.by_id(), steps.power_settings(session, row)
     radiated_kw = dict(zip(by_id, network.radiated_kw(), strict=True))
     doubtful: dict[str, Belief] = {}
@@ -100,7 +102,7 @@ def _verdicts(
     return verdicts | {key: replace(verdicts[key], update={}) for key in spared}
 
 
-def _fallen_with_their_parents(network: Network, verdicts: dict[str, Verdict]) -> list[str]:
+def _fallen_with_their_parents(network: Network, verdicts: dict[str, FeedVerdict]) -> list[str]:
     """The relays that have lost RF in the same moment as their feed, and so have not failed."""
     lost = {key: v.update for key, v in verdicts.items() if v.update.get("status") == "off_air"}
     parents = {s.id: s.fed_by for s in network.stations if s.fed_by and s.id in lost}
@@ -122,7 +124,7 @@ def _with_times(belief: Belief, observed: Json, at: datetime) -> Belief:
     )
 
 
-def _seen(feed: Row[Any], verdict: Verdict, silent_after: timedelta, at: datetime) -> Json:
+def _seen(feed: Row[Any], verdict: FeedVerdict, silent_after: timedelta, at: datetime) -> Json:
     """A feed's trouble, and when to look at it next. Silence changes nothing in the network."""
     trouble, since, due_at = None, None, verdict.look_again_at
     if feed.received_at and at >= feed.received_at + silent_after:

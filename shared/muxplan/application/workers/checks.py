@@ -25,7 +25,7 @@ WORTH_KEPT = 0.8  # the share of its worth that a plan must still have
 UNTOUCHED = 0.02
 
 
-class Verdict(NamedTuple):
+class CheckVerdict(NamedTuple):
     holds: bool
     words: str  # what was found; if it does not hold, they follow "because"
 
@@ -96,7 +96,7 @@ class _Checker:
         self.task, self.planning = task, task.network.settings.planning
         self._limits = cache(HardLimits)  # most plans start from the same network
 
-    def verdict(self, plan: PlanRow) -> Verdict:
+    def verdict(self, plan: PlanRow) -> CheckVerdict:
         if plan.rolling_back:
             return self._on_rollback(plan)
         failures = []
@@ -107,7 +107,7 @@ class _Checker:
             failures.append(verdict)
         return failures[0]
 
-    def _on_rollback(self, plan: PlanRow) -> Verdict:
+    def _on_rollback(self, plan: PlanRow) -> CheckVerdict:
         """An approver may order viewers to be given up, and may not order a border to be broken."""
         network = steps.at_their_strongest(self.task.network, _ahead_of(self.task, plan))
         start, after = (
@@ -115,12 +115,12 @@ class _Checker:
         )
         for finding in self._limits(start).findings([], after):
             if finding.kind == "border" and finding.state == "broken":
-                return Verdict(False, f"it would break a limit: {finding.fact.rstrip('.')}")
-        return Verdict(True, "Its rollback keeps the border limits.")
+                return CheckVerdict(False, f"it would break a limit: {finding.fact.rstrip('.')}")
+        return CheckVerdict(True, "Its rollback keeps the border limits.")
 
-    def _on(self, plan: PlanRow, network: Network) -> Verdict:
+    def _on(self, plan: PlanRow, network: Network) -> CheckVerdict:
         if key := _moved_station(plan, network):
-            return Verdict(False, f"station {key!r} is no longer where this plan needs it")
+            return CheckVerdict(False, f"station {key!r} is no longer where this plan needs it")
         start = self._start(plan, network)
         adjustments = steps.adjustments(plan.steps, start.network)
         after = start.adjusted(adjustments)
@@ -133,17 +133,21 @@ class _Checker:
             early = self._start(plan, meanwhile)
             broken = broken_limits(self._limits(early), adjustments, early.adjusted(adjustments))
         if broken:
-            return Verdict(False, f"this plan would now break a limit: {broken[0].rstrip('.')}")
+            return CheckVerdict(
+                False, f"this plan would now break a limit: {broken[0].rstrip('.')}"
+            )
         checked = f"Checked against version {self.task.row.version} of the network"
         if plan.work_id and plan.is_way_back:  # it promises only to end the compensation
-            return Verdict(True, f"{checked}: it keeps its limits.")
+            return CheckVerdict(True, f"{checked}: it keeps its limits.")
         promised, worth = self._worth(plan, start, adjustments, after)
         slack = max((1 - WORTH_KEPT) * abs(promised), self.planning.min_gain)
         is_for_gain = promised > 0 and plan.kind not in ("wave", "way_back")
         if worth < promised - slack or (is_for_gain and worth <= 0):
             fall = f"from {promised:,.0f} to {worth:,.0f} people"
-            return Verdict(False, f"the network has changed, and this plan's worth has gone {fall}")
-        return Verdict(True, f"{checked}: it keeps its limits and its worth.")
+            return CheckVerdict(
+                False, f"the network has changed, and this plan's worth has gone {fall}"
+            )
+        return CheckVerdict(True, f"{checked}: it keeps its limits and its worth.")
 
     def _start(self, plan: PlanRow, network: Network) -> PredictedNetwork:
         """The network before the plan's first step, so that the whole plan is judged."""

@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from muxplan.application.plans.steps import Order
+from muxplan.application.plans.steps import OrderedStep
 from muxplan.network import Network, Station
 from muxplan.network.levers import POWER
 from muxplan.store.values import OffSetting
@@ -22,7 +22,7 @@ class PowerReports:
 
     baseline: Network
     off_setting: Mapping[str, OffSetting]
-    orders: Mapping[str, Order]  # by station
+    orders: Mapping[str, OrderedStep]  # by station
     normal_kw: Mapping[str, float]  # of the stations whose remedies are no longer needed
     as_setting: Collection[str]  # the stations whose powers somebody has set on purpose
     at: datetime
