@@ -8,7 +8,8 @@ from muxplan.application import lookup
 from muxplan.application.works import booking
 from muxplan.errors import InputError
 from muxplan.files.project.places import from_json
-from tests.application.world import ENGINEER, VIEWER, World
+from tests.application.studies.migrating import Migrating
+from tests.application.world import DEG_PER_KM, ENGINEER, VIEWER, World
 
 TOWNS = [{"lat": 50, "lon": 10}, {"lat": 50, "lon": 20}]
 HOUR = dt.timedelta(hours=1)
@@ -72,3 +73,19 @@ def test_work_under_way_is_no_outage(tiny):
 def test_a_day_in_the_past_is_refused(tiny):
     with pytest.raises(InputError, match="in the past"):
         west_town(tiny, date=dt.date(2020, 1, 1))
+
+
+def test_a_wave_has_the_powers_of_its_plan_once_that_is_approved(db):
+    """The village of `two_stations` keeps its service only if the east station is lowered."""
+    world = Migrating(db)
+
+    def waves():
+        asked = [from_json({"lat": 0, "lon": 10 * DEG_PER_KM}, 1)]
+        [village] = lookup.look_up(db, VIEWER, world.name, asked).places
+        return [(wave.wave, wave.loses_service, wave.retune) for wave in village.waves]
+
+    assert waves() == [(1, True, False), (2, False, False)]
+    order = world.approve(world.wave_plan())
+    assert waves() == [(1, False, True), (2, False, False)]
+    world.follow(order.steps)
+    assert waves() == [(2, False, False)]

@@ -1,5 +1,7 @@
 import csv
 import json
+import os
+from types import SimpleNamespace
 
 import openpyxl
 import pytest
@@ -8,6 +10,7 @@ from typer.testing import CliRunner
 from muxplan.errors import InputError
 from muxplan.example import write_example
 from muxplan_services.cli import app
+from tests.docs.test_guides import follow
 
 FORMULA = '=HYPERLINK("x")'
 
@@ -76,3 +79,9 @@ def test_one_place_needs_no_file(project, town):
 def test_the_table_itself_is_never_overwritten(project, places):
     with pytest.raises(InputError, match="the table of places itself"):
         lookup(project, places, "--out", places)
+
+
+def test_the_guide_runs_as_it_is_written(tmp_path):
+    assert "Point the aerial" in follow("look-up.md", SimpleNamespace(env=os.environ), tmp_path)
+    rows = openpyxl.load_workbook(tmp_path / "answers.xlsx").active.iter_rows(2, values_only=True)
+    assert [row[4] for row in rows] == [None, None, "the gazetteer has no 'X99'"]

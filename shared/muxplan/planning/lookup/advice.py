@@ -70,7 +70,9 @@ def _step(effect: WaveEffect) -> tuple[str, str]:
     if effect.gains_service:
         return "retune to gain", "" if effect.dvb_t_covered else " with a DVB-T2 receiver"
     if effect.needs_t2_receiver:
-        return "retune" if effect.retune else "keep", " with a DVB-T2 receiver"
+        if effect.retune:
+            return "retune", ", for which a DVB-T2 receiver is then needed"
+        return "keep", " only with a DVB-T2 receiver"
     return "retune", "" if effect.retune else " if the receiver has no DVB-T2"
 
 

@@ -71,7 +71,7 @@ def _needs_the_new_facing(before: Viewing, after: Viewing) -> Bools:
     stays_served = np.zeros(after.size, bool)
     for tuned in after.channels:
         old: Ints = before.reception.facing(tuned.centre_mhz)
-        served = tuned.served
+        served = tuned.served.copy()
         if len(turned := np.flatnonzero(served & (old != tuned.links.facing) & (old >= 0))):
             served[turned] = tuned.serves(turned, facing=old)
         stays_served |= served
