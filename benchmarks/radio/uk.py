@@ -2,6 +2,7 @@
 
 import argparse
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import tomli_w
 
 from benchmarks.support import print_table, reference_dir, run_muxplan
 from muxplan.files.project.loading import read_project
+from muxplan.network import Population
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.coverage import CAUSES
 
@@ -72,24 +74,31 @@ def print_assumptions(study):
     print_table(["% of people covered", *MODES, "all three"], rows)
 
 
+def print_plan(folder, time_limit_s):
+    run = run_muxplan("optimise", folder, "--max-changes", 10, "--time-limit", time_limit_s)
+    figures = [f"{run.output[key]:,}" for key in ("covered_before", "gained", "lost")]
+    print_table(
+        ["covered, summed over 3 multiplexes", "gained by 10 changes", "lost", "s", "GB"],
+        [[*figures, f"{run.seconds:.0f}", f"{run.peak_gb:.1f}"]],
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--time-limit", type=float, default=30)
-    time_limit_s = parser.parse_args().time_limit
+    parser.add_argument("--time-limit", type=float, default=30, help="for a plan; 0 makes none")
+    parser.add_argument("--every", type=int, default=1, help="compare on every Nth census area")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         write_project(Path(folder))
-        run = run_muxplan("optimise", folder, "--max-changes", 10, "--time-limit", time_limit_s)
-        plan = run.output
-        figures = [f"{plan[key]:,}" for key in ("covered_before", "gained", "lost")]
-        print_table(
-            ["covered, summed over 3 multiplexes", "gained by 10 changes", "lost", "s", "GB"],
-            [[*figures, f"{run.seconds:.0f}", f"{run.peak_gb:.1f}"]],
-        )
         project = read_project(folder)
-        study = PredictedNetwork(project.network, project.area)
+        whole, some = project.area.population, slice(None, None, arguments.every)
+        people = Population.at(whole.lat[some], whole.lon[some], whole.people[some])
+        study = PredictedNetwork(project.network, replace(project.area, population=people))
         for show in (print_assumptions, print_causes):
-            print()
             show(study)
+            print()
+        if arguments.time_limit:
+            print_plan(folder, arguments.time_limit)
 
 
 if __name__ == "__main__":
