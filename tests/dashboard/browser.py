@@ -58,6 +58,7 @@ class Visitor:
         self.strays = []  # requests to other hosts, whether sent or stopped by the page's policy
         self.page.on("request", lambda request: self._note(request.url))
         self.page.on("websocket", lambda socket: self._note(socket.url.replace("ws", "http", 1)))
+        self.page.on("websocket", lambda socket: setattr(self, "socket", socket))
         self.page.on("console", self._note_refusal)
 
     def _note(self, url):
@@ -109,6 +110,12 @@ class Visitor:
     def settle(self):
         """Wait until the page has been drawn to its end."""
         self.page.locator('[data-test-script-state="notRunning"]').wait_for()
+
+    def let_refresh(self):
+        """Wait until the frame and the page have each looked for news twice."""
+        for _ in range(4):
+            self.socket.wait_for_event("framesent")
+        self.settle()
 
     def open(self, title):
         self.page.get_by_test_id("stSidebarNav").get_by_role("link", name=title).click()

@@ -41,7 +41,8 @@ def test_a_plan_is_rolled_back_while_the_crew_works(stack, enter):
     approver.press("Roll back")
     approver.page.get_by_label("Reason").press_sequentially("Compl")
     carry_out(stack, "undone", second)
-    expect(approver.page.get_by_text("Done", exact=True)).to_have_count(2)
+    engineer.sees("2 steps done")
+    approver.let_refresh()
     approver.page.keyboard.type("aints")
     approver.confirm("Confirm rollback")
 

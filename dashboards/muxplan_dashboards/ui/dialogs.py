@@ -1,8 +1,8 @@
-"""Dialogs that stay open, with what was typed in them, when the page behind them is redrawn.
+"""Dialogs that stay open, with what was typed in them, while news arrives.
 
-Streamlit closes a dialog whenever the whole page runs again, as it does when news arrives. Here a
-dialog is opened again for as long as its button is on the page. So it closes when its action is no
-longer possible, and not before.
+Streamlit takes a dialog off the screen whenever the whole page runs again, and the keyboard's focus
+goes with it. So news waits while a dialog `is_in_use`. If the page runs again all the same, the
+dialog is opened again for as long as its button is on the page.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -21,6 +21,7 @@ from muxplan_dashboards.ui.visit import Arguments, Visit, is_whole_page, screen
 class _OpenDialog:
     key: str  # of its button
     show: Callable[[], None]  # with the arguments that it was opened with
+    applies: Callable[[Visit], bool]
     is_on_page: bool = True
 
 
@@ -32,16 +33,29 @@ def dialog(
 
 
 def button(
-    label: str, show: Callable[..., None], *arguments: object, key: str, **look: Any
+    label: str,
+    show: Callable[..., None],
+    *arguments: object,
+    key: str,
+    applies: Callable[[Visit], bool] = lambda visit: True,
+    **look: Any,
 ) -> None:
-    """Draw a button that opens the dialog `show` with these arguments. `look` is the button's."""
+    """Draw a button that opens the dialog `show` with these arguments. `look` is the button's.
+
+    Once `applies` is false, news no longer waits for the dialog.
+    """
     opened: _OpenDialog | None = st.session_state.get("dialog")
     if st.button(label, key=key, **look):
-        st.session_state["dialog"] = _OpenDialog(key, partial(show, *arguments))
+        st.session_state["dialog"] = _OpenDialog(key, partial(show, *arguments), applies)
         show(*arguments)
     elif opened and opened.key == key and is_whole_page():
         opened.is_on_page = True
         opened.show()
+
+
+def is_in_use(visit: Visit) -> bool:
+    opened: _OpenDialog | None = st.session_state.get("dialog")
+    return opened is not None and opened.applies(visit)
 
 
 def close(message: str | None = None, warnings: Sequence[str] = ()) -> NoReturn:

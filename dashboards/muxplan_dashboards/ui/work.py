@@ -63,7 +63,7 @@ def watch(job: JobView) -> None:
 @screen
 def _watch(visit: Visit, job_id: int) -> None:
     job = visit.call(jobs.get, job_id)
-    if job.state not in OPEN:
+    if job.state not in OPEN and not dialogs.is_in_use(visit):
         st.rerun()
     with st.container(border=True, gap="xxsmall"):
         describe(job)
@@ -73,5 +73,5 @@ def _watch(visit: Visit, job_id: int) -> None:
 @screen
 def reload_on_change(visit: Visit, read: Callable[[Visit], object], shown: object) -> None:
     """Draw the page again once `read` no longer gives what is shown, and not before."""
-    if read(visit) != shown:
+    if read(visit) != shown and not dialogs.is_in_use(visit):
         st.rerun()

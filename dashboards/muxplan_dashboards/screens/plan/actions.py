@@ -1,6 +1,8 @@
 """What people can do with a plan. Each sees only the buttons that they may press."""
 
+from collections.abc import Callable
 from datetime import datetime, timedelta
+from typing import Any
 from urllib.parse import urljoin
 
 import streamlit as st
@@ -16,20 +18,43 @@ from muxplan_dashboards.ui.visit import Visit
 def buttons(visit: Visit, plan: PlanView) -> None:
     with st.popover("Share", type="tertiary"):
         st.code(urljoin(st.context.url or "", f"/plan?id={plan.id}"), language=None)
-    if visit.call(proposals.why_not_edit, plan.id) is None:
-        dialogs.button("Edit", edit.dialog, plan, key=f"edit-{plan.id}")
-    if plan.state == "proposed" and visit.may("decide"):
-        dialogs.button("Reject", _reject, plan, key=f"reject-{plan.id}")
-        # A check takes a moment, and the approval waits for it.
-        if plan.checking or visit.call(decisions.why_not_approve, plan.id) is None:
-            dialogs.button("Approve", _approve, plan, key=f"approve-{plan.id}", type="primary")
-    if visit.call(decisions.why_not_roll_back, plan.id) is None:
-        label, dialog = (
-            ("Roll back", _roll_back) if plan.steps_done else ("Cancel the approval", _cancel)
-        )
-        dialogs.button(label, dialog, plan, key=f"roll-back-{plan.id}")
+
+    def offer(
+        label: str, dialog: Callable[..., None], may: Callable[[Visit, int], bool], **look: Any
+    ) -> None:
+        if may(visit, plan.id):
+            key = f"{may.__name__}-{plan.id}"
+            dialogs.button(label, dialog, plan, key=key, applies=lambda v: may(v, plan.id), **look)
+
+    offer("Edit", edit.dialog, _may_edit)
+    offer("Reject", _reject, _may_reject)
+    offer("Approve", _approve, _may_approve, type="primary")
+    if plan.steps_done:
+        offer("Roll back", _roll_back, _may_roll_back)
+    else:
+        offer("Cancel the approval", _cancel, _may_roll_back)
     if approved := steps.order(visit, plan):
         steps.download_menu(approved)
+
+
+def _may_edit(visit: Visit, plan_id: int) -> bool:
+    return visit.call(proposals.why_not_edit, plan_id) is None
+
+
+def _may_reject(visit: Visit, plan_id: int) -> bool:
+    return visit.may("decide") and visit.call(proposals.get, plan_id).state == "proposed"
+
+
+def _may_approve(visit: Visit, plan_id: int) -> bool:
+    """A check takes a moment, and the approval waits for it."""
+    return _may_reject(visit, plan_id) and (
+        visit.call(proposals.get, plan_id).checking
+        or visit.call(decisions.why_not_approve, plan_id) is None
+    )
+
+
+def _may_roll_back(visit: Visit, plan_id: int) -> bool:
+    return visit.call(decisions.why_not_roll_back, plan_id) is None
 
 
 @dialogs.dialog("Approve this plan?")
