@@ -25,7 +25,7 @@ def choose(visitor, label, option):
 
 
 def fill(visitor, label, text):
-    visitor.page.get_by_label(label).fill(text)
+    visitor.page.get_by_label(label).and_(visitor.page.locator("input")).fill(text)
     visitor.page.keyboard.press("Enter")
     visitor.settle()
 
