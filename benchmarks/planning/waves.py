@@ -4,6 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
+from benchmarks.planning.levers import DELAYS, poland_with
 from benchmarks.support import print_table, reference_dir, run_muxplan
 
 
@@ -12,11 +13,13 @@ def main():
     parser.add_argument("--data-dir", help="Reuse this folder's predictions, and so run warm.")
     parser.add_argument("--time-limit", help="Seconds for each wave.")
     parser.add_argument("--out", help="Keep the report in this folder.")
+    parser.add_argument("--delays", action="store_true", help="Allow static delays up to 200 us.")
     arguments = parser.parse_args()
     data = reference_dir() / "data" / "poland"
-    files = data / "migration.toml", data / "waves.csv"
     limit = ["--time-limit", arguments.time_limit] if arguments.time_limit else []
     with tempfile.TemporaryDirectory() as folder:
+        limits = DELAYS if arguments.delays else {}
+        files = poland_with(Path(folder), "migration.toml", limits=limits), data / "waves.csv"
         data_dir, out = arguments.data_dir or folder, arguments.out or Path(folder) / "report"
         run = run_muxplan("waves", *files, *limit, "--out", out, data_dir=data_dir)
         order = run_muxplan("order", *files, data_dir=data_dir)
