@@ -74,6 +74,10 @@ class Improvement:
 
     def improve(self, harm: PairHarm, random: np.random.Generator) -> None:
         """Descend from the best assignment, trying ever more channels. Then kick it, and again."""
+        # In a large network the time goes first to the blocks that must move, which lose most.
+        if forced := [number for number in self.movable if self.blocks[number].is_forced]:
+            for width in (FIRST_WIDTH, 2 * FIRST_WIDTH):
+                self._descend(self.best_first()[0], harm, width, among=forced)
         width, most = FIRST_WIDTH, max(len(self.blocks[n].choices) for n in self.movable)
         while width < 2 * most or width == FIRST_WIDTH:
             self._descend(self.best_first()[0], harm, width)
@@ -90,15 +94,24 @@ class Improvement:
             failures = 0 if max(self._merits.values()) > before else failures + 1
 
     def _descend(
-        self, best: Assignment, harm: PairHarm, width: int, held: int | None = None
+        self,
+        best: Assignment,
+        harm: PairHarm,
+        width: int,
+        held: int | None = None,
+        among: Sequence[int] = (),
     ) -> Assignment:
         """Move each block in turn to the best of its `width` likeliest channels, and swap pairs."""
-        before = None
+        before, among = None, among or self.movable
         while self.budget.left_s and best is not before:
             before = best
-            for number in [*self.movable, None]:
+            for number in [*among, None]:
                 now = self._channels(best)
-                steps = self._swaps(now, harm) if number is None else self._moves(number, now, harm)
+                steps = (
+                    self._swaps(among, now, harm)
+                    if number is None
+                    else self._moves(number, now, harm)
+                )
                 ranked = (step for _, step in sorted(steps, key=lambda s: s[0]) if held not in step)
                 for trial in itertools.islice((now | step for step in ranked), width):
                     if self.budget.left_s and self.merit(trial) > self.merit(best):
@@ -118,8 +131,10 @@ class Improvement:
                 is_back = channel == block.channel
                 yield -1 if is_back else harm.among(number, channel, now), {number: channel}
 
-    def _swaps(self, now: dict[int, int], harm: PairHarm) -> Iterator[tuple[float, dict[int, int]]]:
-        for one, other in itertools.combinations(self.movable, 2):
+    def _swaps(
+        self, among: Sequence[int], now: dict[int, int], harm: PairHarm
+    ) -> Iterator[tuple[float, dict[int, int]]]:
+        for one, other in itertools.combinations(among, 2):
             step = {one: now[other], other: now[one]}
             is_open = all(channel in self.blocks[n].choices for n, channel in step.items())
             if now[one] != now[other] and is_open and self._is_allowed(after := now | step):
