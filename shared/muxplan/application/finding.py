@@ -10,7 +10,7 @@ from muxplan.application.errors import NotFound
 from muxplan.errors import InputError
 from muxplan.store.tables import NetworkRow, PlanRow, Row
 
-Found = TypeVar("Found", bound=Row)
+AnyRow = TypeVar("AnyRow", bound=Row)
 MAX_TEXT = 2000
 _BY_NAME = select(NetworkRow).filter_by(name=bindparam("name"))
 _BY_NAME_LOCKED = _BY_NAME.with_for_update(key_share=True)
@@ -30,7 +30,7 @@ def lock_network(session: Session, network_id: int) -> NetworkRow:
     )
 
 
-def by_id(session: Session, table: type[Found], key: int, what: str) -> Found:
+def by_id(session: Session, table: type[AnyRow], key: int, what: str) -> AnyRow:
     row = session.get(table, key) if 0 < key < 2**63 else None
     if row is None:
         raise NotFound(f"there is no {what} {key}")

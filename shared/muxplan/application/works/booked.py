@@ -17,7 +17,7 @@ _EXPECTED = select(WorkRow).filter_by(network_id=bindparam("network"))
 _EXPECTED = _EXPECTED.where(WorkRow.state.in_(EXPECTED)).order_by(WorkRow.starts_at, WorkRow.id)
 
 
-class Outage(Protocol):
+class StationsInWork(Protocol):
     """A work, as a row or as a view."""
 
     @property
@@ -50,7 +50,7 @@ def inputs(session: Session, work: WorkRow) -> list[int]:
     return [work.revision, schedule.revision if schedule else 0, work.network.material_version]
 
 
-def in_force(network: Network, works: Iterable[Outage]) -> Network:
+def in_force(network: Network, works: Iterable[StationsInWork]) -> Network:
     """The network with these works' stations off air, or reduced below their setting."""
     for work in works:
         stations = network.by_id()

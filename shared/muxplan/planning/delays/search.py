@@ -26,7 +26,7 @@ _TIE = 1e-4  # people: of two plans that are worth the same, the one with fewer 
 Allows = Callable[[list[Adjustment]], bool]
 
 
-class Found(NamedTuple):
+class JointPlans(NamedTuple):
     """The best plan of at most each size that was asked for."""
 
     plans: dict[int, list[Adjustment]]
@@ -44,7 +44,7 @@ def search_jointly(
     max_lost: float | None = None,
     seed: int = 0,
     iterations: int | None = None,
-) -> Found:
+) -> JointPlans:
     """Find the powers and delays that are worth most. The scorer must recount what it returns.
 
     Args:
@@ -66,7 +66,7 @@ def search_jointly(
     else:
         search.iterate(np.random.default_rng(seed), iterations)
     plans = {size: search.adjustments(search.best(size).plan) for size in sizes}
-    return Found(plans, budget.left_s > 0)
+    return JointPlans(plans, budget.left_s > 0)
 
 
 class _Best(NamedTuple):

@@ -17,7 +17,7 @@ HIGHEST_MHZ = 694  # the 700 MHz band has gone to mobile networks
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class FillerSite:
     """A site that receives a parent. Its height and its greatest power are settled."""
 
     number: int  # among the sites

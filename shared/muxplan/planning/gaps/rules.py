@@ -9,12 +9,12 @@ from muxplan.arrays import Floats
 from muxplan.network import Station
 from muxplan.network.channels import are_neighbours
 from muxplan.planning.gaps.feeds import FEED_MARGIN_DB, Feeds
-from muxplan.planning.gaps.options import Candidate
+from muxplan.planning.gaps.options import FillerSite
 from muxplan.planning.plans.building import limit_checks, with_planned
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.propagation.border import border_dbuvm
 
-Design = dict[Candidate, Station]  # the filler at each chosen site
+Design = dict[FillerSite, Station]  # the filler at each chosen site
 
 
 class Rules:
@@ -48,7 +48,7 @@ class Rules:
         checks = limit_checks(before, adjustments, before.adjusted(adjustments))
         return all(check.state != "broken" for check in checks)
 
-    def feed_margin_db(self, candidate: Candidate, design: Design) -> float:
+    def feed_margin_db(self, candidate: FillerSite, design: Design) -> float:
         parent = candidate.feed.parent
         others = [
             filler

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from muxplan.arrays import Floats
-from muxplan.planning.gaps.options import Candidate
+from muxplan.planning.gaps.options import FillerSite
 from muxplan.planning.gaps.patch import Surroundings
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.propagation import fields
@@ -26,7 +26,7 @@ def unserved_people(predicted: PredictedNetwork, multiplex: str) -> Floats:
     return np.asarray(people * ndtr(-part.margin_db / _MARGIN_SIGMA_DB))
 
 
-def reach_km(candidate: Candidate) -> float:
+def reach_km(candidate: FillerSite) -> float:
     """How far a filler may serve anybody: 25 km at 100 W, with a field that falls as 1/d²."""
     return float(25 * max(1, candidate.powers_kw[0] / 0.1) ** 0.25)
 
@@ -43,10 +43,10 @@ class Screening:
         for station, kw in zip(predicted.network.stations, predicted.reception.kw, strict=True):
             field_dbuvm = around.fields[station.id].interfering_dbuvm + station.measured_gain_db
             self._interference[station.centre_mhz] += kw * 10 ** (field_dbuvm / 10)
-        self._channels: dict[Candidate, list[int]] = {}
-        self._served: dict[Candidate, tuple[Floats, Floats]] = {}
+        self._channels: dict[FillerSite, list[int]] = {}
+        self._served: dict[FillerSite, tuple[Floats, Floats]] = {}
 
-    def add(self, candidate: Candidate) -> None:
+    def add(self, candidate: FillerSite) -> None:
         predicted, site, parent = self._around.predicted, candidate.site, candidate.feed.parent
         network, points = predicted.network, predicted.area.population
         near = self._around.points_near(site.lat, site.lon, reach_km(candidate))
@@ -71,11 +71,11 @@ class Screening:
         self._channels[candidate] = sorted(ranked, key=lambda channel: channel != parent.channel)
         self._served[candidate] = near, served[order[0]]
 
-    def channels(self, candidate: Candidate) -> list[int]:
+    def channels(self, candidate: FillerSite) -> list[int]:
         """The site's channels, the most promising first."""
         return self._channels[candidate]
 
-    def estimates(self, chosen: Sequence[Candidate]) -> dict[Candidate, float]:
+    def estimates(self, chosen: Sequence[FillerSite]) -> dict[FillerSite, float]:
         """The people whom each site could win, of those that the chosen sites leave unserved."""
         unserved = self._unserved.copy()
         for near, served in (self._served[candidate] for candidate in chosen):

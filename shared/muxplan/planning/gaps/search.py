@@ -5,7 +5,7 @@ from itertools import combinations, takewhile
 from typing import NamedTuple
 
 from muxplan.network import Station
-from muxplan.planning.gaps.options import Candidate
+from muxplan.planning.gaps.options import FillerSite
 from muxplan.planning.gaps.patch import Patch, Surroundings
 from muxplan.planning.gaps.rules import Design, Rules
 from muxplan.planning.gaps.screening import Screening, reach_km
@@ -42,7 +42,7 @@ class FillerSearch:
         around: Surroundings,
         screening: Screening,
         rules: Rules,
-        candidates: Sequence[Candidate],
+        candidates: Sequence[FillerSite],
         seed: int,
     ) -> None:
         self._around, self._screening, self._rules = around, screening, rules
@@ -50,8 +50,8 @@ class FillerSearch:
         self._is_small = around.is_small
         self._channels = max(_CHANNELS, _FEW_OPTIONS // max(1, len(candidates)))
         self._sites = max(_SITES, len(candidates) if len(candidates) <= 3 * _SITES else 0)
-        self._counted: dict[tuple[Candidate, frozenset[object]], _Counted] = {}
-        self._last_worth: dict[Candidate, float] = {}
+        self._counted: dict[tuple[FillerSite, frozenset[object]], _Counted] = {}
+        self._last_worth: dict[FillerSite, float] = {}
         self._counts = self._most_counts = 0
 
     def run(self, count: int, budget: Budget) -> tuple[Design, bool]:
@@ -88,7 +88,7 @@ class FillerSearch:
         return None if best is design else best
 
     def _refilled(
-        self, design: Design, taken_out: Sequence[Candidate], count: int, budget: Budget
+        self, design: Design, taken_out: Sequence[FillerSite], count: int, budget: Budget
     ) -> Design:
         """Return a better design without these fillers, or else the same one."""
         rest = {each: filler for each, filler in design.items() if each not in taken_out}
@@ -109,15 +109,15 @@ class FillerSearch:
         return best
 
     def _other_starts(
-        self, rest: Design, taken_out: Sequence[Candidate]
-    ) -> Iterator[dict[Candidate, Option]]:
+        self, rest: Design, taken_out: Sequence[FillerSite]
+    ) -> Iterator[dict[FillerSite, Option]]:
         for each in dict.fromkeys([*taken_out, *self._promising(rest, self._sites)]):
             for option in self._confirmed(each, rest).options:
                 if self._is_worthwhile(option.worth):
                     yield {each: option}
 
-    def _best_addition(self, design: Design, hurry: bool) -> tuple[Candidate, Option] | None:
-        tried: set[Candidate] = set()
+    def _best_addition(self, design: Design, hurry: bool) -> tuple[FillerSite, Option] | None:
+        tried: set[FillerSite] = set()
         while True:
             fresh = [each for each in self._promising(design, None) if each not in tried]
             for each in fresh[: 1 if hurry else self._sites]:
@@ -128,7 +128,7 @@ class FillerSearch:
             if not fresh or len(tried) >= 5 * self._sites:
                 return None
 
-    def _best_counted(self, design: Design) -> tuple[Candidate, Option] | None:
+    def _best_counted(self, design: Design) -> tuple[FillerSite, Option] | None:
         """Of the sites counted beside these fillers, the best that a wide count upholds."""
         keys = {each: self._key(each, design) for each in self._last_worth if each not in design}
         counted = {each: self._counted[key] for each, key in keys.items() if key in self._counted}
@@ -147,7 +147,7 @@ class FillerSearch:
                 counted[each] = _Counted(options[1:], is_wide)
         return None
 
-    def _promising(self, design: Design, most: int | None) -> list[Candidate]:
+    def _promising(self, design: Design, most: int | None) -> list[FillerSite]:
         """The sites to count next. A site is seldom worth more than when it was last counted."""
         estimates = self._screening.estimates(list(design))
         hopes = {
@@ -157,7 +157,7 @@ class FillerSearch:
         }
         return sorted(hopes, key=lambda each: -hopes[each])[:most]
 
-    def _options(self, candidate: Candidate, design: Design) -> _Counted:
+    def _options(self, candidate: FillerSite, design: Design) -> _Counted:
         """Count a site's channels and powers on the people near it."""
         if (key := self._key(candidate, design)) not in self._counted:
             channels = self._screening.channels(candidate)[: self._channels]
@@ -172,7 +172,7 @@ class FillerSearch:
             self._remember(candidate, design, _Counted(options, self._is_small))
         return self._counted[key]
 
-    def _confirmed(self, candidate: Candidate, design: Design) -> _Counted:
+    def _confirmed(self, candidate: FillerSite, design: Design) -> _Counted:
         """Count a site's best options again, on everybody whom they could harm."""
         counted = self._options(candidate, design)
         if not counted.is_wide:
@@ -183,7 +183,7 @@ class FillerSearch:
 
     def _count(
         self,
-        candidate: Candidate,
+        candidate: FillerSite,
         design: Design,
         fillers: Sequence[Station],
         patch: Patch,
@@ -203,29 +203,29 @@ class FillerSearch:
         # Of equals, the lowest power is best, and then the channel that was tried first.
         return sorted(options, key=lambda option: (-round(option.worth, 3), option.filler.erp_kw))
 
-    def patch(self, candidate: Candidate, wide: bool, seed: str | None = None) -> Patch:
+    def patch(self, candidate: FillerSite, wide: bool, seed: str | None = None) -> Patch:
         site, radius_km = candidate.site, reach_km(candidate) * (HARM_REACHES if wide else 1)
         samples = WIDE_SAMPLES if wide or self._is_small else NEAR_SAMPLES
         return Patch(self._around, site.lat, site.lon, radius_km, samples, seed or self._seed)
 
-    def contribution(self, candidate: Candidate, design: Design) -> float:
+    def contribution(self, candidate: FillerSite, design: Design) -> float:
         """How much less the design is worth without this filler, on draws that no search saw."""
         patch = self.patch(candidate, wide=True, seed="figures")
         return self._count(candidate, design, [design[candidate]], patch)[0].worth
 
-    def _remember(self, candidate: Candidate, design: Design, counted: _Counted) -> None:
+    def _remember(self, candidate: FillerSite, design: Design, counted: _Counted) -> None:
         self._counted[self._key(candidate, design)] = counted
         self._last_worth[candidate] = counted.worth
 
-    def _key(self, candidate: Candidate, design: Design) -> tuple[Candidate, frozenset[object]]:
+    def _key(self, candidate: FillerSite, design: Design) -> tuple[FillerSite, frozenset[object]]:
         near = self._near(candidate, design)
         return candidate, frozenset((s.id, s.channel, s.erp_kw) for s in near)
 
-    def _near(self, candidate: Candidate, design: Design) -> list[Station]:
+    def _near(self, candidate: FillerSite, design: Design) -> list[Station]:
         others = (each for each in design if each is not candidate)
         return [design[each] for each in others if self._is_near(candidate, each)]
 
-    def _is_near(self, one: Candidate, other: Candidate) -> bool:
+    def _is_near(self, one: FillerSite, other: FillerSite) -> bool:
         a, b = one.site, other.site
         most_km = HARM_REACHES * max(reach_km(one), reach_km(other))
         return self._is_small or bool(geodesy.distance_km(a.lat, a.lon, b.lat, b.lon) <= most_km)

@@ -11,7 +11,7 @@ from muxplan.network import Network, Station
 from muxplan.network.site import Site
 from muxplan.planning.channels.values import channels_in
 from muxplan.planning.gaps.feeds import FEED_MARGIN_DB, Feeds
-from muxplan.planning.gaps.options import Candidate
+from muxplan.planning.gaps.options import FillerSite
 from muxplan.planning.gaps.patch import Surroundings
 from muxplan.planning.gaps.rules import Design, Rules
 from muxplan.planning.gaps.screening import Screening, reach_km, unserved_people
@@ -120,12 +120,12 @@ def _multiplex(network: Network, request: GapsRequest) -> str:
 
 def _candidates(
     around: Surroundings, request: GapsRequest, sites: Sequence[Site], feeds: Feeds
-) -> tuple[list[Candidate], dict[str, list[Site]]]:
+) -> tuple[list[FillerSite], dict[str, list[Site]]]:
     """Return the sites that could hold a filler, and the others by the reason that they cannot."""
     allowed = channels_in(request.allowed) if request.allowed else None
     candidates, unusable = [], dict[str, list[Site]]()
     for number, (site, feed) in enumerate(zip(sites, feeds.best(), strict=True)):
-        candidate = feed and Candidate(number, site, feed, around.predicted.network, allowed)
+        candidate = feed and FillerSite(number, site, feed, around.predicted.network, allowed)
         if candidate is None:
             reason = f"no parent is received with {FEED_MARGIN_DB:g} dB to spare"
         elif not candidate.channels:

@@ -10,7 +10,7 @@ from muxplan.arrays import Bools, Floats
 from muxplan.errors import InputError
 from muxplan.network.levers import DELAY, POWER, Adjustment
 from muxplan.planning.delays.options import members_of_sfn, options_of
-from muxplan.planning.delays.search import Found, search_jointly
+from muxplan.planning.delays.search import JointPlans, search_jointly
 from muxplan.planning.delays.ways import Stake
 from muxplan.planning.optimise.ladder import RUNGS, Ladder, climb, rung_sizes
 from muxplan.planning.optimise.model import Model
@@ -80,7 +80,7 @@ class Search:
         sizes: Sequence[int],
         starts: Sequence[Sequence[Adjustment]],
         budget: Budget,
-    ) -> Found:
+    ) -> JointPlans:
         """Search every open lever at once. `search_jointly` explains the arguments."""
         scope, limits = self.scope, self.scope.limits
         delays = scope.delays & self._members & self.has_delays
