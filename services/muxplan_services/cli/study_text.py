@@ -1,6 +1,7 @@
 """Migrations and what-if studies as a person reads them in a terminal."""
 
 from functools import singledispatch
+from typing import Any
 
 from pydantic import TypeAdapter
 
@@ -15,7 +16,7 @@ from muxplan.planning.what_if.tradeoff import Tradeoff
 from muxplan_services.cli import channels_text, planning_text
 from muxplan_services.cli.output import print_json, print_table, printable, warn
 
-RESULTS: dict[str, object] = {
+RESULTS: dict[str, Any] = {
     "waves": Migration,
     "order": Ordering,
     "compare": NetworkComparison,

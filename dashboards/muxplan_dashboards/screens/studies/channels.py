@@ -34,7 +34,7 @@ def _ask(visit: Visit) -> None:
         scenario = asking.subject(visit, key="channels")
         station = asking.station(asking.network(visit, scenario), "For", "The whole network")
         allowed = st.text_input("Allowed channels", "21-48", width=160)
-        values = {"scenario": scenario, "station": station, "allowed": allowed}
+        values: dict[str, object] = {"scenario": scenario, "station": station, "allowed": allowed}
         if station is None:
             values["time_limit_s"] = asking.seconds(120)
             values["split"] = st.toggle("SFNs may split")

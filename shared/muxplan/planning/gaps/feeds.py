@@ -72,7 +72,7 @@ class Feeds:
         median, interfering = (each[:, list(numbers)] for each in self._fields)
         known = dict(zip(network.by_id(), map(Field, median, interfering), strict=True))
         area = replace(self._area, population=masts)
-        source = KnownFields(area, known, [site.antenna_height_m for site in sites])
+        source = KnownFields(area, known, np.array([s.antenna_height_m for s in sites], float))
         # Another filler may disturb a feed, but must not be counted on as one.
         others = (s.changed(multiplex=f"{s.multiplex:.100} filler") for s in fillers)
         return PredictedNetwork(

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from muxplan.arrays import Ints
 from muxplan.network import Network, Settings, Station
@@ -25,7 +26,9 @@ _HALF_DENSITY_KM = 10
 class KnownFields(FieldSource):
     """Takes the existing stations' fields from those given, and predicts only the fillers'."""
 
-    def __init__(self, area: Area, known: dict[str, Field], height_m: object = None) -> None:
+    def __init__(
+        self, area: Area, known: dict[str, Field], height_m: ArrayLike | None = None
+    ) -> None:
         super().__init__(area)
         self._known: dict[Hashable, Field] = dict(known.items())
         self._height_m = height_m

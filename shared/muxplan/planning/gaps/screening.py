@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from muxplan.arrays import Floats
+from muxplan.arrays import Floats, Ints
 from muxplan.planning.gaps.options import FillerSite
 from muxplan.planning.gaps.patch import Surroundings
 from muxplan.planning.predicted import PredictedNetwork
@@ -44,7 +44,7 @@ class Screening:
             field_dbuvm = around.fields[station.id].interfering_dbuvm + station.measured_gain_db
             self._interference[station.centre_mhz] += kw * 10 ** (field_dbuvm / 10)
         self._channels: dict[FillerSite, list[int]] = {}
-        self._served: dict[FillerSite, tuple[Floats, Floats]] = {}
+        self._served: dict[FillerSite, tuple[Ints, Floats]] = {}
 
     def add(self, candidate: FillerSite) -> None:
         predicted, site, parent = self._around.predicted, candidate.site, candidate.feed.parent

@@ -40,8 +40,8 @@ class RegionCounter:
         return [_served(name, *(each[n] for each in sums)) for n, name in self._regions]
 
     def all_multiplexes(self, coverage: Coverage) -> list[RegionReport]:
-        columns = self._population.people, *any_and_all(coverage), self.point_km2
-        people, people_any, people_all, area_km2 = map(self._sums, columns)
+        people, area_km2 = self._sums(self._population.people), self._sums(self.point_km2)
+        people_any, people_all = (self._sums(values) for values in any_and_all(coverage))
         return [
             RegionReport(
                 name=name,
