@@ -50,7 +50,7 @@ def test_a_plan_is_rolled_back_while_the_crew_works(stack, enter):
     engineer.sees("0 of 2 steps undone")
     assert "Rolled back" not in approver.text() + engineer.text()
     approver.page.get_by_role("button", name="Work order").click()
-    assert b"Do not carry out" in approver.download("Printable page")
+    assert b"Carry out its rollback, and none of its steps" in approver.download("Printable page")
     rollback = json.loads(approver.download("JSON"))["rollback"]
     assert [step["after"] for step in rollback] == [second["before"], first["before"]]
     carry_out(stack, "undone", rollback[0])

@@ -95,6 +95,15 @@ class Operations(RuleBasedStateMachine):
         with suppress(Conflict):
             decide(self.db, APPROVER, self.pick(pick, "applying", "applied", "halted").id, "no")
 
+    @rule(pick=PICKS)
+    def a_station_fails_just_after_its_plan_is_approved(self, pick):
+        plan = self.pick(pick, "proposed")
+        self.approve(APPROVER, plan)
+        for status in ("off_air", "on_air"):
+            for change in plan.changes[:1]:
+                self.post(change.id, status=status)
+            self.world.settle()
+
     @rule(count=st.integers(1, 2))
     def confirm_steps(self, count):
         for step in self.pick(0, "approved", "applying").steps[:count]:
@@ -155,8 +164,26 @@ class Operations(RuleBasedStateMachine):
         self.seen |= {plan.state for plan in self.world.plans()}
 
 
+def walk_through_every_outcome(operations):
+    """A short random run may miss a rare outcome, so one order of the same steps is fixed."""
+    for step in (
+        operations.outage,
+        lambda: operations.turn_down(0, decisions.reject),
+        lambda: operations.update("east", {"status": "on_air"}, settle=True),
+        lambda: operations.update("west", {"status": "on_air"}, settle=True),
+        operations.outage,
+        lambda: operations.ask_and_then_approve_it_oneself(ADMIN, None),
+        lambda: operations.a_station_fails_just_after_its_plan_is_approved(0),
+        lambda: operations.two_approvers(0, (APPROVER, APPROVER), 0),
+    ):
+        step()
+        operations.no_approval_is_stale_or_ones_own_or_beyond_a_limit()
+    operations.teardown()
+
+
 def test_no_stale_self_approved_or_unlawful_plan_is_ever_approved(db):
     seen = set()
+    walk_through_every_outcome(Operations(db, seen))
+    assert seen >= {"approved", "Conflict", "Forbidden", "halted", "superseded", "rejected"}
     quick = settings(max_examples=12, stateful_step_count=12)
     run_state_machine_as_test(lambda: Operations(db, seen), settings=quick)
-    assert seen >= {"approved", "Conflict", "Forbidden", "halted", "superseded", "rejected"}
