@@ -166,7 +166,7 @@ def test_a_plan_that_goes_stale_on_screen_loses_its_buttons_and_is_not_swapped(s
     approver.press("Approve")
     expect(approver.button("Confirm approval")).to_be_visible()
 
-    stack.update("stale", {"id": "main-1", "available_erp_kw": 0.2})
+    stack.update("stale", {"id": plan["changes"][0]["id"], "status": "off_air"})
 
     approver.sees("can no longer be approved")
     expect(approver.page.get_by_role("button", name="Approv")).to_have_count(0)
@@ -177,7 +177,9 @@ def test_a_plan_that_goes_stale_on_screen_loses_its_buttons_and_is_not_swapped(s
 
 
 def test_an_edit_is_scored_again_and_a_colleague_rejects_it_with_a_reason(stack, enter):
-    plan = outage(stack, "edited")
+    outage(stack, "edited")
+    plan = max(stack.get("/v1/networks/edited/plans"), key=lambda each: each["change_count"])
+    assert plan["change_count"] > 1
     admin = enter("admin", f"/plan?id={plan['id']}")
     admin.press("Edit")
     admin.page.get_by_text("Keep", exact=True).first.click()

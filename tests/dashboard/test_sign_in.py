@@ -52,9 +52,13 @@ def is_signed_in(client):
     return client.get("/").status_code == 200
 
 
-@pytest.mark.parametrize("path", ["/", "/plan?id=7", "/media/any.csv", "/_stcore/metrics"])
+@pytest.mark.parametrize("path", ["/", "/plan?id=7", "/_stcore/metrics"])
 def test_a_stranger_is_sent_to_sign_in(client, path):
     assert client.get(path).headers["location"].startswith("/sign-in")
+
+
+def test_a_stranger_s_download_is_refused_so_that_no_sign_in_page_is_saved_as_the_file(client):
+    assert client.get("/media/any.csv").status_code == 401
 
 
 def test_scripts_cannot_read_the_session_and_pages_cannot_be_framed(client):

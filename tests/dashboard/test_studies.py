@@ -19,6 +19,7 @@ def latest(stack, network, kind):
 
 
 def choose(visitor, label, option):
+    visitor.settle()
     visitor.page.get_by_role("combobox", name=label).last.click()
     visitor.page.get_by_role("option", name=option, exact=True).first.click()
     visitor.settle()
