@@ -13,6 +13,7 @@ from tests.dashboard import presses
 
 PATIENCE_MS = 60_000
 CHART = "[data-testid=stVegaLiteChart] :is(svg, canvas).marks"
+TWO_FRAMES = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
 TELL_OF_PRESSES = """addEventListener("click", (click) => {
     const button = click.composedPath().find((each) => each.tagName === "BUTTON");
     if (button) console.debug(`pressed ${button.ariaLabel || button.innerText}`);
@@ -100,8 +101,14 @@ class Visitor:
         self.page.get_by_label(label, exact=True).fill(text)
         self.page.keyboard.press("Enter")
 
+    def open_list(self, box):
+        """Scrolling closes an open list, so the page comes to rest before the click."""
+        box.scroll_into_view_if_needed()
+        self.page.evaluate(TWO_FRAMES)
+        box.click()
+
     def choose(self, label, option):
-        self.page.get_by_role("combobox", name=label).click()
+        self.open_list(self.page.get_by_role("combobox", name=label))
         self.page.get_by_role("option", name=option).first.click()
 
     def sees(self, text):

@@ -1,5 +1,6 @@
 """The buttons off the main path, pressed in a browser. Each is checked by what it stores."""
 
+import csv
 import json
 import re
 from datetime import UTC, datetime, timedelta
@@ -53,6 +54,9 @@ def test_a_plan_is_rolled_back_while_the_crew_works(stack, enter):
     assert b"Carry out its rollback, and none of its steps" in approver.download("Printable page")
     rollback = json.loads(approver.download("JSON"))["rollback"]
     assert [step["after"] for step in rollback] == [second["before"], first["before"]]
+    rows = csv.DictReader(approver.download("CSV").decode("utf-8-sig").splitlines())
+    undoing = [row["id"] for row in rows if row["part"] == "rollback"]
+    assert undoing == [second["station"], first["station"]]
     carry_out(stack, "undone", rollback[0])
     approver.sees("1 of 2 steps undone")
     stack.update("undone", {"id": "local-1", "status": "off_air"})

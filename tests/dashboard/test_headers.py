@@ -14,7 +14,7 @@ def test_an_unknown_header_is_matched_from_a_list_and_remembered(stack, enter):
 
     def choose(label, number, option):
         engineer.settle()
-        engineer.page.get_by_role("combobox", name=label).nth(number).click()
+        engineer.open_list(engineer.page.get_by_role("combobox", name=label).nth(number))
         engineer.page.keyboard.type(option)
         engineer.page.get_by_role("option", name=option, exact=True).click()
 

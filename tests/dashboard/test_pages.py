@@ -17,6 +17,7 @@ from muxplan.application.accounts import access, users
 from muxplan.application.networks import history
 from muxplan.example import STATION_TO_FAIL, write_example
 from muxplan.planning.plans.wording import about
+from muxplan_dashboards.screens.data.preview import MOST_ROWS
 from tests.dashboard.browser import CHART, Visitor, colours_on
 from tests.dashboard.process import dashboard
 from tests.dashboard.provider import provider
@@ -240,6 +241,20 @@ def test_an_upload_shows_its_reading_and_its_changes_before_anything_is_stored(s
     )
     engineer.press("Confirm")
     engineer.sees("Stored: 1 reading")
+
+
+def test_a_preview_too_long_for_the_page_is_downloaded_whole(stack, enter):
+    stack.import_example("many")
+    like = history.get(stack.db, access.LOCAL, "many").by_id()["main-1"]
+    values = f"{like.lon},{like.multiplex},{like.channel},0.01,30"
+    rows = [f"new-{n},{like.lat + n / 1e4:.4f},{values}" for n in range(MOST_ROWS + 1)]
+    table = "\n".join(["id,lat,lon,multiplex,channel,erp_kw,antenna_height_m", *rows])
+    engineer = enter("engineer", "/data?network=many")
+    engineer.upload(("many.csv", table.encode()))
+    engineer.sees(f"The first {MOST_ROWS} of {len(rows)}")
+    whole = engineer.download(re.compile("CSV$"))  # and not the button that removes many.csv
+    listed = csv.DictReader(io.StringIO(whole.decode("utf-8-sig")))
+    assert {row["id"] for row in listed} == {row.partition(",")[0] for row in rows}
 
 
 def test_a_click_on_the_map_explains_that_place(stack, enter, waiting):

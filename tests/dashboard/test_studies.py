@@ -20,7 +20,7 @@ def latest(stack, network, kind):
 
 def choose(visitor, label, option):
     visitor.settle()
-    visitor.page.get_by_role("combobox", name=label).last.click()
+    visitor.open_list(visitor.page.get_by_role("combobox", name=label).last)
     visitor.page.get_by_role("option", name=option, exact=True).first.click()
     visitor.settle()
 

@@ -9,7 +9,7 @@ import shutil
 import socket
 import sys
 import tempfile
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from muxplan.application.messaging import events
@@ -52,9 +52,12 @@ def live_through_an_outage(stack, snmp_port):
     send(engineer, "POST", f"{NETWORK}/telemetry", [telemetry])
     target = {"station": near["id"], "host": "127.0.0.1", "port": snmp_port, "community": "public"}
     send(admin, "POST", f"{NETWORK}/snmp", [target | {"profile": "rohde-schwarz", "gain_db": 10}])
-    work = {"stations": [near["id"]], "start": "2089-01-01T01:00Z", "end": "2089-01-01T05:00Z"}
-    send(engineer, "POST", f"{NETWORK}/works", work)
+    start, end = ((datetime.now(UTC) + timedelta(days=days)).isoformat() for days in (30, 31))
+    booking = {"stations": [near["id"]], "start": start, "end": end}
+    work = send(engineer, "POST", f"{NETWORK}/works", booking)
     eventually(lambda: stack.get(f"{NETWORK}/works")[0]["impact"])
+    # An open work would read differently once its day has passed.
+    send(engineer, "POST", f"/v1/works/{work['id']}/cancel", {"reason": "No crew."})
 
     stack.update("example", {"id": STATION_TO_FAIL["small"], "status": "off_air"})
     [plan] = eventually(

@@ -49,10 +49,13 @@ def test_an_outage_is_planned_for_mended_and_undone_and_then_all_is_silent(syste
     *midway, last = carry_out(system, "outage", plan["id"])
     assert (set(midway) - {"applying"}, last) == (set(), "applied")
     assert powers(system, "outage") == at_first | {c["id"]: c["erp_kw"] for c in plan["changes"]}
-    assert wait_for_calm(system, "outage")["waiting"] == []  # its own steps ask for no plan
+    mended = wait_for_calm(system, "outage")
+    assert [each["id"] for each in mended["incidents"]] == [incident["id"]]  # its steps open none
+    further = mended["waiting"]  # the recommended plan is a small one, and may leave some to gain
+    assert all(each["cause"].startswith("More viewers can be won back") for each in further)
 
     system.update("outage", {"id": FAILING, "status": "on_air"})
-    way_back = system.waiting_plan("outage")
+    [way_back] = eventually(lambda: wait_for_calm(system, "outage")["waiting"])
     assert way_back["kind"] == "way_back"
     assert approver.post(f"/v1/plans/{way_back['id']}/approve").is_success
     assert carry_out(system, "outage", way_back["id"])[-1] == "applied"
@@ -61,7 +64,7 @@ def test_an_outage_is_planned_for_mended_and_undone_and_then_all_is_silent(syste
     calm = wait_for_calm(system, "outage")
     assert calm["waiting"] == calm["under_way"] == calm["incidents"] == []
     runs = {each["run_id"] for each in system.get("/v1/networks/outage/plans")}
-    assert runs == {plan["run_id"], way_back["run_id"]}
+    assert runs == {each["run_id"] for each in (plan, *further, way_back)}
 
 
 def test_one_trace_id_follows_an_update_through_the_logs_to_its_plan(system):
