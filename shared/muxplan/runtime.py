@@ -1,5 +1,6 @@
 """What the machine offers: cores, a place for caches, a compiler and a progress report."""
 
+import ctypes
 import os
 import stat
 import tempfile
@@ -65,6 +66,12 @@ def core_count() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     wanted = os.environ.get("MUXPLAN_THREADS", "")
     return max(1, min(cores or 1, int(wanted)) if wanted.isdigit() else cores or 1)
+
+
+def return_freed_memory() -> None:
+    """Give back what the C library holds on to: glibc keeps all that each thread has freed."""
+    if os.name == "posix" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def compiled(function: Function) -> Function:

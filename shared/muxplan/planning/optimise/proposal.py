@@ -22,7 +22,7 @@ from muxplan.planning.plans.worth import worth_of
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.radio.uncertainty.errors import is_exact
-from muxplan.runtime import Progress, core_count, no_progress
+from muxplan.runtime import Progress, core_count, no_progress, return_freed_memory
 from muxplan.solver.budget import Budget
 
 __all__ = ["Proposal", "Request", "propose"]
@@ -65,11 +65,13 @@ def propose(
     covered_before = predicted.coverage.covered
     finds = find(assessor, request, budget)
     try:
+        return_freed_memory()
         offers = _Offers(assessor, finds, budget)
         worth_bound = offers.worth_bound()
     finally:
         if finds.bound:
             finds.bound.close()
+        return_freed_memory()
 
     plans = [_with_run(plan, finds.ladder, worth_bound) for plan in offers.plans]
     setup = Phase(name="setup", seconds=finds.setup_s, covered=covered_before)
