@@ -10,6 +10,7 @@ from pathlib import Path
 
 import tomli_w
 
+from benchmarks.planning.levers import EXACT, poland_with
 from benchmarks.support import print_table, reference_dir, run_muxplan
 
 OPTIONS = "--max-changes", 10, "--time-limit", 30
@@ -19,6 +20,7 @@ def timed(name, project, data_dir, target, *options):
     run = run_muxplan("optimise", project, *OPTIONS, *options, data_dir=data_dir)
     plan = run.output
     counts = f"gained {plan['gained']:,}, lost {plan['lost']:,} of {plan['covered_before']:,}"
+    counts += f"; expected worth {plan['expected']['worth']:,}"
     return plan, (name, f"{run.seconds:.0f} s, {run.peak_gb:.2f} GB; {counts}", target)
 
 
@@ -41,17 +43,17 @@ def one_km(poland, scratch):
 
 
 def single(poland, scratch):
-    """The brute force recounts every station at every level, with no solver and no rows."""
+    """With no uncertainty, against a recount of every station at every level, with no solver."""
     import muxplan
     from muxplan.network.levers import POWER, Adjustment
     from muxplan.planning.plans.trials import Trials
     from muxplan.planning.predicted import PredictedNetwork
 
-    project = muxplan.load(poland)
-    network, study = project.network, PredictedNetwork(project.network, project.area)
+    project = muxplan.load(poland_with(scratch, "network.toml", uncertainty=EXACT))
+    network, predicted = project.network, PredictedNetwork(project.network, project.area)
     weight = network.settings.planning.loss_weight
     worths = [
-        Trials(study, [Adjustment(id=station.id, erp_kw=kw)]).outcome([0]).worth(weight)
+        Trials(predicted, [Adjustment(id=station.id, erp_kw=kw)]).outcome([0]).worth(weight)
         for station, levels_kw in zip(network.stations, POWER.options(network), strict=True)
         for kw in levels_kw
         if kw != station.erp_kw
