@@ -19,6 +19,12 @@ SELECT table_name, column_name FROM information_schema.columns
 WHERE table_schema = current_schema() AND data_type = 'timestamp with time zone'
   AND table_name NOT IN ('audit_log', 'chores')
 """
+LATER_WAVES = """
+UPDATE schedules SET rows = (
+    SELECT jsonb_agg(wave || jsonb_build_object('date', CAST(wave ->> 'date' AS date) + :days))
+    FROM jsonb_array_elements(rows) AS wave
+)
+"""
 
 
 @pytest.fixture(
@@ -39,6 +45,7 @@ def upgraded(request, databases):
             [(age,)] = sql("SELECT now() - max(updated_at) FROM networks")
             for table, column in sql(TIMES):
                 sql(f'UPDATE {table} SET "{column}" = "{column}" + :age', age=age)
+            sql(LATER_WAVES, days=age.days)
             migrate(restored)
 
         with pytest.MonkeyPatch.context() as patch:
