@@ -181,7 +181,7 @@ def test_an_admin_changes_renames_and_removes_a_station_and_deletes_its_network(
     stack.update("doomed", {"id": "relay-1"} | {key: before[key] for key in ("site", "lat", "lon")})
     admin = enter("admin", "/network?network=doomed&station=local-1")
     admin.page.get_by_text("The whole site").click()
-    admin.settle()
+    admin.button("Rename").wait_for(state="detached")  # the buttons are now the site's
     admin.act("Mark derated")
     derated = {key for key, each in stations().items() if each["available_erp_kw"]}
     assert {"local-1", "relay-1"} <= derated
@@ -271,5 +271,6 @@ def test_a_silent_probe_is_named_and_corrections_are_fitted_on_request(stack, en
 
     outcome = eventually(lambda: stack.get("/v1/networks/probed/calibration")["calibration"])
     engineer.sees(outcome)
+    engineer.let_refresh()
     engineer.act("Remove readings", "Remove them")
     engineer.sees("Removed: 10 readings")

@@ -44,9 +44,14 @@ def button(
 
     Once `applies` is false, news no longer waits for the dialog.
     """
-    opened: _OpenDialog | None = st.session_state.get("dialog")
-    if st.button(label, key=key, **look):
+
+    def remember() -> None:
         st.session_state["dialog"] = _OpenDialog(key, partial(show, *arguments), applies)
+
+    opened: _OpenDialog | None = st.session_state.get("dialog")
+    # The callback runs before the page, so news further up cannot swallow the press.
+    if st.button(label, key=key, on_click=remember, **look):
+        remember()
         show(*arguments)
     elif opened and opened.key == key and is_whole_page():
         opened.is_on_page = True
