@@ -253,7 +253,9 @@ def test_on_real_terrain_plans_give_expected_people_and_the_sea_a_sentence(db, o
 
     low, high = about(expected.won_low), about(expected.won_high)
     assert f"Regain service about {about(expected.regained)} likely {low} to {high}" in text
-    assert f"planning count {plan.people_gained:,}" in text and "Expected to lose" in text
+    # The sentence and the figure below it agree, and leave out a protected multiplex's gain.
+    assert re.findall(r"planning count ([\d,]+)", text)[:2] == [f"{plan.gained:,}"] * 2
+    assert "Expected to lose" in text
     assert all(change.reason[1:] in text for change in plan.changes)
     watch.look_at_networks(db, "http://127.0.0.1", timedelta(hours=1))
     [alert] = (each for each in watch.list_alerts(db, VIEWER).items if each.plan_id)

@@ -41,8 +41,11 @@ class Delta(Counts):
 
     @property
     def people_gained(self) -> int:
-        """The people who gain at least one multiplex."""
-        return sum(region.gained for region in self.by_region)
+        """The people who gain at least one multiplex, but no more than the optimised ones gain.
+
+        As among the expected people, a gain on a protected multiplex is not the plan's to claim.
+        """
+        return min(sum(region.gained for region in self.by_region), self.gained)
 
     @property
     def people_lost(self) -> int:

@@ -52,9 +52,9 @@ def expected_people(expected: Expected) -> str:
 
 
 def planning_count(delta: Delta) -> str:
-    # As among the expected people, a gain on a protected multiplex is not the plan's to claim.
-    gained = min(delta.people_gained, delta.gained)
-    return f"by the planning count {gained:,} gain it and {delta.people_lost:,} lose it"
+    return (
+        f"by the planning count {delta.people_gained:,} gain it and {delta.people_lost:,} lose it"
+    )
 
 
 def each_multiplex(plan: Plan) -> str:
