@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from benchmarks.planning.levers import EXACT, poland_with
 from benchmarks.support import reference_dir, run_muxplan
 from muxplan.files.instance import read_instance
 from muxplan.files.project.loading import read_project
@@ -48,9 +49,11 @@ def optimise(method, name, seconds, seed):
     """Through the command line. A project's figures are already those of the plain scorer."""
     options = ["--method", method, "--time-limit", seconds, "--seed", seed]
     if name == "poland":
-        options += ["--max-changes", ANY_NUMBER]
-    run = run_muxplan("optimise", path_of(name), *options)
-    if name != "poland":
+        with tempfile.TemporaryDirectory() as folder:
+            exact = poland_with(Path(folder), "network.toml", uncertainty=EXACT)
+            run = run_muxplan("optimise", exact, *options, "--max-changes", ANY_NUMBER)
+    else:
+        run = run_muxplan("optimise", path_of(name), *options)
         recount(path_of(name), run.output, *["--continuous"] * (method == "milp"))
     keys = "population", "covered_before", "covered", "bound"
     return {key: run.output[key] for key in keys} | {"wall_s": run.seconds, "gb": run.peak_gb}
