@@ -245,6 +245,27 @@ def test_a_plan_that_may_well_do_harm_is_not_recommended():
     assert risky.summary.endswith("It may do more harm than good.")
 
 
+def test_the_safe_part_of_a_risky_plan_is_recommended():
+    # As above, and far away a village that `c` can win at no cost to anybody.
+    rows = [
+        station("a", 0, min_erp_kw=1, sfn="none"),
+        station("b", 100, locked=True, sfn="none"),
+        station("c", 2000, erp_kw=kw_for(NEEDED_DBUVM, 10), channel=45),
+    ]
+    predicted = make.study(
+        rows,
+        [(14, 0, 100_000), (87, 0, 35_000), (2010, 0, 3000)],
+        limits={"headroom_db": 1},
+        planning=PATIENT,
+        uncertainty={"link_sigma_db": 2, "station_sigma_db": 3},
+    )
+    first, *others = propose(predicted, Request()).plans
+    assert [change.id for change in first.changes] == ["c"]
+    sigma_db = math.hypot(2, 3)
+    assert first.expected.gained == pytest.approx(3000 * (share(1, sigma_db) - 0.5), rel=0.15)
+    assert all(plan.expected.worth_low < 0 for plan in others) and others
+
+
 def test_somebody_who_loses_three_multiplexes_is_one_person():
     names = ["A", "B", "C"]
     rows = [

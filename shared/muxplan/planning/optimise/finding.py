@@ -9,11 +9,12 @@ from muxplan.planning.optimise.ladder import Ladder
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.optimise.scope import Scope
 from muxplan.planning.optimise.search import Search, selectors
-from muxplan.planning.optimise.selection import Choice
+from muxplan.planning.optimise.selection import Choice, select
 from muxplan.planning.plans.assess import Assessor
 from muxplan.solver.budget import Budget
 
 _DEEPER_STEPS = 4  # an alternative must not hold up the plan that is recommended
+_CAUTION = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Finds:
     Attributes:
         ladder: The solver's offers, and how its search went.
         choices: What is left of each offer after the recount.
+        cautious: The top rung without the changes that risk most, for when it is not safe.
         deeper: For an outage, the best choice with cuts beyond `max_cut_db`.
         bound: Is working on the bound; None where plans may set delays, of which it knows nothing.
         is_whole: Nothing that a plan could change was left out of the solver's problem.
@@ -33,6 +35,7 @@ class Finds:
 
     ladder: Ladder
     choices: list[Choice]
+    cautious: Choice
     deeper: Choice | None
     bound: WorthBound | None
     is_whole: bool
@@ -56,9 +59,15 @@ def find(assessor: Assessor, request: Request, budget: Budget) -> Finds:
             ladders = [ladder, deeper_run.result()] if deeper_run else [ladder]
         budget.report("Recounting the plans")
         viewers = selectors(assessor, ladders)
+        choices = search.choices(ladder, viewers)
+        cautious = choices[-1]
+        if viewers.samples:
+            offer = cautious.adjustments
+            cautious = select(assessor, viewers, offer, search.hold_covered, _CAUTION)
         return Finds(
             ladder,
-            choices=search.choices(ladder, viewers),
+            choices=choices,
+            cautious=cautious,
             deeper=deeper.choices(ladders[1], viewers)[-1] if deeper else None,
             bound=bound,
             is_whole=model.is_exact and search.scope.is_whole and not search.has_delays,

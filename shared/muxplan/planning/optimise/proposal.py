@@ -148,7 +148,12 @@ class _Offers:
         return choice.worth > max(rungs.MUCH_BETTER * best, best + self._planning.min_gain)
 
     def _add_rungs(self, kept: list[Choice]) -> None:
-        found = self._plans(kept)
+        found, cautious = self._plans(kept), self._finds.cautious
+        is_risky = bool(kept) and not rungs.is_safe(found[0][0])
+        is_new = all(cautious.adjustments != each.adjustments for each in kept)
+        if is_risky and is_new and cautious.worth >= max(1, self._planning.min_gain):
+            plan, coverage = self._plan(cautious.adjustments)
+            found += [(plan, coverage)] if rungs.is_safe(plan) else []
         plans = [plan for plan, _ in found]
         worths = [each.worth for each in kept] if self._is_exact else list(map(self._worth, plans))
         # An exact search of the whole network is asked for its best, however large.
@@ -157,7 +162,7 @@ class _Offers:
         if first is None:
             self._is_best = self._best_worth <= 0
             plan, coverage = self._plan([])
-            summary = f"{LEAVE_ALONE}: {self._why_no_change(is_risky=bool(kept))}."
+            summary = f"{LEAVE_ALONE}: {self._why_no_change(is_risky=is_risky)}."
             self._add(plan.changed(summary=summary), coverage)
         else:
             self._is_best = worths[first] == max(worths)

@@ -21,11 +21,13 @@ def select(
     viewers: Viewers,
     offer: Sequence[Adjustment],
     hold_covered: bool,
+    caution: float = 1,
 ) -> Choice:
     """The changes that earn their place and keep every limit.
 
     A search's own count is rounded, and its samples flatter it. So the count on `viewers` has the
     last word, on each lever of each station. With `hold_covered`, the planning count may not fall.
+    `caution` multiplies the weight of a loss while choosing, and not in the worth that is returned.
     """
     offered = [
         Adjustment(id=adjustment.id, **{lever.field: value})
@@ -36,7 +38,7 @@ def select(
     loss_weight = assessor.predicted.network.settings.planning.loss_weight
 
     def worth(chosen: set[int]) -> float:
-        return trials.outcome(chosen).worth(loss_weight)
+        return trials.outcome(chosen).worth(caution * loss_weight)
 
     # No crew should travel for a gain that is lost in the errors of the prediction.
     negligible = (
@@ -70,7 +72,7 @@ def select(
     else:
         while best and not allowed(best):
             best = without_least(best)
-    return Choice(worth(best), adjustments(best))
+    return Choice(trials.outcome(best).worth(loss_weight), adjustments(best))
 
 
 def _merged(adjustments: Sequence[Adjustment]) -> list[Adjustment]:
