@@ -72,7 +72,7 @@ _RECIPES = {
         locals=4,
         main_kw=2,
         waves_done=1,
-        time_limit_s=10,
+        time_limit_s=30,
         settle_s=3,
     ),
 }
