@@ -68,16 +68,17 @@ def night(stack, failing, gap_s):
 
 
 def unplanned_worth(healthy, final):
-    """What further plans for all the outages together can add, until one adds nothing."""
-    predicted = final
+    """What further safe plans for all the outages together can add, and then a risky one."""
+    predicted, risky = final, []
     for seed in range(1, 6):
         request = Request(seed=seed, ladder=False, max_changes=30)
-        plan = propose(predicted, request, healthy=healthy).plans[0]
+        plan, *risky = propose(predicted, request, healthy=healthy).plans
         if not plan.changes:
             break
         changes = [change.adjustment() for change in plan.changes]
         predicted = predicted.with_network(apply(predicted.network, changes))
-    return expected_between(final, predicted, healthy).worth
+    safe = expected_between(final, predicted, healthy).worth
+    return safe, max((plan.expected.worth for plan in risky), default=0)
 
 
 def job_seconds(jobs, kind):
@@ -132,7 +133,8 @@ def main():
             sum(p["recommended"] and p["state"] == "superseded" for p in plans),
         ],
         ["plans halted", sum(plan["state"] == "halted" for plan in plans)],
-        ["jobs that did not end well", sum(job["state"] != "done" for job in jobs)],
+        ["jobs that a change overtook", sum(job["state"] == "superseded" for job in jobs)],
+        ["jobs that failed", sum(job["state"] not in ("done", "superseded") for job in jobs)],
         *(
             [f"{kind} jobs", job_seconds(jobs, kind)]
             for kind in ("incident", "check_plans", "impact")
@@ -143,11 +145,12 @@ def main():
     healthy = PredictedNetwork(normal, area)
     off = {station.id: {"status": "off_air"} for station in failing}
     stricken, after = healthy.with_network(normal.with_stations(off)), healthy.with_network(final)
-    won, left = expected_between(stricken, after, healthy).worth, unplanned_worth(healthy, after)
+    won = expected_between(stricken, after, healthy).worth
+    left, risky = unplanned_worth(healthy, after)
     share = f"{100 * left / (won + left):.1f} %"
     print_table(
-        ["worth won back", "left unplanned", "share", "target"],
-        [[f"{won:,}", f"{left:,}", share, "2 %"]],
+        ["worth won back", "left unplanned", "share", "target", "left in a risky plan"],
+        [[f"{won:,}", f"{left:,}", share, "2 %", f"{risky:,}"]],
     )
 
 

@@ -126,6 +126,24 @@ def test_rejecting_an_alternative_leaves_the_incident_waiting_for_its_plan(world
     assert changes(world.plans(state="proposed")[0]) == changes(both)
 
 
+def test_an_alternative_that_outlives_the_recommended_plan_holds_up_no_new_run(world, one_outage):
+    world.post("east-main", status="off_air")
+    world.fail("west-main")
+    both, one = world.plans()
+    [other_spare] = changes(both).keys() - changes(one).keys()
+    world.post(other_spare, delay_us=5)
+    assert (world.plan(both).state, world.plan(one).state) == ("superseded", "proposed")
+    [outage] = (each for each in world.incidents() if each.id in both.incident_ids)
+    said = f"A plan is being looked for. Plan {one.id}, an alternative, is still open."
+    assert outage.response == said
+
+    world.settle()
+
+    [best] = (plan for plan in world.plans(state="proposed") if plan.recommended)
+    assert changes(best) == {"east-spare": REMEDY_KW, "west-spare": REMEDY_KW}
+    assert world.plan(one).state == "superseded"
+
+
 def test_the_way_back_undoes_only_what_made_up_for_the_station_that_returned(world, one_outage):
     world.post("east-main", status="off_air")
     world.carry_out(world.fail("west-main"))

@@ -59,16 +59,18 @@ def _open_plan(session: Session, incident: IncidentRow) -> PlanRow | None:
         PlanRow.incident_ids.contains([incident.id]),
     )
     order = PlanRow.state == "proposed", PlanRow.kind == "way_back", PlanRow.id
-    return session.scalar(query.order_by(*order).limit(1))
+    found = session.scalars(query.order_by(*order))
+    return min(found, key=lambda plan: plan.is_mere_alternative, default=None)
 
 
 def _response(incident: IncidentRow, plan: PlanRow | None) -> str:
     if incident.closed_at:
         return f"{incident.closed_by} closed it." if incident.closed_by else "It is over."
-    if plan:
+    if plan and (plan.kind == "way_back" or not plan.is_mere_alternative):
         name = f"Its way back, plan {plan.id}," if plan.kind == "way_back" else f"Plan {plan.id}"
         doing = {"proposed": "waits for a decision", "approved": "is approved"}
         return f"{name} {doing.get(plan.state, 'is being carried out')}."
+    said = incident.outcome or "Its plan has been carried out."
     if incident.pending:
-        return "A plan is being looked for."
-    return incident.outcome or "Its plan has been carried out."
+        said = "A plan is being looked for."
+    return f"{said.rstrip('.')}. Plan {plan.id}, an alternative, is still open." if plan else said

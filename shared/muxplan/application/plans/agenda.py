@@ -25,7 +25,7 @@ class Agenda:
 
 def read(session: Session, row: NetworkRow, network: Network | None = None) -> Agenda:
     incidents, plans = tracking.open_incidents(session, row), states.of(session, row, *states.OPEN)
-    waiting = [each for each in incidents if each.pending and not plans_for(each, plans)]
+    waiting = [each for each in incidents if each.pending and not has_answer(each, plans)]
     if not row.remedies:
         return Agenda(waiting, {})
     taken = {step.station for plan in plans if plan.kind == "way_back" for step in plan.steps}
@@ -40,6 +40,11 @@ def read(session: Session, row: NetworkRow, network: Network | None = None) -> A
 def plans_for(incident: IncidentRow, plans: Iterable[PlanRow]) -> list[PlanRow]:
     """Those of the plans that make up for the incident. A way back does not."""
     return [plan for plan in plans if incident.id in plan.incident_ids and plan.kind != "way_back"]
+
+
+def has_answer(incident: IncidentRow, plans: Iterable[PlanRow]) -> bool:
+    """An alternative that has outlived its run's recommended plan must not hold up a new run."""
+    return any(not plan.is_mere_alternative for plan in plans_for(incident, plans))
 
 
 def follow_up(session: Session, row: NetworkRow) -> Agenda:

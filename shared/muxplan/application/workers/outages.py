@@ -98,7 +98,7 @@ def _for_incident(task: Task, incident: IncidentRow) -> Commit:
         rows = [each for each in tracking.open_incidents(session, row) if each.id in ids]
         taken = states.of(session, row, *(states.UNDER_WAY if is_asked else states.OPEN))
         is_answered = not is_asked and not any(e.pending for e in rows if e.id == incident.id)
-        if len(rows) < len(ids) or is_answered or any(agenda.plans_for(e, taken) for e in rows):
+        if len(rows) < len(ids) or is_answered or any(agenda.has_answer(e, taken) for e in rows):
             return NO_RUN  # another worker, or a person, was quicker
         for each in rows:
             each.planned_version = max(each.planned_version, task.row.version)
@@ -126,7 +126,7 @@ def _sharing_viewers(task: Task, incident: IncidentRow) -> list[IncidentRow]:
     apart_km = {
         other: nearness.distance_km(own, tracking.failed_stations([other], network))
         for other in task.incidents
-        if other is not incident and not other.declined and not agenda.plans_for(other, task.plans)
+        if other is not incident and not other.declined and not agenda.has_answer(other, task.plans)
     }
     near = [other for other, km in apart_km.items() if km < nearness.SHARED_VIEWERS_KM]
 

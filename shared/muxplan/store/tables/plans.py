@@ -147,3 +147,8 @@ class PlanRow(Row):
     def is_way_back(self) -> bool:
         """Both of a planned work's plans are of its kind, and the second undoes the first."""
         return self.kind == "way_back" or bool(self.undoes)
+
+    @property
+    def is_mere_alternative(self) -> bool:
+        """It is on offer, but its run did not recommend it and no person has made or chosen it."""
+        return self.state == "proposed" and not self.recommended and self.edit_of is None
