@@ -1,12 +1,17 @@
 """Normal is never forgotten: departures from it are listed until they are undone or accepted."""
 
+from dataclasses import replace
+
 import pytest
 
 from muxplan.application import health
 from muxplan.application.errors import Conflict
+from muxplan.application.ingest import importing
 from muxplan.application.plans import decisions, departures, proposals, responses
 from muxplan.errors import InputError
+from muxplan.network import Population
 from muxplan.network.levers import Adjustment
+from muxplan.radio.terrain.area import Area
 from tests.application.world import (
     ADMIN,
     APPROVER,
@@ -15,6 +20,7 @@ from tests.application.world import (
     TOWN,
     VIEWER,
     World,
+    project,
     station_rows,
 )
 
@@ -28,6 +34,26 @@ def repair(world, station="west-main"):
     world.post(station, status="on_air")
     world.settle()
     return world.plans(state="proposed")
+
+
+def test_a_way_back_is_not_halted_by_its_own_steps(db, one_outage):
+    # The villages, 20 km beyond the spares, have service only while those run at 1 kW.
+    lat, lon = [50, 50 - 40 * DEG_PER_KM] * 2, [10, 10, 20, 20]
+    world = World.__new__(World)
+    world.connect(db, "tiny")
+    area = Area(Population.at(lat, lon, [TOWN, 1000] * 2))
+    importing.import_project(db, ADMIN, replace(project(), area=area))
+    world.post("east-main", status="off_air")
+    world.carry_out(world.fail("west-main"))
+    world.post("east-main", status="on_air")
+    (way_back,) = repair(world)
+    assert (way_back.kind, len(way_back.steps), way_back.lost) == ("way_back", 2, 2000)
+
+    decisions.approve(db, APPROVER, way_back.id)
+    for step, state in zip(way_back.steps, ["applying", "applied"], strict=True):
+        world.post(step.id, erp_kw=step.erp_kw)
+        world.settle()
+        assert world.plan(way_back).state == state
 
 
 def test_a_way_back_is_called_that_and_names_its_plan(world):

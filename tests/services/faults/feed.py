@@ -119,9 +119,9 @@ class SteadyFeed:
     def operate(self):
         """One move in the round of outage, approval, steps, repair, approval and steps."""
         overview = self.request("GET", f"networks/{APPROVALS}/overview").json()
-        if overview["under_way"]:
-            plan = overview["under_way"][0]["id"]
-            steps = self.request("GET", f"plans/{plan}/work-order").json()["steps"]
+        # The overview lists halted plans too, and a crew leaves those alone.
+        if under_way := [plan for plan in overview["under_way"] if plan["state"] != "halted"]:
+            steps = self.request("GET", f"plans/{under_way[0]['id']}/work-order").json()["steps"]
             step = next(step for step in steps if step["done_at"] is None)
             self._update(APPROVALS, step["station"], **step["after"])
         elif overview["waiting"]:

@@ -192,6 +192,7 @@ class Harness:
             "every material change has a run": bool(self.runs_from(max(feed.changes))),
             "no job has two plans": not sql(f"{twice} HAVING count(*) > 1"),
             "no job failed": not sql("SELECT 1 FROM jobs WHERE state IN ('failed', 'set_aside')"),
+            "no plan is halted with nothing in its way": all(p["state"] != "halted" for p in plans),
             "no approval is lost": approved >= set(feed.approved),
             "every approval is audited once": len(audited) == len(approved),
             "every approval reached the webhook": told == approved,

@@ -77,7 +77,8 @@ def offer_of(task: Task, start: PredictedNetwork, adjustments: list[Adjustment])
 
 def outcome(task: Task, before: PredictedNetwork, after: PredictedNetwork) -> Outcome:
     """Who gains and loses, of the people who have service when all is normal."""
-    normal = task.predicted(remedies.normal(task.row, before.network, task.incidents))
+    # Not from `before`: a step that is done has ended its remedy, so nothing would undo it there.
+    normal = task.predicted(remedies.normal(task.row, task.committed, task.incidents))
     return outcome_between(before, after, among=normal)
 
 
