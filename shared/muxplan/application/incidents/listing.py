@@ -66,11 +66,17 @@ def _open_plan(session: Session, incident: IncidentRow) -> PlanRow | None:
 def _response(incident: IncidentRow, plan: PlanRow | None) -> str:
     if incident.closed_at:
         return f"{incident.closed_by} closed it." if incident.closed_by else "It is over."
-    if plan and (plan.kind == "way_back" or not plan.is_mere_alternative):
-        name = f"Its way back, plan {plan.id}," if plan.kind == "way_back" else f"Plan {plan.id}"
-        doing = {"proposed": "waits for a decision", "approved": "is approved"}
-        return f"{name} {doing.get(plan.state, 'is being carried out')}."
-    said = incident.outcome or "Its plan has been carried out."
+    if plan is None:
+        return _why_no_plan(incident)
+    if plan.is_mere_alternative and plan.kind != "way_back":
+        why = _why_no_plan(incident).rstrip(".")
+        return f"{why}. Plan {plan.id}, an alternative, is still open."
+    name = f"Its way back, plan {plan.id}," if plan.kind == "way_back" else f"Plan {plan.id}"
+    doing = {"proposed": "waits for a decision", "approved": "is approved"}
+    return f"{name} {doing.get(plan.state, 'is being carried out')}."
+
+
+def _why_no_plan(incident: IncidentRow) -> str:
     if incident.pending:
-        said = "A plan is being looked for."
-    return f"{said.rstrip('.')}. Plan {plan.id}, an alternative, is still open." if plan else said
+        return "A plan is being looked for."
+    return incident.outcome or "Its plan has been carried out."

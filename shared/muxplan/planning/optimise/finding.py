@@ -14,7 +14,7 @@ from muxplan.planning.plans.assess import Assessor
 from muxplan.solver.budget import Budget
 
 _DEEPER_STEPS = 4  # an alternative must not hold up the plan that is recommended
-_CAUTION = 3
+_CAUTION = 3  # times the usual weight of a loss, in choosing the safe part of a risky plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +60,12 @@ def find(assessor: Assessor, request: Request, budget: Budget) -> Finds:
         budget.report("Recounting the plans")
         viewers = selectors(assessor, ladders)
         choices = search.choices(ladder, viewers)
-        cautious = choices[-1]
-        if viewers.samples:
-            offer = cautious.adjustments
-            cautious = select(assessor, viewers, offer, search.hold_covered, _CAUTION)
+        top = choices[-1]
+        cautious = (
+            select(assessor, viewers, top.adjustments, search.hold_covered, _CAUTION)
+            if viewers.samples
+            else top
+        )
         return Finds(
             ladder,
             choices=choices,

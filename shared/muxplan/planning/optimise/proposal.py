@@ -147,13 +147,20 @@ class _Offers:
         best = max(self._best_worth, 0)
         return choice.worth > max(rungs.MUCH_BETTER * best, best + self._planning.min_gain)
 
+    def _safe_part(self, kept: list[Choice]) -> tuple[Plan, Coverage] | None:
+        """The cautious choice as a plan, if it is no rung already, gains enough and is safe."""
+        cautious = self._finds.cautious
+        is_a_rung = any(cautious.adjustments == each.adjustments for each in kept)
+        if is_a_rung or cautious.worth < max(1, self._planning.min_gain):
+            return None
+        plan, coverage = self._plan(cautious.adjustments)
+        return (plan, coverage) if rungs.is_safe(plan) else None
+
     def _add_rungs(self, kept: list[Choice]) -> None:
-        found, cautious = self._plans(kept), self._finds.cautious
+        found = self._plans(kept)
         is_risky = bool(kept) and not rungs.is_safe(found[0][0])
-        is_new = all(cautious.adjustments != each.adjustments for each in kept)
-        if is_risky and is_new and cautious.worth >= max(1, self._planning.min_gain):
-            plan, coverage = self._plan(cautious.adjustments)
-            found += [(plan, coverage)] if rungs.is_safe(plan) else []
+        if is_risky and (safe_part := self._safe_part(kept)):
+            found.append(safe_part)
         plans = [plan for plan, _ in found]
         worths = [each.worth for each in kept] if self._is_exact else list(map(self._worth, plans))
         # An exact search of the whole network is asked for its best, however large.
