@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -106,6 +107,33 @@ def test_the_shortest_time_limit_gives_a_valid_plan_not_called_optimal(method, t
     assert all(kw in levels for kw, levels in zip(result.erp_kw, instance.levels_kw, strict=True))
     assert result.covered == instance.covered_people(result.erp_kw) < result.bound
     assert not result.optimal
+
+
+@pytest.fixture
+def starved(monkeypatch):
+    """A machine so busy that the time has run out before the search gets its turn."""
+    search = searcher.Searcher.enumerate
+
+    def late(*arguments):
+        time.sleep(0.1)
+        return search(*arguments)
+
+    monkeypatch.setenv("MUXPLAN_THREADS", "1")
+    monkeypatch.setattr(searcher.Searcher, "enumerate", late)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_starved_search_still_solves_a_tiny_problem(seed, starved):
+    problem, plans = case(seed)
+    result = solve(problem, time_limit_s=0)
+    assert rank(problem, result.erp_kw) == pytest.approx(best_rank(problem, plans))
+
+
+def test_a_starved_search_still_gains_and_says_that_it_was_cut_short(starved):
+    instance = regional()
+    result = solve(instance.problem(), time_limit_s=0)
+    assert instance.covered_people(result.erp_kw) > 0
+    assert not result.finished
 
 
 def test_a_seed_and_an_iteration_limit_repeat_on_any_number_of_cores(monkeypatch):

@@ -74,9 +74,9 @@ class Budget:
         """A budget for one stage, which ends when this share of the whole run has passed."""
         return self._ending_at(min(self._deadline, self._started + share * self.limit_s))
 
-    def reserve(self, seconds: float, *, leaving_s: float = 0.0) -> None:
-        """Keep time back for the work that follows the search. At least `leaving_s` stay."""
-        self._deadline = max(self._deadline - seconds, time.monotonic() + leaving_s)
+    def reserve(self, seconds: float) -> None:
+        """Keep time back for the work that follows the search."""
+        self._deadline -= seconds
 
     def end_within(self, seconds: float) -> None:
         """Give up all but this much of the time that is left."""

@@ -25,8 +25,16 @@ class Threads:
         self.halt[0] = True
         self.ended.set()
 
-    def run(self, tasks: Sequence[Callable[[], object]], describe: Callable[[], str]) -> None:
-        """Run the tasks side by side. They must return soon after `ended` is set."""
+    def run(
+        self,
+        tasks: Sequence[Callable[[], object]],
+        describe: Callable[[], str],
+        may_time_out: Callable[[], bool] = lambda: True,
+    ) -> None:
+        """Run the tasks side by side. They must return soon after `ended` is set.
+
+        The time limit waits until `may_time_out` is true. A request to stop does not.
+        """
         budget = self.budget
         if budget.stop.is_set():
             self.end()
@@ -34,11 +42,12 @@ class Threads:
             try:
                 running = [pool.submit(task) for task in tasks]
                 reported_s = -np.inf
-                while budget.left_s:
+                while budget.left_s or not (may_time_out() or budget.stop.is_set()):
                     if budget.elapsed_s >= reported_s + REPORT_EVERY_S:
                         reported_s = budget.elapsed_s
                         budget.report(describe())
-                    done, pending = wait(running, min(TICK_S, budget.left_s), FIRST_EXCEPTION)
+                    pause_s = min(TICK_S, budget.left_s or TICK_S)
+                    done, pending = wait(running, pause_s, FIRST_EXCEPTION)
                     if not pending or any(task.exception() for task in done):
                         break
             except KeyboardInterrupt:

@@ -28,7 +28,6 @@ from muxplan.solver.search.searcher import Searcher, rough_landscape
 from muxplan.solver.threads import Threads
 
 MAX_THREADS = 16
-LEAST_WORK_S = 0.05  # even the shortest limit gets a plan better than nothing
 LAST_BOUND_S = 1.0  # what the bound may still take once the plan is final
 STALLED = 16, 0.003  # a search whose time runs out after this much idling was not cut short
 STEPS_FOR_TIES = 40  # once the worth is proved, to find fewer changes or less power
@@ -63,7 +62,7 @@ class Hybrid:
         self.searching = SEARCH in phases
         self.incumbent, self.bound = Incumbent(goal), coverable(self.problem)
         self.has_stalled, self.is_cut_short = NoImprovement(*STALLED), True
-        self.plan_is_final = threading.Event()
+        self.has_first_plan, self.plan_is_final = threading.Event(), threading.Event()
         land, places = Landscape.of(goal), Neighbourhoods(self.problem)
         random = np.random.default_rng(seed % 2**64)
         rough = rough_landscape(goal, land, random)
@@ -81,11 +80,14 @@ class Hybrid:
         for levels in warm_starts:
             self.incumbent.offer(levels, SEARCH)
         # Winding down and tidying up take about as long as setting up did.
-        budget.reserve(min(budget.elapsed_s + 0.03, 0.1 * budget.limit_s), leaving_s=LEAST_WORK_S)
+        budget.reserve(min(budget.elapsed_s + 0.03, 0.1 * budget.limit_s))
         helpers = range(1, max(len(self.searchers), 2))
         tasks: list[Callable[[], object]] = [self._lead, *(partial(self._help, n) for n in helpers)]
         self.threads.run(
-            tasks, lambda: f"Optimising: {self.incumbent.best.covered:,} people covered"
+            tasks,
+            lambda: f"Optimising: {self.incumbent.best.covered:,} people covered",
+            # On a busy machine the time may pass with no work done, and an outage needs a plan.
+            may_time_out=self.has_first_plan.is_set,
         )
         if self.searching:
             self.threads.halt[0] = False
@@ -99,6 +101,7 @@ class Hybrid:
             self.incumbent.proved = searcher.enumerate(SEARCH)
             searcher.descend(SEARCH)
             self.seconds[0][SEARCH] += time.monotonic() - began
+        self.has_first_plan.set()
         if not self.incumbent.proved:
             self._take_steps(0, self.phases)
         was_stopped = self.budget.stop.is_set() or not self.has_stalled.is_met
