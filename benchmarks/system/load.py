@@ -20,7 +20,7 @@ from muxplan_services.demo.probes import Probes
 from tests.services.stack import Stack, eventually
 
 FAILING = STATION_TO_FAIL["demo"]
-DEFAULTS = {"settle_s": 5, "time_limit_s": 30}  # a project's, in place of the tests' short ones
+DEFAULTS = {"settle_s": 5, "time_limit_s": 30}  # a project's, in place of the tests' own
 PROBES = 300
 SENDERS = 3
 ITERATIONS = 20

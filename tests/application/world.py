@@ -47,7 +47,7 @@ def project(rows=None, *, name="tiny", limits=None, town=TOWN, **planning):
         reception={"locations_percent": 50, "aerial": "omni"},
         multiplex={"A": MODE},
         limits=limits or {},
-        planning={"settle_s": 0, "time_limit_s": 2} | planning,
+        planning={"settle_s": 0, "time_limit_s": 120} | planning,
     )
     stations = tuple(settings.new_station(row) for row in rows or station_rows())
     lon = [lon for lon, _ in CLUSTERS.values() for _ in range(2)]

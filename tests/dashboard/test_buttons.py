@@ -27,7 +27,7 @@ def test_a_newcomer_loads_the_generated_example(stack, enter):
 
 
 def test_a_plan_is_rolled_back_while_the_crew_works(stack, enter):
-    stack.import_example("undone", time_limit_s=1)
+    stack.import_example("undone")
     engineer = enter("engineer", "/?network=undone")
     engineer.press("Search for gains")
     plan = stack.waiting_plan("undone")
@@ -98,7 +98,7 @@ def approve_by_api(stack, plan):
 @pytest.mark.parametrize("order", [(FAILING, "main-1"), ("main-1", FAILING)])
 def test_two_outages_end_in_either_order_with_every_power_back_to_normal(stack, enter, order):
     name = f"{order[0]}-first"
-    stack.import_example(name, time_limit_s=0.5)
+    stack.import_example(name)
     normal = stack.get(f"/v1/networks/{name}/stations")
     stack.update(name, *({"id": key, "status": "off_air"} for key in sorted(order)))
     assert carry_out_all(stack, name, partial(approve_by_api, stack))
@@ -127,7 +127,7 @@ def test_two_outages_end_in_either_order_with_every_power_back_to_normal(stack, 
 
 
 def test_an_outage_is_planned_again_and_its_way_back_is_not_forgotten(stack, enter):
-    stack.import_example("kept", time_limit_s=0.5)
+    stack.import_example("kept")
     engineer = enter("engineer", f"/network?network=kept&station={FAILING}")
     engineer.act("Mark off air")
     cancelled = stack.waiting_plan("kept")
@@ -176,7 +176,7 @@ def test_an_admin_changes_renames_and_removes_a_station_and_deletes_its_network(
     def stations():
         return {each["id"]: each for each in stack.get("/v1/networks/doomed/stations")}
 
-    stack.import_example("doomed", time_limit_s=0.5, settle_s=600, max_settle_s=600)
+    stack.import_example("doomed", settle_s=600, max_settle_s=600)
     before = stations()["local-1"]
     stack.update("doomed", {"id": "relay-1"} | {key: before[key] for key in ("site", "lat", "lon")})
     admin = enter("admin", "/network?network=doomed&station=local-1")

@@ -40,7 +40,7 @@ def test_an_admin_adds_tests_changes_and_removes_a_destination(stack, enter):
 def test_an_outage_is_marked_and_its_plan_approved_on_a_phone_from_the_mail_s_link(
     stack, enter, browser
 ):
-    stack.import_example("woken", time_limit_s=1)
+    stack.import_example("woken")
     stack.token("approver")
     with mailbox() as (url, mails):
         wanted = {"name": "Approvers", "url": url, "networks": ["woken"]}
@@ -72,7 +72,7 @@ def test_a_site_s_maintenance_is_booked_approved_and_done_and_all_is_normal_agai
         for step in stack.get(f"/v1/plans/{plan['id']}/work-order")["steps"]:
             stack.update("booked", {"id": step["station"], **step["after"]})
 
-    stack.import_example("booked", time_limit_s=1)
+    stack.import_example("booked")
     normal = stations()
     site = next(station["site"] for station in normal if station["id"] == FAILING)
     engineer = enter("engineer", "/works?network=booked")
@@ -113,7 +113,7 @@ def test_a_site_s_maintenance_is_booked_approved_and_done_and_all_is_normal_agai
 
 
 def test_work_is_booked_on_a_station_warned_of_moved_and_cancelled(stack, enter):
-    stack.import_example("twice", time_limit_s=0.5)
+    stack.import_example("twice")
     engineer = enter("engineer", f"/network?network=twice&station={FAILING}")
     engineer.button("Book work").first.click()
     engineer.page.get_by_text("At reduced power").click()

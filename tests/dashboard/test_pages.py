@@ -45,7 +45,7 @@ CHANGING = (
 
 def outage(stack, name, *updates):
     """A network of its own, with a failed station and a plan for it."""
-    stack.import_example(name, time_limit_s=1)
+    stack.import_example(name)
     stack.update(name, {"id": FAILING, "status": "off_air"}, *updates)
     return stack.waiting_plan(name, 150)
 

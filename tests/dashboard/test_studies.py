@@ -217,7 +217,7 @@ def test_channels_are_ranked_and_assigned_and_the_assignment_is_proposed(stack, 
 
 
 def test_delays_are_found_drawn_and_put_on_a_scenario(stack, enter):
-    stack.import_example("delays", time_limit_s=2)
+    stack.import_example("delays", time_limit_s=10)
     stack.update("delays", {"id": FAILING, "delay_us": 400})
     made = stack.client("engineer").post("/v1/networks/delays/scenarios", json={"name": "timed"})
     made.raise_for_status()

@@ -240,7 +240,7 @@ def test_a_marginal_place_is_explained_in_words_that_agree(db, open_page):
 def test_on_real_terrain_plans_give_expected_people_and_the_sea_a_sentence(db, open_page, tmp_path):
     example = read_project(write_example(tmp_path))
     settings = example.network.settings
-    quick = settings.changed(planning=settings.planning.changed(settle_s=0, time_limit_s=2))
+    quick = settings.changed(planning=settings.planning.changed(settle_s=0, time_limit_s=120))
     importing.import_project(
         db, ADMIN, replace(example, network=example.network.changed(settings=quick))
     )

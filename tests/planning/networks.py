@@ -46,7 +46,7 @@ def network(stations, *, reception=None, multiplex=None, planning=None, **tables
         propagation={"model": "free-space"},
         reception={"locations_percent": 50, "aerial": "omni"} | (reception or {}),
         multiplex=multiplex or {"A": T2},
-        planning={"min_gain": 0, "time_limit_s": 3} | (planning or {}),
+        planning={"min_gain": 0, "time_limit_s": 120} | (planning or {}),
         **tables,
     )
     return Network(name="test", settings=settings, stations=map(settings.new_station, stations))

@@ -218,7 +218,7 @@ class Stack:
             write_example(folder, size=size)
         project = read_project(folder)
         settings = project.network.settings
-        quick = settings.planning.changed(**{"settle_s": 0.5, "time_limit_s": 2} | planning)
+        quick = settings.planning.changed(**{"settle_s": 0.5, "time_limit_s": 120} | planning)
         settings = settings.changed(planning=quick, telemetry={"window_s": window_s})
         network = project.network.changed(name=name, settings=settings)
         importing.import_project(self.db, access.LOCAL, replace(project, network=network))

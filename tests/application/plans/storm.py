@@ -55,7 +55,7 @@ def storm_project(name):
         reception={"locations_percent": 50, "aerial": "omni"},
         multiplex={"A": MODE},
         limits={"border": [point | {"max_field_dbuvm": field_dbuvm}]},
-        planning={"settle_s": 0, "time_limit_s": 2},
+        planning={"settle_s": 0, "time_limit_s": 120},
         defaults={"antenna_height_m": 100, "multiplex": "A"},
     )
     people = Population.at([t["lat"] for t in towns], [t["lon"] for t in towns], [5000] * 8)

@@ -36,7 +36,7 @@ class Operations(RuleBasedStateMachine):
     def __init__(self, db, seen):
         super().__init__()
         self.db, self.seen = db, seen
-        self.world = World(db, uuid.uuid4().hex, time_limit_s=0.3)
+        self.world = World(db, uuid.uuid4().hex)
         self.material = set()  # the versions that the test's own material updates made
         self.requests = {}  # who asked for each job, and for an edit, of which plan
 

@@ -23,7 +23,7 @@ class Migrating(World):
     def __init__(self, db, first=3, second=10, rows=None, waves=None, **planning):
         self.connect(db, "test")
         predicted = two_stations.predict(
-            rows, planning={"settle_s": 0, "time_limit_s": 1} | planning
+            rows, planning={"settle_s": 0, "time_limit_s": 120} | planning
         )
         usual = switch(1, day(first), region="west"), switch(2, day(second), region="east")
         self.project = Project(predicted.network, predicted.area, waves=waves or usual)

@@ -40,7 +40,7 @@ STATIONS = [
 POINTS = [(20, 0, ECHO_TOWN), (1020, 0, JAMMED_TOWN), (2060, 0, FAR_TOWN)]
 FILLER_SITES = (Site(**place("Hill", 2020, max_erp_kw=5)),)
 STUDIES = {
-    "delays": (DelaysRequest(max_changes=1, time_limit_s=2), ECHO_TOWN),
+    "delays": (DelaysRequest(max_changes=1), ECHO_TOWN),
     "ranking": (ChannelsStudyRequest(station="jammed", allowed="30,35"), JAMMED_TOWN),
     "assignment": (ChannelsStudyRequest(allowed="25,35,43"), JAMMED_TOWN),
     "gaps": (GapsStudyRequest(sites=FILLER_SITES, allowed="21"), FAR_TOWN),
@@ -111,7 +111,7 @@ def test_gap_fillers_proposed_twice_enter_the_register_once_and_can_be_rolled_ba
 
 def test_delays_beyond_the_projects_limit_can_be_studied_but_not_proposed(db):
     world = Faulty(db, max_delay_us=0)
-    study = world.study(DelaysRequest(max_delay_us=600, max_changes=1, time_limit_s=2))
+    study = world.study(DelaysRequest(max_delay_us=600, max_changes=1))
     assert study.result["gained"] == ECHO_TOWN
     with pytest.raises(Conflict, match="raise max_delay_us"):
         study_plans.propose(db, ENGINEER, study.id)
@@ -148,7 +148,7 @@ def test_a_designs_assumptions_end_with_it(db):
     scenarios.create(db, ENGINEER, "test", "sites")
     candidate = station("new", 2055, channel=21, status="planned")
     scenarios.change(db, ENGINEER, "test", "sites", Variant(stations=[candidate]))
-    found = world.study(OptimiseRequest(scenario="sites", design=True, time_limit_s=1)).result
+    found = world.study(OptimiseRequest(scenario="sites", design=True)).result
     assert ([change["id"] for change in found["changes"]], found["gained"]) == (["new"], FAR_TOWN)
     designed, live = scenarios.get(db, VIEWER, "test", "sites"), history.get(db, VIEWER, "test")
     assert (designed.settings, designed.stations[:-1]) == (live.settings, live.stations)

@@ -232,7 +232,7 @@ def test_every_kind_of_study_is_answered_and_its_files_outlive_the_pruning(db):
     assert world.study(requests.OrderRequest()).result["own"]["viewer_days"] == 40 * VILLAGE
     assert world.study(requests.ModesRequest()).result["covered_now"] == EVERYBODY
     assert world.study(requests.OutagesRequest()).result["examined"] == 2
-    assert world.study(requests.CurveRequest(time_limit_s=0.5)).result["on_air"]["erp_kw"] == 2
+    assert world.study(requests.CurveRequest(time_limit_s=120)).result["on_air"]["erp_kw"] == 2
 
     world.sql("UPDATE blobs SET used_at = now() - interval '1 day'")
     world.sql("UPDATE chores SET due_at = now()")

@@ -21,7 +21,6 @@ from tests.planning.networks import T2, kw_for, station
 SIGMA_DB = 5.5
 LINKS = {"link_sigma_db": SIGMA_DB}
 NEEDED_DBUVM = 45.3
-PATIENT = {"time_limit_s": 120}
 
 
 def share(margin_db, sigma_db=SIGMA_DB):
@@ -35,7 +34,7 @@ def towns(*pairs, uncertainty=LINKS, **tables):
         for n, (_, margin_db) in enumerate(pairs)
     ]
     points = [(900 * n + 10, 0, people) for n, (people, _) in enumerate(pairs)]
-    tables = {"limits": {"headroom_db": 3}, "planning": PATIENT} | tables
+    tables = {"limits": {"headroom_db": 3}} | tables
     return make.study(rows, points, uncertainty=uncertainty, **tables)
 
 
@@ -121,7 +120,7 @@ def test_the_plan_and_its_bound_agree_with_trying_every_plan_in_a_simulation(see
         reception={"model": "single-server"},
         multiplex={"A": T2 | {"required_cn_db": 4.0, "noise_dbuvm": 60.0}},
         limits={"step_db": 4, "max_reduction_db": 4, "headroom_db": 4},
-        planning={"loss_weight": 0.9} | PATIENT,  # below 1, the planning count may fall
+        planning={"loss_weight": 0.9},  # below 1, the planning count may fall
         uncertainty=LINKS,
     )
     served, people = simulated(predicted), predicted.area.population.people
@@ -156,7 +155,6 @@ def test_no_search_lowers_the_planning_count_for_the_sake_of_the_expected_one():
         [(10, 0, 100_000), (village_km, 0, 50)],
         multiplex={"A": T2 | {"required_cn_db": 33.0}},
         limits={"max_reduction_db": 6},
-        planning=PATIENT,
         uncertainty=LINKS,
     )
     kw = predicted.reception.kw
@@ -179,7 +177,7 @@ def jammed_spare(short_db, **tables):
         station("spare", 20, erp_kw=kw_for(70, 10), locked=True),
         station("jammer", 210, erp_kw=kw_for(50 + short_db, 200), sfn="none"),
     ]
-    return make.study(rows, [(10, 0, 50_000)], **{"planning": PATIENT} | tables)
+    return make.study(rows, [(10, 0, 50_000)], **tables)
 
 
 def test_an_outage_s_plan_cuts_3_db_at_most_and_a_deeper_one_is_an_alternative_that_says_so():
@@ -235,7 +233,6 @@ def test_a_plan_that_may_well_do_harm_is_not_recommended():
         rows,
         [(14, 0, 100_000), (87, 0, 35_000)],
         limits={"headroom_db": 1},
-        planning=PATIENT,
         uncertainty={"link_sigma_db": 2, "station_sigma_db": 3},
     )
     first, risky = propose(predicted, Request()).plans
@@ -256,7 +253,6 @@ def test_the_safe_part_of_a_risky_plan_is_recommended():
         rows,
         [(14, 0, 100_000), (87, 0, 35_000), (2010, 0, 3000)],
         limits={"headroom_db": 1},
-        planning=PATIENT,
         uncertainty={"link_sigma_db": 2, "station_sigma_db": 3},
     )
     first, *others = propose(predicted, Request()).plans

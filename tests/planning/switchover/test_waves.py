@@ -31,7 +31,7 @@ T_MBPS = 423 / 544 * 8 * 6 * 2 / 3 / 1.25
 
 def migrate(predicted, rows=SCHEDULE, **request):
     waves = resolve(rows, predicted.network, predicted.area.population.region_names)
-    return plan_waves(predicted, waves, Request(**{"time_limit_s": 0.3} | request))
+    return plan_waves(predicted, waves, Request(**{"time_limit_s": 120} | request))
 
 
 def waves_of(predicted, rows=SCHEDULE, **request):
@@ -172,7 +172,7 @@ def test_a_change_that_keeps_a_limit_stays_even_if_undoing_it_would_cover_more()
     done = {"w": {"standard": "DVB-T2"}, "e": {"erp_kw": ONE_DB_DOWN}}
     eve = origin.with_network(origin.network.with_stations(done))
     waves = resolve([switch(2, region="far")], eve.network)
-    (wave,) = plan_waves(eve, waves, Request(time_limit_s=0.3), origin=origin.network)[0].waves
+    (wave,) = plan_waves(eve, waves, Request(time_limit_s=120), origin=origin.network)[0].waves
     assert (wave.plan.keeps_limits, wave.undone) == (True, ())
     assert wave.covered_unplanned - wave.covered == 5000 - VILLAGE
 

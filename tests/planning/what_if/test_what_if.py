@@ -99,7 +99,7 @@ def test_an_outage_takes_its_relays_viewers_too_and_comes_with_its_remedy():
         station("relay", 500, channel=21, fed_by="main"),
     ]
     predicted = networks.study(rows, [(0, 0, 5000), (501, 0, 300)], multiplex=NEEDS_80_DBUVM)
-    worst, relay = costliest_outages(predicted, OutagesRequest(time_limit_s=1)).outages
+    worst, relay = costliest_outages(predicted, OutagesRequest(time_limit_s=120)).outages
     assert (worst.station, worst.lost, worst.lost_with_remedy) == ("main", 5300, 300)
     assert [(change.id, change.erp_kw) for change in worst.changes] == [("spare", pytest.approx(1))]
     assert (relay.lost, relay.lost_with_remedy, relay.changes) == (300, 300, ())

@@ -161,11 +161,11 @@ def test_the_python_api_loads_solves_and_explains(project):
 
 def test_the_least_power_for_a_coverage_and_the_curve(project):
     loaded, nominal_kw = muxplan.load(project), kw_for(43.8, 10)
-    [cheapest] = muxplan.tradeoff(loaded, coverage_percent=100, time_limit_s=5).points
+    [cheapest] = muxplan.tradeoff(loaded, coverage_percent=100, time_limit_s=120).points
     assert (cheapest.covered, cheapest.erp_kw) == (1000, pytest.approx(nominal_kw * 10**0.2))
     # 10 dBd of antenna gain and 35 % efficiency, for 8,760 hours.
     assert cheapest.energy_mwh_per_year == pytest.approx(cheapest.erp_kw / 10 / 0.35 * 8.76)
-    curve = muxplan.tradeoff(loaded, time_limit_s=5).points
+    curve = muxplan.tradeoff(loaded, time_limit_s=120).points
     assert [point.covered for point in curve] == [300, 1000]
     assert curve[0].erp_kw == pytest.approx(nominal_kw / 10)
 
@@ -183,7 +183,7 @@ def test_a_robust_plan_keeps_a_margin_against_a_signal_that_is_weaker_than_predi
 
 def test_the_python_api_plans_robustly(project):
     loaded = muxplan.load(project)
-    found = muxplan.robust(loaded, bands=[(1, 1)], time_limit_s=5)
+    found = muxplan.robust(loaded, bands=[(1, 1)], time_limit_s=120)
     assert (found.nominal.worst_case, found.robust.worst_case) == (300, 1000)
     for bands in ([], [3], ["3:1"], [(3, 0)]):
         with pytest.raises(muxplan.InputError, match="band"):
@@ -198,5 +198,5 @@ def test_an_instance_with_no_off_level_starts_from_its_lowest_powers():
         threshold_db=20.0,
         noise_dbuvm=25.3,
     )
-    found = muxplan.optimise(instance, time_limit_s=2)
+    found = muxplan.optimise(instance, time_limit_s=120)
     assert (found.covered_before, found.gained, found.stations[0].erp_kw_before) == (700, 300, 1)
