@@ -9,7 +9,10 @@ import numpy as np
 import pytest
 
 from muxplan.network.levers import POWER, Adjustment
+from muxplan.planning.optimise import bounding
+from muxplan.planning.optimise.model import Model
 from muxplan.planning.optimise.proposal import Request, propose
+from muxplan.planning.optimise.search import Search
 from muxplan.planning.plans.assess import appraise, assess
 from muxplan.planning.plans.delta import change_map
 from muxplan.planning.plans.expected import SAMPLES
@@ -195,6 +198,30 @@ def test_an_outage_s_plan_cuts_3_db_at_most_and_a_deeper_one_is_an_alternative_t
     assert deeper.summary.endswith(
         "cuts by up to 10 dB, which is deeper than the usual limit of 3 dB."
     )
+    assert first.expected.worth <= first.worth_bound < deeper.expected.worth
+
+
+def test_with_one_core_the_searches_and_the_bound_take_turns(monkeypatch):
+    turns = []
+
+    def noted(work, name):
+        def noting(*arguments):
+            turns.append(f"{name} begins")
+            result = work(*arguments)
+            turns.append(f"{name} ends")
+            return result
+
+        return noting
+
+    monkeypatch.setenv("MUXPLAN_THREADS", "1")
+    # A search that has proved its plan needs no bound. This one waits for the bound to end.
+    monkeypatch.setattr(Model, "proved_worth", lambda *_: None)
+    monkeypatch.setattr(bounding, "_GRACE_S", 120)
+    monkeypatch.setattr(Search, "run", noted(Search.run, "search"))
+    monkeypatch.setattr(bounding.WorthBound, "_lower", noted(bounding.WorthBound._lower, "bound"))
+    healthy = jammed_spare(6, uncertainty=LINKS)
+    first, deeper = propose(without(healthy, "main"), Request(), healthy=healthy).plans
+    assert turns == ["search begins", "search ends"] * 2 + ["bound begins", "bound ends"]
     assert first.expected.worth <= first.worth_bound < deeper.expected.worth
 
 

@@ -11,6 +11,7 @@ from muxplan.planning.optimise.scope import Scope
 from muxplan.planning.optimise.search import Search, selectors
 from muxplan.planning.optimise.selection import Choice, select
 from muxplan.planning.plans.assess import Assessor
+from muxplan.runtime import core_count
 from muxplan.solver.budget import Budget
 
 _DEEPER_STEPS = 4  # an alternative must not hold up the plan that is recommended
@@ -53,10 +54,8 @@ def find(assessor: Assessor, request: Request, budget: Budget) -> Finds:
     budget.reserve(min(recount_s + 0.02 * budget.limit_s, budget.left_s / 2))
     bound = None if search.has_delays else WorthBound(model)
     try:
-        with ThreadPoolExecutor(1) as beside:
-            deeper_run = beside.submit(deeper.run, budget.part(1)) if deeper else None
-            ladder, searched_s = search.run(budget), budget.elapsed_s
-            ladders = [ladder, deeper_run.result()] if deeper_run else [ladder]
+        ladders = _run(search, deeper, budget)
+        ladder, searched_s = ladders[0], budget.elapsed_s
         budget.report("Recounting the plans")
         viewers = selectors(assessor, ladders)
         choices = search.choices(ladder, viewers)
@@ -81,6 +80,15 @@ def find(assessor: Assessor, request: Request, budget: Budget) -> Finds:
         if bound:
             bound.close()
         raise
+
+
+def _run(search: Search, deeper: Search | None, budget: Budget) -> list[Ladder]:
+    """Run the searches side by side, or in turn if there is only one core."""
+    if deeper is None or core_count() == 1:
+        return [each.run(budget) for each in (search, deeper) if each]
+    with ThreadPoolExecutor(1) as beside:
+        deeper_run = beside.submit(deeper.run, budget.part(1))
+        return [search.run(budget), deeper_run.result()]
 
 
 def _searches(assessor: Assessor, request: Request) -> tuple[Search, Search | None]:
