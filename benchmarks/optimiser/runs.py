@@ -25,6 +25,7 @@ from muxplan.solver.hybrid.shares import PHASES, SEARCH
 from muxplan.solver.solve import warm_up
 
 ANY_NUMBER = 10_000
+YARDSTICK_S = 600  # of the long search on Poland, which the short ones are set against
 
 
 def path_of(name):
@@ -49,6 +50,8 @@ def optimise(method, name, seconds, seed):
     """Through the command line. A project's figures are already those of the plain scorer."""
     options = ["--method", method, "--time-limit", seconds, "--seed", seed]
     if name == "poland":
+        if seconds == YARDSTICK_S:  # with a limit on its steps, no search stops for want of gains
+            options += ["--iterations", 10**9]
         with tempfile.TemporaryDirectory() as folder:
             exact = poland_with(Path(folder), "network.toml", uncertainty=EXACT)
             run = run_muxplan("optimise", exact, *options, "--max-changes", ANY_NUMBER)

@@ -33,7 +33,7 @@ def jobs(part, names, seeds):
     return {
         "hybrid": product(["optimise"], ["hybrid"], names, [10], seeds),
         "bound": product(["optimise"], ["hybrid"], names, [60], [0]),
-        "poland": [*poland, ("optimise", "hybrid", "poland", 600, 100)],
+        "poland": [*poland, ("optimise", "hybrid", "poland", runs.YARDSTICK_S, 100)],
         "scaling": product(["scaled"], [1, 10], ["large", "poland"], [10], [0]),
         "ablation": product(["without"], PHASES, names, [10], seeds),
         "milp": product(["optimise"], ["milp"], names, [100], seeds),
@@ -112,10 +112,14 @@ def bound_rows(results):
 
 def poland_row(results):
     start = "Poland, any number of changes, 30 s", "99.9 % of what 10 minutes find"
-    short, long = (results.of("optimise", "hybrid", "poland", seconds) for seconds in (30, 600))
+    short, long = (
+        results.of("optimise", "hybrid", "poland", seconds) for seconds in (30, runs.YARDSTICK_S)
+    )
     if not (short and long):
         return row(*start)
-    (before,) = results.of("optimise", "hybrid", "poland", 600, figure="covered_before")
+    (before,) = results.of(
+        "optimise", "hybrid", "poland", runs.YARDSTICK_S, figure="covered_before"
+    )
     share, of_gain = min(short) / long[0], (min(short) - before) / (long[0] - before)
     measured = f"worst of {len(short)} seeds: {share:.3%} of the people, {of_gain:.1%} of the gain"
     return row(*start, measured, share >= 0.999)
