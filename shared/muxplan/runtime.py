@@ -95,8 +95,10 @@ def vectorised(function: Function) -> Function:
 
 def on_all_cores(work: Callable[[int, int], object], count: int, chunk: int = 4096) -> None:
     """Call work(start, stop) over range(count) in chunks, on every core."""
-    if count <= chunk:
-        work(0, count)
+    starts = range(0, max(count, 1), chunk)
+    stops = [min(start + chunk, count) for start in starts]
+    if (threads := min(core_count(), len(starts))) == 1:
+        list(map(work, starts, stops))
         return
-    with ThreadPoolExecutor(core_count()) as pool:
-        list(pool.map(lambda start: work(start, min(start + chunk, count)), range(0, count, chunk)))
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, starts, stops))

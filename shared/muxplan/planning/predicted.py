@@ -72,6 +72,10 @@ class PredictedNetwork:
             network, area.population, channels, date or _today(), before, self.feeds.tuning(network)
         )
         self._coverage: Coverage | None = None
+        # The last state that was scored, while it holds on to no fields but these.
+        self._scored: tuple[NetworkReception, Coverage] | None = None
+        if previous and previous.reception.channels == channels:
+            self._scored = previous._scored
 
     def with_network(
         self, network: Network, date: dt.date | None = None, progress: Progress = no_progress
@@ -114,7 +118,8 @@ class PredictedNetwork:
     @property
     def coverage(self) -> Coverage:
         # On Python 3.11 a cached_property would make every other network wait for this one.
-        self._coverage = self._coverage or score(self.reception)
+        self._coverage = self._coverage or score(self.reception, self._scored)
+        self._scored = self.reception, self._coverage
         return self._coverage
 
 

@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from enum import IntEnum
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -58,6 +58,13 @@ class MultiplexCoverage:
 
     def arrays(self) -> dict[str, Floats | Ints]:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "optimised"}
+
+    def with_points(self, points: Ints, part: "MultiplexCoverage") -> "MultiplexCoverage":
+        """A copy in which these points have the values of `part`, which holds them alone."""
+        arrays: dict[str, Any] = {name: array.copy() for name, array in self.arrays().items()}
+        for name, array in part.arrays().items():
+            arrays[name][points] = array
+        return MultiplexCoverage(self.optimised, **arrays)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -33,14 +34,49 @@ from muxplan.radio.reception.tuned_channel import (
 _ROUNDING_DB, _ROUNDING = 0.01, 1.001
 
 
-def score(reception: NetworkReception) -> Coverage:
-    """Find who is served by each multiplex, with what margin, and why the others are not."""
-    parts = {
-        name: _multiplex([a for a in reception.audiences if a.multiplex == name])
-        for name in reception.tuned_channels
-    }
+def score(
+    reception: NetworkReception, known: tuple[NetworkReception, Coverage] | None = None
+) -> Coverage:
+    """Find who is served by each multiplex, with what margin, and why the others are not.
+
+    `known` is another state of the network with its coverage, which is kept where it still holds.
+    """
+    parts, everywhere = {}, np.arange(len(reception.population))
+    for name in reception.tuned_channels:
+        own = [each for each in reception.audiences if each.multiplex == name]
+        was = [each for each in known[0].audiences if each.multiplex == name] if known else []
+        if known and len(was) == len(own) and all(map(_are_alike, was, own)):
+            stale = np.flatnonzero(sum(map(_may_differ, was, own)))
+            parts[name] = known[1].multiplexes[name].with_points(stale, _multiplex(own, stale))
+        else:
+            parts[name] = _multiplex(own, everywhere)
     station_ids = tuple(station.id for station in reception.network.stations)
     return Coverage(int(reception.population.people.sum()), station_ids, parts)
+
+
+def _are_alike(one: Audience, other: Audience) -> bool:
+    """Say whether two audiences differ only in their stations' powers and delays."""
+    layouts = [[(t.key, id(t.links.facing)) for t in each.tuned_channels] for each in (one, other)]
+    is_same = one.optimised == other.optimised and np.array_equal(one.people, other.people)
+    return is_same and layouts[0] == layouts[1]
+
+
+def _may_differ(before: Audience, after: Audience) -> Bools:
+    """Where there is service only the best channel shows. Elsewhere any that has hope does."""
+    channels = zip(before.tuned_channels, after.tuned_channels, strict=True)
+    if not (changed := [(old, new) for old, new in channels if old is not new]):
+        return np.zeros(len(after.people), bool)
+    best_db = reduce(np.maximum, (tuned.rough_margin_db for tuned in after.tuned_channels))
+    differs, unserved = best_db < HOPELESS_DB, np.flatnonzero(~is_enough(best_db))
+    for old, new in changed:
+        old_db, new_db = old.rough_margin_db, new.rough_margin_db
+        differs |= (old_db != new_db) & (np.maximum(old_db, new_db) >= best_db)
+        is_moved = (old.kw != new.kw) | (old.delay_us != new.delay_us)
+        hearing = unserved[old.hearing(is_moved)[unserved]]
+        differs[hearing] |= (
+            np.maximum(old.ceiling_db(hearing), new.ceiling_db(hearing)) >= HOPELESS_DB
+        )
+    return np.asarray(differs)
 
 
 def is_served(tuned_channels: Sequence[TunedChannel], size: int) -> Bools:
@@ -57,11 +93,11 @@ def served_people(reception: NetworkReception, multiplex: str) -> Ints:
     return np.asarray(sum(a.people * is_served(a.tuned_channels, len(a.people)) for a in audiences))
 
 
-def best_channel(tuned_channels: Sequence[TunedChannel]) -> Ints:
-    """Give for each test point the index of the channel with the most margin."""
-    margins_db = np.array([tuned.rough_margin_db for tuned in tuned_channels])
+def best_channel(tuned_channels: Sequence[TunedChannel], points: Ints) -> Ints:
+    """Give for each of these points the index of the channel with the most margin."""
+    margins_db = np.array([tuned.rough_margin_db[points] for tuned in tuned_channels])
     if len(unsure := np.flatnonzero(margins_db.max(axis=0) < HOPELESS_DB)):
-        margins_db[:, unsure] = [margin_db_of(tuned.receive(unsure)) for tuned in tuned_channels]
+        margins_db[:, unsure] = [margin_db_of(t.receive(points[unsure])) for t in tuned_channels]
     return np.asarray(margins_db.argmax(axis=0))
 
 
@@ -104,12 +140,12 @@ def _strongest_known(tuned: TunedChannel, points: Ints) -> Floats:
     )
 
 
-def _multiplex(audiences: Sequence[Audience]) -> MultiplexCoverage:
-    new = _audience(audiences[0])
+def _multiplex(audiences: Sequence[Audience], points: Ints) -> MultiplexCoverage:
+    new = _audience(audiences[0], points)
     if len(audiences) == 1:
         return new
-    new_people, old_people = audiences[0].people, audiences[1].people
-    old = _audience(audiences[1])
+    new_people, old_people = audiences[0].people[points], audiences[1].people[points]
+    old = _audience(audiences[1], points)
     lacks_receiver = (new.cause == Cause.SERVED) & (old.served < old_people)
     expected = new.probability * new_people + old.probability * old_people
     return MultiplexCoverage(
@@ -124,25 +160,23 @@ def _multiplex(audiences: Sequence[Audience]) -> MultiplexCoverage:
     )
 
 
-def _audience(audience: Audience) -> MultiplexCoverage:
-    size, tuned_channels = len(audience.people), audience.tuned_channels
+def _audience(audience: Audience, points: Ints) -> MultiplexCoverage:
+    size, tuned_channels = len(points), audience.tuned_channels
     margin_db, cnir_db = np.full((2, size), NO_SIGNAL_DB, np.float32)
     channel_mhz, probability = np.zeros((2, size), np.float32)
     server, cause = np.full(size, -1, np.int32), np.full(size, Cause.SERVED, np.int8)
-    best = best_channel(tuned_channels) if tuned_channels else server
+    best = best_channel(tuned_channels, points) if tuned_channels else server
     for number, tuned in enumerate(tuned_channels):
-        points = np.flatnonzero(best == number)
-        received = tuned.receive(points)
-        margin_db[points] = margin_db_of(received)
-        cnir_db[points] = to_db(
-            received[:, WANTED] / (tuned.receiver.noise + received[:, UNWANTED])
-        )
-        server[points] = received[:, SERVER]
-        channel_mhz[points] = np.where(received[:, SERVER] >= 0, tuned.centre_mhz, 0)
-        probability[points] = served_share(received, tuned.receiver)
-    served = is_served(tuned_channels, size)
-    cause[~served] = causes_at(tuned_channels, np.flatnonzero(~served), size)
-    people = np.where(served, audience.people, 0)
+        own = np.flatnonzero(best == number)
+        received = tuned.receive(points[own])
+        margin_db[own] = margin_db_of(received)
+        cnir_db[own] = to_db(received[:, WANTED] / (tuned.receiver.noise + received[:, UNWANTED]))
+        server[own] = received[:, SERVER]
+        channel_mhz[own] = np.where(received[:, SERVER] >= 0, tuned.centre_mhz, 0)
+        probability[own] = served_share(received, tuned.receiver)
+    served = is_served(tuned_channels, len(audience.people))[points]
+    cause[~served] = causes_at(tuned_channels, points[~served], len(audience.people))
+    people = np.where(served, audience.people[points], 0)
     return MultiplexCoverage(
         audience.optimised, people, cause, margin_db, cnir_db, server, channel_mhz, probability
     )
