@@ -15,6 +15,7 @@ from muxplan.radio.propagation import fields
 from muxplan.radio.propagation.fields import Field
 from muxplan.radio.reception.tuned_channel import to_db
 from muxplan.radio.terrain.area import Area
+from muxplan.radio.uncertainty.errors import is_exact
 from muxplan.runtime import Progress, no_progress
 
 FEW_POINTS = 1000  # an area with no more is always counted whole
@@ -61,6 +62,7 @@ class Surroundings:
             for s, kw, delay_us in sending
         ]
         self.is_small = len(predicted.area.population) <= FEW_POINTS
+        self.is_cheap = self.is_small and is_exact(network.settings)  # to count
         noises = [
             t.receiver.noise for ts in predicted.reception.tuned_channels.values() for t in ts
         ]
@@ -111,22 +113,23 @@ class Patch:
         away_km = geodesy.distance_km(lat, lon, points.lat, points.lon)
         density = 1 / (1 + (away_km / _HALF_DENSITY_KM) ** 2)
         self._viewers = Viewers.sampled(self._before, None, density, count=samples, seed=seed)
-
-    @property
-    def is_cheap(self) -> bool:
-        """Whether a count takes next to no time: it is on few points, and with no errors drawn."""
-        return self._viewers.samples is None and len(self._before.area.population) <= FEW_POINTS
+        self._outcomes: dict[Hashable, Outcome] = {(): Outcome(0, 0)}
 
     def outcome(self, fillers: Sequence[Station]) -> Outcome:
         """Who is expected to gain and lose here with these fillers, against having none."""
-        if not fillers:
-            return Outcome(0, 0)
+        if (key := tuple((s.id, s.channel, s.erp_kw) for s in fillers)) not in self._outcomes:
+            self._outcomes[key] = self._viewers.between(self._with(fillers))
+        return self._outcomes[key]
+
+    def lost(self, fillers: Sequence[Station]) -> float:
+        """The people who lose service here by the planning count."""
+        return Viewers(self._before).between(self._with(fillers)).lost
+
+    def _with(self, fillers: Sequence[Station]) -> PredictedNetwork:
         # A filler's parent is on air, and may be too far away to be among the stations heard.
         added = (filler.changed(fed_by=None) for filler in fillers)
-        after = self._before.with_network(
-            self._heard.changed(stations=(*self._heard.stations, *added))
-        )
-        return self._viewers.between(after)
+        stations = (*self._heard.stations, *added)
+        return self._before.with_network(self._heard.changed(stations=stations))
 
 
 def _heard(

@@ -1,7 +1,6 @@
 """What a set of fillers must keep: every filler's feed, and the project's hard limits."""
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -30,30 +29,42 @@ def with_planned(
 
 
 class Rules:
-    def __init__(self, predicted: PredictedNetwork, feeds: SiteFeeds) -> None:
+    """The borders and `max_lost` are sums over the fillers. The other limits can only be checked.
+
+    Attributes:
+        room: How much the fillers may use of each of those sums. See `uses`.
+    """
+
+    def __init__(self, predicted: PredictedNetwork, feeds: SiteFeeds, channels: Sequence[int]):
         self._predicted, self._feeds, network = predicted, feeds, predicted.network
-        self._limits = network.settings.limits
-        self._own = [
+        self._limits = limits = network.settings.limits
+        own = [
             station.changed(erp_kw=kw)
             for station, kw in zip(network.stations, network.radiated_kw(), strict=True)
             if network.is_ours(station)
         ]
-        self._today = cache(lambda c: self._border_shares([s for s in self._own if s.channel == c]))
+        self._channels = channels if limits.border else []
+        today = (self._border_shares([s for s in own if s.channel == c]) for c in self._channels)
+        lost = [] if limits.max_lost is None else [limits.max_lost]
+        self.room: Floats = np.concatenate([lost, *((1 - each).clip(min=0) for each in today)])
 
-    def keeps_borders(self, filler: Station, others: Sequence[Station]) -> bool:
-        """Say whether the filler's channel stays within every border limit. This is quick."""
-        if not self._limits.border:
-            return True
-        fillers = [filler, *(other for other in others if other.channel == filler.channel)]
-        shares = self._today(filler.channel) + self._border_shares(fillers)
-        applies = [point.channel in (None, filler.channel) for point in self._limits.border]
-        return bool((shares[applies] <= 1).all())
+    def uses(self, filler: Station, lost: Callable[[], float]) -> Floats:
+        """The people whom a filler cuts off, and its field at the border on each channel."""
+        shares = np.zeros((len(self._channels), len(self._limits.border)))
+        if self._channels:
+            shares[self._channels.index(filler.channel or 0)] = self._border_shares([filler])
+        return np.append([] if self._limits.max_lost is None else [lost()], shares)
 
-    def keeps_the_rest(self, design: Design) -> bool:
-        """Say whether the feeds and the other limits hold. With such limits, this is slow."""
-        if any(self.feed_margin_db(each, design) < LEAST_MARGIN_DB for each in design):
-            return False
-        if not self._keeps_relays_fed(design):
+    def may_stand(self, filler: Station) -> bool:
+        """Say whether a filler by itself leaves every relay its feed."""
+        return self._keeps_relays_fed([filler])
+
+    def are_fed(self, design: Design) -> bool:
+        return all(self.feed_margin_db(each, design) >= LEAST_MARGIN_DB for each in design)
+
+    def are_kept(self, design: Design) -> bool:
+        """Say whether the feeds and the limits on viewers hold. With such limits, this is slow."""
+        if not (self.are_fed(design) and self._keeps_relays_fed(list(design.values()))):
             return False
         limits = self._limits
         if not (limits.keep or limits.region_floor_percent or limits.max_lost is not None):
@@ -61,10 +72,14 @@ class Rules:
         before, adjustments = with_planned(self._predicted, list(design.values()))
         return HardLimits(before).are_kept(adjustments, before.adjusted(adjustments))
 
-    def _keeps_relays_fed(self, design: Design) -> bool:
+    def _keeps_relays_fed(self, fillers: Sequence[Station]) -> bool:
         """The relays that exist are judged at their masts alone, which is quick."""
         predicted, stations = self._predicted, self._predicted.network.stations
-        added = (filler.changed(fed_by=None) for filler in design.values())
+        parents = (predicted.network.by_id()[s.fed_by] for s in stations if s.fed_by)
+        fed_mhz = {parent.centre_mhz for parent in parents}
+        if not any(are_neighbours(s.centre_mhz, mhz) for s in fillers for mhz in fed_mhz):
+            return True
+        added = (filler.changed(fed_by=None) for filler in fillers)
         network = predicted.network.changed(stations=(*stations, *added))
         feeds = Feeds(network, predicted.area, predicted.feeds.normal)
         kw = feeds.sent_kw(np.array([station.output_kw for station in network.stations]))
@@ -85,11 +100,12 @@ class Rules:
         return self._feeds.margin_db(candidate.number, parent, others)
 
     def _border_shares(self, stations: Sequence[Station]) -> Floats:
-        """The stations' summed field at each border point, as a share of its limit."""
+        """The summed field of one channel's stations at each border point, as a share of its limit."""
         points, settings = self._limits.border, self._predicted.network.settings
         if not stations:
             return np.zeros(len(points))
         over_db = border_dbuvm(stations, self._predicted.area, settings, points)
         over_db -= [point.max_field_dbuvm for point in points]
         kw = np.array([s.erp_kw * 10 ** (max(0, s.measured_gain_db) / 10) for s in stations])
-        return np.asarray(kw @ 10 ** (over_db / 10))
+        applies = [point.channel in (None, stations[0].channel) for point in points]
+        return np.asarray(kw @ 10 ** (over_db / 10) * applies)

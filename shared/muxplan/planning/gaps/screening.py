@@ -1,7 +1,7 @@
 """Rough estimates of what each site could win, which say where a true count is worth its cost."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from scipy.special import ndtr
@@ -75,11 +75,26 @@ class Screening:
         """The site's channels, the most promising first."""
         return self._channels[candidate]
 
-    def estimates(self, chosen: Sequence[FillerSite]) -> dict[FillerSite, float]:
-        """The people whom each site could win, of those that the chosen sites leave unserved."""
+    @property
+    def sites(self) -> Collection[FillerSite]:
+        return self._served.keys()
+
+    def most_promising(self, taken: Mapping[FillerSite, float]) -> tuple[FillerSite, float]:
+        """The other site that could win most, and how many, once these win a share of theirs."""
         unserved = self._unserved.copy()
-        for near, served in (self._served[candidate] for candidate in chosen):
-            unserved[near] *= 1 - served
-        return {
-            each: float(served @ unserved[near]) for each, (near, served) in self._served.items()
-        }
+        for site, share in taken.items():
+            near, served = self._served[site]
+            unserved[near] *= 1 - share * served
+        hopes = (
+            (site, float(served @ unserved[near]))
+            for site, (near, served) in self._served.items()
+            if site not in taken
+        )
+        return max(hopes, key=lambda hope: hope[1])
+
+    def shared(self, one: FillerSite, other: FillerSite) -> float:
+        """The share of the lesser site's viewers whom the other could win as well."""
+        (near, served), (its_near, its_served) = self._served[one], self._served[other]
+        both, own, its = np.intersect1d(near, its_near, assume_unique=True, return_indices=True)
+        least = min(served @ self._unserved[near], its_served @ self._unserved[its_near])
+        return float(served[own] * its_served[its] @ self._unserved[both] / max(least, 1e-9))

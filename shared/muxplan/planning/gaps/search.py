@@ -1,9 +1,14 @@
-"""Chooses gap fillers: the best one at a time, and then exchanges while they gain."""
+"""The fillers at a short list of sites, as options for the search."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations, takewhile
+from functools import lru_cache
+from itertools import combinations, islice, product
 from typing import NamedTuple
 
+import numpy as np
+from scipy import sparse
+
+from muxplan.arrays import Floats
 from muxplan.network import Station
 from muxplan.planning.gaps.options import FillerSite
 from muxplan.planning.gaps.patch import Patch, Surroundings
@@ -11,224 +16,200 @@ from muxplan.planning.gaps.rules import Design, Rules
 from muxplan.planning.gaps.screening import Screening, reach_km
 from muxplan.radio import geodesy
 from muxplan.solver.budget import Budget
+from muxplan.solver.choice.options import Move, Options, moved
+from muxplan.solver.choice.search import Search
 
 HARM_REACHES = 3  # a filler may interfere this many times as far as it serves
-NEAR_SAMPLES, WIDE_SAMPLES = 3000, 6000
-# For each filler, so many sites are counted, each on so many channels. A short list gets more.
-_SITES, _CHANNELS, _FEW_OPTIONS = 4, 4, 120
-_EXCHANGE_COUNTS = 400  # exchanges may make so many more counts than the first choice did
-_FINALISTS = 3  # of a site's options, which are counted again for the harm that they do far away
+SAMPLES = 4000  # around each site
+_SITES_FOR_EACH, _FEWEST_SITES = 3, 12  # on the short list
+_CHANNELS, _FEW_OPTIONS = 4, 120  # counted at each site; a short list gets more
+_FINALISTS = 3  # of a site's fillers, where a count is dear
+_FEW_DESIGNS = 300  # where a count is cheap, every design is tried if there are no more
+_LEAST_LOSS = 0.05  # of the lesser filler: two that lose less are counted as if each stood alone
 
 
-class Option(NamedTuple):
-    """A filler, with what it adds to the others of a design."""
+class _Seat(NamedTuple):
+    """A filler at a site, with what it does by itself."""
 
-    worth: float
+    site: FillerSite
     filler: Station
+    effects: Floats  # its worth, and what it uses of each limit
 
 
-class _Counted(NamedTuple):
-    options: list[Option]  # the best first
-    is_wide: bool
+def choose_fillers(
+    around: Surroundings,
+    screening: Screening,
+    rules: Rules,
+    count: int,
+    seed: int,
+    budget: Budget,
+) -> tuple[Design, bool]:
+    """Return the design with its most valuable filler first, and whether the search finished.
 
-    @property
-    def worth(self) -> float:
-        return self.options[0].worth if self.options else -float("inf")
+    When time runs out the design is still completed, from fewer sites.
+    """
+    options = Fillers(around, screening, rules, count, seed, budget)
+    is_in_time = bool(budget.left_s)
+    search = Search(
+        options,
+        count,
+        budget if is_in_time else Budget(0),
+        allows=lambda plan: rules.are_kept(options.design(plan)),
+        seed=seed,
+    ).run(rounds=1)
+    plan = search.best().plan
+    without = options.effects(plan, [{unit: 0} for unit in plan])[:, 0]
+    ranked = sorted(zip(without, plan.items(), strict=True))
+    return options.design(dict(seat for _, seat in ranked)), is_in_time and search.is_finished
 
 
-class FillerSearch:
+class Fillers(Options):
+    """A unit is a site, and its options are no filler or one of a few.
+
+    A count takes long. So each filler is counted alone, and what two take from each other is
+    estimated. Only the designs that the search builds are counted with their fillers together.
+    """
+
     def __init__(
         self,
         around: Surroundings,
         screening: Screening,
         rules: Rules,
-        candidates: Sequence[FillerSite],
+        count: int,
         seed: int,
+        budget: Budget,
     ) -> None:
         self._around, self._screening, self._rules = around, screening, rules
         self._planning, self._seed = around.predicted.network.settings.planning, f"gaps {seed}"
-        self._is_small = around.is_small
-        self._channels = max(_CHANNELS, _FEW_OPTIONS // max(1, len(candidates)))
-        self._sites = max(_SITES, len(candidates) if len(candidates) <= 3 * _SITES else 0)
-        self._counted: dict[tuple[FillerSite, frozenset[object]], _Counted] = {}
-        self._last_worth: dict[FillerSite, float] = {}
-        self._counts = self._most_counts = 0
+        self._patch, self._budget = lru_cache(maxsize=8)(self._patch_at), budget
+        self._counted: dict[tuple[int, ...], Floats] = {}
+        listed = [seats for seats in self._short_list(count) if seats]
+        # Seat 0 stands for no filler, at every site.
+        self._seats = dict(enumerate((seat for seats in listed for seat in seats), 1))
+        numbers = iter(self._seats)
+        self._numbers = [np.array([0, *islice(numbers, len(seats))]) for seats in listed]
+        own = (seat.effects for seat in self._seats.values())
+        self._own = np.array([np.zeros(1 + len(rules.room)), *own])
+        self._lost_together = self._rivalries()
+        self.most_units, self.most_pairs = 2 * len(listed), 3 * len(listed)
+        self.few_plans = _FEW_DESIGNS if around.is_cheap else 0
+        super().__init__(
+            [np.array([0, *(seat.filler.erp_kw for seat in seats)]) for seats in listed],
+            prices=[max(self._planning.min_gain - 1e-3, 0)] * len(listed),
+            room=rules.room,
+        )
 
-    def run(self, count: int, budget: Budget) -> tuple[Design, bool]:
-        """Return the design, and whether the search ended by itself.
+    def design(self, plan: Move) -> Design:
+        return {seat.site: seat.filler for seat in map(self._seats.__getitem__, self._taken(plan))}
 
-        When time runs out the design is still completed, with less care. Only `stop` ends that.
-        """
-        design: Design = {}
-        while len(design) < count and not budget.stop.is_set():
-            budget.report(f"Choosing gap filler {len(design) + 1} of {count}")
-            if (found := self._best_addition(design, hurry=not budget.left_s)) is None:
-                break
-            design[found[0]] = found[1].filler
-        is_complete = bool(budget.left_s)
-        self._most_counts = 2 * self._counts + _EXCHANGE_COUNTS
-        while (better := self._exchanged(design, count, budget)) is not None:
-            design = better
-        return design, is_complete
+    def effects(self, centre: Move, moves: Sequence[Move]) -> Floats:
+        totals = np.array([self._total(moved(centre, move)) for move in ({}, *moves)])
+        return np.asarray(totals[1:] - totals[0])
 
-    def _may_go_on(self, budget: Budget) -> bool:
-        return budget.left_s > 0 and self._counts < self._most_counts
+    def overlaps(self) -> sparse.csr_array:
+        firsts = [0, *(numbers[1] for numbers in self._numbers)]
+        by_site = np.maximum.reduceat(self._lost_together, firsts)
+        return sparse.csr_array(np.maximum.reduceat(by_site, firsts, axis=1)[1:, 1:])
 
-    def _exchanged(self, design: Design, count: int, budget: Budget) -> Design | None:
-        """Go round the design once, choosing again for each filler, and then for each near pair."""
-        singles = [(each,) for each in design]
-        pairs = [pair for pair in combinations(design, 2) if self._is_near(*pair)]
-        best = design
-        for taken_out in (*singles, *pairs):
-            if not self._may_go_on(budget) or (len(taken_out) > 1 and best is not design):
-                break
-            budget.report("Trying other sites and channels")
-            if best.keys() >= set(taken_out):
-                best = self._refilled(best, taken_out, count, budget)
-        return None if best is design else best
+    def alone(self, centre: Move, units: Sequence[int]) -> list[Floats]:
+        effects = self._own.copy()
+        effects[:, 0] -= self._lost_together[self._taken(centre)].sum(axis=0)
+        found = []
+        for unit in units:
+            # What a filler of the design adds to it is counted, since an estimate could hide harm.
+            own = effects[self._numbers[unit]] + self.effects(centre, [{unit: 0}])
+            own[centre.get(unit, 0)] = 0
+            found.append(own)
+        return found
 
-    def _refilled(
-        self, design: Design, taken_out: Sequence[FillerSite], count: int, budget: Budget
-    ) -> Design:
-        """Return a better design without these fillers, or else the same one."""
-        rest = {each: filler for each, filler in design.items() if each not in taken_out}
-        had, so_far = 0.0, dict(rest)
-        for each in taken_out:
-            [option] = self._count(each, so_far, [design[each]], self.patch(each, wide=True))
-            had, so_far[each] = had + option.worth, design[each]
-        # With a pair, the greedy choice is known to lead back here, so other starts are tried.
-        starts = [{}] if len(taken_out) == 1 else self._other_starts(rest, taken_out)
-        best = design
-        for start in takewhile(lambda _: self._may_go_on(budget), starts):
-            trial = rest | {each: option.filler for each, option in start.items()}
-            worth = sum(option.worth for option in start.values())
-            while len(trial) < count and (found := self._best_addition(trial, hurry=False)):
-                worth, trial[found[0]] = worth + found[1].worth, found[1].filler
-            if worth > had + max(1e-6, 0.001 * had) and self._rules.keeps_the_rest(trial):
-                best, had = trial, worth
-        return best
+    def together(self, centre: Move, pairs: Sequence[Move], apart: Floats) -> Floats:
+        found = np.zeros_like(apart)
+        for row, pair in enumerate(pairs):
+            seats = (self._numbers[unit][[new, centre.get(unit, 0)]] for unit, new in pair.items())
+            found[row, 0] = self._lost_together[np.ix_(*seats)].ravel() @ [-1, 1, 1, -1]
+        return found
 
-    def _other_starts(
-        self, rest: Design, taken_out: Sequence[FillerSite]
-    ) -> Iterator[dict[FillerSite, Option]]:
-        for each in dict.fromkeys([*taken_out, *self._promising(rest, self._sites)]):
-            for option in self._confirmed(each, rest).options:
-                if self._is_worthwhile(option.worth):
-                    yield {each: option}
+    def _taken(self, plan: Move) -> list[int]:
+        return [int(self._numbers[unit][option]) for unit, option in plan.items()]
 
-    def _best_addition(self, design: Design, hurry: bool) -> tuple[FillerSite, Option] | None:
-        tried: set[FillerSite] = set()
-        while True:
-            fresh = [each for each in self._promising(design, None) if each not in tried]
-            for each in fresh[: 1 if hurry else self._sites]:
-                tried.add(each)
-                self._options(each, design)
-            if found := self._best_counted(design):
-                return found
-            if not fresh or len(tried) >= 5 * self._sites:
-                return None
-
-    def _best_counted(self, design: Design) -> tuple[FillerSite, Option] | None:
-        """Of the sites counted beside these fillers, the best that a wide count upholds."""
-        keys = {each: self._key(each, design) for each in self._last_worth if each not in design}
-        counted = {each: self._counted[key] for each, key in keys.items() if key in self._counted}
-        while counted:
-            each = max(counted, key=lambda each: counted[each].worth)
-            options, is_wide = counted[each]
-            if not self._is_worthwhile(counted[each].worth):
-                break
-            if not is_wide:
-                counted[each] = self._confirmed(each, design)
-            elif self._rules.keeps_borders(
-                options[0].filler, list(design.values())
-            ) and self._rules.keeps_the_rest(design | {each: options[0].filler}):
-                return each, options[0]
-            else:
-                counted[each] = _Counted(options[1:], is_wide)
-        return None
-
-    def _promising(self, design: Design, most: int | None) -> list[FillerSite]:
-        """The sites to count next. A site is seldom worth more than when it was last counted."""
-        estimates = self._screening.estimates(list(design))
-        hopes = {
-            each: min(estimate, self._last_worth.get(each, estimate))
-            for each, estimate in estimates.items()
-            if each not in design
-        }
-        return sorted(hopes, key=lambda each: -hopes[each])[:most]
-
-    def _options(self, candidate: FillerSite, design: Design) -> _Counted:
-        """Count a site's channels and powers on the people near it."""
-        if (key := self._key(candidate, design)) not in self._counted:
-            channels = self._screening.channels(candidate)[: self._channels]
-            fillers = [
-                filler
-                for channel in channels
-                for filler in (candidate.filler(channel, kw) for kw in candidate.powers_on(channel))
-                if self._rules.keeps_borders(filler, self._near(candidate, design))
+    def _total(self, plan: Move) -> Floats:
+        """Each filler adds what it does beside its rivals that come before it."""
+        total, taken = np.zeros(self._own.shape[1]), self._taken(plan)
+        for place, number in enumerate(taken):
+            rivals = [
+                n for n in taken[:place] if self._around.is_small or self._lost_together[number, n]
             ]
-            patch = self.patch(candidate, wide=False)
-            options = self._count(candidate, design, fillers, patch, prune=not patch.is_cheap)
-            self._remember(candidate, design, _Counted(options, self._is_small))
-        return self._counted[key]
+            if rivals and (key := (*rivals, number)) not in self._counted:
+                self._budget.report("Counting fillers together")
+                site, filler, _ = self._seats[number]
+                others = [self._seats[n].filler for n in rivals]
+                self._counted[key] = self._count(site, filler, others).effects
+            total += self._counted[key] if rivals else self._own[number]
+        return total
 
-    def _confirmed(self, candidate: FillerSite, design: Design) -> _Counted:
-        """Count a site's best options again, on everybody whom they could harm."""
-        counted = self._options(candidate, design)
-        if not counted.is_wide:
-            fillers = [option.filler for option in counted.options[:_FINALISTS]]
-            options = self._count(candidate, design, fillers, self.patch(candidate, wide=True))
-            self._remember(candidate, design, counted := _Counted(options, True))
-        return counted
+    def _short_list(self, count: int) -> Iterator[list[_Seat]]:
+        """Count the sites that promise most, and give the best fillers of each."""
+        screening, budget, taken = self._screening, self._budget, dict[FillerSite, float]()
+        most = min(max(_SITES_FOR_EACH * count, _FEWEST_SITES), len(screening.sites))
+        channels, useful = max(_CHANNELS, _FEW_OPTIONS // max(1, len(screening.sites))), 0
+        # Sites that turn out to be useless are made up for, as long as others hold some hope.
+        while useful < most and len(taken) < min(2 * most, len(screening.sites)):
+            if budget.stop.is_set() or (useful >= count and not budget.left_s):
+                return
+            budget.report(f"Counting site {useful + 1} of {most}")
+            site, hope = screening.most_promising(taken)
+            seats = self._best_at(site, screening.channels(site)[:channels])
+            worth = seats[0].effects[0] if seats else 0.0
+            # Only half of its viewers are taken as won, so that a rival nearby is counted too.
+            taken[site], useful = min(worth / max(hope, 1), 1) / 2, useful + bool(seats)
+            yield seats
 
-    def _count(
-        self,
-        candidate: FillerSite,
-        design: Design,
-        fillers: Sequence[Station],
-        patch: Patch,
-        prune: bool = False,
-    ) -> list[Option]:
-        """With `prune`, a channel's lower powers are passed over once they cannot be the best."""
-        others, weight = self._near(candidate, design), self._planning.loss_weight
-        without = patch.outcome(others)
-        options, at_most = list[Option](), dict[int | None, float]()
-        for filler in sorted(fillers, key=lambda filler: -filler.erp_kw):
-            best = max((option.worth for option in options), default=0)
-            if prune and at_most.get(filler.channel, float("inf")) <= 1.05 * best:
+    def _best_at(self, site: FillerSite, channels: Sequence[int]) -> list[_Seat]:
+        """Of equals the lowest power comes first, and then the channel that was tried first."""
+        seats, best, is_cheap = list[_Seat](), 0.0, self._around.is_cheap
+        for channel in channels:
+            for filler in (site.filler(channel, kw) for kw in site.powers_on(channel)):
+                if not self._rules.may_stand(filler):
+                    continue
+                seat = self._count(site, filler, [])
+                seats += [seat] if (seat.effects[1:] <= self._rules.room).all() else []
+                best = max((each.effects[0] for each in seats), default=0.0)
+                # A lower power wins nobody that this one misses.
+                if not is_cheap and self._patch(site).outcome([filler]).gained <= 1.05 * best:
+                    break
+        seats.sort(key=lambda seat: (-round(seat.effects[0], 3), seat.filler.erp_kw))
+        if is_cheap:
+            return seats
+        least = max(self._planning.min_gain, 1e-9)
+        return [seat for seat in seats[:_FINALISTS] if seat.effects[0] >= least]
+
+    def _count(self, site: FillerSite, filler: Station, others: Sequence[Station]) -> _Seat:
+        patch, both, weight = self._patch(site), [*others, filler], self._planning.loss_weight
+        worth = patch.outcome(both).worth(weight) - patch.outcome(others).worth(weight)
+        uses = self._rules.uses(filler, lambda: patch.lost(both) - patch.lost(others))
+        return _Seat(site, filler, np.array([worth, *uses]))
+
+    def _patch_at(self, site: FillerSite) -> Patch:
+        at, radius_km = site.site, HARM_REACHES * reach_km(site)
+        return Patch(self._around, at.lat, at.lon, radius_km, SAMPLES, self._seed)
+
+    def _rivalries(self) -> Floats:
+        """[seats, seats]: roughly the worth that two fillers take from each other."""
+        found, worth = np.zeros((1 + len(self._seats),) * 2), self._own[:, 0].clip(min=0)
+        for own, others in combinations(self._numbers, 2):
+            one, other = self._seats[own[1]].site, self._seats[others[1]].site
+            away_km = geodesy.distance_km(
+                one.site.lat, one.site.lon, other.site.lat, other.site.lon
+            )
+            nearness = 1 - float(away_km) / (HARM_REACHES * max(reach_km(one), reach_km(other)))
+            if nearness <= 0:
                 continue
-            outcome, self._counts = patch.outcome([*others, filler]), self._counts + 1
-            options.append(Option(outcome.worth(weight) - without.worth(weight), filler))
-            at_most[filler.channel] = outcome.gained - without.gained
-        # Of equals, the lowest power is best, and then the channel that was tried first.
-        return sorted(options, key=lambda option: (-round(option.worth, 3), option.filler.erp_kw))
-
-    def patch(self, candidate: FillerSite, wide: bool, seed: str | None = None) -> Patch:
-        site, radius_km = candidate.site, reach_km(candidate) * (HARM_REACHES if wide else 1)
-        samples = WIDE_SAMPLES if wide or self._is_small else NEAR_SAMPLES
-        return Patch(self._around, site.lat, site.lon, radius_km, samples, seed or self._seed)
-
-    def contribution(self, candidate: FillerSite, design: Design) -> float:
-        """How much less the design is worth without this filler, on draws that no search saw."""
-        patch = self.patch(candidate, wide=True, seed="figures")
-        return self._count(candidate, design, [design[candidate]], patch)[0].worth
-
-    def _remember(self, candidate: FillerSite, design: Design, counted: _Counted) -> None:
-        self._counted[self._key(candidate, design)] = counted
-        self._last_worth[candidate] = counted.worth
-
-    def _key(self, candidate: FillerSite, design: Design) -> tuple[FillerSite, frozenset[object]]:
-        near = self._near(candidate, design)
-        return candidate, frozenset((s.id, s.channel, s.erp_kw) for s in near)
-
-    def _near(self, candidate: FillerSite, design: Design) -> list[Station]:
-        others = (each for each in design if each is not candidate)
-        return [design[each] for each in others if self._is_near(candidate, each)]
-
-    def _is_near(self, one: FillerSite, other: FillerSite) -> bool:
-        a, b = one.site, other.site
-        most_km = HARM_REACHES * max(reach_km(one), reach_km(other))
-        return self._is_small or bool(geodesy.distance_km(a.lat, a.lon, b.lat, b.lon) <= most_km)
-
-    def _is_worthwhile(self, worth: float) -> bool:
-        return worth > 0 and worth >= self._planning.min_gain
+            shared = self._screening.shared(one, other)
+            for m, n in product(own[1:], others[1:]):
+                a, b = self._seats[m].filler, self._seats[n].filler
+                interferes = a.channel == b.channel and (a.sfn != b.sfn or a.sfn == "none")
+                lesser, both = min(worth[m], worth[n]), worth[m] + worth[n]
+                lost = max(shared * lesser, interferes * nearness**2 * both)
+                lost = lost if self._rules.are_fed({one: a, other: b}) else both
+                found[m, n] = found[n, m] = lost * (lost >= _LEAST_LOSS * lesser)
+        return found

@@ -15,7 +15,7 @@ from muxplan.planning.gaps.options import FillerSite
 from muxplan.planning.gaps.patch import Surroundings
 from muxplan.planning.gaps.rules import Design, Rules, with_planned
 from muxplan.planning.gaps.screening import Screening, reach_km, unserved_people
-from muxplan.planning.gaps.search import FillerSearch
+from muxplan.planning.gaps.search import choose_fillers
 from muxplan.planning.gaps.sites import proposed_sites
 from muxplan.planning.gaps.values import GapFiller, GapFillers, GapsRequest
 from muxplan.planning.plans.assess import Assessor
@@ -68,15 +68,12 @@ def find_gap_fillers(
     for candidate in candidates:
         budget.report("Screening sites")
         screening.add(candidate)
-    rules = Rules(predicted, feeds)
-    search = FillerSearch(around, screening, rules, candidates, request.seed)
-    design, finished = search.run(request.count, budget)
+    rules = Rules(predicted, feeds, sorted({c for each in candidates for c in each.channels}))
+    design, finished = choose_fillers(around, screening, rules, request.count, request.seed, budget)
 
     progress("Recounting the design", 0.95)
     notes = list(_notes(predicted.network, request, unusable, design, finished))
-    worths = {each: search.contribution(each, design) for each in design}
-    chosen = sorted(design, key=lambda each: -worths[each])
-    stations = _named(predicted, [(each.site, design[each]) for each in chosen])
+    stations = _named(predicted, [(each.site, filler) for each, filler in design.items()])
     before, adjustments = with_planned(predicted, stations)
     assessor = Assessor(HardLimits(before))
     plan, coverage = assessor.plan(adjustments)
@@ -98,7 +95,7 @@ def find_gap_fillers(
             isolation_db=round(each.isolation_db(station.erp_kw), 1) if is_on_channel else None,
             worth=contributions[station.id],
         )
-        for n, (each, station) in enumerate(zip(chosen, stations, strict=True))
+        for n, (each, station) in enumerate(zip(design, stations, strict=True))
     ]
     found = GapFillers(
         **plan.model_dump(include={"summary", "covered_before", "covered", "gained"}),
