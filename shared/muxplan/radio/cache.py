@@ -60,16 +60,17 @@ def trim(max_bytes: int = MAX_BYTES, last: Sequence[str] = ()) -> None:
         with suppress(OSError):
             os.utime(path_of(key))
     files = []
-    for path in _folder().glob("*"):
-        with suppress(OSError):
-            status = path.stat()
-            files.append((status.st_mtime_ns, status.st_size, path))
+    with suppress(OSError), os.scandir(_folder()) as entries:
+        for entry in entries:
+            with suppress(OSError):
+                status = entry.stat()
+                files.append((status.st_mtime_ns, status.st_size, entry.path))
     kept_bytes = 0
     for _, size, path in sorted(files, reverse=True):
         kept_bytes += size
         if kept_bytes > max_bytes:
             with suppress(OSError):
-                path.unlink()
+                Path(path).unlink()
 
 
 def _folder() -> Path:

@@ -23,6 +23,7 @@ USUAL, USUAL_STATION, COLUMNS = range(13, 16)  # the strongest wanted signal at 
 # Values of Links.sfn for stations that can only interfere.
 OTHER_STANDARD, OTHER_MULTIPLEX, OTHER_CHANNEL = -1, -2, -3
 BACK_DEG = 60.0
+_COS_BACK = math.cos(math.radians(BACK_DEG))
 WORTH_FACING = 0.1  # of the signal that the noise alone calls for
 ROUNDING_US = 1e-6
 MAX_ROWS_PER_POINT = 24
@@ -144,44 +145,70 @@ def window_starts(run: Ints, at_us: Floats, receiver: Receiver, starts_us: Float
 
 
 @compiled
+def wanted_signal(links: Links, kw: Floats, points: Ints) -> Floats:
+    """Sum the wanted stations' median fields at some points, with no aerial and no echoes."""
+    signal = np.zeros(len(points), np.float32)
+    for row in range(len(links.median)):
+        field, own_kw = links.median[row], np.float32(kw[row])
+        for n in range(len(points) if links.sfn[row] >= 0 else 0):
+            signal[n] += field[np.uint64(points[n])] * own_kw
+    return signal
+
+
+class _Aerial(NamedTuple):
+    """An aerial's gains as ratios, and its beam in radians."""
+
+    back: float
+    cross: float
+    beam: float
+    cos_beam: float
+    log_per_radian: float  # between the beam and the back
+
+
+@_uncounted
+def _aerial_of(receiver: Receiver) -> _Aerial:
+    log_back, beam = -_PER_DB * receiver.back_db, math.radians(receiver.beam_deg)
+    back, cross = math.exp(log_back), math.exp(-_PER_DB * receiver.cross_db)
+    return _Aerial(back, cross, beam, math.cos(beam), log_back / (math.radians(BACK_DEG) - beam))
+
+
+@compiled
 def gains_at(links: Links, receiver: Receiver, points: Ints, facing: Ints, out: Floats) -> None:
     """Fill in the aerial's gains [stations, points], given the station faced at each point.
 
     `out` may have fewer rows than the links have stations; it then gets the first of them.
     """
     stations, gains = links.station[: len(out)], np.empty(len(out))
+    aerial = _aerial_of(receiver)
     for column, point in enumerate(points):
-        _gains(links, point, facing[column], receiver, stations, gains)
+        _gains(links, point, facing[column], aerial, stations, gains)
         out[:, column] = gains
 
 
 @_uncounted
 def _gains(
-    links: Links, point: int, facing: int, receiver: Receiver, stations: Ints, gains: Floats
+    links: Links, point: int, facing: int, aerial: _Aerial, stations: Ints, gains: Floats
 ) -> None:
     """BT.419: the gain towards each station, relative to that towards the one faced."""
-    if receiver.back_db == 0:
+    if aerial.back == 1:
         gains[:] = 1.0
         return
-    log_back = -_PER_DB * receiver.back_db
-    back, cross = math.exp(log_back), math.exp(-_PER_DB * receiver.cross_db)
-    cos_beam, cos_back = math.cos(math.radians(receiver.beam_deg)), math.cos(math.radians(BACK_DEG))
     sites, points, polarisation = links.site_xyz, links.point_xyz, links.polarisation
     here = points[point, 0], points[point, 1], points[point, 2]
     ax, ay, az = _towards(here, (sites[facing, 0], sites[facing, 1], sites[facing, 2]))
     for i, station in enumerate(stations):
         bx, by, bz = _towards(here, (sites[station, 0], sites[station, 1], sites[station, 2]))
-        lengths = math.sqrt((ax * ax + ay * ay + az * az) * (bx * bx + by * by + bz * bz))
-        cosine = (ax * bx + ay * by + az * bz) / lengths if lengths > 1e-24 else 1.0
+        squares = (ax * ax + ay * ay + az * az) * (bx * bx + by * by + bz * bz)
+        along = ax * bx + ay * by + az * bz
         if polarisation[station] * polarisation[facing] < 0:
-            gains[i] = cross
-        elif cosine >= cos_beam:
+            gains[i] = aerial.cross
+        elif squares <= 1e-48 or along * abs(along) >= aerial.cos_beam**2 * squares:
             gains[i] = 1.0
-        elif cosine <= cos_back:
-            gains[i] = back
+        elif along * abs(along) <= _COS_BACK**2 * squares:
+            gains[i] = aerial.back
         else:
-            off_beam_deg = math.degrees(math.acos(cosine)) - receiver.beam_deg
-            gains[i] = math.exp(log_back * off_beam_deg / (BACK_DEG - receiver.beam_deg))
+            off_beam = math.acos(along / math.sqrt(squares)) - aerial.beam
+            gains[i] = math.exp(aerial.log_per_radian * off_beam)
 
 
 @_uncounted
@@ -214,8 +241,10 @@ def _sort_arrivals(links: Links, point: int, delay_us: Floats, order: Ints, at_u
         square = 0.0
         for axis in range(3):
             square += (links.site_xyz[links.station[i], axis] - links.point_xyz[point, axis]) ** 2
-        distance_km = 2 * EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(square) / 2))
-        at_us[i] = distance_km / LIGHT_KM_PER_US + delay_us[i]
+        # The series for the arc is good to a metre over 3,000 km, and much quicker than asin.
+        x = square / 4
+        arc = math.sqrt(square) * (1 + x * (1 / 6 + x * (3 / 40 + x * (5 / 112 + x * (35 / 1152)))))
+        at_us[i] = arc * (EARTH_RADIUS_KM / LIGHT_KM_PER_US) + delay_us[i]
     # An insertion sort, since the last point's order is nearly right.
     for place in range(1, len(order)):
         i = order[place]
@@ -268,13 +297,13 @@ def _receive(
     out: Floats,
 ) -> None:
     heard, stations, gains, wanted, unwanted, interfering, order, at_us, _, facings = scratch
-    sfn = links.sfn
+    sfn, aerial = links.sfn, _aerial_of(receiver)
     for row, point in enumerate(points):
         count = _gather(links, point, heard, stations, interfering)
         _sort_arrivals(links, point, delay_us, order, at_us)
         best = -1.0
         for facing in facings[: _facings(links, point, receiver, order, facings)]:
-            _gains(links, point, facing, receiver, stations[:count], gains)
+            _gains(links, point, facing, aerial, stations[:count], gains)
             everything, usual, usual_station = 0.0, 0.0, -1
             for i in range(count):
                 unwanted[i] = interfering[i] * kw[heard[i]] * gains[i]
@@ -442,6 +471,7 @@ def _linear_rows(
     help_scale = 1 / (receiver.noise_margin * receiver.noise * receiver.threshold)
     harm_scale = receiver.interference_margin / (receiver.noise_margin * receiver.noise)
     written = out.starts[0] = 0
+    aerial = _aerial_of(receiver)
     for n, point in enumerate(points):
         out.counts[n], at_best = 0, 0.0
         for own in order:
@@ -456,7 +486,7 @@ def _linear_rows(
         kept = ways.kept[: MAX_ROWS_PER_POINT * count].reshape(MAX_ROWS_PER_POINT, count)
         _sort_arrivals(links, point, delay_us, order, at_us)
         for facing in facings[: _facings(links, point, receiver, order, facings)]:
-            _gains(links, point, facing, receiver, stations[:count], gains)
+            _gains(links, point, facing, aerial, stations[:count], gains)
             for i in range(count):
                 harms[i] = gains[i] * interfering[i] * harm_scale
             for i in order:

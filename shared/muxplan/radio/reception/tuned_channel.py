@@ -141,17 +141,15 @@ class TunedChannel:
     @cached_property
     def rough_margin_db(self) -> Floats:
         """The margin, or its ceiling where even that is hopeless, as it is in most of a country."""
-        margin_db = self.ceiling_db()
+        margin_db = self.ceiling_db(np.arange(len(self.links.facing)))
         points = np.flatnonzero(margin_db >= HOPELESS_DB)
         margin_db[points] = margin_db_of(self.receive(points))
         return margin_db
 
-    def ceiling_db(self, points: Ints | slice = slice(None)) -> Floats:
+    def ceiling_db(self, points: Ints) -> Floats:
         """The margin that all wanted signals together would have over the noise alone."""
-        links, receiver = self.links, self.receiver
-        signal = np.zeros(len(links.facing[points]), np.float32)
-        for row in np.flatnonzero(links.sfn >= 0):
-            signal += links.median[row, points] * np.float32(self.kw[row] * self.gain[row])
+        signal = kernels.wanted_signal(self.links, self.kw * self.gain, points)
+        receiver = self.receiver
         needed = receiver.threshold * receiver.noise_margin * receiver.noise
         return to_db(signal / np.float32(needed))
 

@@ -27,8 +27,9 @@ FEWEST_STEPS = 4
 CLEARING_KM = 0.25
 
 # A swept path has its own ground before the receiver, where it matters most: for this many times
-# the distance between radials, and for no fewer steps than these.
-TAIL_SPACINGS, FEWEST_TAIL_STEPS = 3, 12
+# the distance between radials, and for no fewer steps than these. Radials that are far apart serve
+# only where a station is faint, so their tails need not grow with them.
+TAIL_SPACINGS, FEWEST_TAIL_STEPS, LONGEST_TAIL_KM = 3, 12, 2.4
 
 
 class TerrainGap(InputError):
@@ -79,7 +80,7 @@ class Profiler:
 
     def tail_km(self, spacing_km: float) -> float:
         """The length of a swept path's own tail, between radials that are this far apart."""
-        wanted_km = max(TAIL_SPACINGS * spacing_km, 2 * CLEARING_KM)
+        wanted_km = max(min(TAIL_SPACINGS * spacing_km, LONGEST_TAIL_KM), 2 * CLEARING_KM)
         return self.step_km * max(math.ceil(wanted_km / self.step_km), FEWEST_TAIL_STEPS)
 
     def cut(

@@ -42,11 +42,14 @@ class Tile:
         return _positions(self)
 
 
+_projection = lru_cache(pyproj.Proj)
+
+
 @lru_cache(maxsize=8)
 def _positions(tile: Tile) -> tuple[Floats, Floats]:
     rows, cols = np.indices((SIDE, SIDE)) + 0.5
     x, y = tile.transform @ (cols, rows)
-    lon, lat = pyproj.Proj(tile.crs)(x, y, inverse=True)
+    lon, lat = _projection(tile.crs)(x, y, inverse=True)
     return lat, lon
 
 
@@ -58,7 +61,7 @@ class Land:
     """
 
     def __init__(self, area: Area, crs: str) -> None:
-        self._area, self.crs, self._project = area, crs, pyproj.Proj(crs)
+        self._area, self.crs, self._project = area, crs, _projection(crs)
         self._people_xy = self.xy(area.population.lat, area.population.lon)
         self.is_outlined = area.outline is not None or bool(area.regions)
 
