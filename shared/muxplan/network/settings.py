@@ -175,6 +175,21 @@ class Receivers(Value):
         return self.t2_percent / 100
 
 
+class Equipment(Value):
+    """Temporary masts of one kind. Each has a transmitter for every multiplex of a lost site."""
+
+    name: Name
+    count: int = Field(1, ge=0, le=10)
+    antenna_height_m: float = Field(gt=0, le=3000)
+    max_erp_kw: float = Field(gt=0, le=10_000)  # of each multiplex
+
+
+ASSUMED_EQUIPMENT = (
+    Equipment(name="30 m mast", antenna_height_m=30, max_erp_kw=1),
+    Equipment(name="80 m mast", antenna_height_m=80, max_erp_kw=10),
+)
+
+
 class Settings(Value):
     """Everything that a project file sets, other than the names of its data files."""
 
@@ -187,6 +202,7 @@ class Settings(Value):
     receivers: Receivers = Receivers()
     telemetry: Telemetry = Telemetry()
     multiplex: dict[Name, Multiplex] = Field(default_factory=dict)
+    equipment: tuple[Equipment, ...] = Field((), max_length=10)  # none: ASSUMED_EQUIPMENT
     defaults: dict[str, Any] = Field(default_factory=dict)
     # The rows of a register that could not be read: the cause, by the station's id or the row.
     left_out: dict[Text, Text] = Field(default_factory=dict)

@@ -65,6 +65,9 @@ class Station(Value):
     pattern: Pattern | None = None
     azimuth_deg: float = Field(0, ge=-360, le=360)
     tilt_deg: float = Field(0, ge=-90, le=90)  # downwards
+    antenna_gain_dbd: float | None = Field(None, ge=-10, le=30)
+    feeder_loss_db: float | None = Field(None, ge=0, le=30)  # from the transmitter to the antenna
+    transmitter_kw: float | None = Field(None, gt=0, le=1000)  # its output at nominal_erp_kw
     prediction: Text | None = None  # the name of a field raster that replaces the model
     prediction_erp_kw: float | None = Field(None, gt=0)  # the power that raster was made for
     correction_db: GainDb = 0  # the model's error, fitted to measurements
@@ -140,6 +143,14 @@ class Station(Value):
             return 0.0
         available_kw = self.available_erp_kw
         return self.erp_kw if available_kw is None else min(self.erp_kw, available_kw)
+
+    def transmitter_output_w(self, erp_kw: float) -> float | None:
+        """What the transmitter must put out for this ERP. None if the register does not tell."""
+        if self.antenna_gain_dbd is not None and self.feeder_loss_db is not None:
+            return float(1000 * erp_kw * 10 ** ((self.feeder_loss_db - self.antenna_gain_dbd) / 10))
+        if self.transmitter_kw and self.nominal_erp_kw:
+            return 1000 * self.transmitter_kw * erp_kw / self.nominal_erp_kw
+        return None
 
     @property
     def measured_gain_db(self) -> float:
