@@ -2,11 +2,13 @@
 
 import itertools
 import threading
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from muxplan.solver.budget import Budget
+from muxplan.solver.budget import Budget, WorkBudget
 from muxplan.solver.choice.options import Options, moved
 from muxplan.solver.choice.search import FIXING, MILP, PHASES, Search, sizes_up_to
 
@@ -128,3 +130,20 @@ def test_ctrl_c_ends_the_search_with_the_best_plan_so_far():
 
 def test_a_curve_has_every_small_size_and_fewer_of_the_large():
     assert sizes_up_to(30) == [*range(1, 11), 13, 17, 22, 29]
+
+
+def test_waiting_for_a_processor_uses_up_no_budget_of_work(monkeypatch):
+    clocks = {"monotonic": 100.0, "process_time": 7.0}
+    monkeypatch.setattr(
+        "muxplan.solver.budget.time",
+        SimpleNamespace(**{name: partial(clocks.get, name) for name in clocks}),
+    )
+    plain, work = Budget(30), WorkBudget(30)
+    clocks.update(monotonic=140.0, process_time=17.0)
+    assert (plain.left_s, work.left_s, work.part(0.5).left_s) == (0, 20, 10)
+    clocks.update(monotonic=141.0, process_time=40.0)
+    assert work.left_s == 0
+    # Several threads do not shorten it.
+    work = WorkBudget(30)
+    clocks.update(monotonic=151.0, process_time=60.0)
+    assert work.left_s == 20

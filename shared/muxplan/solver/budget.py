@@ -54,7 +54,7 @@ class Budget:
         self.stop = stop or threading.Event()
         self._progress = progress
         self._started = time.monotonic()
-        self._deadline = self._started + limit_s
+        self._deadline = limit_s
 
     @property
     def elapsed_s(self) -> float:
@@ -64,15 +64,15 @@ class Budget:
     @property
     def left_s(self) -> float:
         """The time that may still be used, which is never below 0."""
-        return 0.0 if self.stop.is_set() else max(0.0, self._deadline - time.monotonic())
+        return 0.0 if self.stop.is_set() else max(0.0, self._deadline - self._used_s)
 
     def part(self, share: float) -> "Budget":
         """A budget for one stage of the run, which has this share of the time that is left."""
-        return self._ending_at(time.monotonic() + share * self.left_s)
+        return self._ending_at(self._used_s + share * self.left_s)
 
     def until(self, share: float) -> "Budget":
         """A budget for one stage, which ends when this share of the whole run has passed."""
-        return self._ending_at(min(self._deadline, self._started + share * self.limit_s))
+        return self._ending_at(min(self._deadline, share * self.limit_s))
 
     def reserve(self, seconds: float) -> None:
         """Keep time back for the work that follows the search."""
@@ -80,13 +80,34 @@ class Budget:
 
     def end_within(self, seconds: float) -> None:
         """Give up all but this much of the time that is left."""
-        self._deadline = min(self._deadline, time.monotonic() + seconds)
+        self._deadline = min(self._deadline, self._used_s + seconds)
 
     def report(self, task: str) -> None:
         """Tell whoever is waiting what the run is doing."""
-        self._progress(task, min(1.0, self.elapsed_s / max(self.limit_s, 1e-9)))
+        self._progress(task, min(1.0, self._used_s / max(self.limit_s, 1e-9)))
+
+    @property
+    def _used_s(self) -> float:
+        return self.elapsed_s
 
     def _ending_at(self, deadline: float) -> "Budget":
         stage = copy.copy(self)
         stage._deadline = deadline
         return stage
+
+
+class WorkBudget(Budget):
+    """A budget that does not run while the process waits for a processor.
+
+    So a busy machine gives a network's plan later, and not a poorer one.
+    """
+
+    def __init__(
+        self, limit_s: float, stop: threading.Event | None = None, progress: Progress = no_progress
+    ) -> None:
+        super().__init__(limit_s, stop, progress)
+        self._worked_before_s = time.process_time()
+
+    @property
+    def _used_s(self) -> float:
+        return min(self.elapsed_s, time.process_time() - self._worked_before_s)

@@ -16,7 +16,7 @@ from muxplan.planning.plans.wording import (
 )
 from muxplan_dashboards.screens.plan import actions, effects, steps
 from muxplan_dashboards.screens.works import details
-from muxplan_dashboards.ui import caveats, links, parts, words, work
+from muxplan_dashboards.ui import caveats, charts, links, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
 
 OUT_OF_DATE = ("superseded", "expired")
@@ -85,6 +85,7 @@ def _review(visit: Visit, plan: PlanView) -> None:
         effects.people(plan)
     with right:
         _ladder(visit, plan)
+        _curve(plan)
         effects.limits(plan)
     with first if is_live else last:
         steps.show(visit, plan)
@@ -184,6 +185,24 @@ def _ladder(visit: Visit, plan: PlanView) -> None:
                     st.html(parts.pill("Shown"), width="content")
                 else:
                     links.link("plan", f"Plan {other.id}", id=other.id)
+
+
+def _curve(plan: PlanView) -> None:
+    if len(plan.curve) < 2:
+        return
+    parts.section("What more changes would be worth", "the best plan found of each size")
+    rows = [{"Changes": point.changes, "Worth (people)": point.worth} for point in plan.curve]
+    encoding = {
+        "x": {"field": "Changes", "type": "ordinal", "axis": {"labelAngle": 0}},
+        "y": {"field": "Worth (people)", "type": "quantitative"},
+        "opacity": {
+            "condition": {"test": f"datum.Changes == {len(plan.changes)}", "value": 1},
+            "value": 0.4,
+        },
+        "tooltip": charts.tips("Changes", "Worth (people)"),
+    }
+    mark = {"type": "bar", "color": charts.COLOURS[0]}
+    charts.show(rows, {"mark": mark, "encoding": encoding}, key="curve", height=180)
 
 
 def _rung(plan: PlanView) -> str:

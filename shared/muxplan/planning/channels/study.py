@@ -34,7 +34,7 @@ from muxplan.planning.plans.worth import worth_of
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.runtime import Progress, no_progress
-from muxplan.solver.budget import Budget
+from muxplan.solver.budget import Budget, WorkBudget
 from muxplan.solver.choice.search import MILP, Search
 
 _MOST_OPTIONAL = 24  # blocks that could stay and are offered to the search: those with most to gain
@@ -119,7 +119,7 @@ def _assignment(
     network, planning = predicted.network, predicted.network.settings.planning
     blocks, stuck = blocks_of(network, request)
     sketch = Sketch(predicted, blocks, request.seed, progress)
-    budget = Budget(request.time_limit_s, stop, progress)
+    budget = WorkBudget(request.time_limit_s, stop, progress)
     budget.report("Estimating the harm between stations")
     harm = pair_harm(sketch.predicted, blocks)
     candidates, has_tried_all = _search(predicted, sketch, blocks, harm, request, budget)

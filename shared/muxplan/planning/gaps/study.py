@@ -26,7 +26,7 @@ from muxplan.radio import geodesy
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.radio.reception.feeds import LEAST_MARGIN_DB
 from muxplan.runtime import Progress, no_progress
-from muxplan.solver.budget import Budget
+from muxplan.solver.budget import WorkBudget
 
 _GAPS_FOR_EACH, _FEWEST_GAPS, _MOST_GAPS = 10, 50, 600
 _NAMED = 5  # sites in one note
@@ -52,7 +52,7 @@ def find_gap_fillers(
     """
     multiplex = _multiplex(predicted.network, request)
     around, unserved = Surroundings(predicted, progress), unserved_people(predicted, multiplex)
-    budget = Budget(request.time_limit_s, stop, progress)
+    budget = WorkBudget(request.time_limit_s, stop, progress)
     budget.report("Finding sites")
     gaps = min(max(_GAPS_FOR_EACH * request.count, _FEWEST_GAPS), _MOST_GAPS)
     sites = [

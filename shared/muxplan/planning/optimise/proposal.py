@@ -20,7 +20,7 @@ from muxplan.planning.plans.wording import deepest_cut_db, leave_alone
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.runtime import Progress, no_progress, return_freed_memory
-from muxplan.solver.budget import Budget
+from muxplan.solver.budget import Budget, WorkBudget
 
 __all__ = ["Proposal", "Request", "propose"]
 
@@ -57,7 +57,7 @@ def propose(
     """
     warm_up()
     planning = predicted.network.settings.planning
-    budget = Budget(request.time_limit_s or planning.time_limit_s, stop, progress)
+    budget = WorkBudget(request.time_limit_s or planning.time_limit_s, stop, progress)
     budget.report("Building the problem")
     try:
         return _Run(Assessor(HardLimits(predicted), healthy), request, budget).proposal()

@@ -20,7 +20,7 @@ from muxplan.planning.optimise.request import Request
 from muxplan.planning.optimise.scope import Scope, members_of_sfn
 from muxplan.planning.plans.assess import Assessor
 from muxplan.solver.bound.worth import worth_bound
-from muxplan.solver.budget import Budget, NoImprovement
+from muxplan.solver.budget import Budget, NoImprovement, WorkBudget
 from muxplan.solver.choice.options import Move
 from muxplan.solver.choice.search import Counted, Search, sizes_up_to
 from muxplan.solver.goal import Goal
@@ -181,7 +181,7 @@ class EmissionSearch:
         began = time.monotonic()
         result = Hybrid(
             Goal(model.problem),
-            Budget(0.8 * budget.left_s, budget.stop),
+            WorkBudget(0.8 * budget.left_s, budget.stop),
             seed=self.request.seed,
             iterations=self.request.iterations or 10**9,
             stopping_rules=[NoImprovement(*_ANNEALING_PATIENCE)],

@@ -24,7 +24,7 @@ from muxplan.planning.switchover.ahead import fewest_visits
 from muxplan.planning.switchover.results import Departure
 from muxplan.planning.switchover.schedule import Changes
 from muxplan.runtime import Progress
-from muxplan.solver.budget import Budget
+from muxplan.solver.budget import WorkBudget
 
 _SEARCH_SHARE = 0.85  # of the time limit; the rest is for recounting
 _OWN_SHARE = 0.75  # of the search, for this wave alone if another follows
@@ -44,7 +44,9 @@ def regaining(
     """
     warm_up()
     predicted, planning = limits.predicted, origin.network.settings.planning
-    budget = Budget((request.time_limit_s or planning.time_limit_s) * _SEARCH_SHARE, stop, progress)
+    budget = WorkBudget(
+        (request.time_limit_s or planning.time_limit_s) * _SEARCH_SHARE, stop, progress
+    )
     budget.report("Building the problem")
     assessor = Assessor(limits, former=origin)
     scope = Scope.of(assessor, request.seed)
