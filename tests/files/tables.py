@@ -6,6 +6,7 @@ import io
 import re
 import tomllib
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import openpyxl
@@ -16,7 +17,18 @@ from muxplan.errors import InputError
 from muxplan.files import Layout, Upload, read_stations
 from muxplan.files.project.loading import read_project
 
-CURE = re.compile(r'set (\w[\w.]*(?:"[^"]*")? = (?:"[^"]*"|\w+)).*? under \[read\.(\w+)\]')
+# A setting, as each place words it, and the kind of file that it is for.
+CURES = {
+    "project": r'set (\w[\w.]*(?:"[^"]*")? = (?:"[^"]*"|\w+)).*? under \[read\.(\w+)\]',
+    "page": r'write (\w[\w.]*(?:"[^"]*")? = (?:"[^"]*"|\w+)).*? in the reading settings()',
+    "command": r'add --set (\w[\w.]*(?:"[^"]*")?=(?:"[^"]*"|\w+))()',
+}
+# The other cures: a place in the file to mend, a limit, a broken download, or a thing to do.
+EDITS = re.compile(
+    r", row \d|, key \w|\bline \d|\bfeature \d|more problems$|than the limit of|did you mean"
+    r"|is damaged or cut short|not a readable GeoTIFF"
+    r"|\b(add|set|save|send|give|write|rename|delete|unpack|use|copy|choose|download)\b"
+)
 STATION = {
     "id": "a",
     "lat": "52.25",
@@ -81,34 +93,50 @@ def station(change, **layout):
 
 
 def refusal(function, *arguments, **options):
-    """The message. Each setting that it advises is tried, and must take its problem away."""
+    """The message. Each of its problems must name a cure, and each setting must be one."""
+    if function in (read, station):
+        table, layout = upload(station_table(*arguments)), Layout(**options)
+        return refusal(read_stations, table, layout=layout)
     with pytest.raises(InputError) as caught:
         function(*arguments, **options)
+    attempt = partial(_problems, function, arguments, options)
     for problem in caught.value.problems:
-        for line, kind in CURE.findall(problem):
-            if "HEADER" not in line:
-                assert problem not in _problems_with(line, kind, function, arguments, options)
+        assert EDITS.search(problem), f"it names no cure: {problem}"
+    for where in CURES if _takes_layout(function) else ["project"]:
+        problems = attempt(where) if _takes_layout(function) else caught.value.problems
+        for problem in problems:
+            assert where == "project" or "project file" not in problem
+            for line, kind in re.findall(CURES[where], problem):
+                if "HEADER" not in line:
+                    left = attempt(where, line, kind)
+                    assert problem not in left
+                    assert not re.search("unknown key|the settings? |mapped to", " ".join(left))
     return str(caught.value)
 
 
-def _problems_with(line, kind, function, arguments, options):
+def _takes_layout(function):
+    parameter = inspect.signature(function).parameters.get("layout")
+    return parameter and parameter.kind != inspect.Parameter.VAR_KEYWORD
+
+
+def _problems(function, arguments, options, where, line="", kind=""):
+    """What is still wrong for a user in that place who gives the line."""
     setting, first = tomllib.loads(line), arguments[0] if arguments else None
-    parameters = inspect.signature(function).parameters
     try:
-        if isinstance(first, Path) and (first / "network.toml").is_file():
+        if _takes_layout(function):
+            given = inspect.signature(function).bind(*arguments, **options).arguments
+            layout = (given.get("layout") or Layout()).amended([line] if line else [], where)
+            function(**given | {"layout": layout})
+        elif isinstance(first, Path):
             document = tomllib.loads((first / "network.toml").read_text("utf-8"))
             followed = first / "followed.toml"
             followed.write_text(tomli_w.dumps(_merged(document, {"read": {kind: setting}})))
             read_project(followed)
-        elif "layout" not in parameters:  # the files of a project, of which the first is its TOML
+        elif "layout" in inspect.signature(function).parameters:
+            function(*arguments, **_merged(options, setting))
+        else:  # the files of a project, of which the first is its TOML
             document = _merged(tomllib.loads(first[0].data.decode()), {"read": {kind: setting}})
             function([Upload(first[0].name, tomli_w.dumps(document).encode()), *first[1:]])
-        elif parameters["layout"].kind == inspect.Parameter.VAR_KEYWORD:
-            function(*arguments, **_merged(options, setting))
-        else:
-            given = inspect.signature(function).bind(*arguments, **options).arguments
-            layout = given.get("layout") or Layout()
-            function(**given | {"layout": layout.changed(**_merged(layout.model_dump(), setting))})
     except InputError as error:
         return error.problems
     return []

@@ -5,12 +5,14 @@ The station has 1 kW on a mast of 100 m. In free space that gives 106.9 - 20 log
 
 import datetime as dt
 import json
+import re
 
 import numpy as np
 import pyproj
 import pytest
 import shapely
 
+from muxplan.errors import InputError
 from muxplan.files import (
     Layout,
     read_measurements,
@@ -138,6 +140,11 @@ def test_a_second_group_of_bearings_is_not_dropped():
     both = group("att H", lambda b: 0) | vertical
     assert "two horizontal patterns" in refusal(station, both)
     assert station(both, columns={"pattern": "att V 0"}).pattern.horizontal_db[9] == 9
+    header, row = station_table(both).splitlines()
+    alike = upload(re.sub("att [HV] ", "", header) + "\n" + row)
+    assert 'columns.pattern = "0 (8)" or "0 (44)"' in refusal(read_stations, alike)
+    (found,) = read_stations(alike, layout=Layout(columns={"pattern": "0 (44)"})).values
+    assert found.pattern.horizontal_db[9] == 9
 
 
 def test_a_tilt_counts_once(tmp_path):
@@ -172,6 +179,10 @@ def test_another_country_s_channels_keep_their_numbers(tmp_path):
     assert 'channel_raster = "australia"' in refusal(numbers, (6, ""), ("9A", ""))
     assert numbers((6, ""), ("9A", ""), defaults={"channel_raster": "australia"}) == right
     assert 'channel_raster = "americas"' in refusal(numbers, (14, ""))
+    assert numbers(("", 105.3), ("", 105.5), ("", 195.0))[2] == (
+        None,
+        195.0,
+    )  # not the Americas' 10
     assert "channel_raster" in refusal(numbers, (14, ""), (34, ""), skip_bad_rows=True)
     sydney = {"lat": -33.8, "lon": 151.2, "channel": None, "frequency_mhz": 177.5}
     people = "lat,lon,population\n-33.9,151.2,9"
@@ -243,7 +254,8 @@ TOWNS = Gazetteer(
 )
 def test_a_house_number_is_no_postcode(text, lat):
     assert TOWNS.locate(text).lat == lat
-    assert "has no" in refusal(TOWNS.locate, "2340 Long Road")
+    with pytest.raises(InputError, match="has no"):
+        TOWNS.locate("2340 Long Road")
 
 
 def test_a_postcode_as_pandas_writes_it_is_found():
@@ -259,6 +271,8 @@ def test_a_postcode_as_pandas_writes_it_is_found():
         ("cp1250", "Łódź Gdańsk Kraków Poznań"),
         ("cp850", "München Köln Gießen"),
         ("cp1252", "München Köln Gießen"),
+        ("cp1252", "Málaga Córdoba León Logroño Cádiz Coruña"),
+        ("iso8859-2", "Śląsk Dąbrowa Oświęcim Łódź"),
         ("cp1253", "Αθήνα Πάτρα Βόλος"),
         ("cp1255", "ירושלים חיפה אילת"),
     ],
@@ -266,6 +280,21 @@ def test_a_postcode_as_pandas_writes_it_is_found():
 def test_names_are_read_in_their_code_page(page, names):
     table = station_table(*({"id": n, "site": name} for n, name in enumerate(names.split())))
     assert [s.site for s in read_stations(upload(table.encode(page))).values] == names.split()
+
+
+def test_a_name_that_two_code_pages_could_spell_is_asked_about(tmp_path):
+    table = upload(station_table({"site": "Sète"}).encode("cp1252"))
+    assert "'Sète' in Windows-1252" in refusal(read_stations, table)
+    assert read_stations(table, layout=Layout(encoding="cp1252")).values[0].site == "Sète"
+    path = write_project(tmp_path) / "network.toml"
+    path.write_bytes(path.read_text().replace("tiny", "Sète").encode("cp1252"))
+    assert refusal(read_project, tmp_path).endswith("save the file as UTF-8")
+
+
+def test_degrees_and_micro_need_no_code_page():
+    table = station_table({"lat": "50°15'N", "Delay (µs)": "12\xa0"}).encode("cp1252")
+    (found,) = read_stations(upload(table)).values
+    assert (found.lat, found.delay_us) == (50.25, 12)
 
 
 @pytest.mark.filterwarnings("ignore:Normalized/laundered field name")

@@ -8,7 +8,7 @@ from muxplan.files.project.loading import read_project
 from muxplan.files.register.stations import read_station_rows
 from muxplan.network import Network, Settings, channels
 from muxplan.reports.exports import stations_csv
-from tests.files.tables import station_table, upload, write_project
+from tests.files.tables import refusal, station_table, upload, write_project
 from tests.planning.networks import T2
 
 PLAIN = {"id": "a", "lat": 0, "lon": 0, "antenna_height_m": 100, "multiplex": "A", "erp_kw": 1}
@@ -80,19 +80,23 @@ def test_a_probes_frequency_gets_the_likeliest_number(frequency_mhz, channel):
 
 
 @pytest.mark.parametrize(
-    ("tables", "tunings", "warning"),
+    ("tables", "tunings", "doubt"),
     [
         ("", ["535.5", "542.5"], "535.5 and 542.5 MHz overlap"),
+        ("bandwidth_mhz = 8", ["535.5", "542.5"], None),
         ("", ["536.5", "543.5"], None),  # they are Australia's, and so 7 MHz wide
         ("", ["536.5", "536.625", "650", "657.833"], None),
         ("bandwidth_mhz = 7", ["536.5", "543.5"], None),
         ("bandwidth_mhz = 7", ["35"], "numbered as in Europe"),
+        ('bandwidth_mhz = 7\n[defaults]\nchannel_raster = "europe"', ["35"], None),
         ('bandwidth_mhz = 7\n[defaults]\nchannel_raster = "Australia"', ["35", "36"], None),
     ],
 )
-def test_a_project_is_warned_of_widths_that_do_not_fit(tmp_path, tables, tunings, warning):
+def test_a_project_must_settle_widths_that_do_not_fit(tmp_path, tables, tunings, doubt):
     write_project(tmp_path, tables=tables)
     rows = ({"id": f"s{n}", "channel": text} for n, text in enumerate(tunings))
     (tmp_path / "stations.csv").write_text(station_table(*rows))
-    warnings = read_project(tmp_path).warnings
-    assert [warning in said for said in warnings] == ([True] if warning else [])
+    if doubt:
+        assert doubt in refusal(read_project, tmp_path)
+    else:
+        assert read_project(tmp_path).warnings == ()

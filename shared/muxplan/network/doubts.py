@@ -8,7 +8,12 @@ from muxplan.network.network import Network
 
 def doubts(network: Network) -> list[str]:
     """Give a warning for each impossible mode, and for channels that partly overlap."""
-    return impossible_modes(network) + _other_rasters(network) + _overlaps(network)
+    return impossible_modes(network) + unsettled_widths(network)
+
+
+def unsettled_widths(network: Network) -> list[str]:
+    """What a project must settle before it is read. A stored network may still have these."""
+    return _other_rasters(network) + _overlaps(network)
 
 
 def impossible_modes(network: Network) -> list[str]:
@@ -39,12 +44,12 @@ def _other_rasters(network: Network) -> list[str]:
 def _overlaps(network: Network) -> list[str]:
     """Channels that overlap in part are rare, and mostly mean that the width is wrong."""
     listed = (s for s in network.stations if s.multiplex in network.settings.multiplex)
-    used = sorted({(s.centre_mhz, s.frequency_mhz, network.bandwidth_mhz(s)) for s in listed})
+    assumed = (s for s in listed if not network.settings.multiplex[s.multiplex].bandwidth_mhz)
+    used = sorted({(s.centre_mhz, s.frequency_mhz, network.bandwidth_mhz(s)) for s in assumed})
     for (low_centre, low_mhz, low_width), (centre, mhz, width) in pairwise(used):
         if low_centre != centre and 0.05 < channels.overlap(low_mhz, low_width, mhz, width) < 0.9:
             return [
                 f"the signals at {low_mhz:g} and {mhz:g} MHz overlap, and so disturb each other; "
-                f"if channels are not {max(low_width, width)} MHz wide here, set bandwidth_mhz for "
-                "each multiplex"
+                f"set bandwidth_mhz for each multiplex, to {max(low_width, width)} if that is right"
             ]
     return []

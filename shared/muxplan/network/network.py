@@ -46,7 +46,8 @@ class Network(Value):
                 chain.append(parent)
                 parent = parents[parent]
             if parent == key == min(chain):
-                problems.append(f"fed_by forms a cycle: {' -> '.join([*chain, key])}")
+                cycle = " -> ".join([*chain, key])
+                problems.append(f"fed_by forms a cycle: {cycle}; delete one of these feeds")
         return problems
 
     def by_id(self) -> dict[str, Station]:

@@ -81,7 +81,7 @@ def test_pairs_in_decibels_settle_the_unit_of_the_other_rows():
         ({"id": "007"}, "id", "007"),
         ({"id": "NA"}, "id", "NA"),
         ({"Owner": "Ours"}, "extra", {"Owner": "Ours"}),
-        ({"erp_kw": None, "Power": "200", "Power unit": "W"}, "erp_kw", 0.2),
+        ({"erp_kw": None, "ERP": "200", "Power unit": "W"}, "erp_kw", 0.2),
     ],
 )
 def test_cells_are_read_in_their_usual_spellings(change, key, value):
@@ -259,11 +259,16 @@ def test_two_columns_for_one_value_are_refused_unless_they_agree():
         ([{}, {"id": "b", "lat": "0", "lon": "0"}], "is the position missing?"),
         ([{"lockd": "yes"}], "it seems to be locked"),
         ([{"erp_kw": None, "TX power (kW)": "2"}], "the transmitter's output"),
-        ([{"erp_kw": None, "Power (kW)": "2", "Antenna gain": "9"}], "the transmitter's output"),
+        ([{"erp_kw": None, "Power (kW)": "2"}], "the transmitter's output"),
+        ([{"erp_kw": None, "Leistung (W)": "2"}], "the transmitter's output"),
+        ([{"channel": "8A", "frequency_mhz": 195.936}], "a block of DAB"),
+        ([{"antenna_height_m": None, "Site Ht": 148, "In-Use Aerial Ht": 20}], "is it 'In-Use"),
+        ([{"vertical_pattern": "standard"}], "a word is no pattern"),
         ([{"erp_kw": None, "ERP (kW)": "2", "ERP (dBW)": "40"}], "it disagrees"),
         ([{}, {"id": "b"}, {"id": "#c"}], "a row that is not in use"),
         ([{"tilt_deg": 2, "vertical_pattern": "-9:20 0:3 2:0 90:30"}], "has this tilt already"),
         ([{"Status": "Cancelled", "Valid to": "2099-01-01"}], 'values.status."Cancelled"'),
+        ([{"Status": "not yet agreed, " * 5 + "but on air"}], "but on air"),
         ([{"Valid to": "indefinite"}], 'values.valid_to."indefinite"'),
     ],
 )
@@ -279,8 +284,11 @@ def test_a_feed_that_was_saved_as_a_decimal_finds_its_station():
 
 def test_different_stations_cannot_share_an_id():
     table = upload(station_table({}, {"lat": "53"}))
-    assert "row 3, column 'id': duplicate id 'a'" in read_station_rows(table).warnings[0]
+    assert "row 2, column 'id': duplicate id 'a'" in read_station_rows(table).warnings[0]
     assert "duplicate id 'a'" in refusal(read, {}, {"lat": "53"})
+    assert "duplicate id 'a'" in refusal(read_station_rows, table, partial=True)
+    history = upload("id,erp_kw,observed_at\na,1,2027-01-01T10:00Z\na,2,2027-01-01T11:00Z")
+    assert [row["erp_kw"] for row in read_station_rows(history, partial=True).values] == [1, 2]
 
 
 def test_partial_rows_hold_only_what_the_file_gives():

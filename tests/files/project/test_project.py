@@ -78,6 +78,8 @@ def test_a_station_far_from_the_population_is_refused_if_a_sign_would_bring_it_b
     assert "the population: has the latitude the wrong sign?" in refusal(read_project, tmp_path)
     write_project(tmp_path, stations_csv=station_table({}, {"id": "abroad", "lat": "45"}))
     assert "abroad is far from the population" in read_project(tmp_path).warnings[0]
+    write_project(tmp_path, stations_csv=station_table({"lat": "45"}))
+    assert "far from the population. If it is right" in refusal(read_project, tmp_path)
 
 
 def test_a_multiplex_that_is_nearly_the_project_s_does_not_just_interfere(tmp_path):

@@ -72,7 +72,7 @@ def test_land_cover_that_is_given_as_heights_is_refused_and_missed_people_are_co
     assert "land_cover =" in refusal(read_project, tmp_path)
     people = "lat,lon,population\n52.3,-0.5,9\n52.6,-0.5,1200"
     write_project(tmp_path, 'land_cover = "ESA_WorldCover.tif"', population_csv=people)
-    assert "1,200 people live outside it" in read_project(tmp_path).warnings[0]
+    assert "1,200 people live outside it" in refusal(read_project, tmp_path)
     write_project(tmp_path, 'land_cover = "ESA_WorldCover.tif"\nestimate_clutter = true')
     assert "only one of land_cover and estimate_clutter" in refusal(read_project, tmp_path)
 

@@ -97,7 +97,7 @@ def test_erp_by_bearing_is_never_guessed_at():
     bare = {"erp_kw": None} | by_bearing("ERP_{}")
     assert 'units.erp_kw = "dBW"' in refusal(station, bare)
     assert "empty on others" in refusal(station, bare | {"ERP_20": ""}, units={"erp_kw": "dBW"})
-    assert "peaks at 10 kW" in refusal(read, by_bearing("ERP_{} dBW"))
+    assert "peaks at another power" in refusal(read, by_bearing("ERP_{} dBW"))
 
 
 def test_hemisphere_letters_settle_columns_that_are_swapped_in_some_rows():
@@ -153,12 +153,12 @@ def test_one_setting_supplies_a_column_that_a_table_lacks():
     assert (reading.probe, reading.channel) == ("van", 21)
 
 
-def test_only_rows_of_one_place_are_taken_for_two_licences_of_one_emission():
-    first = {"id": None, "site": "x"}
-    reading = read(first, first | {"erp_kw": 3})
-    assert [each.erp_kw for each in reading.values] == [3]
-    assert "the last of them counts" in reading.warnings[0]
-    assert "duplicate id" in refusal(read, first, first | {"lat": 53})
+def test_undated_licences_of_one_emission_count_once_only_if_they_agree():
+    first = {"id": None, "site": "x", "licence": "old"}
+    assert read(first, first | {"licence": "new"}).values[0].extra == {"licence": "new"}
+    assert "duplicate id" in refusal(read, first, first | {"erp_kw": 3})
+    reading = read(first, first | {"erp_kw": 3}, skip_bad_rows=True)
+    assert ([s.erp_kw for s in reading.values], [*reading.left_out]) == ([3], ["table.csv, row 2"])
 
 
 def test_poland_s_licences_are_read_with_their_patterns(reference):

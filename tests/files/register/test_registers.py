@@ -137,10 +137,13 @@ def test_a_pattern_of_the_wrong_length_is_named(change):
     assert "the pattern has 35" in refusal(station, change)
 
 
-@pytest.mark.parametrize("word", ["directional", "ND", "4x4 panel"])
-def test_a_mere_word_is_kept_and_gives_no_pattern(word):
-    found = station({"pattern": word})
+@pytest.mark.parametrize("word", ["directional", "kierunkowa", "4x4 panel"])
+def test_a_mere_word_is_no_pattern_and_must_be_accepted(word):
+    assert "trust.pattern = true" in refusal(read, {"pattern": word}, skip_bad_rows=True)
+    found = station({"pattern": word}, trust={"pattern": True})
     assert (found.pattern, found.extra) == (None, {"pattern": word})
+    assert station({"pattern": word} | {f"{10 * n}°": n for n in range(36)}).pattern
+    assert [station({"pattern": omni}).pattern for omni in ("ND", "Omni")] == [None, None]
 
 
 def test_a_cell_may_name_an_msi_file_with_its_azimuth_and_tilt(reference, tmp_path):

@@ -1,7 +1,6 @@
 import csv
 import gzip
 import json
-import re
 import tracemalloc
 
 import pytest
@@ -97,15 +96,12 @@ def dialects(draw, page, rows):
 @given(st.data())
 def test_a_table_reads_the_same_in_any_dialect(data):
     page, rows = data.draw(registers())
-    # A name or two are too few to tell a code page by, and the positions are anywhere on Earth.
+    # A name or two may be too few to tell a code page by, and the positions are anywhere on Earth.
     saved, layout = upload(data.draw(dialects(page, rows))), files.Layout(trust={"lat": True})
     try:
         reading = read_stations(saved, layout=layout)
-        is_guessed = any(re.match(r"(?i)Encoding: (?!utf|ascii)", note) for note in reading.notes)
     except InputError:
-        is_guessed = True
         assert "set encoding =" in refusal(read_stations, saved, layout=layout)
-    if is_guessed:
         reading = read_stations(saved, layout=layout.changed(encoding=page))
     stations = reading.values
     for found, row in zip(stations, rows, strict=True):
@@ -155,6 +151,7 @@ NO_POSITION = {key: value for key, value in STATION.items() if key not in ("lat"
     "text",
     [
         json.dumps([STATION]),
+        json.dumps([STATION], indent=0),
         json.dumps(STATION) + "\n" + json.dumps(STATION),
         json.dumps({"meta": {"links": [{"to": 1}]}, "result": {"rows": [STATION]}}),
         json.dumps([list(STATION), list(STATION.values())]),
@@ -184,8 +181,11 @@ def test_a_workbook_s_own_numbers_are_never_taken_for_thousands():
         (station_table({}, {"id": "b"}).replace("\na", '\n"a'), "row 2: a quotation mark"),
         (station_table({}).splitlines()[0], "no rows"),
         (gzip.compress(station_table({}).encode(), mtime=0)[:-9], "damaged or cut short"),
+        (b"[" * 100_000, "recursion limit exceeded"),
+        (b'{"a":' * 300 + b"1" + b"}" * 300, "recursion limit exceeded"),
         (b"\xd0\xcf\x11\xe0", "too old or password-protected"),
     ],
+    ids=range(7),
 )
 def test_a_broken_file_is_refused_with_its_cause(text, message):
     assert message in refusal(read_stations, upload(text))
@@ -205,8 +205,6 @@ def test_a_long_file_keeps_its_row_numbers(quote):
         lambda: gzip.compress(b"0" * 10**7) * 500,
         lambda: zipped({"[Content_Types].xml": "", "xl/sharedStrings.xml": b" " * 3 * 10**7}),
         lambda: gzip.compress(b"van-1,2027-03-01T10:00Z,52.1,21.2,30,70\n" * 10**6),
-        lambda: b"[" * 100_000,
-        lambda: b'{"a":' * 40 + b"1" + b"}" * 40,
         lambda: b"id,lat\n" + b"a,1\n" * (SMALL.rows + 200),
         lambda: b"id,lat" + b",x" * 5000 + b"\n1",
         lambda: b"id,lat\n" + b"," * 2 * 10**6,

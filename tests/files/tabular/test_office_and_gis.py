@@ -22,7 +22,8 @@ CLEAN = read_stations(upload(station_table(*ROWS))).values
 def test_a_workbook_from_libreoffice_gives_the_stations_of_the_csv(suffix):
     # LibreOffice Calc saved these. ROWS start at B3 of the third sheet, under a title.
     data = (Path(__file__).parent / "samples" / f"register.{suffix}").read_bytes()
-    assert read_stations(Upload("s", data)).values == CLEAN
+    assert "Data, Faulty could each be the table" in refusal(read_stations, Upload("s", data))
+    assert read_stations(Upload("s", data), layout=Layout(sheet="Data")).values == CLEAN
     assert "row 4, column 'lat'" in refusal(
         read_stations, upload(data), None, Layout(sheet="Faulty")
     )
@@ -45,7 +46,7 @@ def ods_with_a_stray_cell(rows_down, columns_across):
 
 
 def test_a_stray_cell_in_an_ods_file_is_located_before_it_can_fill_the_memory(monkeypatch):
-    assert read_stations(ods_with_a_stray_cell(500, 50)).values == CLEAN
+    assert read_stations(ods_with_a_stray_cell(500, 50), None, Layout(sheet="Data")).values == CLEAN
     monkeypatch.delattr("python_calamine.CalamineWorkbook")
     message = refusal(read_stations, ods_with_a_stray_cell(59_999, 1023))
     assert "'About' has something in row 60000, and in column 1024 of row 60000" in message

@@ -72,7 +72,7 @@ def applied(layout: "Layout", choices: Mapping[str, HeaderChoice]) -> "Layout":
     columns: dict[str, str] = {}
     for header, choice in choices.items():
         if (other := columns.setdefault(choice.column, header)) != header:
-            raise InputError(f"{other!r} and {header!r} cannot both be {choice.column}")
+            raise InputError(f"{other!r} and {header!r} cannot both be {choice.column}; choose one")
     units = {choice.column: choice.unit for choice in choices.values() if choice.unit}
     return layout.changed(columns=columns | layout.columns, units=units | layout.units)
 

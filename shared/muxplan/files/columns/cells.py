@@ -172,7 +172,8 @@ def counted(text: str) -> int:
     return int(value)
 
 
-_NUMERIC_DATE = re.compile(r"(\d{1,4})([./ -]) ?(\d{1,2})\2 ?(\d{1,4})(?!\d)\.?(.*)")
+_NUMERIC_DATE = re.compile(r"(\d{1,4})([./ -]) ?(\d{1,2})\2 ?(\d{1,4})(?!\d)\.?[ ,T]*")
+_YEAR_AT_EITHER_END = re.compile(r"\d\d-\d\d?-\d\d(?!\d)")
 _WEEKDAY = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 _MONTH = r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _ZONE_HOURS = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
@@ -180,9 +181,8 @@ _ZONE_HOURS = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EE
 
 def date_order(texts: Iterable[str]) -> str | None:
     """The order that a column's dates show, by a day above 12."""
-    matches = (_NUMERIC_DATE.fullmatch(_plain_date(text)) for text in texts)
-    found = [m for m in matches if m and len(m[1]) <= 2]
-    if any(map(_may_start_with_year, found)):
+    found = [m for text in texts if (m := _NUMERIC_DATE.search(text)) and len(m[1]) <= 2]
+    if any(_YEAR_AT_EITHER_END.match(m[0]) for m in found):
         return None
     orders = {"dmy" for m in found if int(m[1]) > 12} | {"mdy" for m in found if int(m[3]) > 12}
     if not orders and all(m[2] == "." for m in found):
@@ -190,18 +190,10 @@ def date_order(texts: Iterable[str]) -> str | None:
     return orders.pop() if len(orders) == 1 else None
 
 
-def _plain_date(text: str) -> str:
-    return re.sub(_WEEKDAY, "", text.translate(SIGNS))
-
-
-def _may_start_with_year(found: re.Match[str]) -> bool:
-    return found[2] == "-" and len(found[1]) == len(found[4]) == 2
-
-
 def moment(text: str, order: str | None) -> dt.datetime:
     """A date or a time, with a zone only if the text has one."""
     try:
-        value = _moment(_plain_date(text), order)
+        value = _moment(re.sub(_WEEKDAY, "", text.translate(SIGNS)), order)
         if value.year < 1900:
             raise ValueError("a part of the date was taken for the year")
     except AmbiguousError:
@@ -222,27 +214,21 @@ def _moment(text: str, order: str | None) -> dt.datetime:
         return dt.datetime.fromtimestamp(value / 1000 if value > 1e11 else value, dt.UTC)
     with suppress(ValueError):
         return dt.datetime.fromisoformat(text)
-    if found := _NUMERIC_DATE.fullmatch(text):
-        time = re.sub(r"^(\d\d?)\.(\d\d)(\.|$)", r"\1:\2:", found[5].lstrip(" ,T")).rstrip(":")
-        text = f"{_numeric_date(found, order)} {time}"
-    elif not re.search(_MONTH, text):
-        raise ValueError("the order of its numbers is unknown")
-    return _worded(text)
-
-
-def _numeric_date(found: re.Match[str], order: str | None) -> dt.date:
-    first, second = int(found[1]), int(found[3])
-    if len(found[1]) == 4:
-        order = "ymd"
-    elif not order and _may_start_with_year(found):
-        doubt = f"{found[0]!r:.40} is ambiguous: the year may come first or last"
-        raise AmbiguousError(doubt, 'date_order = "ymd" (or "dmy", "mdy")')
-    elif not order and first != second and max(first, second) <= 12:
-        doubt = f"{found[0]!r:.40} is ambiguous: the day or the month may come first"
-        raise AmbiguousError(doubt, 'date_order = "dmy" (or "mdy")')
-    part = dict(zip(order or ("mdy" if second > 12 else "dmy"), found.group(1, 3, 4), strict=True))
-    year, month, day = (int(part[letter]) for letter in "ymd")
-    return dt.date(year + 2000 * (year < 100), month, day)
+    if not (found := _NUMERIC_DATE.match(text)):
+        if not re.search(_MONTH, text):
+            raise ValueError("the order of its numbers is unknown")
+        return _worded(text)
+    orders = [order] if order else ["dmy", "mdy", *["ymd"] * bool(_YEAR_AT_EITHER_END.match(text))]
+    dates = {}
+    for each in ["ymd"] if len(found[1]) == 4 else orders:
+        year, month, day = (int(found.group(1, 3, 4)[each.index(part)]) for part in "ymd")
+        with suppress(ValueError):
+            dates[each] = dt.date(year + 2000 * (year < 100), month, day)
+    if len(set(dates.values())) > 1:
+        doubt = f"{text!r:.40} is ambiguous: it may be {' or '.join(map(str, dates.values()))}"
+        raise AmbiguousError(doubt, f'date_order = "{min(dates)}" (or "{max(dates)}")')
+    time = re.sub(r"^(\d\d?)\.(\d\d)(\.|$)", r"\1:\2:", text[found.end() :]).rstrip(":")
+    return _worded(f"{min(dates.values())} {time}")  # min refuses it if there is none
 
 
 def _worded(text: str) -> dt.datetime:

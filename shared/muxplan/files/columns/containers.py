@@ -33,6 +33,6 @@ def open_table(source: Source, kind: TableKind, layout: Layout | None) -> Column
         is_json = start[:1] == b"{" or start in (b"[{", b"[[", b"[]")
         table = (read_nested if is_json else read_delimited)(data, kind, layout, findings)
     reader = ColumnReader(table, kind, layout, findings)
-    if "position" in kind.names and kind.name != "stations":  # which may be reshaped first
+    if "position" in kind.names:
         find_grid_columns(reader)
     return reader

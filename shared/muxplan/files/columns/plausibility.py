@@ -45,13 +45,13 @@ def check_stations(reader: ColumnReader, rows: Sequence[Mapping[str, Any]]) -> N
     fix = reader.findings.setting(f'columns.antenna_altitude_m = "{header}"')
     doubt = "it looks like a height above sea level."
     doubt += f" If all are, {fix}." if "site_height_m" in reader else ""
-    _doubt(reader, "antenna_height_m", is_altitude & ("antenna_height_m" in reader), doubt)
+    reader.doubt("antenna_height_m", is_altitude & ("antenna_height_m" in reader), doubt)
     cuts = [row["pattern"].vertical_db if "pattern" in row else None for row in rows]
     beam_deg = np.array([np.argmin(cut) * 360 / len(cut) if cut else 0 for cut in cuts])
     is_twice = (beam_deg >= 0.5) & (abs(column("tilt_deg") - beam_deg) < 0.3)
     fix = reader.findings.setting('columns.tilt_deg = ""')
     doubt = f"the vertical pattern has this tilt already. To count it once, {fix}."
-    _doubt(reader, "tilt_deg", is_twice, doubt)
+    reader.doubt("tilt_deg", is_twice, doubt)
 
 
 def check_positions(reader: ColumnReader, lat: Floats, lon: Floats) -> None:
@@ -62,7 +62,7 @@ def check_positions(reader: ColumnReader, lat: Floats, lon: Floats) -> None:
     is_null = (lat == 0) & (lon == 0)
     if is_null.any() and (known & ~is_null).any():
         is_null &= _rough_km(lat, lon, 0, 0)[known & ~is_null].min() > FAR_KM
-        _doubt(reader, "lat", is_null, "0, 0 is in the ocean: is the position missing?")
+        reader.doubt("lat", is_null, "0, 0 is in the ocean: is the position missing?", 1)
     centre = np.median(lat[known]), np.median(lon[known])
     # Most of Europe, with its axes swapped, lies where hardly anybody lives.
     if -11 < centre[0] < 23 and 46 < centre[1] < 72:
@@ -76,16 +76,13 @@ def check_positions(reader: ColumnReader, lat: Floats, lon: Floats) -> None:
         where = np.zeros(len(lat), bool)
         near_km = np.minimum(away_km[far] / 4, FAR_KM + usual_km)
         where[far] = _rough_km(new_lat, new_lon, *centre) < near_km
-        _doubt(reader, "lat", where, f"far from the other rows: {text}")
+        reader.doubt("lat", where, f"far from the other rows: {text}", 1)
 
 
 def check_distances(
     stations: Sequence[Station], people: Population, layout: Layout, findings: Findings
 ) -> None:
-    """Refuse stations that are far from the people, and that a swap or a sign would bring back.
-
-    A register may reach far beyond a project, so one among other stations is not in doubt.
-    """
+    """Refuse a register that is far from the people. A part of one may well be."""
     lat, lon = np.array([(s.lat, s.lon) for s in stations]).reshape(-1, 2).T
     homes = [axis[:: len(people) // 5000 + 1] for axis in (people.lat, people.lon)]
 
@@ -93,20 +90,16 @@ def check_distances(
         return np.array([_rough_km(*homes, *at).min() for at in zip(*places, strict=True)])
 
     far = np.flatnonzero(nearest_km(lat, lon) > FAR_KM)
-    for text, line, *mended in _repairs(lat[far], lon[far]):
-        wrong = far[nearest_km(*mended) < FAR_KM / 3].tolist()
-        if len(wrong) > len(stations) / 2:
-            text += f" If so, {findings.setting(line)}." if line else ""
-        else:
-            apart_km = (_rough_km(lat, lon, lat[i], lon[i]) for i in wrong)
-            alone = [not ((km > 1) & (km < FAR_KM / 3)).any() for km in apart_km]
-            wrong = [i for i, is_alone in zip(wrong, alone, strict=True) if is_alone]
-        if wrong and not layout.trust.get("lat"):
-            doubt = f"station {some([stations[i].id for i in wrong])} is far from the population"
-            findings.ask(f"{doubt}: {text} If it is right,", "trust.lat = true")
-    if len(far):
-        ids = some([stations[i].id for i in far.tolist()])
-        findings.warn(f"station {ids} is far from the population, and hardly matters")
+    said = f"station {some([stations[i].id for i in far.tolist()])} is far from the population"
+    cures = [
+        f": {text}" + f" If so, {findings.setting(line)}." * bool(line)
+        for text, line, *mended in _repairs(lat[far], lon[far])
+        if (nearest_km(*mended) < FAR_KM / 3).sum() > len(stations) / 2
+    ]
+    if (cures or len(far) == len(stations)) and not layout.trust.get("lat"):
+        findings.ask(f"{said}{cures[0] if cures else '.'} If it is right,", "trust.lat = true")
+    elif len(far):
+        findings.warn(f"{said}, and hardly matters")
 
 
 def check_names(stations: Sequence[Station], settings: Settings, findings: Findings) -> None:
@@ -137,13 +130,3 @@ def _repairs(lat: Floats, lon: Floats) -> list[tuple[str, str, Floats, Floats]]:
 def _rough_km(lat: Floats, lon: Floats, to_lat: Any, to_lon: Any) -> Floats:
     east = ((lon - to_lon + 180) % 360 - 180) * np.cos(np.radians(to_lat))
     return np.asarray(111.2 * np.hypot(lat - to_lat, east))
-
-
-def _doubt(reader: ColumnReader, key: str, where: Any, doubt: str) -> None:
-    """A few such rows are bad rows. Many are a mistake of the whole file, and are not skipped."""
-    if where.any() and not reader.layout.trust.get(key):
-        doubt, line = f"{doubt} If it is right,", f"trust.{key} = true"
-        if where.mean() > 0.1 and key != "lat":
-            reader.ask(key, where, doubt, line)
-        else:
-            reader.fail(key, where, f"{doubt} {reader.findings.setting(line)}")

@@ -4,8 +4,8 @@ import datetime as dt
 import difflib
 import re
 import zoneinfo
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -19,10 +19,17 @@ from muxplan.errors import InputError, field_problems
 from muxplan.files.columns import cells
 from muxplan.files.columns.cells import plain_numbers
 from muxplan.files.tabular.findings import MAX_PROBLEMS_A_COLUMN, AmbiguousError, Findings, some
-from muxplan.files.tabular.headers import ColumnMatch, TableKind
+from muxplan.files.tabular.headers import ColumnMatch, TableKind, numbered
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.table import TextTable
-from muxplan.files.tabular.units import DIPOLE_GAIN_DBI, POWER, Quantity, squash, unit_in
+from muxplan.files.tabular.units import (
+    DIPOLE_GAIN_DBI,
+    POWER,
+    QUANTITIES,
+    Quantity,
+    squash,
+    unit_in,
+)
 from muxplan.network.times import in_zone
 
 T = TypeVar("T")
@@ -80,7 +87,7 @@ class ColumnReader:
                 self._absent.add(keys[0])
                 self.findings.problem(self._no_column(keys[0]))
         if not len(self):
-            self.findings.problem("the table has no rows")
+            self.findings.problem("the table has no rows; add some below its header")
         if not len(self) or len(self._absent) > 2:
             self.findings.stop_if_problems()
 
@@ -133,10 +140,12 @@ class ColumnReader:
             same = self.table.columns[other.index].equals(self.table.columns[best.index])
             if other.rank == best.rank and not same:
                 doubt = f"the columns {best.header!r} and {other.header!r} could both be {key}"
-                if best.header == other.header:
-                    self.findings.problem(f"{doubt}; rename one")
-                else:
-                    self.findings.ask(doubt, f'columns.{key} = "{best.header}"')
+                header = (
+                    numbered(best.header, best.index)
+                    if best.header == other.header
+                    else best.header
+                )
+                self.findings.ask(doubt, f'columns.{key} = "{header}" or the like')
         return best
 
     def fail(
@@ -156,11 +165,24 @@ class ColumnReader:
         for row in rows if self.findings.rows_stand_alone else rows[:1]:
             self.findings.ask(doubt, line, row, header or self.header(key))
 
+    def doubt(self, key: str, where: Any, doubt: str, most: float = 0.1) -> None:
+        """Refuse unlikely values unless they are trusted. Up to the share `most` are bad rows."""
+        if where.any() and not self.layout.trust.get(key):
+            doubt, line = f"{doubt} If it is right,", f"trust.{key} = true"
+            if where.mean() > most:
+                self.ask(key, where, doubt, line)
+            else:
+                self.fail(key, where, f"{doubt} {self.findings.setting(line)}")
+
     def _newly_failed(self, key: str, where: Bools) -> Ints:
         failed = self.failed.setdefault(key, np.zeros(len(self), bool))
         new = np.flatnonzero(where & ~failed & (key not in self._absent))
         failed |= where
         return new
+
+    def keep(self, wanted: Bools) -> None:
+        self.table.keep(wanted)
+        self.failed = {key: where[wanted] for key, where in self.failed.items()}
 
     def good_rows(self) -> Bools:
         return np.asarray(~np.any([np.zeros(len(self), bool), *self.failed.values()], axis=0))
@@ -179,7 +201,8 @@ class ColumnReader:
                 causes[code] = str(error)
                 doubts[error.setting].append(code)
             except cells.UnknownWordError as error:
-                line = f'values.{key}."{text:.60}" = "{error.choices[-1]}" or the like'
+                choices = " or ".join(f'"{choice}"' for choice in error.choices)
+                line = f'values.{key}."{text:.300}" = {choices}'
                 causes[code] = f"{error}; to translate it, {self.findings.setting(line)}"
             except ValueError as error:
                 causes[code] = str(error)
@@ -248,10 +271,10 @@ class ColumnReader:
         return self.layout.date_order or cells.date_order(pc.unique(column).to_pylist())
 
     def build(
-        self, rows: Iterable[Mapping[str, Any]], make: Callable[[Mapping[str, Any]], T]
+        self, rows: Sequence[Mapping[str, Any]], make: Callable[[Mapping[str, Any]], T]
     ) -> list[T]:
         """Make a value of each good row, and report by column what the value's own rules refuse."""
-        made = []
+        made, ids = [], Counter(row.get("id") for row in rows)
         for i, row in enumerate(rows):
             failed = {key for key, where in self.failed.items() if where[i]} | self._absent
             try:
@@ -268,7 +291,7 @@ class ColumnReader:
                         self.findings.problem(cause, int(self.table.rows[i]), self.header(key))
             except InputError as error:
                 self.findings.problem(str(error), int(self.table.rows[i]))
-            if "id" in row:
+            if "id" in row and ids[row["id"]] == 1:  # else another row may bring that station
                 self.findings.lost_ids[int(self.table.rows[i])].add(row["id"])
         return made
 
@@ -284,6 +307,12 @@ def as_rows(columns: Mapping[str, Sequence[Any] | Floats]) -> list[dict[str, Any
     rows = (zip(columns, row, strict=True) for row in zip(*lists, strict=True))
     # Only NaN is unequal to itself.
     return [{key: v for key, v in row if v is not None and v == v} for row in rows]
+
+
+def read_quantities(reader: ColumnReader) -> dict[str, Any]:
+    """Each column of the table's kind whose name ends in a unit."""
+    kinds = {key: QUANTITIES.get(key.split("_")[-1]) for key in reader.kind.names}
+    return {key: read_quantity(reader, key, each) for key, each in kinds.items() if each}
 
 
 def read_quantity(reader: ColumnReader, key: str, quantity: Quantity) -> Floats:
@@ -329,10 +358,11 @@ def convert_column(
         return np.array(pc.cast(column, pa.float64()))
     if unit is not None and not is_our_unit:
         reader.findings.note(f"{match.header!r} is in {unit}{' EIRP' if eirp else ''}")
-    grouped, column = column, cells.without_fraction_groups(column, reader.layout.decimal)
-    if column is not grouped:
-        reader.findings.note(f"In {match.header!r}, the digits after the decimal mark are grouped")
-    decimal = _decimal(reader, column, match.header)
+    column = cells.without_fraction_groups(column, reader.layout.decimal)
+    decimal: str | None = "," if cells.any_match(column, r"^-?\d*,\d+$") else "."
+    if cells.any_match(column, rf"^−?{cells.EITHER}(\D|$)"):
+        decimal = reader.decimal_for(column)
+        reader.findings.note(f"In {match.header!r}, the decimal mark is {decimal!r}")
 
     def parse(text: str) -> float:
         value, suffix = cells.split_number(text, decimal)
@@ -361,14 +391,3 @@ def convert_column(
         if not has_groups and (plain := plain_numbers(column, commas=decimal == ",")) is not None:
             return plain
     return np.array(reader.each(key, parse, column, match.header), np.float64)
-
-
-def _decimal(reader: ColumnReader, column: pa.Array, header: str) -> str | None:
-    doubtful = rf"^[+\-−]?[1-9]\d{{0,2}}[%s]\d{{3}}(\D|$)"  # noqa: F541
-    if not cells.any_match(column, doubtful % ".,"):
-        return "," if cells.any_match(column, r"^-?\d*,\d+$") else "."
-    decimal = reader.decimal_for(column)
-    other = {".": ",", ",": "."}.get(decimal or "")
-    if other and cells.any_match(column, doubtful % other):
-        reader.findings.note(f"In {header!r}, {other!r} is read as a thousands separator")
-    return decimal

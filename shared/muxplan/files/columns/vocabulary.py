@@ -97,9 +97,9 @@ STATIONS = TableKind(
         "transmitter location lokalizacja",
         "region": _REGION.replace(" state ", " "),
         "site_height_m": _joined("siteheight height elevation", _ABOVE_SEA)
-        + " siteelevation sitealtitude groundheight groundelevation groundlevel terrainheight "
-        "elevation altitude asl amsl wysokosclokalizacjinpm wysokosclokalizacji wysokoscterenu "
-        "standorthohe gelandehohe altitud cota nadmorskavyska",
+        + " siteht siteelevation sitealtitude groundheight groundelevation groundlevel "
+        "terrainheight elevation altitude asl amsl wysokosclokalizacjinpm wysokosclokalizacji "
+        "wysokoscterenu standorthohe gelandehohe altitud cota nadmorskavyska",
         "polarisation": "polarization pol polar polariz polaris polarisatie "
         "polaryzacja polarizacion polarizzazione polarizace",
         "standard": "dvbstandard transmissionstandard systememisji norme",
@@ -223,6 +223,7 @@ GAZETTEER = TableKind(
     {
         **_POSITION,
         "name": f"{_PLACE_NAME} nazwa nom nombre asciiname",
+        "other_names": "alternatenames",
         "postcode": _POSTCODE,
         "region": "adminname1 admin1 admin1name " + _REGION.removesuffix(" district область"),
         "district": "adminname2 admin2 admin2name powiat kreis okres",

@@ -1,5 +1,6 @@
 """Reads a gazetteer: GeoNames' downloads, or any table of names or postcodes with positions."""
 
+import csv
 import io
 import re
 from collections import defaultdict
@@ -7,16 +8,18 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
-from muxplan.files.columns import cells, positions
+from muxplan.files.columns import positions
 from muxplan.files.columns.containers import open_table
-from muxplan.files.columns.reader import read_quantity
+from muxplan.files.columns.reader import ColumnReader, read_quantity
 from muxplan.files.columns.vocabulary import GAZETTEER
 from muxplan.files.project import regions
 from muxplan.files.tabular import units
 from muxplan.files.tabular.findings import Findings, Reading, some
 from muxplan.files.tabular.layout import Layout
-from muxplan.files.tabular.source import as_utf8, beyond_limit, load
+from muxplan.files.tabular.source import as_utf8, load
+from muxplan.files.tabular.table import TextTable, check_size
 from muxplan.network import Population
 from muxplan.radio.geodesy import EARTH_RADIUS_KM, distance_km, unit_vectors
 from muxplan.radio.terrain.gazetteer import Gazetteer, Locality, middle_one
@@ -28,9 +31,16 @@ ONE_PLACE_KM = 20  # postcodes of one name and district are one place up to this
 SAME_REGION_KM, GUESSED_REGION_KM = 5, 50
 
 # GeoNames' two downloads, places and postcodes, are tab-separated and have no header.
-_CELL, _DEGREES = rb"[^\t\r\n]*\t", rb"-?\d+(?:[.,]\d+)?"
-_PLACE = re.compile(rb"(?m)^\d+\t(?:%s){3}%s\t%s\t[A-Z]?\t" % (_CELL, _DEGREES, _DEGREES))
+_CELL, _DEGREES = rb"[^\t\r\n]*\t", rb" ?-?\d[\d.,eE+-]* ?"
+_PLACE = re.compile(rb"(?m)^[\d.,]+\t(?:%s){3}%s\t%s\t[A-Z]?\t" % (_CELL, _DEGREES, _DEGREES))
 _POSTCODE = re.compile(rb"(?m)^[A-Z]{2}\t(?:%s){8}%s\t%s" % (_CELL, _DEGREES, _DEGREES))
+_FORMS = {  # the columns that are read
+    _PLACE: {1: "name", 2: "ascii", 3: "other_names", 4: "lat", 5: "lon", 6: "kind", 7: "code"}
+    | {8: "country", 10: "region", 11: "district", 14: "population"},
+    _POSTCODE: {1: "postcode", 2: "name", 3: "region", 5: "district", 9: "lat", 10: "lon"},
+}
+_AS_TEXT = {"header": None, "dtype": str, "na_filter": False, "skip_blank_lines": False}
+_AS_TEXT |= {"quoting": csv.QUOTE_NONE}
 # Feature codes of places that are abandoned, destroyed or only of history.
 _GONE = {"PPLH", "PPLQ", "PPLW", "PPLCH"}
 MOST_OTHER_NAMES = 200
@@ -38,17 +48,8 @@ MOST_OTHER_NAMES = 200
 
 def read_localities(path: Path, layout: Layout | None = None) -> Reading[list[Locality]]:
     """Read one file of a gazetteer. Its content decides the format."""
-    layout = layout or Layout()
-    findings, data = Findings(str(path), GAZETTEER.name, layout), load(path, GAZETTEER.size.bytes)
-    if (found := _read_geonames(data, layout, findings)) is None:
-        return _read_table(path, layout)
-    if not found:
-        findings.problem("it holds no inhabited place and no postcode")
-    return findings.finish(found)
-
-
-def _read_table(source: Path, layout: Layout) -> Reading[list[Locality]]:
-    reader = open_table(source, GAZETTEER, layout)
+    if (reader := _open_geonames(path, layout or Layout())) is None:
+        reader = open_table(path, GAZETTEER, layout)
     reader.require(*positions.NEEDS, ("name", "postcode"))
     lat, lon = positions.read_positions(reader)
     people = np.nan_to_num(read_quantity(reader, "population", units.COUNT)).clip(0, 1e9)
@@ -57,12 +58,16 @@ def _read_table(source: Path, layout: Layout) -> Reading[list[Locality]]:
         for key in ("name", "postcode", "region", "district")
     )
     postcode = [text.removesuffix(".0") for text in postcode]  # as pandas writes a number
-    columns = name, lat.tolist(), lon.tolist(), postcode, region, district, map(int, people)
+    others = [
+        [*dict.fromkeys(n for n in text.split(",") if n and n != own)][:MOST_OTHER_NAMES] or ()
+        for own, text in zip(name, reader.use("other_names").to_pylist(), strict=True)
+    ]
+    columns = name, lat.tolist(), lon.tolist(), postcode, region, district, map(int, people), others
     found = list(map(Locality, *columns))
     is_whole = ~np.isnan(lat + lon) & np.array([bool(e.name or e.postcode) for e in found], bool)
     is_whole &= reader.good_rows()
     if not is_whole.any():
-        reader.findings.problem("no row has a position and a name or a postcode")
+        reader.findings.problem("no row is whole; give each a position, and a name or a postcode")
     elif rows := reader.table.rows[~is_whole].tolist():
         reader.findings.warn(f"left out, as it has no name or no position: row {some(rows)}")
     return reader.findings.finish([found[i] for i in np.flatnonzero(is_whole)])
@@ -108,68 +113,33 @@ def _places_of(postcodes: Sequence[Locality]) -> Iterator[Locality]:
         yield from (each._replace(postcode="") for each in left)
 
 
-def _read_geonames(data: bytes, layout: Layout, findings: Findings) -> list[Locality] | None:
-    """None if the data is in neither of GeoNames' forms."""
-    start = data[:100_000].replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    start = start.replace(b"\r", b"\n").replace(b'"', b"")
-    has_places = bool(_PLACE.search(start))
-    if not has_places and not _POSTCODE.search(start):
+def _open_geonames(path: Path, layout: Layout) -> ColumnReader | None:
+    """None if the file is in neither of GeoNames' forms."""
+    data = load(path, GAZETTEER.size.bytes)
+    start = data[:100_000].translate(None, b'\0"\xef\xbb\xbf\xff\xfe').replace(b"\r", b"\n")
+    if not (form := next((form for form in _FORMS if form.search(start)), None)):
         return None
-    text = as_utf8(data, layout.encoding, findings).decode()
-    if text.count("\n") > GAZETTEER.size.rows:
-        raise beyond_limit(findings.name, "more rows", GAZETTEER.size.rows)
-    findings.note(f"Format: GeoNames' {'places' if has_places else 'postcodes'}")
-    found: list[Locality] = []
-    divisions: dict[tuple[str, ...], str] = {}
-    unread = []
-    for number, line in enumerate(io.StringIO(text, newline=None), 1):
-        row = line.split("\t")
-        if '"' in line:  # GeoNames quotes nothing, but a spreadsheet that saves it again may
-            row = [re.sub(r'^"(.*)"$', r"\1", cell.strip()).replace('""', '"') for cell in row]
-        try:
-            found += filter(None, [_place(row, divisions) if has_places else _postcode(row)])
-        except (ValueError, IndexError):
-            unread += [number] if line.strip() else []
-    if unread:
-        findings.warn(f"left out, as it has no name or no position: row {some(unread)}")
-    return [_with_divisions(each, divisions) for each in found] if has_places else found
+    import pandas as pd
 
-
-def _place(row: list[str], divisions: dict[tuple[str, ...], str]) -> Locality | None:
-    """Until all rows are read, its region and its district hold their codes."""
-    position, kind, code = _position(row[4], row[5]), row[6], row[7]
-    country, first, second = row[8], row[10], row[11]
-    if code in ("ADM1", "ADM2"):
-        divisions[country, first, second if code == "ADM2" else ""] = _name(row[1])
-    if kind != "P" or code in _GONE:
-        return None
-    others = dict.fromkeys(name for name in (row[2], *row[3].split(",")) if name and name != row[1])
-    people, names = int(row[14].strip() or 0), list(others)[:MOST_OTHER_NAMES]
-    return Locality(_name(row[1]), *position, "", f"{country}.{first}", second, people, names)
-
-
-def _with_divisions(place: Locality, divisions: dict[tuple[str, ...], str]) -> Locality:
-    """A country's file names its divisions. A list of cities does not, so the code stays."""
-    country, _, first = place.region.partition(".")
-    return place._replace(
-        region=divisions.get((country, first, ""), place.region.rstrip(".")),
-        district=divisions.get((country, first, place.district), "") if place.district else "",
-    )
-
-
-def _postcode(row: list[str]) -> Locality:
-    name, region, district = (cells.name(row[i])[:200] for i in (2, 3, 5))
-    return Locality(name, *_position(row[9], row[10]), _name(row[1]), region, district)
-
-
-def _name(text: str) -> str:
-    if not (name := cells.name(text)[:200]):
-        raise ValueError("no name")
-    return name
-
-
-def _position(lat_text: str, lon_text: str) -> tuple[float, float]:
-    lat, lon = float(lat_text.replace(",", ".")), float(lon_text.replace(",", "."))
-    if not (abs(lat) <= 90 and abs(lon) <= 180):
-        raise ValueError("no position")
-    return lat, lon
+    findings = Findings(str(path), GAZETTEER.name, layout)
+    # The blank line gives short rows their width, and makes the index a row's number.
+    text = io.BytesIO(b"\t" * 20 + b"\n" + as_utf8(data, layout.encoding, findings))
+    rows = pd.read_table(text, usecols=[*_FORMS[form]], nrows=GAZETTEER.size.rows + 2, **_AS_TEXT)
+    rows = rows[1:].rename(columns=_FORMS[form])
+    check_size(len(rows), 1, GAZETTEER, findings)
+    for key in rows:  # GeoNames quotes nothing, but a spreadsheet that saves it again may
+        cells = rows[key].str.strip().str.replace(r'^"(.*)"$', r"\1", regex=True)
+        rows[key] = cells.str.replace('""', '"').str.normalize("NFC")
+    if "kind" in rows:
+        # A country's file names its divisions. A list of cities does not, so the code stays.
+        region = (rows.country + "." + rows.region).str.rstrip(".")
+        district = region + "." + rows.district
+        for key, codes, level in (("region", region, "ADM1"), ("district", district, "ADM2")):
+            names = dict(zip(codes[rows.code == level], rows.name[rows.code == level], strict=True))
+            rows[key] = codes.map(names).fillna(codes if key == "region" else "")
+        rows["other_names"] = rows.pop("ascii") + "," + rows.other_names
+        rows = rows[(rows.kind == "P") & ~rows.code.isin(_GONE)]
+    rows = rows[(rows.lat != "latitude") & (rows != "").any(axis=1)]
+    columns = [pa.array(rows[key].tolist(), pa.string()) for key in rows]
+    table = TextTable([*rows], columns, rows.index.to_numpy())
+    return ColumnReader(table, GAZETTEER, layout, findings)

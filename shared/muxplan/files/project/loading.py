@@ -23,7 +23,7 @@ from muxplan.files.tabular.findings import Findings, Reading, some
 from muxplan.files.tabular.layout import Layouts
 from muxplan.files.tabular.units import squash
 from muxplan.network import Network, Population, Station, Switch
-from muxplan.network.doubts import doubts
+from muxplan.network.doubts import impossible_modes, unsettled_widths
 from muxplan.network.settings import ReceiverShare
 from muxplan.radio.terrain.area import Area, ClutterSource
 from muxplan.radio.terrain.raster import Raster
@@ -122,7 +122,9 @@ def read_project(path: Path | str) -> Project:
         files.warn(f"no station is on multiplex {name!r}; the table has {some(used, 12)}")
     if not settings.multiplex:
         files.warn("no [multiplex.NAME] is listed, so nobody is counted")
-    for doubt in doubts(network):
+    if doubts := unsettled_widths(network):
+        raise InputError(f"{path}: {doubt}" for doubt in doubts)
+    for doubt in impossible_modes(network):
         files.warn(doubt)
     return Project(network, area, tuple(files.warnings), waves, read, given.generated, path)
 
@@ -153,7 +155,9 @@ def _read_area(files: _Files, given: ProjectFile, stations: Sequence[Station]) -
         )
     if people is not None and not people.people.any():
         within = f" inside {given.area}" if outline else ""
-        files.problems.append(f"{files.path}: {given.population} holds nobody{within}")
+        files.problems.append(
+            f"{files.path}: {given.population} holds nobody{within}; choose a file that does"
+        )
     if people is None or files.problems:
         return None
     people = regions.with_regions(people, outlines)
@@ -176,13 +180,15 @@ def _read_clutter(files: _Files, people: Population | None) -> tuple[Raster | No
         return estimate_clutter(people), "estimate"
     cover = files.read("land_cover", read_land_cover)
     clutter = cover.heights if cover else files.read("clutter", read_clutter)
-    if clutter and people is not None:
+    layout = getattr(files.given.read, key := "land_cover" if cover else "clutter")
+    if clutter and people is not None and not layout.outside:
         outside = ~clutter.spans(people.lat, people.lon)
-        if count := people.people[outside].sum():  # which a missing tile can cause
+        if count := people.people[outside].sum():
             lat, lon = people.lat[outside][0], people.lon[outside][0]
-            files.warnings.append(
+            fix = layout.cure('outside = "bare"', key)
+            files.problems.append(
                 f"{clutter.path}: {count:,} people live outside it, as at lat {lat:.4f}, "
-                f"lon {lon:.4f}, and their ground is taken as bare"
+                f"lon {lon:.4f}; add the missing tile, or {fix}"
             )
     return clutter, "land cover" if cover else "heights"
 

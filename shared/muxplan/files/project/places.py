@@ -11,6 +11,7 @@ from muxplan.files.columns.containers import open_table
 from muxplan.files.columns.reader import ColumnReader
 from muxplan.files.columns.vocabulary import PLACES
 from muxplan.files.tabular.findings import Reading
+from muxplan.files.tabular.headers import numbered
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.source import Source
 
@@ -39,10 +40,9 @@ class Enquiries:
         self._lat, self._lon = positions.read_positions(reader)
         self._texts = [reader.use(key) for key in ("place", "postcode", "region")]
         self.headers: list[str] = []  # which can be keys
-        for number, name in enumerate(reader.table.headers, 1):
-            if not name and any(reader.table.columns[number - 1].to_pylist()):
-                name = f"column {number}"
-            self.headers.append(f"{name} ({number})" if name and name in self.headers else name)
+        for i, name in enumerate(reader.table.headers):
+            is_unnamed = name in self.headers if name else any(reader.table.columns[i].to_pylist())
+            self.headers.append(numbered(name, i) if is_unnamed else name)
 
     def __len__(self) -> int:
         return len(self._table)

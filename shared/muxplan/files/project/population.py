@@ -44,14 +44,12 @@ def read_population(
         reader.fail(key, np.isnan(values), "a number is required")
     wrong = (people < 0) | (people > MAX_PEOPLE_A_ROW)
     reader.fail("population", wrong, lambda i: f"{people[i]:g} is not a possible number of people")
-    header = reader.header("population")
-    if units.area_of_density_km2(header) and not layout.trust.get("population"):
-        doubt = "a density is no count of people, unless each row is a cell of that size. If it is,"
-        reader.findings.ask(doubt, "trust.population = true", column=header)
+    if units.area_of_density_km2(reader.header("population")):
+        reader.doubt("population", people > 0, "a density counts people only in cells of its size.")
     plausibility.check_positions(reader, lat, lon)
     reader.findings.stop_if_problems()
     if not (good := reader.good_rows()).all():
-        reader.table.keep(good)
+        reader.keep(good)
         lat, lon, people = lat[good], lon[good], people[good]
     names = (*_names(reader, "region"), *_names(reader, "name"))
     return reader.findings.finish(Population(lat, lon, whole_people(people), *names))
@@ -103,6 +101,9 @@ def _read_raster(
             raise InputError(f"{findings.name}: it holds {len(found)} rasters; unpack one of them")
         if not found:
             return None
-        lat, lon, people = read_people(found[0], layout, findings, bounds)
+        try:
+            lat, lon, people = read_people(found[0], layout, findings, bounds)
+        except InputError as error:  # an upload has a name of its own
+            raise InputError(p.replace(str(path), findings.name) for p in error.problems) from None
     kept = (counts := whole_people(people)) > 0
     return findings.finish(Population.at(lat[kept], lon[kept], counts[kept]))

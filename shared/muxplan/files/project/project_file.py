@@ -80,7 +80,9 @@ def find_project_file(path: Path | str) -> Path:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = as_utf8(load(path, 5 * MB), None, Findings(str(path), "", Layout())).decode()
+    findings = Findings(str(path), "", Layout().given_in("nowhere"))
+    text = as_utf8(load(path, 5 * MB), None, findings).decode()
+    findings.stop_if_problems()
     try:
         return tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except (ValueError, RecursionError) as error:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
+from muxplan.arrays import Floats
 from muxplan.files.columns import cells, plausibility, positions, vocabulary
 from muxplan.files.columns.containers import open_table
-from muxplan.files.columns.reader import ColumnReader, as_rows, read_quantity
+from muxplan.files.columns.reader import ColumnReader, as_rows, read_quantities
 from muxplan.files.register.stations import read_channels
-from muxplan.files.tabular import units
 from muxplan.files.tabular.findings import Reading
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.source import Source
@@ -26,17 +26,10 @@ def read_measurements(
     reader.require(("probe",), when, *positions.NEEDS, tuning, ("field_dbuvm",))
     lat, lon = positions.read_positions(reader)
     plausibility.check_positions(reader, lat, lon)
-    columns: dict[str, Any] = {
-        "probe": reader.texts("probe"),
-        "observed_at": _times(reader, timezone),
-        "lat": lat,
-        "lon": lon,
-        "channel": _channels(reader),
-        "field_dbuvm": read_quantity(reader, "field_dbuvm", units.FIELD),
-        "station": reader.texts("station", optional=True),
-        "mer_db": read_quantity(reader, "mer_db", units.DECIBELS),
-        "height_m": read_quantity(reader, "height_m", units.LENGTH),
-    }
+    columns = read_quantities(reader) | {"lat": lat, "lon": lon, "probe": reader.texts("probe")}
+    columns["observed_at"] = _times(reader, timezone)
+    columns["channel"] = _channels(reader, columns.pop("frequency_mhz"))
+    columns["station"] = reader.texts("station", optional=True)
     return reader.findings.finish(tuple(reader.build(as_rows(columns), Measurement.model_validate)))
 
 
@@ -54,8 +47,7 @@ def _times(reader: ColumnReader, timezone: str | None) -> list[Any]:
     return reader.moments("observed_at", timezone, column)
 
 
-def _channels(reader: ColumnReader) -> list[int | None]:
-    frequency_mhz = read_quantity(reader, "frequency_mhz", units.FREQUENCY)
+def _channels(reader: ColumnReader, frequency_mhz: Floats) -> list[int | None]:
     given = read_channels(reader, frequency_mhz)
     at = {mhz: channels.likely_channel(mhz) for mhz in set(np.nan_to_num(frequency_mhz).tolist())}
     found = [channel or at.get(mhz) for channel, mhz in zip(given, frequency_mhz, strict=True)]
@@ -94,7 +86,7 @@ def read_receivers(
     """Read the share of households that can receive DVB-T2, by region and date."""
     reader = open_table(source, vocabulary.RECEIVERS, layout)
     reader.require(("t2_percent",))
-    percent = read_quantity(reader, "t2_percent", units.PERCENT)
+    percent = (columns := read_quantities(reader))["t2_percent"]
     says_percent = "t2_percent" in reader.layout.units or any(
         match.unit or "%" in "".join(reader.table.columns[match.index].to_pylist())
         for match in reader.matches.get("t2_percent", ())
@@ -102,10 +94,6 @@ def read_receivers(
     if not says_percent and (percent <= 1).all() and percent.any():
         line = 'units.t2_percent = "fraction" (or "%")'
         reader.findings.ask("shares up to 1 may be fractions or percentages", line)
-    columns: dict[str, Any] = {
-        "region": reader.texts("region", optional=True),
-        "date": reader.dates("date"),
-        "t2_percent": percent,
-    }
+    columns |= {"region": reader.texts("region", optional=True), "date": reader.dates("date")}
     shares = reader.build(as_rows(columns), ReceiverShare.model_validate)
     return reader.findings.finish(tuple(shares))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pyarrow.compute as pc
 
-from muxplan.files.columns import positions, vocabulary
+from muxplan.files.columns import vocabulary
 from muxplan.files.columns.containers import open_table
 from muxplan.files.columns.reader import ColumnReader
 from muxplan.files.register.emissions import row_for_each_emission
@@ -41,7 +41,6 @@ def survey_headers(source: Source, kind: str, layout: Layout) -> HeaderSurvey:
     reader = open_table(source, _KINDS[kind], layout)
     if kind == "stations":
         reader = row_for_each_emission(reader)
-    positions.find_grid_columns(reader)
     headers = reader.table.headers
     reader.used |= {i for group in bearing_groups(headers) for i in group.columns.values()}
     unmatched = [h for h in reader.unmatched_headers() if _may_be_chosen(h)]

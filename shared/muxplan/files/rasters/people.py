@@ -49,8 +49,10 @@ def read_people(
 
     lon, lat = place(0.5, 0.5)
     lon = np.where((lon > 180) & (lon <= 360), lon - 360, lon)
-    if not len(people) or not (abs(lat) <= 90).all() or not (abs(lon) <= 180).all():
-        raise InputError(f"{findings.name}: it holds no people, or they lie off the globe")
+    if not ((abs(lat) <= 90) & (abs(lon) <= 180)).all():
+        raise InputError(f"{findings.name}: its people lie off the globe; {fix}")
+    if not len(people):
+        raise InputError(f"{findings.name}: it holds no people here; choose one that does")
     if per_km2:
         earth, west, north = pyproj.Geod(ellps="WGS84"), place(0, 0.5), place(0.5, 0)
         across_deg, _, across_m = earth.inv(lon, lat, *west)

@@ -4,6 +4,7 @@ The files are MSI (Planet), NSMA, SPLAT!, Radio Mobile, or a table of angles and
 """
 
 import re
+import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -192,7 +193,7 @@ def _attenuations(values: Sequence[float], unit: str | None, vertical: bool) -> 
 
 def _read_file(path: Path, unit: str | None, layout: Layout, *, vertical: bool) -> Cuts:
     """`unit` is the register's. It yields to the file's own, unless a setting gave it."""
-    lines = _lines(path)
+    lines = [] if zipfile.is_zipfile(path) else _lines(path)
     if any(map(_SECTION.fullmatch, lines)):
         return _sections(lines)
     if (suffix := path.suffix.lower()) not in _TABLES:
@@ -214,7 +215,8 @@ def _read_file(path: Path, unit: str | None, layout: Layout, *, vertical: bool) 
 
 
 def _lines(path: Path) -> list[str]:
-    text = as_utf8(load(path, MB), None, Findings(path.name, "stations", Layout())).decode()
+    findings = Findings(path.name, "", Layout().given_in("nowhere"))  # in which no name matters
+    text = as_utf8(load(path, MB), None, findings).decode()
     return [line.strip() for line in text.translate(SIGNS).replace('"', "").splitlines()]
 
 

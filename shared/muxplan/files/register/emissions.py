@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from muxplan.files.columns.cells import any_match
+from muxplan.files.columns.positions import find_grid_columns
 from muxplan.files.columns.reader import ColumnReader
 from muxplan.files.tabular.findings import some
 from muxplan.files.tabular.table import check_size, matching
@@ -49,7 +50,8 @@ def row_for_each_emission(reader: ColumnReader) -> ColumnReader:
     columns = [c.take(order) for c in columns] + [table.columns[i].take(sites) for i in shared]
     long = replace(table, headers=headers, columns=columns, rows=table.rows[sites], nested=True)
     reader.findings.note(f"A group of columns for each multiplex: {', '.join(groups)}")
-    return ColumnReader(long, reader.kind, reader.layout, reader.findings)
+    find_grid_columns(reader := ColumnReader(long, reader.kind, reader.layout, reader.findings))
+    return reader
 
 
 def _key(reader: ColumnReader, header: str) -> str | None:
@@ -94,52 +96,44 @@ def pass_over_useless_ids(reader: ColumnReader) -> None:
 
 def one_row_each(reader: ColumnReader, rows: list[Row]) -> list[Row]:
     """Give each row an id, and drop repeated rows and licences that a newer one replaces."""
-    are_made = _name_emissions(reader, rows)
+    _name_emissions(reader, rows)
     is_dated = "valid_from" in reader or "valid_to" in reader
     dropped = _superseded(reader, rows) if is_dated else set()
-    for key, group in _by_id(rows, dropped).items():
+    for key, group in _repeats(rows, dropped).items():
         said = f"duplicate id {key!r}: rows {some(reader.table.rows[group].tolist())}"
         names = [_emission_id(key, rows[i]) for i in group]
-        if len(group) > 1 and all(rows[i] == rows[group[0]] for i in group):
+        places = {(rows[i].get("lat"), rows[i].get("lon")) for i in group}
+        first, *others = (rows[i] | {"extra": None} for i in group)
+        if all(other == first for other in others):
             reader.findings.warn(f"{said} are equal, and count once")
-            dropped |= set(group[1:])
-        elif len(group) > 1 and _is_one_site(rows, group) and len(set(names)) == len(names):
+            dropped |= set(group[:-1])
+        elif len(places) == 1 and "lat" in first and len(set(names)) == len(names):
             reader.findings.warn(f"{said} are one site's emissions, named {some(names, 2)}")
             for i, name in zip(group, names, strict=True):
                 rows[i]["id"] = name
-        elif len(group) > 1 and are_made and _is_one_emission(rows, group):
-            reader.findings.warn(f"{said} are undated licences, so the last of them counts")
-            dropped |= set(group[:-1])
     _mend_feeds(rows)
     wanted = np.array([i not in dropped for i in range(len(rows))], bool)
-    reader.table.keep(wanted)
-    reader.failed = {key: where[wanted] for key, where in reader.failed.items()}
+    reader.keep(wanted)
     return [row for i, row in enumerate(rows) if i not in dropped]
 
 
-def report_repeats(reader: ColumnReader, rows: list[Row], *, refuse: bool) -> None:
-    groups = _by_id(rows, set())
-    firsts = {i: reader.table.rows[group[0]] for group in groups.values() for i in group[1:]}
+def repeated_ids(reader: ColumnReader, rows: list[Row]) -> dict[int, str]:
+    """Each row whose id a later row has too, with what to say of it."""
+    lasts = {i: group[-1] for group in _repeats(rows, set()).values() for i in group[:-1]}
     # With no column of ids, they are made from the sites.
     is_other = "id" in reader and "site" in reader
-    unique = reader.unique_headers() + [""] * is_other if firsts else []
-    fix = "; " + reader.findings.setting(f'columns.id = "{unique[0]}"') if unique else ""
-
-    def cause(i: int) -> str:
-        return f"duplicate id {rows[i]['id']!r}: row {firsts[i]} has it too{fix}"
-
-    if refuse:
-        reader.fail("id", np.isin(range(len(rows)), [*firsts]), cause)
-    for i in () if refuse else firsts:
-        reader.findings.warn(cause(i), int(reader.table.rows[i]), reader.header("id"))
+    unique = reader.unique_headers() + [""] * is_other if lasts else []
+    fix = ", or " + reader.findings.setting(f'columns.id = "{unique[0]}"') if unique else ""
+    cause = "duplicate id {!r}: row {} has it too; delete or rename one{}"
+    return {i: cause.format(rows[i]["id"], reader.table.rows[j], fix) for i, j in lasts.items()}
 
 
-def _by_id(rows: list[Row], dropped: set[int]) -> dict[str, list[int]]:
+def _repeats(rows: list[Row], dropped: set[int]) -> dict[str, list[int]]:
     groups = defaultdict(list)
     for i, row in enumerate(rows):
         if "id" in row and i not in dropped:
             groups[row["id"]].append(i)
-    return groups
+    return {key: group for key, group in groups.items() if len(group) > 1}
 
 
 def _mend_feeds(rows: list[Row]) -> None:
@@ -150,40 +144,25 @@ def _mend_feeds(rows: list[Row]) -> None:
             row["fed_by"] = row["fed_by"].removesuffix(".0")
 
 
-def _is_one_site(rows: list[Row], group: list[int]) -> bool:
-    places = {(rows[i].get("lat"), rows[i].get("lon")) for i in group}
-    return len(places) == 1 and (None, None) not in places
-
-
-def _is_one_emission(rows: list[Row], group: list[int]) -> bool:
-    """Whether rows with one name, multiplex and channel also stand within about 200 m."""
-    places = np.array([[rows[i].get(key, np.nan) for key in ("lat", "lon")] for i in group])
-    return bool(np.ptp(places, axis=0).max() < 0.002)
-
-
 def _emission_id(site: str, row: Row) -> str:
     parts = (site, row.get("multiplex"), row.get("channel") or row.get("frequency_mhz"))
     return "-".join(str(part) for part in parts if part)
 
 
-def _name_emissions(reader: ColumnReader, rows: list[Row]) -> bool:
-    """Where the file names only sites, an id is the site's, the multiplex and the channel.
-
-    Returns whether the ids were made in that way.
-    """
+def _name_emissions(reader: ColumnReader, rows: list[Row]) -> None:
+    """Where the file names only sites, an id is the site's, the multiplex and the channel."""
     key = "id" if "id" in reader else "site"
     own_level = reader.header("channel" if "channel" in reader else "erp_kw").rpartition(" > ")[0]
     is_own = bool(own_level) and reader.header("id").rpartition(" > ")[0] == own_level
     sites = [row.get(key) for row in rows]
     are_repeated = key == "site" and len(set(sites)) < len(sites)
-    if are_made := (reader.table.nested and not is_own) or are_repeated:
+    if (reader.table.nested and not is_own) or are_repeated:
         reader.findings.note(f"Ids are made of {reader.header(key)!r}, multiplex and channel")
         sites = [site and _emission_id(site, row) for site, row in zip(sites, rows, strict=True)]
     elif key == "site":
         reader.findings.note(f"Ids are taken from {reader.header(key)!r}")
     for site, row in zip(sites, rows, strict=True):
         row.update({"id": site} if site else {})
-    return are_made
 
 
 def _superseded(reader: ColumnReader, rows: list[Row]) -> set[int]:
@@ -191,7 +170,7 @@ def _superseded(reader: ColumnReader, rows: list[Row]) -> set[int]:
     today = dt.datetime.now(dt.UTC).date()
     # The order of day and month decides nothing, unless between licences or within this year.
     is_close = any(any_match(reader.use(k), f"{today:%y}") for k in ("valid_from", "valid_to"))
-    order = None if is_close or len(_by_id(rows, set())) < len(rows) else "dmy"
+    order = None if is_close or _repeats(rows, set()) else "dmy"
     starts = [date or dt.date.min for date in reader.dates("valid_from", order)]
     ends = [date or dt.date.max for date in reader.dates("valid_to", order)]
 

@@ -17,8 +17,7 @@ from muxplan.arrays import Floats
 from muxplan.files.columns.cells import UnknownWordError
 from muxplan.files.columns.reader import ColumnReader, convert_column, without_blanks
 from muxplan.files.register.cuts import Cut, Cuts, below_peak_db, cuts_in, pattern_unit, unit_shown
-from muxplan.files.tabular.findings import some
-from muxplan.files.tabular.headers import EXTRA_PREFIX, ColumnMatch
+from muxplan.files.tabular.headers import EXTRA_PREFIX, ColumnMatch, numbered
 from muxplan.files.tabular.table import matching
 from muxplan.files.tabular.units import POWER, UNITS, squash, words
 from muxplan.network import Pattern
@@ -42,11 +41,12 @@ class PowerByBearing(NamedTuple):
 
 def bearing_groups(headers: Sequence[str]) -> list[BearingGroup]:
     """Each set of headers that differ only in a number, which goes round the compass."""
-    groups: dict[tuple[str, str], BearingGroup] = {}
+    groups: dict[tuple[str, str, int], BearingGroup] = {}
     for i, header in enumerate(headers):
         if (found := _BEARING.fullmatch(header)) and not header.startswith(EXTRA_PREFIX):
             new = BearingGroup(f"{found[1]} {found[3]}", {})
-            groups.setdefault((squash(found[1]), squash(found[3])), new).columns[int(found[2])] = i
+            name = squash(found[1]), squash(found[3]), headers[:i].count(header)
+            groups.setdefault(name, new).columns[int(found[2])] = i
     return [g for g in groups.values() if len(g.columns) >= 8 and max(g.columns) >= 300]
 
 
@@ -58,7 +58,7 @@ def _use_group(reader: ColumnReader, group: BearingGroup) -> list[int]:
     headers = reader.table.headers
     reader.findings.columns["pattern"] = f"{headers[indices[0]]} to {headers[indices[-1]]}"
     if (np.array(sorted(columns)) * len(columns) != np.arange(len(columns)) * 360).any():
-        cause = f"the pattern has {len(columns)} columns, not 36 at equal steps from 0 to 350"
+        cause = f"the pattern has {len(columns)} columns, not 36; give one every 10 degrees"
         reader.findings.problem(cause, column=reader.header("pattern"))
     return indices
 
@@ -118,11 +118,8 @@ def with_peak_power(reader: ColumnReader, erp_kw: Floats, peak_kw: Floats) -> Fl
     """The table's own column of ERP, with the peak of the bearings wherever that is empty."""
     if "erp_kw" not in reader:
         reader.findings.columns["erp_kw"] = f"the largest of {reader.header('pattern')}"
-    if not reader.layout.trust.get("erp_kw"):
-        fix = reader.findings.setting("trust.erp_kw = true")
-        cause = "the ERP by bearing peaks at {:.4g} kW; to go by this column, {}"
-        differs = abs(peak_kw - erp_kw) > 0.15 * erp_kw
-        reader.fail("erp_kw", differs, lambda i: cause.format(peak_kw[i], fix))
+    differs = abs(peak_kw - erp_kw) > 0.15 * erp_kw
+    reader.doubt("erp_kw", differs, "the ERP by bearing peaks at another power.", 1)
     return np.where(np.isnan(erp_kw), peak_kw, erp_kw)
 
 
@@ -145,14 +142,10 @@ def read_patterns(
         if down and abs(min(level) - down[0]) < 0.5 < down[0] and not reader.table.is_ours:
             level = below_peak_db([-loss_db for loss_db in level])
         patterns.append(Pattern(horizontal_db=level, vertical_db=down) if across or down else None)
-    if "pattern" in reader:
-        said = reader.table.columns[reader.matches["pattern"][0].index]
-        lacks = matching(said, "(?i)^(da?$|dir)") & np.array([not each for each in patterns], bool)
-        if rows := reader.table.rows[lacks].tolist():
-            reader.findings.warn(f"directional, but there is no pattern: row {some(rows)}")
     if is_double.any():
-        first = reader.table.headers[min(bearing_groups(reader.table.headers)[0].columns.values())]
-        line = f'columns.pattern = "{first}" (or the first header of the other)'
+        starts = (min(group.columns.values()) for group in bearing_groups(reader.table.headers))
+        names = (f'"{numbered(reader.table.headers[i], i)}"' for i in starts)
+        line = f"columns.pattern = {' or '.join(names)}"
         reader.ask("pattern", is_double, "the row has two horizontal patterns that differ", line)
     return patterns
 
@@ -169,6 +162,10 @@ def _from_cells(reader: ColumnReader, key: str, folder: Path | None) -> list[Cut
         reader.used.discard(index)
         reader.table.columns[index] = pc.if_else(is_pattern, "", column)
         reader.findings.note(f"Words in {reader.header(key)!r} are kept, but give no pattern")
+        if key == "vertical_pattern":  # a row's horizontal one may yet come from other columns
+            reader.doubt(
+                key, matching(reader.table.columns[index], "."), "a word is no pattern.", 0
+            )
     if key == "pattern" and "pattern_unit" in reader:
         units = pa.array(reader.each("pattern_unit", _known_unit), pa.string()).fill_null("")
         is_file = pc.is_in(column, pa.array([*files], pa.string()))

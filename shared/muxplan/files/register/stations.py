@@ -13,12 +13,12 @@ import pyarrow.compute as pc
 from muxplan.arrays import Floats
 from muxplan.files.columns import cells, plausibility, positions
 from muxplan.files.columns.containers import open_table
-from muxplan.files.columns.reader import ColumnReader, as_rows, read_quantity, without_blanks
+from muxplan.files.columns.reader import ColumnReader, as_rows, read_quantities, without_blanks
 from muxplan.files.columns.vocabulary import STATIONS
 from muxplan.files.register import emissions, patterns
 from muxplan.files.tabular import units
-from muxplan.files.tabular.findings import Reading, some
-from muxplan.files.tabular.headers import EXTRA_PREFIX, ColumnMatch
+from muxplan.files.tabular.findings import AmbiguousError, Reading, some
+from muxplan.files.tabular.headers import EXTRA_PREFIX, ColumnMatch, numbered
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.source import Source, Upload
 from muxplan.files.tabular.table import matching, truths
@@ -26,17 +26,6 @@ from muxplan.network import Settings, Station, channels
 
 Row = dict[str, Any]
 
-_QUANTITIES = {
-    **{key: units.POWER for key in Station.model_fields if key.endswith("erp_kw")},
-    "antenna_height_m": units.LENGTH,
-    "site_height_m": units.LENGTH,
-    "frequency_mhz": units.FREQUENCY,
-    "delay_us": units.DELAY,
-    "azimuth_deg": units.ANGLE,
-    "tilt_deg": units.ANGLE,
-    "correction_db": units.DECIBELS,
-    "deviation_db": units.DECIBELS,
-}
 _9A_MHZ = 205.5  # Australia's channel between 9 and 10
 _FLAGS = ("assumed_limits", "locked", "foreign", "may_switch_off")
 _NEEDS = (
@@ -50,6 +39,7 @@ _NEEDS = (
 _OTHER_SYSTEMS = r"(?i)^(5G|LTE|FeMBMS|(T-)?DAB|ATSC|ISDB|DTMB|DVB-H|PAL|SECAM|analog)"
 # The status of a licence does not say what is on air.
 _LICENSED = r"(?i)^(licen[cs]ed|issued|granted|valid|renewed|pozwolenie|decyzja|zmiana|eksperym)"
+_OMNI = re.compile("$|[on]$|od$|nd|non|no$|omni|dookol|rund|isotr")  # in a column of patterns
 # They make a row whole, so that the values it does have meet Station's own rules.
 STAND_INS = {"lat": 0, "lon": 0, "antenna_height_m": 1, "multiplex": "-", "channel": 43}
 
@@ -64,7 +54,7 @@ def read_stations(
     """
     settings = settings or Settings()
     reader, rows = _read(source, layout, settings, partial=False)
-    emissions.report_repeats(reader, rows, refuse=True)
+    _check_for_use(reader, rows)
     stations = reader.build(rows, settings.new_station)
     while reader.layout.skip_bad_rows:  # a relay goes with the station that feeds it
         fed = {None, *(station.id for station in stations)}
@@ -90,7 +80,7 @@ def read_station_rows(
     """
     settings = settings or Settings()
     reader, rows = _read(source, layout, settings, partial=partial)
-    emissions.report_repeats(reader, rows, refuse=False)
+    _check_for_use(reader, rows, is_shown_only=not partial)
     empty = reader.table.rows[np.array(["antenna_height_m" not in row for row in rows], bool)]
     if len(empty) and not partial and "antenna_height_m" not in settings.defaults:
         reader.findings.warn(f"a project needs a default antenna_height_m: row {some([*empty])}")
@@ -111,7 +101,6 @@ def _read(
 ) -> tuple[ColumnReader, list[Row]]:
     """Parse every row. Partial rows take none of the project's defaults."""
     reader = emissions.row_for_each_emission(open_table(source, STATIONS, layout))
-    positions.find_grid_columns(reader)
     powers = patterns.read_power_by_bearing(reader)
     supplied = {*(() if partial else settings.defaults), *(["erp_kw"] if powers else [])}
     _check_headers(reader)
@@ -132,6 +121,24 @@ def _read(
         rows = [{key: value for key, value in row.items() if key != "site"} for row in rows]
     plausibility.check_stations(reader, rows)
     return reader, rows
+
+
+def _check_for_use(reader: ColumnReader, rows: list[Row], *, is_shown_only: bool = False) -> None:
+    """Refuse what no prediction may rest on. A table that is only shown gets warnings of it."""
+    is_history = any("observed_at" in row for row in rows)
+    repeats = {} if is_history else emissions.repeated_ids(reader, rows)
+    said = [row.get("extra", {}).get(reader.header("pattern"), "") for row in rows]
+    lacks = np.array([not _OMNI.match(units.squash(word)) for word in said], bool)
+    lacks &= np.array(["pattern" not in row for row in rows], bool)
+    doubt = "a word is no pattern, so the antenna would count as omnidirectional."
+    if not is_shown_only:
+        reader.fail("id", np.isin(range(len(rows)), [*repeats]), repeats.__getitem__)
+        reader.doubt("pattern", lacks, doubt, 0)
+        return
+    for i, cause in repeats.items():
+        reader.findings.warn(cause, int(reader.table.rows[i]), reader.header("id"))
+    if lacks.any() and not reader.layout.trust.get("pattern"):
+        reader.findings.warn(f"{doubt} A project needs patterns, or trust.pattern = true")
 
 
 def _check_headers(reader: ColumnReader) -> None:
@@ -159,10 +166,9 @@ def _check_headers(reader: ColumnReader) -> None:
             line = f'columns.{key} = "{header}" (or "", if it is not)'
             reader.findings.ask(f"it seems to be {key}", line, column=header)
     if "erp_kw" in reader and "erp_kw" not in reader.layout.columns:
-        said = units.squash(header := reader.matches["erp_kw"][0].header)
-        has_gain = any(re.fullmatch(r"(?i)\D*(gain|gewinn|zysk)\D*", h) for h in unknown)
-        is_bare = not re.search("ei?rp|radia|par|prom|strahl", said)
-        if re.match("txpower|sendeleistung", said) or (has_gain and is_bare):
+        header = reader.matches["erp_kw"][0].header
+        said = units.squash(header + reader.layout.units.get("erp_kw", ""))
+        if not re.search("ei?rp|radia|p[ai]r|pra|prom|strahl|эим", said):
             doubt = "it may be the transmitter's output. If it is the radiated power (ERP),"
             reader.findings.ask(doubt, f'columns.erp_kw = "{header}"', column=header)
 
@@ -192,9 +198,11 @@ def _take_zero_for_no_height(reader: ColumnReader, supplied: set[str]) -> None:
 def _columns(
     reader: ColumnReader, folder: Path | None, powers: patterns.PowerByBearing | None
 ) -> dict[str, Any]:
+    if "antenna_height_m" in reader:  # a height above sea level is then only an extra
+        reader.matches.pop("antenna_altitude_m", None)
     columns: dict[str, Any] = {key: reader.texts(key) for key in ("id", "site", "multiplex")}
     columns["lat"], columns["lon"] = positions.read_positions(reader)
-    columns |= {key: read_quantity(reader, key, unit) for key, unit in _QUANTITIES.items()}
+    columns |= read_quantities(reader)
     columns |= {key: reader.each(key, cells.yes_or_no) for key in _FLAGS}
     columns |= {key: reader.texts(key, optional=True) for key in ("region", "fed_by", "prediction")}
     columns["sfn"] = [name and re.sub("(?i)^none$", "none", name) for name in reader.texts("sfn")]
@@ -206,8 +214,8 @@ def _columns(
     if powers:
         columns["erp_kw"] = patterns.with_peak_power(reader, columns["erp_kw"], powers.peak_kw)
     columns["channel_raster"] = [name and name.lower() for name in reader.texts("channel_raster")]
-    if "antenna_height_m" not in reader and "antenna_altitude_m" in reader:
-        altitude_m = read_quantity(reader, "antenna_altitude_m", units.LENGTH)
+    altitude_m = columns.pop("antenna_altitude_m")
+    if "antenna_altitude_m" in reader:
         columns["antenna_height_m"] = altitude_m - columns["site_height_m"]
         reader.findings.columns["antenna_height_m"] = reader.header("antenna_altitude_m")
         fix = reader.findings.setting('defaults.antenna_height_m = "100" or the like')
@@ -222,7 +230,13 @@ def read_channels(reader: ColumnReader, frequency_mhz: Floats) -> list[int | Non
     def parse(text: str) -> int | float:
         if found := re.fullmatch(r"(?i)(\d{3}(?:[.,]\d+)?) ?(?:MHz)?", text):
             return float(found[1].replace(",", "."))
-        return _9A_MHZ if units.squash(text) == "9a" else cells.counted(text)
+        if units.squash(text) == "9a":
+            return _9A_MHZ
+        if re.fullmatch(r"\d\d?[A-F]", text) and "frequency_mhz" in reader:
+            raise AmbiguousError(
+                f"{text!r} is a block of DAB, not a channel", 'columns.channel = ""'
+            )
+        return cells.counted(text)
 
     found = reader.each("channel", parse)
     for i, value in enumerate(found):
@@ -248,7 +262,8 @@ def _number_channels(
     is_9a = matching(reader.use("channel"), "^9 ?[aA]$")
     shows_9a = (is_9a & is_given & (mhz == _9A_MHZ)).any()
     best = "australia" if shows_9a else max(channels.RASTERS, key=fits)
-    if best != "europe" and not partial and None in numbers:
+    is_shown = best != "europe" and (shows_9a or fits(best) > is_given.sum() / 2)
+    if is_shown and not partial and None in numbers:
         reader.findings.note(f"The frequencies show that channel_raster is {best}")
         columns["channel_raster"] = [best] * len(reader)
         return
@@ -274,7 +289,7 @@ def _extras(reader: ColumnReader) -> list[dict[str, str] | None]:
     kept: dict[str, Sequence[str | None]] = {}
     for i, header in enumerate(reader.table.headers):
         if i not in reader.used:
-            name = header.removeprefix(EXTRA_PREFIX) or f"column {i + 1}"
-            name = f"{name} ({i + 1})" if name in kept else name
+            name = header.removeprefix(EXTRA_PREFIX)
+            name = numbered(name, i) if name in kept or not name else name
             kept[name] = [text or None for text in reader.table.columns[i].to_pylist()]
     return [row or None for row in as_rows(kept)] if kept else [None] * len(reader)

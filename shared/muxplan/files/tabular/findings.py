@@ -49,7 +49,7 @@ class Findings:
         self.name, self.kind, self.layout = name, kind, layout
         self.rows_stand_alone = rows_stand_alone
         self.skips_rows = rows_stand_alone or (isinstance(layout, Layout) and layout.skip_bad_rows)
-        self.row_count, self.guessed_page = 0, ""
+        self.row_count = 0
         self.row_problems: dict[int, str] = {}  # the first of each row
         self.lost_ids: dict[int, set[str]] = defaultdict(set)  # by row
         self.columns: dict[str, str] = {}
@@ -98,9 +98,6 @@ class Findings:
         problems = sorted(self._problems, key=lambda text: self._problems[text])
         for column, count in (+self.hidden).items():
             problems.append(f"{self.place(column=column)}: and {count:,} more problems")
-        if self.guessed_page and not "".join(problems).isascii():
-            fix = self.setting('encoding = "cp1252" or the like')
-            problems.append(f"{self.name}: read as {self.guessed_page}; if that is wrong, {fix}")
         bad = len(self.row_problems) + max(self.hidden.values(), default=0)
         if self.row_problems and not self.skips_rows and bad <= self.row_count / 2:
             fix = self.setting(SKIP_BAD_ROWS)
@@ -114,7 +111,7 @@ class Findings:
         left_out: dict[str, str] = {}
         for row, cause in sorted(() if self.rows_stand_alone else self.row_problems.items()):
             if isinstance(values, Sized) and not len(values):
-                raise InputError(f"{self.name}: every row is bad, as row {row} is: {cause}")
+                raise InputError(f"{self.name}: every row is bad. {self.place(row)}: {cause}")
             ids, place = sorted(self.lost_ids[row]), f"{PurePath(self.name).name}, row {row}"
             self.warn(f"{some(ids) or 'the row'} is left out: {cause}", row)
             why = re.split(r"; |(?<=[.?]) (?=If|To)", cause)[0][:500]  # without its cure

@@ -49,7 +49,7 @@ def read_layers(data: bytes, layout: Layout, findings: Findings, most_rows: int)
             places = _unpack_shapefiles(data, Path(folder), name)
         layers = []
         for title, (path, layer) in places.items():
-            coded = layout.encoding or (None if layer else _unstated_encoding(path))
+            coded = layout.encoding or (None if layer else _unstated_encoding(path, findings))
             about, table = pyogrio.read_arrow(
                 path, layer, encoding=coded, max_features=most_rows + 1
             )
@@ -107,7 +107,9 @@ def _unpack_shapefiles(data: bytes, folder: Path, name: str) -> dict[str, tuple[
                 if member := members.get(shp.with_suffix(suffix)):
                     (folder / f"{number}{suffix}").write_bytes(archive.read(member))
                 elif suffix in (".shx", ".dbf"):
-                    raise InputError(f"{name}: the shapefile has no {suffix} file beside it")
+                    raise InputError(
+                        f"{name}: the shapefile has no {suffix} file; copy that beside it"
+                    )
             path = folder / f"{number}.shp"
             # GDAL chooses its driver by content, and some drivers follow links to other files.
             if not path.read_bytes().startswith(source.SHAPEFILE_START):
@@ -116,12 +118,13 @@ def _unpack_shapefiles(data: bytes, folder: Path, name: str) -> dict[str, tuple[
     return places
 
 
-def _unstated_encoding(shapefile: Path) -> str | None:
+def _unstated_encoding(shapefile: Path, findings: Findings) -> str | None:
     """None if a .cpg file or the .dbf file's header states it. Code 87 says only "Windows"."""
     table = shapefile.with_suffix(".dbf").read_bytes()
     if shapefile.with_suffix(".cpg").exists() or table[29] not in (0, 87):
         return None
-    return source.encoding_of(table[int.from_bytes(table[8:10], "little") :].rstrip(b"\x1a"))
+    records = table[int.from_bytes(table[8:10], "little") :].rstrip(b"\x1a")
+    return source.encoding_of(records, findings)
 
 
 def _shapes(wkb: list[bytes | None], crs: str | None) -> Any:
@@ -148,4 +151,6 @@ def _gis_errors(findings: Findings, folder: str) -> Iterator[None]:
         raise InputError(f"{name}: its text is in another encoding; {fix}") from None
     except Exception as error:  # GDAL, Arrow, PROJ and GEOS each have errors of their own
         cause = str(error).replace(f"{folder}/", "")
-        raise InputError(f"{name}: not a readable GeoPackage or shapefile ({cause:.200})") from None
+        raise InputError(
+            f"{name}: not a readable GeoPackage or shapefile ({cause:.200}); save it again"
+        ) from None

@@ -85,7 +85,11 @@ class TableKind:
         """The columns that could be each of ours, the surest first."""
         found: dict[str, list[ColumnMatch]] = {}
         for key, wanted in layout.columns.items():
-            exact = [i for i, header in enumerate(headers) if wanted and header == wanted]
+            exact = [
+                i
+                for i, header in enumerate(headers)
+                if wanted and wanted in (header, numbered(header, i))
+            ]
             alike = [i for i, header in enumerate(headers) if wanted and _same(header, wanted)]
             for i in exact or alike:
                 _, unit, eirp = _parts(headers[i])
@@ -96,6 +100,11 @@ class TableKind:
             if known and known[0] not in layout.columns:
                 found.setdefault(known[0], []).append(known[1])
         return {key: sorted(matches, key=lambda m: m.rank) for key, matches in found.items()}
+
+
+def numbered(header: str, index: int) -> str:
+    """The name of a column whose header another has too."""
+    return f"{header} ({index + 1})" if header else f"column {index + 1}"
 
 
 def _same(header: str, wanted: str) -> bool:

@@ -11,7 +11,7 @@ from muxplan.network import Value
 from muxplan.network.settings import ZoneName
 
 # Where the user can give a setting, and so how a message words its cure.
-Where = Literal["project", "command", "api", "page"]
+Where = Literal["project", "command", "api", "page", "nowhere"]
 
 
 class ReadingSettings(Value):
@@ -35,6 +35,7 @@ class ReadingSettings(Value):
             "command": f"add --set {joined}",
             "api": "add ?set=" + joined.replace('"', ""),
             "page": f"write {line} in the reading settings on this page",
+            "nowhere": "save the file as UTF-8",  # the project file's own encoding
         }[self._where]
 
     def amended(self, lines: Iterable[str], where: Where = "command") -> Self:
@@ -88,6 +89,10 @@ class HeightsLayout(ReadingSettings):
     unit: Literal["m", "ft"] | None = None
 
 
+class ClutterLayout(HeightsLayout):
+    outside: Literal["bare"] | None = None
+
+
 class TerrainLayout(HeightsLayout):
     below_sea_level: Literal["land", "sea"] | None = None
     spikes: Literal["keep", "level"] | None = None
@@ -97,6 +102,7 @@ class LandCoverLayout(ReadingSettings):
     """The reading settings of a raster of land-cover classes."""
 
     heights_m: dict[int, Annotated[float, Field(ge=0, le=500)]] = Field(default_factory=dict)
+    outside: Literal["bare"] | None = None
 
 
 class Layouts(Value):
@@ -112,5 +118,5 @@ class Layouts(Value):
     gazetteer: Layout = Layout()
     places: Layout = Layout()
     terrain: TerrainLayout = TerrainLayout()
-    clutter: HeightsLayout = HeightsLayout()
+    clutter: ClutterLayout = ClutterLayout()
     land_cover: LandCoverLayout = LandCoverLayout()

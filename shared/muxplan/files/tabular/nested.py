@@ -1,10 +1,12 @@
 """JSON, JSON Lines and GeoJSON, flattened to a table. "a > b" names b inside a."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from pydantic_core import from_json
 
 from muxplan.errors import InputError
 from muxplan.files.tabular import table as tables
@@ -16,7 +18,6 @@ from muxplan.files.tabular.table import TextTable
 
 Record = dict[str, Any]
 
-MAX_NESTING = 32
 MAX_JSON_VALUES = 10_000_000
 
 
@@ -25,24 +26,13 @@ def parse_json(data: bytes, name: str) -> Any:
         raise beyond_limit(name, "the JSON is larger", MAX_DOCUMENT_BYTES // MB, "MB")
     if data.count(b",") > MAX_JSON_VALUES:
         raise beyond_limit(name, "the JSON has more values", MAX_JSON_VALUES)
+    is_lines = re.match(rb"\s*[{[].*[]}]\s*[\r\n]\s*[{[]", data)  # JSON Lines
     try:
-        document, end = json.JSONDecoder().raw_decode(text := data.decode().strip())
-        if end < len(text):  # JSON Lines
-            document = [json.loads(line) for line in data.splitlines() if line.strip()]
-        _check_depth(document)
-    except RecursionError:
-        raise beyond_limit(name, "the JSON is nested deeper", MAX_NESTING, "levels") from None
+        if is_lines:
+            return [from_json(line) for line in data.splitlines() if line.strip()]
+        return from_json(data)  # which refuses more than 200 levels
     except ValueError as error:
         raise InputError(f"{name}: not valid JSON: {error}") from None
-    return document
-
-
-def _check_depth(value: Any, left: int = MAX_NESTING) -> None:
-    if left < 0:
-        raise RecursionError
-    if _is_container(value):
-        for item in filter(_is_container, value.values() if isinstance(value, dict) else value):
-            _check_depth(item, left - 1)
 
 
 def _is_container(value: Any) -> bool:
@@ -69,7 +59,7 @@ def read_nested(data: bytes, kind: TableKind, layout: Layout, findings: Findings
     headers = list(dict.fromkeys(key for _, row in rows for key in row))
     tables.check_size(len(rows), len(headers), kind, findings)
     cells = ((number, [row.get(key, "") for key in headers]) for number, row in rows)
-    table = tables.from_rows([_clean(header) for header in headers], cells, kind, findings)
+    table = tables.from_rows([h.strip(tables.SPACES) for h in headers], cells, kind, findings)
     table.nested, table.crs = inner is not None, stated_crs(document)
     return table
 
@@ -173,9 +163,5 @@ def _text(value: Any) -> str:
     if isinstance(value, float):
         return tables.number_text(value)
     if _is_container(value):
-        return _clean(json.dumps(value, ensure_ascii=False))
-    return "" if value is None else _clean(str(value))
-
-
-def _clean(text: str) -> str:
-    return text.encode(errors="replace").decode().strip(tables.SPACES)
+        return json.dumps(value, ensure_ascii=False)
+    return "" if value is None else str(value).strip(tables.SPACES)

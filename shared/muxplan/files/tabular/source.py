@@ -3,6 +3,7 @@
 import glob
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -24,8 +25,9 @@ SHAPEFILE_START = b"\x00\x00\x27\x0a"
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 MAX_PACKING_RATIO = 100  # real tables pack by 5 to 50; deflate's own limit is about 1,030
 # A table has few words to judge by, so the choice is kept to what spreadsheets and GIS write.
-_ENCODINGS = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "koi8-r"]
-_ENCODINGS += ["iso8859-2", "cp850", "cp852", *(f"cp125{n}" for n in (0, 1, 2, 3, 4, 5, 7))]
+_ENCODINGS = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+_CODE_PAGES = ["iso8859-2", "koi8-r", "cp850", "cp852", *(f"cp125{n}" for n in (0, 1, 3, 4, 5, 7))]
+_SIGNS = re.compile(rb"[\xb0\xb5]|^\xa0|\xa0$")  # °, µ and a hard space show no language
 
 
 @dataclass(frozen=True)
@@ -77,31 +79,44 @@ def load(source: Source, limit: int) -> bytes:
         if data.startswith(b"PK\x03\x04"):
             data = _unzip(name, data, limit)
     if not data or data.isspace():
-        raise InputError(f"{name}: the file is empty")
+        raise InputError(f"{name}: the file is empty; save it again")
     return data
 
 
-def encoding_of(data: bytes) -> str | None:
-    """None if the data is not text. Only its start is seen, so UTF-8 may follow ASCII."""
-    found = chardet.detect(data, max_bytes=5 * MB, include_encodings=_ENCODINGS)["encoding"]
-    return "utf-8" if found == "ascii" else found
+def encoding_of(data: bytes, findings: Findings) -> str:
+    """chardet's choice. It is refused if chardet finds another spelling about as likely."""
+    # Numbers and English headers would drown the few words that show a code page.
+    found = () if b"\0" in data[:200] else re.findall(rb"[A-Za-z\x80-\xff]+", data[: 5 * MB])
+    words = [word for word in dict.fromkeys(found) if not _SIGNS.sub(b"", word).isascii()]
+    sample, choices = b" ".join(words) or data, _ENCODINGS + _CODE_PAGES * bool(words)
+    best, *others = chardet.detect_all(sample, True, max_bytes=5 * MB, include_encodings=choices)
+    encoding = (best["encoding"] or "ascii").replace("ascii", "utf-8")  # which may follow it
+    margin = min(best["confidence"] / 2, 0.005 + 0.03 / max(1, len(words)))  # few prove little
+    rivals = [e["encoding"] for e in others if e["confidence"] >= best["confidence"] - margin]
+    for word in words[:1000]:
+        pages = {word.decode(page, "replace"): page for page in [*rivals[::-1], encoding] if page}
+        if len(pages) > 1:
+            said = " or ".join(f"{text!r:.40} in {page}" for text, page in pages.items())
+            findings.ask(
+                f"a word may be {said}",
+                "encoding = " + " or ".join(f'"{page}"' for page in pages.values()),
+            )
+            break
+    return encoding
 
 
 def as_utf8(data: bytes, stated: str | None, findings: Findings) -> bytes:
     """The text in UTF-8, without a byte-order mark or the Ctrl-Z that DOS ends a file with."""
     data = data.removesuffix(b"\x1a")
-    if not (encoding := stated or encoding_of(data)):
-        raise InputError(f"{findings.name}: damaged, or not text; save the table as XLSX or CSV")
-    findings.note(f"Encoding: {encoding}")
-    findings.guessed_page = "" if stated or encoding.lower().startswith("utf") else encoding
+    findings.note(f"Encoding: {(encoding := stated or encoding_of(data, findings))}")
     try:
         data = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\x00").encode()
     except UnicodeError:
         fix = findings.setting('encoding = "cp1250" or the like')
         raise InputError(f"{findings.name}: damaged, or not {encoding} text; {fix}") from None
     if (at := data.find(b"\x00")) >= 0:
-        row = data.count(b"\n", 0, at) + 1
-        raise InputError(f"{findings.name}, row {row}: a NUL byte; the file is damaged or not text")
+        place = findings.place(data.count(b"\n", 0, at) + 1)
+        raise InputError(f"{place}: a NUL byte, so it is damaged or not text; save it again")
     return data
 
 
@@ -137,7 +152,9 @@ def archive_errors(name: str) -> Iterator[None]:
     except InputError:
         raise
     except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
-        raise InputError(f"{name}: the archive is damaged or cut short ({error})") from None
+        raise InputError(
+            f"{name}: the archive is damaged or cut short ({error}); copy it again"
+        ) from None
 
 
 def _check_unpacked(name: str, packed: int, unpacked: int, limit: int) -> None:

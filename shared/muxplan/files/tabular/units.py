@@ -52,6 +52,9 @@ DECIBELS = Quantity({"dB": _SAME}, "dB")
 ANGLE = Quantity({"deg": _SAME}, "deg")
 PERCENT = Quantity({"%": _SAME, "fraction": _times(100)}, "%")
 COUNT = Quantity({"": _SAME, "thousands": _times(1000)}, "")
+# By the end of a column's name.
+QUANTITIES = {"kw": POWER, "m": LENGTH, "mhz": FREQUENCY, "us": DELAY, "dbuvm": FIELD}
+QUANTITIES |= {"db": DECIBELS, "deg": ANGLE, "percent": PERCENT}
 
 # Besides each unit's own name. Some are here only so that they are refused: MW may be milliwatts
 # or megawatts, and dBuV is a voltage at the receiver and not a field.

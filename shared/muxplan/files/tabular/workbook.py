@@ -49,8 +49,8 @@ def read_workbook(data: bytes, kind: TableKind, layout: Layout, findings: Findin
         raise
     except BaseException as error:  # both let out whatever their parsers raise, Rust's panics too
         cause = f"not a readable {'XLSX ' if is_xlsx else ''}workbook ({error!s:.200})"
-        hint = "" if names else "; it may be damaged, too old or password-protected"
-        raise InputError(f"{findings.name}: {cause}{hint}") from None
+        hint = "" if names else ", perhaps too old or password-protected"
+        raise InputError(f"{findings.name}: {cause}{hint}; save it again as XLSX") from None
 
 
 def read_best_sheet(
@@ -68,7 +68,10 @@ def read_best_sheet(
     sheet = max(chosen, key=lambda sheet: headers[sheet].score)
     rivals = [other for other in chosen if other is not sheet and headers[other].score >= 3]
     findings.note(f"Sheet: {sheet.title}")
-    if rivals:
+    if tied := [other.title for other in rivals if headers[other].score == headers[sheet].score]:
+        doubt = f"the sheets {some([sheet.title, *tied])} could each be the table"
+        findings.ask(doubt, f'sheet = "{sheet.title}" or the like')
+    elif rivals:
         fix = findings.setting(f'sheet = "{rivals[0].title}"')
         findings.warn(f"only the sheet {sheet.title!r} was read; for another, {fix}")
     header = headers[sheet]
