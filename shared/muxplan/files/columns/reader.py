@@ -372,10 +372,9 @@ def convert_column(
             raise ValueError(f"{text!r:.60} is not a number with a known unit") from None
         chosen = own_unit or unit
         if chosen is None:
-            raise AmbiguousError(
-                f"{text!r} has no unit, nor has its header",
-                f'units.{key} = "kW" (or W, dBW, dBkW)',
-            )
+            first, *others = quantity.units
+            line = f'units.{key} = "{first}" (or {", ".join(others)})'
+            raise AmbiguousError(f"{text!r} has no unit, nor has its header", line)
         if chosen not in quantity.units:
             raise ValueError(f"the unit is {chosen}, not one of {', '.join(quantity.units)}")
         try:

@@ -39,8 +39,7 @@ _FORMS = {  # the columns that are read
     | {8: "country", 10: "region", 11: "district", 14: "population"},
     _POSTCODE: {1: "postcode", 2: "name", 3: "region", 5: "district", 9: "lat", 10: "lon"},
 }
-_AS_TEXT = {"header": None, "dtype": str, "na_filter": False, "skip_blank_lines": False}
-_AS_TEXT |= {"quoting": csv.QUOTE_NONE}
+_AS_TEXT = {"dtype": str, "na_filter": False, "skip_blank_lines": False, "quoting": csv.QUOTE_NONE}
 # Feature codes of places that are abandoned, destroyed or only of history.
 _GONE = {"PPLH", "PPLQ", "PPLW", "PPLCH"}
 MOST_OTHER_NAMES = 200
@@ -122,10 +121,9 @@ def _open_geonames(path: Path, layout: Layout) -> ColumnReader | None:
     import pandas as pd
 
     findings = Findings(str(path), GAZETTEER.name, layout)
-    # The blank line gives short rows their width, and makes the index a row's number.
-    text = io.BytesIO(b"\t" * 20 + b"\n" + as_utf8(data, layout.encoding, findings))
-    rows = pd.read_table(text, usecols=[*_FORMS[form]], nrows=GAZETTEER.size.rows + 2, **_AS_TEXT)
-    rows = rows[1:].rename(columns=_FORMS[form])
+    text = io.BytesIO(b"x\t" * 20 + b"\n" + as_utf8(data, layout.encoding, findings))  # a header
+    rows = pd.read_table(text, usecols=[*_FORMS[form]], nrows=GAZETTEER.size.rows + 1, **_AS_TEXT)
+    rows.columns = [*_FORMS[form].values()]
     check_size(len(rows), 1, GAZETTEER, findings)
     for key in rows:  # GeoNames quotes nothing, but a spreadsheet that saves it again may
         cells = rows[key].str.strip().str.replace(r'^"(.*)"$', r"\1", regex=True)
@@ -141,5 +139,5 @@ def _open_geonames(path: Path, layout: Layout) -> ColumnReader | None:
         rows = rows[(rows.kind == "P") & ~rows.code.isin(_GONE)]
     rows = rows[(rows.lat != "latitude") & (rows != "").any(axis=1)]
     columns = [pa.array(rows[key].tolist(), pa.string()) for key in rows]
-    table = TextTable([*rows], columns, rows.index.to_numpy())
+    table = TextTable([*rows], columns, rows.index.to_numpy() + 1)
     return ColumnReader(table, GAZETTEER, layout, findings)

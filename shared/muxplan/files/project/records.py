@@ -26,7 +26,8 @@ def read_measurements(
     reader.require(("probe",), when, *positions.NEEDS, tuning, ("field_dbuvm",))
     lat, lon = positions.read_positions(reader)
     plausibility.check_positions(reader, lat, lon)
-    columns = read_quantities(reader) | {"lat": lat, "lon": lon, "probe": reader.texts("probe")}
+    columns = read_quantities(reader)
+    columns |= {"lat": lat, "lon": lon, "probe": reader.texts("probe")}
     columns["observed_at"] = _times(reader, timezone)
     columns["channel"] = _channels(reader, columns.pop("frequency_mhz"))
     columns["station"] = reader.texts("station", optional=True)

@@ -200,6 +200,10 @@ def _columns(
 ) -> dict[str, Any]:
     if "antenna_height_m" in reader:  # a height above sea level is then only an extra
         reader.matches.pop("antenna_altitude_m", None)
+    for gain in reader.matches.get(key := "antenna_gain_dbd", [])[:1]:
+        if gain.unit not in units.GAIN.units and key not in reader.layout.units:
+            reader.findings.warn("it says neither dBd nor dBi, so it is an extra", 0, gain.header)
+            del reader.matches[key]
     columns: dict[str, Any] = {key: reader.texts(key) for key in ("id", "site", "multiplex")}
     columns["lat"], columns["lon"] = positions.read_positions(reader)
     columns |= read_quantities(reader)

@@ -49,12 +49,13 @@ FIELD = Quantity(
     "dBuV/m",
 )
 DECIBELS = Quantity({"dB": _SAME}, "dB")
+GAIN = Quantity({"dBd": _SAME, "dBi": lambda value: value - DIPOLE_GAIN_DBI}, None)
 ANGLE = Quantity({"deg": _SAME}, "deg")
 PERCENT = Quantity({"%": _SAME, "fraction": _times(100)}, "%")
 COUNT = Quantity({"": _SAME, "thousands": _times(1000)}, "")
 # By the end of a column's name.
 QUANTITIES = {"kw": POWER, "m": LENGTH, "mhz": FREQUENCY, "us": DELAY, "dbuvm": FIELD}
-QUANTITIES |= {"db": DECIBELS, "deg": ANGLE, "percent": PERCENT}
+QUANTITIES |= {"db": DECIBELS, "dbd": GAIN, "deg": ANGLE, "percent": PERCENT}
 
 # Besides each unit's own name. Some are here only so that they are refused: MW may be milliwatts
 # or megawatts, and dBuV is a voltage at the receiver and not a field.
@@ -67,13 +68,12 @@ _SPELLINGS = {
     "MHz": "мгц",
     "us": "usec microsecond microseconds",
     "dBuV/m": "dbu",
-    "dBi": "dbd",  # of a pattern, in which only the differences count
     "deg": "degree degrees",
     "%": "percent pct",
     "relative": "rel",
     "thousands": "thousand",
 }
-_NAMES = [name for q in (POWER, LENGTH, FREQUENCY, DELAY, FIELD) for name in q.units]
+_NAMES = [name for q in (POWER, LENGTH, FREQUENCY, DELAY, FIELD, GAIN) for name in q.units]
 _NAMES += [*_SPELLINGS, "MW", "dBuV", "dB", "fraction"]
 UNITS = {name.lower().replace("/", ""): name for name in _NAMES}
 UNITS |= {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
