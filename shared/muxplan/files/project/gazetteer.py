@@ -134,7 +134,7 @@ def _open_geonames(path: Path, layout: Layout) -> ColumnReader | None:
         district = region + "." + rows.district
         for key, codes, level in (("region", region, "ADM1"), ("district", district, "ADM2")):
             names = dict(zip(codes[rows.code == level], rows.name[rows.code == level], strict=True))
-            rows[key] = codes.map(names).fillna(codes if key == "region" else "")
+            rows[key] = codes.map(names).astype("str").fillna(codes if key == "region" else "")
         rows["other_names"] = rows.pop("ascii") + "," + rows.other_names
         rows = rows[(rows.kind == "P") & ~rows.code.isin(_GONE)]
     rows = rows[(rows.lat != "latitude") & (rows != "").any(axis=1)]
