@@ -19,9 +19,9 @@ from muxplan.application.networks import history
 from muxplan.application.studies import requests, schedules
 from muxplan.files import read_waves
 from muxplan.files.project.loading import read_project
-from muxplan.planning.study_requests import WavesRequest
 from muxplan.radio.propagation import fields
 from muxplan.store.tables import JobRow, PlanRow, RunRow
+from muxplan.studies.kinds.waves import WavesRequest
 from tests.dashboard.browser import CHART, Visitor, chromium
 from tests.services.stack import Stack, eventually
 

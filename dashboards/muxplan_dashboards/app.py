@@ -15,10 +15,9 @@ from muxplan_dashboards.screens import (
     network,
     overview,
     plan,
-    reports,
+    studies,
     works,
 )
-from muxplan_dashboards.screens.studies import migration, reconfigure, what_if
 from muxplan_dashboards.ui import dialogs, links, parts, work
 from muxplan_dashboards.ui.visit import Visit, screen, whole_page
 
@@ -34,10 +33,10 @@ PAGES: dict[str, tuple[str, str, Callable[[], None]]] = {
     "lookup": ("Look-up", "pin_drop", lookup.show),
     "works": ("Planned work", "event", works.show),
     "measurements": ("Measurements", "sensors", measurements.show),
-    "migration": ("Migration", "timeline", migration.show),
-    "reconfigure": ("Reconfigure", "tune", reconfigure.show),
-    "what-if": ("What if", "science", what_if.show),
-    "reports": ("Reports", "description", reports.show),
+    "migration": ("Migration", "timeline", studies.page("Migration")),
+    "reconfigure": ("Reconfigure", "tune", studies.page("Reconfigure")),
+    "what-if": ("What if", "science", studies.page("What if")),
+    "reports": ("Reports", "description", studies.page("Reports")),
     "data": ("Data", "upload_file", data.show),
     "history": ("History", "history", history.show),
     "alerts": ("Alerts", "notifications", alerts.show),

@@ -39,7 +39,7 @@ def test_a_migration_is_studied_and_its_page_follows_the_wave_under_way(stack, e
     engineer.sees("Losses by cause")
     study = latest(stack, "waves", "waves")
     assert all(f"\t{wave['retune']:,}\t" in engineer.text() for wave in study.result["waves"])
-    assert engineer.download("Report").lower().startswith(b"<!doctype html")
+    assert engineer.download("Printable page").lower().startswith(b"<!doctype html")
     assert engineer.download("XLSX").startswith(b"PK")
 
     engineer.press("Propose the plan for wave 1")
@@ -77,7 +77,7 @@ def test_a_better_order_is_adopted_after_a_warning_and_can_be_undone(stack, ente
     stack.client("approver").post(f"/v1/plans/{plan['id']}/approve").raise_for_status()
 
     engineer.open("Migration")
-    engineer.choose_tab("Order")
+    engineer.choose_tab("Order of the waves")
     fill(engineer, "Sites that the crews", "3")
     engineer.press("Find the best order")
     engineer.press("Adopt this order")
@@ -187,7 +187,7 @@ def test_gap_fillers_are_chosen_from_a_list_and_proposed(stack, enter):
 
     engineer.page.get_by_text("Choose from a list of sites").click()
     engineer.upload(("sites.csv", f"Name,Lat,Lon\n*Mast*,{best['lat']},{best['lon']}\n".encode()))
-    engineer.sees("1 site.")
+    engineer.sees("1 row.")
     engineer.press("Find gap fillers")
     engineer.sees("*Mast* filler")
     assert [
@@ -200,11 +200,11 @@ def test_channels_are_ranked_and_assigned_and_the_assignment_is_proposed(stack, 
     used = sorted({s["channel"] for s in stack.get("/v1/networks/channels/stations")})
     engineer = enter("engineer", "/reconfigure?network=channels&tab=Channels")
     fill(engineer, "Allowed channels", "low")
-    engineer.press("Assign channels")
+    engineer.press("Find the best channels")
     engineer.sees("write channels and rising ranges")
     fill(engineer, "Allowed channels", ",".join(map(str, [*used[:-1], 22])))
     fill(engineer, "Search for (s)", "3")
-    engineer.press("Assign channels")
+    engineer.press("Find the best channels")
     assert engineer.download("As a schedule").startswith(b"wave,date,multiplex,station,channel")
     plan = propose(stack, engineer, "channels", "of channels")
     assert used[-1] in {change["channel_before"] for change in plan["changes"]}
@@ -212,7 +212,7 @@ def test_channels_are_ranked_and_assigned_and_the_assignment_is_proposed(stack, 
     engineer.page.goto("/reconfigure?network=channels&tab=Channels")
     choose(engineer, "For", re.compile(r"\(main-1\)"))
     fill(engineer, "Allowed channels", "22-23")
-    engineer.press("Rank the channels")
+    engineer.press("Find the best channels")
     engineer.sees("Whose viewers lose")
 
 
@@ -222,10 +222,11 @@ def test_delays_are_found_drawn_and_put_on_a_scenario(stack, enter):
     made = stack.client("engineer").post("/v1/networks/delays/scenarios", json={"name": "timed"})
     made.raise_for_status()
     engineer = enter("engineer", "/reconfigure?network=delays")
+    fill(engineer, "Up to (µs)", "200")
     engineer.press("Find the best delays")
     engineer.sees("It cannot be proposed: the project allows static delays of up to 0 µs")
     engineer.map().wait_for()
-    choose(engineer, "Place", re.compile("gain"))
+    choose(engineer, "Arrivals at a place", re.compile("gain"))
     engineer.page.get_by_test_id("stImage").wait_for()
 
     choose(engineer, "Network or scenario", "timed")

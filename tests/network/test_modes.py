@@ -8,7 +8,6 @@ from muxplan.files.project.loading import read_project
 from muxplan.network import Mode
 from muxplan.network.mode import CODE_RATES, GUARDS
 from muxplan.network.settings import Reception
-from muxplan.planning.study_requests import ModesRequest
 from muxplan.planning.what_if.modes import compare_modes
 from muxplan.planning.what_if.variants import parse_mode
 from muxplan.radio.reception.receiver import noise_dbuvm
@@ -59,8 +58,8 @@ def test_a_project_with_an_impossible_mode_opens_with_a_warning(tmp_path, guard,
 
 def test_a_comparison_of_modes_marks_an_impossible_one():
     predicted = networks.study([networks.station("only", 0)], [(10, 0, 1)])
-    request = ModesRequest(modes=[parse_mode("32K 1/8 QPSK 1/2 PP7")])
-    names = [mode.name for mode in compare_modes(predicted, request).modes]
+    modes = [parse_mode("32K 1/8 QPSK 1/2 PP7")]
+    names = [mode.name for mode in compare_modes(predicted, modes=modes).modes]
     assert ["it allows PP2, PP8" in name for name in names] == [True, False]
 
 

@@ -17,12 +17,12 @@ from muxplan.planning.gaps.values import GapFillers
 from muxplan.planning.lookup.answers import PlaceAnswers
 from muxplan.planning.reporting.results import CoverageReport
 from muxplan.planning.switchover.results import Migration, Ordering
-from muxplan.planning.what_if.results import Modes, NetworkComparison, Outages
+from muxplan.planning.what_if.results import Modes, NetworkComparison, Outages, Tradeoff
 from muxplan.planning.what_if.robust import Robustness
-from muxplan.planning.what_if.tradeoff import Tradeoff
 from muxplan_dashboards.config import Config
 from muxplan_services.api.server import build_app
 from muxplan_services.cli import app
+from muxplan_services.cli.studies import MadeWhenUsed
 from muxplan_services.common.deployment import Deployment
 from muxplan_services.embedded.state import StackState
 
@@ -72,6 +72,7 @@ def offered():
 
 def commands(command, words):
     yield f"command {words}", ""
+    command = command.made() if isinstance(command, MadeWhenUsed) else command
     for parameter in (p for p in command.params if p.param_type_name == "option"):
         yield from (
             (f"command {words}", name) for name in parameter.opts + parameter.secondary_opts

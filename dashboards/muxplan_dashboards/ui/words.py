@@ -1,8 +1,7 @@
 """Numbers, times and states as people read them."""
 
 import math
-from collections.abc import Sequence
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import streamlit as st
@@ -10,6 +9,10 @@ from markupsafe import Markup
 
 from muxplan.application.views import PlanState, PlanSummary
 from muxplan.shares import percent as percent
+from muxplan.studies.display import day as day
+from muxplan.studies.display import label
+from muxplan.studies.display import signed as signed
+from muxplan.studies.display import some as some
 from muxplan_dashboards.ui.parts import Tone, pill
 
 PLAN_STATES: dict[PlanState, tuple[str, Tone]] = {
@@ -45,23 +48,11 @@ def progress(plan: PlanSummary) -> str:
     return f"{count(plan.steps_done, 'step')} done."
 
 
-def name(code: str) -> str:
-    """A code as a label: off_air reads "Off air"."""
-    return code[:1].upper() + code[1:].replace("_", " ")
+name = label
 
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def some(names: Sequence[str], most: int = 3) -> str:
-    more = len(names) - most
-    return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
-
-
-def signed(number: float, digits: int = 0) -> str:
-    shown = f"{abs(number):,.{digits}f}"
-    return shown if round(number, digits) == 0 else f"{'+' if number > 0 else '−'}{shown}"
 
 
 def level(decibels: float | None) -> str:
@@ -92,10 +83,6 @@ def zone() -> tzinfo:
 def zone_name(at: datetime | None = None) -> str:
     short = (at or datetime.now(UTC)).astimezone(zone()).strftime("%Z")
     return f"UTC{short}" if short[0] in "+-" else short
-
-
-def day(on: date) -> str:
-    return f"{on.day} {on:%b %Y}"
 
 
 def when(at: datetime, *, seconds: bool = False) -> str:

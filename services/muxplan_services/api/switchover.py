@@ -1,17 +1,19 @@
 """Routes for a network's schedule of waves, its scenarios, and studies of them."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Union
 
 from fastapi import APIRouter, Body, Response, UploadFile
+from pydantic import Field
 
+from muxplan import studies
 from muxplan.application.ingest import study_plans, uploads
-from muxplan.application.studies import answers, requests, scenarios, schedules
+from muxplan.application.studies import requests, scenarios, schedules
 from muxplan.application.views import JobView
 from muxplan.application.views.switchover import ScenarioView, ScheduleView, StudySummary, StudyView
 from muxplan.network import Network, Switch, Value
 from muxplan.network.value import Name
-from muxplan.planning.study_requests import StudyRequest
 from muxplan.planning.what_if.variants import Variant
+from muxplan.studies.study import Question
 from muxplan_services.api.networks import NETWORK
 from muxplan_services.api.parameters import Caller, Db, DryRun, Id, Paged, ReadSettings, upload
 from muxplan_services.work_orders import MEDIA_TYPES, Format
@@ -19,6 +21,12 @@ from muxplan_services.work_orders import MEDIA_TYPES, Format
 router = APIRouter(prefix="/v1", tags=["migration"])
 
 _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+if TYPE_CHECKING:
+    StudyRequest = Question
+else:
+    _REQUESTS = tuple(study.request_type() for study in studies.by_kind().values())
+    StudyRequest = Annotated[Union[_REQUESTS], Field(discriminator="kind")]  # noqa: UP007
 
 
 class NewScenario(Value):
@@ -112,21 +120,22 @@ def get_study(db: Db, actor: Caller, id: Id) -> StudyView:
 
 @router.post("/studies/{id}/plan", status_code=202)
 def propose_study(db: Db, actor: Caller, id: Id) -> JobView:
-    """Offer a study of delays, channels or gap fillers as a plan, which the job's result names."""
+    """Offer a study's changes as a plan, which the job's result names."""
     return study_plans.propose(db, actor, id)
 
 
 @router.post("/studies/{id}/scenario")
 def put_study_on_scenario(db: Db, actor: Caller, id: Id) -> ScenarioView:
-    """Make the changes of such a study in the scenario that it is of."""
-    return answers.put_on_scenario(db, actor, id)
+    """Make the changes of a study in the scenario that it is of."""
+    return study_plans.put_on_scenario(db, actor, id)
 
 
 @router.get("/studies/{id}/report", response_class=Response)
 def get_study_report(
     db: Db, actor: Caller, id: Id, format: Literal["html", "xlsx"] = "html"
 ) -> Response:
-    stem = "coverage" if requests.get(db, actor, id).kind == "report" else "migration"
+    kind = requests.get(db, actor, id).kind
+    stem = {"report": "coverage", "waves": "migration"}.get(kind, kind)
     headers = {
         "Content-Security-Policy": _REPORT_POLICY,
         "Content-Disposition": f'attachment; filename="{stem}-{id}.{format}"',

@@ -1,8 +1,9 @@
 """The `muxplan` command.
 
 `on_files` has the commands that need only a project's files, and `live` those that need the running
-system. Each of their modules adds its commands in `register`. `output`, `planning_text` and
-`study_text` print the results. Heavy libraries are imported late, so that --help is instant.
+system. `studies` makes a command of each study. Each module adds its commands in `register`.
+`output` and `planning_text` print results. Heavy libraries are imported late, so that --help is
+instant.
 """
 
 import sys
@@ -13,6 +14,7 @@ import typer
 from typer.core import TyperGroup
 
 from muxplan.errors import InputError
+from muxplan_services.cli import studies as studies_on_files
 from muxplan_services.cli.live import (
     alerts,
     networks,
@@ -26,38 +28,31 @@ from muxplan_services.cli.live import (
     users,
     works,
 )
-from muxplan_services.cli.on_files import (
-    gaps,
-    levers,
-    lookup,
-    maps,
-    planning,
-    projects,
-    reporting,
-    switchover,
-    weighing,
-    what_if,
-)
+from muxplan_services.cli.on_files import lookup, maps, planning, projects, research
 from muxplan_services.cli.output import console, printable
 
+# The commands, in the order of --help. A study that is not named here is listed under "Planning".
 JOBS = {
     "On duty": "plans networks works lookup explain jobs status",
     "Planning": "coverage optimise map report outages compare modes tradeoff scenarios studies",
-    "Moving to DVB-T2": "waves order schedule channels arrivals gaps design",
+    "Changing the network": "waves schedule channels delays arrivals gaps",
     "Setting up": "demo init read fetch up run import snmp alerts webhooks",
     "Administration": "users tokens audit backup restore dead-letters",
     "Research": "robust",
 }
+PARTS_OF_OTHERS = ("design", "order")  # the help of `gaps` and of `waves` tells of them
+_JOB_OF = {name: job for job, names in JOBS.items() for name in names.split()}
 
 
 class ByJob(TyperGroup):
     """Lists the commands by the job that they serve."""
 
-    def list_commands(self, ctx: Any) -> list[str]:
-        listed = {name: job for job, names in JOBS.items() for name in names.split()}
-        for name, job in listed.items():
-            self.commands[name].rich_help_panel = job  # type: ignore[attr-defined]
-        return list({**listed, **self.commands})
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.commands = {name: self.commands[name] for name in (*_JOB_OF, *self.commands)}
+        for name, command in self.commands.items():
+            command.rich_help_panel = _JOB_OF.get(name, "Planning")  # type: ignore[attr-defined]
+            command.hidden |= name in PARTS_OF_OTHERS
 
 
 app = typer.Typer(
@@ -76,7 +71,7 @@ def _options(show: Annotated[bool, typer.Option("--version", help="Print it.")] 
         raise typer.Exit
 
 
-_ON_FILES = planning, maps, reporting, lookup, levers, gaps, weighing, switchover, what_if, projects
+_ON_FILES = planning, maps, lookup, studies_on_files, research, projects
 _ON_THE_SYSTEM = (
     stack,
     networks,

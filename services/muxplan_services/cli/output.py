@@ -14,6 +14,7 @@ from rich.progress import Progress as Bar
 from rich.table import Table
 
 from muxplan.runtime import Progress
+from muxplan.studies import display
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
@@ -25,27 +26,39 @@ def print_json(document: Any) -> None:
     print(json.dumps(document, indent=2, allow_nan=False, default=str))
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Numbers are set to the right, with thousands separators."""
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int | None = None
+) -> None:
+    """Figures are set to the right: the columns after `text_columns`, or those with a number."""
     body = list(rows)
     table = Table(box=box.SIMPLE_HEAD)
     for column, heading in enumerate(headings):
-        is_number = any(isinstance(row[column], int | float) for row in body)
-        table.add_column(heading, justify="right" if is_number else "left", overflow="fold")
+        has_number = any(isinstance(row[column], int | float) for row in body)
+        is_figure = has_number if text_columns is None else column >= text_columns
+        table.add_column(
+            printable(heading), justify="right" if is_figure else "left", overflow="fold"
+        )
     for row in body:
-        table.add_row(*map(_cell, row))
+        table.add_row(*(printable(display.in_words(cell)) for cell in row))
     width = None if sys.stdout.isatty() else 200
     Console(markup=False, emoji=False, highlight=False, width=width).print(table)
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, int):
-        return f"{value:,}"
-    if isinstance(value, float):
-        return f"{value:,.4g}" if abs(value) < 1000 else f"{value:,.0f}"
-    return "" if value is None else printable(str(value))
+def print_blocks(blocks: Iterable[display.Block]) -> None:
+    for block in blocks:
+        match block:
+            case display.Text(words):
+                print(printable(words))
+            case display.Table(headings, rows, text_columns, title) if rows:
+                if title:
+                    print(printable(title))
+                print_table(headings, rows, text_columns)
+            case display.Tabs(tables):
+                print_blocks(tables)
+            case display.Parts(_, parts, prompt=""):
+                for name, part in parts.items():
+                    print(printable(f"\n{name}"))
+                    print_blocks(part())
 
 
 def printable(text: str) -> str:

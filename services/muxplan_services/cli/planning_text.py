@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 
 from muxplan.planning.coverage.explain import Explanation, MultiplexReception
-from muxplan.planning.coverage.summary import CoverageSummary, Obligation
+from muxplan.planning.coverage.summary import CoverageSummary
 from muxplan.planning.plans.plan import Move, Plan, Solution
 from muxplan.planning.plans.wording import about, multiplex_label, on_average
-from muxplan.planning.reporting.results import CoverageReport
 from muxplan.planning.what_if.robust import Robustness
-from muxplan.planning.what_if.tradeoff import Tradeoff
 from muxplan.radio.propagation.fields import Profile
 from muxplan.shares import percent
-from muxplan_services.cli.output import print_table, printable
+from muxplan.studies.kinds.report import any_and_all, verdicts
+from muxplan.studies.plan_display import retunes
+from muxplan_services.cli.output import print_blocks, print_table, printable
 
 _ROWS_SHOWN = 10
 _PLOT_COLUMNS, _PLOT_ROWS = 70, 8
@@ -31,7 +31,7 @@ def _tenths(value: float | None) -> float | None:
 
 def print_coverage(summary: CoverageSummary) -> None:
     if len(summary.multiplexes) > 1:
-        _print_any_and_all(summary.people_any, summary.people_all, summary.people)
+        print_blocks(any_and_all(summary.people_any, summary.people_all, summary.people))
     for part in summary.multiplexes:
         _say(
             f"{part.name}{'' if part.optimised else ' (protected)'}: {part.covered:,} of "
@@ -48,35 +48,7 @@ def print_coverage(summary: CoverageSummary) -> None:
                     for r in part.regions
                 ],
             )
-    _print_obligations(summary.obligations)
-
-
-def print_report(report: CoverageReport) -> None:
-    _say(report.subject)
-    _print_any_and_all(report.people_any, report.people_all, report.population)
-    print_table(
-        ["Multiplex", "Covered", "Share", "km² assessed", "km² covered"],
-        [
-            (m.name, m.covered, percent(m.covered, m.population), m.area_km2, m.covered_km2)
-            for m in report.multiplexes
-        ],
-    )
-    _print_obligations(report.obligations)
-
-
-def _print_any_and_all(people_any: int, people_all: int, population: int) -> None:
-    for what, people in (("any", people_any), ("every", people_all)):
-        share = percent(people, population)
-        _say(f"{people:,} of {population:,} people receive {what} multiplex, {share}.")
-
-
-def _print_obligations(obligations: Sequence[Obligation]) -> None:
-    """They come last, where a long table cannot push a breach out of sight."""
-    unmet = [each for each in obligations if not each.met]
-    for obligation in unmet:
-        _say(obligation.in_words())
-    if obligations and not unmet:
-        _say("Every obligation is met.")
+    print_blocks(verdicts(summary.obligations))
 
 
 def print_explanation(found: Explanation) -> None:
@@ -212,15 +184,7 @@ def _print_people(plan: Plan) -> None:
         elif counts:
             headings = ["Planning gain", "Planning loss"] if expected else ["Gained", "Lost"]
             print_table([heading, *headings], [(name, *count) for name, count in counts.items()])
-    print_retunes(plan)
-
-
-def print_retunes(plan: Plan) -> None:
-    places = sorted((each for each in plan.by_place if each.retune), key=lambda each: -each.retune)
-    if places := places[:_ROWS_SHOWN]:
-        elsewhere = (plan.retune or 0) - sum(place.retune for place in places)
-        rows = [(place.name, place.retune) for place in places]
-        print_table(["Place", "Must retune"], rows + [("Elsewhere", elsewhere)] * (elsewhere > 0))
+    print_blocks([retunes(plan)])
 
 
 def _print_plan(plan: Plan, alternatives: Sequence[Plan]) -> None:
@@ -258,22 +222,6 @@ def _change(move: Move) -> str:
     if move.channel:
         parts.append(f"channel {move.channel_before} to {move.channel}")
     return ", ".join(parts)
-
-
-def print_tradeoff(found: Tradeoff) -> None:
-    named = [("On air", found.on_air), *((f"Plan {n}", p) for n, p in enumerate(found.points, 1))]
-    print_table(
-        ["", "Covered", "Share", "ERP kW", "MWh a year (estimate)", "Changes"],
-        [
-            (
-                *(name, p.covered, percent(p.covered, found.population)),
-                *(p.erp_kw, p.energy_mwh_per_year),
-                sum(s.erp_kw != s.erp_kw_before for s in p.stations),
-            )
-            for name, p in named
-        ],
-    )
-    _say("--json gives each plan's powers.")
 
 
 def print_robustness(found: Robustness) -> None:

@@ -7,7 +7,7 @@ import pytest
 from muxplan.application.errors import Conflict
 from muxplan.application.plans import decisions
 from muxplan.application.studies import requests as studies
-from muxplan.planning.study_requests import OrderRequest
+from muxplan.studies.kinds.order import OrderRequest
 from tests.application.studies.migrating import Migrating, day
 from tests.application.world import APPROVER, ENGINEER, World
 from tests.planning.switchover.two_stations import VILLAGE, switch

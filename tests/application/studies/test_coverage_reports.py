@@ -14,9 +14,9 @@ from muxplan.application.errors import NotFound
 from muxplan.application.ingest import importing
 from muxplan.application.studies import requests, scenarios
 from muxplan.errors import InputError
-from muxplan.planning.study_requests import ReportRequest
 from muxplan.planning.what_if.variants import Variant
 from muxplan.reports.outdated import NOTICE
+from muxplan.studies.kinds.report import ReportRequest
 from tests.application.studies.migrating import Migrating, day
 from tests.application.world import ADMIN, ENGINEER, HAMLET, TOWN, VIEWER, World
 from tests.planning import networks

@@ -14,16 +14,14 @@ from muxplan.application.errors import Conflict, Forbidden
 from muxplan.application.ingest import importing, study_plans
 from muxplan.application.networks import coverage, history
 from muxplan.application.plans import decisions, work_orders
-from muxplan.application.studies import answers, requests, scenarios
+from muxplan.application.studies import requests, scenarios
 from muxplan.files.project.loading import Project
 from muxplan.network.site import Site
-from muxplan.planning.study_requests import (
-    ChannelsStudyRequest,
-    DelaysRequest,
-    GapsStudyRequest,
-    OptimiseRequest,
-)
 from muxplan.planning.what_if.variants import Variant
+from muxplan.studies.kinds.channels import ChannelsStudyRequest
+from muxplan.studies.kinds.delays import DelaysRequest
+from muxplan.studies.kinds.design import OptimiseRequest
+from muxplan.studies.kinds.gaps import GapsStudyRequest
 from tests.application.studies.migrating import Migrating
 from tests.application.world import ADMIN, APPROVER, ENGINEER, VIEWER
 from tests.planning import networks
@@ -157,10 +155,10 @@ def test_the_levers_build_on_one_another_in_a_scenario(db):
         study = world.study(STUDIES[name][0].changed(scenario="design"))
         with pytest.raises(Conflict, match="not of the live network"):
             study_plans.propose(db, ENGINEER, study.id)
-        answers.put_on_scenario(db, ENGINEER, study.id)
+        study_plans.put_on_scenario(db, ENGINEER, study.id)
     assert study.result["covered"] == ECHO_TOWN + JAMMED_TOWN + FAR_TOWN
     with pytest.raises(Conflict, match="has changed since"):
-        answers.put_on_scenario(db, ENGINEER, study.id)
+        study_plans.put_on_scenario(db, ENGINEER, study.id)
     assert scenarios.get(db, VIEWER, "test", "design").by_id()["gap-1"].status == "on_air"
     assert history.get(db, VIEWER, "test") == live
 

@@ -13,8 +13,14 @@ from muxplan.application.plans import decisions, work_orders
 from muxplan.application.studies import requests as studies
 from muxplan.application.studies import scenarios, schedules
 from muxplan.errors import InputError
-from muxplan.planning import study_requests as requests
 from muxplan.planning.what_if.variants import Variant, parse_mode
+from muxplan.studies.kinds.compare import CompareRequest
+from muxplan.studies.kinds.design import OptimiseRequest
+from muxplan.studies.kinds.modes import ModesRequest
+from muxplan.studies.kinds.order import OrderRequest
+from muxplan.studies.kinds.outages import OutagesRequest
+from muxplan.studies.kinds.tradeoff import CurveRequest
+from muxplan.studies.kinds.waves import WavesRequest
 from tests.application.studies.migrating import Migrating, day
 from tests.application.world import ADMIN, APPROVER, ENGINEER, VIEWER
 from tests.planning.networks import station
@@ -189,15 +195,15 @@ def test_a_scenario_is_changed_optimised_and_compared_without_touching_the_live_
     live = history.get(db, VIEWER, "test")
     scenarios.create(db, ENGINEER, "test", "half-way")
     scenarios.change(db, ENGINEER, "test", "half-way", Variant(after_wave=1))
-    before = world.study(requests.CompareRequest(scenario="half-way"))
+    before = world.study(CompareRequest(scenario="half-way"))
     assert (before.result["delta"]["lost"], before.is_current) == (VILLAGE, True)
     assert coverage.load(db, VIEWER, before.maps["second"]).covered == EVERYBODY - VILLAGE
 
-    assert world.study(requests.OptimiseRequest(scenario="half-way")).result["gained"] == VILLAGE
+    assert world.study(OptimiseRequest(scenario="half-way")).result["gained"] == VILLAGE
     assert not studies.get(db, VIEWER, before.id).is_current
     scenarios.create(db, ENGINEER, "test", "few sets", copy_of="half-way")
     scenarios.change(db, ENGINEER, "test", "few sets", Variant(receivers={"t2_percent": 70}))
-    both = world.study(requests.CompareRequest(against="half-way", scenario="few sets")).result
+    both = world.study(CompareRequest(against="half-way", scenario="few sets")).result
     assert both["first"]["covered"] == EVERYBODY
     assert both["delta"]["lost"] == 0.3 * (two_stations.WEST_TOWN + VILLAGE)
     assert (history.get(db, VIEWER, "test"), world.plans()) == (live, [])
@@ -219,20 +225,20 @@ def test_bad_scenarios_and_studies_are_refused_by_name(db):
     with pytest.raises(InputError, match="no slash"):
         scenarios.create(db, ENGINEER, "test", "a/b")
     with pytest.raises(NotFound):
-        studies.request(db, ENGINEER, "test", requests.ModesRequest(scenario="two"))
+        studies.request(db, ENGINEER, "test", ModesRequest(scenario="two"))
     with pytest.raises(Forbidden):
-        studies.request(db, VIEWER, "test", requests.ModesRequest())
+        studies.request(db, VIEWER, "test", ModesRequest())
     assert scenarios.list_scenarios(db, VIEWER, "test")[0].revision == 1
 
 
 def test_every_kind_of_study_is_answered_and_its_files_outlive_the_pruning(db):
     world = Migrating(db, first=40, second=80)
-    waves = world.study(requests.WavesRequest())
+    waves = world.study(WavesRequest())
     assert [wave["covered_unplanned"] for wave in waves.result["waves"]] == [30_000, EVERYBODY]
-    assert world.study(requests.OrderRequest()).result["own"]["viewer_days"] == 40 * VILLAGE
-    assert world.study(requests.ModesRequest()).result["covered_now"] == EVERYBODY
-    assert world.study(requests.OutagesRequest()).result["examined"] == 2
-    assert world.study(requests.CurveRequest(time_limit_s=120)).result["on_air"]["erp_kw"] == 2
+    assert world.study(OrderRequest()).result["own"]["viewer_days"] == 40 * VILLAGE
+    assert world.study(ModesRequest()).result["covered_now"] == EVERYBODY
+    assert world.study(OutagesRequest()).result["examined"] == 2
+    assert world.study(CurveRequest(time_limit_s=120)).result["on_air"]["erp_kw"] == 2
 
     world.sql("UPDATE blobs SET used_at = now() - interval '1 day'")
     world.sql("UPDATE chores SET due_at = now()")
@@ -247,7 +253,7 @@ def test_a_study_waits_while_its_worker_plans_for_an_outage(db, monkeypatch):
     monkeypatch.setattr("muxplan.application.workers.worker.TURN_S", 600)
     monkeypatch.setattr("muxplan.application.workers.worker.MOST_PAUSED", 1e9)
     world = Migrating(db, first=40, second=80)
-    job = studies.request(db, ENGINEER, "test", requests.ModesRequest())
+    job = studies.request(db, ENGINEER, "test", ModesRequest())
     world.post("e", status="off_air")
     world.detect()
     outage = world.worker.claim("plan")

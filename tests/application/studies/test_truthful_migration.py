@@ -12,8 +12,10 @@ from muxplan.application.plans import work_orders
 from muxplan.application.studies import requests as studies
 from muxplan.application.studies import scenarios, schedules
 from muxplan.application.workers import HANDLERS
-from muxplan.planning.study_requests import OptimiseRequest, OrderRequest, WavesRequest
 from muxplan.planning.what_if.variants import Variant
+from muxplan.studies.kinds.design import OptimiseRequest
+from muxplan.studies.kinds.order import OrderRequest
+from muxplan.studies.kinds.waves import WavesRequest
 from tests.application.studies.migrating import Migrating, day
 from tests.application.world import ENGINEER, VIEWER
 from tests.planning.networks import station

@@ -10,7 +10,6 @@ import pytest
 
 from muxplan.errors import InputError
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.planning.study_requests import OrderRequest
 from muxplan.planning.switchover import order
 from muxplan.planning.switchover.schedule import resolve
 from tests.planning import networks
@@ -51,7 +50,7 @@ class Country:
             for group, slot in enumerate(slots)
         ]
         waves = resolve(rows, self.predicted.network)
-        return order.recommend_order(self.predicted, waves, OrderRequest(**request))
+        return order.recommend_order(self.predicted, waves, **request)
 
     def viewer_days(self, slots):
         total = 0
@@ -110,7 +109,7 @@ def test_under_way_an_order_counts_those_whom_the_front_has_cut_off_already():
         two_stations.switch(n, region=name) for n, name in enumerate(["west", "far", "east"], 1)
     ]
     waves = resolve(schedule, begun.network)
-    found = order.recommend_order(begun, waves, OrderRequest(), origin=origin.network)
+    found = order.recommend_order(begun, waves, origin=origin.network)
     assert found.own.viewer_days == 28 * two_stations.VILLAGE  # all February
     assert (found.recommended.viewer_days, found.recommended.waves[0].groups) == (0, ("east",))
 
@@ -121,8 +120,7 @@ def test_a_search_for_an_order_that_the_crews_can_do_can_be_stopped(monkeypatch)
     rows = [two_stations.switch(1 + (group == 3), region=f"g{group}") for group in range(4)]
     stop.set()
     with pytest.raises(InputError, match="no way was found in the time"):
-        request = OrderRequest(sites_per_wave=4)
-        order.recommend_order(predicted, resolve(rows, predicted.network), request, stop=stop)
+        order.recommend_order(predicted, resolve(rows, predicted.network), sites_per_wave=4, stop=stop)
 
 
 def test_more_sites_than_the_crews_can_do_are_refused():
@@ -138,14 +136,14 @@ def test_overdue_waves_get_dates_that_can_be_met(today, days):
     predicted = Country(1, 4).predicted
     rows = [two_stations.switch(n + 1, date, region=f"g{n}") for n, date in enumerate(DATES)]
     waves, today = resolve(rows, predicted.network), DATES[0] + dt.timedelta(today)
-    found = order.recommend_order(predicted, waves, OrderRequest(), today=today)
+    found = order.recommend_order(predicted, waves, today=today)
     assert [(row.date - DATES[0]).days for row in found.schedule] == days
 
 
 def test_an_overdue_wave_is_numbered_after_a_later_one_that_is_done():
     predicted = two_stations.predict(two_stations.stations(standard="DVB-T2"))
     waves, today = resolve(two_stations.SCHEDULE, predicted.network), dt.date(2030, 3, 1)
-    found = order.recommend_order(predicted, waves, OrderRequest(), today=today)
+    found = order.recommend_order(predicted, waves, today=today)
     assert [(w.number, w.groups, w.date) for w in resolve(found.schedule, predicted.network)] == [
         (1, ("east",), dt.date(2030, 2, 1)),
         (2, ("west",), dt.date(2030, 3, 2)),

@@ -4,12 +4,12 @@ from muxplan.errors import InputError
 from muxplan.network.levers import apply
 from muxplan.planning.optimise.proposal import Request, propose
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.planning.study_requests import ModesRequest, OutagesRequest
 from muxplan.planning.what_if.comparison import side_by_side
 from muxplan.planning.what_if.design import design_network
 from muxplan.planning.what_if.modes import compare_modes
 from muxplan.planning.what_if.outages import costliest_outages
 from muxplan.planning.what_if.variants import Variant, parse_mode, varied
+from muxplan.studies.kinds.outages import OutagesRequest
 from tests.planning import households, networks
 from tests.planning.networks import T2, random_study, station
 from tests.planning.switchover import two_stations
@@ -53,7 +53,7 @@ def test_modes_trade_capacity_against_coverage():
     tables = {"multiplex": multiplex, "receivers": {"t2_percent": 50}}
     predicted = networks.study([station("only", 0)], points, **tables)
     texts = ["32K 1/8 16-QAM 2/3 PP2", "32k 1/8 64qam 3/5 pp2", "32K 1/8 256-QAM 3/5 PP2"]
-    found = compare_modes(predicted, ModesRequest(modes=map(parse_mode, texts))).modes
+    found = compare_modes(predicted, modes=[*map(parse_mode, texts)]).modes
     assert [(m.required_cn_db, m.covered, m.is_efficient, m.is_present) for m in found] == [
         (11.6, 111, True, False),
         (15.2, 110, False, False),
@@ -83,7 +83,7 @@ def test_outages_cost_what_the_formulas_say(seed):
     for key in ("s0", "s1", "s2", "s3"):
         failed = network.with_stations({key: {"status": "off_air"}})
         expected[key] = households.outage(network, failed, predicted.area)["affected"]
-    found = costliest_outages(predicted, OutagesRequest(max_changes=0))
+    found = costliest_outages(predicted, OutagesRequest(max_changes=0).for_each_plan())
     assert {each.station: each.lost for each in found.outages} == {
         key: lost for key, lost in expected.items() if lost
     }
@@ -98,7 +98,9 @@ def test_an_outage_takes_its_relays_viewers_too_and_comes_with_its_remedy():
         station("relay", 500, channel=21, fed_by="main"),
     ]
     predicted = networks.study(rows, [(0, 0, 5000), (501, 0, 300)], multiplex=NEEDS_80_DBUVM)
-    worst, relay = costliest_outages(predicted, OutagesRequest(time_limit_s=120)).outages
+    worst, relay = costliest_outages(
+        predicted, OutagesRequest(time_limit_s=120).for_each_plan()
+    ).outages
     assert (worst.station, worst.lost, worst.lost_with_remedy) == ("main", 5300, 300)
     assert [(change.id, change.erp_kw) for change in worst.changes] == [("spare", pytest.approx(1))]
     assert (relay.lost, relay.lost_with_remedy, relay.changes) == (300, 300, ())

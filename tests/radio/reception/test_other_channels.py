@@ -7,7 +7,6 @@ import pytest
 
 from muxplan.planning.plans.materiality import is_material
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.planning.study_requests import ModesRequest
 from muxplan.planning.what_if.modes import compare_modes
 from tests.planning import networks as make
 from tests.planning.networks import T2, station
@@ -133,6 +132,6 @@ def test_the_width_sets_timing_rate_and_noise(frequency_mhz, given, guard_us, mb
     )
     assert found.guard_us == pytest.approx(guard_us, abs=0.05)
     assert found.noise_dbuvm - usual.noise_dbuvm == pytest.approx(noise_db, abs=0.01)
-    modes = compare_modes(make.study(stations, [(0, 0, 1)], multiplex=multiplex), ModesRequest())
+    modes = compare_modes(make.study(stations, [(0, 0, 1)], multiplex=multiplex))
     [present] = (each for each in modes.modes if each.is_present)
     assert present.capacity_mbps == pytest.approx(mbps, abs=0.06)

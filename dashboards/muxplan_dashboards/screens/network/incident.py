@@ -8,7 +8,7 @@ from muxplan.application.views import IncidentView
 from muxplan.network import Network
 from muxplan.planning.plans import wording
 from muxplan_dashboards.screens.network.station import STATES
-from muxplan_dashboards.ui import caveats, deltas, dialogs, links, map_view, parts, words, work
+from muxplan_dashboards.ui import blocks, caveats, dialogs, links, map_view, parts, words, work
 from muxplan_dashboards.ui.visit import Visit
 
 
@@ -40,7 +40,7 @@ def show_page(visit: Visit, network: Network, incident: IncidentView) -> None:
     with right:
         _stations(network, incident)
         if incident.impact:
-            deltas.breakdown(incident.impact)
+            blocks.breakdown(incident.impact)
     links.link("network", "Show the whole network")
 
 

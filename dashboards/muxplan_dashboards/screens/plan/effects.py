@@ -7,7 +7,7 @@ from muxplan.network import Network, levers
 from muxplan.network.settings import Planning
 from muxplan.planning.plans.plan import Expected, Move
 from muxplan.planning.plans.wording import about, each_multiplex
-from muxplan_dashboards.ui import deltas, links, map_view, parts, words
+from muxplan_dashboards.ui import blocks, links, map_view, parts, words
 from muxplan_dashboards.ui.visit import Visit
 
 LIMIT_STATES: dict[str, tuple[str, parts.Tone]] = {
@@ -174,7 +174,7 @@ def changes(plan: PlanView) -> None:
 
 def people(plan: PlanView) -> None:
     parts.section("Who gains and who loses", "people, the worst hit first")
-    deltas.breakdown(plan, uncertain(plan))
+    blocks.breakdown(plan, uncertain(plan))
 
 
 def limits(plan: PlanView) -> None:

@@ -8,7 +8,7 @@ from muxplan.application.views import PlanSummary
 from muxplan.application.views.works import WorkView
 from muxplan.application.works import booked, booking, calendar
 from muxplan_dashboards.screens.works.booking import time_input, zone_of
-from muxplan_dashboards.ui import caveats, deltas, dialogs, links, map_view, parts, words
+from muxplan_dashboards.ui import blocks, caveats, dialogs, links, map_view, parts, words
 from muxplan_dashboards.ui.visit import Visit
 from muxplan_dashboards.ui.work import reload_on_change
 
@@ -116,7 +116,7 @@ def _impact(visit: Visit, work: WorkView) -> None:
         names=("Before", "During"),
     )
     caveats.show(visit)
-    deltas.breakdown(work.impact)
+    blocks.breakdown(work.impact)
 
 
 @dialogs.dialog("Move the end of this work")

@@ -1,5 +1,5 @@
 """The commands that work on a project's files, and need no running system.
 
 Start with `planning`, which has `coverage`, `explain` and `optimise`, and the helpers that the
-other commands share.
+other commands share. The studies' commands are made in `cli.studies`.
 """

@@ -11,8 +11,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from muxplan.errors import InputError
-from muxplan_services.cli.on_files.planning import ProjectPath, load_project, prepare_folder
-from muxplan_services.cli.on_files.switchover import load_schedule
+from muxplan_services.cli.on_files.planning import (
+    ProjectPath,
+    load_project,
+    load_schedule,
+    prepare_folder,
+)
 from muxplan_services.cli.output import (
     JsonFlag,
     console,

@@ -1,4 +1,4 @@
-"""`muxplan coverage`, `explain` and `optimise`, and what the commands on files share."""
+"""`coverage`, `explain`, `arrivals` and `optimise`, and what the commands on files share."""
 
 import signal
 import threading
@@ -16,6 +16,7 @@ from muxplan_services.cli.output import JsonFlag, console, print_json, progress_
 
 if TYPE_CHECKING:
     from muxplan.files.project.loading import Project
+    from muxplan.planning.switchover.schedule import Wave
     from muxplan.solver.instance import Instance
 
 
@@ -39,7 +40,7 @@ Levers = Annotated[
 
 
 def register(app: typer.Typer) -> None:
-    for command in (coverage, explain, optimise):
+    for command in (coverage, explain, arrivals, optimise):
         app.command()(command)
     app.command("optimize", hidden=True)(optimise)
 
@@ -107,6 +108,29 @@ def explain(
     if station and network.settings.propagation.model == "p1812":
         ground = profile(stations[station], project.area, network.settings, lat, lon)
         planning_text.print_profile(station, ground)
+
+
+def arrivals(
+    path: ProjectPath,
+    lat: Annotated[float, typer.Option(help="Degrees north.")],
+    lon: Annotated[float, typer.Option(help="Degrees east.")],
+    out: Annotated[Path, typer.Option(help="The PNG file to write.")],
+    after: Annotated[
+        Path | None, typer.Option(help="A second project, such as the --out of a plan.")
+    ] = None,
+    multiplex: Annotated[
+        str | None, typer.Option(help="By default, the one that changes most.")
+    ] = None,
+) -> None:
+    """Draw the signals that arrive at a place against the guard interval."""
+    from muxplan.reports.arrivals_plot import arrivals_png
+
+    project = load_project(path)
+    later = load_project(after).network if after else None
+    image = arrivals_png(project.network, later, project.area, lat, lon, multiplex)
+    prepare_folder(out.parent)
+    out.write_bytes(image)
+    console.print(f"Wrote {out}")
 
 
 def optimise(
@@ -231,6 +255,24 @@ def load_subject(path: Path) -> "Project | Instance":
     from muxplan.files.instance import read_instance
 
     return read_instance(path) if path.suffix.lower() == ".npz" else load_project(path)
+
+
+def load_schedule(project: "Project", path: Path | None) -> list["Wave"]:
+    from muxplan.files import read_waves
+    from muxplan.planning.switchover.schedule import resolve
+
+    rows, warnings = project.waves, list[str]()
+    if path:
+        reading = read_waves(path, project.layouts.waves)
+        rows, warnings = reading.values, list(reading.warnings)
+    if not rows:
+        raise InputError(f"{path or project.path}: there are no waves; name a schedule with some")
+    found = resolve(rows, project.network, project.area.population.region_names)
+    empty = (entry for wave in found for entry in wave.entries if not entry.stations)
+    warnings += [entry.why_empty for entry in empty]
+    for warning in warnings:
+        warn(warning)
+    return found
 
 
 def prepare_folder(folder: Path | None) -> None:

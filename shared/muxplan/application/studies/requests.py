@@ -2,31 +2,44 @@
 
 import datetime as dt
 import json
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session
 
+from muxplan import studies
 from muxplan.application import finding, jobs, paging
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, NotFound
-from muxplan.application.studies import report_subjects, scenarios, schedules
+from muxplan.application.networks import history
+from muxplan.application.studies import scenarios, schedules
 from muxplan.application.views import JobView, Page
 from muxplan.application.views.switchover import ScheduleView, StudySummary, StudyView
+from muxplan.errors import InputError
 from muxplan.network import Network, Switch
-from muxplan.planning.study_requests import StudyRequest
+from muxplan.planning.reporting.subject import ReportSubject, day
 from muxplan.planning.switchover.schedule import pending
 from muxplan.store import blobs, stations
 from muxplan.store.database import Database, now
-from muxplan.store.tables import JobRow, Json, NetworkRow, ScenarioRow, ScheduleRow, StudyFileRow
+from muxplan.store.tables import (
+    JobRow,
+    Json,
+    NetworkRow,
+    PlanRow,
+    RunRow,
+    ScenarioRow,
+    ScheduleRow,
+    StudyFileRow,
+)
+from muxplan.studies.study import Question
 
 FILES_KEPT = 5  # a network's newest studies of each kind keep their maps and reports
 REPORTS = ("html", "xlsx")
-_OF_THE_SCHEDULE = ("waves", "order")
 
 
-def request(db: Database, actor: Actor, network: str, request: StudyRequest) -> JobView:
+def request(db: Database, actor: Actor, network: str, request: Question) -> JobView:
     """Queue a study. Its id is that of the job returned, and `get` gives its answer.
 
     Args:
@@ -39,25 +52,54 @@ def request(db: Database, actor: Actor, network: str, request: StudyRequest) -> 
     parameters = request.model_dump(mode="json")
     with db.transaction() as session:
         row = finding.network(session, network)
-        for name in filter(None, subjects(parameters)):
-            scenarios.find(session, row, name)
-        if request.kind in _OF_THE_SCHEDULE:
-            _check_waves_are_left(session, row, request.scenario)
-        if request.kind == "report":  # so that an unknown time or wave is refused at once
-            report_subjects.find(
-                session, row, request, stations.current(session, row), now(session)
-            )
+        if against := parameters.get("against"):
+            scenarios.find(session, row, against)
+        live = stations.current(session, row)
+        subject, _ = subject_of(session, row, live, now(session), dict(request))
+        if studies.by_kind()[request.kind].needs_schedule:
+            _check_waves_are_left(session, row, subject.network)
         return jobs.request(session, actor, row, "study", parameters)
 
 
-def _check_waves_are_left(session: Session, row: NetworkRow, scenario: str | None) -> None:
+def subject_of(
+    session: Session, row: NetworkRow, live: Network, moment: dt.datetime, asked: Json
+) -> tuple[ReportSubject, Json]:
+    """Return the network that a request's `scenario`, `at` and `wave` name, and its area.
+
+    `row` and `live` are as of `moment`.
+    """
+    zone = live.settings.zone
+    if at := asked.get("at"):
+        if at > now(session):
+            raise InputError("at: that time is still to come; for the future, name a wave")
+        version = history.version_at(session, row, at)
+        past = stations.at_version(session, row, version)
+        return _live(past, version, at, zone), history.area_at(session, row, version)
+    subject = _live(live, row.version, moment, zone)
+    if asked["scenario"]:
+        scenario = scenarios.find(session, row, asked["scenario"])
+        dated = f", for {day(scenario.date)}" if scenario.date else ""
+        subject = ReportSubject(
+            Network.model_validate(scenario.content),
+            scenario.date or subject.date,
+            f"Scenario “{scenario.name}”{dated}, which is not the network on air",
+        )
+    if asked.get("wave") is not None:
+        waves = schedules.waves_of(session.get(ScheduleRow, row.id), subject.network)
+        subject = subject.after_wave(waves, asked["wave"])
+    return subject, row.area
+
+
+def _live(network: Network, version: int, moment: dt.datetime, zone: dt.tzinfo) -> ReportSubject:
+    local = moment.astimezone(zone)
+    description = f"The live network at {local:%H:%M %Z} on {day(local)} (version {version})"
+    return ReportSubject(network, moment.astimezone(dt.UTC).date(), description, is_reported=True)
+
+
+def _check_waves_are_left(session: Session, row: NetworkRow, network: Network) -> None:
     schedule = session.get(ScheduleRow, row.id)
     if not (schedule and schedule.rows):
         raise Conflict(f"network {row.name!r} has no schedule; store one first")
-    if scenario:
-        network = Network.model_validate(scenarios.find(session, row, scenario).content)
-    else:
-        network = stations.current(session, row)
     if not any(pending(wave.entries, network) for wave in schedules.waves_of(schedule, network)):
         raise Conflict("every station in the schedule has switched, so no wave is left to study")
 
@@ -108,12 +150,12 @@ def get(db: Database, actor: Actor, study_id: int) -> StudyView:
         return view(session, find(session, study_id))
 
 
-def latest(
+def finished(
     db: Database, actor: Actor, network: str, kind: str, scenario: str | None = None
-) -> StudyView | None:
-    """Return the newest study of this kind that has finished.
+) -> list[StudySummary]:
+    """Return the newest few studies of this kind that have finished, the newest first.
 
-    With `scenario`, it is of the scenario that has this name now, or with "live" of the network.
+    With `scenario`, they are of the scenario that has this name now, or with "live" of the network.
     """
     require(actor, "read")
     with db.transaction() as session:
@@ -124,8 +166,31 @@ def latest(
             studied = JobRow.result["versions"][1 if kind == "compare" else 0][0].as_integer()
             named = select(ScenarioRow.id).filter_by(network_id=row.id, name=scenario)
             query = query.where(studied == named.scalar_subquery())
-        job = session.scalar(query.order_by(JobRow.id.desc()).limit(1))
-        return view(session, job) if job else None
+        found = session.scalars(query.order_by(JobRow.id.desc()).limit(FILES_KEPT))
+        return [_summary(session, job) for job in found]
+
+
+def latest(
+    db: Database, actor: Actor, network: str, kind: str, scenario: str | None = None
+) -> StudyView | None:
+    """Return the newest of those `finished`, with its answer."""
+    made = finished(db, actor, network, kind, scenario)
+    return get(db, actor, made[0].id) if made else None
+
+
+def network_of(db: Database, actor: Actor, study: StudySummary) -> Network:
+    """Return the study's scenario as it is now or, if there is none, the live network."""
+    if name := study.request["scenario"]:
+        with suppress(NotFound):
+            return scenarios.get(db, actor, study.job.network, name)
+    return history.get(db, actor, study.job.network)
+
+
+def plans_of(study_id: int) -> Select[Any]:
+    """The ids of the plans that were made of a study's answer."""
+    query = select(PlanRow.id).join(PlanRow.run).join(JobRow, JobRow.id == RunRow.job_id)
+    is_of_it = JobRow.parameters["study_id"].as_integer() == study_id
+    return query.where(JobRow.kind == "study_plan", is_of_it)
 
 
 def report(db: Database, actor: Actor, study_id: int, format: str) -> bytes:
@@ -144,10 +209,7 @@ def report(db: Database, actor: Actor, study_id: int, format: str) -> bytes:
         file = session.get(StudyFileRow, (job.id, finding.storable(format)))
         data = blobs.get(session, "result", file.blob) if file else None
     if data is None:
-        raise NotFound(
-            f"study {study_id} has no report; only recent studies of waves and coverage reports "
-            "have one"
-        )
+        raise NotFound(f"study {study_id} has no report, or it is no longer kept")
     return data if is_current else marked_as_outdated(data, format)
 
 
@@ -175,7 +237,7 @@ def inputs(session: Session, row: NetworkRow, parameters: Json) -> Json:
         versions.append(
             list(session.execute(query).first() or ()) if name else row.material_version
         )
-    if parameters["kind"] in _OF_THE_SCHEDULE or parameters.get("wave") is not None:
+    if studies.by_kind()[parameters["kind"]].needs_schedule or parameters.get("wave") is not None:
         versions.append(session.scalar(select(ScheduleRow.revision).filter_by(network_id=row.id)))
     return {"population": row.area["population"], "versions": versions}
 

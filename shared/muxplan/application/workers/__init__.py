@@ -4,7 +4,7 @@ Start with `worker`, which claims a job, reads its `task.Task` and calls its han
 `way_back`, `mending`, `planned_work`, `runs` and `waves` make plans, which `offers` stores and
 `checks` scores again after a change. Both hold them to `safety`, and `booked_effects` says what a
 lasting one does to works and waves. `impact` scores the network, `probing` sets measurements
-against the model, and `studies` answers what-if questions, of which `study_plans` makes plans.
+against the model, and `studies` answers questions and makes plans of the answers.
 `tiles` draws maps.
 """
 
@@ -18,7 +18,6 @@ from muxplan.application.workers import (
     probing,
     runs,
     studies,
-    study_plans,
     tiles,
     waves,
 )
@@ -38,6 +37,6 @@ HANDLERS: dict[JobKind, Callable[[Task], Commit]] = {
     "stragglers": waves.plan_around_stragglers,
     "planned_work": planned_work.assess_work,
     "study": studies.answer,
-    "study_plan": study_plans.offer,
+    "study_plan": studies.offer,
     "map": tiles.draw,
 }

@@ -13,7 +13,6 @@ from itertools import accumulate, combinations, pairwise
 from muxplan.errors import InputError
 from muxplan.network import Network
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.planning.study_requests import OrderRequest
 from muxplan.planning.switchover.results import Order, Ordering, Slot
 from muxplan.planning.switchover.schedule import Changes, Entry, Wave, pending
 from muxplan.planning.switchover.states import SwitchedStates
@@ -37,8 +36,9 @@ class _Group:
 def recommend_order(
     predicted: PredictedNetwork,
     waves: Sequence[Wave],
-    request: OrderRequest,
     *,
+    sites_per_wave: int | None = None,
+    time_limit_s: float = 60,
     origin: Network | None = None,
     today: dt.date | None = None,
     stop: threading.Event | None = None,
@@ -49,7 +49,8 @@ def recommend_order(
     Args:
         predicted: The network as it is now.
         waves: The whole schedule. Waves that are done keep their place.
-        request: What the crews can do in a wave, and the time for the search.
+        sites_per_wave: What the crews can do. Without it, the waves stay whole.
+        time_limit_s: For the search, where there are too many orders to try each.
         origin: The network before the migration, if some waves are done already.
         today: If it is given, waves that are overdue get dates that can still be met.
         stop: Once it is set, the search ends with the best order that it has.
@@ -61,22 +62,20 @@ def recommend_order(
     started = time.monotonic()
 
     def has_time() -> bool:
-        share = (time.monotonic() - started) / request.time_limit_s
+        share = (time.monotonic() - started) / time_limit_s
         progress("Trying orders", min(share, 1))
         return share < 1 and not (stop and stop.is_set())
 
     to_come = [wave for wave in waves if wave not in done]
     if today:
         done, to_come = _renumbered(done, _with_dates_to_come(to_come, today))
-    search = _Search(
-        predicted, origin or predicted.network, to_come, request.sites_per_wave, has_time
-    )
+    search = _Search(predicted, origin or predicted.network, to_come, sites_per_wave, has_time)
     own, is_exact = tuple(g.own_slot for g in search.groups), len(search.groups) <= EXACT_GROUPS
     best = search.exact() if is_exact else search.improved(own)
     if best is None:
         raise InputError(
             f"no way was found{'' if is_exact else ' in the time'} to fit the groups into "
-            f"{len(to_come)} waves of at most {request.sites_per_wave} sites; they have "
+            f"{len(to_come)} waves of at most {sites_per_wave} sites; they have "
             f"{', '.join(str(len(group.sites)) for group in search.groups)}"
         )
     if search.fits(own) and search.cost(own) <= search.cost(best):
@@ -91,7 +90,7 @@ def recommend_order(
         recommended=search.order(best),
         own_is_feasible=search.fits(own),
         optimal=is_exact,
-        sites_per_wave=request.sites_per_wave,
+        sites_per_wave=sites_per_wave,
         schedule=tuple(row.changed(source="") for row in sorted(rows, key=lambda row: row.wave)),
     )
 

@@ -1,12 +1,11 @@
 """Candidate modes, by what they carry and whom they reach."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from muxplan.errors import InputError
 from muxplan.network import Mode, Network
 from muxplan.network.settings import Receivers
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.planning.study_requests import ModesRequest
 from muxplan.planning.what_if.results import ModeResult, Modes
 from muxplan.planning.what_if.variants import parse_mode, with_mode, with_noise_of
 from muxplan.radio.reception.capacity import capacity_mbps, describe
@@ -21,15 +20,18 @@ _GUARDS_OF_32K = (("1/128", "PP7"), ("1/16", "PP4"), ("19/256", "PP4"), ("1/8", 
 
 
 def compare_modes(
-    predicted: PredictedNetwork, request: ModesRequest, progress: Progress = no_progress
+    predicted: PredictedNetwork,
+    multiplex_name: str | None = None,
+    modes: Sequence[Mode] = (),
+    progress: Progress = no_progress,
 ) -> Modes:
-    """Score the request's modes, or common variations of the multiplex's own if it gives none."""
-    network, name = predicted.network, _multiplex(predicted, request.multiplex)
+    """Score these modes or, with none, common variations of the multiplex's own."""
+    network, name = predicted.network, _multiplex(predicted, multiplex_name)
     multiplex = network.settings.multiplex[name]
     own = multiplex.mode("DVB-T2")
     present = [Mode(**own.model_dump(include=set(Mode.model_fields)))] if own else []
     candidates = {describe(mode): mode for mode in present}
-    for mode in request.modes or _variations(present[0] if present else parse_mode(_COMMON)):
+    for mode in modes or _variations(present[0] if present else parse_mode(_COMMON)):
         is_stated = mode.required_cn_db is not None
         label = describe(mode) + (f" at {mode.required_cn_db:g} dB" if is_stated else "")
         candidates.setdefault(label, with_noise_of(multiplex, mode))

@@ -6,17 +6,18 @@ import numpy as np
 
 from muxplan.network import Station
 from muxplan.planning.optimise.proposal import propose
+from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans.impact import affected, people_lost
 from muxplan.planning.plans.viewers import Viewers
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.planning.study_requests import OutagesRequest
 from muxplan.planning.what_if.results import Outage, Outages
 from muxplan.runtime import Progress, no_progress, part_of
 
 
 def costliest_outages(
     predicted: PredictedNetwork,
-    request: OutagesRequest,
+    request: Request,
+    count: int = 5,
     *,
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
@@ -25,19 +26,18 @@ def costliest_outages(
 
     Args:
         predicted: The healthy network.
-        request: How many outages to list, and the limits of each remedy's search.
+        request: The limits of each remedy's search.
+        count: How many outages to list.
         stop: Once it is set, each search ends with the best plan that it has.
         progress: Is told the task and the share of it that is done.
     """
     network, costs = predicted.network, costliest_stations(predicted, progress)
-    worst = [(station, lost) for station, lost in costs if lost][: request.count]
+    worst = [(station, lost) for station, lost in costs if lost][:count]
     outages = []
     for done, (station, lost) in enumerate(worst):
         failed = predicted.with_network(network.with_stations({station.id: {"status": "off_air"}}))
         report = part_of(progress, f"Outage {done + 1}", done, len(worst))
-        found = propose(
-            failed, request.for_each_plan(), healthy=predicted, stop=stop, progress=report
-        )
+        found = propose(failed, request, healthy=predicted, stop=stop, progress=report)
         remedied = failed.adjusted([change.adjustment() for change in found.plans[0].changes])
         outages.append(
             Outage(

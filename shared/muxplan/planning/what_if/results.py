@@ -1,7 +1,7 @@
 """What the what-if questions find. Counts are people."""
 
 from muxplan.network import Mode, Value
-from muxplan.planning.plans.plan import Change, Delta
+from muxplan.planning.plans.plan import Change, Delta, StationPower
 
 
 class Side(Value):
@@ -61,6 +61,21 @@ class Modes(Value):
     population: int
     covered_now: int
     modes: tuple[ModeResult, ...]  # by rising capacity
+
+
+class Powers(Value):
+    """A set of powers, recounted. The totals are those of the optimised multiplexes."""
+
+    covered: int
+    erp_kw: float
+    energy_mwh_per_year: float  # an estimate
+    stations: tuple[StationPower, ...]
+
+
+class Tradeoff(Value):
+    population: int
+    on_air: Powers
+    points: tuple[Powers, ...]  # by rising power and coverage
 
 
 class Outage(Value):

@@ -8,7 +8,8 @@ from pydantic import Field
 from muxplan.arrays import Floats
 from muxplan.network import Value
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.planning.what_if.subject import Powers, subject_of
+from muxplan.planning.what_if.results import Powers
+from muxplan.planning.what_if.subject import subject_of
 from muxplan.runtime import Progress, no_progress
 from muxplan.solver.instance import Instance
 from muxplan.solver.robust import Band, monte_carlo, robustly_covered, solve_robust

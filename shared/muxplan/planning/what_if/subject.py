@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from muxplan.arrays import Floats
 from muxplan.errors import InputError
-from muxplan.network import Value
 from muxplan.network.settings import Planning
 from muxplan.planning.optimise.instances import instance_powers
 from muxplan.planning.optimise.model import build_model
@@ -13,17 +12,9 @@ from muxplan.planning.plans.assess import Assessor
 from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.plans.plan import StationPower
 from muxplan.planning.predicted import PredictedNetwork
+from muxplan.planning.what_if.results import Powers
 from muxplan.solver.instance import Instance
 from muxplan.solver.problem import Problem
-
-
-class Powers(Value):
-    """A set of powers, recounted. The totals are those of the optimised multiplexes."""
-
-    covered: int
-    erp_kw: float
-    energy_mwh_per_year: float  # an estimate
-    stations: tuple[StationPower, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,8 @@ from muxplan.arrays import Floats
 from muxplan.errors import InputError
 from muxplan.network import Value
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.planning.what_if.subject import Powers, subject_of
+from muxplan.planning.what_if.results import Tradeoff
+from muxplan.planning.what_if.subject import subject_of
 from muxplan.runtime import Progress, no_progress
 from muxplan.solver import tradeoff as search
 from muxplan.solver.instance import Instance
@@ -25,12 +26,6 @@ class TradeoffRequest(Value):
     points: int = Field(8, ge=2, le=search.MAX_POINTS)
     time_limit_s: float = Field(60, gt=0, le=86_400)
     seed: int = Field(0, ge=0, lt=2**31)
-
-
-class Tradeoff(Value):
-    population: int
-    on_air: Powers
-    points: tuple[Powers, ...]  # by rising power and coverage
 
 
 def tradeoff(
