@@ -120,7 +120,9 @@ def test_a_search_for_an_order_that_the_crews_can_do_can_be_stopped(monkeypatch)
     rows = [two_stations.switch(1 + (group == 3), region=f"g{group}") for group in range(4)]
     stop.set()
     with pytest.raises(InputError, match="no way was found in the time"):
-        order.recommend_order(predicted, resolve(rows, predicted.network), sites_per_wave=4, stop=stop)
+        order.recommend_order(
+            predicted, resolve(rows, predicted.network), sites_per_wave=4, stop=stop
+        )
 
 
 def test_more_sites_than_the_crews_can_do_are_refused():
