@@ -3,6 +3,8 @@
 import datetime as dt
 from collections.abc import Hashable, Sequence
 
+import numpy as np
+
 from muxplan.errors import InputError
 from muxplan.network import Network, Population, Settings, Station
 from muxplan.network.levers import Adjustment, apply
@@ -133,13 +135,15 @@ def reception_at(
     """Reception at a few places of one's own choice, over exact paths."""
     tuning = tuning or Feeds(network, area).tuning(network)
     points = Population.at([place.lat for place in places], [place.lon for place in places])
-    channels = {}
-    for centre_mhz, members in stations_by_channel(network).items():
-        stations = [network.stations[index] for index in members]
-        median, interfering = fields.predict_at(
-            stations, area, network.settings, points.lat, points.lon
-        )
-        channels[centre_mhz] = ChannelFields.from_dbuvm(centre_mhz, list(median), list(interfering))
+    members = stations_by_channel(network)
+    # All at once, since the emissions of a mast share their paths.
+    stations = [network.stations[index] for own in members.values() for index in own]
+    found = fields.predict_at(stations, area, network.settings, points.lat, points.lon)
+    ends = np.cumsum([len(own) for own in members.values()])
+    channels = {
+        mhz: ChannelFields.from_dbuvm(mhz, *own)
+        for mhz, own in zip(members, np.split(np.array(found), ends, axis=1), strict=False)
+    }
     return NetworkReception(network, points, channels, date or _today(), tuning=tuning)
 
 

@@ -61,7 +61,9 @@ class Count:
             demand=by_way.indices.astype(np.int32),
         )
         nothing = np.full(len(rows.rhs), -1.0), np.zeros(len(demands.people), np.int64)
-        self.start = State(self.reception.kw.copy(), self.reception.delay_us.copy(), *nothing)
+        # An antenna's design has more columns than stations, and none of them is timed.
+        kw = demands.ranges.start_kw.copy()
+        self.start = State(kw, np.resize(self.reception.delay_us, len(kw)), *nothing)
         self._refresh(self.start, np.arange(len(rows.rhs)))
         self.is_covered: Bools = self.start.holding > 0
 
