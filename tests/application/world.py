@@ -73,7 +73,7 @@ class World:
     def detect(self):
         """The relay's and the detector's turn."""
         messages = []
-        while relay.publish(self.db, messages.extend):
+        while relay.publish(self.db, messages.extend) == relay.BATCH:
             pass
         for message in messages:
             self.published.append(json.loads(message.value))
@@ -84,7 +84,7 @@ class World:
     def settle(self):
         """Turn everything until nothing is left to do."""
         self.detect()
-        while any(self.worker.run_next(lane) for lane in LANES):
+        while any(map(self.worker.run_next, sorted(self.worker.lanes_due(), key=LANES.index))):
             self.detect()
 
     def fail(self, station="west-main"):

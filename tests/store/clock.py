@@ -14,6 +14,8 @@ def set_clock_ahead(db, by):
                     f"LANGUAGE sql AS $$ SELECT {moved} $$"
                 )
             )
+        if session.scalar(text("SHOW search_path")) == "public, pg_catalog":
+            return
         database = db.engine.url.database
         session.execute(text(f"ALTER DATABASE {database} SET search_path = public, pg_catalog"))
     db.engine.dispose()  # the search path is read when a connection opens

@@ -14,6 +14,8 @@ AnyRow = TypeVar("AnyRow", bound=Row)
 MAX_TEXT = 2000
 _BY_NAME = select(NetworkRow).filter_by(name=bindparam("name"))
 _BY_NAME_LOCKED = _BY_NAME.with_for_update(key_share=True)
+_BY_ID_LOCKED = select(NetworkRow).filter_by(id=bindparam("id")).with_for_update(key_share=True)
+_BY_ID_LOCKED = _BY_ID_LOCKED.execution_options(populate_existing=True)
 
 
 def network(session: Session, name: str, *, lock: bool = False) -> NetworkRow:
@@ -25,9 +27,7 @@ def network(session: Session, name: str, *, lock: bool = False) -> NetworkRow:
 
 def lock_network(session: Session, network_id: int) -> NetworkRow:
     """Take this lock before any other, so that transactions cannot deadlock."""
-    return session.get_one(
-        NetworkRow, network_id, with_for_update={"key_share": True}, populate_existing=True
-    )
+    return session.scalars(_BY_ID_LOCKED, {"id": network_id}).one()
 
 
 def by_id(session: Session, table: type[AnyRow], key: int, what: str) -> AnyRow:

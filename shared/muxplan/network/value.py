@@ -24,7 +24,7 @@ class Value(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _suggest_keys(cls, given: Any) -> Any:
-        if isinstance(given, dict) and (unknown := given.keys() - cls.model_fields.keys()):
+        if isinstance(given, dict) and (unknown := given.keys() - cls.__pydantic_fields__.keys()):
             raise ValueError("; ".join(cls._unknown_key(key) for key in sorted(map(str, unknown))))
         return given
 

@@ -3,7 +3,7 @@
 import hashlib
 from datetime import timedelta
 
-from sqlalchemy import delete, func, select, union, update
+from sqlalchemy import bindparam, delete, func, select, union, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
@@ -32,6 +32,9 @@ REFERENCES = (
     JobRow.result_blob,
     StudyFileRow.blob,
 )
+_TOUCH = update(BlobRow).where(BlobRow.digest == bindparam("key"))
+_TOUCH = _TOUCH.values(used_at=func.clock_timestamp())
+_ADD = insert(BlobRow).on_conflict_do_nothing()
 
 
 def digest_of(data: bytes) -> str:
@@ -40,10 +43,8 @@ def digest_of(data: bytes) -> str:
 
 def put(session: Session, kind: str, data: bytes) -> str:
     digest = digest_of(data)
-    touch = update(BlobRow).where(BlobRow.digest == digest).values(used_at=func.clock_timestamp())
-    if not session.scalar(touch.returning(BlobRow.digest)):
-        new = insert(BlobRow).values(digest=digest, kind=kind, data=data)
-        session.execute(new.on_conflict_do_nothing())
+    if not session.connection().execute(_TOUCH, {"key": digest}).rowcount:
+        session.connection().execute(_ADD, {"digest": digest, "kind": kind, "data": data})
     return digest
 
 

@@ -58,7 +58,6 @@ class Database:
             pool_size=POOL_SIZE,
             max_overflow=0,
             pool_timeout=WAIT_S,
-            pool_pre_ping=True,
             hide_parameters=True,
             json_serializer=lambda value: pydantic_core.to_json(value).decode(),
             json_deserializer=pydantic_core.from_json,
@@ -76,10 +75,10 @@ class Database:
     def transaction(self) -> Iterator[Session]:
         """Commits if the block ends well, and otherwise stores nothing."""
         try:
-            with Session(self.engine, expire_on_commit=False) as session, session.begin():
-                if self._set_up:
-                    session.connection().exec_driver_sql(self._set_up)
+            with Session(self.engine, expire_on_commit=False) as session:
+                self._begin(session)
                 yield session
+                session.commit()
         except exc.TimeoutError as error:
             raise Overloaded("every database connection is busy; try again") from error
         except exc.DBAPIError as error:
@@ -93,6 +92,17 @@ class Database:
                 cause = str(error.orig).strip().partition("\n")[0]
                 raise Unavailable(f"the database is unavailable: {cause}") from error
             raise
+
+    def _begin(self, session: Session) -> None:
+        """The set-up also finds out whether the connection has died in the pool."""
+        statement = self._set_up or "SELECT 1"
+        try:
+            session.connection().exec_driver_sql(statement)
+        except exc.DBAPIError as error:
+            if not error.connection_invalidated:
+                raise
+            session.rollback()  # all the pool's connections are now opened anew
+            session.connection().exec_driver_sql(statement)
 
     def migrate(self) -> None:
         """Bring the schema up to date. Several processes may ask at once."""

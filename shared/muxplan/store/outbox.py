@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from sqlalchemy import func, insert, select, update
+from sqlalchemy import bindparam, func, insert, select, update
 from sqlalchemy.orm import Session
 
 from muxplan.store.tables import OutboxRow
@@ -11,6 +11,13 @@ from muxplan.store.tables import OutboxRow
 CHANNEL = "outbox"
 _RELAY_LOCK = 0x6D7579
 _ADD = insert(OutboxRow).returning(func.pg_notify(CHANNEL, ""))
+_UNSENT = select(OutboxRow.id, OutboxRow.topic, OutboxRow.key, OutboxRow.value)
+_UNSENT = _UNSENT.filter_by(sent_at=None).order_by(OutboxRow.id).limit(bindparam("most"))
+_KEYS = select(_UNSENT.subquery().c.key).distinct().subquery()
+_LOCK = select(_KEYS.c.key, func.pg_try_advisory_xact_lock(_RELAY_LOCK, func.hashtext(_KEYS.c.key)))
+_OF_KEYS = _UNSENT.where(OutboxRow.key.in_(bindparam("keys")))
+_MARK = update(OutboxRow).where(OutboxRow.id.in_(bindparam("ids")))
+_MARK = _MARK.values(sent_at=func.clock_timestamp())
 
 
 class Message(NamedTuple):
@@ -28,16 +35,10 @@ def drain(session: Session, send: Callable[[list[Message]], None], limit: int) -
 
     Each key is taken by one relay at a time, so a network's events keep their order.
     """
-    unsent = select(OutboxRow).where(OutboxRow.sent_at.is_(None)).order_by(OutboxRow.id)
-    oldest = unsent.limit(limit).subquery()
-    keys = select(oldest.c.key).distinct().subquery()
-    is_mine = func.pg_try_advisory_xact_lock(_RELAY_LOCK, func.hashtext(keys.c.key))
-    mine = [key for key, locked in session.execute(select(keys.c.key, is_mine)) if locked]
-    if not mine:
-        return 0
-    rows = session.scalars(unsent.where(OutboxRow.key.in_(mine)).limit(limit)).all()
+    connection = session.connection()
+    mine = [key for key, locked in connection.execute(_LOCK, {"most": limit}) if locked]
+    rows = connection.execute(_OF_KEYS, {"most": limit, "keys": mine}).all() if mine else []
     if rows:
         send([Message(row.topic, row.key.encode(), row.value.encode()) for row in rows])
-        sent = update(OutboxRow).where(OutboxRow.id.in_([row.id for row in rows]))
-        session.connection().execute(sent.values(sent_at=func.clock_timestamp()))
+        connection.execute(_MARK, {"ids": [row.id for row in rows]})
     return len(rows)

@@ -34,6 +34,14 @@ _LAST_TURN = (
     .scalar_subquery()
 )
 _LANES_DUE = select(JobRow.lane).where(_IS_DUE).distinct()
+_NEXT = (
+    select(JobRow)
+    .where(JobRow.lane == bindparam("lane"), JobRow.priority > bindparam("above"), _IS_DUE)
+    .where(tuple_(JobRow.network_id, JobRow.kind, JobRow.priority).not_in(bindparam("unlike")))
+    .order_by(JobRow.priority.desc(), JobRow.crashes, _LAST_TURN.nulls_first(), JobRow.id)
+    .limit(1)
+    .with_for_update(skip_locked=True, key_share=True)
+)
 _HOLD = (
     select(JobRow)
     .filter_by(id=bindparam("job"), attempt=bindparam("attempt"), state="running")
@@ -84,16 +92,8 @@ def claim(
     A job whose lease has run out counts as having crashed. One with the network, kind and priority
     of any in `unlike` is left for later.
     """
-    sort = tuple_(JobRow.network_id, JobRow.kind, JobRow.priority)
-    due = (
-        select(JobRow)
-        .where(JobRow.lane == lane, JobRow.priority > above_priority, _IS_DUE)
-        .where(sort.not_in([(job.network_id, job.kind, job.priority) for job in unlike]))
-        .order_by(JobRow.priority.desc(), JobRow.crashes, _LAST_TURN.nulls_first(), JobRow.id)
-        .limit(1)
-        .with_for_update(skip_locked=True, key_share=True)
-    )
-    while job := session.scalar(due):
+    sorts = [(job.network_id, job.kind, job.priority) for job in unlike]
+    while job := session.scalar(_NEXT, {"lane": lane, "above": above_priority, "unlike": sorts}):
         if job.state == "running":
             crashed(session, job, f"its worker {job.worker} stopped answering", retry_in_s=0)
         if job.state == "queued" and job.attempt and has_successor(session, job):
@@ -110,9 +110,10 @@ def claim(
 
 def _must_wait(session: Session, job: JobRow, lanes_ahead: Sequence[str]) -> bool:
     """A job that kills its worker kills those beside it. So suspects take turns, lane by lane."""
+    if job.crashes < SUSPECT_AFTER_CRASHES:
+        return False
     is_suspect = JobRow.state.in_(OPEN) & (JobRow.crashes >= SUSPECT_AFTER_CRASHES)
-    other = select(exists().where(is_suspect, JobRow.lane.in_(lanes_ahead)))
-    return job.crashes >= SUSPECT_AFTER_CRASHES and bool(session.scalar(other))
+    return bool(session.scalar(select(exists().where(is_suspect, JobRow.lane.in_(lanes_ahead)))))
 
 
 def extend(session: Session, lease: Lease, lease_s: float, task: str, progress: float) -> bool:

@@ -2,7 +2,9 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
+from pydantic_core import from_json, to_json
 from sqlalchemy import Select, bindparam, func, select, true, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
@@ -170,7 +172,12 @@ def save_ledger(session: Session, row: NetworkRow, old: Ledger, new: Ledger) -> 
 
 def _read(session: Session, row: NetworkRow, query: Select[str | None]) -> Network:
     digests = session.connection().scalars(query, {"network": row.id})
-    return _network(session, row.name, Settings.model_validate(row.settings), digests)
+    return _network(session, row.name, _settings(to_json(row.settings)), digests)
+
+
+@lru_cache(maxsize=256)
+def _settings(document: bytes) -> Settings:
+    return Settings.model_validate(from_json(document))
 
 
 def _put(session: Session, stations: Iterable[Station]) -> dict[str, str]:

@@ -131,9 +131,12 @@ class Simulation(World):
             self.time_passes: 2,
         }
         for _ in range(steps):
-            last = self.last_news()
-            while self.last_news() == last:  # an event that cannot happen now is no step
-                self.random.choices(list(weights), list(weights.values()))[0]()
+            last, events = self.last_news(), dict(weights)
+            while True:  # an event that cannot happen now is no step
+                [event] = self.random.choices(list(events), list(events.values()))
+                if event() is not False and self.last_news() != last:
+                    break
+                del events[event]
             if self.random.random() < 0.7:
                 self.judge()
             else:  # the services have no time to catch up
@@ -222,7 +225,10 @@ class Simulation(World):
         return self.random.choice(found) if found else None
 
     def some_plan(self, *states):
-        return self.some([plan for state in states for plan in self.plans(state=state, limit=5)])
+        query = "SELECT p.id FROM plans p JOIN networks n ON n.id = network_id WHERE name = :name"
+        query += " AND state = ANY(:states) ORDER BY 1 DESC LIMIT 10"
+        found = self.some(self.sql(query, name=self.name, states=list(states)))
+        return found and self.plan(found)
 
     # What happens
 
@@ -333,11 +339,12 @@ class Simulation(World):
 
     def unwarned_crew(self):
         """It raises a spare, although the plan has just been stopped."""
-        in_hand, known = self.in_hand(), {each.id: each for each in self.spares}
-        plan = self.some_plan("halted", "rolled_back")
-        since = self.sql("SELECT state_at FROM plans WHERE id = :id", id=plan.id if plan else 0)
-        if not since or self.clock() - since[0][0] > 11 * HOUR or plan.steps_done:
+        if not (plan := self.some_plan("halted", "rolled_back")) or plan.steps_done:
             return
+        [(age,)] = self.sql("SELECT now() - state_at FROM plans WHERE id = :id", id=plan.id)
+        if age > 11 * HOUR:
+            return
+        in_hand, known = self.in_hand(), {each.id: each for each in self.spares}
         for (key, name), step in self.orders.items():
             is_free = name in known and all(name != other.station for _, other in in_hand)
             is_rise = step.after.get("erp_kw", 0) > step.before.get("erp_kw", 0)

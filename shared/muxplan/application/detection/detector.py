@@ -23,6 +23,11 @@ from muxplan.store.tables import NetworkRow, StationRow, VersionRow
 from muxplan.store.values import PlanningRequest
 
 HEAD_START_STATIONS = 200
+_HAS_SETTLED = NetworkRow.run_due_at <= func.now()
+_HAS_SETTLED &= NetworkRow.burst_version <= NetworkRow.noticed_version
+_DUE = select(NetworkRow.id).where(
+    _HAS_SETTLED | lifecycle.has_a_deadline() | (NetworkRow.search_due_at <= func.now())
+)
 
 News = TypeVar("News", bound=events.Event)
 log = logging.getLogger(__name__)
@@ -63,12 +68,8 @@ def judge_readings(db: Database, value: bytes | None) -> None:
 
 def tick(db: Database) -> None:
     """Do whatever has fallen due. Call it a few times a second."""
-    has_settled = (NetworkRow.run_due_at <= func.now()) & (
-        NetworkRow.burst_version <= NetworkRow.noticed_version
-    )
-    due = has_settled | lifecycle.has_a_deadline() | (NetworkRow.search_due_at <= func.now())
     with db.transaction() as session:
-        network_ids = session.scalars(select(NetworkRow.id).where(due)).all()
+        network_ids = session.scalars(_DUE).all()
         with_feeds_due = watching.networks_due(session)
         chore_names = chores.claim_due(session)
     for network_id in network_ids:

@@ -7,6 +7,7 @@ change is acknowledged.
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import datetime
+from operator import attrgetter
 
 from sqlalchemy import insert
 from sqlalchemy.orm import Session
@@ -31,7 +32,7 @@ from muxplan.timeline import reports
 from muxplan.timeline.ledger import Ledger
 
 MANY_NEW_FIELDS = 20  # predicting more stations than this is work for the import lane
-_SHAPE_A_FIELD = (
+_SHAPE_OF_FIELD = attrgetter(
     *("lat", "lon", "antenna_height_m", "site_height_m", "frequency_mhz", "polarisation"),
     *("pattern", "azimuth_deg", "tilt_deg", "prediction"),
 )
@@ -156,8 +157,8 @@ def _needs_many_new_fields(change: NetworkChange) -> bool:
     before, after = change.before.settings, change.after.settings
     if (before.propagation, before.reception) != (after.propagation, after.reception):
         return True
-    old, new = (
-        {tuple(getattr(s, name) for name in _SHAPE_A_FIELD) for s in network.stations}
-        for network in (change.before, change.after)
-    )
-    return len(new - old) > MANY_NEW_FIELDS
+    known = set(map(id, change.before.stations))
+    new = {_SHAPE_OF_FIELD(s) for s in change.after.stations if id(s) not in known}
+    if len(new) > MANY_NEW_FIELDS:
+        new -= set(map(_SHAPE_OF_FIELD, change.before.stations))
+    return len(new) > MANY_NEW_FIELDS

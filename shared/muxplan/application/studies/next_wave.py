@@ -19,6 +19,14 @@ from muxplan.store.tables import JobRow, NetworkRow, PlanRow, ScheduleRow
 # With no maintenance window, the crews get this long from a wave's first step.
 CREWS_TIME = dt.timedelta(hours=12)
 _SOON = dt.timedelta(seconds=5)
+_IS_BUSY = NetworkRow.run_due_at.is_not(None) | exists().where(
+    JobRow.network_id == NetworkRow.id,
+    JobRow.kind.in_(("predict", "check_plans", "incident", "wave")),
+    JobRow.state.in_(queue.OPEN),
+)
+_IS_DUE = ScheduleRow.checked_version < NetworkRow.material_version
+_IS_DUE |= ScheduleRow.due_at <= func.now()
+_DUE = select(NetworkRow.id).join(ScheduleRow).where(_IS_DUE, ~_IS_BUSY).order_by(NetworkRow.id)
 
 
 def check_schedules(session: Session) -> None:
@@ -26,18 +34,7 @@ def check_schedules(session: Session) -> None:
 
     An outage's run comes first, so a network with one on the way is left for later.
     """
-    is_busy = exists().where(
-        JobRow.network_id == NetworkRow.id,
-        JobRow.kind.in_(("predict", "check_plans", "incident", "wave")),
-        JobRow.state.in_(queue.OPEN),
-    )
-    is_due = (ScheduleRow.checked_version < NetworkRow.material_version) | (
-        ScheduleRow.due_at <= func.now()
-    )
-    query = select(NetworkRow.id).join(ScheduleRow).order_by(NetworkRow.id)
-    for key in session.scalars(
-        query.where(is_due, NetworkRow.run_due_at.is_(None), ~is_busy)
-    ).all():
+    for key in session.scalars(_DUE).all():
         row = finding.lock_network(session, key)
         _check(session, row, session.get_one(ScheduleRow, key, populate_existing=True))
 

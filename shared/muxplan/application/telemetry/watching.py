@@ -40,6 +40,8 @@ MOST_READINGS = 500  # of one station, in one judgement
 MOST_REPLAYED = 20  # losses and returns of one station, from a backlog
 # A network's `updated_at` follows its readings no closer than this, to spare its row.
 UPDATED_WITHIN = timedelta(minutes=1)
+_FEEDS_DUE = select(FeedRow.network_id).where(FeedRow.due_at <= func.now())
+_WITH_FEEDS_DUE = select(NetworkRow.name).where(NetworkRow.id.in_(_FEEDS_DUE))
 
 
 @dataclass
@@ -58,8 +60,7 @@ class _Case:
 
 def networks_due(session: Session) -> Sequence[str]:
     """The networks with a feed that needs a look although no message may say so."""
-    due = select(FeedRow.network_id).where(FeedRow.due_at <= func.now())
-    return session.scalars(select(NetworkRow.name).where(NetworkRow.id.in_(due))).all()
+    return session.scalars(_WITH_FEEDS_DUE).all()
 
 
 def judge(db: Database, network_name: str, trace_id: str | None = None) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from muxplan.store.tables import PlanRow, ScheduleRow, WorkRow
@@ -10,6 +10,7 @@ from muxplan.store.tables import PlanRow, ScheduleRow, WorkRow
 EXPECTED = ("booked", "under_way")  # in these states a work explains its stations' outage
 GONE_WRONG = ("overrun", "deviated")  # in these an incident has taken over
 OPEN = (*EXPECTED, *GONE_WRONG)
+_PLANS = select(PlanRow).filter_by(work_id=bindparam("work")).order_by(PlanRow.id)
 
 
 def at_the_same_time(work: WorkRow, works: Iterable[WorkRow]) -> list[WorkRow]:
@@ -22,7 +23,7 @@ def at_the_same_time(work: WorkRow, works: Iterable[WorkRow]) -> list[WorkRow]:
 
 def plans_of(session: Session, work: WorkRow) -> list[PlanRow]:
     """All the plans that were ever made for the work, the oldest first."""
-    return list(session.scalars(select(PlanRow).filter_by(work_id=work.id).order_by(PlanRow.id)))
+    return list(session.scalars(_PLANS, {"work": work.id}))
 
 
 def inputs(session: Session, work: WorkRow) -> list[int]:

@@ -7,7 +7,7 @@ window, or just before it. The caller of each function but `advance` has the net
 from dataclasses import replace
 from datetime import datetime
 
-from sqlalchemy import exists, select
+from sqlalchemy import bindparam, exists, select
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding, jobs
@@ -22,6 +22,19 @@ from muxplan.store.tables import JobRow, NetworkRow, WorkRow
 from muxplan.timeline import reports
 from muxplan.timeline.ledger import Ledger
 from muxplan.timeline.reports import Reading
+
+_IS_OPEN = WorkRow.state.in_(booked.OPEN)
+_WITH_WORKS = select(WorkRow.network_id).where(_IS_OPEN).distinct().order_by("network_id")
+_OPEN = select(WorkRow).filter_by(network_id=bindparam("network")).where(_IS_OPEN)
+_OPEN = _OPEN.order_by(WorkRow.starts_at)
+# An outage's run comes first, and no work is planned while its last job is still running.
+_HAS_JOB = select(
+    exists().where(
+        JobRow.network_id == bindparam("network"),
+        JobRow.kind.in_(("predict", "incident", "planned_work")),
+        JobRow.state.in_(queue.OPEN),
+    )
+)
 
 
 def follow(session: Session, row: NetworkRow, before: Ledger, reading: Reading) -> None:
@@ -42,12 +55,10 @@ def follow(session: Session, row: NetworkRow, before: Ledger, reading: Reading) 
 
 def advance(session: Session) -> None:
     """Start and end the works whose time has come, and keep the others' figures current."""
-    with_works = select(WorkRow.network_id).where(WorkRow.state.in_(booked.OPEN))
-    for network_id in session.scalars(with_works.distinct().order_by("network_id")).all():
-        row = finding.lock_network(session, network_id)
-        query = select(WorkRow).filter_by(network_id=row.id).where(WorkRow.state.in_(booked.OPEN))
-        moment, is_busy = now(session), _is_busy(session, row)
-        for work in session.scalars(query.order_by(WorkRow.starts_at)).all():
+    for network_id in session.scalars(_WITH_WORKS).all():
+        row, own = finding.lock_network(session, network_id), {"network": network_id}
+        moment, is_busy = now(session), bool(row.run_due_at or session.scalar(_HAS_JOB, own))
+        for work in session.scalars(_OPEN, own).all():
             _keep_time(session, work, moment)
             is_due = work.state in booked.EXPECTED and not is_busy
             if is_due and work.asked_for != booked.inputs(session, work):
@@ -143,13 +154,6 @@ def _time_way_back(session: Session, work: WorkRow, moment: datetime) -> None:
     for plan in booked.plans_of(session, work):
         if plan.is_way_back and plan.state in ("proposed", "approved"):
             plan.window_start = work.ends_at if work.out else min(moment, work.ends_at)
-
-
-def _is_busy(session: Session, row: NetworkRow) -> bool:
-    """An outage's run comes first, and no work is planned while its last job is still running."""
-    kinds = JobRow.kind.in_(("predict", "incident", "planned_work"))
-    has_job = exists().where(JobRow.network_id == row.id, kinds, JobRow.state.in_(queue.OPEN))
-    return row.run_due_at is not None or bool(session.scalar(select(has_job)))
 
 
 def _enter(session: Session, work: WorkRow, state: str, actor: Actor = SYSTEM) -> None:
