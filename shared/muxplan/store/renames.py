@@ -1,46 +1,31 @@
-"""Every place in the database that names a station, so that a new id reaches all of them.
+"""Gives a station's row a new id, and follows that in the few other rows that speak of it.
 
-Measurements and summaries of readings, which grow with time, are stored under the station's
-lasting key. A rename leaves them as they are.
+Measurements and readings, which grow with time, are stored under the station's lasting key. A
+rename leaves them as they are.
 """
 
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import delete, or_, select, type_coerce, update
+from sqlalchemy.dialects.postgresql import JSONB, array
 from sqlalchemy.orm import Session
 
 from muxplan.store import stations
 from muxplan.store.tables import (
+    FeedRow,
     FindingsRow,
-    HistoryRow,
     IncidentRow,
     Json,
     NetworkRow,
     PlanRow,
-    ReadingSummaryRow,
-    Row,
     ScenarioRow,
     ScheduleRow,
-    StationRow,
+    SnmpTargetRow,
     WorkRow,
 )
 
 Item = TypeVar("Item")
-
-_KEYED_BY_STATION = [
-    table
-    for table in Row.metadata.sorted_tables
-    if "station_id" in table.c and table not in (HistoryRow.__table__, ReadingSummaryRow.__table__)
-]
-# The columns whose names speak of stations. A test finds any that is missing here.
-COLUMNS_CARRIED = {
-    ("measurements", "station"),
-    ("telemetry_summaries", "station_id"),
-    ("incidents", "stations"),
-    ("works", "stations"),
-    *((table.name, "station_id") for table in _KEYED_BY_STATION),
-}
 
 
 class _Names:
@@ -68,17 +53,17 @@ class _Names:
 def carry(session: Session, row: NetworkRow, new_ids: Mapping[str, str]) -> None:
     """Move all that is known of these stations to their new ids, but for their states."""
     names = _Names(new_ids)
-    _copy_rows(session, row, names)
     for old, new in new_ids.items():
-        for table in _KEYED_BY_STATION:
+        stations.rename(session, row, old, new)
+        for table in (FeedRow, SnmpTargetRow):
             # Rows under the new id are left over from a station that was removed.
             session.execute(delete(table).filter_by(network_id=row.id, station_id=new))
             own = update(table).filter_by(network_id=row.id, station_id=old)
             session.execute(own.values(station_id=new))
-    for incident in session.scalars(select(IncidentRow).filter_by(network_id=row.id)):
-        incident.stations = names.all(incident.stations)
-    for work in session.scalars(select(WorkRow).filter_by(network_id=row.id)):
-        work.stations = names.all(work.stations)
+    for causes in (IncidentRow, WorkRow):
+        naming = select(causes).filter_by(network_id=row.id)
+        for cause in session.scalars(naming.where(causes.stations.has_any(array([*new_ids])))):
+            cause.stations = names.all(cause.stations)
     row.ledger = tuple(
         entry.changed(
             station=names.one(entry.station),
@@ -88,7 +73,10 @@ def carry(session: Session, row: NetworkRow, new_ids: Mapping[str, str]) -> None
         for entry in row.ledger
     )
     approved = select(PlanRow).filter_by(network_id=row.id).where(PlanRow.approved_by.is_not(None))
-    for plan in session.scalars(approved):  # each may yet be rolled back
+    has_a_step = or_(
+        *(type_coerce(PlanRow.steps, JSONB).contains([{"station": old}]) for old in new_ids)
+    )
+    for plan in session.scalars(approved.where(has_a_step)):  # each may yet be rolled back
         plan.steps = [step.changed(station=names.one(step.station)) for step in plan.steps]
     if findings := session.get(FindingsRow, row.id):
         findings.normals, findings.messages = map(names.keys, (findings.normals, findings.messages))
@@ -111,25 +99,3 @@ def carry(session: Session, row: NetworkRow, new_ids: Mapping[str, str]) -> None
         schedule.to_switch, schedule.done = names.all(schedule.to_switch), names.rows(schedule.done)
         schedule.noticed = {kind: names.all(keys) for kind, keys in schedule.noticed.items()}
     session.flush()
-
-
-def _copy_rows(session: Session, row: NetworkRow, names: _Names) -> None:
-    """Give each new id the old one's key and place, and what was observed and imported."""
-    filed = [s.changed(id=names.one(s.id)) for s in stations.imported(session, row).values()]
-    for old, new in names.new_ids.items():
-        source = session.get_one(StationRow, (row.id, old))
-        session.merge(
-            StationRow(
-                network_id=row.id,
-                id=new,
-                key=source.key or old,
-                position=source.position,
-                observed=source.observed,
-            )
-        )
-        source.key = f"{old}\t{row.version}"  # for a station that takes the old id; no id has a tab
-    held = session.scalars(select(StationRow).filter_by(network_id=row.id)).all()
-    positions = [each.position for each in held]
-    stations.save_imported(session, row, filed)
-    for each, position in zip(held, positions, strict=True):
-        each.position = position  # an import sets the order, and this is none

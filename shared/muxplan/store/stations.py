@@ -157,6 +157,19 @@ def save_imported(session: Session, row: NetworkRow, stations: Iterable[Station]
         entry.position, entry.imported = position, digests.get(entry.id)
 
 
+def rename(session: Session, row: NetworkRow, old: str, new: str) -> None:
+    """Hand the key, the place, and what was observed and imported, to the new id.
+
+    The old id's row stays, since older versions are read through it.
+    """
+    source = session.get_one(StationRow, (row.id, old))
+    filed = _put(session, (each.changed(id=new) for each in _load(session, [source.imported])))
+    values = {"key": source.key or old, "position": source.position, "observed": source.observed}
+    session.merge(StationRow(network_id=row.id, id=new, imported=filed.get(new), **values))
+    # This key is for a station that takes the old id. No id has a tab.
+    source.key, source.imported = f"{old}\t{row.version}", None
+
+
 def save_ledger(session: Session, row: NetworkRow, old: Ledger, new: Ledger) -> None:
     """Store the entries, and the normal stations that differ. Each must be saved as reported."""
     row.ledger = new.entries

@@ -28,20 +28,24 @@ class Sample(NamedTuple):
 
 
 _SAMPLE = "observed_at, erp_kw, rf_on, unit, is_polled"
+# Readings are stored under their station's lasting key, which a rename leaves as it is.
+_KEY = "coalesce((SELECT key FROM stations s WHERE s.network_id = {0} AND s.id = {1}), {1})"
 
 # Rows are taken in key order, so that two batches that overlap cannot deadlock.
 _ADD = text(f"""
-WITH stored AS (
-    INSERT INTO telemetry_readings (network_id, station_id, {_SAMPLE})
-    SELECT :network_id, station_id, {_SAMPLE}
+WITH given AS (
+    SELECT *, {_KEY.format(":network_id", "station_id")} AS key
     FROM json_populate_recordset(NULL::telemetry_readings, :items)
-    ORDER BY station_id COLLATE "C", observed_at, unit
+), stored AS (
+    INSERT INTO telemetry_readings (network_id, station_id, {_SAMPLE})
+    SELECT :network_id, key, {_SAMPLE} FROM given ORDER BY key COLLATE "C", observed_at, unit
     ON CONFLICT DO NOTHING
-    RETURNING station_id, observed_at
+    RETURNING station_id AS key, observed_at
 ), feeds AS (
     INSERT INTO telemetry_feeds AS old (network_id, station_id, unjudged_from, received_at, due_at)
     SELECT :network_id, station_id, min(observed_at), :at, :due_at
-    FROM stored GROUP BY station_id ORDER BY station_id COLLATE "C"
+    FROM stored JOIN (SELECT DISTINCT key, station_id FROM given) ids USING (key)
+    GROUP BY station_id ORDER BY station_id COLLATE "C"
     ON CONFLICT (network_id, station_id) DO UPDATE SET
         unjudged_from = least(old.unjudged_from, excluded.unjudged_from),
         received_at = excluded.received_at,
@@ -73,8 +77,8 @@ FROM json_to_recordset(:feeds) AS f (station_id text, since timestamptz, least_k
     FROM (
         SELECT {_SAMPLE}, rf_on IS NOT FALSE AND coalesce(erp_kw > least_kw, true) AS has_rf
         FROM telemetry_readings
-        WHERE network_id = :network_id AND station_id = f.station_id
-          AND observed_at BETWEEN since AND :at
+        WHERE network_id = :network_id AND observed_at BETWEEN since AND :at
+          AND station_id = {_KEY.format(":network_id", "f.station_id")}
     ) readings WINDOW run AS (PARTITION BY unit, is_polled ORDER BY observed_at)
 ) r WHERE is_edge ORDER BY observed_at
 """)
@@ -82,7 +86,8 @@ FROM json_to_recordset(:feeds) AS f (station_id text, since timestamptz, least_k
 _NEWEST = text(f"""
 SELECT wanted.station_id, r.* FROM unnest(:ids) AS wanted (station_id), LATERAL (
     SELECT {_SAMPLE} FROM telemetry_readings
-    WHERE network_id = :network_id AND station_id = wanted.station_id AND observed_at <= :at
+    WHERE network_id = :network_id AND observed_at <= :at
+      AND station_id = {_KEY.format(":network_id", "wanted.station_id")}
     ORDER BY observed_at DESC LIMIT :most
 ) r ORDER BY r.observed_at
 """)
@@ -102,15 +107,14 @@ min(erp_kw) AS low_kw, percentile_disc(0.5) WITHIN GROUP (ORDER BY erp_kw) AS me
 max(erp_kw) AS high_kw
 """
 
-# Summaries are stored under the station's lasting key, which a rename leaves as it is.
-_KEY = "coalesce((SELECT key FROM stations s WHERE s.network_id = {0} AND s.id = {1}), {1})"
-
 # A late reading joins its summary, whose median stays as it was.
 _THIN = text(f"""
 WITH due AS (
-    SELECT network_id, station_id FROM telemetry_feeds f, LATERAL (
+    SELECT network_id, station_id FROM (
+        SELECT network_id, coalesce(key, id) AS station_id FROM stations
+    ) s, LATERAL (
         SELECT min(observed_at) AS oldest FROM telemetry_readings
-        WHERE network_id = f.network_id AND station_id = f.station_id
+        WHERE network_id = s.network_id AND station_id = s.station_id
     ) r WHERE oldest < :until ORDER BY oldest LIMIT :most
 ), dropped AS (
     DELETE FROM telemetry_readings WHERE ctid = ANY(ARRAY(
@@ -123,7 +127,7 @@ WITH due AS (
     RETURNING *
 )
 INSERT INTO telemetry_summaries AS old
-SELECT network_id, {_KEY.format("of_the_station.network_id", "station_id")},
+SELECT network_id, station_id,
        to_timestamp(floor(date_part('epoch', observed_at) / :span_s) * :span_s), {_SUMMED_UP}
 FROM {_OF_THE_STATION.format("dropped")} GROUP BY 1, 2, 3
 ON CONFLICT (network_id, station_id, start) DO UPDATE SET
@@ -135,7 +139,8 @@ ON CONFLICT (network_id, station_id, start) DO UPDATE SET
 _SERIES = text(f"""
 WITH own AS (
     SELECT * FROM telemetry_readings
-    WHERE network_id = :network_id AND station_id = :station_id AND observed_at >= :since
+    WHERE network_id = :network_id AND observed_at >= :since
+      AND station_id = {_KEY.format(":network_id", ":station_id")}
 ), parts AS (
     SELECT min(observed_at) AS start, {_SUMMED_UP} FROM {_OF_THE_STATION.format("own")}
     GROUP BY floor(date_part('epoch', observed_at) / :span_s)
@@ -159,7 +164,8 @@ _FORGET = text(f"""
     FOR UPDATE SKIP LOCKED);
 DELETE FROM telemetry_summaries
 WHERE start < now() - :keep OR network_id NOT IN (SELECT id FROM networks);
-DELETE FROM telemetry_readings WHERE network_id NOT IN (SELECT id FROM networks);
+DELETE FROM telemetry_readings
+WHERE observed_at < now() - :keep OR network_id NOT IN (SELECT id FROM networks);
 DELETE FROM telemetry_ignored WHERE at < now() - interval '1 day' OR ctid IN (
     SELECT place FROM (
         SELECT ctid AS place, row_number() OVER (PARTITION BY network_id ORDER BY at DESC) AS rank

@@ -13,7 +13,6 @@ from muxplan.application.plans import decisions, work_orders
 from muxplan.application.studies import scenarios, schedules
 from muxplan.errors import InputError
 from muxplan.network import Switch
-from muxplan.store import renames
 from muxplan.store.tables import Row
 from tests.application.world import ADMIN, APPROVER, ENGINEER, VIEWER, World, project
 
@@ -125,15 +124,14 @@ def test_renaming_is_refused_by_name(world):
 def test_every_table_that_names_stations_is_known_to_renaming():
     """A new one must be carried along, or be listed as a record of the past."""
     naming = {
-        (table.name, column.name)
+        table.name
         for table in Row.metadata.sorted_tables
         for column in table.c
         if "station" in column.name
     }
-    assert naming - renames.COLUMNS_CARRIED == {
-        ("station_history", "station_id"),
-        ("station_states", "station"),
-    }
+    carried = {"incidents", "works", "telemetry_feeds", "snmp_targets"}
+    under_the_key = {"measurements", "telemetry_readings", "telemetry_summaries"}
+    assert naming == carried | under_the_key | {"station_history", "station_states"}
 
 
 def test_an_admin_removes_a_station_that_feeds_no_other(world):

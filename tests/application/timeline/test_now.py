@@ -202,7 +202,7 @@ def test_a_power_that_cannot_be_true_is_set_aside(world):
     assert (world.station("far").erp_kw, world.away()) == (1, {})
 
 
-def test_a_rename_rewrites_no_measurement_and_no_summary(world):
+def test_a_rename_rewrites_no_measurement_and_no_reading(world):
     at_far = {"station": "far", "observed_at": world.clock() - HOUR}
     reading = at(5) | {"probe": "roof", "channel": 30, "field_dbuvm": 80}
     measurements.add(world.db, ENGINEER, world.name, [reading | at_far])
@@ -215,7 +215,9 @@ def test_a_rename_rewrites_no_measurement_and_no_summary(world):
             telemetry.thin(session)
 
     thin("far", 3)
-    rows = "SELECT xmin::text FROM measurements UNION SELECT xmin::text FROM telemetry_summaries"
+    thin("far", 0.5)
+    tables = "measurements", "telemetry_readings", "telemetry_summaries"
+    rows = " UNION ".join(f"SELECT xmin::text FROM {table}" for table in tables)
     written = world.sql(f"{rows} ORDER BY 1")
     renaming.rename_station(world.db, ADMIN, world.name, "far", "hill")
     assert world.sql(f"{rows} ORDER BY 1") == written
@@ -226,7 +228,7 @@ def test_a_rename_rewrites_no_measurement_and_no_summary(world):
     found = [each.station for each in measurements.series(world.db, VIEWER, world.name, "roof")]
     assert (found[0], sorted(found[1:])) == ("hill", ["far", "hill"])
     points = (status.readings_of(world.db, VIEWER, world.name, k, hours=5) for k in ("far", "hill"))
-    assert [len(each.points) for each in points] == [0, 2]
+    assert [len(each.points) for each in points] == [0, 3]
     assert list(scenarios.get(world.db, VIEWER, world.name, "copy").by_id()) == ["far", "hill"]
 
 

@@ -46,6 +46,16 @@ def test_a_rollback_takes_a_wave_back(db):
     assert states(world) == ["next"]  # its channel is still to be changed
 
 
+def test_a_wave_is_planned_again_if_its_plan_falls_with_no_change_to_the_network(db):
+    world = Migrating(db)
+    first = world.wave_plan()
+    world.sql("UPDATE plans SET checks_asked = checks_asked + 1, check_due_at = now()")
+    world.sql("UPDATE plans SET worth = 1e6, gained = 1e6")  # as an older release had counted it
+    world.settle()
+    world.settle()
+    assert (world.plan(first).state, world.wave_plan().state) == ("superseded", "proposed")
+
+
 def test_whoever_stored_the_schedule_cannot_approve_its_wave(db):
     world = Migrating(db)
     with pytest.raises(Forbidden, match="wrote its schedule"):

@@ -17,7 +17,7 @@ from muxplan.application.plans.states import OPEN, UNDER_WAY
 from muxplan.application.plans.states import of as in_states
 from muxplan.store import stations
 from muxplan.store.database import now
-from muxplan.store.tables import NetworkRow, PlanRow
+from muxplan.store.tables import NetworkRow, PlanRow, ScheduleRow
 from muxplan.store.values import PlanState
 
 __all__ = ["OPEN", "UNDER_WAY", "announce", "halt", "in_states", "move"]
@@ -52,6 +52,8 @@ def move(
     if plan.work and state in ("rejected", "superseded", "expired", "halted", "rolled_back"):
         _end_partner(session, plan, actor)
         plan.work.revision += 1  # so that it is planned for again
+    if plan.kind == "wave" and (schedule := session.get(ScheduleRow, row.id)):
+        schedule.due_at = plan.state_at  # so that a wave is never left without a plan
     if state not in ("superseded", *OPEN):
         agenda.follow_up(session, row)
 

@@ -61,8 +61,6 @@ def _check(session: Session, row: NetworkRow, schedule: ScheduleRow) -> None:
         newest = schedules.newest_plan(session, row)
         if newest is None or _is_spent(newest, row, is_new):
             jobs.enqueue(session, row, "wave", key="wave")
-        elif newest.state == "proposed":
-            schedule.due_at = min(schedule.due_at, max(newest.expires_at, moment) + _SOON)
 
 
 def _has_stalled(plan: PlanRow, state: Standing, moment: dt.datetime) -> bool:

@@ -203,13 +203,11 @@ class _Checker:
         counted: Outcome,
     ) -> str | None:
         """Set what the plan promised against what it is worth now, by one and the same measure."""
-        weight, then = self.planning.loss_weight, _counted_then(plan)
-        if plan.worth is None:
-            promised, worth = then.worth(weight), Outcome(*counted[:2]).worth(weight)
-        elif _moved(then, counted) < UNTOUCHED * (then.gained + then.lost):
-            promised = worth = plan.worth
-        else:
-            promised, worth = plan.worth, appraise(start, adjustments, healthy)[0].worth
+        then = _counted_then(plan)
+        if _moved(then, counted) <= UNTOUCHED * (then.gained + then.lost):
+            return None
+        expected, _ = appraise(start, adjustments, healthy, scheduled=plan.kind == "wave")
+        promised, worth = plan.worth, expected.worth
         slack = max((1 - WORTH_KEPT) * abs(promised), self.planning.min_gain)
         if worth < promised - slack or (promised > 0 >= worth and plan.kind != "wave"):
             fall = f"from {promised:,.0f} to {worth:,.0f} people"
@@ -253,10 +251,8 @@ class _Checker:
             others=others,
             waits=None,
         )
-        today = offers.figures(offer) | {"steps": offer.steps}
-        if plan.worth is not None and not plan.is_way_back:  # a promise may rise, and never sinks
-            today["worth"] = max(plan.worth, worth_of(new, self.planning.loss_weight))
-        return today
+        worth = max(plan.worth, worth_of(new, self.planning.loss_weight))  # a promise never sinks
+        return offers.figures(offer) | {"steps": offer.steps, "worth": worth}
 
 
 def _counted_then(plan: PlanRow) -> Outcome:

@@ -17,6 +17,7 @@ from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans.assess import assess
 from muxplan.planning.plans.plan import LimitCheck, Plan
 from muxplan.planning.plans.wording import LEAVE_ALONE
+from muxplan.planning.plans.worth import worth_of
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.store.database import now
@@ -38,7 +39,7 @@ class Offer:
     coverage_before: str
     coverage_after: str
     incident_ids: Sequence[int] = ()
-    worth: float | None = None  # that a check holds it to; by default, that of its planning count
+    worth: float | None = None
     undoes: Sequence[int] = ()
     for_date: dt.date | None = None  # the day whose receivers it was counted with, if not today
     waits: str | None = None  # why it cannot be carried out while another cause is open
@@ -185,7 +186,7 @@ def new_run(session: Session, row: NetworkRow, task: Task, cause: str, request: 
 def store_plan(
     session: Session, row: NetworkRow, task: Task, run: RunRow, offer: Offer, **values: Any
 ) -> PlanRow:
-    moment = now(session)
+    moment, planning = now(session), settling.planning_of(row)
     state, reason = _first_state(session, row, task, run, offer)
     plan = PlanRow(
         network=row,
@@ -196,11 +197,11 @@ def store_plan(
         network_version=task.row.version,
         checked_version=task.row.version,
         for_date=offer.for_date,
-        worth=offer.worth,
+        worth=worth_of(offer.plan, planning.loss_weight),
         change_count=len(offer.steps),
         steps=offer.steps,
         created_at=moment,
-        expires_at=moment + dt.timedelta(hours=settling.planning_of(row).expire_after_h),
+        expires_at=moment + dt.timedelta(hours=planning.expire_after_h),
         state=state,
         state_at=moment,
         reason=reason,

@@ -14,7 +14,6 @@ from muxplan.network import Network
 from muxplan.planning.optimise.proposal import propose
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans.assess import assess
-from muxplan.planning.plans.worth import worth_of
 from muxplan.store.tables import Json, NetworkRow, PlanRow, RunRow
 from muxplan.store.values import PlanKind
 
@@ -36,21 +35,13 @@ def for_an_edit(task: Task) -> Commit:
         parent = session.get_one(PlanRow, request.plan_id)
     if parent.state != "proposed" and parent.checked_version < task.row.material_version:
         raise InputError(f"the network has changed, so plan {parent.id} can no longer be edited")
-    start, weight = task.predicted(task.committed), task.network.settings.planning.loss_weight
+    start = task.predicted(task.committed)
     if parent.kind == "way_back":
         offer = way_back.offer_of(task, start, list(request.settings))
     else:
         healthy = task.healthy(parent.incident_ids)
         plan, after = assess(start, request.settings, healthy=healthy)
-        offer = Offer.of(
-            task,
-            "edit",
-            plan,
-            after,
-            parent.incident_ids,
-            start=start,
-            worth=worth_of(plan, weight),
-        )
+        offer = Offer.of(task, "edit", plan, after, parent.incident_ids, start=start)
     if not offer.steps:
         empty = "The edit is empty: each of its stations is at that setting already."
         offer = replace(offer, plan=offer.plan.changed(summary=empty))
@@ -83,23 +74,12 @@ def offer_ladder(
 
     With `healthy`, they aim to win back the viewers whom that network serves.
     """
-    weight = task.network.settings.planning.loss_weight
     before = task.predicted(healthy) if healthy else None
-    # A check can count a plan's expected worth again only if it knows the plan's healthy network.
-    can_recount = healthy is None or bool(incident_ids)
     for network in safety.starts(task, task.open_to_plans):
         start = task.predicted(network)
         found = propose(start, request, healthy=before, stop=task.stop, progress=task.progress)
         ladder = [
-            Offer.of(
-                task,
-                kind,
-                plan,
-                coverage,
-                incident_ids,
-                start=start,
-                worth=worth_of(plan, weight) if can_recount else None,
-            )
+            Offer.of(task, kind, plan, coverage, incident_ids, start=start)
             for plan, coverage in zip(found.plans, found.coverages, strict=True)
         ]
         if ladder[0].plan.keeps_limits:

@@ -10,7 +10,6 @@ from muxplan.network import Network
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.switchover.standing import Standing
 from muxplan.planning.switchover.wave_plan import plan_switchover
-from muxplan.store.database import now
 from muxplan.store.tables import Json, NetworkRow, ScheduleRow
 
 
@@ -43,7 +42,6 @@ def plan_next(task: Task) -> Commit:
 
     def commit(session: Session, row: NetworkRow) -> Json:
         schedule = session.get_one(ScheduleRow, row.id)
-        schedule.due_at = now(session)  # so that the new plan's expiry is watched
         if schedule.revision != revision or schedules.plan_under_way(session, row):
             return runs.NO_RUN
         return offers.store_run(

@@ -69,7 +69,6 @@ def offer_of(task: Task, start: PredictedNetwork, adjustments: list[Adjustment])
         [each.id for each in task.incidents if any(entry.cause == each.cause for entry in ended)],
         start=start,
         undoes=undoes,
-        worth=regular.worth(task.network.settings.planning.loss_weight),
     )
 
 

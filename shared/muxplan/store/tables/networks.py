@@ -60,7 +60,7 @@ class StationRow(Row):
 
     network_id: Mapped[NetworkId]
     id: Mapped[str]
-    # Measurements and old readings are stored under this, which a rename leaves. None: its id.
+    # Measurements and readings are stored under this, which a rename leaves. None: its id.
     key: Mapped[str | None]
     position: Mapped[int]
     state: Mapped[str | None]  # as last reported; None: removed

@@ -107,7 +107,7 @@ class PlanRow(Row):
     work_id: Mapped[int | None] = mapped_column(ForeignKey("works.id"), index=True)
     network_version: Mapped[int]
     for_date: Mapped[date | None]  # the day whose receivers it was counted with; None is today
-    worth: Mapped[float | None]  # what it promises; None: what `gained` and `lost` make
+    worth: Mapped[float]  # what it promises, and a check holds it to
     # An open plan is scored again after each change, and is stale while a check is still to come.
     checks_asked: Mapped[int] = mapped_column(default=0)
     checks_done: Mapped[int] = mapped_column(default=0)

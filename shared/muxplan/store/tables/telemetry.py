@@ -18,7 +18,7 @@ class ReadingRow(Row):
     __table_args__ = (PrimaryKeyConstraint("network_id", "station_id", "observed_at", "unit"),)
 
     network_id: Mapped[int]
-    station_id: Mapped[str]
+    station_id: Mapped[str]  # its key
     observed_at: Mapped[datetime]
     erp_kw: Mapped[float | None]
     rf_on: Mapped[bool | None]
@@ -33,7 +33,7 @@ class ReadingSummaryRow(Row):
     __table_args__ = (PrimaryKeyConstraint("network_id", "station_id", "start"),)
 
     network_id: Mapped[int]
-    station_id: Mapped[str]
+    station_id: Mapped[str]  # its key
     start: Mapped[datetime]
     readings: Mapped[int] = mapped_column(Integer)
     without_rf: Mapped[int] = mapped_column(Integer)
