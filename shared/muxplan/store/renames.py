@@ -91,7 +91,6 @@ def carry(session: Session, row: NetworkRow, new_ids: Mapping[str, str]) -> None
         if {*new_ids.values()}.isdisjoint(each["id"] for each in listed):
             renamed = [names.inside(each, "id", "fed_by") for each in listed]
             scenario.content = scenario.content | {"stations": renamed}
-            scenario.before_waves = scenario.before_waves and names.keys(scenario.before_waves)
     if schedule := session.get(ScheduleRow, row.id):
         schedule.rows, schedule.imported = map(names.rows, (schedule.rows, schedule.imported))
         schedule.previous = schedule.previous and names.rows(schedule.previous)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import partial
 
 from muxplan.network import Network, Station
 from muxplan.radio import geodesy
@@ -24,9 +25,8 @@ from muxplan.timeline.ledger import (
     without_fields,
 )
 
-EARLY = timedelta(
-    minutes=30
-)  # a booked station that goes out so long before its window is no fault
+# A booked station that goes out so long before its window is no fault.
+EARLY = timedelta(minutes=30)
 _CONDITIONS = ("status", "erp_kw", "available_erp_kw", "deviation_db")
 
 
@@ -65,8 +65,11 @@ def read(
     done, deviated = [], dict[Cause, str]()
     for key, page in pages.items():
         station, holder = stations[key], page.report and page.report.cause
-        order = next_order(ledger, key, at, still_out, back_now)
-        seen, unordered_kw = _as_meant(ledger, page, station, order, key in as_setting)
+        meant = partial(_as_meant, ledger, page, station, is_set_anew=key in as_setting)
+        orders = open_orders(ledger, key, at, still_out, back_now)
+        shown = [each for each in orders if _progress(each, page, *meant(each)) is not None]
+        order = next(iter(shown or orders), None)
+        seen, unordered_kw = meant(order)
         if order and (whole := _progress(order, page, seen, unordered_kw)) is not None:
             page.carry_out(
                 order, {name: getattr(seen, name) for name in order.after}, whole, ledger
@@ -101,18 +104,18 @@ def read(
     )
 
 
-def next_order(
+def open_orders(
     ledger: Ledger,
     key: str,
     at: datetime,
     still_out: Collection[Cause | None],
     back_now: Collection[Cause | None] = (),
-) -> Order | None:
-    """The order that a station's next report may confirm.
+) -> list[Order]:
+    """The orders that a station's next report may confirm, the likeliest first.
 
-    A crew may be early, or may not have heard that its order is stopped. Such a step counts too, if
-    the station is still where the step starts, so that its way back is not forgotten. A work's way
-    back is due once the work's stations are back, and never while one is out.
+    A crew may be early or out of turn, or may not have heard that its order is stopped. Such a step
+    counts too, if the station is still where the step starts, so that its way back is not
+    forgotten. A work's way back is due once its stations are back, and never while one is out.
     """
     own = []
     for order in (order for order in ledger.orders if order.station == key):
@@ -121,18 +124,15 @@ def next_order(
             is_due = is_over or order.is_rollback
             order = replace(order, standing="due" if is_due else "later")
         own.append(order)
-    for standing in ("due", "later", "stopped"):
-        for order in (order for order in own if order.standing == standing):
-            if standing == "due":
-                return order
-            is_a_fall = [*order.after] == ["erp_kw"] and order.after["erp_kw"] < order.before[
-                "erp_kw"
-            ]
-            is_needed = order.work is not None and order.work in still_out
-            is_doubtful = is_a_fall and (standing == "later" or is_needed)
-            if not is_doubtful and is_confirmed(ledger.settings[key], order.after, order.before):
-                return order
-    return None
+    found: list[Order] = []
+    for order in sorted(own, key=lambda order: ("due", "later", "stopped").index(order.standing)):
+        is_a_fall = [*order.after] == ["erp_kw"] and order.after["erp_kw"] < order.before["erp_kw"]
+        is_needed = order.work is not None and order.work in still_out
+        is_doubtful = is_a_fall and (order.standing == "later" or is_needed)
+        starts_here = is_confirmed(ledger.settings[key], order.after, order.before)
+        if (starts_here and not is_doubtful) or (order.standing == "due" and not found):
+            found.append(order)
+    return found
 
 
 def is_on(booking: Booking, station: Station, network: Network, at: datetime) -> bool:

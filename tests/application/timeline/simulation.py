@@ -390,7 +390,8 @@ class Simulation(World):
             self.file = downloads.rows(self.db, VIEWER, self.name)
             return
         rows, self.file = self.file, None
-        self.random.choice(rows)["site"] = f"Hill {self.random.random()}"
+        row = self.random.choice(rows)
+        row["site"] = f"{row['id']} hill {self.random.randrange(10**6)}"
         sent = Upload("stations.csv", exports.table_csv(rows))
         receipt = uploads.STATIONS.upload(self.db, ENGINEER, self.name, sent)
         assert {f.field for change in receipt.changes for f in change.fields} <= {"site"}

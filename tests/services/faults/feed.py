@@ -6,20 +6,22 @@ import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import httpx
 from kafka.errors import KafkaError
 
 from muxplan.application.errors import Overloaded, Unavailable
+from muxplan.application.ingest import importing
 from muxplan.application.messaging import events
-from muxplan.example import STATION_TO_FAIL
+from tests.application import world
 from tests.services.stack import eventually
 
 # One network takes numbered updates, one takes outages, on one the plans are approved, and on one
-# a transmitter is polled over SNMP.
+# a transmitter is polled over SNMP. They are tiny, so that planning leaves the cores to recovery.
 LEDGER, OUTAGES, APPROVALS, POLLED = "ledger", "outages", "approvals", "polled"
 AGENT = "transmitter"
-BY_HTTP, BY_KAFKA, FAILING = "main-1", "main-3", STATION_TO_FAIL["small"]
+BY_HTTP, BY_KAFKA, FAILING = "east-main", "east-spare", "west-main"
 READINGS_IN_A_BATCH = 20
 
 
@@ -53,7 +55,10 @@ class SteadyFeed:
         for role in ("engineer", "approver", "admin"):
             stack.client(role)
         for name in (LEDGER, OUTAGES, APPROVALS, POLLED):
-            stack.import_example(name, window_s=0.2, settle_s=0.3, max_settle_s=1, time_limit_s=1)
+            project = world.project(name=name, settle_s=0.3, max_settle_s=1)
+            settings = project.network.settings.changed(telemetry={"window_s": 0.2})
+            network = project.network.changed(settings=settings)
+            importing.import_project(stack.db, world.ADMIN, replace(project, network=network))
         target = {"station": FAILING, "host": "127.0.0.1", "port": agents.port, "community": AGENT}
         target |= {"profile": "irt", "every_s": 1}
         self.request("POST", f"networks/{POLLED}/snmp", [target], role="admin")

@@ -27,7 +27,7 @@ from tests.services.stack import Stack
 
 SERVICES = ("ingest", "consumer", "relay", "detector", "optimiser", "poller", "dashboard")
 VOLLEY_WITHIN_S = 2
-SEARCHED = "searched"  # large enough that a search on it uses all of its time
+SEARCHED = "searched"  # large enough that a fault finds a search of it under way
 NETWORK = "(SELECT id FROM networks WHERE name = :name)"
 
 
@@ -67,7 +67,7 @@ class Harness:
     def __init__(self, stack, agents, lease_s):
         self.stack, self.lease_s = stack, lease_s
         self.feed = SteadyFeed(stack, agents)
-        stack.import_example(SEARCHED, size="demo", time_limit_s=1.5, max_changes=3)
+        stack.import_example(SEARCHED, time_limit_s=1.5, max_changes=3)
         self.searches = []
         self.outcome = Outcome()
         self.faults = {f"kill {name}": partial(self.end, name) for name in SERVICES}

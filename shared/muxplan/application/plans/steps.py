@@ -68,8 +68,8 @@ def power_settings(session: Session, row: NetworkRow) -> dict[str, PowerSetting]
     found = {key: PowerSetting(station.erp_kw, None) for key, station in ledger.settings.items()}
     out = {entry.cause for entry in ledger.reported.values()}
     for key in found.keys() & {order.station for order in ledger.orders}:
-        if order := reports.next_order(ledger, key, moment, out):
-            found[key] = found[key]._replace(ordered_kw=order.after.get(POWER.field))
+        if orders := reports.open_orders(ledger, key, moment, out):
+            found[key] = found[key]._replace(ordered_kw=orders[0].after.get(POWER.field))
     return found
 
 

@@ -1,5 +1,7 @@
 """Copies of a network to experiment on. Nothing here touches what is live."""
 
+from collections import defaultdict
+
 from sqlalchemy import or_, select
 from sqlalchemy.orm import Session
 
@@ -17,7 +19,7 @@ from muxplan.planning.what_if.variants import Variant, varied
 from muxplan.radio.propagation import model_range
 from muxplan.store import queue, stations
 from muxplan.store.database import Database, now
-from muxplan.store.tables import JobRow, NetworkRow, ScenarioRow, ScheduleRow
+from muxplan.store.tables import JobRow, Json, NetworkRow, ScenarioRow, ScheduleRow
 
 MAX_SCENARIOS, MAX_NAME = 100, 80
 LIVE = "live"
@@ -59,7 +61,6 @@ def create(
             name=name,
             content=source.content if source else live.model_dump(mode="json"),
             date=source.date if source else None,
-            before_waves=source.before_waves if source else None,
             copied_version=source.copied_version if source else row.version,
             created_by=actor.name,
             updated_at=now(session),
@@ -77,6 +78,8 @@ def change(db: Database, actor: Actor, network: str, name: str, variant: Variant
         content, warnings = Network.model_validate(scenario.content), list[str]()
         if variant.after_wave is not None:
             schedule = session.get(ScheduleRow, row.id)
+            copied = stations.at_version(session, row, scenario.copied_version)
+            content = _unswitched(content, copied, schedule)
             content, warnings = _after_wave(scenario, content, schedule, variant.after_wave)
         content, scenario.date = varied(content, variant), variant.date or scenario.date
         model_range.check(content.stations, content.settings)
@@ -86,24 +89,28 @@ def change(db: Database, actor: Actor, network: str, name: str, variant: Variant
         return shown.changed(warnings=warnings)
 
 
+def _unswitched(content: Network, copied: Network, schedule: ScheduleRow | None) -> Network:
+    """Take back the schedule's switches that the network lacked when the scenario was copied."""
+    known, former = content.by_id(), copied.by_id()
+    tunings = {key: s.model_dump(include={"standard", "channel"}) for key, s in former.items()}
+    start, back = content.with_stations(tunings), defaultdict[str, Json](dict)
+    for wave in schedules.waves_of(schedule, start):
+        for key, values in pending(wave.entries, start).items():
+            made = (name for name, value in values.items() if getattr(known[key], name) == value)
+            back[key] |= {name: tunings[key][name] for name in made}
+    return content.with_stations(back)
+
+
 def _after_wave(
     scenario: ScenarioRow, content: Network, schedule: ScheduleRow | None, number: int
 ) -> tuple[Network, list[str]]:
-    """Take back the switches that an earlier choice of wave made, and make those up to this one."""
-    content = content.with_stations(scenario.before_waves or {})
+    """Make the switches up to this wave."""
     waves = schedules.waves_of(schedule, content)
     passed = [wave for wave in waves if wave.number <= number]
     if not passed or passed[-1].number != number:
         raise InputError(f"the schedule has no wave {number}")
-    switches, known = (
-        pending((e for wave in passed for e in wave.entries), content),
-        content.by_id(),
-    )
+    switches = pending((entry for wave in passed for entry in wave.entries), content)
     scenario.date = passed[-1].date
-    scenario.before_waves = {
-        key: {name: getattr(known[key], name) for name in values}
-        for key, values in switches.items()
-    }
     later = [entry for wave in waves[len(passed) :] for entry in wave.entries]
     ahead = {key for e in later for key in e.stations} - pending(later, content).keys()
     warning = f"{counted(len(ahead), 'station')} of later waves had switched already, and stay so."

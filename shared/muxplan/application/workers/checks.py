@@ -276,6 +276,8 @@ def _moved_station(plan: PlanRow, network: Network) -> str | None:
             is_right = is_confirmed(station, step.after, step.before)
         else:
             is_right = is_on_its_way(station, step.before, step.after)
+            # Another plan has done the step. A work's may be needed all the same, at its own time.
+            is_right &= bool(plan.work_id) or not is_confirmed(station, step.before, step.after)
         if not is_right:
             return step.station
     return None

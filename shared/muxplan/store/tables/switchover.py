@@ -40,7 +40,6 @@ class ScenarioRow(Row):
     name: Mapped[str]
     content: Mapped[Json] = mapped_column(deferred=True)  # a Network
     date: Mapped[dt.date | None]
-    before_waves: Mapped[Json | None]  # by station: the values that `after_wave` replaced
     copied_version: Mapped[int]
     revision: Mapped[int] = mapped_column(default=1)
     created_by: Mapped[str]

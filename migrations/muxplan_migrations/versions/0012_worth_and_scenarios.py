@@ -1,4 +1,7 @@
-"""Every plan stores the worth that it promises, to which its checks hold it."""
+"""Every plan stores the worth that it promises, and no scenario what its waves replaced.
+
+That is in the network's history, at the version from which the scenario was copied.
+"""
 
 from alembic import op
 
@@ -16,3 +19,4 @@ UPDATE plans p SET worth = coalesce(
 def upgrade() -> None:
     op.execute(PROMISES)
     op.alter_column("plans", "worth", nullable=False)
+    op.drop_column("scenarios", "before_waves")
