@@ -304,7 +304,7 @@ def _as_meant(
     tolerance_db = ledger.normal.settings.planning.power_tolerance_db
     kw, setting_kw, level_kw = station.erp_kw, page.setting.erp_kw, page.reported.get("erp_kw")
     meant_kw = _ordered_kw(order, kw, page.now.erp_kw, tolerance_db)
-    if meant_kw is None and (is_set_anew or page.normal.status == "planned"):
+    if meant_kw is None and (is_set_anew or page.setting.status == "planned"):
         meant_kw = kw
     # A fault's own level wobbles too, so a station stays there while it is nearer to that.
     # The level is known from one report, so the next may lie two tolerances from it.
