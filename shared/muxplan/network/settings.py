@@ -1,6 +1,7 @@
 """The tables of a project file, with their defaults."""
 
 import datetime as dt
+import re
 from collections.abc import Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, Self
@@ -80,13 +81,32 @@ class KeptPlace(Place):
     multiplex: Name | None = None
 
 
-class BorderPoint(Place):
+class BorderPoint(Value):
     """The summed field of our own stations may not exceed this, on one channel or on each."""
 
-    max_field_dbuvm: float = Field(ge=-50, le=200)
+    name: Name
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+    line: str | None = Field(None, min_length=1)  # as WKT; a project file may name a file instead
+    max_field_dbuvm: float | None = Field(None, ge=-50, le=200)
+    max_rise_db: float | None = Field(None, ge=-70, le=70)  # over the field of `Limits.normal`
+    floor_dbuvm: float = Field(0, ge=-50, le=200)  # `max_rise_db` never asks for less than this
     channel: int | None = None
     time_percent: float = Field(1, ge=1, le=50)  # it may be exceeded for this much of the time
     height_m: float = Field(10, ge=1, le=3000)
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if [self.lat, self.lon].count(None) != (2 if self.line else 0):
+            raise ValueError("give either lat and lon, or a line")
+        if self.max_field_dbuvm is None and self.max_rise_db is None:
+            raise ValueError("give max_field_dbuvm, max_rise_db or both")
+        return self
+
+    @property
+    def file(self) -> str | None:
+        """The name of the file that holds its line, until that has been read."""
+        return None if re.match(r"(MULTI)?LINESTRING ?\(", self.line or "") else self.line
 
 
 class Limits(Value):
@@ -97,10 +117,16 @@ class Limits(Value):
     headroom_db: float = Field(0, ge=0, le=30)
     max_delay_us: float = Field(0, ge=0, le=10_000)  # 0: plans leave static delays alone
     delay_step_us: float = Field(10, ge=0.1)
+    max_notch_db: float = Field(20, ge=0, le=50)  # below the main beam, in a designed antenna
+    max_sector_step_db: float = Field(5, ge=1, le=50)  # from one 10° to the next, likewise
+    max_tilt_deg: float = Field(3, ge=0, le=10)
     max_lost: int | None = Field(None, ge=0)
     region_floor_percent: dict[Name, Percent] = Field(default_factory=dict)
     keep: tuple[KeptPlace, ...] = ()
     border: tuple[BorderPoint, ...] = ()
+    # The stations from which `max_rise_db` counts. They are settled when the project is read, so
+    # that carrying out a plan does not move the limit.
+    normal: tuple[Station, ...] = ()
 
     @property
     def has_obligations(self) -> bool:
@@ -134,6 +160,12 @@ class Planning(Value):
     max_isolation_db: float = Field(100, ge=0, le=200)  # between an on-channel filler's antennas
     efficiency_percent: float = Field(35, gt=0, le=100)  # from the mains to the feeder
     antenna_gain_dbd: float = Field(10, ge=-10, le=30)  # with it, the estimate of energy
+
+    def station_mwh_per_year(self, station: Station, erp_kw: float) -> float:
+        """Estimate the energy that a station takes from the mains to radiate this ERP all year."""
+        output_w = station.transmitter_output_w(erp_kw)
+        output_kw = _shift(erp_kw, -self.antenna_gain_dbd) if output_w is None else output_w / 1000
+        return output_kw / (self.efficiency_percent / 100) * 8760 / 1000
 
     def energy_mwh_per_year(self, erp_kw: float) -> float:
         """Estimate the energy that it takes from the mains to radiate this ERP all year."""

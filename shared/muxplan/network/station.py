@@ -158,6 +158,11 @@ class Station(Value):
         return self.correction_db + self.deviation_db
 
     @property
+    def is_temporary(self) -> bool:
+        """With no nominal power it is no part of the normal network, and no aerial turns to it."""
+        return self.nominal_erp_kw == 0 < self.max_erp_kw
+
+    @property
     def label(self) -> str:
         return self.site or self.id
 

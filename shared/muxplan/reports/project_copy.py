@@ -10,6 +10,7 @@ from muxplan.errors import InputError
 from muxplan.files.project.loading import Project, resolve_path
 from muxplan.files.project.project_file import PATH_KEYS, PROJECT_FILE, read_toml
 from muxplan.network import Station
+from muxplan.network.settings import BorderPoint
 from muxplan.reports.exports import stations_csv
 
 
@@ -30,13 +31,18 @@ def write_project(project: Project, stations: Sequence[Station], folder: Path) -
     document.get("read", {}).pop("stations", None)
     if left_out := project.network.settings.left_out:
         document["left_out"] = left_out
-    moved = [
-        s.changed(prediction=str(resolve_path(table.parent, s.prediction))) if s.prediction else s
-        for s in stations
-    ]
+
+    def moved(s: Station) -> Station:
+        return s.changed(prediction=s.prediction and str(resolve_path(table.parent, s.prediction)))
+
+    for border in document.get("limits", {}).get("border", ()):
+        if name := BorderPoint.model_validate(border).file:
+            border["line"] = str(resolve_path(home, name))
+    if normal := project.network.settings.limits.normal:  # or the copy would count from itself
+        document["limits"]["normal"] = [moved(s).model_dump(exclude_defaults=True) for s in normal]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / "stations.csv").write_bytes(stations_csv(moved))
+        (folder / "stations.csv").write_bytes(stations_csv(map(moved, stations)))
         (folder / PROJECT_FILE).write_bytes(tomli_w.dumps(document).encode())
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from None

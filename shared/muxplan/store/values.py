@@ -3,9 +3,9 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
-from pydantic import PlainSerializer
+from pydantic import PlainSerializer, field_validator
 
-from muxplan.network import Value
+from muxplan.network import Pattern, Value
 from muxplan.timeline.ledger import StationValues
 
 JobKind = Literal[
@@ -54,6 +54,12 @@ class PlanStep(Value):
     after: StationValues
     done_at: _Moment | None = None
     undone_at: _Moment | None = None  # when its rollback was confirmed
+
+    @field_validator("before", "after")
+    @classmethod
+    def _with_pattern(cls, values: StationValues) -> StationValues:
+        given = values.get("pattern")
+        return values | {"pattern": Pattern.model_validate(given)} if given else values
 
     def reversed(self) -> "PlanStep":
         """The step of a rollback that undoes this one."""

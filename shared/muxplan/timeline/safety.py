@@ -17,7 +17,7 @@ def highest(ledger: Ledger, steps: Iterable[Step]) -> Network:
     """Each station at the most that it can send, on every channel that it can be on.
 
     Fields add up at a border, so no state that can come about is louder there. A station that is to
-    move stands here twice.
+    move, or to get another antenna, stands here twice.
     """
     now, states = ledger.now.by_id(), {key: [each] for key, each in ledger.settings.items()}
     for key in ledger.reported:
@@ -30,11 +30,15 @@ def highest(ledger: Ledger, steps: Iterable[Step]) -> Network:
         if len(own) == 1:
             found += own
             continue
-        loudest = max(own, key=lambda state: state.output_kw).changed(
-            deviation_db=max(s.deviation_db for s in own)
-        )
+        deviation_db = max(each.deviation_db for each in own)
         tunings = dict.fromkeys((each.channel, each.frequency_mhz) for each in own)
-        found += [loudest.changed(channel=c, frequency_mhz=mhz) for c, mhz in tunings]
+        rising = sorted(own, key=lambda state: state.output_kw)
+        by_antenna = {(each.pattern, each.azimuth_deg, each.tilt_deg): each for each in rising}
+        found += [
+            loudest.changed(channel=channel, frequency_mhz=mhz, deviation_db=deviation_db)
+            for channel, mhz in tunings
+            for loudest in by_antenna.values()
+        ]
     return ledger.normal.model_copy(update={"stations": tuple(found)})
 
 

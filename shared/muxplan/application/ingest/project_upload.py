@@ -74,6 +74,7 @@ def _check_names(path: Path, sent: set[str]) -> None:
         *(getattr(given, key) for key in PATH_KEYS),
         *given.gazetteer,
         given.receivers.t2_table,
+        *(border.file for border in given.limits.border),
     ]
     names = {name for name in named if name}
     if names <= sent:

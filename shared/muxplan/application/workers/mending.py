@@ -61,11 +61,11 @@ def cuts(task: Task, limits: HardLimits) -> list[Adjustment]:
     for index, station in enumerate(stations):
         if not station.assumed_limits and kw[index] > station.max_erp_kw * tolerance:
             cut(index, station.max_erp_kw * (1 + 1e-6))
-    for border in limits.borders:
-        while border.per_kw @ kw > 1 + 1e-9:
-            heard = np.flatnonzero(border.per_kw * kw).tolist()
-            order = sorted(heard, key=lambda n: (kw[n] <= normal_kw[n], -border.per_kw[n] * kw[n]))
-            if not any(cut(index, kw[index]) for index in order):
-                break
+    for field in limits.border_fields:
+        is_open = np.ones(len(field.per_kw), bool)
+        while (shares := field.shares(kw) * is_open).max() > 1 + 1e-9:
+            heard = field.row(point := int(shares.argmax()), len(kw)) * kw
+            order = sorted(np.flatnonzero(heard), key=lambda n: (kw[n] <= normal_kw[n], -heard[n]))
+            is_open[point] = any(cut(index, kw[index]) for index in order)
     changed = np.flatnonzero(kw != present_kw)
     return [Adjustment(id=stations[index].id, erp_kw=float(kw[index])) for index in changed]

@@ -3,24 +3,24 @@
 `muxplan.timeline.safety` names the states in which a limit must hold. Here they are predicted.
 """
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from muxplan.application.workers.task import Task
+from muxplan.arrays import Floats
 from muxplan.network import Network
 from muxplan.network.settings import BorderPoint
-from muxplan.planning.plans.limits import HardLimits, borders
+from muxplan.planning.plans.limits import HardLimits, border_check, borders
 from muxplan.planning.plans.plan import LimitCheck
 from muxplan.planning.predicted import PredictedNetwork
+from muxplan.radio.propagation.border import BorderField, positions
 from muxplan.store.values import PlanStep
 from muxplan.timeline import safety
 from muxplan.timeline.ledger import Causes, Order
 from muxplan.timeline.safety import Step
 
 _ROUNDING = 1e-9
-_NO_FIELD = 1e-30  # as a share of a limit
 _QUIETEST_DBUVM = -50  # that a border point can be given
 
 
@@ -31,17 +31,11 @@ def limits(
     if not task.network.settings.limits.has_obligations:
         return []
     before, found = _loudest(task, others), {}
-    for name, (share, most_dbuvm) in _loudest(task, [*others, *own]).items():
-        field_dbuvm = most_dbuvm + 10 * math.log10(max(share, _NO_FIELD))
-        message = f"{name}: {field_dbuvm:.1f} dBuV/m with each station at its highest; "
-        message += f"at most {most_dbuvm:g}."
-        check = LimitCheck(kind="border", name=name, state="kept", message=message)
-        if share > max(1, before.get(name, (0, 0))[0]) * (1 + _ROUNDING):
-            check = check.changed(state="broken")
-        elif share > 1 + _ROUNDING:
-            message += " The network can already break this limit, and the plan makes it no worse."
-            check = check.changed(state="already_broken", message=message)
-        found["border", name] = check
+    for key, (field, shares) in _loudest(task, [*others, *own]).items():
+        was = before[key][1] if key in before else 0.0
+        check = border_check(field, was, shares, " with each station at its highest")
+        if ("border", field.name) not in found or check.state == "broken":
+            found["border", field.name] = check
     given = start.network.settings.limits
     if given.keep or given.region_floor_percent:
         for first, second in safety.worst_states(task.ledger, start.network, others, own):
@@ -87,14 +81,15 @@ def starts(task: Task, network: Network) -> Iterator[Network]:
     if not given.border:
         yield network
         return
-    points = [each for point in given.border for each in _with_room(task, network, point)]
+    points = [*given.border, *_with_room(task, network)]
     roomy = network.changed(settings=network.settings.changed(limits=given.changed(border=points)))
     yield roomy
-    heard = sum((border.per_kw for border in borders(network, task.area)), np.zeros(1))
+    fields = borders(network, task.area)
+    heard = {int(n) for field in fields for n in field.stations[field.per_kw.any(axis=0)]}
     yield roomy.with_stations(
         {
             s.id: {"min_erp_kw": min(s.output_kw, s.max_erp_kw), "may_switch_off": False}
-            for s in (network.stations[index] for index in np.flatnonzero(heard))
+            for s in (network.stations[index] for index in heard)
             if s.output_kw > s.min_erp_kw
         }
     )
@@ -104,32 +99,36 @@ def steps_of(steps: Iterable[PlanStep | Order]) -> list[Step]:
     return [(step.station, step.after) for step in steps]
 
 
-def _loudest(task: Task, steps: Sequence[Step]) -> dict[str, tuple[float, float]]:
-    return _shares(task, safety.highest(task.ledger, steps))
-
-
-def _shares(task: Task, network: Network) -> dict[str, tuple[float, float]]:
-    """By border: the share of its limit that the network takes, and that limit."""
-    kw = np.array([station.output_kw for station in network.stations])
-    return {b.name: (float(b.per_kw @ kw), b.max_field_dbuvm) for b in borders(network, task.area)}
-
-
-def _with_room(task: Task, network: Network, point: BorderPoint) -> Iterator[BorderPoint]:
-    """The point's limit on each channel, less what the stations may yet add to this network."""
-    alone = network.settings.changed(limits=network.settings.limits.changed(border=[point]))
-    start, highest = (
-        each.model_copy(update={"settings": alone})
-        for each in (network, safety.highest(task.ledger, steps_of(task.ledger.given)))
+def _loudest(task: Task, steps: Sequence[Step]) -> dict[Hashable, tuple[BorderField, Floats]]:
+    """Each border, with the share of its limit that can come to be taken at each point."""
+    network, found = (
+        safety.highest(task.ledger, steps),
+        dict[Hashable, tuple[BorderField, Floats]](),
     )
-    loudest, kw = _shares(task, highest), np.array(network.radiated_kw())
-    yield point
-    for border in borders(start, task.area):
-        share = float(border.per_kw @ kw)
-        kept_free = loudest.get(border.name, (0, 0))[0] - share
-        if kept_free > _ROUNDING:
-            room_db = 10 * math.log10(max(1 - kept_free, share, _NO_FIELD))
-            yield point.changed(
-                name=f"{point.name:.180}, with room",
-                channel=network.stations[int(border.per_kw.argmax())].channel,
-                max_field_dbuvm=max(point.max_field_dbuvm + room_db, _QUIETEST_DBUVM),
-            )
+    for field in borders(network, task.area):
+        stations = [network.stations[index] for index in field.stations]
+        # A station that stands here with two antennas sends through only one of them.
+        _, first = np.unique([station.id for station in stations], return_index=True)
+        each = field.per_kw * [station.output_kw for station in stations]
+        found[field.key] = field, np.maximum.reduceat(each, np.sort(first), axis=1).sum(axis=1)
+    return found
+
+
+def _with_room(task: Task, network: Network) -> Iterator[BorderPoint]:
+    """The limits at their tightest points, less what the stations may yet add to this network."""
+    loudest, kw = _loudest(task, steps_of(task.ledger.given)), np.array(network.radiated_kw())
+    for field in borders(network, task.area):
+        shares, (lat, lon) = field.shares(kw), positions(field.limit)
+        highest = loudest[field.key][1] if field.key in loudest else shares
+        most_dbuvm = field.dbuvm(np.maximum(1 - (highest - shares), shares))
+        for point in sorted({*field.tightest(kw), int(highest.argmax())}):
+            if highest[point] - shares[point] > _ROUNDING:
+                yield field.limit.changed(
+                    name=f"{field.limit.name:.180}, with room",
+                    line=None,
+                    lat=lat[point],
+                    lon=lon[point],
+                    channel=network.stations[field.stations[0]].channel,
+                    max_field_dbuvm=np.clip(most_dbuvm[point], _QUIETEST_DBUVM, 200),
+                    max_rise_db=None,
+                )

@@ -8,14 +8,24 @@ To add a lever, subclass `Lever`, list it in `LEVERS`, and give `Adjustment` its
 """
 
 from muxplan.network.levers.adjustment import Adjustment, apply
-from muxplan.network.levers.catalogue import CHANNEL, DELAY, LEVERS, POWER, STANDARD
+from muxplan.network.levers.catalogue import (
+    ANTENNA,
+    CHANNEL,
+    DELAY,
+    LEVERS,
+    PATTERN,
+    POWER,
+    STANDARD,
+)
 from muxplan.network.levers.lever import Lever, why_fixed
 from muxplan.network.levers.power import nearest_kw
 
 __all__ = [
+    "ANTENNA",
     "CHANNEL",
     "DELAY",
     "LEVERS",
+    "PATTERN",
     "POWER",
     "STANDARD",
     "Adjustment",

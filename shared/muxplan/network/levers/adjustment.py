@@ -8,7 +8,7 @@ from muxplan.network.levers.catalogue import LEVERS
 from muxplan.network.levers.lever import Lever
 from muxplan.network.mode import Standard
 from muxplan.network.network import Network
-from muxplan.network.station import DelayUs, PowerKw, Station
+from muxplan.network.station import DelayUs, Pattern, PowerKw, Station
 from muxplan.network.value import Value
 
 
@@ -20,6 +20,9 @@ class Adjustment(Value):
     delay_us: DelayUs | None = None
     standard: Standard | None = None
     channel: int | None = None
+    pattern: Pattern | None = None
+    azimuth_deg: float | None = None
+    tilt_deg: float | None = None
 
     def by_lever(self) -> dict[Lever, Any]:
         """The levers that it sets, with their new values."""

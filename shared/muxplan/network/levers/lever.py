@@ -77,7 +77,8 @@ def why_fixed(network: Network) -> list[str | None]:
         reasons = {
             "it is foreign": station.foreign,
             "it is locked": station.locked,
-            "its multiplex is not optimised": multiplex is None or not multiplex.optimise,
+            "its multiplex is not optimised": multiplex is None
+            or not (multiplex.optimise or station.is_temporary),
             "it is off air": station.status == "off_air",
             "it is not built": station.status == "planned" and not settings.planning.greenfield,
             "its feed is silent": station.fed_by is not None and sending[station.fed_by] == 0,

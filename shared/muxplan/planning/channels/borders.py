@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from muxplan.planning.channels.blocks import Assignment, Block
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.radio.propagation.border import border_dbuvm
+from muxplan.radio.propagation.border import border_fields
 
 
 class BorderLimit(NamedTuple):
@@ -24,13 +26,10 @@ class BorderLimit(NamedTuple):
 def border_limits(
     predicted: PredictedNetwork, blocks: Sequence[Block], movable: Sequence[int]
 ) -> Iterator[BorderLimit]:
-    """A limit for each border point and each channel that some block could move to."""
+    """The tightest points of each border, on each channel that some block could move to."""
     network, kw = predicted.network, predicted.reception.kw
-    points, targets = (
-        network.settings.limits.border,
-        {c for n in movable for c in blocks[n].choices},
-    )
-    if not points:
+    targets = {c for n in movable for c in blocks[n].choices}
+    if not network.settings.limits.border or not targets:
         return
     emissions = [
         (number, channel, index)
@@ -40,14 +39,11 @@ def border_limits(
         if network.is_ours(network.stations[index])
     ]
     stations = [network.stations[index].changed(channel=channel) for _, channel, index in emissions]
-    field_dbuvm = border_dbuvm(stations, predicted.area, network.settings, points)
-    for column, point in enumerate(points):
-        shares: dict[int, dict[int, float]] = {c: {} for c in targets if point.channel in (None, c)}
-        for row, (number, channel, index) in enumerate(emissions):
-            if channel in shares:
-                over_db = float(field_dbuvm[row, column]) - point.max_field_dbuvm
-                share = kw[index] * 10 ** ((over_db + max(0, stations[row].measured_gain_db)) / 10)
-                shares[channel][number] = shares[channel].get(number, 0.0) + share
-        for channel, own in shares.items():
-            now = sum(share for number, share in own.items() if blocks[number].channel == channel)
-            yield BorderLimit(point.name, channel, own, max(1.0, now))
+    number, _, index = np.reshape(emissions, (-1, 3)).T
+    now_kw = kw[index] * [blocks[n].channel == channel for n, channel, _ in emissions]
+    for field in border_fields(stations, predicted.area, network.settings):
+        now, channel = field.shares(now_kw), emissions[field.stations[0]][1]
+        for point in field.tightest(now_kw):
+            each = np.bincount(number, field.row(point, len(stations)) * kw[index])
+            shares = {n: float(each[n]) for n in number[field.stations].tolist()}
+            yield BorderLimit(field.limit.name, channel, shares, max(1.0, now[point]))

@@ -10,9 +10,9 @@ from muxplan.network.channels import are_neighbours
 from muxplan.network.levers import Adjustment
 from muxplan.planning.gaps.feeds import SiteFeeds
 from muxplan.planning.gaps.options import FillerSite
-from muxplan.planning.plans.limits import HardLimits
+from muxplan.planning.plans.limits import HardLimits, borders
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.radio.propagation.border import border_dbuvm
+from muxplan.radio.propagation.border import border_fields
 from muxplan.radio.reception.feeds import LEAST_MARGIN_DB, Feeds
 
 Design = dict[FillerSite, Station]  # the filler at each chosen site
@@ -38,22 +38,21 @@ class Rules:
     def __init__(self, predicted: PredictedNetwork, feeds: SiteFeeds, channels: Sequence[int]):
         self._predicted, self._feeds, network = predicted, feeds, predicted.network
         self._limits = limits = network.settings.limits
-        own = [
-            station.changed(erp_kw=kw)
-            for station, kw in zip(network.stations, network.radiated_kw(), strict=True)
-            if network.is_ours(station)
-        ]
-        self._channels = channels if limits.border else []
-        today = (self._border_shares([s for s in own if s.channel == c]) for c in self._channels)
+        self._channels = list(channels) if limits.border else []
+        kw = np.array(network.radiated_kw())
+        self._left = {f.key: 1 - f.shares(kw) for f in borders(network, predicted.area)}
         lost = [] if limits.max_lost is None else [limits.max_lost]
-        self.room: Floats = np.concatenate([lost, *((1 - each).clip(min=0) for each in today)])
+        self.room: Floats = np.append(lost, np.ones(len(self._channels) * len(limits.border)))
 
     def uses(self, filler: Station, lost: Callable[[], float]) -> Floats:
-        """The people whom a filler cuts off, and its field at the border on each channel."""
-        shares = np.zeros((len(self._channels), len(self._limits.border)))
-        if self._channels:
-            shares[self._channels.index(filler.channel or 0)] = self._border_shares([filler])
-        return np.append([] if self._limits.max_lost is None else [lost()], shares)
+        """The people whom a filler cuts off, and the most that it takes of each border's room."""
+        limits, predicted = self._limits, self._predicted
+        shares = np.zeros((len(self._channels), len(limits.border)))
+        for field in border_fields([filler], predicted.area, predicted.network.settings):
+            left = np.maximum(self._left.get(field.key, 1.0), 1e-12)
+            place = self._channels.index(filler.channel or 0), limits.border.index(field.limit)
+            shares[place] = min((field.per_kw[:, 0] * filler.erp_kw / left).max(), 2)
+        return np.append([] if limits.max_lost is None else [lost()], shares)
 
     def may_stand(self, filler: Station) -> bool:
         """Say whether a filler by itself leaves every relay its feed."""
@@ -98,14 +97,3 @@ class Rules:
         if not others:
             return candidate.feed.margin_db
         return self._feeds.margin_db(candidate.number, parent, others)
-
-    def _border_shares(self, stations: Sequence[Station]) -> Floats:
-        """The summed field of one channel's stations at each border point, as a share of its limit."""
-        points, settings = self._limits.border, self._predicted.network.settings
-        if not stations:
-            return np.zeros(len(points))
-        over_db = border_dbuvm(stations, self._predicted.area, settings, points)
-        over_db -= [point.max_field_dbuvm for point in points]
-        kw = np.array([s.erp_kw * 10 ** (max(0, s.measured_gain_db) / 10) for s in stations])
-        applies = [point.channel in (None, stations[0].channel) for point in points]
-        return np.asarray(kw @ 10 ** (over_db / 10) * applies)

@@ -13,6 +13,7 @@ from muxplan.network import Network, Station
 from muxplan.network.levers import (
     DELAY,
     LEVERS,
+    PATTERN,
     POWER,
     STANDARD,
     Adjustment,
@@ -20,12 +21,13 @@ from muxplan.network.levers import (
     apply,
     nearest_kw,
 )
+from muxplan.network.levers.antenna import OMNI
 from muxplan.planning.plans import wording
 from muxplan.planning.plans.conflicts import conflicts
 from muxplan.planning.plans.delta import delta_of
 from muxplan.planning.plans.expected import Forecast, judges
 from muxplan.planning.plans.impact import outage_of
-from muxplan.planning.plans.limits import HardLimits
+from muxplan.planning.plans.limits import HardLimits, border_state
 from muxplan.planning.plans.materiality import SAME_POWER
 from muxplan.planning.plans.plan import (
     Affected,
@@ -227,7 +229,8 @@ class Assessor:
             phases=(),
         )
         summary = wording.summary(plan, opening)
-        if not counted.is_quick and any(move.erp_kw_before == 0 < move.erp_kw for move in moves):
+        turns = any(move.is_mast_work or move.erp_kw_before == 0 < move.erp_kw for move in moves)
+        if turns and not counted.is_quick:
             summary += wording.turning(*(int(each.sum()) for each in self.viewers.turners(after)))
         coverage = replace(after.coverage, expected_change=forecast.change_map())
         return plan.changed(summary=summary), coverage
@@ -275,8 +278,8 @@ class Assessor:
         for number in made:
             kw[self._index[moves[number].id]] = moves[number].erp_kw
         return any(
-            border.per_kw @ kw > max(1, float(border.per_kw @ before_kw)) + 1e-9
-            for border in self.limits.borders
+            border_state(field.shares(before_kw), field.shares(kw))[0] == "broken"
+            for field in self.limits.border_fields
         )
 
     def _move(self, adjustment: Adjustment) -> Move:
@@ -311,7 +314,8 @@ def lever_values(network: Network, station: Station) -> dict[Lever, Any]:
     """Where each lever stands. A station with no standard of its own has its multiplex's."""
     values = {lever: getattr(station, lever.field) for lever in LEVERS}
     mode = network.mode_of(station)
-    return values | {STANDARD: mode.standard if mode else station.standard}
+    standard = mode.standard if mode else station.standard
+    return values | {STANDARD: standard, PATTERN: station.pattern or OMNI}
 
 
 def move_of(station: Station, before: Mapping[Lever, Any], after: Mapping[Lever, Any]) -> Move:

@@ -21,7 +21,7 @@ Attainable = Callable[[Floats], bool]
 def conflicts(limits: HardLimits) -> list[LimitCheck]:
     return [
         LimitCheck(kind="conflict", name=name, state="already_broken", message=message)
-        for name, message in _conflicts(limits)
+        for message, name in {message: name for name, message in _conflicts(limits)}.items()
     ]
 
 

@@ -1,8 +1,9 @@
 """A network's hard limits: what they are, and whether a plan keeps them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,19 @@ from muxplan.arrays import Floats, Ints
 from muxplan.errors import InputError
 from muxplan.network import Network
 from muxplan.network.channels import are_neighbours
-from muxplan.network.levers import DELAY, POWER, Adjustment, nearest_kw, why_fixed
+from muxplan.network.levers import ANTENNA, DELAY, POWER, Adjustment, nearest_kw, why_fixed
 from muxplan.network.station import Feed
 from muxplan.planning.plans.plan import LimitCheck, LimitKind, LimitState
 from muxplan.planning.plans.viewers import Viewers
 from muxplan.planning.predicted import PredictedNetwork, reception_at
-from muxplan.radio.propagation.border import border_dbuvm
+from muxplan.radio.propagation.antenna import excess_db
+from muxplan.radio.propagation.border import BorderField, border_fields
 from muxplan.radio.reception.audience import NetworkReception
 from muxplan.radio.reception.scorer import is_served, served_people
-from muxplan.radio.reception.tuned_channel import to_db
 from muxplan.radio.terrain.area import Area
 
 _ROUNDING = 1 + 1e-6
+_SAME_FIELD = 1 + 1e-5  # fields are kept in single precision
 _ALREADY_BROKEN = "The network already breaks this limit, and the plan makes it no worse."
 
 
@@ -32,7 +34,6 @@ class Border:
     """On one channel at one border point: `per_kw @ erp_kw <= 1`."""
 
     name: str
-    max_field_dbuvm: float
     per_kw: Floats
 
 
@@ -52,38 +53,56 @@ class Floor:
     people: int  # the fewest that make this share
 
 
-def borders(network: Network, area: Area) -> list[Border]:
+def borders(network: Network, area: Area) -> list[BorderField]:
     """The border limits, for each channel of our own stations. No test point is predicted."""
-    points = network.settings.limits.border
-    own = [(index, s) for index, s in enumerate(network.stations) if network.is_ours(s)]
-    if not points or not own:
-        return []
-    fields_dbuvm = border_dbuvm([station for _, station in own], area, network.settings, points)
-    found = []
-    for column, point in enumerate(points):
-        on_channel: dict[str, Floats] = {}
-        for row, (index, station) in enumerate(own):
-            if point.channel in (None, station.channel):
-                channel = f"channel {station.channel}" if station.channel else ""
-                name = f"{point.name}, {channel or f'{station.centre_mhz:g} MHz'}"
-                # Measurements, which an engineer can enter, may only tighten a limit.
-                field_dbuvm = float(fields_dbuvm[row, column]) + max(0.0, station.measured_gain_db)
-                per_kw = on_channel.setdefault(name, np.zeros(len(network.stations)))
-                per_kw[index] = 10 ** ((field_dbuvm - point.max_field_dbuvm) / 10)
-        found += [Border(name, point.max_field_dbuvm, kw) for name, kw in on_channel.items()]
-    return found
+    own = np.flatnonzero([network.is_ours(station) for station in network.stations])
+    found = border_fields([network.stations[index] for index in own], area, network.settings)
+    return [replace(field, stations=own[field.stations]) for field in found]
+
+
+def border_kw(predicted: PredictedNetwork) -> Floats:
+    """A relay may hear more of its parent than is predicted, so its silence gives no room."""
+    return np.asarray(np.maximum(predicted.network.radiated_kw(), predicted.reception.kw))
+
+
+def border_state(before: Floats | float, shares: Floats) -> tuple[LimitState, int]:
+    """Judge a border by the shares of its limit at each point, and give the point that decides."""
+    worse = shares / np.maximum(before * _SAME_FIELD, 1 + 1e-9)
+    if worse.max() > 1:
+        return "broken", int(worse.argmax())
+    return "already_broken" if shares.max() > 1 + 1e-9 else "kept", int(shares.argmax())
+
+
+def border_check(
+    field: BorderField, before: Floats | float, shares: Floats, when: str = ""
+) -> LimitCheck:
+    state, point = border_state(before, shares)
+    fact = f"{field.name}: {field.dbuvm(shares)[point]:.1f} dBuV/m{field.place(point)}{when}; "
+    fact += f"at most {round(field.max_dbuvm[point], 2):g}."
+    return _checked("border", field.name, state, fact)
 
 
 class HardLimits:
-    """The limits on plans that start from this network, and the one check of them."""
+    """The limits on plans that start from this network, and the one check of them.
+
+    Attributes:
+        border_fields: Every point of every border, which is what `check` goes by.
+        borders: The few of those points that leave least room, to guide a search.
+    """
 
     def __init__(self, predicted: PredictedNetwork) -> None:
         self.predicted, network = predicted, predicted.network
         self.given = network.settings.limits
         self.levels_kw, self._why_fixed = POWER.options(network), why_fixed(network)
         for index in np.flatnonzero(predicted.reception.kw != network.radiated_kw()):
-            self.levels_kw[index], self._why_fixed[index] = np.zeros(1), "its feed is too weak"
-        self.borders = borders(network, predicted.area)
+            self.levels_kw[index] = predicted.reception.kw[[index]]
+            self._why_fixed[index] = "its feed is too weak"
+        self.border_fields = borders(network, predicted.area)
+        self.borders = [
+            Border(field.name, field.row(point, len(network.stations)))
+            for field in self.border_fields
+            for point in field.tightest(predicted.reception.kw)
+        ]
         self.keeps = list(self._keeps())
         self.floors = list(self._floors())
 
@@ -111,7 +130,7 @@ class HardLimits:
             scheduled: They are a wave's. Its switches are given, so no lock or cap stops them.
         """
         return [
-            *self._check_stations(adjustments, after.network, scheduled),
+            *self._check_stations(adjustments, after.network, viewers, scheduled),
             *self._check_borders(after),
             *self._check_keeps(after),
             *(self._check_floor(floor, after) for floor in self.floors),
@@ -175,10 +194,20 @@ class HardLimits:
                 yield Floor(f"{region}, {multiplex}", multiplex, points, percent, people)
 
     def _check_stations(
-        self, adjustments: Sequence[Adjustment], after: Network, scheduled: bool
+        self,
+        adjustments: Sequence[Adjustment],
+        after: Network,
+        viewers: Viewers | None,
+        scheduled: bool,
     ) -> Iterator[LimitCheck]:
         index = {key: number for number, key in enumerate(self.predicted.network.by_id())}
         faults = {each.id: self._fault(each, index[each.id], scheduled) for each in adjustments}
+        for key in (each.id for each in adjustments if each.by_lever().keys() & set(ANTENNA)):
+            old, new = self.predicted.network.stations[index[key]], after.stations[index[key]]
+            if viewers and viewers.healthy:
+                faults[key] = "an antenna is never changed for an outage or a work"
+            elif new.erp_kw * 10 ** (excess_db(old, new) / 10) > old.max_erp_kw * _ROUNDING:
+                faults[key] = "its antenna would exceed the licence on some bearing"
         for key, fault in faults.items():
             if fault:
                 yield _checked("station", key, "broken", f"{key}: {fault}.")
@@ -214,29 +243,26 @@ class HardLimits:
             return f"a delay of {delay_us:g} us is outside max_delay_us"
         return None
 
-    def _has_new_channels(self, after: PredictedNetwork) -> bool:
+    def _has_new_fields(self, after: PredictedNetwork) -> bool:
         """Then the fields at the borders and at the kept places must be predicted again."""
+        sent = attrgetter("frequency_mhz", *(lever.field for lever in ANTENNA))
         pairs = zip(self.predicted.network.stations, after.network.stations, strict=True)
-        return any(old.frequency_mhz != new.frequency_mhz for old, new in pairs)
+        return any(sent(old) != sent(new) for old, new in pairs)
 
     def _check_borders(self, after: PredictedNetwork) -> Iterator[LimitCheck]:
         if not self.given.border:
             return
-        # A relay may hear more of its parent than is predicted, so its silence gives no room.
-        was_kw, kw = self.predicted.network.radiated_kw(), after.network.radiated_kw()
-        before = {border.name: float(border.per_kw @ was_kw) for border in self.borders}
-        is_moved = self._has_new_channels(after)
-        for border in borders(after.network, after.area) if is_moved else self.borders:
-            name, now = border.name, float(border.per_kw @ kw)
-            field_dbuvm = border.max_field_dbuvm + float(to_db(np.array(now)))
-            fact = f"{name}: {field_dbuvm:.1f} dBuV/m; at most {border.max_field_dbuvm:g}."
-            yield _checked("border", name, _state(before.get(name, 0) - 1, now - 1 - 1e-9), fact)
+        was_kw, kw = border_kw(self.predicted), border_kw(after)
+        before = {field.key: field.shares(was_kw) for field in self.border_fields}
+        is_new = self._has_new_fields(after)
+        for field in borders(after.network, after.area) if is_new else self.border_fields:
+            yield border_check(field, before.get(field.key, 0.0), field.shares(kw))
 
     def _check_keeps(self, after: PredictedNetwork) -> Iterator[LimitCheck]:
         if not self.keeps:
             return
         start, tuning = self.places, after.reception.tuning
-        if self._has_new_channels(after):
+        if self._has_new_fields(after):
             end = self._places_in(after)
         else:
             where = start.population, start.channels, start.date

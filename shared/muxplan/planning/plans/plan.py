@@ -2,8 +2,8 @@
 
 from typing import Any, Literal, Self
 
-from muxplan.network import Standard, Value
-from muxplan.network.levers import DELAY, LEVERS, POWER, Adjustment, Lever
+from muxplan.network import Pattern, Standard, Value
+from muxplan.network.levers import ANTENNA, DELAY, LEVERS, POWER, Adjustment, Lever
 
 
 class Tally(Value):
@@ -124,6 +124,12 @@ class Move(StationPower):
     standard: Standard | None = None
     channel_before: int | None = None
     channel: int | None = None
+    pattern_before: Pattern | None = None
+    pattern: Pattern | None = None
+    azimuth_deg_before: float | None = None
+    azimuth_deg: float | None = None
+    tilt_deg_before: float | None = None
+    tilt_deg: float | None = None
 
     def by_lever(self) -> dict[Lever, tuple[Any, Any]]:
         """The levers that it moves, each with its value before and after."""
@@ -138,6 +144,11 @@ class Move(StationPower):
     def is_switch(self) -> bool:
         """It changes the station's standard or channel, so viewers must retune."""
         return self.standard is not None or self.channel is not None
+
+    @property
+    def is_mast_work(self) -> bool:
+        """It changes the station's antenna."""
+        return any(lever in ANTENNA for lever in self.by_lever())
 
     @property
     def is_adjusted(self) -> bool:

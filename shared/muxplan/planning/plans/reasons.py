@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from muxplan.arrays import Floats
-from muxplan.network.levers import DELAY, POWER
+from muxplan.network.levers import ANTENNA, DELAY, POWER
 from muxplan.planning.plans.delta import people_once, place_tallies
 from muxplan.planning.plans.plan import Move
 from muxplan.planning.plans.viewers import Shift, Viewers
@@ -51,7 +51,8 @@ def _doing(move: Move) -> str:
     """Such as "Raising it by 2 dB"."""
     levers = move.by_lever()
     if levers.keys() != {POWER}:
-        return f"The new {' and '.join(lever.label for lever in levers)}"
+        labels = dict.fromkeys("antenna" if lever in ANTENNA else lever.label for lever in levers)
+        return f"The new {' and '.join(labels)}"
     before, after = levers[POWER]
     if not before or not after:
         return "Switching it on" if after else "Switching it off"

@@ -148,7 +148,8 @@ def each_multiplex(plan: Plan) -> str:
 
 def action(moves: Sequence[Move]) -> str:
     """Such as "Raise 2 transmitters and lower 1"."""
-    verbs = Counter(lever.verb(*pair) for move in moves for lever, pair in move.by_lever().items())
+    each = (dict.fromkeys(lever.verb(*v) for lever, v in m.by_lever().items()) for m in moves)
+    verbs = Counter(verb for own in each for verb in own)
     ordered = dict.fromkeys([*(verb for verb in _VERB_ORDER if verb in verbs), *verbs])
     first, *others = ordered or ["set"]
     opening = f"{first.capitalize()} {counted(verbs[first] or len(moves), 'transmitter')}"

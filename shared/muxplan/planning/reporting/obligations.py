@@ -10,9 +10,10 @@ from muxplan.errors import InputError
 from muxplan.network import Network
 from muxplan.network.levers.power import power_in_words, rounded_kw
 from muxplan.planning.coverage.summary import Obligation
-from muxplan.planning.plans.limits import Border, Floor, HardLimits, Keep
+from muxplan.planning.plans.limits import Floor, HardLimits, Keep
 from muxplan.planning.plans.wording import counted
 from muxplan.planning.predicted import PredictedNetwork
+from muxplan.radio.propagation.border import BorderField
 from muxplan.radio.reception.scorer import served_people, shown_channel
 from muxplan.radio.reception.tuned_channel import NO_SIGNAL_DB, to_db
 
@@ -20,7 +21,7 @@ _FAINT_DB = -100  # a field that is this far below its limit is no field
 
 
 def judge(predicted: PredictedNetwork, tolerance_db: float = 0) -> list[Obligation]:
-    """Judge every floor, kept place, border point and licensed power, as a plan's limits do.
+    """Judge every floor, kept place, border and licensed power, as a plan's limits do.
 
     A reported power that is above its licence by no more than `tolerance_db` is within it.
     Raises InputError for a limit that cannot be judged, such as the floor of an unknown region.
@@ -30,7 +31,7 @@ def judge(predicted: PredictedNetwork, tolerance_db: float = 0) -> list[Obligati
         limits = HardLimits(predicted)
         found += [_floor(floor, predicted) for floor in limits.floors]
         found += [_keep(keep, limits) for keep in limits.keeps]
-        borders = sorted(limits.borders, key=lambda border: _naturally(border.name))
+        borders = sorted(limits.border_fields, key=lambda border: _naturally(border.name))
         found += [_border(border, predicted) for border in borders]
     return [*found, *_powers(predicted.network, tolerance_db)]
 
@@ -80,15 +81,18 @@ def _keep(keep: Keep, limits: HardLimits) -> Obligation:
     )
 
 
-def _border(border: Border, predicted: PredictedNetwork) -> Obligation:
-    share = float(border.per_kw @ predicted.reception.kw)
-    over_db, met = float(to_db(np.array(share))), share <= 1 + 1e-9
-    field = f"{border.max_field_dbuvm + over_db:.1f} dBµV/m".replace("-", "−")
+def _border(border: BorderField, predicted: PredictedNetwork) -> Obligation:
+    """A line is judged at its worst place."""
+    shares = border.shares(predicted.reception.kw)
+    point = int(shares.argmax())
+    over_db, met = float(to_db(shares[point])), bool(shares[point] <= 1 + 1e-9)
+    field = f"{border.dbuvm(shares)[point]:.1f} dBµV/m".replace("-", "−") + border.place(point)
+    most = f"{round(border.max_dbuvm[point], 2):g}".replace("-", "−")
     return Obligation(
         kind="border",
         name=border.name,
         met=met,
-        required=f"a field of at most {border.max_field_dbuvm:g} dBµV/m".replace("-", "−"),
+        required=f"a field of at most {most} dBµV/m",
         found=f"{field}, {_headroom(over_db, met, 'over')}" if over_db > _FAINT_DB else "no field",
     )
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from muxplan.network.levers import Adjustment
-from muxplan.planning.plans.limits import HardLimits
+from muxplan.planning.plans.limits import HardLimits, borders
 from muxplan.planning.predicted import PredictedNetwork
 
 
@@ -11,15 +11,15 @@ def within_borders(eve: PredictedNetwork, switched: PredictedNetwork) -> list[Ad
     """Each step lowers the station that counts most. A limit may stay as far exceeded as it was."""
     if not switched.network.settings.limits.border:
         return []
-    was = {border.name: border.per_kw @ eve.reception.kw for border in HardLimits(eve).borders}
+    was = {field.key: field.shares(eve.reception.kw) for field in borders(eve.network, eve.area)}
     limits, kw = HardLimits(switched), switched.reception.kw.copy()
     lowest_kw = np.array([levels[levels > 0].min(initial=np.inf) for levels in limits.levels_kw])
-    for border in limits.borders:
-        allowed = max(1, was.get(border.name, 0)) * (1 + 1e-9)
-        if border.per_kw @ np.minimum(kw, lowest_kw) > allowed:
+    for field in limits.border_fields:
+        allowed = np.maximum(1, was.get(field.key, 0)) * (1 + 1e-9)
+        if (field.shares(np.minimum(kw, lowest_kw)) > allowed).any():
             continue  # out of reach: the plan's checks will say so
-        while border.per_kw @ kw > allowed:
-            index = int(np.argmax(border.per_kw * kw * (kw > lowest_kw)))
+        while (over := field.shares(kw) / allowed).max() > 1:
+            index = int(np.argmax(field.row(int(over.argmax()), len(kw)) * kw * (kw > lowest_kw)))
             levels = limits.levels_kw[index]
             kw[index] = levels[levels < kw[index]][-1]
     rows = zip(switched.network.stations, switched.reception.kw, kw, strict=True)
