@@ -1,7 +1,7 @@
 """Rough estimates of what each site could win, which say where a true count is worth its cost."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy.special import ndtr
@@ -15,6 +15,7 @@ from muxplan.radio.reception.receiver import receiver
 from muxplan.radio.uncertainty.errors import is_exact
 
 _MARGIN_SIGMA_DB = 6.0  # about how wrong a margin is
+_ERROR = 0.2  # about how wrong an estimate is, as a share of it
 _OFF_BEAM = 0.1  # what a rooftop aerial lets through of the usual interferer
 
 
@@ -79,18 +80,15 @@ class Screening:
     def sites(self) -> Collection[FillerSite]:
         return self._served.keys()
 
-    def most_promising(self, taken: Mapping[FillerSite, float]) -> tuple[FillerSite, float]:
-        """The other site that could win most, and how many, once these win a share of theirs."""
+    def most_promising(self, counted: Sequence[FillerSite]) -> FillerSite:
+        """The site that could win most, beside those that have been counted."""
         unserved = self._unserved.copy()
-        for site, share in taken.items():
-            near, served = self._served[site]
-            unserved[near] *= 1 - share * served
-        hopes = (
-            (site, float(served @ unserved[near]))
-            for site, (near, served) in self._served.items()
-            if site not in taken
-        )
-        return max(hopes, key=lambda hope: hope[1])
+        for near, served in map(self._served.__getitem__, counted):
+            unserved[near] *= 1 - served
+        # A rival may be better than a counted site by the error of these estimates.
+        unserved += _ERROR * self._unserved
+        hopes = {site: served @ unserved[near] for site, (near, served) in self._served.items()}
+        return max((site for site in hopes if site not in counted), key=hopes.__getitem__)
 
     def shared(self, one: FillerSite, other: FillerSite) -> float:
         """The share of the lesser site's viewers whom the other could win as well."""

@@ -21,9 +21,10 @@ from muxplan.solver.choice.search import Search
 
 HARM_REACHES = 3  # a filler may interfere this many times as far as it serves
 SAMPLES = 4000  # around each site
-_SITES_FOR_EACH, _FEWEST_SITES = 3, 12  # on the short list
+_SITES_FOR_EACH, _FEWEST_SITES = 5, 15  # on the short list
 _CHANNELS, _FEW_OPTIONS = 4, 120  # counted at each site; a short list gets more
 _FINALISTS = 3  # of a site's fillers, where a count is dear
+_MOST_RIVALS = 1.2  # better sites that could win a site's viewers, counted by their shares
 _FEW_DESIGNS = 300  # where a count is cheap, every design is tried if there are no more
 _LEAST_LOSS = 0.05  # of the lesser filler: two that lose less are counted as if each stood alone
 
@@ -83,7 +84,7 @@ class Fillers(Options):
         self._planning, self._seed = around.predicted.network.settings.planning, f"gaps {seed}"
         self._patch, self._budget = lru_cache(maxsize=8)(self._patch_at), budget
         self._counted: dict[tuple[int, ...], Floats] = {}
-        listed = [seats for seats in self._short_list(count) if seats]
+        listed = self._undominated([seats for seats in self._short_list(count) if seats])
         # Seat 0 stands for no filler, at every site.
         self._seats = dict(enumerate((seat for seats in listed for seat in seats), 1))
         numbers = iter(self._seats)
@@ -91,7 +92,7 @@ class Fillers(Options):
         own = (seat.effects for seat in self._seats.values())
         self._own = np.array([np.zeros(1 + len(rules.room)), *own])
         self._lost_together = self._rivalries()
-        self.most_units, self.most_pairs = 2 * len(listed), 3 * len(listed)
+        self.most_units, self.most_pairs = max(self.most_units, 2 * count), 10 * max(count, 15)
         self.few_plans = _FEW_DESIGNS if around.is_cheap else 0
         super().__init__(
             [np.array([0, *(seat.filler.erp_kw for seat in seats)]) for seats in listed],
@@ -149,20 +150,27 @@ class Fillers(Options):
 
     def _short_list(self, count: int) -> Iterator[list[_Seat]]:
         """Count the sites that promise most, and give the best fillers of each."""
-        screening, budget, taken = self._screening, self._budget, dict[FillerSite, float]()
+        screening, budget, counted = self._screening, self._budget, list[FillerSite]()
         most = min(max(_SITES_FOR_EACH * count, _FEWEST_SITES), len(screening.sites))
         channels, useful = max(_CHANNELS, _FEW_OPTIONS // max(1, len(screening.sites))), 0
         # Sites that turn out to be useless are made up for, as long as others hold some hope.
-        while useful < most and len(taken) < min(2 * most, len(screening.sites)):
+        while useful < most and len(counted) < min(2 * most, len(screening.sites)):
             if budget.stop.is_set() or (useful >= count and not budget.left_s):
                 return
             budget.report(f"Counting site {useful + 1} of {most}")
-            site, hope = screening.most_promising(taken)
+            site = screening.most_promising(counted)
             seats = self._best_at(site, screening.channels(site)[:channels])
-            worth = seats[0].effects[0] if seats else 0.0
-            # Only half of its viewers are taken as won, so that a rival nearby is counted too.
-            taken[site], useful = min(worth / max(hope, 1), 1) / 2, useful + bool(seats)
+            counted, useful = [*counted, site], useful + bool(seats)
             yield seats
+
+    def _undominated(self, listed: list[list[_Seat]]) -> list[list[_Seat]]:
+        """Pairs say little of a crowd of sites for one town, so only its best few are kept."""
+        kept: list[list[_Seat]] = []
+        for seats in sorted(listed, key=lambda seats: -seats[0].effects[0]):
+            shared = sum(self._screening.shared(seats[0].site, each[0].site) for each in kept)
+            if shared < _MOST_RIVALS or len(listed) <= _FEWEST_SITES:
+                kept.append(seats)
+        return kept
 
     def _best_at(self, site: FillerSite, channels: Sequence[int]) -> list[_Seat]:
         """Of equals the lowest power comes first, and then the channel that was tried first."""
