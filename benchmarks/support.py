@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 # Linux counts a parent's memory in its child's peak, so a small process stands between.
@@ -46,5 +47,5 @@ def run_muxplan(*arguments, data_dir=None):
 
 
 def print_table(headings, rows):
-    for row in [headings, ["---"] * len(headings), *rows]:
+    for row in chain([headings, ["---"] * len(headings)], rows):
         print(f"| {' | '.join(map(str, row))} |", flush=True)

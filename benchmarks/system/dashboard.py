@@ -35,7 +35,7 @@ PAGES = {
     "Measurements": ("text=latest readings", CHART, MAP),
     "Migration": ("text=Losses by cause", MAP),
     "Data": ("text=File of stations",),
-    "History": ("text=plan.proposed",),
+    "History": ("text=Plan: proposed",),
 }
 
 

@@ -118,6 +118,16 @@ class Visitor:
         """Wait until the page has been drawn to its end."""
         self.page.locator('[data-test-script-state="notRunning"]').wait_for()
 
+    def repeatedly(self, do, first, second, after_reload):
+        """Do a thing twice in a row with different input, and once more after a reload."""
+        for given in (first, second):
+            do(given)
+            self.settle()
+        self.page.reload()
+        self.page.locator("h1").first.wait_for()
+        self.settle()
+        do(after_reload)
+
     def let_refresh(self):
         """Wait until the frame and the page have each looked for news twice."""
         for _ in range(4):

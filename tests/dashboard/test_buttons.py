@@ -188,14 +188,19 @@ def test_an_admin_changes_renames_and_removes_a_station_and_deletes_its_network(
 
     admin.page.get_by_text("This station", exact=True).click()
     admin.button("Rename").wait_for()
-    admin.press("Edit")
-    admin.enter_text("Antenna height (m)", "77.5")
-    admin.sees("→ 77.5")
-    admin.confirm()
+
+    def edit(height_m):
+        admin.press("Edit")
+        admin.enter_text("Antenna height (m)", str(height_m))
+        admin.sees(f"→ {height_m}")
+        admin.confirm()
+        assert stations()["local-1"]["antenna_height_m"] == height_m
+
+    admin.repeatedly(edit, 55.5, 66.5, 77.5)
     admin.press("Rename")
     admin.page.get_by_label("New id").fill("hill/1")
     admin.confirm()
-    admin.sees("id: local-1 → hill/1")
+    admin.sees("Id: local-1 → hill/1")
     admin.sees("→ 77.5")
     edited = {"id": "hill/1", "antenna_height_m": 77.5}
     halved = {"available_erp_kw": pytest.approx(before["erp_kw"] * 10**-0.3)}
@@ -229,6 +234,13 @@ def test_history_is_paged_and_ends_with_its_session(stack, enter):
     stack.token("viewer")
     token = users.new_token(stack.db, access.LOCAL, "viewer", "history")
     viewer = enter("viewer", "/history", secret=token)
+
+    def search(number):
+        viewer.enter_text("Search", f"entry {number}.")
+        viewer.sees(f"entry {number}.")
+        expect(viewer.page.locator(".mx-table tr")).to_have_count(2)
+
+    viewer.repeatedly(search, 7, 8, 9)
     viewer.enter_text("Search", "TEST.filled")
     expect(viewer.page.locator(".mx-table tr")).to_have_count(101)
     viewer.settle()
@@ -251,14 +263,16 @@ def test_a_silent_probe_is_named_and_corrections_are_fitted_on_request(stack, en
     stack.import_example("probed")
     station, now = stack.get("/v1/networks/probed/stations")[0], datetime.now(UTC)
     place = {"lat": station["lat"] + 0.05, "lon": station["lon"], "channel": station["channel"]}
+    counts = {"roof": 10, "shed": 11, "van": 12}
     readings = [
         place
         | {
-            "probe": "roof",
+            "probe": probe,
             "observed_at": (now - timedelta(minutes=ago)).isoformat(),
             "field_dbuvm": 70,
         }
-        for ago in range(120, 130)
+        for probe, count in counts.items()
+        for ago in range(120, 120 + count)
     ]
     engineer = enter("engineer", "/measurements?network=probed")
     engineer.sees("No measurements yet")
@@ -272,5 +286,11 @@ def test_a_silent_probe_is_named_and_corrections_are_fitted_on_request(stack, en
     outcome = eventually(lambda: stack.get("/v1/networks/probed/calibration")["calibration"])
     engineer.sees(outcome)
     engineer.let_refresh()
-    engineer.act("Remove readings", "Remove them")
-    engineer.sees("Removed: 10 readings")
+
+    def remove(probe):
+        engineer.choose("Probe", probe)
+        engineer.settle()
+        engineer.act("Remove readings", "Remove them")
+        engineer.sees(f"Removed: {counts[probe]} readings")
+
+    engineer.repeatedly(remove, "van", "shed", "roof")

@@ -25,10 +25,17 @@ def test_an_admin_adds_tests_changes_and_removes_a_destination(stack, enter):
     admin.press("Send a test")
     admin.sees("The last message was not sent")
 
-    admin.press("Change")
-    admin.page.get_by_role("dialog").get_by_text("Reminders").click()
-    admin.press("Save")
-    eventually(lambda: "reminder" not in stack.get(DESTINATIONS)[0]["kinds"])
+    labels = {"reminder": "Reminders", "incident": "New incidents", "plan_halted": "Halted plans"}
+    kinds = set(stack.get(DESTINATIONS)[0]["kinds"])
+
+    def drop(kind):
+        admin.press("Change")
+        admin.page.get_by_role("dialog").get_by_text(labels[kind]).click()
+        admin.confirm("Save")
+        kinds.remove(kind)
+        assert set(stack.get(DESTINATIONS)[0]["kinds"]) == kinds
+
+    admin.repeatedly(drop, *labels)
     assert "example.org" not in f"{stack.get(DESTINATIONS)} {stack.get('/v1/audit')} {admin.text()}"
 
     admin.press("Remove")
@@ -134,15 +141,21 @@ def test_work_is_booked_on_a_station_warned_of_moved_and_cancelled(stack, enter)
     engineer.page.locator(CHART).first.wait_for()
 
     engineer.page.get_by_role("link", name=f"Work {work['id']}").click()
-    engineer.press("Move the end")
-    engineer.page.get_by_role("dialog").get_by_role("spinbutton", name="hour").press("ArrowUp")
-    engineer.page.keyboard.press("Enter")
-    engineer.settle()
-    engineer.press("Confirm the new end")
-    engineer.sees("now ends on")
-    end = datetime.fromisoformat(stack.get(f"/v1/works/{work['id']}")["end"])
-    assert end - datetime.fromisoformat(work["end"]) == timedelta(hours=1)
+    ends = [datetime.fromisoformat(work["end"])]
 
+    def move_end(hours):
+        engineer.press("Move the end")
+        hour = engineer.page.get_by_role("dialog").get_by_role("spinbutton", name="hour")
+        for _ in range(hours):
+            hour.press("ArrowUp")
+        engineer.page.keyboard.press("Enter")
+        engineer.settle()
+        engineer.confirm("Confirm the new end")
+        ends.append(datetime.fromisoformat(stack.get(f"/v1/works/{work['id']}")["end"]))
+        assert ends[-1] - ends[-2] == timedelta(hours=hours)
+
+    engineer.repeatedly(move_end, 1, 2, 1)
+    engineer.sees("now ends on")
     engineer.press("Cancel the work")
     engineer.press("Confirm cancellation")
     engineer.sees("is cancelled")

@@ -16,7 +16,7 @@ def town(stack):
     return history.area(stack.db, access.LOCAL, "asked").gazetteer.localities[0]
 
 
-def test_a_viewer_looks_up_a_name_and_then_a_table(town, enter):
+def test_a_viewer_looks_up_a_name_and_then_one_table_after_another(town, enter):
     viewer = enter("viewer", "/lookup?network=asked")
     viewer.page.get_by_label("Place, postcode or position").fill(town.name.upper())
     viewer.press("Look up")
@@ -33,28 +33,8 @@ def test_a_viewer_looks_up_a_name_and_then_a_table(town, enter):
     assert b"<b>Anna</b>" in viewer.download("Answers as CSV")
     assert viewer.download("Answers as XLSX").startswith(b"PK")
 
-
-def test_each_search_gets_its_own_answer_and_the_page_follows_a_failure(stack, enter):
-    stack.import_example("followed")
-    places = history.area(stack.db, access.LOCAL, "followed").gazetteer.localities[:4]
-    viewer = enter("viewer", "/lookup?network=followed")
-    for place in reversed(places):
-        viewer.page.get_by_label("Place, postcode or position").fill(f"{place.lat}, {place.lon}")
-        viewer.press("Look up")
-        viewer.sees(f"{abs(place.lat):.4f}° N")
-        viewer.settle()
-    viewer.sees("None affects this place")
-    stations = history.get(stack.db, access.LOCAL, "followed").stations
-    off = [{"id": each.id, "status": "off_air"} for each in stations]
-    stack.client("engineer").post("/v1/networks/followed/stations", json=off).raise_for_status()
-    viewer.page.get_by_text("None affects this place").wait_for(state="hidden")
-
-
-def test_a_table_of_places_takes_reading_settings(town, enter):
-    viewer = enter("viewer", "/lookup?network=asked")
-    viewer.choose_tab("A table of places")
-    viewer.upload(("calls.csv", f"caller,up,across\nBo,{town.lat},{town.lon}\n".encode()))
-    viewer.sees("calls.csv")
+    viewer.upload(("more.csv", f"caller,up,across\nBo,{town.lat},{town.lon}\n".encode()))
+    viewer.sees("more.csv")
     viewer.page.get_by_role("progressbar").wait_for(state="hidden")
     viewer.press("Look up all")
     viewer.sees("in the reading settings on this page")
@@ -65,6 +45,32 @@ def test_a_table_of_places_takes_reading_settings(town, enter):
     viewer.page.get_by_text("no column for lat").first.wait_for(state="hidden")
     viewer.press("Look up all")
     viewer.sees("Answered 1 of 1 rows")
+
+    viewer.page.reload()
+    viewer.choose_tab("A table of places")
+    viewer.upload(("last.csv", ("town\n" + f"{town.name}\n" * 3).encode()))
+    viewer.sees("last.csv")
+    viewer.page.get_by_role("progressbar").wait_for(state="hidden")
+    viewer.press("Look up all")
+    viewer.sees("Answered 3 of 3 rows")
+
+
+def test_each_search_gets_its_own_answer_and_the_page_follows_a_failure(stack, enter):
+    stack.import_example("followed")
+    places = history.area(stack.db, access.LOCAL, "followed").gazetteer.localities[:3]
+    viewer = enter("viewer", "/lookup?network=followed")
+
+    def look_up(place):
+        viewer.page.get_by_label("Place, postcode or position").fill(f"{place.lat}, {place.lon}")
+        viewer.press("Look up")
+        viewer.sees(f"{abs(place.lat):.4f}° N")
+
+    viewer.repeatedly(look_up, *reversed(places))
+    viewer.sees("None affects this place")
+    stations = history.get(stack.db, access.LOCAL, "followed").stations
+    off = [{"id": each.id, "status": "off_air"} for each in stations]
+    stack.client("engineer").post("/v1/networks/followed/stations", json=off).raise_for_status()
+    viewer.page.get_by_text("None affects this place").wait_for(state="hidden")
 
 
 def test_a_viewers_token_looks_up_over_http(stack, town):

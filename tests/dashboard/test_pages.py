@@ -187,13 +187,21 @@ def test_an_edit_is_scored_again_and_a_colleague_rejects_it_with_a_reason(stack,
     plan = max(stack.get("/v1/networks/edited/plans"), key=lambda each: each["change_count"])
     assert plan["change_count"] > 1
     admin = enter("admin", f"/plan?id={plan['id']}")
-    admin.press("Edit")
-    admin.page.get_by_text("Keep", exact=True).first.click()
-    admin.press("Score again")
-    admin.sees("a colleague must approve it")
-    expect(admin.button("Approve")).to_have_count(0)
-    [edit] = (found for found in stack.get("/v1/networks/edited/plans") if found["edited_by"])
-    assert {c["id"] for c in edit["changes"]} == {c["id"] for c in plan["changes"][1:]}
+
+    def drop(number):
+        admin.page.goto(f"/plan?id={plan['id']}")
+        admin.press("Edit")
+        admin.page.get_by_text("Keep", exact=True).nth(number).click()
+        admin.press("Score again")
+        admin.sees("a colleague must approve it")
+        expect(admin.button("Approve")).to_have_count(0)
+        edit = stack.get(f"/v1/plans/{re.search(r'[?&]id=([0-9]+)', admin.page.url)[1]}")
+        left = {c["id"] for c in plan["changes"]} - {plan["changes"][number]["id"]}
+        assert {c["id"] for c in edit["changes"]} == left
+        return edit
+
+    drop(1)
+    edit = drop(0)
 
     approver = enter("approver", f"/plan?id={edit['id']}")
     approver.press("Reject")
@@ -237,6 +245,15 @@ def test_an_upload_shows_its_reading_and_its_changes_before_anything_is_stored(s
     engineer.sees("Stored: 1 station changed")
     assert delay_us() == 12.5
 
+    def store(given_us):
+        engineer.upload((f"{given_us}.csv", f"id,delay_us\nmain-1,{given_us}\n".encode()))
+        engineer.sees(f"{delay_us():g} → {given_us}")
+        engineer.press("Confirm")
+        eventually(lambda: delay_us() == given_us)
+        engineer.button("Confirm").wait_for(state="detached")
+
+    engineer.repeatedly(store, 13, 14, 15)
+
     engineer.page.get_by_test_id("stMain").get_by_text("Measurements", exact=True).click()
     engineer.sees("File of measurements")
     station = history.get(stack.db, access.LOCAL, "uploaded").by_id()["main-1"]
@@ -262,7 +279,7 @@ def test_a_preview_too_long_for_the_page_is_downloaded_whole(stack, enter):
     assert {row["id"] for row in listed} == {row.partition(",")[0] for row in rows}
 
 
-def test_a_click_on_the_map_explains_that_place(stack, enter, waiting):
+def test_places_are_explained_from_the_map_and_the_form_and_then_cleared(stack, enter, waiting):
     viewer = enter("viewer", "/network?network=waiting")
     viewer.map().click()
     viewer.sees(re.compile(r"is (not )?served[.:]"))
@@ -271,15 +288,16 @@ def test_a_click_on_the_map_explains_that_place(stack, enter, waiting):
         clicked = float(re.search(f"{name}=([-\\d.]+)", viewer.page.url)[1])
         assert clicked == pytest.approx((degrees.min() + degrees.max()) / 2, abs=0.01)
 
+    def explain(station):
+        viewer.page.get_by_label("Latitude").fill(f"{station.lat + 0.01:.4f}")
+        viewer.page.get_by_label("Longitude").fill(f"{station.lon:.4f}")
+        viewer.press("Explain")
+        strongest = viewer.page.locator(".mx-table", has_text="Arrives").locator("tr").nth(1)
+        expect(strongest).to_contain_text(station.label)
 
-def test_the_address_holds_the_multiplex_and_the_place_can_be_cleared(stack, enter, waiting):
-    viewer = enter("viewer", "/network?network=waiting")
-    station = history.get(stack.db, access.LOCAL, "waiting").stations[0]
+    stations = history.get(stack.db, access.LOCAL, "waiting").by_id()
+    viewer.repeatedly(explain, *(stations[f"main-{number}"] for number in (1, 2, 3)))
     viewer.choose("Multiplex", "LOCAL")
-    viewer.sees("LOCAL serves")
-    viewer.page.get_by_label("Latitude").fill(f"{station.lat + 0.03:.4f}")
-    viewer.page.get_by_label("Longitude").fill(f"{station.lon:.4f}")
-    viewer.press("Explain")
     viewer.sees(re.compile("LOCAL is (not )?served"))
     viewer.page.reload()
     viewer.sees(re.compile("LOCAL is (not )?served"))
@@ -334,7 +352,7 @@ def test_the_overviews_map_shows_the_outage_and_leads_to_its_station(enter, wait
         FAILING,
     )
     viewer.map().click(position={"x": x, "y": y})
-    viewer.sees("status: on_air → off_air")
+    viewer.sees("Status: on air → off air")
     assert f"station={FAILING}" in viewer.page.url
 
 
@@ -386,7 +404,7 @@ def test_a_viewer_sees_names_as_text_and_no_button_that_changes_anything(stack, 
         assert name in tooltip(viewer)
         viewer.page.get_by_role("textbox", name="Search").fill(FAILING)
         viewer.page.keyboard.press("Enter")
-        viewer.sees("status: on_air → off_air")
+        viewer.sees("Status: on air → off air")
         table = csv.DictReader(io.StringIO(viewer.download("CSV").decode("utf-8-sig")))
         assert {row["site"] for row in table} == {f"'{name}"}
         sheet = openpyxl.load_workbook(io.BytesIO(viewer.download("XLSX"))).active

@@ -5,6 +5,7 @@ import io
 import openpyxl
 
 from muxplan.application.ingest import importing
+from muxplan.application.studies import scenarios
 from tests.application.world import ADMIN, HAMLET, TOWN, project
 
 
@@ -31,3 +32,13 @@ def test_an_engineer_makes_a_report_and_a_viewer_takes_it_in_every_way(stack, en
     past = stack.cli_json("studies", "run", "tiny", "report", "--at", at, "--out", tmp_path)
     assert past["people_all"] == 2 * (TOWN + HAMLET)
     assert (tmp_path / "report.html").exists() and (tmp_path / "report.xlsx").exists()
+
+    scenarios.create(stack.db, ADMIN, "tiny", "copy")
+    engineer.page.reload()
+    engineer.choose("Network or scenario", "copy")
+    engineer.sees("Not worked out yet")
+    engineer.press("Make the report")
+    engineer.sees("Scenario “copy”, which is not the network on air")
+    engineer.choose("Network or scenario", "The live network")
+    engineer.sees("The live network at")
+    assert "Scenario “copy”" not in engineer.text()

@@ -31,6 +31,17 @@ def fill(visitor, label, text):
     visitor.settle()
 
 
+def asking(visitor, button, label):
+    """Ask with one value after another. Each answer says which value it is for."""
+
+    def ask(value):
+        fill(visitor, label, value)
+        visitor.press(button)
+        visitor.sees(f"{label}: {value}.")
+
+    return ask
+
+
 def test_a_migration_is_studied_and_its_page_follows_the_wave_under_way(stack, enter):
     stack.import_example("waves", time_limit_s=0.5)
     engineer = enter("engineer", "/migration?network=waves")
@@ -78,8 +89,8 @@ def test_a_better_order_is_adopted_after_a_warning_and_can_be_undone(stack, ente
 
     engineer.open("Migration")
     engineer.choose_tab("Order of the waves")
-    fill(engineer, "Sites that the crews", "3")
-    engineer.press("Find the best order")
+    crews = asking(engineer, "Find the best order", "Sites that the crews can do in a wave")
+    engineer.repeatedly(crews, "5", "4", "3")
     engineer.press("Adopt this order")
     engineer.sees(f"Plan {plan['id']} is approved for a wave that this schedule changes")
     assert waves() == [5, 1]
@@ -149,10 +160,10 @@ def test_what_if_questions_are_answered_in_full_and_a_reload_keeps_the_tab(stack
 
     engineer.choose_tab("Costliest outages")
     fill(engineer, "Each remedy (s)", "1")
-    engineer.press("Find the costliest outages")
+    engineer.repeatedly(asking(engineer, "Find the costliest outages", "Outages"), "2", "1", "3")
     outages = latest(stack, "asked", "outages").result["outages"]
     changes = [change for outage in outages for change in outage["changes"]]
-    assert changes
+    assert changes and len(outages) == 3
     for change in changes:
         engineer.sees(f"{change['site']}: ERP from")
 
@@ -174,13 +185,13 @@ def propose(stack, engineer, network, cause):
     return plan
 
 
-def test_gap_fillers_are_chosen_from_a_list_and_proposed(stack, enter):
-    stack.import_example("gaps")
-    engineer = enter("engineer", "/reconfigure?network=gaps&tab=Gap+fillers")
+def test_gap_fillers_and_then_channels_are_studied_and_proposed(stack, enter):
+    stack.import_example("levers")
+    engineer = enter("engineer", "/reconfigure?network=levers&tab=Gap+fillers")
     fill(engineer, "Fillers", "1")
     fill(engineer, "Search for (s)", "3")
     engineer.press("Find gap fillers")
-    best = latest(stack, "gaps", "gaps").result["sites"][0]
+    best = latest(stack, "levers", "gaps").result["sites"][0]
     engineer.sees(best["site"])
     assert b"fed_by" in engineer.download("CSV")
     assert engineer.download("XLSX").startswith(b"PK")
@@ -191,14 +202,17 @@ def test_gap_fillers_are_chosen_from_a_list_and_proposed(stack, enter):
     engineer.press("Find gap fillers")
     engineer.sees("*Mast* filler")
     assert [
-        each["id"] for each in propose(stack, engineer, "gaps", "of gap fillers")["changes"]
+        each["id"] for each in propose(stack, engineer, "levers", "of gap fillers")["changes"]
     ] == ["gap-1"]
 
-
-def test_channels_are_ranked_and_assigned_and_the_assignment_is_proposed(stack, enter):
-    stack.import_example("channels")
-    used = sorted({s["channel"] for s in stack.get("/v1/networks/channels/stations")})
-    engineer = enter("engineer", "/reconfigure?network=channels&tab=Channels")
+    used = sorted(
+        {
+            s["channel"]
+            for s in stack.get("/v1/networks/levers/stations")
+            if s["status"] != "planned"
+        }
+    )
+    engineer.page.goto("/reconfigure?network=levers&tab=Channels")
     fill(engineer, "Allowed channels", "low")
     engineer.press("Find the best channels")
     engineer.sees("write channels and rising ranges")
@@ -206,14 +220,20 @@ def test_channels_are_ranked_and_assigned_and_the_assignment_is_proposed(stack, 
     fill(engineer, "Search for (s)", "3")
     engineer.press("Find the best channels")
     assert engineer.download("As a schedule").startswith(b"wave,date,multiplex,station,channel")
-    plan = propose(stack, engineer, "channels", "of channels")
+    plan = propose(stack, engineer, "levers", "of channels")
     assert used[-1] in {change["channel_before"] for change in plan["changes"]}
 
-    engineer.page.goto("/reconfigure?network=channels&tab=Channels")
+    engineer.page.goto("/reconfigure?network=levers&tab=Channels")
     choose(engineer, "For", re.compile(r"\(main-1\)"))
-    fill(engineer, "Allowed channels", "22-23")
-    engineer.press("Find the best channels")
+    rank = asking(engineer, "Find the best channels", "Allowed channels")
+    for allowed in ("22-23", "24-26"):
+        rank(allowed)
     engineer.sees("Whose viewers lose")
+    assert {row["channel"] for row in latest(stack, "levers", "channels").result["channels"]} == {
+        24,
+        25,
+        26,
+    }
 
 
 def test_delays_are_found_drawn_and_put_on_a_scenario(stack, enter):

@@ -77,6 +77,23 @@ def test_a_station_s_page_takes_the_report_that_it_is_built(world, open_page):
     assert world.station("new").status == "on_air"
 
 
+def test_an_edit_stores_only_what_its_preview_showed(world, open_page):
+    page = open_page(ENGINEER, "network", station="west-main").press("Edit")
+    page.field("number_input", "Static delay").set_value(5)
+    page.redraw().field("number_input", "Static delay").set_value(7)  # typed, and then pressed
+    assert "0 → 7" in page.press("Confirm").text and world.station("west-main").delay_us == 0
+    page.press("Confirm")
+    assert world.station("west-main").delay_us == 7
+
+
+def test_an_edit_offers_no_field_that_the_role_may_not_change(db, open_page):
+    World(db, limits={"keep": [{"name": "Isle", "lat": 51, "lon": 15}]})
+    for actor, is_offered in ((ENGINEER, False), (ADMIN, True)):
+        page = open_page(actor, "network", station="west-main").press("Edit")
+        labels = [each.label for each in page.app.number_input]
+        assert "Static delay (µs)" in labels and ("Antenna height (m)" in labels) == is_offered
+
+
 def test_a_station_s_page_has_normal_ordered_and_reported_side_by_side(world, open_page):
     world.post("west-main", erp_kw=0.25)
     world.settle()
@@ -217,12 +234,12 @@ def test_a_stale_map_and_a_check_are_shown(world, open_page):
 
 def test_confirm_shows_a_new_preview_if_the_network_has_changed(world, open_page):
     page = open_page(ENGINEER, "data").upload("r.csv", "id,status,delay_us\nwest-main,on_air,5\n")
-    assert "delay_us: 0 → 5" in page.text and "off_air" not in page.text
+    assert "Static delay (µs): 0 → 5" in page.text and "off air" not in page.text
     world.post("west-main", status="off_air")
 
     page.press("Confirm")
 
-    assert "Nothing was stored" in page.text and "status: off_air → on_air" in page.text
+    assert "Nothing was stored" in page.text and "Status: off air → on air" in page.text
     assert world.station("west-main").status == "off_air"
     assert "Stored: 1 station changed" in page.press("Confirm").text
 
@@ -233,7 +250,7 @@ def test_a_preview_words_new_stations_and_extra_columns(world, open_page):
     table = f"{header}\nwest-main,,,,,,,Ice\nnew,50.5,10,80,A,30,1.5,\n"
     text = open_page(ENGINEER, "data").upload("r.csv", table).text
     assert "west-main comment: none → Ice" in text and "{" not in text
-    assert "new Added: lat 50.5, lon 10, antenna_height_m 80" in text
+    assert "new Added. Latitude (°N): 50.5; Longitude (°E): 10; Antenna height (m): 80" in text
 
 
 def test_a_schedule_s_preview_shows_each_difference(db, open_page):

@@ -10,6 +10,7 @@ import streamlit as st
 from muxplan.application.accounts import audit
 from muxplan.application.plans import proposals
 from muxplan.application.views import AuditEntry, Page, PlanSummary
+from muxplan.network.labels import in_sentence
 from muxplan_dashboards.ui import downloads, links, paging, parts, words
 from muxplan_dashboards.ui.visit import Visit, screen
 
@@ -33,7 +34,7 @@ def _audit_log(visit: Visit) -> None:
     )
     text = about.text_input("Search", placeholder="Any text").strip() or None
     user = who.text_input("User", placeholder="Anyone").strip() or None
-    action = what.selectbox("Action", visit.call(audit.actions), None, placeholder="Any")
+    action = what.selectbox("Action", visit.call(audit.actions), None, _action, placeholder="Any")
     since = _midnight(first.date_input(f"From ({words.zone_name()})", None, format="YYYY-MM-DD"), 0)
     until = _midnight(last.date_input(f"To ({words.zone_name()})", None, format="YYYY-MM-DD"), 1)
     network = visit.network if visit.network and where.toggle("This network only") else None
@@ -65,7 +66,7 @@ def _audit_log(visit: Visit) -> None:
             parts.empty("Nothing matches", "Widen the filters.")
             return
         rows = [
-            (words.when(e.at, seconds=True), e.actor, e.action, e.network or "", _about(e))
+            (words.when(e.at, seconds=True), e.actor, _action(e.action), e.network or "", _about(e))
             for e in entries
         ]
         parts.table(("Time", "User", "Action", "Network", "About"), rows, text_columns=5, tall=True)
@@ -80,9 +81,22 @@ def _midnight(day: date | None, days_later: int) -> datetime | None:
     return datetime.combine(day + timedelta(days_later), time(), words.zone()) if day else None
 
 
+def _action(code: str) -> str:
+    """Such as "Plan: rolled back" for plan.rolled_back."""
+    thing, _, what = code.partition(".")
+    return f"{words.name(thing)}: {in_sentence(what)}"
+
+
+def _value(key: str, value: object) -> str:
+    """Kinds and states are codes. Any other text may be a user's, and stays as it is."""
+    values = value if isinstance(value, list) else [value]
+    is_code = key in ("kind", "kinds", "state")
+    return ", ".join(in_sentence(str(each)) if is_code else str(each) for each in values)
+
+
 def _about(entry: AuditEntry) -> str:
     given = ((key, value) for key, value in entry.detail.items() if value not in (None, "", []))
-    detail = "; ".join(f"{key.replace('_', ' ')}: {value}" for key, value in given)
+    detail = "; ".join(f"{in_sentence(key)}: {_value(key, value)}" for key, value in given)
     return parts.with_note(entry.subject, detail if len(detail) < 240 else f"{detail[:240]}…")
 
 

@@ -10,6 +10,7 @@ import streamlit as st
 from muxplan.application import lookup
 from muxplan.application.networks import history
 from muxplan.network import Settings
+from muxplan.network.labels import in_sentence
 from muxplan.planning.lookup import advice
 from muxplan.planning.lookup.answers import MultiplexAnswer, PlaceAnswer, PlaceAnswers
 from muxplan.reports.lookup_table import AnswerTable
@@ -146,7 +147,7 @@ def _answer(visit: Visit, answer: PlaceAnswer, settings: Settings) -> None:
 
 
 def _multiplex_row(visit: Visit, each: MultiplexAnswer) -> tuple[object, ...]:
-    verdict = parts.pill(each.cause, "good" if each.covered else "bad")
+    verdict = parts.pill(in_sentence(each.cause), "good" if each.covered else "bad")
     if each.station is None:
         return each.name, verdict, *[""] * 8
     is_heard = each.margin_db > -100

@@ -12,6 +12,7 @@ from PIL import Image
 
 from muxplan.application.networks import coverage, history
 from muxplan.arrays import Floats, Ints
+from muxplan.network.labels import in_sentence
 from muxplan.planning.plans.delta import change_map, compare
 from muxplan.planning.plans.plan import PlaceTally
 from muxplan.radio.reception.coverage import CAUSES, Coverage
@@ -106,7 +107,7 @@ def state_picture(_visit: Visit, key: str, multiplex: str, kind: str) -> Picture
         "Margin": lambda: layers.margin(state.margin_db),
         "Probability": lambda: layers.probability(state.probability),
         "Best server": lambda: layers.servers(state.server, points.lat, points.lon),
-        "Cause of loss": lambda: layers.causes(state.cause, CAUSES),
+        "Cause of loss": lambda: layers.causes(state.cause, [in_sentence(each) for each in CAUSES]),
     }
     return atlas.picture(kind, draw[kind]())
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from muxplan.application.views import FieldChange, StationChange
+from muxplan.network.labels import in_sentence, label
 from muxplan_dashboards.ui import parts
 
 MOST_LETTERS = 80
@@ -11,8 +12,8 @@ MOST_LETTERS = 80
 def describe(change: StationChange) -> str:
     if change.action in ("changed", "renamed"):
         return "; ".join(line for field in change.fields for line in _lines(field))
-    values = (f"{name} {value(after)}" for f in change.fields for name, _, after in _parts(f))
-    return change.action.capitalize() + (f": {', '.join(values)}" if change.fields else "")
+    values = (f"{name}: {value(after)}" for f in change.fields for name, _, after in _parts(f))
+    return change.action.capitalize() + (f". {'; '.join(values)}" if change.fields else "")
 
 
 def table(found: Sequence[StationChange]) -> None:
@@ -44,6 +45,9 @@ def _lines(field: FieldChange) -> Iterator[str]:
 def _parts(field: FieldChange) -> list[tuple[str, object, object]]:
     """A station's extra columns are one field, and are shown one by one."""
     if field.field != "extra":
-        return [(field.field, field.before, field.after)]
+        before, after = field.before, field.after
+        if field.field in ("status", "feed"):
+            before, after = (code and in_sentence(code) for code in (before, after))
+        return [(label(field.field), before, after)]
     old, new = field.before or {}, field.after or {}
     return [(key, old.get(key), new.get(key)) for key in new | old if old.get(key) != new.get(key)]

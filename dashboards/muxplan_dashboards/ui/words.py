@@ -8,9 +8,9 @@ import streamlit as st
 from markupsafe import Markup
 
 from muxplan.application.views import PlanState, PlanSummary
+from muxplan.network.labels import label
 from muxplan.shares import percent as percent
 from muxplan.studies.display import day as day
-from muxplan.studies.display import label
 from muxplan.studies.display import signed as signed
 from muxplan.studies.display import some as some
 from muxplan_dashboards.ui.parts import Tone, pill

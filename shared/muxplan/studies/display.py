@@ -129,8 +129,3 @@ def signed(number: float, digits: int = 0) -> str:
 def some(names: Sequence[str], most: int = 3) -> str:
     more = len(names) - most
     return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
-
-
-def label(code: str) -> str:
-    """A code as a label: off_air reads "Off air"."""
-    return code[:1].upper() + code[1:].replace("_", " ")

@@ -1,10 +1,12 @@
 """A plan, and the people who gain and lose by any change, as blocks to show."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
+from muxplan.network.labels import label
 from muxplan.planning.plans.plan import Delta, Expected, Move, Plan, Tally
 from muxplan.planning.plans.wording import about, multiplex_label
-from muxplan.studies.display import Block, Map, Named, Noted, Table, Tabs, Text, label, signed
+from muxplan.studies.display import Block, Map, Named, Noted, Table, Tabs, Text, signed
 
 
 def whole_plan(plan: Plan) -> Iterator[Block]:
@@ -44,10 +46,11 @@ def breakdown(delta: Delta, expected: Expected | None = None) -> Tabs:
     is_expected = shown is not delta
     causes = [tally.changed(name=label(tally.name)) for tally in delta.by_cause]
     multiplexes = [t.changed(name=multiplex_label(delta, t.name)) for t in shown.by_multiplex]
+    why = "Cause of no service" + ", by the planning count" * is_expected
     tables = (
         _tallies("By place", "Place", shown.by_place, is_expected),
         _tallies("By region", "Region", shown.by_region, is_expected),
-        _tallies("By cause", "Cause" + ", by the planning count" * is_expected, causes, False),
+        replace(_tallies("By cause", "", causes, False), headings=(why, "Ends for", "Begins for")),
         _tallies("By multiplex", "Multiplex", multiplexes, is_expected),
         retunes(delta),
     )

@@ -115,7 +115,7 @@ def _offer(found: Sequence[LeftAlone]) -> list[str]:
 def _difference(found: LeftAlone) -> str:
     if found.field == WHOLE_STATION:
         return "remove the station"
-    return f"{found.field} {changes.before_and_after(found.stored, found.in_file)}"
+    return f"{words.name(found.field)} {changes.before_and_after(found.stored, found.in_file)}"
 
 
 def confirmed() -> bool:

@@ -7,6 +7,8 @@ from typing import Any, get_args
 import streamlit as st
 
 from muxplan.application.ingest import marking, removing, renaming, station_updates
+from muxplan.application.ingest.merging import protections
+from muxplan.application.networks import history
 from muxplan.application.views import Receipt
 from muxplan.network import Standard, Station
 from muxplan_dashboards.screens.works.booking import book_work_button
@@ -18,28 +20,12 @@ MARKS: dict[marking.Condition, str] = {
     "derated": "Mark derated",
     "back": "Mark back",
 }
-SITE_FIELDS = {
-    "site": "Site",
-    "region": "Region",
-    "lat": "Latitude (°N)",
-    "lon": "Longitude (°E)",
-}
-STATION_FIELDS = SITE_FIELDS | {
-    "erp_kw": "Set ERP (kW)",
-    "channel": "Channel",
-    "antenna_height_m": "Antenna height (m)",
-    "delay_us": "Static delay (µs)",
-    "azimuth_deg": "Azimuth (°)",
-    "tilt_deg": "Tilt (°)",
-    "sfn": "SFN",
-    "fed_by": "Fed by (id)",
-}
-LIMITS = {
-    "min_erp_kw": "Least ERP (kW)",
-    "max_erp_kw": "Most ERP (kW)",
-    "locked": "Locked",
-    "may_switch_off": "May be switched off",
-}
+SITE_FIELDS = "site", "region", "lat", "lon"
+STATION_FIELDS = (
+    *SITE_FIELDS,
+    *("erp_kw", "channel", "antenna_height_m", "delay_us", "azimuth_deg", "tilt_deg"),
+    *("sfn", "fed_by", "min_erp_kw", "max_erp_kw", "locked", "may_switch_off"),
+)
 
 
 def buttons(visit: Visit, stations: Sequence[Station]) -> None:
@@ -80,16 +66,18 @@ def _mark(visit: Visit, stations: Sequence[Station], condition: marking.Conditio
 def _edit(visit: Visit, stations: Sequence[Station]) -> None:
     """Only what the user alters is sent, so that a report that comes in meanwhile stands."""
     parts.text(parts.with_note(_name(stations), "This changes the record, and no transmitter."))
-    fields = SITE_FIELDS
-    if len(stations) == 1:
-        fields = STATION_FIELDS | (LIMITS if visit.may("limits") else {})
+    first, settings = stations[0], visit.call(history.get, visit.network).settings
+    guarded = protections.guarded_fields(visit.actor, settings, first)
+    fields = STATION_FIELDS if len(stations) == 1 else SITE_FIELDS
     columns, values = st.columns(2), {}
-    for number, (name, label) in enumerate(fields.items()):
+    for number, name in enumerate(name for name in fields if name not in guarded):
         with columns[number % 2]:
-            if (typed := _ask_for(label, getattr(stations[0], name))) != getattr(stations[0], name):
+            if (typed := _ask_for(words.name(name), getattr(first, name))) != getattr(first, name):
                 values[name] = typed
     if len(stations) == 1:
         values |= _ask_what_was_done(stations[0])
+    if "lat" in guarded:
+        parts.text("This project's limits rest on positions and antennas: ask an admin.", "note")
     if not values:
         parts.text("Change a value, and press Enter to see what would be stored.", "note")
         return
@@ -152,7 +140,8 @@ def _is_confirmed(preview: Receipt) -> bool:
         parts.notice("This would change nothing.")
         return False
     changes.table(preview.changes)
-    return st.button("Confirm", type="primary")
+    # A press that also brings a newly typed value is for another button, and so stores nothing.
+    return st.button("Confirm", type="primary", key=f"confirm-{hash(repr(preview.changes))}")
 
 
 def _name(stations: Sequence[Station]) -> str:

@@ -25,7 +25,7 @@ def figures(plan: PlanView) -> None:
     if expected:
         values = [f"about {about(people)}" if people else "Hardly any" for people in (won, lost)]
         ranges = (expected.won_low, expected.won_high), (expected.lost_low, expected.lost_high)
-        notes = [f"likely {about(a)} to {about(b)}" if b else "people" for a, b in ranges]
+        notes = [_likely(low, high) for low, high in ranges]
     shown = [
         parts.Figure(gain, values[0], notes[0], "good"),
         _losing(plan, values[1], notes[1], lost),
@@ -40,6 +40,10 @@ def figures(plan: PlanView) -> None:
         parts.figures([*_worth_figure(plan), *_planning_figures(plan)])
         if each := each_multiplex(plan):
             parts.text(each, "note")
+
+
+def _likely(low: int, high: int) -> str:
+    return f"likely {about(low)} to {about(high)}" if about(low) != about(high) else "people"
 
 
 def _planning_figures(plan: PlanView) -> list[parts.Figure]:
@@ -77,8 +81,8 @@ def _worth_figure(plan: PlanView) -> list[parts.Figure]:
         return []
     value, note = f"{expected.worth:,}", "people"
     if not expected.exact:
-        value = f"about {about(expected.worth)}"
-        note = f"likely {about(expected.worth_low)} to {about(expected.worth_high)}"
+        value = f"about {about(expected.worth)}" if expected.worth else "Hardly any"
+        note = _likely(expected.worth_low, expected.worth_high)
     best = plan.percent_of_best
     note = parts.with_note(note, f"at least {best} % of the best possible" if best else "")
     return [parts.Figure("Worth", value, note, "bad" if expected.worth_low < 0 else "plain")]

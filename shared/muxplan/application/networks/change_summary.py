@@ -6,6 +6,7 @@ from typing import Any
 
 from muxplan.application.views import FieldChange, StationChange
 from muxplan.network import Network, Station
+from muxplan.network.labels import in_sentence
 from muxplan.planning.plans.materiality import SAME_POWER
 
 STATIONS_NAMED = 3
@@ -72,4 +73,4 @@ def _sentence(change: StationChange, station: Station | None) -> str:
         return f"{name} is back at its set power"
     if "erp_kw" in after:
         return f"{name} is at {after['erp_kw']:.4g} kW"
-    return f"{name} has a new {', '.join(after)}"
+    return f"{name} has a new {', '.join(map(in_sentence, after))}"

@@ -160,13 +160,12 @@ def finished(
     require(actor, "read")
     with db.transaction() as session:
         row = finding.network(session, network)
-        query = of_kind(row, kind, scenario).filter_by(state="done")
-        if scenario not in (None, scenarios.LIVE):
-            # A scenario that was removed may have had the same name. `inputs` has the id.
-            studied = JobRow.result["versions"][1 if kind == "compare" else 0][0].as_integer()
+        query = of_kind(row, kind, scenario).filter_by(state="done").order_by(JobRow.id.desc())
+        found = session.scalars(query.limit(FILES_KEPT)).all()
+        if scenario and scenario != scenarios.LIVE:  # one that was removed may have had its name
             named = select(ScenarioRow.id).filter_by(network_id=row.id, name=scenario)
-            query = query.where(studied == named.scalar_subquery())
-        found = session.scalars(query.order_by(JobRow.id.desc()).limit(FILES_KEPT))
+            scenario_id = session.scalar(named)
+            found = [job for job in found if _scenario_ids(job)[scenario] == scenario_id]
         return [_summary(session, job) for job in found]
 
 
@@ -240,6 +239,12 @@ def inputs(session: Session, row: NetworkRow, parameters: Json) -> Json:
     if studies.by_kind()[parameters["kind"]].needs_schedule or parameters.get("wave") is not None:
         versions.append(session.scalar(select(ScheduleRow.revision).filter_by(network_id=row.id)))
     return {"population": row.area["population"], "versions": versions}
+
+
+def _scenario_ids(job: JobRow) -> dict[str, int]:
+    """By name, the scenarios that a finished study was made on, from its `inputs`."""
+    versions = zip(subjects(job.parameters), (job.result or {})["versions"], strict=False)
+    return {name: version[0] for name, version in versions if name}
 
 
 def find(session: Session, study_id: int) -> JobRow:

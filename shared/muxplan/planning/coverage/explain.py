@@ -4,6 +4,7 @@ import numpy as np
 
 from muxplan.arrays import Floats
 from muxplan.network import Network, Value
+from muxplan.network.labels import in_sentence
 from muxplan.network.settings import Place, Receivers
 from muxplan.planning.predicted import reception_at
 from muxplan.radio import geodesy
@@ -234,7 +235,9 @@ def _summary(found: MultiplexReception, network: Network) -> str:
     elif found.interferer and found.cause in _INTERFERENCE:
         source = stations[found.interferer]
         owner = "" if source.multiplex == found.name else f" ({source.multiplex})"
-        verdict = f"not served: {found.cause}{where}, most of all from {source.label}{owner}"
+        verdict = (
+            f"not served: {in_sentence(found.cause)}{where}, most of all from {source.label}{owner}"
+        )
     elif found.server and found.cause == _NO_SIGNAL:
         verdict = f"not served: no signal{where} is strong enough"
     else:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Literal
 
 from muxplan.network import Network
+from muxplan.network.labels import label
 from muxplan.network.value import Name
 from muxplan.planning.plans.wording import counted, on_average
-from muxplan.planning.what_if.results import NetworkComparison, Side
+from muxplan.planning.what_if.results import Difference, NetworkComparison, Side
 from muxplan.shares import percent
 from muxplan.studies.display import Block, Map, Noted, Table, Tabs, Text
 from muxplan.studies.plan_display import breakdown
@@ -39,15 +40,18 @@ class Comparison(Study[CompareRequest, NetworkComparison]):
         yield Map("first", "second", names=(first.name[:20], second.name[:20]))
         one, other = _figures(first, count), _figures(second, count)
         yield Table(("", first.name, second.name), [(key, one[key], other[key]) for key in one])
-        rows = [
-            (Noted(each.field, each.station or ""), each.first, each.second)
-            for each in result.differences[:MOST_DIFFERENCES]
-        ]
+        rows = [(_value(d), d.first, d.second) for d in result.differences[:MOST_DIFFERENCES]]
         title = f"What differs: {counted(len(result.differences), 'value')}"
         yield Table(("Value", first.name, second.name), rows, text_columns=3, title=title)
         served = [(r.name, r.first // count, r.second // count) for r in result.regions]
         by_region = Table(("Region", first.name, second.name), served, title="Served by region")
         yield Tabs([*breakdown(result.delta).tables, by_region])
+
+
+def _value(difference: Difference) -> object:
+    """A setting keeps the key that it has in the project file."""
+    station, field = difference.station, difference.field
+    return Noted(label(field), station) if station else field
 
 
 def _figures(side: Side, multiplexes: int) -> dict[str, object]:

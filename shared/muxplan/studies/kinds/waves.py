@@ -8,6 +8,7 @@ from functools import partial
 from typing import Literal
 
 from muxplan.network import Network
+from muxplan.network.labels import label
 from muxplan.planning.plans.wording import counted, on_average, planning_count
 from muxplan.planning.switchover.results import Migration, WaveResult
 from muxplan.planning.switchover.schedule import pending
@@ -22,7 +23,6 @@ from muxplan.studies.display import (
     Tabs,
     Text,
     day,
-    label,
     signed,
 )
 from muxplan.studies.study import SEED, Answer, Input, Inquiry, SearchQuestion, Study
