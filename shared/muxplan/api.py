@@ -17,9 +17,8 @@ from muxplan.planning.plans.plan import Solution
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.reporting.report import summary_of
 from muxplan.planning.what_if.failures import before_and_after
-from muxplan.planning.what_if.results import Tradeoff
+from muxplan.planning.what_if.results import Tradeoff, TradeoffRequest
 from muxplan.planning.what_if.robust import Robustness, RobustRequest, plan_robustly
-from muxplan.planning.what_if.tradeoff import TradeoffRequest
 from muxplan.planning.what_if.tradeoff import tradeoff as trace_tradeoff
 from muxplan.solver.instance import Instance
 from muxplan.solver.robust import Band

@@ -246,6 +246,7 @@ def test_history_is_paged_and_ends_with_its_session(stack, enter):
     viewer.settle()
     viewer.press("Older")
     viewer.sees("entry 0.")
+    viewer.settle()
     viewer.press("Newer")
     viewer.sees("entry 100.")
     with viewer.page.expect_download() as started:

@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from muxplan.application.views import PlanState, PlanSummary
 from muxplan.network.labels import label
+from muxplan.planning.plans.wording import counted
 from muxplan.shares import percent as percent
 from muxplan.studies.display import day as day
 from muxplan.studies.display import signed as signed
@@ -48,11 +49,7 @@ def progress(plan: PlanSummary) -> str:
     return f"{count(plan.steps_done, 'step')} done."
 
 
-name = label
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+name, count = label, counted
 
 
 def level(decibels: float | None) -> str:

@@ -1,20 +1,18 @@
 """Coverage, explanations and plans as a person reads them in a terminal."""
 
-import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
 from muxplan.planning.coverage.explain import Explanation, MultiplexReception
 from muxplan.planning.coverage.summary import CoverageSummary
-from muxplan.planning.plans.plan import Move, Plan, Solution
-from muxplan.planning.plans.wording import about, multiplex_label, on_average
+from muxplan.planning.plans.plan import Plan, Solution
+from muxplan.planning.plans.wording import about, on_average
 from muxplan.planning.what_if.robust import Robustness
 from muxplan.radio.propagation.fields import Profile
 from muxplan.shares import percent
 from muxplan.studies.kinds.report import any_and_all, verdicts
-from muxplan.studies.plan_display import retunes
+from muxplan.studies.plan_display import breakdown, change_in_words
 from muxplan_services.cli.output import print_blocks, print_table, printable
 
 _ROWS_SHOWN = 10
@@ -162,66 +160,25 @@ def _print_quality(best: Solution) -> None:
         _say(f"No plan within the limits covers more than {best.bound:,}.")
 
 
-def _print_people(plan: Plan) -> None:
-    """Who gains and who loses: those expected, where the fields are uncertain, and the count."""
-    expected = plan.expected if plan.expected and not plan.expected.exact else None
-    tables = {"Region": (plan.by_region, expected.by_region if expected else ())}
-    if len(plan.by_multiplex) > 1:
-        tables["Multiplex"] = plan.by_multiplex, expected.by_multiplex if expected else ()
-    tables["Cause"] = plan.by_cause, ()
-    for heading, (counted, likely) in tables.items():
-        label = partial(multiplex_label, plan) if heading == "Multiplex" else str
-        counts = {label(t.name): (t.gained, t.lost) for t in counted if t.gained or t.lost}
-        if likely:
-            guesses = {label(t.name): (about(t.gained), about(t.lost)) for t in likely}
-            print_table(
-                [heading, "Expected gain", "Expected loss", "Planning gain", "Planning loss"],
-                [
-                    (name, *guesses.get(name, ("0", "0")), *counts.get(name, (0, 0)))
-                    for name in guesses | counts
-                ],
-            )
-        elif counts:
-            headings = ["Planning gain", "Planning loss"] if expected else ["Gained", "Lost"]
-            print_table([heading, *headings], [(name, *count) for name, count in counts.items()])
-    print_blocks([retunes(plan)])
-
-
 def _print_plan(plan: Plan, alternatives: Sequence[Plan]) -> None:
     contributions = {change.id: change.contribution for change in plan.changes}
     if plan.steps:
         print_table(
-            ["Step", "Station", "kW before", "kW after", "Change", "Contributes", "Lost so far"],
+            ["Step", "Station", "Change", "Worth (people)", "Lost so far"],
             [
-                (n, s.id, s.erp_kw_before, s.erp_kw, _change(s), contributions[s.id], s.lost)
-                for n, s in enumerate(plan.steps, 1)
+                (n, step.id, change_in_words(step), contributions[step.id], step.lost)
+                for n, step in enumerate(plan.steps, 1)
             ],
         )
     for change in (change for change in plan.changes if change.reason):
         _say(f"{change.site}: {change.reason}")
-    _print_people(plan)
+    print_blocks([breakdown(plan, plan.expected)])
     for other in alternatives:
         _say(f"Alternative: {other.summary}")
     for check in plan.limits:
         _say(f"Limit {check.state.replace('_', ' ')}: {check.message}")
     for unknown in plan.unknowns:
         _say(f"Not known: {unknown}")
-
-
-def _change(move: Move) -> str:
-    parts = []
-    if move.erp_kw * move.erp_kw_before:
-        gain_db = 10 * math.log10(move.erp_kw / move.erp_kw_before)
-        parts += [f"{gain_db:+.1f} dB"] if gain_db else []
-    elif move.erp_kw != move.erp_kw_before:
-        parts.append("on" if move.erp_kw else "off")
-    if move.delay_us != move.delay_us_before:
-        parts.append(f"delay {move.delay_us_before:g} to {move.delay_us:g} us")
-    if move.standard:
-        parts.append(f"{move.standard_before} to {move.standard}")
-    if move.channel:
-        parts.append(f"channel {move.channel_before} to {move.channel}")
-    return ", ".join(parts)
 
 
 def print_robustness(found: Robustness) -> None:

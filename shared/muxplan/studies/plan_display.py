@@ -52,7 +52,7 @@ def breakdown(delta: Delta, expected: Expected | None = None) -> Tabs:
         _tallies("By region", "Region", shown.by_region, is_expected),
         replace(_tallies("By cause", "", causes, False), headings=(why, "Ends for", "Begins for")),
         _tallies("By multiplex", "Multiplex", multiplexes, is_expected),
-        retunes(delta),
+        _retunes(delta),
     )
     return Tabs([table for table in tables if table.rows])
 
@@ -68,7 +68,7 @@ def _tallies(title: str, heading: str, tallies: Sequence[Tally], is_expected: bo
     return Table((heading, *headings), rows, title=title)
 
 
-def retunes(delta: Delta) -> Table:
+def _retunes(delta: Delta) -> Table:
     places = sorted((each for each in delta.by_place if each.retune), key=lambda each: -each.retune)
     rows = [(place.name, place.retune) for place in places]
     elsewhere = sum(each.retune for each in delta.by_region) - sum(each.retune for each in places)

@@ -32,9 +32,11 @@ from muxplan.timeline import reports
 from muxplan.timeline.ledger import Ledger
 
 MANY_NEW_FIELDS = 20  # predicting more stations than this is work for the import lane
-_SHAPE_OF_FIELD = attrgetter(
+# What `fields.field_key` reads of a station. That module loads the compiled model, which is too
+# heavy for the API, so a test holds the two together.
+SHAPE_OF_FIELD = attrgetter(
     *("lat", "lon", "antenna_height_m", "site_height_m", "frequency_mhz", "polarisation"),
-    *("pattern", "azimuth_deg", "tilt_deg", "prediction"),
+    *("pattern", "azimuth_deg", "tilt_deg", "prediction", "prediction_erp_kw"),
 )
 
 
@@ -158,7 +160,7 @@ def _needs_many_new_fields(change: NetworkChange) -> bool:
     if (before.propagation, before.reception) != (after.propagation, after.reception):
         return True
     known = set(map(id, change.before.stations))
-    new = {_SHAPE_OF_FIELD(s) for s in change.after.stations if id(s) not in known}
+    new = {SHAPE_OF_FIELD(s) for s in change.after.stations if id(s) not in known}
     if len(new) > MANY_NEW_FIELDS:
-        new -= set(map(_SHAPE_OF_FIELD, change.before.stations))
+        new -= set(map(SHAPE_OF_FIELD, change.before.stations))
     return len(new) > MANY_NEW_FIELDS

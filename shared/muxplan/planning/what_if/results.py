@@ -1,5 +1,7 @@
 """What the what-if questions find. Counts are people."""
 
+from pydantic import Field
+
 from muxplan.network import Mode, Value
 from muxplan.planning.plans.plan import Change, Delta, StationPower
 
@@ -70,6 +72,15 @@ class Powers(Value):
     erp_kw: float
     energy_mwh_per_year: float  # an estimate
     stations: tuple[StationPower, ...]
+
+
+class TradeoffRequest(Value):
+    """With `coverage_percent`, one plan: the cheapest that reaches it. Otherwise a curve."""
+
+    coverage_percent: float | None = Field(None, ge=0, le=100)
+    points: int = Field(8, ge=2, le=100)
+    time_limit_s: float = Field(60, gt=0, le=86_400)
+    seed: int = Field(0, ge=0, lt=2**31)
 
 
 class Tradeoff(Value):

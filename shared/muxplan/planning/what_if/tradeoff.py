@@ -3,13 +3,10 @@
 import math
 import threading
 
-from pydantic import Field
-
 from muxplan.arrays import Floats
 from muxplan.errors import InputError
-from muxplan.network import Value
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.planning.what_if.results import Tradeoff
+from muxplan.planning.what_if.results import Tradeoff, TradeoffRequest
 from muxplan.planning.what_if.subject import subject_of
 from muxplan.runtime import Progress, no_progress
 from muxplan.solver import tradeoff as search
@@ -17,15 +14,6 @@ from muxplan.solver.instance import Instance
 
 # Rounded rows can miscount a few viewers, so a required coverage may need more than one try.
 _SHARES_OF_THE_TIME = (0.8, 0.1, 0.1)
-
-
-class TradeoffRequest(Value):
-    """With `coverage_percent`, one plan: the cheapest that reaches it. Otherwise a curve."""
-
-    coverage_percent: float | None = Field(None, ge=0, le=100)
-    points: int = Field(8, ge=2, le=search.MAX_POINTS)
-    time_limit_s: float = Field(60, gt=0, le=86_400)
-    seed: int = Field(0, ge=0, lt=2**31)
 
 
 def tradeoff(

@@ -5,25 +5,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from pydantic import Field
-
 from muxplan.network import Network
 from muxplan.network.levers import Adjustment, apply
-from muxplan.planning.what_if.results import Powers, Tradeoff
+from muxplan.planning.what_if.results import Powers, Tradeoff, TradeoffRequest
 from muxplan.runtime import Progress
 from muxplan.shares import percent, rounded_percent
 from muxplan.studies.display import Block, Chart, Table, signed
-from muxplan.studies.study import (
-    SEED,
-    TIME_LIMIT,
-    Answer,
-    Input,
-    Inquiry,
-    Question,
-    Seconds,
-    Seed,
-    Study,
-)
+from muxplan.studies.study import SEED, TIME_LIMIT, Answer, Input, Inquiry, Question, Study
 
 if TYPE_CHECKING:
     from muxplan.files.project.loading import Project
@@ -33,14 +21,8 @@ if TYPE_CHECKING:
 ERP, SERVED = "Total ERP (kW)", "People served (%)"
 
 
-class CurveRequest(Question):
-    """With `coverage_percent`, one plan: the cheapest that reaches it. Otherwise a curve."""
-
+class CurveRequest(TradeoffRequest, Question):
     kind: Literal["tradeoff"] = "tradeoff"
-    coverage_percent: float | None = Field(None, ge=0, le=100)
-    points: int = Field(8, ge=2, le=30)
-    time_limit_s: Seconds = 60
-    seed: Seed = 0
 
 
 class CoverageAndPower(Study[CurveRequest, Tradeoff]):
@@ -62,10 +44,9 @@ class CoverageAndPower(Study[CurveRequest, Tradeoff]):
     def run_on_instance(
         self, instance: "Instance | PredictedNetwork", stop: threading.Event, progress: Progress
     ) -> Tradeoff:
-        from muxplan.planning.what_if.tradeoff import TradeoffRequest, tradeoff
+        from muxplan.planning.what_if.tradeoff import tradeoff
 
-        request = TradeoffRequest(**self.request.model_dump(exclude={"kind", "scenario"}))
-        return tradeoff(instance, request, stop=stop, progress=progress)
+        return tradeoff(instance, self.request, stop=stop, progress=progress)
 
     def show(self, result: Tradeoff, network: Network) -> Iterator[Block]:
         people, on_air = result.population, result.on_air

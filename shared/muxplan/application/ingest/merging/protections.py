@@ -16,15 +16,23 @@ _FIELD = frozenset(
 )
 
 
-def check_station(actor: Actor, settings: Settings, old: Station, new: Station, place: str) -> None:
-    """Raise `Forbidden` unless the actor may make this change. `place` names it in the refusal."""
-    if may(actor, "limits") or old is new:
-        return
+def guarded_fields(actor: Actor, settings: Settings, station: Station) -> set[str]:
+    """Return the fields of a station that the actor may not change."""
+    if may(actor, "limits"):
+        return set()
     guarded = set(LIMIT_FIELDS)
     if _has_predicted_limits(settings):
         guarded |= _GAINS | _FIELD
-    if old.multiplex in _protected(settings):
+    if station.multiplex in _protected(settings):
         guarded |= _GAINS | {"multiplex"}
+    return guarded
+
+
+def check_station(actor: Actor, settings: Settings, old: Station, new: Station, place: str) -> None:
+    """Raise `Forbidden` unless the actor may make this change. `place` names it in the refusal."""
+    if old is new:
+        return
+    guarded = guarded_fields(actor, settings, old)
     if old.deviation_db < new.deviation_db == 0:
         guarded -= {"deviation_db"}  # a repair, which the probes contradict if it is none
     if names := sorted(name for name in guarded if getattr(old, name) != getattr(new, name)):
