@@ -8,6 +8,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+from muxplan.planning.optimise import scope
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover.schedule import resolve
@@ -62,6 +63,14 @@ def test_with_no_power_changed_the_front_takes_the_village_until_it_has_passed()
     assert causes(first) == {"interference along the front": VILLAGE}
     assert {region.name: region.lost for region in first.regions} == {"west": VILLAGE, "east": 0}
     assert (second.covered, second.without_service) == (EVERYBODY, 0)
+
+
+def test_a_second_search_among_the_likeliest_stations_saves_the_village_too(monkeypatch):
+    monkeypatch.setattr(scope, "_WHOLE_LINKS", 0)  # as in a country
+    first, _ = waves_of(two_stations.predict(uncertainty={"link_sigma_db": 0.01}))
+    assert (first.lost, first.saved) == (0, VILLAGE)
+    worths = {change.id: change.contribution for change in first.plan.changes}
+    assert worths == {"e": pytest.approx(VILLAGE, rel=0.02), "w": 0}
 
 
 def test_a_plan_saves_the_village_and_is_undone_once_the_front_has_passed():

@@ -1,6 +1,6 @@
 """Whom a run is for, and which stations it may change for them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -10,7 +10,7 @@ import numpy as np
 from muxplan.arrays import Bools, Floats, Ints
 from muxplan.errors import InputError
 from muxplan.network import Network
-from muxplan.network.levers import DELAY
+from muxplan.network.levers import DELAY, Adjustment
 from muxplan.planning.optimise.demands import power_ranges
 from muxplan.planning.plans.assess import Assessor
 from muxplan.planning.plans.limits import HardLimits
@@ -45,30 +45,36 @@ class Scope:
         viewers: The search's own samples, or the test points if the prediction is exact.
         affected: For each multiplex, the viewers who have lost it. Only their gains count. None in
             a search of the whole network.
+        shortlist: The only stations that may change, if there is such a list.
     """
 
     limits: HardLimits
     viewers: Viewers
     affected: dict[str, Bools] | None
+    shortlist: Bools | bool = True
 
     @classmethod
-    def of(cls, assessor: Assessor, seed: int = 0) -> Self:
-        """If the assessor has a healthy or a former network, only its viewers are to be won."""
+    def of(cls, assessor: Assessor, seed: int = 0, among: Sequence[Adjustment] = ()) -> Self:
+        """If the assessor has a healthy or a former network, only its viewers are to be won.
+
+        With `among`, only the stations of those changes are open, and fresh samples go to them.
+        """
         predicted, viewers = assessor.predicted, assessor.viewers
         if not is_exact(predicted.network.settings):
             has_delays = len(DELAY.options(predicted.network)) > 0
             viewers = Viewers.sampled(
                 predicted,
                 assessor.healthy,
-                _density(assessor),
+                [predicted.adjusted(among)] if among else _density(assessor),
                 count=FEWER_SAMPLES if assessor.healthy or has_delays else SAMPLES,
-                seed=f"search {seed}",
+                seed=f"search {seed}" + " again" * bool(among),
                 former=assessor.former,
             )
         affected = None
         if assessor.healthy or assessor.former:
             affected = {name: viewers.have_lost(name) for name in viewers.reception.tuned_channels}
-        return cls(assessor.limits, viewers, affected)
+        listed = np.isin(list(predicted.network.by_id()), [each.id for each in among])
+        return cls(assessor.limits, viewers, affected, listed if among else True)
 
     @property
     def reception(self) -> NetworkReception:
@@ -105,7 +111,7 @@ class Scope:
             promise += self._promise(rows, ranges.low_kw, ranges.high_kw)
         if self.viewers.samples and self.affected:
             bears &= promise > _LEAST_PROMISE * promise.max()
-        return bears
+        return bears & self.shortlist
 
     @cached_property
     def delays(self) -> Bools:
@@ -116,7 +122,7 @@ class Scope:
             for row in np.flatnonzero(links.sfn >= 0):
                 loudest = links.interfering[row, points].max() * tuned.kw[row]
                 heard[links.station[row]] |= loudest > tuned.receiver.noise
-        return heard
+        return heard & self.shortlist
 
     def _losses(self) -> Iterator[tuple[TunedChannel, Ints]]:
         """Each channel with the affected viewers whom it could win back."""

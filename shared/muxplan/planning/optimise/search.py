@@ -265,6 +265,15 @@ class Found:
             pass
         return curve[-1] if curve else Choice(0.0, [])
 
+    def contenders(self, count: int) -> list[Adjustment]:
+        """The best plan's changes, and then those that would gain most by themselves."""
+        plan = dict(self.search.best().plan)
+        worths = [each[:, 0] for each in self.options.alone({}, range(len(self.options.settings)))]
+        for unit in sorted(range(len(worths)), key=lambda unit: -worths[unit].max()):
+            if len(plan) < count and worths[unit].max() > 0:
+                plan.setdefault(unit, int(worths[unit].argmax()))
+        return self.options.adjustments(plan)
+
     def part_of(
         self,
         adjustments: Sequence[Adjustment],

@@ -49,6 +49,8 @@ from muxplan.radio.reception.coverage import Coverage
 from muxplan.radio.reception.rows import coverable
 from muxplan.radio.reception.scorer import is_served, served_people
 
+_SCHEDULED = "The schedule switches it in this wave."
+
 
 def assess(
     predicted: PredictedNetwork,
@@ -202,11 +204,15 @@ class Assessor:
         moves = [self._move(adjustment) for adjustment in adjustments]
         counted = self.counted(tuple(adjustments))
         viewers = viewers or self.judges(adjustments)
-        trials = Trials(viewers, adjustments) if viewers.samples else counted
         shifts = self.viewers.shifts_to(after)
         whole = viewers.shifts_to(after) if viewers.samples else shifts
         delta = delta_of(shifts, before.coverage, after.coverage, before.area.population)
-        forecast, steps = Forecast(trials.viewers, whole), self._steps(counted, moves, stages)
+        forecast, steps = Forecast(viewers, whole), self._steps(counted, moves, stages)
+        if self._scheduled and any(move.is_switch for move in moves):
+            changes = self._wave_changes(adjustments, moves)
+        else:
+            trials = Trials(viewers, adjustments) if viewers.samples else counted
+            changes = self._changes(trials, whole, moves, reasons or {})
         if bound is None:
             bound = coverable_people(self.limits) if counted.is_quick else delta.population
         plan = Plan(
@@ -218,7 +224,7 @@ class Assessor:
             bound=max(bound, delta.covered),
             optimal=False,
             stations=self.powers(after),
-            changes=tuple(self._changes(trials, whole, moves, reasons or {})),
+            changes=tuple(changes),
             steps=steps,
             rollback=tuple(step.reversed() for step in reversed(steps)),
             limits=(*self.check(adjustments), *(self._conflicts if counted.is_quick else ())),
@@ -248,6 +254,24 @@ class Assessor:
             for move in (moves[number] for number in together):
                 why = reasons.get(move.id) or reason(viewers, move, people)
                 changes.append(Change(**dict(move), contribution=share, reason=why))
+        return sorted(changes, key=lambda change: -change.contribution)
+
+    def _wave_changes(
+        self, adjustments: Sequence[Adjustment], moves: Sequence[Move]
+    ) -> list[Change]:
+        """No wave can do without its switches, so the other changes are counted from there."""
+        switched = self.after([each.changed(erp_kw=None, delay_us=None) for each in adjustments])
+        unswitched = dict.fromkeys(("standard", "standard_before", "channel", "channel_before"))
+        rest = [move.changed(**unswitched) for move in moves if move.is_adjusted]
+        made = [move.adjustment() for move in rest]
+        trials = Trials(judges(switched, switched.adjusted(made)), made)
+        own = {c.id: c for c in self._changes(trials, trials.shifts(range(len(made))), rest, {})}
+        changes = (
+            Change(**dict(move), contribution=own[move.id].contribution, reason=own[move.id].reason)
+            if move.id in own
+            else Change(**dict(move), contribution=0, reason=_SCHEDULED)
+            for move in moves
+        )
         return sorted(changes, key=lambda change: -change.contribution)
 
     def _steps(

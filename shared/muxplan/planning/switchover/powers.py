@@ -27,6 +27,8 @@ from muxplan.runtime import Progress
 from muxplan.solver.budget import WorkBudget
 
 _SEARCH_SHARE = 0.85  # of the time limit; the rest is for recounting
+_ROUGH_SHARE = 0.3  # of the search, for finding the stations that are worth a closer look
+_CONTENDERS_FOR_EACH, _FEWEST_CONTENDERS = 3, 20
 _OWN_SHARE = 0.75  # of the search, for this wave alone if another follows
 
 
@@ -52,6 +54,12 @@ def regaining(
     scope = Scope.of(assessor, request.seed)
     if request.max_changes == 0 or not scope.is_anybody_affected:
         return [], True
+    if scope.viewers.samples and not scope.is_whole:
+        # Samples are thin over a whole front, and a search would choose the luckiest stations.
+        rough = EmissionSearch(scope, assessor, request.changed(iterations=1), hold_covered=True)
+        count = max(_CONTENDERS_FOR_EACH * rough.max_changes, _FEWEST_CONTENDERS)
+        contenders = rough.run(budget.part(_ROUGH_SHARE), with_curve=False).contenders(count)
+        scope = Scope.of(assessor, request.seed, among=contenders)
     search = EmissionSearch(scope, assessor, request, hold_covered=True)
     found = search.run(budget.part(_OWN_SHARE if following else 1), with_curve=False)
     worth, chosen = found.best()

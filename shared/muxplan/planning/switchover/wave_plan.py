@@ -17,8 +17,6 @@ from muxplan.planning.switchover.schedule import Changes
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.runtime import Progress, no_progress
 
-_SCHEDULED = "The schedule switches it in this wave."
-
 
 @dataclass(frozen=True, eq=False)
 class Switchover:
@@ -77,7 +75,6 @@ def plan_switchover(
     plan, coverage = assessor.plan(
         made,
         bound=coverable_people(once_switched),
-        reasons=dict.fromkeys(switches, _SCHEDULED),
         opening=f"{title}: {_actions(made, undone)}",
     )
     return Switchover(
