@@ -16,6 +16,7 @@ from muxplan.planning.gaps import patch
 from muxplan.planning.gaps.study import find_gap_fillers
 from muxplan.planning.gaps.values import GapsRequest
 from muxplan.planning.predicted import PredictedNetwork
+from muxplan.radio.propagation import antenna
 from tests.planning import networks
 from tests.planning.networks import T2, US_PER_KM, place, station
 
@@ -104,14 +105,24 @@ def test_people_who_must_turn_their_aerial_are_counted_apart():
         ({"keep": [place("k", 50, -100, multiplex="B")]}, 0.032),
     ],
 )
-def test_hard_limits_hold(limits, erp_kw):
+def test_hard_limits_hold(limits, erp_kw, monkeypatch):
     """A village has 81.2 dBuV/m of another multiplex, and bears up to 55.0 on its channel."""
     local = station("local", 50, -101, multiplex="B", channel=30, erp_kw=0.0027)
     multiplex = NEEDS_80_DBUVM | {"B": T2 | {"noise_dbuvm": 60, "optimise": False}}
     points = [(53, 0, 500), (55, 0, 400), (50, -100, 10)]
-    found = find(predict(points, [*JAMMED, local], multiplex=multiplex, limits=limits), site(50))
+    with monkeypatch.context() as without_patterns:
+        without_patterns.setattr(antenna, "STOCK", {})
+        found = find(
+            predict(points, [*JAMMED, local], multiplex=multiplex, limits=limits), site(50)
+        )
     assert [filler.erp_kw for filler in found.sites] == [erp_kw]
     assert found.lost == (10 if erp_kw == 0.1 else 0)
+    assert found.plan.keeps_limits
+
+    # A panel that faces east sends 20 dB less to the north and to the south.
+    found = find(predict(points, [*JAMMED, local], multiplex=multiplex, limits=limits), site(50))
+    [filler] = found.stations
+    assert (filler.erp_kw, filler.azimuth_deg, found.gained, found.lost) == (0.1, 90, 900, 0)
     assert found.plan.keeps_limits
 
 

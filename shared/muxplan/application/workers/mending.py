@@ -65,7 +65,8 @@ def cuts(task: Task, limits: HardLimits) -> list[Adjustment]:
         is_open = np.ones(len(field.per_kw), bool)
         while (shares := field.shares(kw) * is_open).max() > 1 + 1e-9:
             heard = field.row(point := int(shares.argmax()), len(kw)) * kw
-            order = sorted(np.flatnonzero(heard), key=lambda n: (kw[n] <= normal_kw[n], -heard[n]))
+            order = np.flatnonzero(heard).tolist()
+            order.sort(key=lambda n: (kw[n] <= normal_kw[n], -heard[n]))
             is_open[point] = any(cut(index, kw[index]) for index in order)
     changed = np.flatnonzero(kw != present_kw)
     return [Adjustment(id=stations[index].id, erp_kw=float(kw[index])) for index in changed]

@@ -20,11 +20,11 @@ from muxplan.files.rasters.heights import read_clutter, read_terrain
 from muxplan.files.rasters.land_cover import read_land_cover
 from muxplan.files.register.stations import read_stations
 from muxplan.files.tabular.findings import Findings, Reading, some
-from muxplan.files.tabular.layout import Layouts
+from muxplan.files.tabular.layout import Layout, Layouts
 from muxplan.files.tabular.units import squash
 from muxplan.network import Network, Population, Station, Switch
 from muxplan.network.doubts import impossible_modes, unsettled_widths
-from muxplan.network.settings import ReceiverShare
+from muxplan.network.settings import Limits, ReceiverShare, Settings
 from muxplan.radio.terrain.area import Area, ClutterSource
 from muxplan.radio.terrain.raster import Raster
 
@@ -98,11 +98,14 @@ def read_project(path: Path | str) -> Project:
     waves = files.read("waves", read_waves) or ()
     shares = files.read("receivers", read_receivers, name=given.receivers.t2_table) or ()
     area = _read_area(files, given, stations or ())
+    limits = _with_borders(files, settings, stations or ())
     if files.problems or stations is None or area is None:
         raise InputError(files.problems)
     spelled = _spelled(settings.receivers.shares + shares, area, files)
     receivers = settings.receivers.changed(shares=spelled)
-    settings = settings.changed(receivers=receivers, left_out=settings.left_out | files.left_out)
+    settings = settings.changed(
+        receivers=receivers, limits=limits, left_out=settings.left_out | files.left_out
+    )
     findings = Findings(str(resolve_path(path.parent, given.stations)), "stations", read.stations)
     plausibility.check_distances(stations, area.population, read.stations, findings)
     plausibility.check_names(stations, settings, findings)
@@ -127,6 +130,25 @@ def read_project(path: Path | str) -> Project:
     for doubt in impossible_modes(network):
         files.warn(doubt)
     return Project(network, area, tuple(files.warnings), waves, read, given.generated, path)
+
+
+def _with_borders(files: _Files, settings: Settings, stations: Sequence[Station]) -> Limits:
+    """The limits with their lines read, and with the stations from which a rise counts."""
+    limits = settings.limits
+    own = [s for s in stations if not s.foreign and s.multiplex in settings.multiplex]
+
+    def line(path: Path, layout: Layout) -> str:
+        from muxplan.radio.propagation.border import line_to_check
+
+        return line_to_check(regions.read_line(path, layout), own)
+
+    read = ((each, files.open("border", line, name=each.file)) for each in limits.border)
+    limits = limits.changed(border=[each.changed(line=wkt) if wkt else each for each, wkt in read])
+    if limits.normal or all(each.max_rise_db is None for each in limits.border):
+        return limits
+    usual = {"status": "on_air", "available_erp_kw": None, "deviation_db": 0, "extra": {}}
+    built = (station for station in own if station.status != "planned")
+    return limits.changed(normal=[s.changed(erp_kw=s.nominal_erp_kw, **usual) for s in built])
 
 
 def _read_area(files: _Files, given: ProjectFile, stations: Sequence[Station]) -> Area | None:

@@ -55,11 +55,24 @@ def read_outline(source: Source, layout: Layout) -> BaseGeometry:
     return shapely.union_all(shapes)
 
 
-def _features(source: Source, layout: Layout, findings: Findings) -> tuple[list[Any], list[Any]]:
-    """Each feature's properties, and its outline in WGS84."""
+def read_line(source: Source, layout: Layout) -> BaseGeometry:
+    """All the lines of a file, and the edge of its polygons taken together."""
+    _, shapes = _features(source, layout, Findings(name_of(source), "border", layout), lines=True)
+    parts = shapely.get_parts(shapely.get_parts(shapes))
+    kind = shapely.get_dimensions(parts)
+    land = shapely.union_all(shapely.make_valid(parts[kind == 2], method="structure"))
+    if any(shape is None for shape in shapes) or not (land.area or shapely.length(parts).any()):
+        raise InputError(f"{name_of(source)}: give only lines or outlines, and at least one")
+    return shapely.union_all([*parts[kind == 1], land.boundary])
+
+
+def _features(
+    source: Source, layout: Layout, findings: Findings, *, lines: bool = False
+) -> tuple[list[Any], list[Any]]:
+    """Each feature's properties, and its outline in WGS84. With `lines`, any shape will do."""
     data, crs = load(source, SMALL.bytes), layout.crs
     if is_gis(data, findings.name):
-        layer = _layer_of_polygons(data, layout, findings)
+        layer = _layer_of_shapes(data, layout, findings, lines)
         shapes = layer.shapes
         properties = [{key: v[i] for key, v in layer.fields.items()} for i in range(len(shapes))]
     else:
@@ -78,6 +91,8 @@ def _features(source: Source, layout: Layout, findings: Findings) -> tuple[list[
     if not (abs(shapely.get_coordinates(shapes)) <= (360, 90)).all():
         findings.ask("its outlines are not in degrees", 'crs = "EPSG:2180" or the like')
         findings.stop_if_problems()
+    if lines:
+        return properties, list(shapes)
     outlines = [shapely.union_all([*map(_cut_at_180, shapely.get_parts(s))]) for s in shapes]
     for number in np.flatnonzero(shapely.area(outlines) == 0) if outlines else ():
         findings.problem(f"feature {number + 1} has no usable outline: it is not a polygon")
@@ -87,16 +102,17 @@ def _features(source: Source, layout: Layout, findings: Findings) -> tuple[list[
     return properties, outlines
 
 
-def _layer_of_polygons(data: bytes, layout: Layout, findings: Findings) -> GisLayer:
-    """The layer that the layout names, or else the only one that holds polygons."""
+def _layer_of_shapes(data: bytes, layout: Layout, findings: Findings, lines: bool) -> GisLayer:
+    """The layer that the layout names, or else the only one that holds polygons, or `lines` too."""
+    size, what = (shapely.length, "lines or polygons") if lines else (shapely.area, "polygons")
     layers = read_layers(data, layout, findings, SMALL.rows)
-    layers = [e for e in layers if e.shapes is not None and (shapely.area(e.shapes) > 0).any()]
+    layers = [e for e in layers if e.shapes is not None and (size(e.shapes) > 0).any()]
     chosen = [each for each in layers if squash(layout.sheet or each.title) == squash(each.title)]
     if len(chosen) != 1:
         if not (titles := [layer.title for layer in layers]):
-            raise InputError(f"{findings.name}: it has no layer of polygons")
+            raise InputError(f"{findings.name}: it has no layer of {what}")
         fix = findings.setting(f'sheet = "{titles[0]}" or the like')
-        raise InputError(f"{findings.name}: its layers of polygons are {some(titles, 20)}; {fix}")
+        raise InputError(f"{findings.name}: its layers of {what} are {some(titles, 20)}; {fix}")
     return chosen[0]
 
 

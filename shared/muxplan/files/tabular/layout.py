@@ -115,6 +115,7 @@ class Layouts(Value):
     receivers: Layout = Layout()
     regions: Layout = Layout()
     area: Layout = Layout()
+    border: Layout = Layout()
     gazetteer: Layout = Layout()
     places: Layout = Layout()
     terrain: TerrainLayout = TerrainLayout()

@@ -11,8 +11,9 @@ from muxplan.planning.plans.viewers import Viewers
 from muxplan.planning.plans.worth import Outcome
 from muxplan.planning.predicted import FieldSource, PredictedNetwork
 from muxplan.radio import geodesy
-from muxplan.radio.propagation import fields
+from muxplan.radio.propagation import antenna, fields
 from muxplan.radio.propagation.fields import Field
+from muxplan.radio.reception.scorer import served_people
 from muxplan.radio.reception.tuned_channel import to_db
 from muxplan.radio.terrain.area import Area
 from muxplan.radio.uncertainty.errors import is_exact
@@ -31,7 +32,9 @@ class KnownFields(FieldSource):
         self._known: dict[Hashable, Field] = dict(known.items())
 
     def key(self, station: Station, settings: Settings) -> Hashable:
-        return station.id if station.id in self._known else (station.id, station.frequency_mhz)
+        if station.id in self._known:
+            return station.id
+        return station.id, station.frequency_mhz, station.pattern, station.azimuth_deg
 
     def predict(
         self, stations: Sequence[Station], settings: Settings, progress: Progress = no_progress
@@ -111,19 +114,26 @@ class Patch:
             self._heard, area, date=whole.date, source=KnownFields(area, known)
         )
         away_km = geodesy.distance_km(lat, lon, points.lat, points.lon)
-        density = 1 / (1 + (away_km / _HALF_DENSITY_KM) ** 2)
+        self._density = density = 1 / (1 + (away_km / _HALF_DENSITY_KM) ** 2)
         self._viewers = Viewers.sampled(self._before, None, density, count=samples, seed=seed)
         self._outcomes: dict[Hashable, Outcome] = {(): Outcome(0, 0)}
 
     def outcome(self, fillers: Sequence[Station]) -> Outcome:
         """Who is expected to gain and lose here with these fillers, against having none."""
-        if (key := tuple((s.id, s.channel, s.erp_kw) for s in fillers)) not in self._outcomes:
+        key = tuple((s.id, s.channel, s.erp_kw, s.pattern, s.azimuth_deg) for s in fillers)
+        if key not in self._outcomes:
             self._outcomes[key] = self._viewers.between(self._with(fillers))
         return self._outcomes[key]
 
     def lost(self, fillers: Sequence[Station]) -> float:
         """The people who lose service here by the planning count."""
         return Viewers(self._before).between(self._with(fillers)).lost
+
+    def aimed(self, filler: Station) -> list[Station]:
+        """The filler with each stock pattern, turned to the people nearby who have no service."""
+        points = self._before.area.population
+        unserved = points.people - served_people(self._before.reception, filler.multiplex)
+        return antenna.aimed(filler, points.lat, points.lon, unserved * self._density)
 
     def _with(self, fillers: Sequence[Station]) -> PredictedNetwork:
         # A filler's parent is on air, and may be too far away to be among the stations heard.

@@ -175,21 +175,32 @@ class Fillers(Options):
     def _best_at(self, site: FillerSite, channels: Sequence[int]) -> list[_Seat]:
         """Of equals the lowest power comes first, and then the channel that was tried first."""
         seats, best, is_cheap = list[_Seat](), 0.0, self._around.is_cheap
+        hindered: list[Station] = []  # by a limit, or by those whom they cut off
         for channel in channels:
             for filler in (site.filler(channel, kw) for kw in site.powers_on(channel)):
                 if not self._rules.may_stand(filler):
                     continue
                 seat = self._count(site, filler, [])
-                seats += [seat] if (seat.effects[1:] <= self._rules.room).all() else []
+                seats += [seat] if self._fits(seat) else []
+                if not self._fits(seat) or self._patch(site).outcome([filler]).lost:
+                    hindered.append(filler)
                 best = max((each.effects[0] for each in seats), default=0.0)
                 # A lower power wins nobody that this one misses.
                 if not is_cheap and self._patch(site).outcome([filler]).gained <= 1.05 * best:
                     break
+        # A stock pattern wins nobody more, so it is tried only on the filler that could win most.
+        most = max(hindered, key=lambda s: self._patch(site).outcome([s]).gained, default=None)
+        if most and self._patch(site).outcome([most]).gained > 1.02 * best:
+            aimed = (self._count(site, filler, []) for filler in self._patch(site).aimed(most))
+            seats += filter(self._fits, aimed)
         seats.sort(key=lambda seat: (-round(seat.effects[0], 3), seat.filler.erp_kw))
         if is_cheap:
             return seats
         least = max(self._planning.min_gain, 1e-9)
         return [seat for seat in seats[:_FINALISTS] if seat.effects[0] >= least]
+
+    def _fits(self, seat: _Seat) -> bool:
+        return bool((seat.effects[1:] <= self._rules.room).all())
 
     def _count(self, site: FillerSite, filler: Station, others: Sequence[Station]) -> _Seat:
         patch, both, weight = self._patch(site), [*others, filler], self._planning.loss_weight

@@ -143,7 +143,7 @@ def line_to_check(line: BaseGeometry, stations: Sequence[Station]) -> str:
     parts = [shapely.get_coordinates(part) for part in shapely.get_parts(line)]
     lon, lat = np.concatenate(parts).T
     masts = sorted({(station.lat, station.lon) for station in stations})
-    masts.sort(key=lambda mast: geodesy.distance_km(*mast, lat, lon).min())
+    masts.sort(key=lambda mast: geodesy.distance_km(mast[0], mast[1], lat, lon).min())
     for number, part in enumerate(parts):
         steps = np.arange(len(part), dtype=float)
         along = [steps]
