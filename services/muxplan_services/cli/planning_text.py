@@ -8,7 +8,6 @@ from muxplan.planning.coverage.explain import Explanation, MultiplexReception
 from muxplan.planning.coverage.summary import CoverageSummary
 from muxplan.planning.plans.plan import Plan, Solution
 from muxplan.planning.plans.wording import about, on_average
-from muxplan.planning.what_if.robust import Robustness
 from muxplan.radio.propagation.fields import Profile
 from muxplan.shares import percent
 from muxplan.studies.kinds.report import any_and_all, verdicts
@@ -179,18 +178,3 @@ def _print_plan(plan: Plan, alternatives: Sequence[Plan]) -> None:
         _say(f"Limit {check.state.replace('_', ' ')}: {check.message}")
     for unknown in plan.unknowns:
         _say(f"Not known: {unknown}")
-
-
-def print_robustness(found: Robustness) -> None:
-    nominal, robust = found.nominal, found.robust
-    rows = {
-        "As predicted": (nominal.covered, robust.covered),
-        "The worst case within the bands": (nominal.worst_case, robust.worst_case),
-        "The mean of the draws": (nominal.mean, robust.mean),
-        "The worst 5 % of the draws": (nominal.worst_5_percent, robust.worst_5_percent),
-    }
-    print_table(
-        ["People covered", "Usual plan", "Robust plan", "Difference"],
-        [(name, usual, safer, safer - usual) for name, (usual, safer) in rows.items()],
-    )
-    _say("--json gives each plan's powers.")

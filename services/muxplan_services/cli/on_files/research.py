@@ -1,6 +1,6 @@
 """`muxplan robust`, which weighs coverage against wrong predictions."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,7 +10,10 @@ from muxplan_services.cli.on_files.planning import (
     interruptible,
     load_subject,
 )
-from muxplan_services.cli.output import JsonFlag, print_json, progress_bar
+from muxplan_services.cli.output import JsonFlag, print_json, print_table, progress_bar
+
+if TYPE_CHECKING:
+    from muxplan.planning.what_if.robust import Robustness
 
 TimeLimit = Annotated[float, typer.Option(help="Seconds of search in all.")]
 
@@ -37,7 +40,6 @@ def robust(
     from muxplan.planning.what_if.robust import RobustRequest, plan_robustly
     from muxplan.solver.instance import Instance
     from muxplan.solver.robust import Band
-    from muxplan_services.cli.planning_text import print_robustness
 
     bands = [Band.parse(text) for text in band]
     request = RobustRequest.checked(
@@ -59,4 +61,19 @@ def robust(
     if as_json:
         print_json(found.model_dump(mode="json"))
     else:
-        print_robustness(found)
+        _print(found)
+
+
+def _print(found: "Robustness") -> None:
+    nominal, robust = found.nominal, found.robust
+    rows = {
+        "As predicted": (nominal.covered, robust.covered),
+        "The worst case within the bands": (nominal.worst_case, robust.worst_case),
+        "The mean of the draws": (nominal.mean, robust.mean),
+        "The worst 5 % of the draws": (nominal.worst_5_percent, robust.worst_5_percent),
+    }
+    print_table(
+        ["People covered", "Usual plan", "Robust plan", "Difference"],
+        [(name, usual, safer, safer - usual) for name, (usual, safer) in rows.items()],
+    )
+    print("--json gives each plan's powers.")
