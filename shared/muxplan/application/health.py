@@ -85,7 +85,7 @@ def overview(db: Database, actor: Actor, network: str) -> Overview:
                 *_unmet_obligations(row),
                 *status.warnings(session, row),
                 *_warnings(session, row, view, moment),
-                *doubts.for_overview(row, stations.current(session, row), moment),
+                *doubts.for_overview(session, row, stations.current(session, row)),
                 *departures.warnings(row),
                 *schedules.warnings(session, row),
                 *calendar.warnings(session, row),

@@ -207,7 +207,7 @@ def test_a_bad_reading_is_named_and_costs_no_other(world, reporter):
     receipt = reporter.send(*bad, {"station": "west-main", "rf_on": False})
     assert (receipt.stored, receipt.refused, len(receipt.warnings)) == (1, 5, 5)
     assert world.station("west-main").status == "off_air"
-    assert "Telemetry: " in warnings(world)
+    assert "A reading of 'nowhere' was refused" in warnings(world)
     with pytest.raises(InputError, match=r"'nowhere'.*no such station"):
         reporter.send(bad[0])
 

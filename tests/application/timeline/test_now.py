@@ -38,8 +38,10 @@ def test_a_compensating_station_that_falls_during_the_work_has_failed(world, erp
 
 def test_a_station_that_goes_out_just_before_its_window_begins_the_work(world):
     work = world.book("near", ahead=HOUR / 60)
+    world.approve(work.plan)
     world.report("near", status="off_air")
     assert (world.work(work).state, world.work(work).out) == ("under_way", ("near",))
+    assert [plan.id for plan in world.overview().under_way] == [work.plan.id]
     assert world.incidents() == []
 
 

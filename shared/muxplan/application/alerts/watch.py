@@ -15,7 +15,7 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import health, paging
 from muxplan.application.accounts.access import SYSTEM, Actor, require
-from muxplan.application.ingest.merging import impossible
+from muxplan.application.ingest.merging import doubts
 from muxplan.application.messaging import delivery, events, offsets, webhooks
 from muxplan.application.plans import proposals
 from muxplan.application.views import Page
@@ -209,7 +209,7 @@ def _equipment(session: Session) -> Iterator[Alert]:
     noted = IgnoredReportRow
     going_on = select(NetworkRow.name, func.array_agg(noted.reason)).join(noted)
     going_on = going_on.where(
-        noted.at >= noted.alert_from, noted.at > func.now() - impossible.OVER_AFTER
+        noted.at >= noted.alert_from, noted.at > func.now() - doubts.OVER_AFTER
     )
     false = [
         Alert(

@@ -62,7 +62,7 @@ def add(
             session.rollback()
     if ahead and not dry_run:
         with db.transaction() as session:
-            doubts.remember(finding.lock_network(session, network_id), ahead, now(session))
+            doubts.remember(session, row, ahead)
     return MeasurementReceipt(
         network=network,
         stored=stored,

@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
-from muxplan.application.ingest.merging import impossible
+from muxplan.application.ingest.merging import doubts, impossible
 from muxplan.application.ingest.merging.newest_wins import GUESSED_WITHIN
 from muxplan.application.messaging import events
 from muxplan.application.views.telemetry import TelemetryReceipt
@@ -64,9 +64,7 @@ def add(
         samples = _in_time(usable, min(sent_at or at, at), at, warnings)
         samples = [(key, sample._replace(is_polled=is_polled)) for key, sample in samples]
         stored = _store(session, row, samples, at) if samples else 0
-        warnings = impossible.note(session, row, false) + impossible.note_ignored(
-            session, row, warnings
-        )
+        warnings = impossible.note(session, row, false) + doubts.remember(session, row, warnings)
     if items and not samples and not false:
         raise InputError(warnings)
     return TelemetryReceipt(

@@ -100,7 +100,7 @@ def apply(
     )
     receipt = new_version.store(session, row, change, dry_run=dry_run)
     if not dry_run:
-        doubts.remember(row, merge.doubts, at)
+        doubts.remember(session, row, merge.doubts)
         impossible.note(session, row, false)
     standing = doubts.about_stations(after, (s for s in after.stations if s.id in ids))
     warnings = newest_wins.shortened([*false, *standing, *merge.warnings])

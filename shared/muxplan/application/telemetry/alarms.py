@@ -17,7 +17,7 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
-from muxplan.application.ingest.merging import impossible
+from muxplan.application.ingest.merging import doubts
 from muxplan.application.telemetry import watching
 from muxplan.application.telemetry.witnesses import Alarm
 from muxplan.application.views.telemetry import AlarmReceipt
@@ -97,7 +97,7 @@ def receive(
             version=row.version,
             off_air=tuple(each["id"] for each in done if each.get("status") == "off_air"),
             on_air=tuple(each["id"] for each in done if each.get("status") == "on_air"),
-            warnings=tuple(impossible.note_ignored(session, row, warnings)),
+            warnings=tuple(doubts.remember(session, row, warnings)),
         )
 
 

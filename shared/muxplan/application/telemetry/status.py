@@ -14,11 +14,10 @@ from muxplan.application.views.telemetry import FeedView, ReadingPoint, StationR
 from muxplan.errors import InputError
 from muxplan.store import stations, telemetry
 from muxplan.store.database import Database, now
-from muxplan.store.tables import FeedRow, IgnoredReportRow, NetworkRow, SnmpTargetRow, StationRow
+from muxplan.store.tables import FeedRow, NetworkRow, SnmpTargetRow, StationRow
 
 MOST_POINTS = 600
 MOST_NAMED = 3
-IGNORED_SHOWN_FOR = timedelta(hours=12)
 
 
 def list_feeds(db: Database, actor: Actor, network: str) -> list[FeedView]:
@@ -67,13 +66,6 @@ def warnings(session: Session, row: NetworkRow) -> Iterator[str]:
             yield f"The poller cannot read {_some(unread)}."
         for station in [s for s in listed if s.id in disputes][:MOST_NAMED]:
             yield f"At {station.label}, {disputes[station.id]}."
-    recent = select(IgnoredReportRow.reason, func.count().over()).filter_by(network_id=row.id)
-    recent = recent.where(IgnoredReportRow.at > func.now() - IGNORED_SHOWN_FOR)
-    ignored = session.execute(recent.order_by(IgnoredReportRow.at.desc()).limit(MOST_NAMED)).all()
-    for reason, _ in ignored:
-        yield f"Telemetry: {reason}."
-    if ignored and (more := ignored[0][1] - len(ignored)):
-        yield f"Telemetry: there were {more:,} more such warnings."
 
 
 def _some(labels: Sequence[str]) -> str:

@@ -17,7 +17,7 @@ from muxplan.application import finding
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor
 from muxplan.application.ingest import station_updates
-from muxplan.application.ingest.merging import impossible
+from muxplan.application.ingest.merging import doubts
 from muxplan.application.plans import steps
 from muxplan.application.telemetry import witnesses
 from muxplan.application.telemetry.rules import (
@@ -308,7 +308,7 @@ def _store(
     except InputError as error:
         if len(updates) > 1:
             return [u for each in updates for u in _store(session, row, actor, [each], trace_id)]
-        impossible.note_ignored(session, row, [f"a change seen in readings was refused: {error}"])
+        doubts.remember(session, row, [f"a change seen in readings was refused: {error}"])
         return []
     changed = {change.id for change in receipt.changes}
     return [update for update in updates if update["id"] in changed]

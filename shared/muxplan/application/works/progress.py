@@ -50,7 +50,7 @@ def follow(session: Session, row: NetworkRow, before: Ledger, reading: Reading) 
         if name := reading.deviated.get(cause):
             end(session, work, "deviated", f"{name} gives less than work {work.id} was booked for")
         else:
-            _time_way_back(session, work, moment)
+            _time_plans(session, work, moment)
 
 
 def advance(session: Session) -> None:
@@ -149,11 +149,15 @@ def _close_window(session: Session, work: WorkRow, moment: datetime) -> None:
     end(session, work, "overrun", f"work {work.id} has overrun")
 
 
-def _time_way_back(session: Session, work: WorkRow, moment: datetime) -> None:
-    """The way back may begin as soon as the stations are back, however early that is."""
+def _time_plans(session: Session, work: WorkRow, moment: datetime) -> None:
+    """Its plans may begin as soon as the stations are out, or back, however early that is."""
     for plan in booked.plans_of(session, work):
-        if plan.is_way_back and plan.state in ("proposed", "approved"):
+        if plan.state not in ("proposed", "approved"):
+            continue
+        if plan.is_way_back:
             plan.window_start = work.ends_at if work.out else min(moment, work.ends_at)
+        else:
+            plan.window_start = min(moment, plan.window_start or moment)
 
 
 def _enter(session: Session, work: WorkRow, state: str, actor: Actor = SYSTEM) -> None:

@@ -1,6 +1,8 @@
 """Tells a change that can affect coverage or a plan from one that cannot."""
 
 import math
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 from muxplan.network import Network, Station
@@ -23,12 +25,13 @@ def is_material(before: Network, after: Network) -> bool:
     if before.settings.model_copy(update={"timezone": after.settings.timezone}) != after.settings:
         return True
     old, new = before.by_id(), after.by_id()
-    changed = [key for key in old.keys() | new.keys() if old.get(key) != new.get(key)]
+    pairs = ((key, old.get(key), new.get(key)) for key in old.keys() | new.keys())
+    changed = [key for key, one, other in pairs if one is not other and one != other]
     if not changed:
         return False
     old_kw = dict(zip(old, before.radiated_kw(), strict=True))
     new_kw = dict(zip(new, after.radiated_kw(), strict=True))
-    channels = before.channels_that_matter() | after.channels_that_matter()
+    channels = cache(lambda: before.channels_that_matter() | after.channels_that_matter())
     # A relay can be silenced by a parent that does not matter itself.
     changed += [key for key in old.keys() & new.keys() if old_kw[key] != new_kw[key]]
     return any(
@@ -48,8 +51,10 @@ def _differ(one: _Effect, other: _Effect) -> bool:
     )
 
 
-def _effect(network: Network, channels: set[float], station: Station | None, kw: float) -> _Effect:
-    if station is None or station.centre_mhz not in channels:
+def _effect(
+    network: Network, channels: Callable[[], set[float]], station: Station | None, kw: float
+) -> _Effect:
+    if station is None or not (network.is_ours(station) or station.centre_mhz in channels()):
         return _Effect()
     settings = network.settings
     unbuilt = station.status == "planned" and not settings.planning.greenfield

@@ -7,7 +7,6 @@ from sqlalchemy import ForeignKey, Index, PrimaryKeyConstraint, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from muxplan.store.tables.base import Id, Json, NetworkId, Row, Stamp, TypedJson, one_of
-from muxplan.store.values import Notice
 from muxplan.timeline.ledger import Cause, Entry
 
 
@@ -32,7 +31,6 @@ class NetworkRow(Row):
     search_due_at: Mapped[datetime | None]
     # How the stations differ from normal, and why.
     ledger: Mapped[tuple[Entry, ...]] = mapped_column(TypedJson(tuple[Entry, ...]), default=())
-    notices: Mapped[list[Notice]] = mapped_column(TypedJson(list[Notice]), default=list)
     coverage: Mapped[str | None]
     coverage_version: Mapped[int] = mapped_column(default=0)
     # What that coverage does not meet, in sentences. None: it has not been judged.

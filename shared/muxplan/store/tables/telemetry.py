@@ -68,7 +68,7 @@ class FeedRow(Row):
 
 
 class IgnoredReportRow(Row):
-    """A report that could not be used. Its sender is a machine, so the Overview has to say so."""
+    """What was ignored or doubted in a report. Its sender is a machine, so the Overview says so."""
 
     __tablename__ = "telemetry_ignored"
     __table_args__ = (PrimaryKeyConstraint("network_id", "reason"),)

@@ -1,18 +1,22 @@
-"""What is stored although it looks wrong. Each doubt is told to the sender, and on the overview."""
+"""What looks wrong in a report, or is ignored. It is told to the sender, and on the Overview."""
 
 import re
 from collections.abc import Iterable, Iterator
-from datetime import datetime, timedelta
+from datetime import timedelta
 
+from sqlalchemy import case, func, select
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from muxplan.application import finding
 from muxplan.network import Network, Station
 from muxplan.network.doubts import impossible_modes
-from muxplan.store.tables import NetworkRow
-from muxplan.store.values import Notice
+from muxplan.store.tables import IgnoredReportRow, NetworkRow
 from muxplan.timeline.reports import apart_db
 
-NOTICES_KEPT = 5
-NOTICES_SHOWN_FOR = timedelta(hours=24)
-STATIONS_NAMED = 5
+MOST_KEPT, MOST_SHOWN = 50, 5
+SHOWN_FOR = timedelta(days=1)
+OVER_AFTER = timedelta(hours=1)  # without the same doubt
 
 
 def about_stations(network: Network, stations: Iterable[Station]) -> Iterator[str]:
@@ -33,22 +37,41 @@ def about_stations(network: Network, stations: Iterable[Station]) -> Iterator[st
             )
 
 
-def remember(row: NetworkRow, texts: Iterable[str], at: datetime) -> None:
-    """Keep doubts about reports for the overview, since a feed's answers are seldom read."""
-    if new := dict.fromkeys(texts):
-        kept = [notice for notice in row.notices if notice.text not in new]
-        row.notices = [*kept, *(Notice(text=text, at=at) for text in new)][-NOTICES_KEPT:]
+def remember(
+    session: Session, row: NetworkRow, reasons: Iterable[str], alert_after: timedelta | None = None
+) -> list[str]:
+    """Keep the reasons for the Overview, since a feed's answers are seldom read.
+
+    Returns them without repeats and cut to a length.
+    """
+    distinct = list(dict.fromkeys(finding.storable(reason)[:400] for reason in reasons))
+    if shown := distinct[:MOST_KEPT]:
+        now, old = func.clock_timestamp(), IgnoredReportRow
+        alert_from = now + alert_after if alert_after else None
+        new = insert(old).values(
+            [{"network_id": row.id, "reason": r, "alert_from": alert_from} for r in sorted(shown)]
+        )
+        goes_on = case((old.at > now - OVER_AFTER, old.alert_from), else_=new.excluded.alert_from)
+        again = {"at": now, "alert_from": goes_on}
+        session.execute(new.on_conflict_do_update(constraint="telemetry_ignored_pk", set_=again))
+    more = len(distinct) - len(shown)
+    return [*shown, f"and {more:,} more"] if more else shown
 
 
-def for_overview(row: NetworkRow, network: Network, moment: datetime) -> Iterator[str]:
+def for_overview(session: Session, row: NetworkRow, network: Network) -> Iterator[str]:
     yield from (f"The mode of {doubt}." for doubt in impossible_modes(network))
     standing = list(about_stations(network, network.stations))
-    yield from standing[:STATIONS_NAMED]
-    if more := len(standing[STATIONS_NAMED:]):
+    yield from standing[:MOST_SHOWN]
+    if more := len(standing[MOST_SHOWN:]):
         yield f"{more:,} more stations are above their maximum or on a misspelt multiplex."
-    for notice in reversed(row.notices):
-        if moment - notice.at < NOTICES_SHOWN_FOR:
-            yield f"{notice.text} ({notice.at:%Y-%m-%d %H:%M} UTC)"
+    noted = select(IgnoredReportRow).filter_by(network_id=row.id)
+    noted = noted.where(IgnoredReportRow.at > func.now() - SHOWN_FOR)
+    reports = session.scalars(noted.order_by(IgnoredReportRow.at.desc())).all()
+    for each in reports[:MOST_SHOWN]:
+        sentence = each.reason[0].upper() + each.reason[1:].rstrip(".")
+        yield f"{sentence}. ({each.at:%Y-%m-%d %H:%M} UTC)"
+    if more := len(reports[MOST_SHOWN:]):
+        yield f"There were {more:,} more such warnings about reports."
 
 
 def _letters(name: str) -> str:

@@ -1,22 +1,18 @@
 """Sets aside a value that cannot be true, by name, so that no plan is ever made on it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 
-from sqlalchemy import case, func
-from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from muxplan.application import finding
+from muxplan.application.ingest.merging import doubts
 from muxplan.application.ingest.merging.newest_wins import Update
 from muxplan.network import Network, Settings, Station
-from muxplan.store.tables import IgnoredReportRow, NetworkRow
+from muxplan.store.tables import NetworkRow
 
 # A transmitter can overstep its licence, but its amplifiers cannot give 6 dB more.
 FAR_TOO_STRONG = 4
-OVER_AFTER = timedelta(hours=1)  # without the false value
-MOST_NAMED = 50
 _POWERS = ("erp_kw", "available_erp_kw")
 
 
@@ -54,22 +50,4 @@ def note(session: Session, row: NetworkRow, reasons: Sequence[str]) -> list[str]
     if not reasons:
         return []
     window_s = Settings.model_validate(row.settings).telemetry.window_s
-    return note_ignored(session, row, reasons, timedelta(seconds=window_s))
-
-
-def note_ignored(
-    session: Session, row: NetworkRow, reasons: Iterable[str], alert_after: timedelta | None = None
-) -> list[str]:
-    """Keep the reasons for the Overview, and return them without repeats and cut to a length."""
-    distinct = list(dict.fromkeys(finding.storable(reason)[:400] for reason in reasons))
-    if shown := distinct[:MOST_NAMED]:
-        now, old = func.clock_timestamp(), IgnoredReportRow
-        alert_from = now + alert_after if alert_after else None
-        new = insert(old).values(
-            [{"network_id": row.id, "reason": r, "alert_from": alert_from} for r in sorted(shown)]
-        )
-        goes_on = case((old.at > now - OVER_AFTER, old.alert_from), else_=new.excluded.alert_from)
-        again = {"at": now, "alert_from": goes_on}
-        session.execute(new.on_conflict_do_update(constraint="telemetry_ignored_pk", set_=again))
-    more = len(distinct) - len(shown)
-    return [*shown, f"and {more:,} more"] if more else shown
+    return doubts.remember(session, row, reasons, timedelta(seconds=window_s))
