@@ -10,35 +10,46 @@ import traceback
 from contextlib import closing
 from pathlib import Path
 
-import pytest
-
+from muxplan.application.plans.overlap import LOOK_AHEAD
+from muxplan.application.workers import safety as checking
 from muxplan.store.database import Database
 from muxplan.timeline import safety
-from muxplan.timeline.ledger import Ledger
+from muxplan.timeline.ledger import Ledger, Order
 from tests.application.timeline.simulation import Simulation
 from tests.store.databases import server
 
 STEPS = 100
-highest = safety.highest
+steps_of, highest = checking.steps_of, safety.highest
 
 
-def only_due(ledger):
-    return [order for order in ledger.orders if order.standing == "due"]
+def leave_out_orders(is_left_out):
+    def others(steps):
+        return steps_of(s for s in steps if not (isinstance(s, Order) and is_left_out(s)))
+
+    checking.steps_of = others
 
 
-def as_if_works_were_over(ledger, steps):
-    others = (entry for entry in ledger.entries if entry.cause not in ledger.works)
-    return highest(ledger.with_entries(others), steps)
+def without_later_orders():
+    leave_out_orders(lambda order: not order.work and order.start > order.ordered_at + LOOK_AHEAD)
 
 
-def as_if_failures_lasted(ledger, steps):
-    return highest(Ledger(ledger.now), steps)
+def without_other_works():
+    def as_if_over(ledger, steps):
+        others = (entry for entry in ledger.entries if entry.cause not in ledger.works)
+        return highest(ledger.with_entries(others), steps)
+
+    leave_out_orders(lambda order: order.work)
+    safety.highest = as_if_over
+
+
+def without_failed_stations():
+    safety.highest = lambda ledger, steps: highest(Ledger(ledger.now), steps)
 
 
 WITHOUT = {
-    "later-orders": (Ledger, "given", property(only_due)),
-    "other-works": (safety, "highest", as_if_works_were_over),
-    "failed-stations": (safety, "highest", as_if_failures_lasted),
+    "later-orders": without_later_orders,
+    "other-works": without_other_works,
+    "failed-stations": without_failed_stations,
 }
 
 
@@ -63,7 +74,7 @@ def main():
     parser.add_argument("--without", choices=WITHOUT)
     options, failures = parser.parse_args(), 0
     if options.without:
-        pytest.MonkeyPatch().setattr(*WITHOUT[options.without])
+        WITHOUT[options.without]()
     with tempfile.TemporaryDirectory() as folder, server(Path(folder)) as databases:
         for seed in range(options.first, options.first + options.seeds):
             with databases.fresh() as url, closing(Database(url)) as db:

@@ -40,6 +40,10 @@ OLD_MODE = MODE | {"standard": "DVB-T", "fft": "8K", "guard": "1/4", "modulation
 HOUR = dt.timedelta(hours=1)
 # How a main fails: its status, and the share of its power that it still reports.
 FAULTS = [("off_air", 1), ("on_air", 0), ("on_air", 0.1)]
+WEIGHTS = {"wobble": 1, "outage": 4, "repair": 3, "book": 2, "go_out": 3, "move_or_cancel": 1}
+WEIGHTS |= {"approve": 14, "crews_step": 14, "unwarned_crew": 4, "reject": 1, "roll_back": 2}
+WEIGHTS |= {"ask_again": 1, "wave_or_clearing": 1, "spreadsheet": 2, "rename": 0.5}
+WEIGHTS |= {"time_passes": 2}
 
 
 @dataclass
@@ -66,10 +70,17 @@ def place(east_km, north_km):
     return Place(north_km * DEG_PER_KM, BORDER.lon + east_km * DEG_PER_KM)
 
 
+def habits(dice):
+    """Each run has its own: how often each thing happens, and how far off approvers put windows."""
+    weights = {name: weight * dice.choice([0.2, 1, 1, 4]) for name, weight in WEIGHTS.items()}
+    return weights, dice.choice([(0, 0, 0, 0, 1, 9), (0, 0, 0, 0, 1, 9), (9,)])
+
+
 class Simulation(World):
     def __init__(self, db, seed):
         self.connect(db, f"run-{seed}")
         self.random, self.seen = random.Random(seed), Counter()
+        self.weights, self.windows_h = habits(self.random)
         self.ahead, self.file, self.orders, self.works = dt.timedelta(), None, {}, []
         self.mains, self.spares, self.towns = [], [], {}
         for name, east_km in {"west": -600, "east": 600}.items():
@@ -112,29 +123,11 @@ class Simulation(World):
     # The run
 
     def run(self, steps):
-        weights = {
-            self.wobble: 1,
-            self.outage: 4,
-            self.repair: 3,
-            self.book: 2,
-            self.go_out: 3,
-            self.move_or_cancel: 1,
-            self.approve: 14,
-            self.crews_step: 14,
-            self.unwarned_crew: 4,
-            self.reject: 1,
-            self.roll_back: 2,
-            self.ask_again: 1,
-            self.wave_or_clearing: 1,
-            self.spreadsheet: 2,
-            self.rename: 0.5,
-            self.time_passes: 2,
-        }
         for _ in range(steps):
-            last, events = self.last_news(), dict(weights)
+            last, events = self.last_news(), dict(self.weights)
             while True:  # an event that cannot happen now is no step
                 [event] = self.random.choices(list(events), list(events.values()))
-                if event() is not False and self.last_news() != last:
+                if getattr(self, event)() is not False and self.last_news() != last:
                     break
                 del events[event]
             if self.random.random() < 0.7:
@@ -287,8 +280,8 @@ class Simulation(World):
     def approve(self, at_once=False):
         if not (plan := self.some_plan("proposed")):
             return False
-        has_window = not at_once and not plan.work_id and self.random.random() < 0.3
-        start = self.clock() + self.random.choice([1, 9]) * HOUR if has_window else None
+        hours = 0 if at_once or plan.work_id else self.random.choice(self.windows_h)
+        start = self.clock() + hours * HOUR if hours else None
         try:
             decisions.approve(self.db, APPROVER, plan.id, window_start=start)
         except Conflict:
