@@ -60,10 +60,12 @@ def carry(session: Session, row: NetworkRow, new_ids: Mapping[str, str]) -> None
             session.execute(delete(table).filter_by(network_id=row.id, station_id=new))
             own = update(table).filter_by(network_id=row.id, station_id=old)
             session.execute(own.values(station_id=new))
-    for causes in (IncidentRow, WorkRow):
-        naming = select(causes).filter_by(network_id=row.id)
-        for cause in session.scalars(naming.where(causes.stations.has_any(array([*new_ids])))):
-            cause.stations = names.all(cause.stations)
+    incidents = select(IncidentRow).where(IncidentRow.stations.has_any(array([*new_ids])))
+    for incident in session.scalars(incidents.filter_by(network_id=row.id)):
+        incident.stations = names.all(incident.stations)
+    works = select(WorkRow).where(WorkRow.stations.has_any(array([*new_ids])))
+    for work in session.scalars(works.filter_by(network_id=row.id)):
+        work.stations = names.all(work.stations)
     row.ledger = tuple(
         entry.changed(
             station=names.one(entry.station),

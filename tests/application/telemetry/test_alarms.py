@@ -48,7 +48,7 @@ def test_an_alert_that_cannot_be_used_is_named_and_costs_no_other(world):
     unusable = [alert(station="nowhere"), alert(job="node"), {"status": "odd"}]
     receipt = send(world, *unusable, alert(name="DatasourceNoData", station="east-main"), alert())
     assert receipt.off_air == ("west-main",) and len(receipt.warnings) == 4
-    assert any("Telemetry" in each for each in health.overview(world.db, VIEWER, "tiny").warnings)
+    assert any("'nowhere'" in each for each in health.overview(world.db, VIEWER, "tiny").warnings)
     with pytest.raises(InputError, match="webhook"):
         alarms.receive(world.db, ENGINEER, world.name, [alert()])
 

@@ -156,6 +156,8 @@ class Simulation(World):
                 out = (calendar.get(self.db, VIEWER, key) for key in self.works)
                 assert any(station.id in w.out and self.clock() < w.end for w in out), station
         assert in_incidents.isdisjoint(each.id for each in self.spares)
+        worst_db = self.excess_db([step for _, step in self.in_hand()])
+        assert worst_db <= max(self.excess_db(), 0), "the approved steps can break the border"
         if self.excess_db() > 0:
             [(broken,)] = self.sql(
                 "SELECT broken_limits FROM networks WHERE name = :n", n=self.name
@@ -190,9 +192,12 @@ class Simulation(World):
     def normal(self):
         return [each.sender(each.normal_kw) for each in self.stations]
 
-    def excess_db(self):
-        """How far the border is over its limit once every station is back on air."""
-        senders = [each.sender(each.kw) for each in self.stations]
+    def excess_db(self, steps=()):
+        """How far the border is over its limit with every station on air, and these rises made."""
+        kw = {each.id: each.kw for each in self.stations}
+        for step in (step for step in steps if step.station in kw):
+            kw[step.station] = max(kw[step.station], step.after.get("erp_kw", 0))
+        senders = [each.sender(kw[each.id]) for each in self.stations]
         return oracle.field_dbuvm(BORDER, senders, CHANNEL) - self.limit_dbuvm - 0.005
 
     def detect(self):
