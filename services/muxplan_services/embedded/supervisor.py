@@ -15,6 +15,7 @@ LONGEST_BACKOFF_S = 8
 SETTLED_AFTER_S = 5  # a child that ran this long was not failing to start
 CHECK_EVERY_S = 15
 HUNG_AFTER_CHECKS = 6
+START_WITHIN_S = 600  # on a machine that is overloaded, killing a slow starter only starts it anew
 END_WITHIN_S = 10
 LARGEST_LOG_BYTES = 20 * 2**20
 
@@ -32,6 +33,7 @@ class Child:
     started_at: float = 0
     backoff_s: float = 0
     restart_at: float | None = None
+    has_answered: bool = False
     missed_checks: int = 0
     kill_at: float | None = None
 
@@ -109,6 +111,7 @@ class Supervisor:
 
     def _start(self, child: Child) -> Process:
         child.started_at, child.missed_checks = time.monotonic(), 0
+        child.has_answered = False
         child.restart_at = child.kill_at = None
         child.process = child.start()
         return child.process
@@ -132,7 +135,10 @@ class Supervisor:
                 self._on_restart(child)
 
     def _kill_if_hung(self, child: Child) -> None:
-        child.missed_checks = 0 if child.answers("/healthz") else child.missed_checks + 1
+        if child.answers("/healthz"):
+            child.has_answered, child.missed_checks = True, 0
+        elif child.has_answered or time.monotonic() > child.started_at + START_WITHIN_S:
+            child.missed_checks += 1
         if child.missed_checks >= HUNG_AFTER_CHECKS and child.process:
             self._tell(f"{child.name} no longer answers")
             child.process.kill()
