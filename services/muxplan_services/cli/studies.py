@@ -257,12 +257,17 @@ def _run(
         _write(target, study, project, answer)
 
 
+def _is_folder(out: Path, study: "AnyStudy") -> bool:
+    """A study that has reports and a plan writes its project where no kind of file is named."""
+    return study.out == "folder" or bool(study.plans_for and not out.suffix)
+
+
 def _prepare(out: Path, study: "AnyStudy", project: "Project", schedule: Path | None) -> None:
     """Refuse a bad --out before the work starts. No input may be written over."""
     from muxplan.files.project.loading import resolve_path
     from muxplan.files.project.project_file import PATH_KEYS, read_project_file
 
-    if study.out == "folder":
+    if _is_folder(out, study):
         writes_project = study.plans_for or study.changes_scenario
         if writes_project and out.resolve() == project.path.parent.resolve():
             raise InputError(f"--out: {out} is the project's own folder; choose another")
@@ -285,7 +290,7 @@ def _prepare(out: Path, study: "AnyStudy", project: "Project", schedule: Path | 
 
 
 def _write(out: Path, study: "AnyStudy", project: "Project", answer: "Answer[Any]") -> None:
-    if study.out == "reports":
+    if study.out == "reports" and not _is_folder(out, study):
         out.write_bytes(answer.reports[_REPORT_FORMATS[out.suffix.lower()]]())
     else:
         for warning in study.write(out, project, answer):

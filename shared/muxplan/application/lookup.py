@@ -1,6 +1,7 @@
 """Looks places up in the live network, with its outages, its planned work and its waves."""
 
 import datetime as dt
+import io
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,7 +12,8 @@ from sqlalchemy.orm import Session
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict
-from muxplan.application.networks import history
+from muxplan.application.incidents import listing
+from muxplan.application.networks import coverage, history
 from muxplan.application.plans import timeline
 from muxplan.application.studies import schedules
 from muxplan.errors import InputError
@@ -52,6 +54,31 @@ def look_up(
     lookup = _prepare(situation, history.area(db, actor, network))
     places = tuple(lookup.answers(enquiries))
     return PlaceAnswers(caveats=lookup.caveats, left_out=left_out, places=places, date=date)
+
+
+def incident_table(db: Database, actor: Actor, incident_id: int) -> bytes:
+    """Return as CSV the advice, as of now, for each place and postcode that an incident has hit."""
+    from muxplan.planning.lookup.places import places_at
+    from muxplan.planning.plans.delta import change_map
+    from muxplan.reports.lookup_table import AnswerTable
+
+    incident = listing.get(db, actor, incident_id)
+    if not (incident.coverage_before and incident.coverage_after):
+        raise Conflict(f"incident {incident_id} has no map of the people whom it affects")
+    maps = (
+        coverage.load(db, actor, key) for key in (incident.coverage_before, incident.coverage_after)
+    )
+    area, is_hit = history.area(db, actor, incident.network), change_map(*maps) < 0
+    if len(is_hit) != len(area.population):
+        raise Conflict(f"the test points have changed since incident {incident_id} was counted")
+    with db.transaction() as session:
+        situation, _ = _situation(session, finding.network(session, incident.network), None)
+    answers = _prepare(replace(situation, waves=()), area).answers(places_at(area, is_hit))
+    settings, file = situation.now.settings, io.BytesIO()
+    AnswerTable(("name", "postcode"), settings.multiplex, (), settings.zone).write_csv(
+        file, answers
+    )
+    return file.getvalue()
 
 
 def check_count(count: int) -> None:

@@ -51,6 +51,7 @@ class Question(Value):
 
     A subclass sets its `kind`. Three more fields, if it has them, also say which network is meant:
     `against` (a second scenario), `at` (a past time) and `wave` (once that wave has switched).
+    With an `incident`, the study's plan makes up for that incident, and lasts only as long.
     """
 
     kind: str
@@ -115,6 +116,7 @@ class Inquiry:
         name: That of its scenario or its project file, or "live".
         subject: The same network, with its date and a description for a report.
         against: The other network and its name, if the request has an `against`.
+        healthy: The network without the request's `incident`, if it names one.
         waves: The schedule, for a study that `needs_schedule`.
         origin: The network before the migration, if the running system knows it.
         today: None for a schedule on files that lies wholly in the past, and so keeps its dates.
@@ -135,6 +137,7 @@ class Inquiry:
     is_kept: bool
     stop: threading.Event
     progress: Progress
+    healthy: "PredictedNetwork | None" = None
 
 
 Asked = TypeVar("Asked", bound=Question)

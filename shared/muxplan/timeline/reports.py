@@ -65,8 +65,11 @@ def read(
     done, deviated = [], dict[Cause, str]()
     for key, page in pages.items():
         station, holder = stations[key], page.report and page.report.cause
-        meant = partial(_as_meant, ledger, page, station, is_set_anew=key in as_setting)
         orders = open_orders(ledger, key, at, still_out, back_now)
+        is_due_down = page.setting.status == "planned" or (orders and orders[0].effect == "back")
+        if station.is_temporary and is_due_down and not station.output_kw:
+            station = station.changed(status="planned", erp_kw=0)  # a crew says only "off air"
+        meant = partial(_as_meant, ledger, page, station, is_set_anew=key in as_setting)
         shown = [each for each in orders if _progress(each, page, *meant(each)) is not None]
         order = next(iter(shown or orders), None)
         seen, unordered_kw = meant(order)

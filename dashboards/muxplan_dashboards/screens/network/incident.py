@@ -3,12 +3,26 @@
 import streamlit as st
 from markupsafe import Markup
 
+from muxplan.application import lookup
 from muxplan.application.plans import responses
+from muxplan.application.studies import requests
 from muxplan.application.views import IncidentView
 from muxplan.network import Network
 from muxplan.planning.plans import wording
+from muxplan.studies.kinds.contingency import Contingencies
 from muxplan_dashboards.screens.network.station import STATES
-from muxplan_dashboards.ui import blocks, caveats, dialogs, links, map_view, parts, words, work
+from muxplan_dashboards.screens.studies import tab
+from muxplan_dashboards.ui import (
+    blocks,
+    caveats,
+    dialogs,
+    downloads,
+    links,
+    map_view,
+    parts,
+    words,
+    work,
+)
 from muxplan_dashboards.ui.visit import Visit
 
 
@@ -41,7 +55,28 @@ def show_page(visit: Visit, network: Network, incident: IncidentView) -> None:
         _stations(network, incident)
         if incident.impact:
             blocks.breakdown(incident.impact)
+    if incident.impact and incident.impact.people_lost and not incident.closed_at:
+        _recovery(visit, incident)
     links.link("network", "Show the whole network")
+
+
+def _recovery(visit: Visit, incident: IncidentView) -> None:
+    parts.section("If it lasts", "a retune and temporary masts, beside the plan of powers")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if visit.may("plan"):
+            values: dict[str, object] = {
+                "incident": incident.id,
+                "out_of_reach": st.toggle("The site is out of reach"),
+            }
+            tab.button(visit, Contingencies, values)
+        table = visit.prepared(lookup.incident_table, incident.id)
+        downloads.file("Advice by place", f"incident-{incident.id}-advice.csv", table)
+    made = visit.call(requests.list_studies, visit.network, kind=Contingencies.kind()).items
+    for study in [each for each in made if each.request["incident"] == incident.id][:1]:
+        if study.job.state == "done":
+            tab.answer(visit, visit.call(requests.get, study.id))
+        else:
+            work.watch(study.job)
 
 
 def without_service(incident: IncidentView) -> int | None:

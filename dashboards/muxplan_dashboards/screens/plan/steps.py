@@ -60,7 +60,7 @@ def _ticked(steps: Sequence[WorkStep], not_done: str) -> None:
         (
             step.number,
             parts.named(step.site, step.station),
-            step.instruction,
+            parts.with_note(step.instruction, step.licence or ""),
             parts.with_note(parts.pill("Done", "good"), words.when(step.done_at))
             if step.done_at
             else not_done,

@@ -5,7 +5,7 @@ change is acknowledged.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from operator import attrgetter
 
@@ -69,6 +69,11 @@ def store(
     ledger = timeline.read(session, row, at)
     ids = dict.fromkeys([*(item.id for item in found), *change.as_setting])
     reading = reports.read(ledger, change.after, ids, at, change.as_setting)
+    # A temporary transmitter that has been taken down is stored as planned, however it is reported.
+    if masts := [s for s in reading.ledger.now.stations if s.id in ids and s.is_temporary]:
+        read_as = {s.id: {"status": s.status, "erp_kw": 0} for s in masts if s.status == "planned"}
+        change = replace(change, after=change.after.with_stations(read_as))
+        found = change_summary.between(change.before, change.after)
     material = new_area or is_material(ledger.now, reading.ledger.now)
     is_change |= material
     if not dry_run:

@@ -37,7 +37,11 @@ def propose(db: Database, actor: Actor, study_id: int) -> JobView:
             raise Conflict(why)
         known = live.by_id()
         items = [
-            station.model_dump(mode="json", exclude=set(LIMIT_FIELDS), exclude_defaults=True)
+            station.model_dump(
+                mode="json",
+                exclude=set() if station.is_temporary else set(LIMIT_FIELDS),
+                exclude_defaults=True,
+            )
             for station in _usable(study)[1]
             if station.id not in known
         ]

@@ -59,12 +59,15 @@ def _orders(session: Session, plan: PlanRow, ledger: Ledger, moment: datetime) -
     for step in plan.steps:
         if step.undone_at or (step.done_at and not is_rolled_back):
             continue
+        # A station that is built stays, unless it is a temporary one.
+        station = ledger.settings.get(step.station)
+        is_built = "status" in step.after and not (station and station.is_temporary)
         order = Order(
             station=step.station,
             before=step.before,
             after=step.after,
             plan_id=plan.id,
-            effect="lasting" if "status" in step.after else effect,
+            effect="lasting" if is_built else effect,
             ordered_at=plan.approved_at or plan.created_at,
             start=overlap.start_of(plan),
             standing="due" if overlap.is_due(plan, moment) else "later",
@@ -94,7 +97,7 @@ def _effect(
     """A plan that answers a change which is here to stay is here to stay too."""
     if plan.is_way_back or plan.kind == "mend":
         return "back"
-    if plan.run.kind in LASTING:
+    if plan.run.kind in LASTING and not (plan.kind == "study" and plan.incident_ids):
         return "lasting"
     raised = {entry.cause for entry in ledger.raised.values()}
     incidents = (session.get_one(IncidentRow, key) for key in plan.incident_ids)

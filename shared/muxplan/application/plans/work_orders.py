@@ -13,9 +13,10 @@ from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict
 from muxplan.application.plans import states
 from muxplan.application.views import WorkOrder, WorkStep
-from muxplan.network import Station
+from muxplan.network import Pattern, Station
 from muxplan.network.levers import POWER
 from muxplan.network.levers.power import change_db, power_in_words, rounded_kw
+from muxplan.planning.contingency.values import antenna_in_words
 from muxplan.store import stations
 from muxplan.store.database import Database
 from muxplan.store.tables import Json, PlanRow
@@ -95,6 +96,7 @@ def as_rows(order: WorkOrder) -> list[Json]:
         | {"window_start": _iso(order.window_start), "window_end": _iso(order.window_end)}
         | {"warning": order.warning, "timezone": order.timezone, "multiplex": step.multiplex}
         | {"channel": step.after.get("channel", step.channel), "change_db": step.change_db}
+        | {"output_w": step.output_w, "licence": step.licence}
         for part, steps in (("apply", order.steps), ("rollback", order.rollback))
         for step in steps
     ]
@@ -128,8 +130,16 @@ def _step(
             )
         elif found.channel:
             instruction += f" on channel {found.channel}"
-        if step.before.get("status") == "planned" and POWER.field not in step.after:
-            instruction += f", {_as_built(station)}"
+        is_built = step.before.get("status") == "planned"
+        if is_built:
+            instruction += f", {_as_built(station.changed(**step.after))}"
+        if erp_kw := step.after.get(POWER.field, is_built and station.erp_kw):
+            values["licence"] = _licence(station, step.before.get(POWER.field, 0), erp_kw)
+            if output_w := station.transmitter_output_w(erp_kw):
+                values["output_w"] = float(f"{output_w:.3g}")
+                instruction += f"; set the transmitter's output to {values['output_w']:,g} W"
+            if values["licence"] and not station.assumed_limits and not step.done_at:
+                instruction = "Stop: this step would exceed the licence"
     if is_over and not step.done_at:
         instruction = "Stop: do not carry out this step"
     return WorkStep.of(step, instruction=instruction, **values)
@@ -139,7 +149,22 @@ def _as_built(station: Station) -> str:
     """The settings of a new station, which its step leaves as the register has them."""
     delay = f", with a delay of {station.delay_us:g} µs" if station.delay_us else ""
     feed = f", fed by {station.fed_by}" if station.fed_by else ""
-    return f"at an ERP of {power_in_words(station.erp_kw)}{delay}{feed}"
+    if station.is_temporary:
+        where = f"{station.lat:.4f}, {station.lon:.4f}, {antenna_in_words(station)}"
+        return f"at {where}{delay}, fed by line or satellite"
+    aim = f", {antenna_in_words(station)}" if station.pattern else ""
+    return f"at an ERP of {power_in_words(station.erp_kw)}{aim}{delay}{feed}"
+
+
+def _licence(station: Station, before_kw: float, erp_kw: float) -> str | None:
+    """What the crew must know of the licence before they raise the power, if anything."""
+    most = power_in_words(station.max_erp_kw)
+    if erp_kw <= before_kw:
+        return None
+    if station.assumed_limits:
+        return f"No licence is on record, and {most} was assumed. Check it before this step."
+    is_over = rounded_kw(erp_kw) > rounded_kw(station.max_erp_kw)
+    return f"The licence allows {most}, and not {power_in_words(erp_kw)}." if is_over else None
 
 
 def _tuned(station: Station, values: StationValues) -> Station:
@@ -151,6 +176,8 @@ def _tuned(station: Station, values: StationValues) -> Station:
 
 def _as_written(values: StationValues, name: str) -> object:
     value = values.get(name)
+    if name == "pattern" and value:
+        return " ".join(f"{db:g}" for db in Pattern.model_validate(value).horizontal_db)
     return rounded_kw(value) if name == POWER.field and value else value
 
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from muxplan.application.views.base import View
-from muxplan.network import Station
+from muxplan.network import Pattern, Station
 from muxplan.planning.plans.plan import Plan
 from muxplan.store.values import PlanState
 
@@ -62,8 +62,8 @@ class DepartureView(View):
     station: str
     site: str
     multiplex: str
-    normal: dict[str, float | int | str | None]  # station fields, such as erp_kw
-    present: dict[str, float | int | str | None]
+    normal: dict[str, float | int | str | Pattern | None]  # station fields, such as erp_kw
+    present: dict[str, float | int | str | Pattern | None]
     summary: str  # the two in words
     why: str
     since: datetime | None
@@ -76,7 +76,7 @@ class OrderView(View):
     """A temporary setting that is in force, or a step that is still to be done."""
 
     plan_id: int | None
-    values: dict[str, float | int | str | None]  # station fields, such as erp_kw
+    values: dict[str, float | int | str | Pattern | None]  # station fields, such as erp_kw
     start: datetime | None = None  # of its window, if it is still to be done
     done_at: datetime | None = None
 
@@ -94,14 +94,16 @@ class WorkStep(View):
     number: int
     station: str
     site: str
-    before: dict[str, float | int | str | None]  # station fields, such as erp_kw
-    after: dict[str, float | int | str | None]
+    before: dict[str, float | int | str | Pattern | None]  # station fields, such as erp_kw
+    after: dict[str, float | int | str | Pattern | None]
     instruction: str
     # The station as the crew finds it; None once it has been removed.
     multiplex: str | None = None
     channel: int | None = None
     frequency_mhz: float | None = None
     change_db: float | None = None  # of the ERP; None if that stays, or is switched on or off
+    output_w: float | None = None  # of the transmitter after it, where the register tells
+    licence: str | None = None  # a rise rests on an assumed licence, or exceeds the known one
     lost: int | None  # viewers without service after this step who had it before the first
     done_at: datetime | None
 

@@ -39,7 +39,6 @@ class Offer:
     coverage_before: str
     coverage_after: str
     incident_ids: Sequence[int] = ()
-    worth: float | None = None
     undoes: Sequence[int] = ()
     for_date: dt.date | None = None  # the day whose receivers it was counted with, if not today
     waits: str | None = None  # why it cannot be carried out while another cause is open

@@ -1,5 +1,6 @@
 """The two jobs of a study: the one that answers it, and the one that makes a plan of its answer."""
 
+from dataclasses import replace
 from functools import partial
 
 from sqlalchemy import delete
@@ -8,7 +9,7 @@ from sqlalchemy.orm import Session
 from muxplan import studies
 from muxplan.application.errors import NotFound
 from muxplan.application.studies import requests, scenarios, schedules
-from muxplan.application.workers import offers, runs
+from muxplan.application.workers import offers, runs, safety
 from muxplan.application.workers.offers import Offer
 from muxplan.application.workers.task import Commit, Task, with_retries
 from muxplan.errors import InputError
@@ -17,7 +18,6 @@ from muxplan.network.levers import apply
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans.assess import Assessor
 from muxplan.planning.plans.limits import HardLimits
-from muxplan.planning.plans.worth import worth_of
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.reporting.subject import ReportSubject
 from muxplan.store import areas, blobs
@@ -75,8 +75,12 @@ def _inquiry(task: Task, request: Question, needs_schedule: bool) -> tuple[Inqui
         earlier = areas.load(task.db, area)
         return PredictedNetwork(subject.network, earlier, date=subject.date, progress=task.progress)
 
+    if healthy := _healthy(task, asked):
+        # As for the incident's own plans: after what is ordered, and with room at the borders.
+        subject = replace(subject, network=next(safety.starts(task, task.open_to_plans)))
     inquiry = Inquiry(
         predicted=predicted(subject, area),
+        healthy=healthy,
         name=request.scenario or scenarios.LIVE,
         subject=subject,
         against=(predicted(*other), asked["against"] or scenarios.LIVE) if other else None,
@@ -89,6 +93,16 @@ def _inquiry(task: Task, request: Question, needs_schedule: bool) -> tuple[Inqui
         progress=task.progress,
     )
     return inquiry, inputs
+
+
+def _healthy(task: Task, asked: Json) -> PredictedNetwork | None:
+    """The network without the incident that a request names, which the task then plans for."""
+    if not (incident_id := asked.get("incident")):
+        return None
+    if asked["scenario"] or not (healthy := task.healthy([incident_id])):
+        raise InputError(f"incident {incident_id} is not open in this network")
+    task.incident_ids = [incident_id]
+    return healthy
 
 
 def _put_on_scenario(
@@ -117,10 +131,9 @@ def offer(task: Task) -> Commit:
     adjustments, stations = [step.adjustment() for step in studied.steps], start.network.by_id()
     if gone := [each.id for each in adjustments if each.id not in stations]:
         raise InputError(f"station {gone[0]!r} has been removed since study {stored.id} was made")
-    assessor = Assessor(HardLimits(start))
+    assessor = Assessor(HardLimits(start), _healthy(task, stored.request))
     plan, after = study.recount(result, assessor, assessor.tidy(adjustments))
-    worth = worth_of(plan, task.network.settings.planning.loss_weight)
-    found = [Offer.of(task, "study", plan, after, start=start, worth=worth)]
+    found = [Offer.of(task, "study", plan, after, task.incident_ids, start=start)]
     cause = f"Study {stored.id} of {study.plans_for}"
     request = runs.with_defaults(task, Request(seed=stored.request.get("seed", 0)))
 

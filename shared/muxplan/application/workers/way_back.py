@@ -17,7 +17,7 @@ from muxplan.planning.plans.plan import Plan
 from muxplan.planning.plans.worth import Outcome
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.store.tables import Json, NetworkRow
-from muxplan.timeline.ledger import StationValues
+from muxplan.timeline.ledger import StationValues, without_fields
 
 STILL_NEEDED = "The viewers of another outage still need it."
 
@@ -85,7 +85,7 @@ def adjustments_to(
             held[station.id] = f"It cannot go back, since {fixed}."
         elif POWER.field in values:
             level = {POWER.field: nearest_kw(levels_kw, values[POWER.field])}
-            found.append(Adjustment(id=station.id, **values | level))
+            found.append(Adjustment(id=station.id, **without_fields(values, ["status"]) | level))
         else:
             found.append(Adjustment(id=station.id, **values))
     return found, held

@@ -48,7 +48,9 @@ class PowerLever(GradedLever):
         return f"{value:.4g} kW ({10 * math.log10(value / present):+.1f} dB)".replace("(-", "(−")
 
     def station_values(self, station: Station, value: float) -> dict[str, Any]:
-        """Giving power to a planned station builds it."""
+        """Giving power to a planned station builds it. A temporary one is taken down again."""
+        if not value and station.is_temporary:
+            return {"erp_kw": value, "status": "planned"}
         if value and station.status == "planned":
             return {"erp_kw": value, "status": "on_air"}
         return {"erp_kw": value}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from muxplan.arrays import Floats
-from muxplan.network import Population
+from muxplan.network import Network, Population
 from muxplan.network.site import Site
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio import geodesy
@@ -19,7 +19,22 @@ _WORTH_CLIMBING_M = 20
 
 def proposed_sites(predicted: PredictedNetwork, unserved: Floats, gaps: int) -> list[Site]:
     """Return up to three sites for each of the largest gaps: its middle, a hill and a mast."""
-    masts = {
+    masts = masts_of(predicted.network)
+    mast_lat, mast_lon = np.reshape(list(masts), (-1, 2)).T
+    found: dict[tuple[float, float], Site] = {}
+    for lat, lon in largest_gaps(predicted.area.population, unserved, gaps):
+        for place in ((lat, lon), *hill_near(predicted.area, lat, lon)):
+            found.setdefault(place, Site(lat=place[0], lon=place[1]))
+        away_km = geodesy.distance_km(lat, lon, mast_lat, mast_lon)
+        if away_km.min(initial=np.inf) <= MAST_KM:
+            place = mast_lat[away_km.argmin()], mast_lon[away_km.argmin()]
+            found[place] = masts[place]
+    return list(found.values())
+
+
+def masts_of(network: Network) -> dict[tuple[float, float], Site]:
+    """Our masts by position, each with its highest antenna."""
+    return {
         (s.lat, s.lon): Site(
             name=s.label,
             lat=s.lat,
@@ -27,19 +42,9 @@ def proposed_sites(predicted: PredictedNetwork, unserved: Floats, gaps: int) -> 
             antenna_height_m=max(1, s.antenna_height_m),
             site_height_m=s.site_height_m,
         )
-        for s in sorted(predicted.network.stations, key=lambda s: s.antenna_height_m)
+        for s in sorted(network.stations, key=lambda s: s.antenna_height_m)
         if not s.foreign
     }
-    mast_lat, mast_lon = np.reshape(list(masts), (-1, 2)).T
-    found: dict[tuple[float, float], Site] = {}
-    for lat, lon in largest_gaps(predicted.area.population, unserved, gaps):
-        for place in ((lat, lon), *_hill_near(predicted.area, lat, lon)):
-            found.setdefault(place, Site(lat=place[0], lon=place[1]))
-        away_km = geodesy.distance_km(lat, lon, mast_lat, mast_lon)
-        if away_km.min(initial=np.inf) <= MAST_KM:
-            place = mast_lat[away_km.argmin()], mast_lon[away_km.argmin()]
-            found[place] = masts[place]
-    return list(found.values())
 
 
 def largest_gaps(points: Population, unserved: Floats, count: int) -> list[tuple[float, float]]:
@@ -52,7 +57,7 @@ def largest_gaps(points: Population, unserved: Floats, count: int) -> list[tuple
     return [(round(lat[n] / people[n], 4), round(lon[n] / people[n], 4)) for n in largest]
 
 
-def _hill_near(area: Area, lat: float, lon: float) -> Iterator[tuple[float, float]]:
+def hill_near(area: Area, lat: float, lon: float) -> Iterator[tuple[float, float]]:
     """Yield the highest ground nearby, if it is clearly higher than the place itself."""
     if area.terrain is None:
         return

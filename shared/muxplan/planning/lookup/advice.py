@@ -2,8 +2,9 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 
+from muxplan.network.labels import in_sentence
 from muxplan.planning.lookup.answers import (
     Aerial,
     Bearing,
@@ -30,14 +31,25 @@ def advice(
     disruptions: Sequence[Disruption],
     waves: Sequence[WaveAnswer],
     zone: dt.tzinfo,
+    temporary: Container[str | None] = (),
 ) -> str:
-    """A disruption that is on now comes first, and then the aerial is best left alone."""
+    """A disruption that is on now comes first, and then the aerial is best left alone.
+
+    So it is where one of the `temporary` stations has brought the picture back.
+    """
+    cut_off = {each.multiplex for each in disruptions if each.now and each.effect != "weaker"}
+    back = [
+        m for m in multiplexes if m.covered and m.station in temporary and m.name not in cut_off
+    ]
     clauses = list(in_words((each for each in disruptions if each.now), zone))
     if clauses:
         clauses[-1] += ", and the viewer's equipment is not at fault"
         clauses += _meanwhile([each for each in disruptions if each.now], multiplexes)
     else:
-        clauses += _reception(aerials, multiplexes)
+        clauses += _reception(() if back else aerials, [m for m in multiplexes if m not in back])
+    if back:
+        source = f"for now {back[0].site} sends {_listed([each.name for each in back])}"
+        clauses.append(f"{source}, so leave the aerial and the set as they are")
     clauses += in_words((each for each in disruptions if not each.now), zone)
     clauses += (f"on {_day(w.date)}, {said}" for w in waves if (said := wave_in_words(w)))
     sentence = "; ".join(clauses)
@@ -65,7 +77,7 @@ def wave_in_words(wave: WaveAnswer) -> str:
 def _step(effect: WaveEffect) -> tuple[str, str]:
     """The words before the multiplex's name, and those after it."""
     if effect.loses_service:
-        return "expect to lose", f" ({effect.cause})"
+        return "expect to lose", f" ({in_sentence(effect.cause)})"
     if effect.turn_aerial and effect.turn_to:
         return f"turn the aerial to {_way(effect.turn_to)} and retune", ""
     if effect.gains_service:
@@ -92,6 +104,8 @@ def _meanwhile(
         elif effects.get(each.name) == "retune" and is_for_all:
             names["a retune finds"].append(f"{_on(each.name, each.channel)} from {each.site}")
     yield from (f"meanwhile {cure} {_listed(own)}" for cure, own in names.items())
+    if not names and "loses_service" in effects.values():
+        yield "do not retune, as that would only lose the channel"
 
 
 def _on(multiplex: str, channel: int | None) -> str:
@@ -116,7 +130,7 @@ def _reception(aerials: Sequence[Aerial], multiplexes: Sequence[MultiplexAnswer]
     for each in (each for each in multiplexes if not each.covered):
         turned = each.turn_to and f"would need an aerial that faces {_way(each.turn_to)}"
         name = _on(each.name, each.turn_to.channel if each.turn_to else None)
-        names[turned or f"cannot be received here ({each.cause})"].append(name)
+        names[turned or f"cannot be received here ({in_sentence(each.cause)})"].append(name)
     yield from (f"{_listed(own)} {verdict}" for verdict, own in names.items())
 
 

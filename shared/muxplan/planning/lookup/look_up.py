@@ -144,6 +144,7 @@ class Lookup:
             for n, wave in enumerate(self.situation.waves)
         ]
         found, zone = [], self._settings.zone
+        temporary = {s.id for s in self.situation.now.stations if s.is_temporary}
         for point, own in enumerate(multiplexes):
             values: dict[str, Any] = {
                 "aerials": aerials[point],
@@ -151,7 +152,7 @@ class Lookup:
                 "disruptions": harms.get(point, ()),
                 "waves": [each[point] for each in waves],
             }
-            found.append(values | {"advice": advice(**values, zone=zone)})
+            found.append(values | {"advice": advice(**values, zone=zone, temporary=temporary)})
         return found
 
     def _present(

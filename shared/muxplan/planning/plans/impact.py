@@ -1,12 +1,12 @@
 """Whom an outage or a work leaves without a picture, and what each of them could do about it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from muxplan.arrays import Bools
+from muxplan.arrays import Bools, Floats
 from muxplan.planning.plans.delta import delta_of, people_once
 from muxplan.planning.plans.plan import Affected, Impact
 from muxplan.planning.plans.viewers import Shift, Viewers
@@ -27,9 +27,30 @@ def people_lost(shifts: Sequence[Shift]) -> int:
     return round(float(people_once(size, [(s, s.after, s.before) for s in shifts]).sum()))
 
 
+class Hardship(NamedTuple):
+    """At each test point, the people who have lost a picture. Each array is a part of the last."""
+
+    affected: Floats
+    unserved: Floats  # even after a retune
+    hopeless: Floats  # even with the aerial turned
+
+    def counts(self) -> Affected:
+        everybody, unserved, hopeless = (round(float(people.sum())) for people in self)
+        return Affected(
+            affected=everybody,
+            can_retune=everybody - unserved,
+            must_turn_aerial=unserved - hopeless,
+            no_service=hopeless,
+        )
+
+
+def hardship(normal: PredictedNetwork, now: PredictedNetwork) -> Hardship:
+    return _hardship(_losses(normal, now), len(now.area.population))
+
+
 def outage_of(normal: PredictedNetwork, now: PredictedNetwork) -> Affected:
     """Count those who are `affected`, by what would bring their picture back."""
-    return _counts(_losses(normal, now))
+    return hardship(normal, now).counts()
 
 
 def impact_of(normal: PredictedNetwork, now: PredictedNetwork) -> tuple[Impact, Coverage]:
@@ -45,7 +66,8 @@ def impact_of(normal: PredictedNetwork, now: PredictedNetwork) -> tuple[Impact, 
             cures = [Cause.RETUNE, Cause.AERIAL]
             cause[shift.points] = np.select([can_retune, can_turn], cures, part.cause[shift.points])
         parts[name] = replace(part, served=served, cause=cause)
-    coverage, counts = replace(now.coverage, multiplexes=parts), _counts(losses)
+    coverage = replace(now.coverage, multiplexes=parts)
+    counts = _hardship(losses, len(now.area.population)).counts()
     delta = delta_of(
         [each.shift for each in losses], normal.coverage, coverage, now.area.population
     )
@@ -72,18 +94,16 @@ def _losses(normal: PredictedNetwork, now: PredictedNetwork) -> list[_Loss]:
     return losses
 
 
-def _counts(losses: Sequence[_Loss]) -> Affected:
+def _hardship(losses: Sequence[_Loss], size: int) -> Hardship:
     """Somebody who loses several multiplexes counts by the one that is hardest to get back."""
 
-    def despite(shift: Shift, is_cured: Bools) -> Shift:
-        return shift._replace(after=np.where(is_cured, shift.before, shift.after))
+    def despite(cures: Iterable[Bools | bool]) -> Floats:
+        pairs = zip((each.shift for each in losses), cures, strict=True)
+        spans = [(s, np.where(is_cured, s.before, s.after), s.before) for s, is_cured in pairs]
+        return people_once(size, spans)
 
-    everybody = people_lost([each.shift for each in losses])
-    unserved = people_lost([despite(each.shift, each.can_retune) for each in losses])
-    hopeless = people_lost([despite(each.shift, each.can_turn) for each in losses])
-    return Affected(
-        affected=everybody,
-        can_retune=everybody - unserved,
-        must_turn_aerial=unserved - hopeless,
-        no_service=hopeless,
+    return Hardship(
+        despite(False for _ in losses),
+        despite(each.can_retune for each in losses),
+        despite(each.can_turn for each in losses),
     )

@@ -11,6 +11,7 @@ from muxplan.planning.plans.delta import compare
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover.figures import delivered_mbps, mean_mbps
 from muxplan.planning.what_if.results import Difference, NetworkComparison, RegionSides, Side
+from muxplan.planning.what_if.subject import energy_mwh_per_year
 
 
 def side_by_side(
@@ -59,9 +60,7 @@ def _side(name: str, predicted: PredictedNetwork) -> Side:
         covered=predicted.coverage.covered,
         on_air=int((kw > 0).sum()),
         erp_kw=float(kw.sum()),
-        energy_mwh_per_year=predicted.network.settings.planning.energy_mwh_per_year(
-            float(kw.sum())
-        ),
+        energy_mwh_per_year=energy_mwh_per_year(predicted),
         capacity_mbps=mean_mbps(delivered, served),
     )
 

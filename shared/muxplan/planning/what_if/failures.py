@@ -16,13 +16,14 @@ def before_and_after(network: Network, names: Sequence[str]) -> tuple[Network, N
 
     A station that is off air in the project is taken to have failed already.
     """
-    failed = [station for name in names for station in _named(network, name.strip())]
+    failed = [station for name in names for station in named(network, name)]
     healthy = network.with_stations({station.id: {"status": "on_air"} for station in failed})
     return healthy, network.with_stations({station.id: {"status": "off_air"} for station in failed})
 
 
-def _named(network: Network, name: str) -> list[Station]:
+def named(network: Network, name: str, key: str = "outage") -> list[Station]:
     """The station with this id; or else those of the one site that has this in its name."""
+    name = name.strip()
     wanted, stations = name.casefold(), network.stations
     found = (
         [s for s in stations if s.id == name]
@@ -30,11 +31,11 @@ def _named(network: Network, name: str) -> list[Station]:
         or [s for s in stations if wanted and wanted in (s.site or "").casefold()]
     )
     if not found:
-        raise InputError(f"outage: {no_such_station(name, network)}")
+        raise InputError(f"{key}: {no_such_station(name, network)}")
     if any(distance_km(found[0].lat, found[0].lon, s.lat, s.lon) > _ONE_SITE_KM for s in found):
         masts = {(s.lat, s.lon): f"{s.label} ({s.id})" for s in found}
         listed = ", ".join(list(masts.values())[:_MOST_NAMED])
-        raise InputError(f"outage: {name!r} fits several sites, such as {listed}; give an id")
+        raise InputError(f"{key}: {name!r} fits several sites, such as {listed}; give an id")
     if not (built := [s for s in found if s.status != "planned"]):
-        raise InputError(f"outage: {name!r} is only planned, so it cannot fail")
+        raise InputError(f"{key}: {name!r} is only planned, so it cannot fail")
     return built

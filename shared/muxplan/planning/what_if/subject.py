@@ -10,7 +10,6 @@ from muxplan.planning.optimise.instances import instance_powers
 from muxplan.planning.optimise.model import build_model
 from muxplan.planning.plans.assess import Assessor
 from muxplan.planning.plans.limits import HardLimits
-from muxplan.planning.plans.plan import StationPower
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.what_if.results import Powers
 from muxplan.solver.instance import Instance
@@ -44,8 +43,12 @@ def subject_of(source: PredictedNetwork | Instance, *, uncertainty_db: float = 0
 
 def _of_instance(instance: Instance) -> Subject:
     def recount(erp_kw: Floats) -> Powers:
-        covered = instance.covered_people(erp_kw)
-        return _powers(covered, erp_kw.sum(), Planning(), instance_powers(instance, erp_kw))
+        return Powers(
+            covered=instance.covered_people(erp_kw),
+            erp_kw=erp_kw.sum(),
+            energy_mwh_per_year=Planning().energy_mwh_per_year(erp_kw.sum()),
+            stations=instance_powers(instance, erp_kw),
+        )
 
     return Subject(int(instance.population.sum()), 0, instance.problem(), recount)
 
@@ -63,14 +66,21 @@ def _of_network(predicted: PredictedNetwork, uncertainty_db: float) -> Subject:
         if not assessor.keeps_limits(adjustments):
             return None
         after = predicted.adjusted(adjustments)
-        own_kw, planning = after.reception.kw[own].sum(), network.settings.planning
-        return _powers(after.coverage.covered, own_kw, planning, assessor.powers(after))
+        return Powers(
+            covered=after.coverage.covered,
+            erp_kw=after.reception.kw[own].sum(),
+            energy_mwh_per_year=energy_mwh_per_year(after),
+            stations=assessor.powers(after),
+        )
 
     return Subject(predicted.coverage.population, model.certain_people, model.problem, recount)
 
 
-def _powers(
-    covered: int, erp_kw: float, planning: Planning, stations: tuple[StationPower, ...]
-) -> Powers:
-    energy = planning.energy_mwh_per_year(erp_kw)
-    return Powers(covered=covered, erp_kw=erp_kw, energy_mwh_per_year=energy, stations=stations)
+def energy_mwh_per_year(predicted: PredictedNetwork) -> float:
+    """Estimate what our stations on the optimised multiplexes take from the mains."""
+    settings = predicted.network.settings
+    return sum(
+        settings.planning.station_mwh_per_year(station, kw)
+        for station, kw in zip(predicted.network.stations, predicted.reception.kw, strict=True)
+        if station.multiplex in settings.optimised and not station.foreign
+    )

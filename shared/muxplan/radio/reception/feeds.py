@@ -149,12 +149,13 @@ class Feeds:
 
     def sent_kw(self, output_kw: Floats) -> Floats:
         """Give what the stations send, from what each would send if it had its feed."""
-        kw = self._with_parents(output_kw)
+        parent = self._parents_at(output_kw)
+        kw = _with_parents(output_kw, parent)
         if self.are_surely_fed(kw, kw):
             return kw
         is_fed = np.ones(len(kw), bool)
         is_fed[self.relays] = self.rows.margin(kw) * _ROUNDING >= 1
-        return self._with_parents(kw * is_fed)
+        return _with_parents(kw * (is_fed | (parent != self._parent)), parent)
 
     def are_surely_fed(self, low_kw: Floats, high_kw: Floats) -> bool:
         """Say whether powers in these ranges are too near normal to use up the least margin.
@@ -201,11 +202,37 @@ class Feeds:
             if self._is_built[index] and 0 < margin < _LEAST_MARGIN
         }
 
-    def _with_parents(self, kw: Floats) -> Floats:
-        """Silence each relay whose parent is silent, down the whole chain."""
-        while (is_orphan := (kw > 0) & (self._parent >= 0) & (kw[self._parent] == 0)).any():
-            kw = kw * ~is_orphan
-        return kw
+    @cached_property
+    def _stand_ins(self) -> tuple[Ints, FeedRows] | None:
+        """Relays, each with a row for a temporary transmitter on its parent's channel."""
+        stations = self._network.stations
+        pairs = [
+            (mast, index)
+            for index, station in enumerate(stations)
+            if station.is_temporary
+            for mast, parent in enumerate(stations[n] for n in self._parent[self.relays])
+            if (parent.multiplex, parent.centre_mhz) == (station.multiplex, station.centre_mhz)
+        ]
+        if not pairs:
+            return None
+        masts, stand_ins = np.array(pairs).T
+        return self.relays[masts], self._masts.rows(self._network, masts, stand_ins)
+
+    def _parents_at(self, kw: Floats) -> Ints:
+        """A relay whose parent is silent takes a temporary transmitter that it receives well."""
+        parent = self._parent.copy()
+        if self._stand_ins:
+            relays, rows = self._stand_ins
+            takes = (kw[parent[relays]] == 0) & (rows.margin(kw) >= _LEAST_MARGIN)
+            parent[relays[takes]] = rows.parent[takes]
+        return parent
+
+
+def _with_parents(kw: Floats, parent: Ints) -> Floats:
+    """Silence each relay whose parent is silent, down the whole chain."""
+    while (is_orphan := (kw > 0) & (parent >= 0) & (kw[parent] == 0)).any():
+        kw = kw * ~is_orphan
+    return kw
 
 
 def _normal_kw(station: Station) -> float:
