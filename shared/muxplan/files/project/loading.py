@@ -146,7 +146,7 @@ def _with_borders(files: _Files, settings: Settings, stations: Sequence[Station]
     limits = limits.changed(border=[each.changed(line=wkt) if wkt else each for each, wkt in read])
     if limits.normal or all(each.max_rise_db is None for each in limits.border):
         return limits
-    usual = {"status": "on_air", "available_erp_kw": None, "deviation_db": 0, "extra": {}}
+    usual = dict[str, Any](status="on_air", available_erp_kw=None, deviation_db=0, extra={})
     built = (station for station in own if station.status != "planned")
     return limits.changed(normal=[s.changed(erp_kw=s.nominal_erp_kw, **usual) for s in built])
 

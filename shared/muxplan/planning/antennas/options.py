@@ -95,7 +95,7 @@ class Antennas(Options):
             [abs(self._values(unit) - self._values(unit)[0]) for unit in range(len(owners))],
             owner=owners,
             prices=prices[: max(owners, default=-1) + 1],
-            room=[*room, -np.count_nonzero(~is_kept)],
+            room=[*room, -float(np.count_nonzero(~is_kept))],
         )
 
     def adjustments(self, plan: Move) -> list[Adjustment]:
@@ -107,7 +107,8 @@ class Antennas(Options):
         old = self._designs(centre, range(len(self._slots)))
         old_db = {n: self.masts[n].horizontal_db(design).sum() for n, design in old.items()}
         for start in range(0, len(moves), _CHUNK):
-            columns, gains, first, added_db = [np.empty(0, np.int64)], [np.empty(0)], [0], []
+            gains: list[Floats] = [np.empty(0)]
+            columns, first, added_db = [np.empty(0, np.int64)], [0], []
             for move in moves[start : start + _CHUNK]:
                 first.append(first[-1])
                 added_db.append(0.0)
@@ -129,7 +130,7 @@ class Antennas(Options):
 
         A far one that breaks a ceiling is hopeless, since no other unit could make up for it.
         """
-        found, wanted = [], []
+        found, wanted = list[Floats](), []
         for unit in units:
             step = self._values(unit).argsort().argsort()
             is_near = (abs(step - step[centre.get(unit, 0)]) <= _NEAR) | (step == step[0])
@@ -155,7 +156,7 @@ class Antennas(Options):
             for n in range(len(self.effort[u]))
         ]
         eased = [(u, n - 1) for u, n in centre.items() if self._slots[u][1] < POWER_SLOT]
-        found, changed = [], {self._slots[unit][0] for unit in centre}
+        found, changed = list[Move](), {self._slots[unit][0] for unit in centre}
         for seats in (whole, eased) if len(self._ceilings[1]) else ():
             for unit, option in random.permutation(seats)[:_GROUPS].tolist():
                 movers = {*changed, self._slots[unit][0]}
@@ -336,4 +337,4 @@ def _places(demands: Demands, viewers: Viewers) -> Floats:
         own = demands.point[demands.part == number]
         found[demands.part == number, :2] = np.column_stack([points.lat[own], points.lon[own]])
     by_row = demands.row_of.tocsc()
-    return found[by_row.indices[by_row.indptr[:-1]]]
+    return np.asarray(found[by_row.indices[by_row.indptr[:-1]]])

@@ -209,7 +209,8 @@ class _Designer:
         feeds, kw, stations = predicted.feeds, predicted.reception.kw, predicted.network.stations
         if not (works := kw[feeds.relays] > 0).any():
             return Ceilings(sparse.csr_array((0, len(kw))), *_NO_CEILINGS)
-        parent, wanted, per_kw = (each[works] for each in feeds.rows)
+        rows = feeds.rows
+        parent, wanted, per_kw = rows.parent[works], rows.wanted[works], rows.harm[works]
         per_kw[np.arange(len(parent)), parent] = -wanted
         relays = (stations[index] for index in feeds.relays[works])
         places: Floats = np.array([(s.lat, s.lon, max(1, s.antenna_height_m)) for s in relays])

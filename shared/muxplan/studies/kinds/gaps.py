@@ -11,6 +11,7 @@ from muxplan.network import Network, Station
 from muxplan.planning.gaps.values import GapFiller, GapFillers, GapsRequest
 from muxplan.planning.plans.plan import Plan
 from muxplan.planning.plans.wording import on_average
+from muxplan.radio.propagation.antenna import STOCK
 from muxplan.reports.exports import table_csv, table_xlsx
 from muxplan.studies.display import Block, Download, Map, Named, Noted, Table, Text, signed
 from muxplan.studies.plan_display import caveats
@@ -97,6 +98,10 @@ def _row(filler: GapFiller, network: Network) -> tuple[object, ...]:
         feed += ", on its channel"
     if filler.isolation_db is not None:
         feed += f", with {filler.isolation_db:.0f} dB of isolation"
+    station = network.by_id().get(filler.id)
+    for name, pattern in STOCK.items():
+        if station and station.pattern == pattern:
+            feed += f"; {name}, aimed at {station.azimuth_deg:g}°"
     return (
         Noted(Named(filler.site, filler.id), feed),
         filler.channel,
