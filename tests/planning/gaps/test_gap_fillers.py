@@ -136,6 +136,15 @@ def test_with_no_list_the_largest_gaps_get_the_fillers(monkeypatch):
     ]
 
 
+def test_a_far_filler_on_the_same_channel_does_not_drown_a_larger_one(monkeypatch):
+    """At 6.5 km a filler has 0.6 dB to spare, and another 96 km away adds 1.8 dB to the noise."""
+    monkeypatch.setattr(patch, "FEW_POINTS", 0)
+    towns = [(50, 51.5, 5000), (50, -51.5, 100)]
+    assert find(predict(towns), site(50, -45)).gained == 100
+    found = find(predict(towns), site(50, 45), site(50, -45), count=2)
+    assert (len(found.sites), found.gained) == (1, 5000)
+
+
 def test_the_expected_worth_prefers_a_safe_margin_to_a_larger_town_that_passes_by_a_hair():
     """With errors of 3 dB half of the first town is served, and nearly all of the second."""
     points, sites = [(50, 26.99, 1000), (50, -21, 800)], (site(50, 20), site(50, -20))

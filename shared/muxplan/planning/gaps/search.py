@@ -20,6 +20,7 @@ from muxplan.solver.choice.options import Move, Options, moved
 from muxplan.solver.choice.search import Search
 
 HARM_REACHES = 3  # a filler may interfere this many times as far as it serves
+_RIVAL_REACHES = 6  # and this many with another filler, whose viewers have little margin
 SAMPLES = 4000  # around each site
 _SITES_FOR_EACH, _FEWEST_SITES = 5, 15  # on the short list
 _CHANNELS, _FEW_OPTIONS = 4, 120  # counted at each site; a short list gets more
@@ -134,8 +135,8 @@ class Fillers(Options):
         return [int(self._numbers[unit][option]) for unit, option in plan.items()]
 
     def _total(self, plan: Move) -> Floats:
-        """Each filler adds what it does beside its rivals that come before it."""
-        total, taken = np.zeros(self._own.shape[1]), self._taken(plan)
+        """Each filler adds what it does beside its lesser rivals, since it has more to lose."""
+        total, taken = np.zeros(self._own.shape[1]), self._taken(plan)[::-1]
         for place, number in enumerate(taken):
             rivals = [
                 n for n in taken[:place] if self._around.is_small or self._lost_together[number, n]
@@ -220,7 +221,7 @@ class Fillers(Options):
             away_km = geodesy.distance_km(
                 one.site.lat, one.site.lon, other.site.lat, other.site.lon
             )
-            nearness = 1 - float(away_km) / (HARM_REACHES * max(reach_km(one), reach_km(other)))
+            nearness = 1 - float(away_km) / (_RIVAL_REACHES * max(reach_km(one), reach_km(other)))
             if nearness <= 0:
                 continue
             shared = self._screening.shared(one, other)
