@@ -15,7 +15,7 @@ from muxplan.planning.optimise.warm_up import warm_up
 from muxplan.planning.plans.assess import Assessor
 from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.solver.budget import Budget
+from muxplan.solver.budget import Budget, WorkBudget
 from muxplan.solver.choice.search import FIXING, MILP, Search
 from muxplan.solver.goal import Goal
 from muxplan.solver.hybrid import Hybrid
@@ -42,7 +42,9 @@ def plans(normal, arguments):
             print(f"| {name} | {worth:,.0f} | | | | |", flush=True)
             continue
         goal = Goal(found.model.problem)
-        annealed = Hybrid(goal, Budget(arguments.annealing_s), with_bound=False, phases=[SEARCH])
+        annealed = Hybrid(
+            goal, WorkBudget(arguments.annealing_s), with_bound=False, phases=[SEARCH]
+        )
         made = found.options.plan_of(found.model.adjustments(annealed.run().erp_kw))
         shares = [worth / max(found.options.effects({}, [made])[0, 0], 1)]
         for phase in (FIXING, MILP):
