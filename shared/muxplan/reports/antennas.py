@@ -63,13 +63,13 @@ def polar_png(sheet: Sheet) -> bytes:
 
 
 def border_png(border: BorderFields, network: Network, area: Area) -> bytes:
-    """A map of the line and a chart along it. Each point shows the channel that is worst there."""
-    every = np.array([(c.field_dbuvm_before, c.field_dbuvm, c.max_dbuvm) for c in border.channels])
-    worst = (every[:, 1] - every[:, 2]).argmax(axis=0)
-    before, after, most = every[worst, :, np.arange(len(worst))].T
+    """A map of the line by its worst channel at each point, and a chart of the worst of all."""
+    over_db = np.max([np.subtract(c.field_dbuvm, c.max_dbuvm) for c in border.channels], axis=0)
+    first = border.channels[0]
+    before, after, most = np.array([first.field_dbuvm_before, first.field_dbuvm, first.max_dbuvm])
     figure = Figure(figsize=(10, 5.2), dpi=110, layout="constrained")
-    land, chart = figure.subplots(1, 2)
-    known, first = network.by_id(), border.channels[0]
+    land, chart = figure.subplots(1, 2, width_ratios=(2, 3))
+    known = network.by_id()
     makers = [known[each.id] for each in first.stations if each.id in known]
     lat, lon = np.array(
         [*zip(border.lat, border.lon, strict=True), *((s.lat, s.lon) for s in makers)]
@@ -78,9 +78,9 @@ def border_png(border: BorderFields, network: Network, area: Area) -> bytes:
     if (relief := basemap.shaded_terrain(area, frame)) is not None:
         land.imshow(relief, extent=(0, frame.width, frame.height, 0))
     land.add_collection(LineCollection(basemap.outlines(area, frame), colors=INK, linewidths=0.4))
-    (x, y), size = frame.pixels(lat, lon), len(worst)
+    (x, y), size = frame.pixels(lat, lon), len(over_db)
     colours = {"cmap": "RdYlBu_r", "norm": Normalize(-_MAP_DB, _MAP_DB)}
-    dots = land.scatter(x[:size], y[:size], 22, after - most, zorder=3, **colours)
+    dots = land.scatter(x[:size], y[:size], 22, over_db, zorder=3, **colours)
     figure.colorbar(dots, ax=land, label="Over the limit (dB)", extend="both", shrink=0.7)
     land.plot(x[first.worst], y[first.worst], "o", ms=13, mfc="none", mec=INK, mew=1.5, zorder=4)
     land.plot(x[size:], y[size:], "^", color=INK, mec="white", ms=8, zorder=4)
@@ -94,9 +94,7 @@ def border_png(border: BorderFields, network: Network, area: Area) -> bytes:
     chart.plot(along_km, after, color=_AFTER, lw=1, marker=marker, label="Field")
     chart.plot(along_km, most, color=_LIMIT, lw=1, ls=":", marker=marker, label="Limit")
     chart.set(xlabel=f"From {lat[0]:.2f}, {lon[0]:.2f} (km)", ylabel="dBµV/m")
-    chart.set_title(
-        first.tuning.capitalize() if len(every) == 1 else "The worst channel at each place", size=10
-    )
+    chart.set_title(first.tuning.capitalize(), size=10)
     chart.legend(frameon=False)
     chart.spines[["top", "right"]].set_visible(False)
     return _png(figure)

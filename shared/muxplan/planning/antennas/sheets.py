@@ -26,7 +26,10 @@ def along_borders(before: Network, after: Network, area: Area) -> Iterator[Borde
     channels = defaultdict(list)
     for field in borders(after, area):
         shares = field.shares(kw)
-        state, worst = border_state(shares, shares)
+        state, _ = border_state(shares, shares)
+        # A rise may be the same everywhere, and then the loudest place is the worst.
+        over_db = (field.dbuvm(shares) - field.max_dbuvm).round(2)
+        worst = int(np.lexsort([field.max_dbuvm, over_db])[-1])
         percent = 100 * field.row(worst, len(kw)) * kw / max(shares[worst], 1e-300)
         named = [
             Share(
@@ -51,7 +54,9 @@ def along_borders(before: Network, after: Network, area: Area) -> Iterator[Borde
             **limit.model_dump(include={"name", "time_percent", "height_m"}),
             lat=lat.round(5).tolist(),
             lon=lon.round(5).tolist(),
-            channels=sorted(own, key=lambda channel: -channel.over_db(channel.worst)),
+            channels=sorted(
+                own, key=lambda c: (-round(c.over_db(c.worst), 1), -c.field_dbuvm[c.worst])
+            ),
         )
 
 
