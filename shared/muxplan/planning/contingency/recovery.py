@@ -262,13 +262,16 @@ def _named(start: PredictedNetwork, seat: Seat, ids: Iterator[str]) -> Seat:
     One that the register has from an earlier plan keeps its id.
     """
     site, points = seat.placement.site, start.area.population
-    away_km = geodesy.distance_km(site.lat, site.lon, points.lat, points.lon)
-    [nearest] = place_tallies(points, np.arange(len(points)) == away_km.argmin(), 0 * away_km)
-    name = site.name or f"High ground near {nearest.name.removeprefix('near ')}"
-    region = points.region_names[points.region[away_km.argmin()]] or None
+    nearest = geodesy.distance_km(site.lat, site.lon, points.lat, points.lon).argmin()
+    town, region = (
+        points.place_names[points.place[nearest]],
+        points.region_names[points.region[nearest]],
+    )
+    where = f"near {town}" if town else f"at {site.lat:.3f}, {site.lon:.3f}"
+    name = site.name or f"High ground {where}"
     stations = []
     for each in seat.planned():
-        station = each.changed(site=f"{name:.500} (temporary)", region=region)
+        station = each.changed(site=f"{name:.500} (temporary)", region=region or None)
         same = (
             s for s in start.network.stations if s.is_temporary and s == station.changed(id=s.id)
         )

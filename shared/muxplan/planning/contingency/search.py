@@ -98,12 +98,15 @@ class Masts(Options):
             {k: list[Seat]() for k in stock},
         )
         for each in (each for each in placements if not budget.stop.is_set()):
-            seats = sorted(self._seats_of(each), key=lambda seat: (-self._worth(seat), seat.erp_kw))
+            seats = sorted(
+                self._seats_of(each), key=lambda seat: (-self._worth(seat), -seat.erp_kw)
+            )
             self._seats[each.equipment] += seats if self._is_small else seats[:_FINALISTS]
         self._pieces = [kind for kind in stock for _ in range(kind.count) if self._seats[kind]]
         self.few_plans = _FEW_PLANS if self._is_small else 0
         super().__init__(
-            [np.array([0, *(seat.erp_kw for seat in self._seats[kind])]) for kind in self._pieces],
+            # Of equals the higher power wins, since it leaves viewers more margin.
+            [np.array([0, *(1 / s.erp_kw for s in self._seats[kind])]) for kind in self._pieces],
             prices=[max(settings.planning.min_gain - 1e-3, 0)] * len(self._pieces),
             room=self.room,
         )
@@ -141,7 +144,7 @@ class Masts(Options):
         for step_db in POWER_STEPS_DB:
             seat = best._replace(erp_kw=min(most_kw, rounded_kw(most_kw * 10 ** (step_db / 10))))
             if self._fits(seat):
-                if self._worth(seat) < worth and not self._is_small:
+                if self._worth(seat) <= worth and not self._is_small:
                     break
                 worth = self._worth(seat)
                 yield seat
