@@ -75,10 +75,3 @@ class PlanningRequest(Value):
     way_back: bool = False
     mend: bool = False  # a limit that the live network breaks
     is_head_start: bool = False  # begun before its burst settled; of no use if that went on
-
-
-class Notice(Value):
-    """Something doubtful in a report, which the overview shows for a while."""
-
-    text: str
-    at: datetime
