@@ -277,10 +277,11 @@ def test_a_silent_probe_is_named_and_corrections_are_fitted_on_request(stack, en
     ]
     engineer = enter("engineer", "/measurements?network=probed")
     engineer.sees("No measurements yet")
-    stack.client("engineer").post(
-        "/v1/networks/probed/measurements", json=readings
-    ).raise_for_status()
+    post = partial(stack.client("engineer").post, "/v1/networks/probed/measurements")
+    post(json=readings[: counts["roof"]]).raise_for_status()
     engineer.sees("Probe roof has been silent since")  # with no reload
+    post(json=readings[counts["roof"] :]).raise_for_status()
+    engineer.sees("3 probes fell silent together")
 
     engineer.press("Fit corrections now")
 
