@@ -14,7 +14,7 @@ def proposed(stack, kind):
 
 def carry_out(stack, approver, plan):
     approver.page.goto(f"/plan?id={plan['id']}")
-    approver.act("Approve")
+    approver.act("Approve", "Confirm approval")
     approver.sees("To do")
     for step in stack.get(f"/v1/plans/{plan['id']}/work-order")["steps"]:
         stack.update("lost", {"id": step["station"], **step["after"]})
@@ -40,6 +40,7 @@ def test_a_failed_site_gets_a_temporary_mast_until_it_returns(stack, enter):
     engineer.page.wait_for_url("**/plan?*")
 
     approver = enter("approver")
+    approver.sees("Role: approver")
     carry_out(stack, approver, proposed(stack, "study"))
     assert temporary(stack) == {"on_air"}
     eventually(lambda: stack.get(f"{NETWORK}/incidents")[0]["won_back"])
