@@ -39,7 +39,8 @@ def plans(normal, arguments):
         search = EmissionSearch(scope, assessor, NO_HURRY, hold_covered=True)
         found = search.run(Budget(600), least_kw=healthy and scope.least_kw(planning.max_cut_db))
         if (worth := found.search.best().worth) < planning.min_gain:
-            print(f"| {name} | {worth:,.0f} | | | | |", flush=True)
+            most = found.bound(Budget(600))
+            print(f"| {name} | {worth:,.0f} | | | | no plan is worth over {most} |", flush=True)
             continue
         goal = Goal(found.model.problem)
         annealed = Hybrid(

@@ -26,7 +26,6 @@ CURES = {
 # The other cures: a place in the file to mend, a limit, a broken download, or a thing to do.
 EDITS = re.compile(
     r", row \d|, key \w|\bline \d|\bfeature \d|more problems$|than the limit of|did you mean"
-    r"|is damaged or cut short|not a readable GeoTIFF"
     r"|\b(add|set|save|send|give|write|rename|delete|unpack|use|copy|choose|download)\b"
 )
 STATION = {

@@ -30,6 +30,7 @@ _FORMAT_NAMES = {
     "AAIGrid": "ESRI ASCII grid",
 }
 # Hidden files, and the quality layers and previews of ASTER, ALOS, Copernicus and WorldCover tiles.
+_DAMAGED = "the archive is damaged or cut short ({}); copy it again"
 _NOT_A_TILE = re.compile(r"(?i)^\.|_(num|msk|stk|edm|flm|hem|wbm|inputquality|src|acm)\.|_ql[._]")
 
 
@@ -109,7 +110,7 @@ class Dataset:
                 while stream.read(2**22):
                     pass
         except _DAMAGE as error:
-            raise InputError(f"{self}: the archive is damaged or cut short ({error})") from None
+            raise InputError(f"{self}: {_DAMAGED.format(error)}") from None
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
@@ -118,7 +119,7 @@ class Dataset:
         except (RasterioError, CPLE_BaseError, UnicodeError) as error:
             cause = error.__cause__ or error
             raise InputError(
-                f"{self}: not a readable {_FORMAT_NAMES[self.driver]} ({cause})"
+                f"{self}: not a readable {_FORMAT_NAMES[self.driver]} ({cause}); copy it again"
             ) from None
 
     def crs(self, file: Any, stated: str | None, fix: str) -> Any:
@@ -156,7 +157,7 @@ def find(path: Path) -> list[Dataset]:
             with zipfile.ZipFile(path) as archive:
                 names = sorted(archive.namelist())
         except _DAMAGE as error:
-            raise InputError(f"{path}: the archive is damaged or cut short ({error})") from None
+            raise InputError(f"{path}: {_DAMAGED.format(error)}") from None
         tiles = [name for name in names if not _NOT_A_TILE.search(PurePosixPath(name).name)]
         return [Dataset(path, driver, name) for name in tiles if (driver := _driver(name))]
     driver = _driver(path.stem if _is_gzip(path.name) else path.name)
