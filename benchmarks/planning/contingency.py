@@ -106,7 +106,10 @@ def bilsdale(_):
         print(found.affected, found.measures, found.untouched, found.remaining, sep="\n")
         print(f"{len(found.relays_fed_again)} of {len(found.relays_silenced)} relays fed again")
         sent = [mast.stations[0] for mast in found.masts]
-        rows = [(s.site, s.lat, s.lon, s.antenna_height_m, s.erp_kw, s.channel, s.delay_us) for s in sent]
+        rows = [
+            (s.site, s.lat, s.lon, s.antenna_height_m, s.erp_kw, s.channel, s.delay_us)
+            for s in sent
+        ]
         print_table(["place", "lat", "lon", "m", "kW", "channel", "delay"], rows)
     with_plain = outage_of(healthy, adding(failed, plain_mast(failed, lost)))
     print(f"With only 80 m and 10 kW at the site: {with_plain}")

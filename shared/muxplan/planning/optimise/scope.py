@@ -111,7 +111,7 @@ class Scope:
             promise += self._promise(rows, ranges.low_kw, ranges.high_kw)
         if self.viewers.samples and self.affected:
             bears &= promise > _LEAST_PROMISE * promise.max()
-        return bears & self.shortlist
+        return np.asarray(bears & self.shortlist)
 
     @cached_property
     def delays(self) -> Bools:
@@ -122,7 +122,7 @@ class Scope:
             for row in np.flatnonzero(links.sfn >= 0):
                 loudest = links.interfering[row, points].max() * tuned.kw[row]
                 heard[links.station[row]] |= loudest > tuned.receiver.noise
-        return heard & self.shortlist
+        return np.asarray(heard & self.shortlist)
 
     def _losses(self) -> Iterator[tuple[TunedChannel, Ints]]:
         """Each channel with the affected viewers whom it could win back."""
