@@ -179,6 +179,7 @@ def latest(
 
 def network_of(db: Database, actor: Actor, study: StudySummary) -> Network:
     """Return the study's scenario as it is now or, if there is none, the live network."""
+    require(actor, "read")
     if name := study.request["scenario"]:
         with suppress(NotFound):
             return scenarios.get(db, actor, study.job.network, name)
