@@ -145,6 +145,14 @@ def test_a_far_filler_on_the_same_channel_does_not_drown_a_larger_one(monkeypatc
     assert (len(found.sites), found.gained) == (1, 5000)
 
 
+def test_a_search_that_is_out_of_time_still_drops_a_filler_that_does_harm(monkeypatch):
+    monkeypatch.setattr(patch, "FEW_POINTS", 0)
+    towns = [(50, 51.5, 5000), (50, -51.5, 3000)]
+    found = find(predict(towns), site(50, 45), site(50, -45), count=2, time_limit_s=1e-6)
+    assert (len(found.sites), found.gained) == (1, 5000)
+    assert "cut short" in found.notes[0]
+
+
 def test_the_expected_worth_prefers_a_safe_margin_to_a_larger_town_that_passes_by_a_hair():
     """With errors of 3 dB half of the first town is served, and nearly all of the second."""
     points, sites = [(50, 26.99, 1000), (50, -21, 800)], (site(50, 20), site(50, -20))

@@ -110,13 +110,16 @@ class Patch:
         self._heard = whole.network.changed(
             stations=_heard(around.stations, known, around.faint_dbuvm)
         )
-        self._before = PredictedNetwork(
-            self._heard, area, date=whole.date, source=KnownFields(area, known)
-        )
+        self._source = KnownFields(area, known)
+        self._before = PredictedNetwork(self._heard, area, date=whole.date, source=self._source)
         away_km = geodesy.distance_km(lat, lon, points.lat, points.lon)
         self._density = density = 1 / (1 + (away_km / _HALF_DENSITY_KM) ** 2)
         self._viewers = Viewers.sampled(self._before, None, density, count=samples, seed=seed)
         self._outcomes: dict[Hashable, Outcome] = {(): Outcome(0, 0)}
+
+    def expect(self, fillers: Sequence[Station]) -> None:
+        """Predict a site's fillers together, so that they share their paths."""
+        self._source.predict(fillers, self._heard.settings)
 
     def outcome(self, fillers: Sequence[Station]) -> Outcome:
         """Who is expected to gain and lose here with these fillers, against having none."""

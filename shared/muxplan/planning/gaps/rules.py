@@ -74,8 +74,8 @@ class Rules:
     def _keeps_relays_fed(self, fillers: Sequence[Station]) -> bool:
         """The relays that exist are judged at their masts alone, which is quick."""
         predicted, stations = self._predicted, self._predicted.network.stations
-        parents = (predicted.network.by_id()[s.fed_by] for s in stations if s.fed_by)
-        fed_mhz = {parent.centre_mhz for parent in parents}
+        parents = {station.fed_by for station in stations}
+        fed_mhz = {station.centre_mhz for station in stations if station.id in parents}
         if not any(are_neighbours(s.centre_mhz, mhz) for s in fillers for mhz in fed_mhz):
             return True
         added = (filler.changed(fed_by=None) for filler in fillers)

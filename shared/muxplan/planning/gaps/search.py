@@ -24,6 +24,7 @@ _RIVAL_REACHES = 6  # and this many with another filler, whose viewers have litt
 SAMPLES = 4000  # around each site
 _SITES_FOR_EACH, _FEWEST_SITES = 5, 15  # on the short list
 _CHANNELS, _FEW_OPTIONS = 4, 120  # counted at each site; a short list gets more
+_LISTING_SHARE = 0.85  # of the time
 _FINALISTS = 3  # of a site's fillers, where a count is dear
 _MOST_RIVALS = 1.2  # better sites that could win a site's viewers, counted by their shares
 _FEW_DESIGNS = 300  # where a count is cheap, every design is tried if there are no more
@@ -48,17 +49,19 @@ def choose_fillers(
 ) -> tuple[Design, bool]:
     """Return the design with its most valuable filler first, and whether the search finished.
 
-    When time runs out the design is still completed, from fewer sites.
+    The time limit only shortens the list of sites, since a design that has not been improved may
+    hold fillers that harm each other.
     """
-    options = Fillers(around, screening, rules, count, seed, budget)
-    is_in_time = bool(budget.left_s)
+    listing = budget.part(_LISTING_SHARE)
+    options = Fillers(around, screening, rules, count, seed, listing)
+    is_in_time, is_stopped = bool(listing.left_s), budget.stop.is_set()
     search = Search(
         options,
         count,
-        budget if is_in_time else Budget(0),
+        Budget(0) if is_stopped else budget,
         allows=lambda plan: rules.are_kept(options.design(plan)),
         seed=seed,
-    ).run(rounds=1)
+    ).run(rounds=1, on_time=is_stopped)
     plan = search.best().plan
     without = options.effects(plan, [{unit: 0} for unit in plan])[:, 0]
     ranked = sorted(zip(without, plan.items(), strict=True))
@@ -177,6 +180,7 @@ class Fillers(Options):
         """Of equals the lowest power comes first, and then the channel that was tried first."""
         seats, best, is_cheap = list[_Seat](), 0.0, self._around.is_cheap
         hindered: list[Station] = []  # by a limit, or by those whom they cut off
+        self._patch(site).expect([site.filler(channel, site.powers_kw[0]) for channel in channels])
         for channel in channels:
             for filler in (site.filler(channel, kw) for kw in site.powers_on(channel)):
                 if not self._rules.may_stand(filler):
