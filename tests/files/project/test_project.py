@@ -203,7 +203,8 @@ def test_a_generated_network_covers_well_and_can_make_up_for_a_failure(tmp_path,
 
 
 def keys_of(schema):
-    tables = [schema, *schema["$defs"].values()]
+    """`limits.normal` holds stations, whose keys are those of the register's own page."""
+    tables = [schema, *(t for n, t in schema["$defs"].items() if n not in ("Station", "Pattern"))]
     return {key for table in tables for key in table.get("properties", ())}
 
 

@@ -140,8 +140,8 @@ def test_each_wave_says_who_retunes_and_who_loses_service():
     assert lost.margin_db == pytest.approx(20 * math.log10(9) - 20, abs=0.02)
     assert regained.gains_service and not regained.dvb_t_covered
     assert village.advice == (
-        "A can be received from w; on 1 January 2030, expect to lose A (interference along the "
-        "front); on 1 February 2030, retune to gain A with a DVB-T2 receiver."
+        "A can be received from w; on 1 January 2030, expect to lose A (interference between "
+        "DVB-T and DVB-T2); on 1 February 2030, retune to gain A with a DVB-T2 receiver."
     )
 
 
