@@ -96,11 +96,18 @@ def record(folder):
         paths = [f"{NETWORK}/{read}" for read in reads]
         paths += [f"/v1/{read}" for read in ("networks", "users", "audit", "dead-letters", "jobs")]
         paths += ["/v1/alerts", f"/v1/plans/{plan_id}/work-order", f"/v1/studies/{study['id']}"]
+
+        def at_rest():
+            """The answers, unless a job that a settled burst asks for is still to change them."""
+            answers = {path: stack.get(path) for path in paths}
+            is_due = stack.sql("SELECT 1 FROM networks WHERE run_due_at IS NOT NULL")
+            jobs = stack.get("/v1/jobs")
+            is_busy = is_due or any(job["state"] in ("queued", "running") for job in jobs)
+            return not is_busy and jobs == answers["/v1/jobs"] and answers
+
+        answers = eventually(at_rest)
         sent = stack.sql("SELECT topic, value::jsonb FROM outbox ORDER BY id")
-        recorded = {
-            "answers": {path: stack.get(path) for path in paths},
-            "events": list(map(list, sent)),
-        }
+        recorded = {"answers": answers, "events": list(map(list, sent))}
         stack.stop()
         folder.mkdir(parents=True)
         assert stack.cli("backup", folder / "database.dump").returncode == 0
