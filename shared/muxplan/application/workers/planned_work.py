@@ -1,6 +1,6 @@
 """The job that finds whom a booked work affects, and proposes its compensation and way back."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
@@ -27,7 +27,6 @@ from muxplan.planning.plans.impact import impact_of
 from muxplan.planning.plans.plan import Impact
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover.standing import Standing
-from muxplan.radio.reception.coverage import Coverage
 from muxplan.store import stations
 from muxplan.store.tables import Json, NetworkRow, PlanRow, ScheduleRow, WorkRow
 from muxplan.timeline.ledger import Booking, Cause, Ledger, Order
@@ -118,7 +117,7 @@ def assess_work(task: Task) -> Commit:
     before = task.predicted(normal)
     impact, during = impact_of(before, task.predicted(_during(normal, booking)))
     maps = task.save(before.coverage), task.save(during)
-    clashes = list(_clashes_with_works(task, booking, normal, titles))
+    clashes = list(_clashes_with_works(task, booking, before, titles))
     with suppress(InputError):  # the schedule's own page says that it no longer fits
         standing = Standing(schedules.waves_of(schedule, task.network), task.network, today)
         clashes += _clashes_with_waves(task, booking, normal, standing)
@@ -235,10 +234,11 @@ def _store(
 
 
 def _clashes_with_works(
-    task: Task, work: Booking, normal: Network, titles: dict[Cause, str]
+    task: Task, work: Booking, start: PredictedNetwork, titles: dict[Cause, str]
 ) -> Iterator[Clash]:
-    for other in at_the_same_time(task, work):
-        shared, together = _same_viewers(task.predicted(normal), work, _during(normal, other))
+    others = at_the_same_time(task, work)
+    networks = (_during(start.network, other) for other in others)
+    for other, (shared, together) in zip(others, _same_viewers(start, work, networks), strict=True):
         if shared or together:
             what = f"Work {other.cause.id} ({titles.get(other.cause)}) is at the same time"
             yield _clash("work", other.cause.id, what, shared, together)
@@ -252,26 +252,30 @@ def _clashes_with_waves(
         start, end = calendar.day_of(wave.date)
         eve, normal = normal, normal.with_stations(standing.left[wave.number])
         if start - AROUND_A_WAVE < work.end and work.start < end + AROUND_A_WAVE:
-            shared, together = _same_viewers(task.predicted(eve).on(wave.date), work, normal)
+            [(shared, together)] = _same_viewers(task.predicted(eve).on(wave.date), work, [normal])
             if shared or together:
                 what = f"Wave {wave.number} is on {wave.date}"
                 yield _clash("wave", wave.number, what, shared, together)
 
 
-def _same_viewers(start: PredictedNetwork, work: Booking, with_other: Network) -> tuple[int, int]:
-    """The people who lose service to each of the two alone, and those who do only to both."""
-    own, both = (_during(network, work) for network in (start.network, with_other))
-    ours, theirs, ours_and_theirs = (
-        _lost(start.coverage, start.changed_to(network).coverage)
-        for network in (own, with_other, both)
-    )
-    together = np.maximum(ours_and_theirs - np.maximum(ours, theirs), 0)
-    return int(np.minimum(ours, theirs).sum()), int(together.sum())
+def _same_viewers(
+    start: PredictedNetwork, work: Booking, others: Iterable[Network]
+) -> Iterator[tuple[int, int]]:
+    """For each other network, the people who lose service both to it and to the work alone, and
+    those who do only when the two come together.
+    """
+    ours = None
+    for other in others:
+        ours = _lost(start, _during(start.network, work)) if ours is None else ours
+        theirs, both = _lost(start, other), _lost(start, _during(other, work))
+        together = np.maximum(both - np.maximum(ours, theirs), 0)
+        yield int(np.minimum(ours, theirs).sum()), int(together.sum())
 
 
-def _lost(before: Coverage, after: Coverage) -> Ints:
+def _lost(start: PredictedNetwork, network: Network) -> Ints:
     """At each test point, the people who lose at least one multiplex."""
-    losses = [part.served - after.multiplexes[n].served for n, part in before.multiplexes.items()]
+    before, after = start.coverage.multiplexes, start.changed_to(network).coverage.multiplexes
+    losses = [part.served - after[name].served for name, part in before.items()]
     return np.asarray(np.max(losses, axis=0).clip(0))
 
 
