@@ -16,7 +16,7 @@ import psutil
 from benchmarks.support import print_table
 from muxplan.example import STATION_TO_FAIL
 from muxplan.files.project.loading import read_project
-from muxplan_services.demo.probes import Probes
+from muxplan_services.demo.equipment import Probes
 from tests.services.stack import Stack, eventually
 
 FAILING = STATION_TO_FAIL["demo"]

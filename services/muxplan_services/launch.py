@@ -66,7 +66,7 @@ def migrate(deployment: Deployment) -> None:
 
 def _serve(name: str, deployment: Deployment, listener: socket.socket) -> bool:
     """Run the service, and return whether it gave up."""
-    from muxplan_services.common.service import Service
+    from muxplan_services.common.service import Service, serve_monitor
 
     service = Service(name, deployment)
     if name == "ingest":
@@ -74,8 +74,6 @@ def _serve(name: str, deployment: Deployment, listener: socket.socket) -> bool:
 
         set_up(service, listener)
     else:
-        from muxplan_services.common.monitor import serve_monitor
-
         importlib.import_module(f"muxplan_services.background.{name}").set_up(service)
         if name in KAFKA_SERVICES:
             service.every(BROKER_CHECK_S, "broker", service.check_broker)

@@ -6,7 +6,7 @@ import streamlit as st
 
 from muxplan.application.alerts import destinations, watch
 from muxplan.application.networks import history
-from muxplan.application.views.alerts import ALERT_KINDS, AlertKind, AlertView, DestinationView
+from muxplan.application.views import ALERT_KINDS, AlertKind, AlertView, DestinationView
 from muxplan_dashboards.ui import dialogs, links, parts, words, work
 from muxplan_dashboards.ui.visit import Visit, screen
 

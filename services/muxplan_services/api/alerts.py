@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 
 from muxplan.application.alerts import destinations, watch
-from muxplan.application.views.alerts import ALERT_KINDS, AlertKind, AlertView, DestinationView
+from muxplan.application.views import ALERT_KINDS, AlertKind, AlertView, DestinationView
 from muxplan.network.value import Value
 from muxplan_services.api.parameters import Caller, Db, Id, Paged
 

@@ -6,11 +6,18 @@ from fastapi import APIRouter, Query, Response, UploadFile
 
 from muxplan.application.accounts import access
 from muxplan.application.ingest import measurements, station_updates, uploads
-from muxplan.application.views import MeasurementReceipt, Receipt
-from muxplan.application.views.previews import FileReceipt
+from muxplan.application.views import FileReceipt, MeasurementReceipt, Receipt
 from muxplan.network import Measurement, Station
-from muxplan_services.api.bodies import Body, array_of, items_of
-from muxplan_services.api.parameters import Caller, Db, DryRun, ReadSettings, upload
+from muxplan_services.api.parameters import (
+    Body,
+    Caller,
+    Db,
+    DryRun,
+    ReadSettings,
+    array_of,
+    items_of,
+    upload,
+)
 
 router = APIRouter(prefix="/v1/networks/{name}", tags=["ingest"])
 

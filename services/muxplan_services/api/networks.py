@@ -18,8 +18,7 @@ from muxplan.application.plans import responses
 from muxplan.network import Settings, Station
 from muxplan.network.settings import Place
 from muxplan.planning.lookup.answers import PlaceAnswers
-from muxplan_services.api.bodies import Body, array_of, items_of
-from muxplan_services.api.parameters import Caller, Db, Id, Number, Paged
+from muxplan_services.api.parameters import Body, Caller, Db, Id, Number, Paged, array_of, items_of
 
 router = APIRouter(prefix="/v1", tags=["networks"])
 NETWORK = "/networks/{name}"

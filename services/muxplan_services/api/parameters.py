@@ -1,14 +1,17 @@
-"""What routes ask for: the database, the caller, an id, a page, a file."""
+"""What routes ask for: the database, the caller, an id, a page, a file, or a raw body."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 from urllib.parse import quote, urlencode
 
+import pydantic_core
 from fastapi import Depends, Path, Query, Request, Response, UploadFile
 from fastapi.security import HTTPBearer
+from pydantic import BaseModel
 
 from muxplan.application.accounts.access import Actor
 from muxplan.application.views import Page
+from muxplan.errors import InputError
 from muxplan.store.database import Database
 
 if TYPE_CHECKING:
@@ -72,3 +75,33 @@ ReadSettings = Annotated[
     tuple[str, ...],
     Query(alias="set", description="A setting for reading the file, such as units.erp_kw=W."),
 ]
+
+
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+# Parsed in the route's thread, so that a large batch does not hold up other requests.
+Body = Annotated[bytes, Depends(_body)]
+
+
+def array_of(model: type[BaseModel], **changes: Any) -> dict[str, Any]:
+    """The OpenAPI description of a body whose items the use case validates itself."""
+    item = model.model_json_schema(ref_template="#/components/schemas/{model}")
+    item.pop("$defs", None)
+    item["properties"] |= changes.pop("properties", {})
+    schema = {"type": "array", "items": item | changes}
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
+
+
+def decoded(body: bytes) -> Any:
+    try:
+        return pydantic_core.from_json(body.removeprefix(b"\xef\xbb\xbf"))
+    except ValueError as error:
+        raise InputError(f"the body is not JSON: {error}") from None
+
+
+def items_of(body: bytes) -> list[Any]:
+    if not isinstance(items := decoded(body), list):
+        raise InputError("the body must be a JSON array, even for one item")
+    return items

@@ -5,14 +5,14 @@ from pydantic import AwareDatetime
 
 from muxplan.application import jobs, views
 from muxplan.application.plans import decisions, departures, proposals, responses, work_orders
-from muxplan.application.views.operations import JobState
+from muxplan.application.plans.work_orders import MEDIA_TYPES, Format, rendered
+from muxplan.application.views import JobState
 from muxplan.network.levers import Adjustment
 from muxplan.network.station import DelayUs, PowerKw
 from muxplan.network.value import Name, Text, Value
 from muxplan.planning.optimise.request import Request
 from muxplan_services.api.networks import NETWORK
 from muxplan_services.api.parameters import Caller, Db, Id, Number, Paged
-from muxplan_services.work_orders import MEDIA_TYPES, Format, rendered
 
 router = APIRouter(prefix="/v1", tags=["plans"])
 

@@ -7,16 +7,15 @@ from pydantic import Field
 
 from muxplan import studies
 from muxplan.application.ingest import study_plans, uploads
+from muxplan.application.plans.work_orders import MEDIA_TYPES, Format
 from muxplan.application.studies import requests, scenarios, schedules
-from muxplan.application.views import JobView
-from muxplan.application.views.switchover import ScenarioView, ScheduleView, StudySummary, StudyView
+from muxplan.application.views import JobView, ScenarioView, ScheduleView, StudySummary, StudyView
 from muxplan.network import Network, Switch, Value
 from muxplan.network.value import Name
 from muxplan.planning.what_if.variants import Variant
 from muxplan.studies.study import Question
 from muxplan_services.api.networks import NETWORK
 from muxplan_services.api.parameters import Caller, Db, DryRun, Id, Paged, ReadSettings, upload
-from muxplan_services.work_orders import MEDIA_TYPES, Format
 
 router = APIRouter(prefix="/v1", tags=["migration"])
 

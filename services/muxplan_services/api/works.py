@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 from pydantic import AwareDatetime
 
-from muxplan.application.views.works import CalendarEntry, WorkView
+from muxplan.application.views import CalendarEntry, WorkView
 from muxplan.application.works import booking, calendar
 from muxplan.network.value import Value
 from muxplan_services.api.networks import NETWORK

@@ -8,7 +8,7 @@ import threading
 import time
 from datetime import timedelta
 
-from muxplan.application.alerts import digests, watch
+from muxplan.application.alerts import sending, watch
 from muxplan.application.messaging import delivery, webhooks
 from muxplan.store.tables import RecipientRow
 from muxplan_services.common import logs
@@ -56,7 +56,7 @@ class Notices:
                 thread.start()
 
     def _deliver_to(self, recipient: RecipientRow) -> None:
-        sender: delivery.Sender = webhooks.letter if recipient.webhook_id else digests.letter
+        sender: delivery.Sender = webhooks.letter if recipient.webhook_id else sending.letter
         try:
             delivery.deliver(self._db, recipient.id, sender)
         except OUTAGES as error:  # what it had taken falls due again

@@ -1,7 +1,7 @@
 """The demo: a generated network, and a simulation of the operator's systems around it.
 
 Start with `setup.py`, which imports the network and starts `feed.py`, the simulated operator.
-`transmitters.py` and `probes.py` simulate what the equipment reports.
+`equipment.py` simulates what the transmitters and the probes report.
 """
 
 from pathlib import Path

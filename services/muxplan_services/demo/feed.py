@@ -14,8 +14,7 @@ from muxplan.network import Network, Station
 from muxplan_services.common import logs
 from muxplan_services.common.deployment import read_deployment
 from muxplan_services.demo import credentials_file, project_dir
-from muxplan_services.demo.probes import Probes
-from muxplan_services.demo.transmitters import Transmitters
+from muxplan_services.demo.equipment import Probes, Transmitters
 
 ROUND_S = 1  # every transmitter reports in each
 READINGS_EVERY_S = 10

@@ -34,7 +34,6 @@ from muxplan_services.launch import API_PORT, DASHBOARD_PORT, KAFKA_SERVICES
 READY_WITHIN_S = 180
 # What most services load. Loaded once before they are forked, it is in memory once.
 SHARED_MODULES = (
-    "muxplan_services.common.monitor",
     "muxplan_services.background.notices",
     "muxplan.application.detection.detector",
 )

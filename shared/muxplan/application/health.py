@@ -15,7 +15,7 @@ from muxplan.application.ingest import measurements
 from muxplan.application.ingest.merging import doubts
 from muxplan.application.messaging import offsets
 from muxplan.application.networks import coverage, history
-from muxplan.application.plans import departures, proposals, urgency
+from muxplan.application.plans import departures, proposals
 from muxplan.application.studies import schedules
 from muxplan.application.telemetry import status
 from muxplan.application.views import Metrics, NetworkView, Overview, ServiceView
@@ -68,9 +68,9 @@ def overview(db: Database, actor: Actor, network: str) -> Overview:
             network=view,
             coverage=coverage.newest(session, row),
             incidents=tuple(listing.view(session, each) for each in reversed(incidents)),
-            waiting=tuple(map(proposals.summary, urgency.waiting(session, row, incidents))),
+            waiting=tuple(map(proposals.summary, proposals.waiting(session, row, incidents))),
             under_way=tuple(
-                map(proposals.summary, urgency.under_way(session, row, incidents, moment))
+                map(proposals.summary, proposals.under_way(session, row, incidents, moment))
             ),
             viewers_affected=row.viewers_affected,
             viewers_in_planned_work=row.viewers_in_planned_work,

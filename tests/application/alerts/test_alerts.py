@@ -7,7 +7,7 @@ import pytest
 
 from muxplan.application import health
 from muxplan.application.accounts import audit
-from muxplan.application.alerts import destinations, digests, sending, watch
+from muxplan.application.alerts import destinations, sending, watch
 from muxplan.application.errors import Conflict, Forbidden, NotFound
 from muxplan.application.messaging import delivery, webhooks
 from muxplan.application.plans import decisions
@@ -32,7 +32,7 @@ def turn(db, send=None):
 
     for recipient in delivery.due(db):
         if recipient.destination_id:
-            delivery.deliver(db, recipient.id, partial(digests.letter, send=send or keep))
+            delivery.deliver(db, recipient.id, partial(sending.letter, send=send or keep))
     return messages
 
 
@@ -219,7 +219,7 @@ def test_an_incident_that_closes_before_its_message_is_never_told_as_current(wor
     world.post("west-main", status="on_air")
     world.settle()
     (recipient,) = delivery.due(world.db)
-    delivery.deliver(world.db, recipient.id, partial(digests.letter, send=pytest.fail))
+    delivery.deliver(world.db, recipient.id, partial(sending.letter, send=pytest.fail))
     assert [title for title, _ in turn(world.db)] == ["Muxplan: Incident 1 in tiny is over"]
 
 

@@ -7,7 +7,7 @@ from sqlalchemy import func, select
 
 from muxplan.application.accounts import audit
 from muxplan.application.errors import Conflict, Forbidden, NotFound
-from muxplan.application.ingest import importing, marking, measurements, removing, renaming
+from muxplan.application.ingest import importing, measurements, removing, renaming, station_updates
 from muxplan.application.networks import history
 from muxplan.application.plans import decisions, work_orders
 from muxplan.application.studies import scenarios, schedules
@@ -27,7 +27,9 @@ def rename(world, old, new, actor=ADMIN):
 
 def test_a_site_is_marked_off_air_derated_and_back(world):
     def mark(condition, **options):
-        marking.mark(world.db, ENGINEER, "tiny", ["west-main", "west-spare"], condition, **options)
+        station_updates.mark(
+            world.db, ENGINEER, "tiny", ["west-main", "west-spare"], condition, **options
+        )
         return history.get(world.db, VIEWER, "tiny").radiated_kw()[:2]
 
     assert mark("off_air") == [0, 0]
@@ -38,14 +40,16 @@ def test_a_site_is_marked_off_air_derated_and_back(world):
     world.post("west-spare", status="planned")
     assert mark("back") == [2, 0]
     with pytest.raises(NotFound, match="did you mean 'west-main'"):
-        marking.mark(world.db, ENGINEER, "tiny", ["west main"], "off_air")
+        station_updates.mark(world.db, ENGINEER, "tiny", ["west main"], "off_air")
 
 
 def test_a_site_is_the_stations_with_one_name_in_one_place(world):
     for key in ("west-main", "west-spare", "east-main"):
         world.post(key, site="Hill")
     world.post("west-spare", lat=world.station("west-main").lat)
-    site = marking.at_site(history.get(world.db, VIEWER, "tiny"), world.station("west-main"))
+    site = station_updates.at_site(
+        history.get(world.db, VIEWER, "tiny"), world.station("west-main")
+    )
     assert [station.id for station in site] == ["west-main", "west-spare"]
 
 

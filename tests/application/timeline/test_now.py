@@ -4,7 +4,7 @@ import pytest
 
 from muxplan.application import lookup
 from muxplan.application.errors import Forbidden
-from muxplan.application.ingest import marking, measurements, renaming
+from muxplan.application.ingest import measurements, renaming, station_updates
 from muxplan.application.networks import coverage, history
 from muxplan.application.plans import decisions, departures, proposals
 from muxplan.application.studies import scenarios
@@ -95,7 +95,7 @@ def test_a_step_of_a_cancelled_plan_gets_its_way_back(world):
 
 def test_a_fallen_station_keeps_its_setting_and_is_marked_against_that(world):
     def mark(condition):
-        marking.mark(world.db, ENGINEER, world.name, ["near"], condition, reduce_db=3)
+        station_updates.mark(world.db, ENGINEER, world.name, ["near"], condition, reduce_db=3)
         return history.on_air(world.db, VIEWER, world.name).by_id()["near"]
 
     world.report("near", erp_kw=0.25)
@@ -106,7 +106,7 @@ def test_a_fallen_station_keeps_its_setting_and_is_marked_against_that(world):
         0.25,
     ]
     fallen = history.on_air(world.db, VIEWER, world.name).by_id()["near"]
-    assert "back" in marking.conditions_open_to([fallen])
+    assert "back" in station_updates.conditions_open_to([fallen])
     assert mark("derated").available_erp_kw == pytest.approx(10**-0.3)
     assert (mark("back").erp_kw, world.away()) == (1, {})
     mark("off_air")
@@ -247,5 +247,5 @@ def test_a_drift_goes_with_its_readings(db):
 def test_an_engineer_can_mark_a_drifting_station_back(db):
     world = Pairs(db, limits={"border": [at(40) | {"name": "Border", "max_field_dbuvm": 90}]})
     world.post("near", ADMIN, deviation_db=-6)
-    marking.mark(db, ENGINEER, world.name, ["near"], "back")
+    station_updates.mark(db, ENGINEER, world.name, ["near"], "back")
     assert world.away() == {}

@@ -6,7 +6,7 @@ from typing import Any, NoReturn, TypeVar
 import streamlit as st
 
 from muxplan.application.ingest.previews.comparing import PreviewOutdated
-from muxplan.application.views.previews import WHOLE_STATION, FileReceipt, LeftAlone
+from muxplan.application.views import WHOLE_STATION, FileReceipt, LeftAlone
 from muxplan_dashboards.ui import changes, downloads, parts, words
 
 Read = TypeVar("Read")

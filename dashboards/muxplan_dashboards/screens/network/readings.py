@@ -3,7 +3,7 @@
 import streamlit as st
 
 from muxplan.application.telemetry import status
-from muxplan.application.views.telemetry import FeedView, ReadingPoint, WitnessView
+from muxplan.application.views import FeedView, ReadingPoint, WitnessView
 from muxplan.network import Station
 from muxplan.reports.maps import layers
 from muxplan_dashboards.ui import charts, parts, words

@@ -3,11 +3,10 @@
 import streamlit as st
 from markupsafe import Markup
 
-from muxplan.application.ingest import marking
+from muxplan.application.ingest import station_updates
 from muxplan.application.networks import history
 from muxplan.application.plans import departures
-from muxplan.application.views import VersionView
-from muxplan.application.views.plans import OrderView, StationStanding
+from muxplan.application.views import OrderView, StationStanding, VersionView
 from muxplan.network import Network, Station, suggestions
 from muxplan_dashboards.screens.network import readings, station_actions
 from muxplan_dashboards.ui import atlas, changes, land_map, links, map_view, paging, parts, words
@@ -55,7 +54,7 @@ def show_page(visit: Visit, network: Network, key: str) -> None:
 
 
 def show_actions(visit: Visit, network: Network, station: Station) -> None:
-    site = marking.at_site(network, station)
+    site = station_updates.at_site(network, station)
     chosen = [station]
     if len(site) > 1 and visit.may("update"):
         scopes = {"This station": [station], f"The whole site ({len(site)} stations)": site}
@@ -132,7 +131,7 @@ def _map(visit: Visit, network: Network, station: Station) -> None:
 
 def _neighbours(network: Network, station: Station) -> None:
     """The stations that share its site, feed it, or are fed by it."""
-    at_site = {other.id for other in marking.at_site(network, station)}
+    at_site = {other.id for other in station_updates.at_site(network, station)}
     rows = []
     for other, state in zip(network.stations, map_view.states(network), strict=True):
         ties = {

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import streamlit as st
 
-from muxplan.application.ingest import marking, removing, renaming, station_updates
+from muxplan.application.ingest import removing, renaming, station_updates
 from muxplan.application.ingest.merging import protections
 from muxplan.application.networks import history
 from muxplan.application.views import Receipt
@@ -15,7 +15,7 @@ from muxplan_dashboards.screens.works.booking import book_work_button
 from muxplan_dashboards.ui import changes, dialogs, parts, words
 from muxplan_dashboards.ui.visit import Visit
 
-MARKS: dict[marking.Condition, str] = {
+MARKS: dict[station_updates.Condition, str] = {
     "off_air": "Mark off air",
     "derated": "Mark derated",
     "back": "Mark back",
@@ -33,7 +33,7 @@ def buttons(visit: Visit, stations: Sequence[Station]) -> None:
     first, key = stations[0], " ".join(station.id for station in stations)
     with st.container(horizontal=True):
         if visit.may("update"):
-            for condition in marking.conditions_open_to(stations):
+            for condition in station_updates.conditions_open_to(stations):
                 dialogs.button(
                     MARKS[condition], _mark, stations, condition, key=f"{condition}-{key}"
                 )
@@ -45,12 +45,12 @@ def buttons(visit: Visit, stations: Sequence[Station]) -> None:
 
 
 @dialogs.dialog("Report this?")
-def _mark(visit: Visit, stations: Sequence[Station], condition: marking.Condition) -> None:
+def _mark(visit: Visit, stations: Sequence[Station], condition: station_updates.Condition) -> None:
     state = {"off_air": "off air", "derated": "derated", "back": "back to full service"}[condition]
     said = f"{_name(stations)} is {state}."
     parts.text(parts.with_note(said, "Muxplan counts who is affected, and plans for it."))
     ids = [station.id for station in stations]
-    mark = visit.prepared(marking.mark, visit.network, ids, condition)
+    mark = visit.prepared(station_updates.mark, visit.network, ids, condition)
     if condition == "derated":
         mark = partial(
             mark, reduce_db=st.number_input("Below its set power by (dB)", 0.1, 60.0, 3.0, 1.0)

@@ -12,8 +12,7 @@ import streamlit as st
 from muxplan.application import health
 from muxplan.application.networks import coverage, history
 from muxplan.application.plans import proposals
-from muxplan.application.views import Overview, PlanSummary
-from muxplan.application.views.works import WorkView
+from muxplan.application.views import Overview, PlanSummary, WorkView
 from muxplan.application.works import calendar
 from muxplan.planning.plans.wording import CUT_SHORT
 from muxplan_dashboards.screens.network import incident as incident_page

@@ -6,7 +6,7 @@ from functools import partial
 import streamlit as st
 
 from muxplan.application.studies import requests, schedules
-from muxplan.application.views.switchover import ScheduleView, WaveView
+from muxplan.application.views import ScheduleView, WaveView
 from muxplan.studies.kinds.order import OrderOfWaves, order_table
 from muxplan_dashboards.screens.studies import tab
 from muxplan_dashboards.ui import blocks, dialogs, links, parts, words, work

@@ -10,7 +10,7 @@ from muxplan import files, studies
 from muxplan.application.ingest import study_plans
 from muxplan.application.networks import history
 from muxplan.application.studies import requests, scenarios, schedules
-from muxplan.application.views.switchover import StudySummary, StudyView
+from muxplan.application.views import StudySummary, StudyView
 from muxplan.network import Network
 from muxplan.studies.display import Download, Text, in_words
 from muxplan.studies.study import Input, Study, plain_type

@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import streamlit as st
 
-from muxplan.application.views.works import CalendarEntry
+from muxplan.application.views import CalendarEntry
 from muxplan.application.works import calendar
 from muxplan_dashboards.screens.works import booking, details
 from muxplan_dashboards.ui import charts, links, parts, words, work

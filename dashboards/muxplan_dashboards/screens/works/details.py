@@ -4,8 +4,7 @@ import streamlit as st
 from markupsafe import Markup
 
 from muxplan.application.networks import history
-from muxplan.application.views import PlanSummary
-from muxplan.application.views.works import WorkView
+from muxplan.application.views import PlanSummary, WorkView
 from muxplan.application.works import booked, booking, calendar
 from muxplan_dashboards.screens.works.booking import time_input, zone_of
 from muxplan_dashboards.ui import blocks, caveats, dialogs, links, map_view, parts, words

@@ -42,7 +42,7 @@ def add_destination(
 ) -> None:
     """Add a destination for alerts. Its URL cannot be read back."""
     from muxplan.application.alerts import destinations
-    from muxplan.application.views.alerts import ALERT_KINDS
+    from muxplan.application.views import ALERT_KINDS
 
     url = sys.stdin.readline() if url == "-" else url
     with connected(token) as (db, actor):

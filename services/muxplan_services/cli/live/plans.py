@@ -22,7 +22,6 @@ from muxplan_services.cli.live.connection import (
     print_views,
 )
 from muxplan_services.cli.output import JsonFlag, print_table
-from muxplan_services.work_orders import Format
 
 if TYPE_CHECKING:
     from muxplan.application.accounts.access import Actor
@@ -252,7 +251,7 @@ def work_order(
 ) -> None:
     """Show an approved plan's steps and their rollback, or write them to a file."""
     from muxplan.application.plans import work_orders
-    from muxplan_services.work_orders import rendered
+    from muxplan.application.plans.work_orders import Format, rendered
 
     suffix = out.suffix[1:].lower() if out else ""
     if out and suffix not in list(Format):

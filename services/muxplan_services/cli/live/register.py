@@ -16,8 +16,7 @@ from muxplan_services.cli.live.connection import (
 from muxplan_services.cli.output import JsonFlag, print_json, print_table, printable, warn
 
 if TYPE_CHECKING:
-    from muxplan.application.views import Receipt
-    from muxplan.application.views.previews import FileReceipt
+    from muxplan.application.views import FileReceipt, Receipt
 
 DryRunFlag = Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")]
 StationArgument = Annotated[str, typer.Argument(help="The station's id.")]
@@ -102,7 +101,7 @@ def delete(
 
 
 def print_receipt(receipt: "Receipt", dry_run: bool, as_json: bool) -> None:
-    from muxplan.application.views.previews import FileReceipt
+    from muxplan.application.views import FileReceipt
 
     for warning in receipt.warnings:
         warn(warning)

@@ -18,7 +18,7 @@ from muxplan_services.cli.on_files.projects import SetOption
 from muxplan_services.cli.output import JsonFlag, print_json, printable, warn
 
 if TYPE_CHECKING:
-    from muxplan.application.views.switchover import ScheduleView
+    from muxplan.application.views import ScheduleView
 
 group = typer.Typer(help="Store a migration's waves, follow them, and plan the next one.")
 

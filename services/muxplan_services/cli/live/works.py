@@ -23,7 +23,7 @@ from muxplan_services.cli.live.connection import (
 from muxplan_services.cli.output import JsonFlag, warn
 
 if TYPE_CHECKING:
-    from muxplan.application.views.works import WorkView
+    from muxplan.application.views import WorkView
 
 group = typer.Typer(help="Book maintenance, and see the calendar of works and waves.")
 

@@ -13,7 +13,7 @@ from muxplan.application.accounts.access import Actor, require
 from muxplan.application.alerts import sending
 from muxplan.application.errors import Conflict
 from muxplan.application.messaging import delivery
-from muxplan.application.views.alerts import ALERT_KINDS, DestinationView
+from muxplan.application.views import ALERT_KINDS, DestinationView
 from muxplan.errors import InputError
 from muxplan.store.database import Database, now
 from muxplan.store.tables import DeliveryRow, DestinationRow, RecipientRow

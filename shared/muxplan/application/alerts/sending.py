@@ -1,13 +1,23 @@
-"""Sends one message through Apprise, and keeps the URL's secrets out of errors and logs."""
+"""Makes one message of the alerts that wait for a person, and sends it through Apprise.
+
+The URL's secrets are kept out of errors and logs.
+"""
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
 from muxplan.application import finding
+from muxplan.application.messaging import delivery
 from muxplan.errors import InputError
+from muxplan.store.tables import AlertRow, DestinationRow, IncidentRow, PlanRow, RecipientRow
 
 TIMEOUT_S = 20
 _SHORTEST_SECRET = 3
@@ -15,6 +25,18 @@ _LONGEST_REASON = 600
 # Apprise logs what a server answered only in these lines, and only for debugging.
 _SERVERS_WORDS = re.compile(r"(Socket Exception|Response Details):\s*")
 _NAMES_A_FILE = re.compile(r"[?&;](pgppub|pgpprv|pgpkey|keyfile|subfile)=", re.IGNORECASE)
+MOST_IN_A_DIGEST = 20
+# In the order of a digest, with how its title counts one and several.
+_COUNTED_AS = {
+    "limit_broken": ("broken limit", "broken limits"),
+    "plan_halted": ("halted plan", "halted plans"),
+    "service_down": ("notice of a service", "notices of services"),
+    "plan_waiting": ("plan waiting", "plans waiting"),
+    "reminder": ("reminder", "reminders"),
+    "incident": ("incident", "incidents"),
+    "equipment": ("notice of equipment", "notices of equipment"),
+    "all_clear": ("all-clear", "all-clears"),
+}
 
 
 class Paragraph(NamedTuple):
@@ -26,6 +48,9 @@ class Paragraph(NamedTuple):
 class Message(NamedTuple):
     title: str
     paragraphs: Sequence[Paragraph]
+
+
+Send = Callable[[str, int, Message], None]
 
 
 def service_of(url: str) -> str:
@@ -141,3 +166,45 @@ def _without_secrets(text: str, url: str) -> str:
         if len(part) >= _SHORTEST_SECRET:
             text = re.sub(re.escape(part), "***", text, flags=re.IGNORECASE)
     return finding.storable(text)
+
+
+def letter(session: Session, recipient: RecipientRow, send: Send = send) -> delivery.Letter:
+    waiting = {each.id: each.alert_id for each in session.scalars(delivery.waiting(recipient))}
+    alerts = select(AlertRow).where(AlertRow.id.in_(waiting.values())).order_by(AlertRow.id)
+    newest = {alert.subject: alert for alert in session.scalars(alerts)}.values()
+    news = [alert for alert in newest if _is_still_true(session, alert)]
+    if not news:
+        return delivery.Letter(list(waiting), None)
+    url = session.get_one(DestinationRow, recipient.destination_id).url
+    return delivery.Letter(list(waiting), partial(send, url, recipient.place, _message(news)))
+
+
+def _is_still_true(session: Session, alert: AlertRow) -> bool:
+    """An incident that has closed is left to its all-clear, which also says what happened."""
+    if alert.kind in ("plan_waiting", "reminder"):
+        return session.scalar(select(PlanRow.state).filter_by(id=alert.plan_id)) == "proposed"
+    if alert.kind == "incident":
+        closed_at = session.scalar(select(IncidentRow.closed_at).filter_by(id=alert.incident_id))
+        return alert.is_over == (closed_at is not None)
+    return True
+
+
+def _message(alerts: Sequence[AlertRow]) -> Message:
+    if len(alerts) == 1:
+        return Message(
+            f"Muxplan: {alerts[0].title}", [Paragraph("", alerts[0].text, alerts[0].link)]
+        )
+    order = list(_COUNTED_AS)
+    alerts = sorted(alerts, key=lambda alert: (order.index(_counted_kind(alert)), -alert.id))
+    counts = []
+    for kind, count in Counter(map(_counted_kind, alerts)).items():
+        one, several = _COUNTED_AS[kind]
+        counts.append(f"{count} {one if count == 1 else several}")
+    paragraphs = [Paragraph(each.title, each.text, each.link) for each in alerts[:MOST_IN_A_DIGEST]]
+    if len(alerts) > MOST_IN_A_DIGEST:
+        paragraphs.append(Paragraph(f"The Alerts page has {len(alerts) - MOST_IN_A_DIGEST} more."))
+    return Message(f"Muxplan: {', '.join(counts)}", paragraphs)
+
+
+def _counted_kind(alert: AlertRow) -> str:
+    return "all_clear" if alert.is_over else alert.kind

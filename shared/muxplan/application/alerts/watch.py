@@ -18,8 +18,7 @@ from muxplan.application.accounts.access import SYSTEM, Actor, require
 from muxplan.application.ingest.merging import doubts
 from muxplan.application.messaging import delivery, events, offsets, webhooks
 from muxplan.application.plans import proposals
-from muxplan.application.views import Page
-from muxplan.application.views.alerts import AlertKind, AlertView
+from muxplan.application.views import AlertKind, AlertView, Page
 from muxplan.planning.plans import wording
 from muxplan.planning.plans.plan import Impact, Plan
 from muxplan.store.database import Database, now

@@ -2,5 +2,5 @@
 
 Start with `detector.py`, which hears of each change to a network and asks for a run once the
 changes have settled. `chores.py` has the periodic work, such as deleting old rows, and
-`clock.py` keeps it going after the clock has stepped back.
+`restoring.py` what follows a restore.
 """

@@ -1,15 +1,15 @@
-"""Periodic work: looking at new measurements, and keeping the database from growing for ever."""
+"""Periodic work: looking at new measurements, following the clock, and deleting what is old."""
 
 from collections.abc import Callable
 from datetime import timedelta
 
-from sqlalchemy import delete, exists, func, select, update
+from sqlalchemy import ColumnElement, delete, exists, func, select, tuple_, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from muxplan.application import jobs
-from muxplan.application.detection import clock
-from muxplan.application.plans import lifecycle
+from muxplan.application import finding, jobs
+from muxplan.application.incidents import tracking
+from muxplan.application.plans import agenda, lifecycle, timeline
 from muxplan.application.studies import next_wave
 from muxplan.application.works import progress
 from muxplan.store import blobs, readings, telemetry
@@ -17,6 +17,7 @@ from muxplan.store.database import Database, now
 from muxplan.store.tables import (
     ChoreRow,
     DeadLetterRow,
+    FeedRow,
     FindingsRow,
     IncidentRow,
     JobRow,
@@ -24,7 +25,10 @@ from muxplan.store.tables import (
     OutboxRow,
     PlanRow,
     ProbeRow,
+    RecipientRow,
+    Row,
     RunRow,
+    ScheduleRow,
     ServiceRow,
     SignInRow,
     TokenRow,
@@ -33,6 +37,60 @@ from muxplan.store.tables import (
 
 MAPS_KEPT = 10  # runs, approved plans, closed incidents and past works of each network
 _DAY = timedelta(days=1)
+NOW = func.clock_timestamp()
+SOON = NOW + timedelta(seconds=2)
+# No lease, retry, rest or pause is longer than this.
+BEYOND_ANY_WAIT = NOW + timedelta(hours=2)
+
+
+def follow_step_back(session: Session) -> None:
+    """Bring everything that was booked while Postgres's clock ran ahead back to the present.
+
+    It would otherwise wait until that time came again. Such a row is known by a time in its past
+    that lies in the future, or by a wait longer than any there is.
+    """
+
+    def pull_in(table: type[Row], is_ahead: ColumnElement[bool], *columns: str) -> None:
+        # A row that is in use is left for the next turn, so that this can never deadlock.
+        key = table.__table__.primary_key
+        free = select(*key).where(is_ahead).with_for_update(skip_locked=True, key_share=True)
+        change = update(table).where(tuple_(*key).in_(free)).values(dict.fromkeys(columns, NOW))
+        session.connection().execute(change)
+
+    _replace_expired_early(session)
+    is_queued, is_running = JobRow.state == "queued", JobRow.state == "running"
+    pull_in(JobRow, is_queued & (JobRow.created_at > SOON), "created_at", "due_at")
+    pull_in(JobRow, (is_queued | is_running) & (JobRow.due_at > BEYOND_ANY_WAIT), "due_at")
+    is_settling = NetworkRow.run_due_at.is_not(None) & (NetworkRow.updated_at > SOON)
+    is_settling |= (NetworkRow.burst_started_at > SOON) | (NetworkRow.run_due_at > BEYOND_ANY_WAIT)
+    pull_in(NetworkRow, is_settling, "burst_started_at", "run_due_at", "updated_at")
+    every_h = NetworkRow.settings["planning"]["search_every_h"].as_float()
+    next_search_at = SOON + every_h * func.make_interval(0, 0, 0, 0, 1)
+    pull_in(NetworkRow, NetworkRow.search_due_at > next_search_at, "search_due_at")
+    pull_in(ScheduleRow, ScheduleRow.due_at > SOON + timedelta(days=1), "due_at")
+    pull_in(FindingsRow, FindingsRow.rests_until > BEYOND_ANY_WAIT, "rests_until")
+    is_ahead = func.greatest(RecipientRow.due_at, RecipientRow.rested_at) > BEYOND_ANY_WAIT
+    pull_in(RecipientRow, is_ahead, "due_at", "rested_at")
+    pull_in(SignInRow, SignInRow.next_at > BEYOND_ANY_WAIT, "next_at")
+    pull_in(OutboxRow, OutboxRow.sent_at > SOON, "sent_at")
+    pull_in(ServiceRow, ServiceRow.seen_at > SOON, "seen_at")
+    pull_in(FeedRow, FeedRow.received_at > SOON, "received_at", "due_at")
+    pull_in(FeedRow, FeedRow.without_rf_at > SOON, "without_rf_at")
+
+
+def _replace_expired_early(session: Session) -> None:
+    """Nobody has let a plan lie that expired only because the clock ran ahead, so replace it."""
+    is_early = (PlanRow.state == "expired") & (PlanRow.state_at > BEYOND_ANY_WAIT)
+    early = select(PlanRow).where(is_early).order_by(PlanRow.network_id)
+    for plan in session.scalars(early).all():
+        row = finding.lock_network(session, plan.network_id)
+        plan.state_at, plan.reason = now(session), "The clock ran ahead for a while."
+        if plan.kind == "way_back":
+            timeline.release(row, even_declined=True)
+        for incident in tracking.open_incidents(session, row):
+            if agenda.plans_for(incident, [plan]):
+                incident.pending, incident.declined, incident.outcome = True, False, None
+        agenda.follow_up(session, row)
 
 
 def check_new_measurements(session: Session) -> None:
@@ -110,7 +168,7 @@ CHORES: dict[str, tuple[timedelta, Callable[[Session], object]]] = {
     "thin_measurements": (timedelta(seconds=10), readings.thin),
     "thin_telemetry": (timedelta(seconds=10), telemetry.thin),
     "forget_old_telemetry": (timedelta(hours=1), telemetry.forget),
-    "follow_the_clock": (timedelta(seconds=5), clock.follow_step_back),
+    "follow_the_clock": (timedelta(seconds=5), follow_step_back),
     "count_again": (timedelta(minutes=10), count_again),
     "forget_old_maps": (timedelta(minutes=1), forget_old_maps),
     "forget_old_rows": (timedelta(minutes=10), forget_old_rows),

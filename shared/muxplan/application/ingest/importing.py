@@ -12,13 +12,12 @@ from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.ingest import new_version, renaming
 from muxplan.application.ingest.merging import doubts, newest_wins, predictable, protections
-from muxplan.application.ingest.previews import project_changes, project_merge
+from muxplan.application.ingest.previews import project_merge
 from muxplan.application.ingest.previews.comparing import Comparing
 from muxplan.application.messaging import events
 from muxplan.application.networks import change_summary
 from muxplan.application.studies import schedules
-from muxplan.application.views import FieldChange
-from muxplan.application.views.previews import FileReceipt
+from muxplan.application.views import FieldChange, FileReceipt
 from muxplan.errors import InputError
 from muxplan.network import Network, Settings
 from muxplan.radio.propagation import model_range
@@ -73,8 +72,8 @@ def import_project(
         summary: str | None = f"Imported with {len(after.stations):,} stations"
         if row.version:
             _check_limits(actor, before, after, new_area=area != row.area)
-            others += project_changes.of_settings(before.settings, after.settings)
-            others += project_changes.of_area(session, row.area, area, project.area.population)
+            others += project_merge.setting_changes(before.settings, after.settings)
+            others += project_merge.area_changes(session, row.area, area, project.area.population)
             summary = _summary(before, after, others)
         change = new_version.NetworkChange(
             actor,
@@ -93,7 +92,7 @@ def import_project(
         comparing.warnings += schedules.take_from_project(
             session, actor, row, after, project.waves, regions
         )
-        others += project_changes.of_schedule(waves, _waves(session, row))
+        others += project_merge.schedule_changes(waves, _waves(session, row))
         stored = stored.changed(changes=(*renaming.changes(new_ids), *stored.changes))
         stored = stored.changed(version=version) if dry_run else stored
         receipt = comparing.receipt(stored, after, project_changes=others)
@@ -122,7 +121,7 @@ def _summary(before: Network, after: Network, others: Sequence[FieldChange]) -> 
     """None if only stations have changed, which `new_version` words by itself."""
     if not others:
         return None
-    summary = project_changes.in_words(others)
+    summary = project_merge.in_words(others)
     if changes := change_summary.between(before, after):
         summary += f"; {change_summary.in_words(changes, after)}"
     return summary

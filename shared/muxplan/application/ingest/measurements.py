@@ -12,10 +12,11 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding, jobs
 from muxplan.application.accounts import audit
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import SYSTEM, Actor, require
 from muxplan.application.errors import NotFound
-from muxplan.application.ingest import drifts
+from muxplan.application.ingest import new_version
 from muxplan.application.ingest.merging import doubts, newest_wins
+from muxplan.application.messaging import events
 from muxplan.application.views import (
     Correction,
     Drift,
@@ -99,7 +100,7 @@ def remove(
             raise NotFound(f"there is no probe {probe!r:.80}")
         removed = readings.remove(session, row.id, probe, station, *span, dry_run=dry_run)
         if removed and not dry_run:
-            drifts.forget(session, row, probe, station)
+            _end_drifts(session, row, probe, station)
             _forget_findings(session, row, probe)
             which = to_jsonable_python({"station": station, "since": since, "until": until})
             subject = f"{removed:,} of the readings of {probe}"
@@ -224,3 +225,24 @@ def _parse(items: object, most: int) -> list[Measurement]:
         ]
     )
     return batch
+
+
+def _end_drifts(session: Session, row: NetworkRow, probe: str, station: str | None) -> None:
+    """End the drifts that this probe bore witness to, of one station or of all.
+
+    The next check finds a drift again if the readings that are left still show it.
+    """
+    if (findings := session.get(FindingsRow, row.id)) is None:
+        return
+    before = stations.current(session, row)
+    ended = [
+        each.id
+        for each in before.stations
+        if each.deviation_db and station in (None, each.id)
+        if probe in findings.normals.get(each.id, {}).get("probes", {})
+    ]
+    if ended:
+        after = before.with_stations({key: {"deviation_db": 0} for key in ended})
+        summary = f"The readings of {probe} that showed a drift were removed"
+        change = new_version.NetworkChange(SYSTEM, before, after, events.new_id(), summary=summary)
+        new_version.store(session, row, change)

@@ -16,10 +16,10 @@ from muxplan.application import jobs
 from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor
 from muxplan.application.incidents import settling, tracking
-from muxplan.application.ingest.merging import size
+from muxplan.application.ingest.merging import predictable
 from muxplan.application.messaging import events
 from muxplan.application.networks import change_summary
-from muxplan.application.plans import agenda, rechecking, steps, timeline
+from muxplan.application.plans import agenda, lifecycle, steps, timeline
 from muxplan.application.views import Receipt, StationChange
 from muxplan.application.works import progress
 from muxplan.network import Network
@@ -63,7 +63,7 @@ def store(
     found = change_summary.between(change.before, change.after)
     new_area = change.area not in (None, row.area)
     if new_area or len(change.after.stations) > len(change.before.stations):
-        size.check(session, change.after, change.area or row.area)
+        predictable.check_size(session, change.after, change.area or row.area)
     is_change = bool(found) or new_area or change.before.settings != change.after.settings
     at = change.at or now(session)
     ledger = timeline.read(session, row, at)
@@ -154,7 +154,7 @@ def _follow_up(
         settling.ask_for_run(row)
     timeline.release(row, even_declined=bool(before.faults.keys() - ledger.faults.keys()))
     ledger = ledger.with_entries(row.ledger)
-    rechecking.after_change(
+    lifecycle.after_change(
         session, row, before.now, expected.now, ledger, summary, new_area=new_area
     )
     agenda.follow_up(session, row, ledger)

@@ -14,10 +14,10 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
-from muxplan.application.ingest.merging import doubts, impossible
+from muxplan.application.ingest.merging import doubts
 from muxplan.application.ingest.merging.newest_wins import GUESSED_WITHIN
 from muxplan.application.messaging import events
-from muxplan.application.views.telemetry import TelemetryReceipt
+from muxplan.application.views import TelemetryReceipt
 from muxplan.errors import InputError, field_problems
 from muxplan.network import Station
 from muxplan.network.reading import TransmitterReading
@@ -64,7 +64,9 @@ def add(
         samples = _in_time(usable, min(sent_at or at, at), at, warnings)
         samples = [(key, sample._replace(is_polled=is_polled)) for key, sample in samples]
         stored = _store(session, row, samples, at) if samples else 0
-        warnings = impossible.note(session, row, false) + doubts.remember(session, row, warnings)
+        warnings = doubts.remember_impossible(session, row, false) + doubts.remember(
+            session, row, warnings
+        )
     if items and not samples and not false:
         raise InputError(warnings)
     return TelemetryReceipt(
@@ -101,7 +103,7 @@ def _without_false_powers(
     """The readings that still say something, and why each power was set aside."""
     kept, reasons = [], []
     for reading in readings:
-        if (reason := impossible.why_not(known[reading.station], reading.erp_kw)) is None:
+        if (reason := doubts.why_impossible(known[reading.station], reading.erp_kw)) is None:
             kept.append(reading)
             continue
         reasons.append(reason)

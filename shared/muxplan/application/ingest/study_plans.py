@@ -9,8 +9,7 @@ from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict
 from muxplan.application.ingest import station_updates
 from muxplan.application.studies import requests, scenarios
-from muxplan.application.views import JobView
-from muxplan.application.views.switchover import ScenarioView, StudyView
+from muxplan.application.views import JobView, ScenarioView, StudyView
 from muxplan.network import Network, Station
 from muxplan.network.levers import apply
 from muxplan.network.station import LIMIT_FIELDS

@@ -22,9 +22,7 @@ from muxplan.application.ingest.previews import register_updates
 from muxplan.application.ingest.previews.comparing import Comparing
 from muxplan.application.networks import history
 from muxplan.application.studies import schedules
-from muxplan.application.views import MeasurementReceipt
-from muxplan.application.views.previews import FileReceipt
-from muxplan.application.views.switchover import ScheduleView
+from muxplan.application.views import FileReceipt, MeasurementReceipt, ScheduleView
 from muxplan.errors import InputError
 from muxplan.runtime import return_freed_memory
 from muxplan.store import stations

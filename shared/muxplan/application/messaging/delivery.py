@@ -1,7 +1,7 @@
 """The one delivery: what waits for a recipient is claimed, sent, and tried again until accepted.
 
 A sender says what the next message is: `webhooks.letter` for a program, and
-`alerts.digests.letter` for a person. A person gets `BURST` messages without delay, and after those
+`alerts.sending.letter` for a person. A person gets `BURST` messages without delay, and after those
 one every `PACE`, so that a storm gives digests and not a flood.
 """
 

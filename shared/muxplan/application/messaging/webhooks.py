@@ -18,8 +18,7 @@ from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.messaging import delivery
 from muxplan.application.messaging.events import Event
-from muxplan.application.views import WebhookView
-from muxplan.application.views.alerts import ALERT_KINDS
+from muxplan.application.views import ALERT_KINDS, WebhookView
 from muxplan.errors import InputError
 from muxplan.store.database import Database
 from muxplan.store.tables import RecipientRow, WebhookRow

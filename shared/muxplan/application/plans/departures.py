@@ -10,8 +10,7 @@ from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, NotFound
 from muxplan.application.incidents import nearness
 from muxplan.application.plans import agenda, lifecycle, states, timeline
-from muxplan.application.views import DepartureView, JobView
-from muxplan.application.views.plans import OrderView, StationStanding
+from muxplan.application.views import DepartureView, JobView, OrderView, StationStanding
 from muxplan.errors import InputError
 from muxplan.network.suggestions import no_such_station
 from muxplan.store import stations

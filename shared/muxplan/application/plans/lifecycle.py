@@ -12,17 +12,23 @@ from muxplan.application.accounts.access import SYSTEM, Actor
 from muxplan.application.errors import Conflict
 from muxplan.application.incidents import tracking
 from muxplan.application.messaging import events, webhooks
+from muxplan.application.networks import change_summary
 from muxplan.application.plans import agenda, overlap, states, timeline
 from muxplan.application.plans.states import OPEN, UNDER_WAY
 from muxplan.application.plans.states import of as in_states
+from muxplan.network import Network
 from muxplan.store import stations
 from muxplan.store.database import now
-from muxplan.store.tables import NetworkRow, PlanRow, ScheduleRow
+from muxplan.store.tables import IncidentRow, NetworkRow, PlanRow, ScheduleRow
 from muxplan.store.values import PlanState
+from muxplan.timeline.confirming import LEVER_OF_FIELD
+from muxplan.timeline.ledger import Ledger
 
 __all__ = ["OPEN", "UNDER_WAY", "announce", "halt", "in_states", "move"]
 
 _WITHDRAWN = ("superseded", "halted")
+# If one of these changes at a station of a plan, its step no longer starts where it should.
+_STATE_FIELDS = {"status", "available_erp_kw", "deviation_db", "locked", *LEVER_OF_FIELD}
 
 
 def move(
@@ -187,3 +193,52 @@ def end_rollback(session: Session, plan: PlanRow, warning: str | None = None) ->
     plan.rolling_back, plan.warning = False, warning
     free_stations(session, plan)
     agenda.follow_up(session, plan.network)
+
+
+def after_change(
+    session: Session,
+    row: NetworkRow,
+    before: Network,
+    expected: Network,
+    ledger: Ledger,
+    summary: str,
+    *,
+    new_area: bool,
+) -> None:
+    """End the open plans that a material change plainly overtakes, and have the others checked.
+
+    None of those can be approved until `workers.checks` has scored it again. `expected` is `before`
+    with as much of the change as approved plans explain.
+    """
+    changed, unexplained = _touched(before, ledger.now), _touched(expected, ledger.now)
+    incidents = tracking.open_incidents(session, row)
+    survivors = []
+    for plan in states.of(session, row, *states.OPEN):
+        ids = {step.station for step in plan.steps}
+        own = [each for each in incidents if each.id in plan.incident_ids]
+        has_news = any(each.changed_version == row.version for each in own)
+        if plan.state == "proposed" and (new_area or has_news or ids & changed):
+            move(session, plan, "superseded", reason=f"The network changed: {summary}.")
+        elif plan.state != "proposed" and (
+            (ids & unexplained and overlap.is_due(plan, row.updated_at))
+            or (has_news and _is_repaired(plan, own, ledger))
+        ):
+            halt(session, plan, f"the network changed: {summary}")
+        else:
+            survivors.append(plan)
+    rollbacks = [plan for plan in states.followed(session, row) if plan.rolling_back]
+    ask_for_check(session, row, [*survivors, *rollbacks])
+
+
+def _touched(before: Network, after: Network) -> set[str]:
+    return {
+        change.id
+        for change in change_summary.between(before, after)
+        if change.action != "changed" or any(f.field in _STATE_FIELDS for f in change.fields)
+    }
+
+
+def _is_repaired(plan: PlanRow, incidents: Sequence[IncidentRow], ledger: Ledger) -> bool:
+    """Whether every failure that the plan makes up for is over."""
+    is_for_failures = plan.kind != "way_back" and all(each.failures for each in incidents)
+    return is_for_failures and not ledger.failed([each.cause for each in incidents])

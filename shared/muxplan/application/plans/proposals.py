@@ -1,15 +1,16 @@
-"""Reading plans, and asking for new ones."""
+"""Reading plans, ranking those that need somebody now, and asking for new ones."""
 
 from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
 from typing import TypeVar
 
 from sqlalchemy import select
-from sqlalchemy.orm import joinedload, undefer
+from sqlalchemy.orm import Session, joinedload, undefer
 
 from muxplan.application import finding, jobs, paging
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, Refused
-from muxplan.application.plans import states
+from muxplan.application.plans import overlap, states
 from muxplan.application.views import JobView, Page, PlanSummary, PlanView
 from muxplan.errors import InputError
 from muxplan.network import Value, levers
@@ -17,9 +18,10 @@ from muxplan.network.levers import Adjustment
 from muxplan.planning.optimise.request import Request
 from muxplan.store import stations
 from muxplan.store.database import Database
-from muxplan.store.tables import Json, PlanRow
+from muxplan.store.tables import IncidentRow, Json, NetworkRow, PlanRow
 
 Shown = TypeVar("Shown", bound=PlanSummary)
+HALTS_SHOWN_FOR = timedelta(days=1)
 
 
 class EditRequest(Value):
@@ -180,3 +182,39 @@ def _page(
         row = finding.network(session, network)
         rows = session.scalars(query.filter_by(network_id=row.id)).all()
         return paging.page_of(rows, limit, show, lambda plan: f"{plan.run_id}-{plan.id}")
+
+
+def waiting(session: Session, row: NetworkRow, incidents: Sequence[IncidentRow]) -> list[PlanRow]:
+    """The proposed plans: first those for the outages that affect the most viewers."""
+    affected = {each.id: each.still_affected or 0 for each in incidents}
+
+    def rank(plan: PlanRow) -> tuple[int, ...]:
+        is_for_outage = plan.run.kind in ("incident", "stragglers") and plan.kind != "way_back"
+        people = sum(affected.get(key, 0) for key in plan.incident_ids)
+        kind = 0 if is_for_outage else 1 if plan.kind == "way_back" else 2
+        return kind, plan.run.kind == "search", -people, -plan.run_id, plan.id
+
+    return sorted(states.of(session, row, "proposed"), key=rank)
+
+
+def under_way(
+    session: Session, row: NetworkRow, incidents: Sequence[IncidentRow], moment: datetime
+) -> list[PlanRow]:
+    """The plans and rollbacks that crews have been given, and halts that still matter."""
+    open_ids = {each.id for each in incidents}
+    in_force = {plan_id for entry in row.ledger for plan_id in entry.plan_ids}
+
+    def matters(plan: PlanRow) -> bool:
+        if plan.work and plan.work.state in ("done", "cancelled"):
+            return plan.id in in_force
+        return not plan.incident_ids or plan.id in in_force or bool(open_ids & {*plan.incident_ids})
+
+    stopped = states.ordered(session, row, stopped_since=moment - HALTS_SHOWN_FOR)
+    halted = [plan for plan in stopped if plan.state == "halted" and matters(plan)]
+    # A work's plans are in progress from the work's start, and its way back from the end.
+    followed = [
+        plan
+        for plan in states.followed(session, row)
+        if not plan.work_id or plan.state != "approved" or overlap.start_of(plan) <= moment
+    ]
+    return sorted([*followed, *halted], key=lambda plan: -plan.id)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, tzinfo
+from enum import StrEnum
 from functools import cache
 from importlib.resources import files
 
@@ -23,6 +24,21 @@ from muxplan.store.tables import Json, PlanRow
 from muxplan.store.values import PlanStep
 from muxplan.timeline.confirming import in_words
 from muxplan.timeline.ledger import StationValues
+
+
+class Format(StrEnum):
+    json = "json"
+    html = "html"
+    csv = "csv"
+    xlsx = "xlsx"
+
+
+MEDIA_TYPES = {
+    Format.json: "application/json",
+    Format.html: "text/html",
+    Format.csv: "text/csv",
+    Format.xlsx: "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
 
 
 def get(db: Database, actor: Actor, plan_id: int) -> WorkOrder:
@@ -75,6 +91,18 @@ def channel_in_words(step: WorkStep) -> str:
     frequency = f"{step.frequency_mhz:g} MHz"
     tuning = f"channel {step.channel} ({frequency})" if step.channel else frequency
     return f"{step.multiplex}, {tuning}"
+
+
+def rendered(order: WorkOrder, format: Format) -> bytes:
+    if format is Format.json:
+        return order.model_dump_json(indent=2).encode()
+    if format is Format.html:
+        return as_html(order).encode()
+
+    from muxplan.reports.exports import table_csv, table_xlsx
+
+    rows = as_rows(order)
+    return table_csv(rows) if format is Format.csv else table_xlsx({"Work order": rows})
 
 
 def as_html(order: WorkOrder) -> str:

@@ -15,8 +15,7 @@ from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, NotFound
 from muxplan.application.networks import history
 from muxplan.application.studies import scenarios, schedules
-from muxplan.application.views import JobView, Page
-from muxplan.application.views.switchover import ScheduleView, StudySummary, StudyView
+from muxplan.application.views import JobView, Page, ScheduleView, StudySummary, StudyView
 from muxplan.errors import InputError
 from muxplan.network import Network, Switch
 from muxplan.planning.reporting.subject import ReportSubject, day

@@ -10,7 +10,7 @@ from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict, NotFound
 from muxplan.application.studies import schedules
-from muxplan.application.views.switchover import ScenarioView
+from muxplan.application.views import ScenarioView
 from muxplan.errors import InputError
 from muxplan.network import Network
 from muxplan.planning.plans.wording import counted

@@ -16,8 +16,7 @@ from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import Conflict
 from muxplan.application.networks import history
 from muxplan.application.plans import lifecycle, proposals
-from muxplan.application.views import JobView
-from muxplan.application.views.switchover import OffSchedule, ScheduleView, WaveView
+from muxplan.application.views import JobView, OffSchedule, ScheduleView, WaveView
 from muxplan.errors import InputError
 from muxplan.network import Network, Switch
 from muxplan.planning.switchover.schedule import Entry, Wave, resolve

@@ -20,7 +20,7 @@ from muxplan.application.accounts.access import Actor, require
 from muxplan.application.ingest.merging import doubts
 from muxplan.application.telemetry import watching
 from muxplan.application.telemetry.witnesses import Alarm
-from muxplan.application.views.telemetry import AlarmReceipt
+from muxplan.application.views import AlarmReceipt
 from muxplan.errors import InputError, field_problems
 from muxplan.network import Network
 from muxplan.store import stations

@@ -10,7 +10,7 @@ from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.errors import NotFound
 from muxplan.application.telemetry import rules, witnesses
-from muxplan.application.views.telemetry import FeedView, ReadingPoint, StationReadings, WitnessView
+from muxplan.application.views import FeedView, ReadingPoint, StationReadings, WitnessView
 from muxplan.errors import InputError
 from muxplan.store import stations, telemetry
 from muxplan.store.database import Database, now

@@ -2,10 +2,9 @@
 
 Start with `worker`, which claims a job, reads its `task.Task` and calls its handler. `outages`,
 `way_back`, `mending`, `planned_work`, `runs` and `waves` make plans, which `offers` stores and
-`checks` scores again after a change. Both hold them to `safety`, and `booked_effects` says what a
-lasting one does to works and waves. `impact` scores the network, `probing` sets measurements
-against the model, and `studies` answers questions and makes plans of the answers.
-`tiles` draws maps.
+`checks` scores again after a change. Both hold them to `safety`. `impact` scores the network,
+`probing` sets measurements against the model, `studies` answers questions and makes plans of the
+answers, and `tiles` draws maps.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,8 @@
 """Stores what a run found as plans, each in the state that it has earned by now."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,23 +11,30 @@ from sqlalchemy.orm import Session
 
 from muxplan.application.incidents import settling, tracking
 from muxplan.application.plans import lifecycle, states, steps
+from muxplan.application.studies import schedules
 from muxplan.application.views import PlanState
-from muxplan.application.workers import booked_effects, safety
+from muxplan.application.workers import safety
 from muxplan.application.workers.task import Task
+from muxplan.errors import InputError
+from muxplan.network import Network
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans.assess import assess
+from muxplan.planning.plans.impact import affected, people_lost
 from muxplan.planning.plans.plan import LimitCheck, Plan
+from muxplan.planning.plans.viewers import Viewers
 from muxplan.planning.plans.wording import LEAVE_ALONE
 from muxplan.planning.plans.worth import worth_of
 from muxplan.planning.predicted import PredictedNetwork
+from muxplan.planning.switchover.schedule import Wave, pending
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.store.database import now
-from muxplan.store.tables import Json, NetworkRow, PlanRow, RunRow
+from muxplan.store.tables import Json, NetworkRow, PlanRow, RunRow, ScheduleRow
 from muxplan.store.values import PlanKind, PlanStep
-from muxplan.timeline.ledger import Cause
-from muxplan.timeline.safety import Step
+from muxplan.timeline.ledger import Cause, Ledger
+from muxplan.timeline.safety import Step, done
 
 NO_RUN: Json = {"run_id": None, "plan_ids": []}
+MOST_WORKS, MOST_NAMED = 20, 3
 
 
 @dataclass(frozen=True)
@@ -82,7 +90,7 @@ class Offer:
                 checks[check.kind, check.name] = check
         plan = plan.changed(limits=tuple(checks.values()))
         if own and kind in ("search", "study", "wave", "edit") and not incident_ids:
-            more = booked_effects.in_words(task, own, with_waves=kind != "wave")
+            more = _effect_on_bookings(task, own, with_waves=kind != "wave")
             plan = plan.changed(summary=f"{plan.summary} {more}".strip())
         if kind not in ("way_back", "mend") and "waits" not in values:
             causes = [work] if work else [Cause("incident", key) for key in incident_ids]
@@ -262,3 +270,36 @@ def _is_overtaken(
 
 def _effect(stored: list[PlanStep]) -> frozenset[tuple[str, str, Any]]:
     return frozenset((s.station, *item) for s in stored for item in s.after.items())
+
+
+def _effect_on_bookings(task: Task, steps: Sequence[Step], *, with_waves: bool) -> str:
+    """Name the booked works and waves whose harm a lasting plan changes most, if it changes any."""
+    waves: list[Wave] = []
+    if with_waves:
+        with task.db.transaction() as session, suppress(InputError):  # the schedule's page says so
+            waves = schedules.waves_of(session.get(ScheduleRow, task.row.id), task.network)
+    if not waves and not task.ledger.bookings:
+        return ""
+    normal = task.normal.network
+    was, will_be = (dict(_harms(task, each, waves)) for each in (normal, done(normal, steps)))
+    changes = {name: will_be.get(name, 0) - people for name, people in was.items()}
+    names = [name for name in changes if abs(changes[name]) > normal.settings.planning.min_gain]
+    said = [
+        f"{name} cuts off {will_be.get(name, 0):,} people instead of {was[name]:,}"
+        for name in sorted(names, key=lambda name: -abs(changes[name]))[:MOST_NAMED]
+    ]
+    if more := len(names) - len(said):
+        said.append(f"{more:,} more of those booked change too")
+    return f"With it, and before any compensation, {'; '.join(said)}." if said else ""
+
+
+def _harms(task: Task, normal: Network, waves: Sequence[Wave]) -> Iterator[tuple[str, int]]:
+    state = task.normal.changed_to(normal)
+    for booking in task.ledger.bookings[:MOST_WORKS]:
+        during = state.changed_to(Ledger(normal).network(during=[booking]))
+        yield f"work {booking.cause.id}", affected(state, during)
+    for wave in waves:
+        if switches := pending(wave.entries, state.network):
+            eve = state.on(max(wave.date, task.at.date()))
+            state = eve.changed_to(eve.network.with_stations(switches))
+            yield f"wave {wave.number}", people_lost(Viewers(eve).shifts_to(state))

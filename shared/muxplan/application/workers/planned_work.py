@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 
 from muxplan.application.plans import overlap, states
 from muxplan.application.studies import schedules
-from muxplan.application.views.works import Clash
+from muxplan.application.views import Clash
 from muxplan.application.workers import offers, runs, safety, way_back
 from muxplan.application.workers.offers import NO_RUN, Offer
 from muxplan.application.workers.task import Commit, Task

@@ -14,7 +14,7 @@ from muxplan.application.errors import Conflict
 from muxplan.application.incidents import nearness
 from muxplan.application.messaging import events
 from muxplan.application.plans import lifecycle, states
-from muxplan.application.views.works import WorkView
+from muxplan.application.views import WorkView
 from muxplan.application.works import booked, calendar, progress
 from muxplan.errors import InputError
 from muxplan.network import Network, Station, Value

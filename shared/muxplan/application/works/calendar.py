@@ -10,8 +10,7 @@ from muxplan.application import finding, jobs, paging
 from muxplan.application.accounts.access import Actor, require
 from muxplan.application.plans import proposals, states
 from muxplan.application.studies import schedules
-from muxplan.application.views import JobView, Page
-from muxplan.application.views.works import CalendarEntry, WorkView
+from muxplan.application.views import CalendarEntry, JobView, Page, WorkView
 from muxplan.application.works import booked
 from muxplan.store import stations
 from muxplan.store.database import Database, now

@@ -1,7 +1,11 @@
-"""What looks wrong in a report, or is ignored. It is told to the sender, and on the Overview."""
+"""What looks wrong in a report, or is ignored. It is told to the sender, and on the Overview.
+
+A value that cannot be true is set aside by name, so that no plan is ever made on it.
+"""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta
 
 from sqlalchemy import case, func, select
@@ -9,7 +13,8 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding
-from muxplan.network import Network, Station
+from muxplan.application.ingest.merging.newest_wins import Update
+from muxplan.network import Network, Settings, Station
 from muxplan.network.doubts import impossible_modes
 from muxplan.store.tables import IgnoredReportRow, NetworkRow
 from muxplan.timeline.reports import apart_db
@@ -17,6 +22,9 @@ from muxplan.timeline.reports import apart_db
 MOST_KEPT, MOST_SHOWN = 50, 5
 SHOWN_FOR = timedelta(days=1)
 OVER_AFTER = timedelta(hours=1)  # without the same doubt
+# A transmitter can overstep its licence, but its amplifiers cannot give 6 dB more.
+FAR_TOO_STRONG = 4
+_POWERS = ("erp_kw", "available_erp_kw")
 
 
 def about_stations(network: Network, stations: Iterable[Station]) -> Iterator[str]:
@@ -76,3 +84,42 @@ def for_overview(session: Session, row: NetworkRow, network: Network) -> Iterato
 
 def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name).casefold()
+
+
+def why_impossible(station: Station, kw: object) -> str | None:
+    """Why the station cannot have this power. Its words are the same each time, whatever it is."""
+    most_kw = max(station.max_erp_kw, station.nominal_erp_kw)
+    try:
+        if not 0 < FAR_TOO_STRONG * most_kw < float(kw):  # type: ignore[arg-type]
+            return None
+    except (TypeError, ValueError, OverflowError):
+        return None  # it is refused as no power at all
+    limit = "assumed maximum" if station.assumed_limits else "licence"
+    return (
+        f"the power of {station.id!r} was set aside: it is far above its {limit} of "
+        f"{most_kw:.4g} kW; check that it is an ERP in kW"
+    )
+
+
+def set_aside_impossible(
+    network: Network, updates: Sequence[Update]
+) -> tuple[list[Update], list[str]]:
+    """The updates without their impossible powers, and a reason for each of those."""
+    stations, kept, reasons = network.by_id(), [], []
+    for update in updates:
+        values, station = dict(update.values), stations.get(update.id)
+        if station and not values.keys() & {"max_erp_kw", "nominal_erp_kw"}:
+            for name in _POWERS:
+                if reason := why_impossible(station, values.get(name)):
+                    reasons.append(reason)
+                    del values[name]
+        kept.append(replace(update, values=values))
+    return kept, reasons
+
+
+def remember_impossible(session: Session, row: NetworkRow, reasons: Sequence[str]) -> list[str]:
+    """Keep the reasons for the Overview. One that is still given after a window raises an alert."""
+    if not reasons:
+        return []
+    window_s = Settings.model_validate(row.settings).telemetry.window_s
+    return remember(session, row, reasons, timedelta(seconds=window_s))

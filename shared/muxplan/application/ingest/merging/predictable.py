@@ -1,18 +1,24 @@
-"""Refuses a station whose field cannot be predicted, since it would fail its network's jobs."""
+"""Refuses a network whose fields cannot be predicted, since that would fail all of its jobs."""
 
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from sqlalchemy.orm import Session
 
 from muxplan.application.ingest.merging.newest_wins import refuse
-from muxplan.network import Network, Station
+from muxplan.errors import InputError
+from muxplan.network import Network, Population, Station
 from muxplan.radio import geodesy
+from muxplan.store import blobs
+from muxplan.store.tables import Json
 
 if TYPE_CHECKING:
     from muxplan.radio.terrain.area import Area
 
 PATHS_TRIED, SAMPLES_ON_A_PATH = 50, 40
+# Stations times test points. At 8 bytes each, that is all that a worker's cache of fields holds.
+MAX_PAIRS = 1_000_000_000
 
 
 def check_terrain(before: Network, after: Network, load_area: "Callable[[], Area]") -> None:
@@ -48,3 +54,14 @@ def _gaps(stations: Sequence[Station], area: "Area") -> list[str]:
                 "correct its position, or import terrain that covers it"
             )
     return problems
+
+
+def check_size(session: Session, network: Network, area: Json) -> None:
+    """Call it when a network gains stations or gets a new area, given here by its manifest."""
+    data = blobs.get(session, "area", area["population"])
+    stations, points = len(network.stations), len(Population.from_bytes(data)) if data else 0
+    if stations * points > MAX_PAIRS:
+        raise InputError(
+            f"{stations:,} stations over {points:,} test points are too many: the two multiplied "
+            f"may be {MAX_PAIRS:,} at most. Use larger cells, or split the network"
+        )

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from muxplan.application.errors import Conflict
-from muxplan.application.views import FieldChange, Receipt, StationChange
-from muxplan.application.views.previews import FileReceipt, LeftAlone
+from muxplan.application.views import FieldChange, FileReceipt, LeftAlone, Receipt, StationChange
 from muxplan.errors import InputError
 from muxplan.network import Network, Station
 from muxplan.store.blobs import digest_of

@@ -21,8 +21,7 @@ from muxplan.application.ingest.previews.comparing import (
     is_wobble,
     trouble_of,
 )
-from muxplan.application.views import Receipt
-from muxplan.application.views.previews import WHOLE_STATION, FileReceipt, LeftAlone
+from muxplan.application.views import WHOLE_STATION, FileReceipt, LeftAlone, Receipt
 from muxplan.network import Network, Station
 from muxplan.store import stations
 from muxplan.store.database import Database
