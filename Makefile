@@ -29,6 +29,7 @@ install: .venv/compiled
 
 .venv/compiled: .venv/installed
 	@echo "Compiling the numerical kernels, once."
+	$(BIN)/python -m compileall -q shared services dashboards migrations
 	$(BIN)/python -c 'from muxplan.planning.optimise.warm_up import warm_up; warm_up()'
 	touch $@
 

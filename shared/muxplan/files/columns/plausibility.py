@@ -87,7 +87,9 @@ def check_distances(
     homes = [axis[:: len(people) // 5000 + 1] for axis in (people.lat, people.lon)]
 
     def nearest_km(*places: Floats) -> Floats:
-        return np.array([_rough_km(*homes, *at).min() for at in zip(*places, strict=True)])
+        each = list(zip(*places, strict=True))
+        by_site = {at: _rough_km(*homes, *at).min() for at in set(each)}
+        return np.array([by_site[at] for at in each])
 
     far = np.flatnonzero(nearest_km(lat, lon) > FAR_KM)
     said = f"station {some([stations[i].id for i in far.tolist()])} is far from the population"

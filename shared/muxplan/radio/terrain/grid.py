@@ -76,9 +76,9 @@ class Surface:
         return heights_m
 
     def _read(self, top: int, left: int) -> Floats:
-        key = cache.key_of(("block", self._raster.stamp, self.step_km, top, left))
+        key = cache.key_of(("nodes", self._raster.stamp, self.step_km, top, left))
         if known := cache.load(key):
-            block: Floats = np.frombuffer(known, np.float32)
+            block: Floats = np.broadcast_to(np.frombuffer(known, np.float32), (SIDE + 1) ** 2)
         else:
             block = np.full((SIDE + 1, SIDE + 1), np.nan, np.float32)
             if self._on_pixels:
@@ -89,8 +89,8 @@ class Surface:
                 lat = self._north - (top + nodes) * self._lat_step
                 lon = self._west + (left + nodes) * self._lon_step
                 block[missing] = self._raster.sample_grid(lat, lon)[missing]
-                if not np.isnan(block[missing]).all():
-                    cache.store(key, block.tobytes())
+                # One value stands for a block that is all gap, as the open sea is.
+                cache.store(key, (block[0, 0] if np.isnan(block).all() else block).tobytes())
         return block if self._gap_m is None else np.where(np.isnan(block), self._gap_m, block)
 
     def _keep(self, row: int, col: int, block: Floats) -> None:
