@@ -1,6 +1,7 @@
 """The one count, against a plain loop over households, for every kind of plan."""
 
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from muxplan.planning.plans.impact import affected, impact_of
 from muxplan.planning.plans.plan import Impact
 from muxplan.planning.switchover.schedule import resolve
 from muxplan.planning.switchover.waves import plan_waves
+from muxplan.radio.reception.sets import Margins
 from tests.planning import households
 from tests.planning import networks as make
 from tests.planning.networks import T2, station
@@ -123,6 +125,18 @@ def test_an_outage_and_a_plan_for_it_count_the_picture(seed, fault):
         == assert_counted_by_the_rules(plan, now.network, area, normal.network).gained
     )
     assert_contributions_are_what_it_would_lack(plan, now.network, area, normal.network)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_margin_is_carried_over_that_a_station_going_on_or_off_air_reverses(seed):
+    start = failed(country(seed), main1={"status": "off_air"}, b={"status": "off_air"}).reception
+    rng, margins, points = np.random.default_rng(seed), Margins(start), np.arange(24)
+    for tuned in (*start.tuned_channels["A"], *start.tuned_channels["B"]):
+        for _ in range(40):
+            others = rng.choice([0, 0.1, 30], len(tuned.kw))
+            kw = np.where(rng.random(len(tuned.kw)) < 0.3, others, tuned.kw)
+            found_db = margins.of(replace(tuned, kw=kw), points)
+            assert np.array_equal(found_db >= 0, tuned.serves(points, kw=kw))
 
 
 def test_the_random_outages_have_people_of_every_kind():

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from muxplan.errors import InputError
 from muxplan.network import Mode, Network
 from muxplan.network.settings import Receivers
@@ -9,7 +11,6 @@ from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.what_if.results import ModeResult, Modes
 from muxplan.planning.what_if.variants import parse_mode, with_mode, with_noise_of
 from muxplan.radio.reception.capacity import capacity_mbps, describe
-from muxplan.radio.reception.scorer import served_people
 from muxplan.runtime import Progress, no_progress
 
 _COMMON = "32K 1/16 256-QAM 2/3 PP4"
@@ -46,7 +47,7 @@ def compare_modes(
                 mode=mode,
                 required_cn_db=mode.threshold_db(portable=portable),
                 capacity_mbps=round(capacity_mbps(mode, min(widths, default=8)), 3),
-                covered=int(served_people(trial.reception, name).sum()),
+                covered=_covered(trial, name),
                 is_present=mode in present,
                 is_efficient=True,
             )
@@ -55,9 +56,25 @@ def compare_modes(
     return Modes(
         multiplex=name,
         population=int(predicted.area.population.people.sum()),
-        covered_now=int(served_people(predicted.reception, name).sum()),
+        covered_now=_covered(predicted, name),
         modes=tuple(sorted(ranked, key=lambda mode: mode.capacity_mbps)),
     )
+
+
+def _covered(predicted: PredictedNetwork, name: str) -> int:
+    """The people served. Each mode is counted once, so no margin is worked out needlessly."""
+    covered = 0
+    for audience in (a for a in predicted.reception.audiences if a.multiplex == name):
+        channels, points = audience.tuned_channels, np.arange(len(audience.people))
+        ceilings_db = np.array([tuned.ceiling_db(points) for tuned in channels])
+        served = np.zeros(len(points), bool)
+        # The channel with the most signal serves most points, which then need no other.
+        for least_db in (ceilings_db.max(axis=0, initial=-0.01), -0.01):
+            for tuned, ceiling_db in zip(channels, ceilings_db, strict=True):
+                asked = np.flatnonzero((ceiling_db >= least_db) & ~served)
+                served[asked], ceiling_db[asked] = tuned.serves(asked), -np.inf
+        covered += int(audience.people[served].sum())
+    return covered
 
 
 def _multiplex(predicted: PredictedNetwork, name: str | None) -> str:

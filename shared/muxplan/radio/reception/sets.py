@@ -17,7 +17,7 @@ NEW_SETS: tuple[Standard, ...] = ("DVB-T", "DVB-T2")
 OLD_SETS: tuple[Standard, ...] = ("DVB-T",)
 _UNTUNED, _UNKNOWN = -1, -2
 _SETTLED_BLURS = 3.5  # this far from the threshold, the blur no longer matters
-_ROUNDING_DB = 0.01
+_ROUNDING_DB, _NEARLY = 0.01, 0.999
 _REMEMBERED_POINTS = 30_000_000  # summed over the states of the channels; each takes 5 bytes
 
 
@@ -122,9 +122,9 @@ class Margins:
             margin_db = unknown_db if self._blur_db else was.rough_margin_db
             return _Known(margin_db, np.zeros(self.size, bool))
         was_db, has_moved = self._known(was).margin_db, tuned.kw != was.kw
-        reach_db = np.inf if is_retimed.any() else _reach_db(was.kw[has_moved], tuned.kw[has_moved])
-        is_settled = np.abs(was_db) > reach_db + self.settled_db
-        is_at_stake = was.hearing(has_moved | is_retimed) & ~is_settled
+        is_at_stake = was.hearing(has_moved | is_retimed)
+        if not is_retimed.any():
+            is_at_stake &= ~_stays_beyond(self.settled_db + _ROUNDING_DB, was, was_db, tuned.kw)
         return _Known(np.where(is_at_stake, unknown_db, was_db), is_at_stake)
 
     def _worked_out(self, tuned: TunedChannel, points: Ints, facing: Ints) -> Floats:
@@ -226,8 +226,21 @@ class Sets:
         self._watched[points] = np.where(had > 0, watched, _UNTUNED)
 
 
-def _reach_db(was_kw: Floats, kw: Floats) -> float:
-    """No margin can move further than the largest rise plus the largest fall in power."""
-    if (was_kw * kw == 0).any():
-        return np.inf
-    return float(np.ptp(10 * np.log10(np.r_[1, kw / was_kw]))) + 1e-3
+def _stays_beyond(settled_db: float, was: TunedChannel, was_db: Floats, kw: Floats) -> Bools:
+    """Say which of a channel's margins must stay this far above or below 0, at other powers."""
+    moved = np.flatnonzero(kw != was.kw)
+    if (kw[moved] * was.kw[moved]).all():
+        # No margin can move further than the largest rise plus the largest fall in power.
+        reach_db = np.ptp(10 * np.log10(np.r_[1, kw[moved] / was.kw[moved]]))
+        return np.asarray(np.abs(was_db) > reach_db + settled_db)
+    # A station goes on or off air. It can do no more than its fields would against noise alone.
+    tuner, settled = was.receiver, 10 ** (settled_db / 10)
+    signal, harm = np.zeros((2, 2, len(was_db)), np.float32)  # each what falls, and what rises
+    for row in moved:
+        (median, interfering), rises = was.fields_of(row), int(kw[row] > was.kw[row])
+        share = abs(kw[row] - was.kw[row]) * was.gain[row] / (tuner.noise * tuner.noise_margin)
+        signal[rises] += median * np.float32(share / tuner.threshold * (was.links.sfn[row] >= 0))
+        harm[rises] += interfering * np.float32(share * tuner.interference_margin)
+    margin = np.exp(was_db * np.float32(np.log(10) / 10))
+    least = _NEARLY * margin / (1 + harm[1]) - signal[0]
+    return np.asarray((least > settled) | (margin * (1 + harm[0]) + signal[1] < 1 / settled))
