@@ -18,8 +18,7 @@ from muxplan.planning.predicted import PredictedNetwork
 from muxplan.solver.budget import Budget, WorkBudget
 from muxplan.solver.choice.search import FIXING, MILP, Search
 from muxplan.solver.goal import Goal
-from muxplan.solver.hybrid import Hybrid
-from muxplan.solver.hybrid.shares import SEARCH
+from muxplan.solver.hybrid import SEARCH, Hybrid
 
 
 def cases(healthy, arguments):

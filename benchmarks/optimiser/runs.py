@@ -20,8 +20,7 @@ from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.solver.budget import Budget
 from muxplan.solver.goal import Goal
-from muxplan.solver.hybrid import Hybrid
-from muxplan.solver.hybrid.shares import PHASES, SEARCH
+from muxplan.solver.hybrid import PHASES, SEARCH, Hybrid
 from muxplan.solver.solve import warm_up
 
 ANY_NUMBER = 10_000

@@ -17,7 +17,7 @@ from statistics import mean
 from benchmarks.optimiser import runs
 from benchmarks.support import print_table, reference_dir
 from muxplan.runtime import core_count
-from muxplan.solver.hybrid.shares import PHASES
+from muxplan.solver.hybrid import PHASES
 from muxplan.solver.solve import warm_up
 
 INSTANCES = "small", "medium", "hilly", "large"

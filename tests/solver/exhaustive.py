@@ -67,7 +67,7 @@ def plans_of(problem):
         erp_kw = problem.erp_kw(levels)
         holds = rows @ erp_kw >= problem.rhs
         covered = np.bincount(problem.demand_of_row, holds, len(problem.people)) > 0
-        if problem.keeps_limits(levels, covered):
+        if problem.keeps_limits(problem.erp_kw(levels), covered):
             people = problem.people[covered & ~problem.protected].sum()
             plans.append(Plan(levels, holds, covered, problem.worth[covered].sum(), people))
     return plans

@@ -5,10 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from muxplan.solver.models.covers import add_single_interferer_covers, separate_covers, solve_dvb_pi
+from muxplan.solver.models.covers import (
+    add_single_interferer_covers,
+    best_plan,
+    separate_covers,
+    solve_dvb_pi,
+)
 from muxplan.solver.models.domain import FREE, domain_of
 from muxplan.solver.models.engines import solve_lp, solve_milp
-from muxplan.solver.models.exact import best_plan
 from muxplan.solver.models.formulations import dvb_01, dvb_01_for_lp, dvb_milp, without_sir
 from muxplan.solver.models.strong import relax
 from tests.solver.exhaustive import case, worth_of

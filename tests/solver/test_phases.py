@@ -7,9 +7,7 @@ import pytest
 
 from muxplan.solver.budget import Budget
 from muxplan.solver.goal import Goal
-from muxplan.solver.hybrid import Hybrid
-from muxplan.solver.hybrid.fixing import LEAST_TRAIL, learn
-from muxplan.solver.hybrid.shares import FIXING, MILP, PHASES, SEARCH, Shares
+from muxplan.solver.hybrid import FIXING, LEAST_TRAIL, MILP, PHASES, SEARCH, Hybrid, Shares, learn
 from muxplan.solver.sample import sample_of
 from muxplan.solver.search import searcher as search
 from muxplan.solver.search import walk
@@ -41,7 +39,7 @@ def test_the_running_count_of_a_long_walk_is_the_true_count(seed):
         covered = problem.covered(erp_kw)
         true = problem.worth[covered].sum(), (levels != problem.start).sum(), erp_kw.sum()
         assert tuple(tally) == pytest.approx(true)
-        assert problem.keeps_limits(levels, covered)
+        assert problem.keeps_limits(erp_kw, covered)
         visited.add(tuple(levels))
     assert len(visited) > 10
 

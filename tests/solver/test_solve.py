@@ -72,7 +72,7 @@ def test_one_change_is_the_best_of_all_single_changes(seed):
         for level in range(len(levels_kw)):
             levels = problem.start.copy()
             levels[station] = level
-            if problem.keeps_limits(levels, problem.covered(problem.erp_kw(levels))):
+            if problem.keeps_limits(kw := problem.erp_kw(levels), problem.covered(kw)):
                 allowed.append(problem.erp_kw(levels))
     result = solve(problem, time_limit_s=FOREVER_S)
     assert rank(problem, result.erp_kw) == max(rank(problem, erp_kw) for erp_kw in allowed)
@@ -168,12 +168,12 @@ def test_a_plan_cut_short_keeps_the_limits_and_has_no_useless_change(seed):
     problem = replace(problem, max_changes=[None, 3, 10][seed % 3])
     erp_kw = solve(problem, time_limit_s=0.05, seed=seed).erp_kw
     levels = np.array([list(kw).index(x) for kw, x in zip(problem.levels_kw, erp_kw, strict=True)])
-    assert problem.keeps_limits(levels, problem.covered(erp_kw))
+    assert problem.keeps_limits(erp_kw, problem.covered(erp_kw))
     assert rank(problem, erp_kw) >= rank(problem, problem.erp_kw(problem.start))
     for station in np.flatnonzero(levels != problem.start):
         back = levels.copy()
         back[station] = problem.start[station]
-        if problem.keeps_limits(back, problem.covered(problem.erp_kw(back))):
+        if problem.keeps_limits(kw := problem.erp_kw(back), problem.covered(kw)):
             assert rank(problem, problem.erp_kw(back))[0] < rank(problem, erp_kw)[0]
 
 

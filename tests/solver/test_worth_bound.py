@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from muxplan.solver.bound import clusters
+from muxplan.solver.bound import clusters, worth_bound
 from muxplan.solver.bound.decomposition import decomposition_bounds
-from muxplan.solver.bound.worth import worth_bound
 from muxplan.solver.budget import NoImprovement
 from muxplan.solver.models.domain import domain_of
 from tests.solver.exhaustive import case, plans_of

@@ -1,12 +1,13 @@
-"""The solver chooses a power level for each station. It knows no radio. Start with solve.py.
+"""The solver knows no radio. A network's plans come from choice/, and an instance's from solve.py.
 
-problem.py, instance.py and result.py are what goes in and what comes out. A run has one Budget
-(budget.py), one Goal that ranks plans (goal.py) and one best plan (incumbent.py).
+A run has one Budget (budget.py). problem.py and instance.py are what goes into `solve`, and goal.py
+ranks its plans and keeps the best.
 
-    hybrid/      the default method
+    choice/      the one search over a lever's options
+    hybrid.py    the default method for a Problem
     search/      its compiled local search, which does nearly all the work
-    models/      the problem as linear and mixed-integer programs, for OR-Tools
-    bound/       a proven upper bound on coverage
+    models/      a Problem as linear and mixed-integer programs, for OR-Tools
+    bound/       proven upper bounds on coverage and on worth
     baselines/   the paper's method as published, and the plain MILP
     robust/      plans for the worst case
     tradeoff.py  coverage against power

@@ -3,16 +3,8 @@
 import copy
 import threading
 import time
-from typing import Protocol
 
 from muxplan.runtime import Progress, no_progress
-
-
-class StoppingRule(Protocol):
-    """Ends a search before its time is up. A rule may keep state, so each search has its own."""
-
-    def __call__(self, gain: float, /) -> bool:
-        """Whether to stop. The search asks before each step, with what its best plan gains."""
 
 
 class NoImprovement:
@@ -32,6 +24,7 @@ class NoImprovement:
         return self._idle_steps >= self._steps
 
     def __call__(self, gain: float, /) -> bool:
+        """Whether to stop. The search asks before each step, with what its best plan gains."""
         self._idle_steps += 1
         if gain > self._last_gain * (1 + self._share):
             self._last_gain, self._idle_steps = gain, 0

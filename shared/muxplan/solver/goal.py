@@ -1,13 +1,16 @@
-"""What makes one plan better than another."""
+"""What makes one plan better than another, and the best plan that a method has so far."""
 
 import math
+import threading
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from muxplan.arrays import Floats, Ints
-from muxplan.solver.problem import Problem
+from muxplan.solver.problem import PhaseResult, Problem
 
 
 def exact_worth(problem: Problem) -> Floats:
@@ -53,23 +56,20 @@ class Goal:
             return value, -changes, -power_kw
         return min(value, self.enough), -power_kw, -changes
 
-    def score(self, levels: Ints) -> Scored | None:
-        """Recount a plan from the rows. Returns None if it breaks a limit."""
-        return self._score(levels.astype(np.int64), self.problem.erp_kw(levels))
+    def score(self, levels: Ints, erp_kw: Floats | None = None) -> Scored | None:
+        """Recount a plan from the rows. Returns None if it breaks a limit.
 
-    def score_powers(self, erp_kw: Floats) -> Scored | None:
-        """Like `score`, for powers that may lie between the stations' levels."""
-        return self._score(self.problem.nearest_levels(erp_kw), erp_kw)
-
-    def _score(self, levels: Ints, erp_kw: Floats) -> Scored | None:
+        `erp_kw` gives powers that lie between the stations' levels.
+        """
         problem = self.problem
+        erp_kw = problem.erp_kw(levels) if erp_kw is None else erp_kw
         changes = int((erp_kw != problem.start_kw).sum())
         covered = problem.covered(erp_kw) if changes else problem.covered_at_start
-        if changes and not problem.allows(erp_kw, covered):
+        if changes and not problem.keeps_limits(erp_kw, covered):
             return None
         value, power_kw = float(self.worth[covered].sum()), math.fsum(erp_kw)
         return Scored(
-            levels=levels,
+            levels=levels.astype(np.int64),
             erp_kw=erp_kw,
             value=value,
             worth=float(problem.worth[covered].sum()),
@@ -77,3 +77,44 @@ class Goal:
             power_kw=power_kw,
             rank=self.rank(value, changes, power_kw),
         )
+
+
+class Incumbent:
+    """Begins as the plan on air, and is shared by all threads. Every offer is recounted."""
+
+    def __init__(self, goal: Goal) -> None:
+        start = goal.score(goal.problem.start)
+        assert start is not None
+        self.goal, self.problem, self.start, self.best = goal, goal.problem, start, start
+        self.proved = False  # no plan is worth more
+        self.people_added: Counter[str] = Counter()  # by phase
+        self._lock = threading.Lock()
+
+    def offer(self, levels: Ints, phase: str) -> float:
+        """Keep this plan if it is better, and return the worth that it added."""
+        if np.array_equal(levels, self.best.levels) or not (plan := self.goal.score(levels)):
+            return 0.0
+        return self._keep_if_better(plan, phase)
+
+    def offer_powers(self, erp_kw: Floats, phase: str) -> float | None:
+        """Keep these powers if they are better. Returns their worth, or None past a limit."""
+        if not (plan := self.goal.score(self.problem.nearest_levels(erp_kw), erp_kw)):
+            return None
+        self._keep_if_better(plan, phase)
+        return plan.worth
+
+    def phase_results(self, seconds: Mapping[str, float]) -> tuple[PhaseResult, ...]:
+        """Each phase's time, and the people covered with its gains and those listed before it."""
+        results, covered = [], self.start.covered
+        for name, spent_s in seconds.items():
+            covered += self.people_added[name]
+            results.append(PhaseResult(name, spent_s, covered))
+        return tuple(results)
+
+    def _keep_if_better(self, plan: Scored, phase: str) -> float:
+        with self._lock:
+            if plan.rank <= self.best.rank:
+                return 0.0
+            before, self.best = self.best, plan
+            self.people_added[phase] += plan.covered - before.covered
+        return plan.value - before.value

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from muxplan.arrays import Floats, Ints
-from muxplan.solver.problem import Problem
+from muxplan.solver.problem import Problem, ends_of
 
 MAX_NEIGHBOURS = 64
 CLOSEST_KEPT = 512  # of each station; the others count as far away
@@ -81,7 +81,7 @@ def _blocks(count: int) -> list[slice]:
 
 def _sway(problem: Problem, sample: slice) -> csr_array:
     """[rows, stations]: the share of a row's best signal that a station can add or cancel."""
-    low_kw, high_kw = (np.array([kw[end] for kw in problem.levels_kw]) for end in (0, -1))
+    low_kw, high_kw = ends_of(problem.levels_kw)
     rows = csr_array(problem.rows[sample], dtype=float, copy=True)
     signal = rows.maximum(0) @ high_kw + np.maximum(-problem.rhs[sample], 0) + 1e-30
     signal = np.repeat(signal, np.diff(rows.indptr))

@@ -1,5 +1,6 @@
-"""The one problem shape that every reception model is turned into."""
+"""The one problem shape that every reception model is turned into, and what a solve returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -7,6 +8,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from muxplan.arrays import Bools, Floats, Ints
+
+
+def ends_of(levels_kw: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """Each station's lowest level, and its highest."""
+    low_kw, high_kw = (np.array([kw[end] for kw in levels_kw], float) for end in (0, -1))
+    return low_kw, high_kw
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +76,12 @@ class Problem:
 
     def covered(self, erp_kw: Floats) -> Bools:
         """Which demands these powers cover."""
+        return self.covered_by(self.rows @ erp_kw >= self.rhs)
+
+    def covered_by(self, holds: Bools) -> Bools:
+        """Which demands have a row that `holds`."""
         covered = np.zeros(len(self.people), bool)
-        covered[self.demand_of_row[self.rows @ erp_kw >= self.rhs]] = True
+        covered[self.demand_of_row[holds]] = True
         return covered
 
     @property
@@ -81,7 +92,7 @@ class Problem:
 
     @cached_property
     def covered_at_start(self) -> Bools:
-        return self.covered(self.erp_kw(self.start))
+        return self.covered(self.start_kw)
 
     @cached_property
     def worth(self) -> Floats:
@@ -96,12 +107,8 @@ class Problem:
         """The powers on air."""
         return self.erp_kw(self.start)
 
-    def keeps_limits(self, levels: Ints, covered: Bools) -> bool:
+    def keeps_limits(self, erp_kw: Floats, covered: Bools) -> bool:
         """Whether a plan, which covers these demands, is allowed."""
-        return self.allows(self.erp_kw(levels), covered)
-
-    def allows(self, erp_kw: Floats, covered: Bools) -> bool:
-        """Like `keeps_limits`, for powers that may lie between the levels."""
         if self.max_changes is not None and (erp_kw != self.start_kw).sum() > self.max_changes:
             return False
         if self.power_limits and not self.power_limits.hold(erp_kw):
@@ -111,3 +118,24 @@ class Problem:
     def people_covered(self, covered: Bools) -> int:
         """The count that a Result reports."""
         return int(self.people[covered & ~self.protected].sum())
+
+
+@dataclass(frozen=True)
+class PhaseResult:
+    """The time that a phase took in all, and the people covered once its gains are counted."""
+
+    name: str
+    seconds: float
+    covered: int
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Counts are people of the demands that are not protected, recounted from the rows."""
+
+    erp_kw: Floats
+    covered: int
+    bound: int  # no plan within the limits covers more
+    optimal: bool  # only if it is proved
+    phases: tuple[PhaseResult, ...]
+    finished: bool = True  # False: it was interrupted, or its time ran out while it still gained

@@ -17,12 +17,10 @@ from muxplan.solver.baselines.milp import solve_milp_baseline
 from muxplan.solver.baselines.paper import solve_paper
 from muxplan.solver.bound import upper_bound
 from muxplan.solver.bound import warm_up as warm_up_bound
-from muxplan.solver.budget import Budget, StoppingRule
+from muxplan.solver.budget import Budget
 from muxplan.solver.goal import Goal
-from muxplan.solver.hybrid import Hybrid, bound_seconds
-from muxplan.solver.hybrid.shares import SEARCH
-from muxplan.solver.problem import Problem
-from muxplan.solver.result import Result
+from muxplan.solver.hybrid import SEARCH, Hybrid, bound_seconds
+from muxplan.solver.problem import Problem, Result
 from muxplan.solver.threads import Threads
 
 Method = Literal["hybrid", "paper", "milp"]
@@ -35,7 +33,6 @@ def solve(
     seed: int = 0,
     method: Method = "hybrid",
     iterations: int | None = None,
-    stopping_rules: Sequence[StoppingRule] = (),
     warm_starts: Sequence[Floats] = (),
     with_bound: bool = True,
     stop: threading.Event | None = None,
@@ -49,7 +46,6 @@ def solve(
         seed: With `iterations`, it gives the same plan every time, unless time runs out first.
         method: `hybrid`, or one of the two baselines.
         iterations: The most steps to take.
-        stopping_rules: `hybrid` ends early as soon as any of them says so.
         warm_starts: Powers in kW for `hybrid` to try. One that breaks a limit is passed over.
         with_bound: Whether to spend a thread on proving an upper bound.
         stop: Setting it, or Ctrl-C (which sets it), ends the run with its best plan.
@@ -66,14 +62,7 @@ def solve(
     budget = Budget(time_limit_s, stop, progress)
     if method != "hybrid":
         return _baseline(problem, method, budget, seed % 2**64, iterations, with_bound)
-    hybrid = Hybrid(
-        Goal(problem),
-        budget,
-        seed=seed,
-        iterations=iterations,
-        stopping_rules=stopping_rules,
-        with_bound=with_bound,
-    )
+    hybrid = Hybrid(Goal(problem), budget, seed=seed, iterations=iterations, with_bound=with_bound)
     return hybrid.run([nearest_levels(problem, erp_kw) for erp_kw in warm_starts])
 
 
@@ -90,22 +79,11 @@ def _baseline(
     bounds: list[int] = []
 
     def plan() -> None:
+        own = Budget(budget.left_s, threads.ended)
         if method == "paper":
-            results.append(
-                solve_paper(
-                    problem,
-                    time_limit_s=budget.left_s,
-                    seed=seed,
-                    iterations=iterations,
-                    stop=threads.ended,
-                )
-            )
+            results.append(solve_paper(problem, own, seed, iterations))
         else:
-            results.append(
-                solve_milp_baseline(
-                    problem, time_limit_s=budget.left_s, seed=seed, stop=threads.ended
-                )
-            )
+            results.append(solve_milp_baseline(problem, own, seed))
         threads.end()
 
     def bound() -> None:

@@ -13,10 +13,8 @@ from muxplan.errors import InputError
 from muxplan.runtime import Progress, no_progress
 from muxplan.solver.budget import Budget
 from muxplan.solver.goal import Goal
-from muxplan.solver.hybrid import Hybrid
-from muxplan.solver.hybrid.shares import SEARCH
-from muxplan.solver.problem import Problem
-from muxplan.solver.result import Result
+from muxplan.solver.hybrid import SEARCH, Hybrid
+from muxplan.solver.problem import Problem, Result
 from muxplan.solver.solve import check_time_limit, nearest_levels, solve, warm_up
 
 MAX_POINTS = 100

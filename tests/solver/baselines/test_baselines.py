@@ -9,9 +9,13 @@ import pytest
 from scipy.sparse import csr_array
 
 from muxplan.solver.baselines.milp import solve_milp_baseline
-from muxplan.solver.baselines.paper import solve_paper
-from muxplan.solver.baselines.paper.attractiveness import APosteriori, a_priori
-from muxplan.solver.baselines.paper.construction import move_probabilities, updated_tau
+from muxplan.solver.baselines.paper import (
+    APosteriori,
+    a_priori,
+    move_probabilities,
+    solve_paper,
+    updated_tau,
+)
 from muxplan.solver.bound import upper_bound
 from muxplan.solver.budget import Budget
 from muxplan.solver.instance import Instance
@@ -20,8 +24,8 @@ from muxplan.solver.problem import Problem
 from tests.solver.exhaustive import case, single_server
 
 
-def paper(problem, **options):
-    return solve_paper(problem, iterations=3, **options)
+def paper(problem, budget):
+    return solve_paper(problem, budget, iterations=3)
 
 
 either = pytest.mark.parametrize("method", [paper, solve_milp_baseline])
@@ -45,8 +49,8 @@ def one_point(wanted_dbuvm, shift_db=0.0):
 @either
 @pytest.mark.parametrize("shift_db", [0, 60, -60])
 def test_big_m_and_the_scale_of_the_fields_do_not_change_the_answer(method, shift_db):
-    assert method(one_point(45.2, shift_db), time_limit_s=60).covered == 0
-    result = method(one_point(45.4, shift_db), time_limit_s=60)
+    assert method(one_point(45.2, shift_db), Budget(60)).covered == 0
+    result = method(one_point(45.4, shift_db), Budget(60))
     assert result.covered == result.bound == 1000
     assert result.erp_kw[0] > 10 ** (-0.1 / 10) * 0.999 and result.erp_kw[1] == 0
 
@@ -54,7 +58,7 @@ def test_big_m_and_the_scale_of_the_fields_do_not_change_the_answer(method, shif
 @either
 def test_the_shortest_time_limit_gives_a_valid_plan_that_is_not_called_optimal(method):
     instance = single_server(np.random.default_rng(0), 30, 2000)
-    result = method(instance.problem(), time_limit_s=0.01)
+    result = method(instance.problem(), Budget(0.01))
     assert result.covered == instance.covered_people(result.erp_kw) < result.bound
     assert not result.optimal
 
@@ -63,7 +67,7 @@ def test_the_shortest_time_limit_gives_a_valid_plan_that_is_not_called_optimal(m
 def test_an_interrupted_run_keeps_its_plan_prints_nothing_and_leaves_no_process(method, capfd):
     instance, stop = single_server(np.random.default_rng(0), 30, 300), threading.Event()
     before = psutil.Process().children()
-    result = method(instance.problem(), time_limit_s=1e6, stop=stop, progress=lambda *_: stop.set())
+    result = method(instance.problem(), Budget(1e6, stop, lambda *_: stop.set()))
     assert result.covered == instance.covered_people(result.erp_kw)
     assert psutil.Process().children() == before
     assert capfd.readouterr() == ("", "")
@@ -72,7 +76,7 @@ def test_an_interrupted_run_keeps_its_plan_prints_nothing_and_leaves_no_process(
 @pytest.mark.parametrize("seed", range(8))
 def test_paper_proves_the_best_plan_of_a_tiny_problem(seed):
     problem, plans = case(seed)
-    result = solve_paper(problem, time_limit_s=20, iterations=2)
+    result = solve_paper(problem, Budget(20), iterations=2)
     (found,) = (p for p in plans if (problem.erp_kw(p.levels) == result.erp_kw).all())
     assert result.optimal and found.worth == max(plan.worth for plan in plans)
     assert result.covered == found.people
@@ -82,7 +86,7 @@ def test_paper_proves_the_best_plan_of_a_tiny_problem(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_milp_keeps_the_limits_and_is_no_worse_than_any_plan_of_levels(seed):
     problem, plans = case(seed)
-    result = solve_milp_baseline(problem, time_limit_s=60)
+    result = solve_milp_baseline(problem, Budget(60))
     covered, start_kw = problem.covered(result.erp_kw), problem.erp_kw(problem.start)
 
     assert problem.worth[covered].sum() >= max(plan.worth for plan in plans)
@@ -133,6 +137,6 @@ def test_an_empty_problem_is_left_as_it_is(method, stations, demands):
         people=np.full(demands, 7),
         protected=np.zeros(demands, bool),
     )
-    result = method(problem, time_limit_s=60)
+    result = method(problem, Budget(60))
     assert result.covered == result.bound == upper_bound(problem, 60) == (7 if demands else 0)
     assert list(result.erp_kw) == [1.0] * stations

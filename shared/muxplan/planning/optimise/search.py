@@ -19,13 +19,12 @@ from muxplan.planning.optimise.model import Model, model_of
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.optimise.scope import Scope, members_of_sfn
 from muxplan.planning.plans.assess import Assessor
-from muxplan.solver.bound.worth import worth_bound
+from muxplan.solver.bound import worth_bound
 from muxplan.solver.budget import Budget, NoImprovement, WorkBudget
 from muxplan.solver.choice.options import Move
 from muxplan.solver.choice.search import Counted, Search, sizes_up_to
 from muxplan.solver.goal import Goal
-from muxplan.solver.hybrid import Hybrid
-from muxplan.solver.hybrid.shares import SEARCH
+from muxplan.solver.hybrid import SEARCH, Hybrid
 from muxplan.solver.solve import solve
 
 # The idle rounds that end a search. An outage is urgent and local; the whole network is neither.
@@ -184,7 +183,7 @@ class EmissionSearch:
             WorkBudget(0.8 * budget.left_s, budget.stop),
             seed=self.request.seed,
             iterations=self.request.iterations or 10**9,
-            stopping_rules=[NoImprovement(*_ANNEALING_PATIENCE)],
+            until=NoImprovement(*_ANNEALING_PATIENCE),
             with_bound=False,
             phases=[SEARCH],
         ).run([model.problem.nearest_levels(erp_kw)])

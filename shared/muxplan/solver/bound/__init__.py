@@ -1,9 +1,8 @@
-"""A proven upper bound on the people that a plan can cover. Start with `upper_bound`.
+"""Proven upper bounds: on the people that a plan can cover, and on what it can be worth.
 
-few_changes.py bounds plans of a few changes. cutting.py runs the cutting planes: choices.py has
-their variables, packing.py their LP, and cliques.py and pool.py find the cuts.
-worth.py bounds what a plan can gain, through clusters.py and decomposition.py.
-docs/method/bound.md explains the method.
+For `upper_bound`, few_changes.py bounds plans of a few changes, and cutting.py runs the cutting
+planes: choices.py has their variables, packing.py their LP, and cliques.py and pool.py find the
+cuts. `worth_bound` uses clusters.py and decomposition.py. docs/method/bound.md explains the method.
 """
 
 import math
@@ -20,9 +19,9 @@ from muxplan.solver.bound.decomposition import decomposition_bounds
 from muxplan.solver.bound.few_changes import few_changes_bound
 from muxplan.solver.budget import Budget
 from muxplan.solver.instance import Instance
+from muxplan.solver.models.covers import SMALL_COEFFICIENTS, best_plan
 from muxplan.solver.models.domain import Domain, domain_of, may_hold
-from muxplan.solver.models.exact import SMALL_COEFFICIENTS, best_plan
-from muxplan.solver.problem import Problem
+from muxplan.solver.problem import Problem, ends_of
 
 # What the cutting planes take on: open rows for each second, and rows times stations in all.
 ROWS_PER_S = 1_200
@@ -33,10 +32,8 @@ SCANNED_PER_S = 20_000_000  # coefficients; with less time than one scan needs, 
 
 def coverable(problem: Problem) -> int:
     """The people who could be covered with each station at its most favourable level for them."""
-    covered = np.zeros(len(problem.people), bool)
-    least_kw, most_kw = (np.array([kw[end] for kw in problem.levels_kw]) for end in (0, -1))
-    covered[problem.demand_of_row[may_hold(relaxed(problem), least_kw, most_kw)]] = True
-    return problem.people_covered(covered)
+    holds = may_hold(relaxed(problem), *ends_of(problem.levels_kw))
+    return problem.people_covered(problem.covered_by(holds))
 
 
 def upper_bound(
@@ -110,3 +107,21 @@ def _heaviest(domain: Domain, rows: float) -> tuple[Domain, float]:
     keep = np.flatnonzero(taken[domain.demand_of_row])
     rhs, demand_of_row = domain.rhs[keep], domain.demand_of_row[keep]
     return replace(domain, rows=domain.rows[keep], rhs=rhs, demand_of_row=demand_of_row), rest
+
+
+def worth_bound(problem: Problem, stop: threading.Event) -> float:
+    """No plan gains more, once its losses are weighed.
+
+    The work is the same on any machine, unless `stop` cuts it short.
+    """
+    rhs = problem.rhs if problem.row_slack is None else problem.rhs - problem.row_slack
+    # The limits on power and on losses are left out here, which can only raise the bound.
+    domain = domain_of(replace(problem, rhs=rhs, loss_limits=None), weights=problem.worth)
+    best = float(problem.worth[np.unique(domain.demand_of_row)].sum())
+    if len(domain.rhs) and (clusters := clusters_of(domain, stop)):
+        for bound in decomposition_bounds(domain, clusters):
+            best = min(best, bound)
+            if stop.is_set():
+                break
+    at_start = float(problem.worth[problem.covered_at_start].sum())
+    return (domain.certain_worth + best) * (1 + 1e-9) - at_start

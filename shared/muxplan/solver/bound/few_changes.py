@@ -17,7 +17,7 @@ def few_changes_bound(
     To win a demand, the stations that move must make up the shortfall of one of its rows. So the
     shares of it that they can make up, each capped at 1, add up to at least 1.
     """
-    start_kw = domain.problem.erp_kw(domain.problem.start)
+    start_kw = domain.problem.start_kw
     shortfall = lenient(domain.rhs) - domain.rows @ start_kw
     served = np.zeros(len(domain.weights), bool)
     served[domain.demand_of_row[shortfall <= 0]] = True

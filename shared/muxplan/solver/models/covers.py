@@ -1,15 +1,20 @@
-"""The GUB cover inequalities (6) and (7), and DVB-PI, which is made of them."""
+"""The GUB cover inequalities (6) and (7), and the exact searches that add them as cuts."""
 
+import threading
 import time
+from dataclasses import dataclass
 
 import numpy as np
 
 from muxplan.arrays import Bools, Floats, Ints
 from muxplan.solver.models.conflicts import loss, needed_level, servers_of, strongest
-from muxplan.solver.models.domain import Domain
+from muxplan.solver.models.domain import Domain, domain_of
 from muxplan.solver.models.engines import solve_milp
-from muxplan.solver.models.formulations import Formulation, without_sir
+from muxplan.solver.models.formulations import Formulation, add_hamming_ball, dvb_01, without_sir
 from muxplan.solver.models.model import Term
+from muxplan.solver.problem import Problem
+
+SMALL_COEFFICIENTS = 2_000  # a problem this small can usually be solved whole, at once
 
 
 def add_single_interferer_covers(formulation: Formulation, interferers: int | None = None) -> None:
@@ -85,3 +90,48 @@ def solve_dvb_pi(domain: Domain, time_limit_s: float) -> Ints | None:
             return None
         if not separate_covers(formulation, solution.values):
             return formulation.levels.chosen(solution.values)
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    levels: Ints | None  # to be recounted, limits too: the solver has a tolerance
+    proved: bool  # the search was complete
+
+
+def best_plan(
+    problem: Problem,
+    time_limit_s: float,
+    *,
+    centre: Ints,
+    fixed: Ints | None = None,
+    radius: int | None = None,
+    change_cost: float = 0.0,
+    seed: int = 0,
+    work_limit: float | None = None,
+    stop: threading.Event | None = None,
+) -> Found:
+    """Maximise `problem.worth`, less `change_cost` for each station that leaves its start.
+
+    The search begins at `centre`, and moves at most `radius` stations from it.
+    """
+    deadline = time.monotonic() + time_limit_s
+    formulation = dvb_01(domain_of(problem, fixed=fixed))
+    model, levels = formulation.model, formulation.levels
+    add_single_interferer_covers(formulation, interferers=3)
+    if radius is not None:
+        add_hamming_ball(model, levels, centre, 2 * radius)
+    model.objective[levels.at(problem.start)] += change_cost
+    while True:
+        solution = solve_milp(
+            model,
+            deadline - time.monotonic(),
+            hint=formulation.hint(centre),
+            seed=seed,
+            work_limit=work_limit,
+            stop=stop,
+        )
+        if solution.values is None:
+            return Found(None, solution.proved)
+        # An optimum that holds only within the solver's tolerance is cut off by (6).
+        if not solution.proved or not separate_covers(formulation, solution.values):
+            return Found(levels.chosen(solution.values), solution.proved)

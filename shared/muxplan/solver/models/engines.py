@@ -29,11 +29,10 @@ _INFEASIBLE = (
 
 @dataclass(frozen=True, eq=False)
 class LpSolution:
-    values: Floats  # approximate, and not feasible unless converged
+    values: Floats  # approximate, and not feasible unless the solver converged
     duals: Floats
     reduced_costs: Floats
     bound: float  # proved from the duals, wherever the solver stopped
-    converged: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +71,7 @@ def solve_lp(
     converged = result.termination.reason == result_pb2.TERMINATION_REASON_OPTIMAL
     if not converged and (unpriced := model.priced(0 * duals))[0] < bound:
         duals, (bound, reduced_costs) = 0 * duals, unpriced
-    return LpSolution(values, duals, reduced_costs, bound, converged)
+    return LpSolution(values, duals, reduced_costs, bound)
 
 
 def solve_milp(

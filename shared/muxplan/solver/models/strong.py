@@ -14,8 +14,8 @@ from muxplan.arrays import Floats, Ints
 from muxplan.solver.models.conflicts import RowServers, needed_level, servers_of, strongest
 from muxplan.solver.models.domain import Domain, domain_of
 from muxplan.solver.models.engines import solve_lp
+from muxplan.solver.models.formulations import Levels, add_levels, add_loss_limits
 from muxplan.solver.models.model import LinearModel, Term
-from muxplan.solver.models.powers import Levels, add_levels, add_loss_limits
 from muxplan.solver.problem import Problem
 
 
@@ -30,15 +30,14 @@ def relax(
     time_limit_s: float,
     *,
     fixed: Ints | None = None,
-    weights: Floats | None = None,
     interferers: int | None = 8,
     tolerance: float = 1e-3,
     iterations: int | None = None,
     stop: threading.Event | None = None,
 ) -> Relaxation:
-    """Solve the stronger LP. Demands of weight 0 are left out, which is how to give a sample."""
+    """Solve the stronger LP."""
     deadline = time.monotonic() + time_limit_s
-    domain = domain_of(problem, fixed=fixed, weights=weights)
+    domain = domain_of(problem, fixed=fixed)
     model, levels = strong_model(domain, interferers)
     left_s = deadline - time.monotonic()
     solution = solve_lp(model, left_s, tolerance=tolerance, iterations=iterations, stop=stop)

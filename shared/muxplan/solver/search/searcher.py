@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from muxplan.arrays import Bools, Ints
-from muxplan.solver.goal import Goal
-from muxplan.solver.incumbent import Incumbent
+from muxplan.solver.goal import Goal, Incumbent
 from muxplan.solver.neighbourhood import Neighbourhoods, Region
 from muxplan.solver.sample import sample_of
 from muxplan.solver.search import walk
