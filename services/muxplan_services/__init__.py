@@ -9,3 +9,8 @@
 
 Start with `launch.py`, which turns a process into one service.
 """
+
+import os
+
+# The kernels have threads of their own. OpenBLAS's would spin beside them after each dot product.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
