@@ -1,4 +1,4 @@
-"""Routes that read a network: now, as it was, its coverage, and what a place receives."""
+"""Routes that read a network, now or as it was, and that put its records right."""
 
 import datetime as dt
 import threading
@@ -12,16 +12,28 @@ from pydantic import AwareDatetime
 from muxplan.application import health, lookup, views
 from muxplan.application.errors import Overloaded
 from muxplan.application.incidents import listing
-from muxplan.application.ingest import measurements
+from muxplan.application.ingest import measurements, removing, renaming
 from muxplan.application.networks import coverage, history
 from muxplan.application.plans import responses
-from muxplan.network import Settings, Station
+from muxplan.application.views import Receipt
+from muxplan.network import Settings, Station, Value
 from muxplan.network.settings import Place
+from muxplan.network.value import Name
 from muxplan.planning.lookup.answers import PlaceAnswers
-from muxplan_services.api.parameters import Body, Caller, Db, Id, Number, Paged, array_of, items_of
+from muxplan_services.api.parameters import (
+    NETWORK,
+    Body,
+    Caller,
+    Db,
+    DryRun,
+    Id,
+    Number,
+    Paged,
+    array_of,
+    items_of,
+)
 
 router = APIRouter(prefix="/v1", tags=["networks"])
-NETWORK = "/networks/{name}"
 
 LONG_FROM_PLACES = 100
 _long_ones = threading.Semaphore(2)
@@ -33,6 +45,15 @@ _ITEMS = array_of(
     additionalProperties=True,
     description="A position, or else a name or a postcode. Other keys come back as `columns`.",
 )
+
+
+class NewStationId(Value):
+    id: Name
+    new_id: Name
+
+
+class RemovedReadings(Value):
+    removed: int
 
 
 @router.get("/networks")
@@ -142,3 +163,44 @@ def _room_for(places: int) -> Iterator[None]:
     finally:
         if is_long:
             _long_ones.release()
+
+
+@router.post(f"{NETWORK}/stations/rename")
+def rename_station(db: Db, actor: Caller, name: str, body: NewStationId) -> Receipt:
+    """Give a station another id. It keeps its state and its history."""
+    return renaming.rename_station(db, actor, name, body.id, body.new_id)
+
+
+@router.delete(f"{NETWORK}/stations")
+def remove_station(db: Db, actor: Caller, name: str, id: str, dry_run: DryRun = False) -> Receipt:
+    """Take one station out of the network. Its history stays."""
+    return removing.remove_station(db, actor, name, id, dry_run=dry_run)
+
+
+@router.delete(f"{NETWORK}/measurements")
+def remove_measurements(
+    db: Db,
+    actor: Caller,
+    name: str,
+    probe: str,
+    station: str | None = None,
+    since: AwareDatetime | None = None,
+    until: AwareDatetime | None = None,
+    dry_run: DryRun = False,
+) -> RemovedReadings:
+    """Remove a probe's readings: all of them, or those of one station or between two times."""
+    removed = measurements.remove(
+        db, actor, name, probe, station=station, since=since, until=until, dry_run=dry_run
+    )
+    return RemovedReadings(removed=removed)
+
+
+@router.delete(NETWORK, status_code=204)
+def delete_network(
+    db: Db,
+    actor: Caller,
+    name: str,
+    confirm: Annotated[str, Query(description="The network's name, once more.")],
+) -> None:
+    """Delete the network and everything that belongs to it, for good."""
+    removing.delete_network(db, actor, name, confirm=confirm)

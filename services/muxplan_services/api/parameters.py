@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 
+NETWORK = "/networks/{name}"
 LARGEST_ID = 2**31 - 1
 
 

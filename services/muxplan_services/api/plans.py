@@ -11,8 +11,7 @@ from muxplan.network.levers import Adjustment
 from muxplan.network.station import DelayUs, PowerKw
 from muxplan.network.value import Name, Text, Value
 from muxplan.planning.optimise.request import Request
-from muxplan_services.api.networks import NETWORK
-from muxplan_services.api.parameters import Caller, Db, Id, Number, Paged
+from muxplan_services.api.parameters import NETWORK, Caller, Db, Id, Number, Paged
 
 router = APIRouter(prefix="/v1", tags=["plans"])
 

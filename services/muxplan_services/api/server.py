@@ -15,7 +15,6 @@ from muxplan_services.api import (
     ingest,
     networks,
     plans,
-    register,
     switchover,
     telemetry,
     works,
@@ -64,7 +63,7 @@ def build_app() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         exception_handlers=dict.fromkeys((*EXPECTED, Exception), answer_error),
     )
-    parts = switchover, ingest, telemetry, networks, register, plans, works, alerts, administration
+    parts = switchover, ingest, telemetry, networks, plans, works, alerts, administration
     for router in (part.router for part in parts):
         app.include_router(router, responses={"4XX": {"model": Refusal}, 503: {"model": Refusal}})
     app.include_router(probes)

@@ -14,8 +14,16 @@ from muxplan.network import Network, Switch, Value
 from muxplan.network.value import Name
 from muxplan.planning.what_if.variants import Variant
 from muxplan.studies.study import Question
-from muxplan_services.api.networks import NETWORK
-from muxplan_services.api.parameters import Caller, Db, DryRun, Id, Paged, ReadSettings, upload
+from muxplan_services.api.parameters import (
+    NETWORK,
+    Caller,
+    Db,
+    DryRun,
+    Id,
+    Paged,
+    ReadSettings,
+    upload,
+)
 
 router = APIRouter(prefix="/v1", tags=["migration"])
 

@@ -9,17 +9,11 @@ from muxplan.application.ingest import readings
 from muxplan.application.telemetry import alarms, snmp_profiles, snmp_targets, status
 from muxplan.application.telemetry.snmp_profiles import SnmpProfile
 from muxplan.application.telemetry.snmp_targets import SnmpTarget, SnmpTargetView
-from muxplan.application.views import (
-    AlarmReceipt,
-    FeedView,
-    StationReadings,
-    TelemetryReceipt,
-)
+from muxplan.application.views import AlarmReceipt, FeedView, StationReadings, TelemetryReceipt
 from muxplan.network.reading import TransmitterReading
-from muxplan_services.api.parameters import Body, Caller, Db, array_of, decoded, items_of
+from muxplan_services.api.parameters import NETWORK, Body, Caller, Db, array_of, decoded, items_of
 
 router = APIRouter(prefix="/v1", tags=["telemetry"])
-NETWORK = "/networks/{name}"
 
 _WEBHOOK: dict[str, Any] = {
     "type": "object",

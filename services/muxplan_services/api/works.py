@@ -6,8 +6,7 @@ from pydantic import AwareDatetime
 from muxplan.application.views import CalendarEntry, WorkView
 from muxplan.application.works import booking, calendar
 from muxplan.network.value import Value
-from muxplan_services.api.networks import NETWORK
-from muxplan_services.api.parameters import Caller, Db, Id, Paged
+from muxplan_services.api.parameters import NETWORK, Caller, Db, Id, Paged
 
 router = APIRouter(prefix="/v1", tags=["planned work"])
 

@@ -1,9 +1,8 @@
 """The `muxplan` command.
 
 `on_files` has the commands that need only a project's files, and `live` those that need the running
-system. `studies` makes a command of each study. Each module adds its commands in `register`.
-`output` and `planning_text` print results. Heavy libraries are imported late, so that --help is
-instant.
+system. `studies` makes a command of each study. `output` and `planning_text` print results. Heavy
+libraries are imported late, so that --help is instant.
 """
 
 import sys
@@ -17,6 +16,7 @@ from muxplan.errors import InputError
 from muxplan_services.cli import studies as studies_on_files
 from muxplan_services.cli.live import (
     alerts,
+    connection,
     networks,
     operations,
     plans,
@@ -71,22 +71,27 @@ def _options(show: Annotated[bool, typer.Option("--version", help="Print it.")] 
         raise typer.Exit
 
 
-_ON_FILES = planning, maps, lookup, studies_on_files, research, projects
-_ON_THE_SYSTEM = (
-    stack,
-    networks,
-    plans,
-    works,
-    schedules,
-    scenarios,
-    studies,
-    users,
-    snmp,
-    alerts,
-    operations,
-)
-for module in (*_ON_FILES, *_ON_THE_SYSTEM):
+GROUPS = {
+    "networks": networks.group,
+    "plans": plans.group,
+    "works": works.group,
+    "schedule": schedules.group,
+    "scenarios": scenarios.group,
+    "studies": studies.group,
+    "users": users.user_group,
+    "tokens": users.token_group,
+    "snmp": snmp.group,
+    "alerts": alerts.group,
+    "jobs": operations.job_group,
+    "dead-letters": operations.letter_group,
+    "webhooks": operations.webhook_group,
+}
+for module in (planning, maps, lookup, studies_on_files, research, projects, stack):
     module.register(app)
+for name, group in GROUPS.items():
+    app.add_typer(group, name=name, no_args_is_help=True)
+connection.command(app, "import")(networks.import_project)
+connection.command(app, "audit")(operations.search_audit)
 
 
 def main() -> None:

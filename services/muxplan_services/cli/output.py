@@ -23,7 +23,12 @@ console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_
 
 
 def print_json(document: Any) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False, default=str))
+    """The document may be a pydantic model, or hold some."""
+
+    def plain(value: Any) -> Any:
+        return value.model_dump(mode="json") if hasattr(value, "model_dump") else str(value)
+
+    print(json.dumps(document, indent=2, allow_nan=False, default=plain))
 
 
 def print_table(
@@ -66,8 +71,9 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
-def warn(message: str) -> None:
-    console.print(f"Warning: {printable(message)}", style="yellow")
+def warn(*messages: str) -> None:
+    for message in messages:
+        console.print(f"Warning: {printable(message)}", style="yellow")
 
 
 @contextmanager

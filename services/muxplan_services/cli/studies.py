@@ -72,7 +72,7 @@ def _maker(name: str) -> Callable[[], Command]:
 
 
 def with_flags(command: Command, kinds: "Sequence[type[AnyStudy]]", *, on_files: bool) -> Command:
-    """Put the flags of these studies in the place of the command's `**given`."""
+    """Add the flags of these studies, ahead of the command's own keyword-only parameters."""
     users: dict[str, list[tuple[type[AnyStudy], Input]]] = {}
     for kind in kinds:
         for each in kind.inputs:
@@ -80,10 +80,10 @@ def with_flags(command: Command, kinds: "Sequence[type[AnyStudy]]", *, on_files:
                 users.setdefault(_parameter_name(each), []).append((kind, each))
     flags = [_flag(name, used, name_kinds=len(kinds) > 1) for name, used in users.items()]
     if any(each.read for kind in kinds for each in kind.inputs):
-        flags.append(_parameter("settings", SetOption))
-    own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        flags.append(parameter("settings", SetOption))
+    own = list(inspect.signature(command).parameters.values())
     arguments = [p for p in own if p.kind != p.KEYWORD_ONLY]
-    return _with_parameters(command, [*arguments, *flags, *own[len(arguments) :]])
+    return with_parameters(command, [*arguments, *flags, *own[len(arguments) :]])
 
 
 def _parameter_name(each: "Input") -> str:
@@ -104,18 +104,18 @@ def _flag(
     elif plain in (int, float) and field.default is not None:
         help += f" By default {field.default:g}."
     if plain is bool:
-        return _parameter(name, Annotated[bool, typer.Option(flag, help=help)], False)
+        return parameter(name, Annotated[bool, typer.Option(flag, help=help)], False)
     metavar = "FILE" if first.read else _METAVARS.get(plain, "TEXT")
     option = typer.Option(flag, help=help, metavar=metavar)
-    return _parameter(name, Annotated[list[str] | None, option])
+    return parameter(name, Annotated[list[str] | None, option])
 
 
-def _parameter(name: str, annotation: object, default: object = None) -> inspect.Parameter:
+def parameter(name: str, annotation: object, default: object = None) -> inspect.Parameter:
     kind = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(name, kind, default=default, annotation=annotation)
 
 
-def _with_parameters(command: Command, parameters: Sequence[inspect.Parameter]) -> Command:
+def with_parameters(command: Command, parameters: Sequence[inspect.Parameter]) -> Command:
     """Typer reads a function's signature, so give it these in place of its own."""
 
     def call(**given: object) -> None:
@@ -141,8 +141,7 @@ def values_of(kind: "type[AnyStudy]", given: Mapping[str, Any]) -> dict[str, obj
             reading = each.read(Path(texts[-1]), Layout().amended(settings))
             for note in reading.notes:
                 console.print(printable(note))
-            for warning in reading.warnings:
-                warn(warning)
+            warn(*reading.warnings)
             values[each.name] = reading.values
         else:
             values[each.name] = texts if isinstance(texts, bool) else texts[-1]
@@ -160,14 +159,14 @@ def show(study: "AnyStudy", result: "Value", network: "Network", as_json: bool) 
     if not as_json:
         print_blocks(blocks)
         return
-    print_json(result.model_dump(mode="json"))
+    print_json(result)
     for block in blocks:
         if isinstance(block, Text) and block.style == "bad":
             warn(block.words)
 
 
 def _command_on_files(kind: "type[AnyStudy]") -> Command:
-    command = _with_parameters(partial(_run, kind), list(_own_parameters(kind)))
+    command = with_parameters(partial(_run, kind), list(_own_parameters(kind)))
     return with_flags(command, [kind], on_files=True)
 
 
@@ -189,12 +188,12 @@ def _own_parameters(kind: "type[AnyStudy]") -> Iterator[inspect.Parameter]:
         yield argument("schedule", Annotated[Path | None, file], default=None)
     elif "wave" in kind.fields():
         wave = typer.Option(help="Study the network as it will be after this wave.")
-        yield _parameter("wave", Annotated[int | None, wave])
-        yield _parameter("schedule", Annotated[Path | None, typer.Option(help=schedule)])
+        yield parameter("wave", Annotated[int | None, wave])
+        yield parameter("schedule", Annotated[Path | None, typer.Option(help=schedule)])
     if kind.out:
         out = typer.Option(help=kind.out_help, metavar="DIR" if kind.out == "folder" else "FILE")
-        yield _parameter("out", Annotated[list[Path] | None, out])
-    yield _parameter("as_json", JsonFlag, False)
+        yield parameter("out", Annotated[list[Path] | None, out])
+    yield parameter("as_json", JsonFlag, False)
 
 
 def _run(
@@ -293,6 +292,5 @@ def _write(out: Path, study: "AnyStudy", project: "Project", answer: "Answer[Any
     if study.out == "reports" and not _is_folder(out, study):
         out.write_bytes(answer.reports[_REPORT_FORMATS[out.suffix.lower()]]())
     else:
-        for warning in study.write(out, project, answer):
-            warn(warning)
+        warn(*study.write(out, project, answer))
     console.print(printable(f"Wrote {out}"))

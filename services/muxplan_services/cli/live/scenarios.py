@@ -7,55 +7,41 @@ from typing import Annotated
 import typer
 
 from muxplan.errors import InputError
-from muxplan_services.cli.live.connection import (
-    NetworkArgument,
-    TokenOption,
-    connected,
-    print_view,
-    print_views,
-)
+from muxplan_services.cli.live.connection import NetworkArgument, System, command
 from muxplan_services.cli.on_files.projects import SetOption
-from muxplan_services.cli.output import JsonFlag, printable, warn
+from muxplan_services.cli.output import printable, warn
 
 ScenarioArgument = Annotated[str, typer.Argument(help="The scenario's name.")]
 
 group = typer.Typer(help="Copy a network and change the copy. What is live is not touched.")
 
 
-def register(app: typer.Typer) -> None:
-    app.add_typer(group, name="scenarios", no_args_is_help=True)
-
-
-@group.command("list")
-def list_scenarios(
-    network: NetworkArgument, token: TokenOption = None, as_json: JsonFlag = False
-) -> None:
+@command(group, "list")
+def list_scenarios(system: System, network: NetworkArgument) -> None:
     """List the scenarios."""
     from muxplan.application.studies import scenarios
 
-    with connected(token) as (db, actor):
-        found = scenarios.list_scenarios(db, actor, network)
-    print_views(found, as_json, "name", "date", "revision", "created_by", "updated_at")
+    found = system.call(scenarios.list_scenarios, network)
+    system.table(found, "name", "date", "revision", "created_by", "updated_at")
 
 
-@group.command()
+@command(group)
 def add(
+    system: System,
     network: NetworkArgument,
     name: ScenarioArgument,
     copy_of: Annotated[str | None, typer.Option(help="Copy this scenario instead.")] = None,
-    token: TokenOption = None,
-    as_json: JsonFlag = False,
 ) -> None:
     """Copy the live network."""
     from muxplan.application.studies import scenarios
 
-    with connected(token) as (db, actor):
-        view = scenarios.create(db, actor, network, name, copy_of=copy_of)
-    print_view(view, as_json, f"Added scenario {name}.")
+    view = system.call(scenarios.create, network, name, copy_of=copy_of)
+    system.say(view, f"Added scenario {name}.")
 
 
-@group.command()
+@command(group)
 def change(
+    system: System,
     network: NetworkArgument,
     name: ScenarioArgument,
     stations: Annotated[
@@ -77,8 +63,6 @@ def change(
     date: Annotated[
         dt.datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The day of the shares.")
     ] = None,
-    token: TokenOption = None,
-    as_json: JsonFlag = False,
 ) -> None:
     """Change a scenario's stations, modes or receiver shares."""
     from muxplan.application.studies import scenarios
@@ -94,30 +78,26 @@ def change(
         "after_wave": after_wave,
         "date": date and date.date(),
     }
-    with connected(token) as (db, actor):
-        own = scenarios.get(db, actor, network, name).settings
-        layout = Layout().amended(settings or ())
-        if stations:
-            reading = read_station_rows(stations, own, layout, partial=True)
-            values["stations"] = reading.values
-            for warning in reading.warnings:
-                warn(warning)
-        if receivers or t2_percent is not None:
-            values["receivers"] = {
-                "t2_percent": own.receivers.t2_percent if t2_percent is None else t2_percent,
-                "shares": read_receivers(receivers, layout).values if receivers else (),
-            }
-        view = scenarios.change(db, actor, network, name, Variant.checked(**values))
-    for warning in view.warnings:
-        warn(warning)
-    print_view(view, as_json, f"Changed scenario {name}.")
+    own = system.call(scenarios.get, network, name).settings
+    layout = Layout().amended(settings or ())
+    if stations:
+        reading = read_station_rows(stations, own, layout, partial=True)
+        values["stations"] = reading.values
+        warn(*reading.warnings)
+    if receivers or t2_percent is not None:
+        values["receivers"] = {
+            "t2_percent": own.receivers.t2_percent if t2_percent is None else t2_percent,
+            "shares": read_receivers(receivers, layout).values if receivers else (),
+        }
+    view = system.call(scenarios.change, network, name, Variant.checked(**values))
+    warn(*view.warnings)
+    system.say(view, f"Changed scenario {name}.")
 
 
-@group.command()
-def remove(network: NetworkArgument, name: ScenarioArgument, token: TokenOption = None) -> None:
+@command(group, json=False)
+def remove(system: System, network: NetworkArgument, name: ScenarioArgument) -> None:
     """Remove a scenario. Its finished studies stay, and the others are cancelled."""
     from muxplan.application.studies import scenarios
 
-    with connected(token) as (db, actor):
-        scenarios.remove(db, actor, network, name)
+    system.call(scenarios.remove, network, name)
     print(printable(f"Removed scenario {name}."))

@@ -7,15 +7,14 @@ import typer
 
 from muxplan_services.cli.live import plans
 from muxplan_services.cli.live.connection import (
+    DryRunFlag,
     NetworkArgument,
     NoWaitFlag,
-    TokenOption,
-    connected,
-    print_views,
+    System,
+    command,
 )
-from muxplan_services.cli.live.register import DryRunFlag
 from muxplan_services.cli.on_files.projects import SetOption
-from muxplan_services.cli.output import JsonFlag, print_json, printable, warn
+from muxplan_services.cli.output import print_json, printable, warn
 
 if TYPE_CHECKING:
     from muxplan.application.views import ScheduleView
@@ -23,80 +22,60 @@ if TYPE_CHECKING:
 group = typer.Typer(help="Store a migration's waves, follow them, and plan the next one.")
 
 
-def register(app: typer.Typer) -> None:
-    app.add_typer(group, name="schedule", no_args_is_help=True)
-
-
-@group.command()
-def show(network: NetworkArgument, token: TokenOption = None, as_json: JsonFlag = False) -> None:
+@command(group)
+def show(system: System, network: NetworkArgument) -> None:
     """Show how far the waves have come, and the stations that are early or late."""
     from muxplan.application.studies import schedules
 
-    with connected(token) as (db, actor):
-        _show(schedules.get(db, actor, network), as_json)
+    _show(system, system.call(schedules.get, network))
 
 
-@group.command("set")
+@command(group, "set")
 def store(
+    system: System,
     network: NetworkArgument,
     file: Annotated[Path, typer.Argument(metavar="WAVES.csv")],
     settings: SetOption = None,
     dry_run: DryRunFlag = False,
-    token: TokenOption = None,
-    as_json: JsonFlag = False,
 ) -> None:
     """Replace the schedule. An approved plan whose wave moves is withdrawn."""
     from muxplan.application.ingest import uploads
 
-    with connected(token) as (db, actor):
-        schedule = uploads.SCHEDULE.upload(
-            db, actor, network, file, settings or [], dry_run=dry_run
-        )
-    _show(schedule, as_json)
+    schedule = system.call(uploads.SCHEDULE.upload, network, file, settings or [], dry_run=dry_run)
+    _show(system, schedule)
 
 
-@group.command()
-def undo(network: NetworkArgument, token: TokenOption = None, as_json: JsonFlag = False) -> None:
+@command(group)
+def undo(system: System, network: NetworkArgument) -> None:
     """Bring back the schedule that the present one replaced."""
     from muxplan.application.studies import schedules
 
-    with connected(token) as (db, actor):
-        _show(schedules.undo(db, actor, network), as_json)
+    _show(system, system.call(schedules.undo, network))
 
 
-@group.command()
-def remove(network: NetworkArgument, token: TokenOption = None, as_json: JsonFlag = False) -> None:
+@command(group)
+def remove(system: System, network: NetworkArgument) -> None:
     """Remove the schedule."""
     from muxplan.application.studies import schedules
 
-    with connected(token) as (db, actor):
-        _show(schedules.store(db, actor, network, ()), as_json)
+    _show(system, system.call(schedules.store, network, ()))
 
 
-@group.command()
-def plan(
-    network: NetworkArgument,
-    no_wait: NoWaitFlag = False,
-    token: TokenOption = None,
-    as_json: JsonFlag = False,
-) -> None:
+@command(group)
+def plan(system: System, network: NetworkArgument, no_wait: NoWaitFlag = False) -> None:
     """Plan the next wave now, and keep its plan current from now on."""
     from muxplan.application.studies import schedules
 
-    with connected(token) as (db, actor):
-        plans.follow(db, actor, schedules.request_plan(db, actor, network), no_wait, as_json)
+    plans.follow(system, system.call(schedules.request_plan, network), no_wait)
 
 
-def _show(schedule: "ScheduleView", as_json: bool) -> None:
-    for warning in schedule.warnings:
-        warn(warning)
-    if as_json:
-        print_json(schedule.model_dump(mode="json"))
+def _show(system: System, schedule: "ScheduleView") -> None:
+    warn(*schedule.warnings)
+    if system.as_json:
+        print_json(schedule)
         return
     if schedule.waves:
-        print_views(
-            schedule.waves, False, "wave", "date", "groups", "stations", "switched", "state"
-        )
+        system.table(schedule.waves, "wave", "date", "groups", "stations", "switched", "state")
     lines = [*schedule.problems, *(each.message for each in schedule.off_schedule)]
     if not schedule.rows:
         lines.append("There is no schedule.")

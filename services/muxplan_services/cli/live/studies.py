@@ -1,9 +1,8 @@
 """Commands for the studies that the running system's workers make."""
 
 import datetime as dt
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -14,22 +13,15 @@ from muxplan_services.cli.live.connection import (
     LimitOption,
     NetworkArgument,
     NoWaitFlag,
-    TokenOption,
-    all_pages,
-    connected,
-    finished,
-    in_project_zone,
+    System,
+    command,
     network_time_option,
-    print_view,
+    on_the_system,
 )
 from muxplan_services.cli.on_files.planning import prepare_folder
-from muxplan_services.cli.output import JsonFlag, console, print_json, print_table, warn
+from muxplan_services.cli.output import console, print_json, print_table, warn
 from muxplan_services.cli.studies import Command, MadeWhenUsed, values_of, with_flags
 from muxplan_services.cli.studies import show as show_result
-
-if TYPE_CHECKING:
-    from muxplan.application.accounts.access import Actor
-    from muxplan.store.database import Database
 
 Out = Annotated[
     Path | None, typer.Option(help="Write the study's report, as HTML and XLSX, to this folder.")
@@ -38,17 +30,14 @@ Out = Annotated[
 group = typer.Typer(help="Have the workers study the live network or a scenario.")
 
 
-def register(app: typer.Typer) -> None:
-    app.add_typer(group, name="studies", no_args_is_help=True)
-
-
 @group.command(cls=MadeWhenUsed)
 def run() -> Command:
     """Ask for a study, and wait for its answer."""
-    return with_flags(_run, list(studies.by_kind().values()), on_files=False)
+    return with_flags(on_the_system(_run), list(studies.by_kind().values()), on_files=False)
 
 
 def _run(
+    system: System,
     network: NetworkArgument,
     kind: Annotated[str, typer.Argument(help="As the command of the same name, or optimise.")],
     scenario: Annotated[
@@ -65,8 +54,6 @@ def _run(
     *,
     out: Out = None,
     no_wait: NoWaitFlag = False,
-    token: TokenOption = None,
-    as_json: JsonFlag = False,
     **given: object,
 ) -> None:
     from muxplan.application.studies import requests
@@ -79,31 +66,24 @@ def _run(
         raise InputError("--out is for a study that has a report, and that is waited for")
     values = values_of(study, given)
     prepare_folder(out)
-    with connected(token) as (db, actor):
-        at = in_project_zone(db, actor, network, at)
-        subject = {"scenario": scenario, "against": against, "at": at, "wave": wave}
-        values |= {name: value for name, value in subject.items() if value is not None}
-        job = requests.request(db, actor, network, study.of(values).request)
-        if no_wait:
-            print_view(job, as_json, f"Study {job.id} is queued.")
-        else:
-            _show(db, actor, finished(db, actor, job).id, out, as_json)
+    at = system.in_project_zone(network, at)
+    subject = {"scenario": scenario, "against": against, "at": at, "wave": wave}
+    values |= {name: value for name, value in subject.items() if value is not None}
+    job = system.call(requests.request, network, study.of(values).request)
+    if no_wait:
+        system.say(job, f"Study {job.id} is queued.")
+    else:
+        _show(system, system.finished(job).id, out)
 
 
-@group.command("list")
-def list_studies(
-    network: NetworkArgument,
-    limit: LimitOption = 20,
-    token: TokenOption = None,
-    as_json: JsonFlag = False,
-) -> None:
+@command(group, "list")
+def list_studies(system: System, network: NetworkArgument, limit: LimitOption = 20) -> None:
     """List the studies, the newest first."""
     from muxplan.application.studies import requests
 
-    with connected(token) as (db, actor):
-        found = all_pages(partial(requests.list_studies, db, actor, network), limit)
-    if as_json:
-        print_json([study.model_dump(mode="json") for study in found])
+    found = system.first(limit, requests.list_studies, network)
+    if system.as_json:
+        print_json(found)
     else:
         rows = [
             (str(s.id), s.kind, s.request["scenario"], s.job.state, s.is_current) for s in found
@@ -111,50 +91,46 @@ def list_studies(
         print_table(["Id", "Kind", "Scenario", "State", "Current"], rows)
 
 
-@group.command()
-def show(
-    study: IdArgument, out: Out = None, token: TokenOption = None, as_json: JsonFlag = False
-) -> None:
+@command(group)
+def show(system: System, study: IdArgument, out: Out = None) -> None:
     """Show a study's answer, once it has one."""
     from muxplan.application.studies import requests
 
     prepare_folder(out)
-    with connected(token) as (db, actor):
-        _show(db, actor, finished(db, actor, requests.get(db, actor, study).job).id, out, as_json)
+    _show(system, system.finished(system.call(requests.get, study).job).id, out)
 
 
-@group.command()
-def propose(study: IdArgument, token: TokenOption = None, as_json: JsonFlag = False) -> None:
+@command(group)
+def propose(system: System, study: IdArgument) -> None:
     """Offer a study's changes as a plan, for somebody else to approve."""
     from muxplan.application.ingest import study_plans
     from muxplan.application.plans import proposals
 
-    with connected(token) as (db, actor):
-        job = finished(db, actor, study_plans.propose(db, actor, study))
-        plan = proposals.get(db, actor, (job.result or {})["plan_ids"][0])
+    job = system.finished(system.call(study_plans.propose, study))
+    plan = system.call(proposals.get, (job.result or {})["plan_ids"][0])
     state = f"Plan {plan.id} is {plan.state.replace('_', ' ')}."
-    print_view(plan, as_json, f"{state} {plan.reason or plan.summary}")
+    system.say(plan, f"{state} {plan.reason or plan.summary}")
 
 
-@group.command()
-def keep(study: IdArgument, token: TokenOption = None, as_json: JsonFlag = False) -> None:
+@command(group)
+def keep(system: System, study: IdArgument) -> None:
     """Make a study's changes in its scenario."""
     from muxplan.application.ingest import study_plans
 
-    with connected(token) as (db, actor):
-        scenario = study_plans.put_on_scenario(db, actor, study)
-    print_view(scenario, as_json, f"Scenario {scenario.name} has the changes of study {study} now.")
+    scenario = system.call(study_plans.put_on_scenario, study)
+    system.say(scenario, f"Scenario {scenario.name} has the changes of study {study} now.")
 
 
-def _show(db: "Database", actor: "Actor", study_id: int, out: Path | None, as_json: bool) -> None:
+def _show(system: System, study_id: int, out: Path | None) -> None:
     from muxplan.application.studies import requests
 
-    stored = requests.get(db, actor, study_id)
+    stored = system.call(requests.get, study_id)
     if not stored.is_current:
         warn("the network, the scenario or the schedule has changed since this study was made")
     study = studies.asked(stored.request)
-    show_result(study, study.read(stored.result), requests.network_of(db, actor, stored), as_json)
+    network = system.call(requests.network_of, stored)
+    show_result(study, study.read(stored.result), network, system.as_json)
     if out:
         for format in requests.REPORTS:
-            (out / f"report.{format}").write_bytes(requests.report(db, actor, study_id, format))
+            (out / f"report.{format}").write_bytes(system.call(requests.report, study_id, format))
         console.print(f"Wrote report.html and report.xlsx to {out}")

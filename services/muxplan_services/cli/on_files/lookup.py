@@ -79,8 +79,7 @@ def lookup(
     if places:
         reading = read_places(places, project.layouts.places.amended(settings or ()))
         enquiries, headers = reading.values, reading.values.headers
-        for warning in reading.warnings:
-            warn(warning)
+        warn(*reading.warnings)
     if out and out.suffix.lower() == ".xlsx" and len(enquiries) > MOST_XLSX_ROWS:
         raise InputError(f"--out: a workbook holds {MOST_XLSX_ROWS:,} places; write a CSV file")
     schedule = load_schedule(project, waves) if waves or project.waves else []
@@ -92,8 +91,7 @@ def lookup(
     if as_json:
         answers = _printed_as_json(answers, found.caveats)
     else:
-        for caveat in found.caveats:
-            warn(caveat)
+        warn(*found.caveats)
         answers = answers if out else _printed(answers, len(enquiries) <= TABLES_UP_TO)
     if out:
         network, numbers = project.network, [wave.number for wave in found.situation.waves]

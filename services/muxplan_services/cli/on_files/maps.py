@@ -7,14 +7,7 @@ import typer
 
 from muxplan.errors import InputError
 from muxplan_services.cli.on_files.planning import ProjectPath, load_project, prepare_folder
-from muxplan_services.cli.output import (
-    JsonFlag,
-    console,
-    print_json,
-    printable,
-    progress_bar,
-    warn,
-)
+from muxplan_services.cli.output import JsonFlag, console, print_json, printable, progress_bar, warn
 
 TERRAIN_URL = "https://copernicus-dem-90m.s3.amazonaws.com"
 POPULATION_URL = (
@@ -66,8 +59,7 @@ def draw_map(
     except KeyboardInterrupt:
         console.print("Stopped. The same command goes on from the tiles that are done.")
         raise typer.Exit(130) from None
-    for caveat in caveats(area, network.settings):
-        warn(caveat)
+    warn(*caveats(area, network.settings))
     _list(files, as_json)
 
 
@@ -93,8 +85,7 @@ def fetch(
             batches = fetcher.plan(progress)
         for batch in batches:
             console.print(printable(str(batch)))
-        for warning in fetcher.warnings:
-            warn(warning)
+        warn(*fetcher.warnings)
         if not batches:
             console.print("There is nothing to fetch.")
         elif not dry_run:

@@ -68,7 +68,7 @@ def coverage(
         write_coverage(out, project, predicted.coverage, summary.obligations)
         console.print(f"Wrote the tables and the maps to {out}")
     if as_json:
-        print_json(summary.model_dump(mode="json"))
+        print_json(summary)
     else:
         planning_text.print_coverage(summary)
 
@@ -102,7 +102,7 @@ def explain(
         prepare_folder(plot.parent)
         plot.write_bytes(profile_png(network, project.area, station, lat, lon))
     if as_json:
-        print_json(found.model_dump(mode="json"))
+        print_json(found)
         return
     planning_text.print_explanation(found)
     if station and network.settings.propagation.model == "p1812":
@@ -246,8 +246,7 @@ def load_project(path: Path) -> "Project":
     if path.suffix.lower() == ".npz":
         raise InputError(f"{path}: this command needs a project, not an instance file")
     project = read_project(path)
-    for warning in (*project.warnings, *caveats(project.area, project.network.settings)):
-        warn(warning)
+    warn(*project.warnings, *caveats(project.area, project.network.settings))
     return project
 
 
@@ -270,8 +269,7 @@ def load_schedule(project: "Project", path: Path | None) -> list["Wave"]:
     found = resolve(rows, project.network, project.area.population.region_names)
     empty = (entry for wave in found for entry in wave.entries if not entry.stations)
     warnings += [entry.why_empty for entry in empty]
-    for warning in warnings:
-        warn(warning)
+    warn(*warnings)
     return found
 
 

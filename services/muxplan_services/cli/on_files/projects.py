@@ -60,8 +60,7 @@ def read(
     renamed = [f"{key} = {header!r}" for key, header in reading.columns.items() if key != header]
     for note in (*reading.notes, *([f"Columns: {', '.join(renamed)}"] if renamed else [])):
         console.print(printable(note))
-    for warning in reading.warnings:
-        warn(warning)
+    warn(*reading.warnings)
     if sys.stdout.isatty():
         print(printable(text.decode()), end="")
     else:

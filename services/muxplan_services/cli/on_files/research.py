@@ -4,12 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from muxplan_services.cli.on_files.planning import (
-    Seed,
-    SubjectPath,
-    interruptible,
-    load_subject,
-)
+from muxplan_services.cli.on_files.planning import Seed, SubjectPath, interruptible, load_subject
 from muxplan_services.cli.output import JsonFlag, print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
@@ -59,7 +54,7 @@ def robust(
         with interruptible() as stop:
             found = plan_robustly(source, bands, request, stop=stop, progress=progress)
     if as_json:
-        print_json(found.model_dump(mode="json"))
+        print_json(found)
     else:
         _print(found)
 
