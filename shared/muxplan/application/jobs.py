@@ -164,6 +164,9 @@ def retry(db: Database, actor: Actor, job_id: int) -> JobView:
         session.refresh(job, with_for_update={"key_share": True})
         if job.state not in ("failed", "set_aside", "cancelled"):
             raise Conflict(f"job {job_id} is {job.state}, so there is nothing to retry")
+        same = select(JobRow).filter_by(network_id=job.network_id, key=job.key, state="queued")
+        if job.key and (waiting := session.scalar(same.filter_by(attempt=0))):
+            return view(waiting)  # it does this one's work too
         job.crashes, job.error = 0, None
         queue.requeue(session, job)
         subject = f"{job.kind} {job_id}"

@@ -1,6 +1,7 @@
 import pytest
 
 from muxplan.application.errors import Conflict, Forbidden
+from muxplan.application.ingest import renaming
 from muxplan.application.telemetry import snmp_profiles, snmp_targets
 from muxplan.application.telemetry.snmp_profiles import (
     BUILT_IN,
@@ -129,3 +130,13 @@ def test_a_station_has_a_target_for_each_unit(world):
     assert {poll.target.unit for poll in snmp_targets.claim_due(world.db)} == {"main", "standby"}
     snmp_targets.remove(world.db, ADMIN, world.name, "west-main", "main")
     assert [t.unit for t in snmp_targets.list_targets(world.db, ADMIN, world.name)] == ["standby"]
+
+
+def test_a_renamed_station_is_polled_under_its_new_id(world):
+    snmp_targets.save(world.db, ADMIN, "tiny", [SnmpTarget(**TARGET)])
+    renaming.rename_station(world.db, ADMIN, "tiny", "west-main", "hill")
+    assert [t.station for t in snmp_targets.list_targets(world.db, ADMIN, "tiny")] == ["hill"]
+    (poll,) = snmp_targets.claim_due(world.db)
+    snmp_targets.record(world.db, [poll.outcome({f"{IRT}.4.0": "2"})])
+    world.settle()
+    assert world.station("hill").status == "off_air"

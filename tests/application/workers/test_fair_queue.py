@@ -11,7 +11,9 @@ from muxplan.application import health, jobs, workers
 from muxplan.application.errors import Conflict, Forbidden
 from muxplan.application.plans import proposals, responses
 from muxplan.application.workers import worker
+from muxplan.application.workers.task import PredictionCache, Task
 from muxplan.planning.optimise.request import Request
+from muxplan.store.tables import JobRow
 from tests.application.world import ADMIN, ENGINEER, VIEWER, World
 from tests.services.stack import eventually
 
@@ -134,3 +136,28 @@ def test_work_that_muxplan_needs_is_shown_as_undone_once_it_is_cancelled(world):
     jobs.cancel(world.db, ENGINEER, job.id)
     said = f"The impact job {job.id} is left undone: engineer cancelled it."
     assert said in health.overview(world.db, VIEWER, "tiny").warnings
+
+
+def test_a_retry_joins_the_same_request_that_has_been_made_again(world):
+    cancelled = jobs.cancel(world.db, ENGINEER, search(world).id)
+    again = search(world)
+    assert jobs.retry(world.db, ENGINEER, cancelled.id).id == again.id
+    world.settle()
+    assert world.runs() == 1
+
+
+def test_a_job_that_pauses_while_it_predicts_the_normal_network_holds_up_no_other(world):
+    with world.db.transaction() as session:
+        job = session.get_one(JobRow, search(world).id)
+    paused, urgent = (Task.read(world.db, PredictionCache(), job) for _ in range(2))
+    has_paused, may_go_on = threading.Event(), threading.Event()
+    paused.predicted = lambda network: (has_paused.set(), may_go_on.wait())
+    first, second = (threading.Thread(target=getattr, args=[t, "normal"]) for t in (paused, urgent))
+    first.start()
+    try:
+        assert has_paused.wait(30)
+        second.start()
+        second.join(30)
+        assert not second.is_alive()
+    finally:
+        may_go_on.set()

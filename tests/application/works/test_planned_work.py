@@ -6,7 +6,7 @@ import pytest
 
 from muxplan.application import health
 from muxplan.application.errors import Conflict, Forbidden
-from muxplan.application.ingest import removing, renaming
+from muxplan.application.ingest import importing, removing, renaming
 from muxplan.application.plans import decisions, departures
 from muxplan.application.works import booking, calendar, progress
 from muxplan.errors import InputError
@@ -19,6 +19,7 @@ from tests.application.world import (
     TOWN,
     VIEWER,
     World,
+    project,
     station_rows,
 )
 from tests.planning.switchover.two_stations import WEST_TOWN
@@ -369,3 +370,11 @@ def test_a_work_follows_a_renamed_station_and_goes_with_its_network(world, under
     assert (get(world, under_way).stations, world.incidents()) == (("west-1",), [])
     removing.delete_network(world.db, ADMIN, "tiny", confirm="tiny")
     assert world.sql("SELECT * FROM works") == []
+
+
+def test_a_past_works_maps_go_with_the_test_points_that_they_were_counted_on(world):
+    key = book(world)
+    assert booking.cancel(world.db, ENGINEER, key).coverage_after
+    importing.import_project(world.db, ADMIN, project(town=2 * TOWN))
+    work = get(world, key)
+    assert (work.coverage_before, work.coverage_after) == (None, None)

@@ -23,7 +23,7 @@ from muxplan.network import Network, Settings
 from muxplan.radio.propagation import model_range
 from muxplan.store import areas, stations
 from muxplan.store.database import Database
-from muxplan.store.tables import IncidentRow, Json, NetworkRow, PlanRow, ScheduleRow
+from muxplan.store.tables import IncidentRow, Json, NetworkRow, PlanRow, ScheduleRow, WorkRow
 
 if TYPE_CHECKING:
     from muxplan.files.project.loading import Project
@@ -154,7 +154,7 @@ def _new_powers(before: Network, after: Network) -> set[str]:
 def _forget_maps(session: Session, row: NetworkRow) -> None:
     """Drop the stored maps, which hold a value for each of the old test points."""
     row.coverage = row.coverage_normal = row.coverage_pictures = None
-    for table in (PlanRow, IncidentRow):
+    for table in (PlanRow, IncidentRow, WorkRow):
         own = update(table).filter_by(network_id=row.id).where(table.coverage_after.is_not(None))
         session.execute(own.values(coverage_before=None, coverage_after=None))
 

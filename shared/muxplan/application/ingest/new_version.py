@@ -7,7 +7,6 @@ change is acknowledged.
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from operator import attrgetter
 
 from sqlalchemy import insert
 from sqlalchemy.orm import Session
@@ -24,6 +23,7 @@ from muxplan.application.views import Receipt, StationChange
 from muxplan.application.works import progress
 from muxplan.network import Network
 from muxplan.planning.plans.materiality import is_material
+from muxplan.radio.propagation.model_range import station_inputs
 from muxplan.store import stations
 from muxplan.store.database import now
 from muxplan.store.tables import Json, NetworkRow, VersionRow
@@ -32,12 +32,6 @@ from muxplan.timeline import reports
 from muxplan.timeline.ledger import Ledger
 
 MANY_NEW_FIELDS = 20  # predicting more stations than this is work for the import lane
-# What `fields.field_key` reads of a station. That module loads the compiled model, which is too
-# heavy for the API, so a test holds the two together.
-SHAPE_OF_FIELD = attrgetter(
-    *("lat", "lon", "antenna_height_m", "site_height_m", "frequency_mhz", "polarisation"),
-    *("pattern", "azimuth_deg", "tilt_deg", "prediction", "prediction_erp_kw"),
-)
 
 
 @dataclass(frozen=True)
@@ -165,7 +159,7 @@ def _needs_many_new_fields(change: NetworkChange) -> bool:
     if (before.propagation, before.reception) != (after.propagation, after.reception):
         return True
     known = set(map(id, change.before.stations))
-    new = {SHAPE_OF_FIELD(s) for s in change.after.stations if id(s) not in known}
+    new = {station_inputs(s, after) for s in change.after.stations if id(s) not in known}
     if len(new) > MANY_NEW_FIELDS:
-        new -= set(map(SHAPE_OF_FIELD, change.before.stations))
+        new -= {station_inputs(s, after) for s in change.before.stations}
     return len(new) > MANY_NEW_FIELDS

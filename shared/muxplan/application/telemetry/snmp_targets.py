@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
-from sqlalchemy import delete, func, select, tuple_, update
+from sqlalchemy import Row, delete, func, select, tuple_, update
 from sqlalchemy.dialects.postgresql import insert
 
 from muxplan.application import finding
@@ -201,7 +201,7 @@ def list_targets(db: Database, actor: Actor, network: str) -> list[SnmpTargetVie
     with db.transaction() as session:
         query = select(SnmpTargetRow).filter_by(network_id=finding.network(session, network).id)
         rows = session.scalars(query.order_by(SnmpTargetRow.station_id, SnmpTargetRow.unit))
-        return [_view(SnmpTarget.model_validate(each.target), each.error) for each in rows]
+        return [_view(_target(each), each.error) for each in rows]
 
 
 def remove(db: Database, actor: Actor, network: str, station: str, unit: str | None = None) -> None:
@@ -229,7 +229,7 @@ def claim_due(db: Database) -> list[Poll]:
         update(SnmpTargetRow)
         .where(tuple_(*key).in_(due.with_for_update(skip_locked=True)))
         .values(due_at=func.now() + pause - timedelta(seconds=0.5))  # pollers look once a second
-        .returning(SnmpTargetRow.network_id, SnmpTargetRow.target, SnmpTargetRow.error)
+        .returning(*key, SnmpTargetRow.target, SnmpTargetRow.error)
     )
     with db.transaction() as session:
         claimed = session.connection().execute(claim).all()
@@ -237,13 +237,12 @@ def claim_due(db: Database) -> list[Poll]:
             return []
         names = dict(session.execute(select(NetworkRow.id, NetworkRow.name)).all())
         profiles = snmp_profiles.by_name(session)
-    return [
-        Poll(
-            network_id, names[network_id], SnmpTarget(**stored), profiles[stored["profile"]], error
-        )
-        for network_id, stored, error in claimed
-        if network_id in names and stored["profile"] in profiles
-    ]
+    polls = []
+    for row in claimed:
+        target = _target(row)
+        if (name := names.get(row.network_id)) and target.profile in profiles:
+            polls.append(Poll(row.network_id, name, target, profiles[target.profile], row.error))
+    return polls
 
 
 def record(db: Database, outcomes: Sequence[PollOutcome]) -> None:
@@ -263,6 +262,11 @@ def record(db: Database, outcomes: Sequence[PollOutcome]) -> None:
             with db.transaction() as session:
                 note = update(SnmpTargetRow).filter_by(**which).values(error=outcome.error)
                 session.connection().execute(note)
+
+
+def _target(row: SnmpTargetRow | Row[Any]) -> SnmpTarget:
+    """A rename changes the row's station, and not the one inside its JSON."""
+    return SnmpTarget.model_validate(row.target | {"station": row.station_id})
 
 
 def _problem(

@@ -99,6 +99,7 @@ class Task:
     stop: threading.Event = field(default_factory=threading.Event)  # finish with what you have
     lost: threading.Event = field(default_factory=threading.Event)
     status: tuple[str, float] = ("Starting", 0.0)
+    _normal: PredictedNetwork | None = None
 
     @classmethod
     def read(cls, db: Database, predictions: PredictionCache, job: JobRow) -> "Task":
@@ -177,11 +178,15 @@ class Task:
         own = [each.cause for each in self.incidents if each.id in incident_ids]
         return self.predicted(self.without(own)) if own else None
 
-    @cached_property
+    @property
     def normal(self) -> PredictedNetwork:
         """The network to which sets are tuned, once the lasting plans under way are done."""
-        ahead, causes = [o for o in self.ahead if o.effect == "lasting"], self.ledger.causes
-        return self.predicted(self.ledger.network(repaired=causes, undone=causes, ahead=ahead))
+        # A job can pause here. On Python 3.11 a cached_property would then stop every other job.
+        if self._normal is None:
+            ahead, causes = [o for o in self.ahead if o.effect == "lasting"], self.ledger.causes
+            network = self.ledger.network(repaired=causes, undone=causes, ahead=ahead)
+            self._normal = self.predicted(network)
+        return self._normal
 
     def outcome(self, before: PredictedNetwork, after: PredictedNetwork) -> Outcome:
         """Who gains and who loses a picture, of those who have one when all is normal."""

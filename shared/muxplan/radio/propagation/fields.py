@@ -12,7 +12,7 @@ from muxplan.errors import InputError
 from muxplan.network import Settings, Station
 from muxplan.radio import cache, geodesy
 from muxplan.radio.propagation import antenna, clutter, free_space
-from muxplan.radio.propagation.model_range import check
+from muxplan.radio.propagation.model_range import check, station_inputs
 from muxplan.radio.propagation.p1812 import model as p1812
 from muxplan.radio.terrain.area import Area
 from muxplan.radio.terrain.profiles import LONGEST_KM, Profiler
@@ -125,13 +125,8 @@ def field_inputs(station: Station, area: Area, settings: Settings) -> list[objec
     inputs: list[object] = [VERSION]
     if station.prediction:
         return [*inputs, _imported(station, area).digest, _imported_kw(station)]
-    inputs += [station.lat, station.lon, station.antenna_height_m]
-    inputs += [settings.reception.aerial_height_m]
-    if pattern := station.pattern:
-        inputs += [pattern.horizontal_db, float(station.azimuth_deg % 360)]
-        inputs += [pattern.vertical_db and (pattern.vertical_db, float(station.tilt_deg))]
+    inputs += station_inputs(station, settings)
     if settings.propagation.model == "p1812":
-        inputs += [station.site_height_m, station.frequency_mhz, station.polarisation == "V"]
         inputs += [raster and raster.digest for raster in (area.terrain, area.clutter)]
         # A default of 45 and a stored 45.0 are the same setting.
         inputs += [v if isinstance(v, str) else float(v) for _, v in settings.propagation]

@@ -1,4 +1,4 @@
-"""The stations that a propagation model can predict. Quick to import, for checks at ingestion."""
+"""Which stations a model can predict, and what it reads of them. Quick to import, for ingestion."""
 
 from collections.abc import Sequence
 
@@ -24,3 +24,17 @@ def check(stations: Sequence[Station], settings: Settings) -> None:
             )
     if problems:
         raise InputError(problems)
+
+
+def station_inputs(station: Station, settings: Settings) -> tuple[object, ...]:
+    """What the model reads of a station. It is the station's part of its field's cache key."""
+    if station.prediction:
+        return station.prediction, station.prediction_erp_kw or station.nominal_erp_kw
+    inputs: list[object] = [station.lat, station.lon, station.antenna_height_m]
+    inputs += [settings.reception.aerial_height_m]
+    if pattern := station.pattern:
+        inputs += [pattern.horizontal_db, float(station.azimuth_deg % 360)]
+        inputs += [pattern.vertical_db and (pattern.vertical_db, float(station.tilt_deg))]
+    if settings.propagation.model == "p1812":
+        inputs += [station.site_height_m, station.frequency_mhz, station.polarisation == "V"]
+    return tuple(inputs)
