@@ -7,10 +7,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import streamlit as st
 from markupsafe import Markup
 
-from muxplan.application.views import PlanState, PlanSummary
+from muxplan.application.views import PlanSummary
 from muxplan.network.labels import label
 from muxplan.planning.plans.wording import counted
 from muxplan.shares import percent as percent
+from muxplan.store.values import PlanState
 from muxplan.studies.display import day as day
 from muxplan.studies.display import signed as signed
 from muxplan.studies.display import some as some

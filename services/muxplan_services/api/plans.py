@@ -6,11 +6,11 @@ from pydantic import AwareDatetime
 from muxplan.application import jobs, views
 from muxplan.application.plans import decisions, departures, proposals, responses, work_orders
 from muxplan.application.plans.work_orders import MEDIA_TYPES, Format, rendered
-from muxplan.application.views import JobState
 from muxplan.network.levers import Adjustment
 from muxplan.network.station import DelayUs, PowerKw
 from muxplan.network.value import Name, Text, Value
 from muxplan.planning.optimise.request import Request
+from muxplan.store.values import JobState, PlanState
 from muxplan_services.api.parameters import NETWORK, Caller, Db, Id, Number, Paged
 
 router = APIRouter(prefix="/v1", tags=["plans"])
@@ -39,7 +39,7 @@ def list_plans(
     actor: Caller,
     name: str,
     pager: Paged,
-    state: views.PlanState | None = None,
+    state: PlanState | None = None,
     run_id: Number = None,
 ) -> list[views.PlanView]:
     """The newest run comes first, and within a run the recommended plan."""

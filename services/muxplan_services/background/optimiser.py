@@ -8,6 +8,7 @@ from functools import partial
 
 from prometheus_client import Gauge
 
+from muxplan.application.jobs import LANES
 from muxplan.application.messaging import events
 from muxplan.application.workers import worker
 from muxplan.planning.optimise.warm_up import warm_up
@@ -57,7 +58,7 @@ def _start_jobs(jobs: worker.Worker, news: threading.Event, is_warm: threading.E
 
     news.clear()
     due = jobs.lanes_due() - (set() if is_warm.is_set() else {"plan"})
-    for lane in worker.LANES:
+    for lane in LANES:
         if lane in due and (lease := jobs.claim(lane)):
             threading.Thread(target=run, args=[lease], name=lane, daemon=True).start()
     news.wait(POLL_S)

@@ -8,6 +8,7 @@ from typing import Any
 from prometheus_client import Counter
 
 from muxplan.application.messaging import events, relay
+from muxplan.store.outbox import Message
 from muxplan_services.background import notices
 from muxplan_services.common import logs
 from muxplan_services.common.broker import Broker
@@ -38,7 +39,7 @@ def _publish(service: Service) -> None:
                 listener.wait(POLL_S)
 
 
-def send(broker: Broker, producer: Any, messages: Sequence[relay.Message]) -> None:
+def send(broker: Broker, producer: Any, messages: Sequence[Message]) -> None:
     """Publish the messages, and raise unless the broker has acknowledged every one."""
     answers = [producer.send(broker.name(m.topic), key=m.key, value=m.value) for m in messages]
     for message, answer in zip(messages, answers, strict=True):

@@ -1,16 +1,7 @@
 """Why a use case refuses. Bad input is `muxplan.errors.InputError`."""
 
-from muxplan.store.errors import Overloaded, Unavailable
-
-__all__ = [
-    "Conflict",
-    "Forbidden",
-    "NotFound",
-    "Overloaded",
-    "Refused",
-    "Unauthenticated",
-    "Unavailable",
-]
+from muxplan.store.errors import Overloaded as Overloaded
+from muxplan.store.errors import Unavailable as Unavailable
 
 
 class Refused(Exception):

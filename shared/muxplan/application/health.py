@@ -8,8 +8,8 @@ from sqlalchemy import Select, exists, func, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session, aliased
 
-from muxplan.application import finding, jobs
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application import jobs
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.incidents import listing, tracking
 from muxplan.application.ingest import measurements
 from muxplan.application.ingest.merging import doubts
@@ -59,9 +59,8 @@ def services(db: Database, actor: Actor) -> list[ServiceView]:
 
 
 def overview(db: Database, actor: Actor, network: str) -> Overview:
-    require(actor, "read")
-    with db.transaction() as session:
-        row, moment = finding.network(session, network), now(session)
+    with open_network(db, actor, "read", network) as (session, row):
+        moment = now(session)
         incidents, away = tracking.open_incidents(session, row), departures.of_network(session, row)
         view, running, work = history.view(session, row), _services(session), _jobs(session, row)
         return Overview(

@@ -27,45 +27,32 @@ MAX_REQUESTS = 20  # that users may have waiting for one network
 
 
 @dataclass(frozen=True)
-class Scheduling:
-    """When the jobs of one kind run. What they do is in `workers.HANDLERS`."""
+class Kind:
+    """The title of a kind of job, and when it runs. What it does is in `workers.HANDLERS`."""
 
+    title: str
     lane: Lane
     priority: int = 0
     stops_when_stale: bool = False  # a material change makes its result useless
 
 
-KINDS: dict[JobKind, Scheduling] = {
-    "impact": Scheduling("quick", priority=2),
-    "check_plans": Scheduling("quick", priority=1),
-    "edit": Scheduling("quick"),
-    "incident": Scheduling("plan", priority=1),
-    "predict": Scheduling("import"),  # an imported network's first coverage, which can take minutes
-    "search": Scheduling("background", priority=1, stops_when_stale=True),
-    "check_measurements": Scheduling("background", priority=2),
-    "calibrate": Scheduling("background"),
-    "wave": Scheduling("background", priority=1, stops_when_stale=True),
-    "stragglers": Scheduling("background", priority=1, stops_when_stale=True),
-    "planned_work": Scheduling("background", priority=1),
-    "study": Scheduling("study", priority=1),
-    "map": Scheduling("study"),
-    "study_plan": Scheduling("background", priority=1),
-}
-
-_TITLES: dict[JobKind, str] = {
-    "impact": "Counting the viewers affected",
-    "check_plans": "Checking the open plans",
-    "edit": "Scoring an edit",
-    "incident": "Planning for an incident",
-    "predict": "Predicting the coverage",
-    "search": "Searching the whole network",
-    "check_measurements": "Checking new measurements",
-    "calibrate": "Fitting corrections",
-    "wave": "Planning the next wave",
-    "stragglers": "Planning around late stations",
-    "planned_work": "Planning for booked work",
-    "map": "Drawing a part of a map",
-    "study_plan": "Making a plan of a study",
+KINDS: dict[JobKind, Kind] = {
+    "impact": Kind("Counting the viewers affected", "quick", priority=2),
+    "check_plans": Kind("Checking the open plans", "quick", priority=1),
+    "edit": Kind("Scoring an edit", "quick"),
+    "incident": Kind("Planning for an incident", "plan", priority=1),
+    "predict": Kind("Predicting the coverage", "import"),  # it can take minutes
+    "search": Kind("Searching the whole network", "background", priority=1, stops_when_stale=True),
+    "check_measurements": Kind("Checking new measurements", "background", priority=2),
+    "calibrate": Kind("Fitting corrections", "background"),
+    "wave": Kind("Planning the next wave", "background", priority=1, stops_when_stale=True),
+    "stragglers": Kind(
+        "Planning around late stations", "background", priority=1, stops_when_stale=True
+    ),
+    "planned_work": Kind("Planning for booked work", "background", priority=1),
+    "study": Kind("Studying", "study", priority=1),
+    "map": Kind("Drawing a part of a map", "study"),
+    "study_plan": Kind("Making a plan of a study", "background", priority=1),
 }
 
 
@@ -198,4 +185,4 @@ def _title(job: JobRow) -> str:
         return f"Studying {str(job.parameters.get('kind', 'the network')).replace('_', ' ')}"
     if job.parameters.get("way_back"):
         return "Planning the way back"
-    return _TITLES.get(job.kind, job.kind.replace("_", " ").capitalize())
+    return KINDS[job.kind].title if job.kind in KINDS else job.kind.replace("_", " ").capitalize()

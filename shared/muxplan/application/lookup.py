@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.errors import Conflict
 from muxplan.application.incidents import listing
 from muxplan.application.networks import coverage, history
@@ -47,9 +47,7 @@ def look_up(
     date: dt.date | None = None,
 ) -> PlaceAnswers:
     """Answer for each place: as the network is now or, given a later `date`, as it will be."""
-    require(actor, "read")
-    with db.transaction() as session:
-        row = finding.network(session, network)
+    with open_network(db, actor, "read", network) as (session, row):
         situation, left_out = _situation(session, row, date)
     lookup = _prepare(situation, history.area(db, actor, network))
     places = tuple(lookup.answers(enquiries))
@@ -169,5 +167,5 @@ def _approved(session: Session, row: NetworkRow, waves: list[Wave]) -> dict[int,
     if not waves or (plan := schedules.plan_under_way(session, row)) is None:
         return {}
     left = {step.station: dict(step.after) for step in plan.steps if not step.done_at}
-    switched = {key for key, values in left.items() if values.keys() & {"standard", "channel"}}
+    switched = {step.station for step in plan.steps if step.is_switch and not step.done_at}
     return {wave.number: left for wave in waves if switched.intersection(wave.stations)}

@@ -7,7 +7,7 @@ from typing import Any, Generic, Literal, Self, TypeVar, get_args
 from muxplan.network import Pattern, Station, Switch, Value
 from muxplan.network.measurement import Comparison
 from muxplan.planning.plans.plan import Impact, Plan
-from muxplan.store.values import PlanState as PlanState
+from muxplan.store.values import JobState, PlanState, WorkState
 
 Item = TypeVar("Item")
 
@@ -291,8 +291,6 @@ class WorkOrder(View):
 
 # --- Users, jobs, services and the other things that an operator looks after.
 
-JobState = Literal["queued", "running", "done", "failed", "set_aside", "superseded", "cancelled"]
-
 
 class UserView(View):
     name: str
@@ -495,8 +493,6 @@ class StudyView(StudySummary):
 
 
 # --- Planned work, and the calendar that it shares with the waves of a switchover.
-
-WorkState = Literal["booked", "under_way", "overrun", "deviated", "done", "cancelled"]
 
 
 class Clash(View):

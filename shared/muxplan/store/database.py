@@ -32,6 +32,13 @@ _NETWORK_LIMITS = {
     "keepalives_count": 3,
     "tcp_user_timeout": 20_000,  # ms
 }
+# These are set in each transaction, since a pooler neither accepts nor keeps a session's.
+_TRANSACTION_SETTINGS = {
+    "lock_timeout": f"{WAIT_S}s",
+    "idle_in_transaction_session_timeout": f"{IDLE_IN_TRANSACTION_S}s",
+    "timezone": "UTC",
+    "jit": "off",
+}
 _CLOCK = select(func.clock_timestamp())
 _MIGRATION_LOCK = 0x6D7578
 _TRY_AGAIN = {"55P03", "40P01", "53300"}  # lock timeout, deadlock, too many connections
@@ -66,7 +73,7 @@ class Database:
         own_options = str(address.query.get("options", "")).lower()
         self._set_up = "".join(
             f"SET LOCAL {name} = '{value}';"
-            for name, value in _transaction_settings().items()
+            for name, value in _TRANSACTION_SETTINGS.items()
             if f"{name}=" not in own_options
         )
         self._refusal: tuple[float, str] | None = None  # when a write was last refused, and why
@@ -188,16 +195,6 @@ class Listener:
             with suppress(psycopg2.Error):
                 self._connection.close()
         self._connection = None
-
-
-def _transaction_settings() -> dict[str, str]:
-    """These are set in each transaction, since a pooler neither accepts nor keeps a session's."""
-    return {
-        "lock_timeout": f"{WAIT_S}s",
-        "idle_in_transaction_session_timeout": f"{IDLE_IN_TRANSACTION_S}s",
-        "timezone": "UTC",
-        "jit": "off",
-    }
 
 
 def now(session: Session) -> datetime:

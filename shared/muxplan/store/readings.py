@@ -165,11 +165,12 @@ def of_probe(session: Session, network_id: int, probe: str, limit: int) -> list[
         .order_by(MeasurementRow.observed_at.desc())
         .limit(limit)
     ).all()
-    values = ({name: getattr(row, name) for name in Measurement.model_fields} for row in rows)
     ids: dict[str, str | None] = {"": None, **_ids_by_key(session, network_id)}
-    return [Measurement(**e | {"station": ids.get(e["station"], e["station"])}) for e in values][
-        ::-1
-    ]
+    found = []
+    for row in reversed(rows):
+        values = {name: getattr(row, name) for name in Measurement.model_fields}
+        found.append(Measurement(**values | {"station": ids.get(row.station, row.station)}))
+    return found
 
 
 def remove(

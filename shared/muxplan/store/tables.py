@@ -1,7 +1,7 @@
 """Every table. A change here needs a migration."""
 
 import datetime as dt
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, get_args
 
 from pydantic import TypeAdapter
 from sqlalchemy import (
@@ -26,7 +26,7 @@ from sqlalchemy import (
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
-from muxplan.store.values import JobKind, PlanKind, PlanState, PlanStep
+from muxplan.store.values import JobKind, JobState, PlanKind, PlanState, PlanStep, WorkState
 from muxplan.timeline.ledger import Booking, Cause, Entry
 
 Json = dict[str, Any]
@@ -294,7 +294,7 @@ class FindingsRow(Row):
 class WorkRow(Row):
     __tablename__ = "works"
     __table_args__ = (
-        one_of("state", "booked", "under_way", "overrun", "deviated", "done", "cancelled"),
+        one_of("state", *get_args(WorkState)),
         CheckConstraint("starts_at < ends_at", name="window"),
         Index("works_by_state", "state", "network_id"),
     )
@@ -350,9 +350,7 @@ class JobRow(Row):
 
     __tablename__ = "jobs"
     __table_args__ = (
-        one_of(
-            "state", "queued", "running", "done", "failed", "set_aside", "superseded", "cancelled"
-        ),
+        one_of("state", *get_args(JobState)),
         Index(
             "jobs_one_waiting",
             "network_id",
@@ -413,11 +411,7 @@ class PlanRow(Row):
 
     __tablename__ = "plans"
     __table_args__ = (
-        one_of(
-            "state",
-            *("no_change", "proposed", "approved", "applying", "applied", "verified"),
-            *("halted", "rejected", "superseded", "expired", "rolled_back"),
-        ),
+        one_of("state", *get_args(PlanState)),
         CheckConstraint("NOT authors ? approved_by", name="not_self_approved"),
         CheckConstraint("window_start < window_end", name="window"),
         Index("plans_rolling_back", "network_id", postgresql_where=text("rolling_back")),
@@ -482,6 +476,10 @@ class PlanRow(Row):
     def is_way_back(self) -> bool:
         """Both of a planned work's plans are of its kind, and the second undoes the first."""
         return self.kind == "way_back" or bool(self.undoes)
+
+    @property
+    def has_begun(self) -> bool:
+        return any(step.done_at for step in self.steps)
 
     @property
     def is_mere_alternative(self) -> bool:

@@ -24,6 +24,8 @@ JobKind = Literal[
     "planned_work",
     "map",
 ]
+JobState = Literal["queued", "running", "done", "failed", "set_aside", "superseded", "cancelled"]
+WorkState = Literal["booked", "under_way", "overrun", "deviated", "done", "cancelled"]
 PlanKind = Literal[
     "incident", "way_back", "search", "edit", "wave", "stragglers", "planned_work", "study", "mend"
 ]
@@ -60,6 +62,11 @@ class PlanStep(Value):
     def _with_pattern(cls, values: StationValues) -> StationValues:
         given = values.get("pattern")
         return values | {"pattern": Pattern.model_validate(given)} if given else values
+
+    @property
+    def is_switch(self) -> bool:
+        """Whether it is one of a wave's switches, to another standard or channel."""
+        return "standard" in self.after or "channel" in self.after
 
     def reversed(self) -> "PlanStep":
         """The step of a rollback that undoes this one."""

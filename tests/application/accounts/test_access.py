@@ -7,7 +7,7 @@ from sqlalchemy import text
 
 from muxplan import application
 from muxplan.application.accounts import audit, sign_in, users
-from muxplan.application.accounts.access import LOCAL, ROLES, Actor
+from muxplan.application.accounts.access import LOCAL, ROLES, Actor, open_network
 from muxplan.application.errors import Conflict, Forbidden, NotFound, Overloaded, Unauthenticated
 from muxplan.application.ingest import station_updates, uploads
 from muxplan.application.plans import decisions, proposals
@@ -22,6 +22,7 @@ def use_cases():
             if (
                 list(inspect.signature(function).parameters)[:2] == ["db", "actor"]
                 and name[0] != "_"
+                and function is not open_network  # the gate itself
             ):
                 yield function
 

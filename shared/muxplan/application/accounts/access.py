@@ -1,9 +1,16 @@
 """Who may do what. Every use case asks here, whether the API, the CLI or a page called it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
+from sqlalchemy.orm import Session
+
+from muxplan.application import finding
 from muxplan.application.errors import Forbidden
+from muxplan.store.database import Database
+from muxplan.store.tables import NetworkRow
 
 Action = Literal["read", "update", "plan", "decide", "limits", "remove", "administer"]
 
@@ -48,3 +55,13 @@ def require(actor: Actor, action: Action, about: str = "") -> None:
         what, roles = _RULES[action]
         refusal = f"only a user with the role {' or '.join(roles)} may {what}"
         raise Forbidden(f"{about}: {refusal}" if about else refusal)
+
+
+@contextmanager
+def open_network(
+    db: Database, actor: Actor, action: Action, name: str, *, lock: bool = False
+) -> Iterator[tuple[Session, NetworkRow]]:
+    """How most use cases begin: check the role, open a transaction, and find the network."""
+    require(actor, action)
+    with db.transaction() as session:
+        yield session, finding.network(session, name, lock=lock)

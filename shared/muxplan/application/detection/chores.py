@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding, jobs
 from muxplan.application.incidents import tracking
-from muxplan.application.plans import agenda, lifecycle, timeline
+from muxplan.application.plans import agenda, states, timeline
 from muxplan.application.studies import next_wave
 from muxplan.application.works import progress
 from muxplan.store import blobs, readings, telemetry
@@ -124,7 +124,7 @@ def forget_old_maps(session: Session) -> None:
         order_by=PlanRow.run_id.desc(),
     )
     plans = select(PlanRow.id, newest.label("rank")).where(
-        PlanRow.coverage_after.is_not(None), PlanRow.state.not_in(lifecycle.OPEN)
+        PlanRow.coverage_after.is_not(None), PlanRow.state.not_in(states.OPEN)
     )
     newest = func.row_number().over(
         partition_by=IncidentRow.network_id, order_by=IncidentRow.closed_at.desc()
@@ -177,10 +177,8 @@ CHORES: dict[str, tuple[timedelta, Callable[[Session], object]]] = {
 
 def claim_due(session: Session) -> list[str]:
     """Name the chores that are due, and book their next turn so that no other copy does them."""
-    turns, moment = (
-        dict(session.execute(select(ChoreRow.name, ChoreRow.due_at)).all()),
-        now(session),
-    )
+    turns = dict(session.execute(select(ChoreRow.name, ChoreRow.due_at)).all())
+    moment = now(session)
     claimed: list[str] = []
     for name, (every, _) in CHORES.items():
         due_at = turns.get(name)

@@ -6,7 +6,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding, paging
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.views import IncidentView, Page
 from muxplan.store.database import Database
 from muxplan.store.tables import IncidentRow, PlanRow
@@ -27,9 +27,7 @@ def list_incidents(
     cursor: str | None = None,
     limit: int = 100,
 ) -> Page[IncidentView]:
-    require(actor, "read")
-    with db.transaction() as session:
-        row = finding.network(session, network)
+    with open_network(db, actor, "read", network) as (session, row):
         query = select(IncidentRow).filter_by(network_id=row.id)
         if open_only:
             query = query.filter_by(closed_at=None)

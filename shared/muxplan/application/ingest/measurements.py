@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding, jobs
 from muxplan.application.accounts import audit
-from muxplan.application.accounts.access import SYSTEM, Actor, require
+from muxplan.application.accounts.access import SYSTEM, Actor, open_network, require
 from muxplan.application.errors import NotFound
 from muxplan.application.ingest import new_version
 from muxplan.application.ingest.merging import doubts, newest_wins
@@ -50,14 +50,12 @@ def add(
     most: int = MAX_ITEMS,
 ) -> MeasurementReceipt:
     """Store up to `most` measurements, given as values or as decoded JSON. A repeat is skipped."""
-    require(actor, "update")
-    with db.transaction() as session:
-        row = finding.network(session, network)
-        network_id, live = row.id, stations.current(session, row)
+    with open_network(db, actor, "update", network) as (session, row):
+        live = stations.current(session, row)
     batch = _parse(items, most)
     with db.transaction() as session:
         parts = (batch[at : at + MAX_ITEMS] for at in range(0, len(batch), MAX_ITEMS))
-        stored = sum(readings.add(session, network_id, part) for part in parts)
+        stored = sum(readings.add(session, row.id, part) for part in parts)
         ahead = list(_dated_ahead(batch, now(session)))
         if dry_run:
             session.rollback()
@@ -109,9 +107,7 @@ def remove(
 
 
 def summary(db: Database, actor: Actor, network: str) -> MeasurementsView:
-    require(actor, "read")
-    with db.transaction() as session:
-        row = finding.network(session, network)
+    with open_network(db, actor, "read", network) as (session, row):
         live = stations.current(session, row).stations
         findings = session.get(FindingsRow, row.id) or FindingsRow(
             comparisons=[], fitted=[], messages={}
@@ -142,17 +138,14 @@ def series(
     db: Database, actor: Actor, network: str, probe: str, limit: int = 2000
 ) -> list[Measurement]:
     """A probe's newest readings, oldest first."""
-    require(actor, "read")
-    with db.transaction() as session:
-        network_id = finding.network(session, network).id
+    with open_network(db, actor, "read", network) as (session, row):
         limit = min(max(limit, 0), MAX_ITEMS)
-        return readings.of_probe(session, network_id, finding.storable(probe), limit)
+        return readings.of_probe(session, row.id, finding.storable(probe), limit)
 
 
 def request_calibration(db: Database, actor: Actor, network: str) -> JobView:
-    require(actor, "update")
-    with db.transaction() as session:
-        return jobs.request(session, actor, finding.network(session, network), "calibrate")
+    with open_network(db, actor, "update", network) as (session, row):
+        return jobs.request(session, actor, row, "calibrate")
 
 
 def probes(session: Session, row: NetworkRow) -> tuple[ProbeView, ...]:

@@ -5,9 +5,8 @@ from collections.abc import Collection
 from sqlalchemy import ColumnElement, Table, delete, or_, select
 from sqlalchemy.orm import Session
 
-from muxplan.application import finding
 from muxplan.application.accounts import audit
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.errors import Conflict, NotFound
 from muxplan.application.incidents import tracking
 from muxplan.application.ingest import station_updates
@@ -25,9 +24,7 @@ def remove_station(
     db: Database, actor: Actor, network: str, station: str, *, dry_run: bool = False
 ) -> Receipt:
     """Take a station out of the network. Its history stays, and so do the versions that had it."""
-    require(actor, "remove")
-    with db.transaction() as session:
-        row = finding.network(session, network, lock=True)
+    with open_network(db, actor, "remove", network, lock=True) as (session, row):
         check(actor, stations.current(session, row), [station])
         if not dry_run:
             _accept_outage(session, row, actor, station)
@@ -67,9 +64,7 @@ def delete_network(db: Database, actor: Actor, network: str, *, confirm: str) ->
 
     Only the audit log keeps what happened to it. `confirm` must be the network's name.
     """
-    require(actor, "remove")
-    with db.transaction() as session:
-        row = finding.network(session, network, lock=True)
+    with open_network(db, actor, "remove", network, lock=True) as (session, row):
         if confirm != row.name:
             raise InputError(f"nothing was deleted: to confirm, give the name {row.name!r}")
         count = history.view(session, row).stations

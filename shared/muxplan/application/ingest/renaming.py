@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from sqlalchemy import update
 from sqlalchemy.orm import Session
 
-from muxplan.application import finding, jobs
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application import jobs
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.errors import Conflict, NotFound
 from muxplan.application.ingest import new_version
 from muxplan.application.messaging import events
@@ -26,9 +26,7 @@ NewIds = Mapping[str, str]  # by old id
 
 def rename_station(db: Database, actor: Actor, network: str, station: str, new_id: str) -> Receipt:
     """Give a station another id. It keeps its state, its history and its place in incidents."""
-    require(actor, "remove")
-    with db.transaction() as session:
-        row = finding.network(session, network, lock=True)
+    with open_network(db, actor, "remove", network, lock=True) as (session, row):
         check(session, row, actor, {station: new_id})
         receipt = store(session, row, actor, {station: new_id})
     advice = f"use the id {new_id!r} in the project's file and in the feed from now on"

@@ -7,7 +7,7 @@ from typing import Literal
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.errors import NotFound
 from muxplan.application.ingest import new_version
 from muxplan.application.ingest.merging import doubts, newest_wins, predictable
@@ -51,9 +51,7 @@ def update_stations(
             and `key` both times.
         trace_id: follows the update into its jobs, plans and events; a new one by default.
     """
-    require(actor, "update")
-    with db.transaction() as session:
-        row = finding.network(session, network, lock=not dry_run)
+    with open_network(db, actor, "update", network, lock=not dry_run) as (session, row):
         return apply(
             session,
             row,

@@ -8,14 +8,12 @@ The readers are large, so they are imported when a file arrives.
 """
 
 import threading
-from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
-from muxplan.application import finding
 from muxplan.application.accounts.access import Action, Actor, require
 from muxplan.application.ingest import measurements
 from muxplan.application.ingest.previews import register_updates
@@ -24,8 +22,8 @@ from muxplan.application.networks import history
 from muxplan.application.studies import schedules
 from muxplan.application.views import FileReceipt, MeasurementReceipt, ScheduleView
 from muxplan.errors import InputError
+from muxplan.network import Settings
 from muxplan.runtime import return_freed_memory
-from muxplan.store import stations
 from muxplan.store.database import Database
 
 if TYPE_CHECKING:
@@ -36,11 +34,15 @@ Outcome = TypeVar("Outcome", bound=FileReceipt | MeasurementReceipt | ScheduleVi
 _ONE_AT_A_TIME = threading.Lock()  # a parsed table takes many times its size
 
 
-class TableUpload(ABC, Generic[Outcome]):
+@dataclass(frozen=True)
+class TableUpload(Generic[Outcome]):
     """How one kind of table is read and stored."""
 
     name: str  # as in a project's `[read.NAME]` table
-    action: Action = "update"  # what the user must be allowed to do
+    action: Action  # what the user must be allowed to do
+    reader: "Callable[[Path | Upload, Layout, Settings], Reading[Any]]"
+    # It is given the network's name and what was read, and whether this is a dry run.
+    writer: "Callable[[Database, Actor, str, Reading[Any], Comparing, bool], Outcome]"
 
     def upload(
         self,
@@ -76,11 +78,11 @@ class TableUpload(ABC, Generic[Outcome]):
             finally:
                 return_freed_memory()
 
-    @abstractmethod
     def read(
         self, db: Database, actor: Actor, network: str, source: "Path | Upload", layout: "Layout"
     ) -> "Reading[Any]":
         """The file's values, and how it was understood. Nothing is stored."""
+        return self.reader(source, layout, history.get(db, actor, network).settings)
 
     def store(
         self,
@@ -95,112 +97,52 @@ class TableUpload(ABC, Generic[Outcome]):
     ) -> Outcome:
         """Store what `read` gave. The answer starts with the reader's warnings."""
         try:
-            outcome = self._store(db, actor, network, reading, Comparing(take, confirm), dry_run)
+            outcome = self.writer(db, actor, network, reading, Comparing(take, confirm), dry_run)
         except InputError as error:
             # What the reader had to guess is often why its values are refused.
             guesses = (f"warning: {warning}" for warning in reading.warnings)
             raise InputError([*error.problems, *guesses]) from None
         return cast(Outcome, outcome.changed(warnings=(*reading.warnings, *outcome.warnings)))
 
-    @abstractmethod
-    def _store(
-        self,
-        db: Database,
-        actor: Actor,
-        network: str,
-        reading: "Reading[Any]",
-        comparing: Comparing,
-        dry_run: bool,
-    ) -> Outcome: ...
 
-
-class StationsUpload(TableUpload[FileReceipt]):
+def _read_stations(source: "Path | Upload", layout: "Layout", settings: Settings) -> "Reading[Any]":
     """A whole register, or only some stations' ids and new values."""
+    from muxplan.files import read_station_rows
 
-    name = "stations"
-
-    def read(
-        self, db: Database, actor: Actor, network: str, source: "Path | Upload", layout: "Layout"
-    ) -> "Reading[Any]":
-        from muxplan.files import read_station_rows
-
-        settings = history.get(db, actor, network).settings
-        reading = read_station_rows(source, settings, layout, partial=True)
-        if reading.columns.keys() <= {"id", "site"} and any("extra" in r for r in reading.values):
-            warning = "the other columns are not known ones, so they are only kept as notes"
-            return replace(reading, warnings=(*reading.warnings, warning))
-        return reading
-
-    def _store(
-        self,
-        db: Database,
-        actor: Actor,
-        network: str,
-        reading: "Reading[Any]",
-        comparing: Comparing,
-        dry_run: bool,
-    ) -> FileReceipt:
-        receipt = register_updates.store(db, actor, network, reading, comparing, dry_run=dry_run)
-        if not dry_run:
-            # A station that the network lacks stays listed with it, until a later file brings it.
-            with db.transaction() as session:
-                row = finding.network(session, network, lock=True)
-                live = stations.current(session, row)
-                listed, known = live.settings.left_out | reading.left_out, live.by_id()
-                missing = {name: cause for name, cause in listed.items() if name not in known}
-                if missing != live.settings.left_out:
-                    row.settings = row.settings | {"left_out": missing}
-        return receipt
+    reading = read_station_rows(source, settings, layout, partial=True)
+    if reading.columns.keys() <= {"id", "site"} and any("extra" in r for r in reading.values):
+        warning = "the other columns are not known ones, so they are only kept as notes"
+        return replace(reading, warnings=(*reading.warnings, warning))
+    return reading
 
 
-class MeasurementsUpload(TableUpload[MeasurementReceipt]):
-    """Readings of field strength, from probes or a drive test."""
+def _read_measurements(
+    source: "Path | Upload", layout: "Layout", settings: Settings
+) -> "Reading[Any]":
+    from muxplan.files import read_measurements
 
-    name = "measurements"
-
-    def read(
-        self, db: Database, actor: Actor, network: str, source: "Path | Upload", layout: "Layout"
-    ) -> "Reading[Any]":
-        from muxplan.files import read_measurements
-
-        timezone = history.get(db, actor, network).settings.timezone
-        return read_measurements(source, layout, timezone)
-
-    def _store(
-        self,
-        db: Database,
-        actor: Actor,
-        network: str,
-        reading: "Reading[Any]",
-        comparing: Comparing,
-        dry_run: bool,
-    ) -> MeasurementReceipt:
-        values = reading.values  # the reader has limited their number already
-        return measurements.add(db, actor, network, values, dry_run=dry_run, most=len(values))
+    return read_measurements(source, layout, settings.timezone)
 
 
-class ScheduleUpload(TableUpload[ScheduleView]):
-    """The waves of a switchover, which replace the stored schedule."""
+def _read_waves(source: "Path | Upload", layout: "Layout", _: Settings) -> "Reading[Any]":
+    from muxplan.files import read_waves
 
-    name, action = "waves", "plan"
-
-    def read(
-        self, db: Database, actor: Actor, network: str, source: "Path | Upload", layout: "Layout"
-    ) -> "Reading[Any]":
-        from muxplan.files import read_waves
-
-        return read_waves(source, layout)
-
-    def _store(
-        self,
-        db: Database,
-        actor: Actor,
-        network: str,
-        reading: "Reading[Any]",
-        comparing: Comparing,
-        dry_run: bool,
-    ) -> ScheduleView:
-        return schedules.store(db, actor, network, reading.values, dry_run=dry_run)
+    return read_waves(source, layout)
 
 
-STATIONS, MEASUREMENTS, SCHEDULE = StationsUpload(), MeasurementsUpload(), ScheduleUpload()
+def _store_measurements(
+    db: Database, actor: Actor, network: str, reading: "Reading[Any]", _: Comparing, dry_run: bool
+) -> MeasurementReceipt:
+    values = reading.values  # the reader has limited their number already
+    return measurements.add(db, actor, network, values, dry_run=dry_run, most=len(values))
+
+
+def _store_waves(
+    db: Database, actor: Actor, network: str, reading: "Reading[Any]", _: Comparing, dry_run: bool
+) -> ScheduleView:
+    return schedules.store(db, actor, network, reading.values, dry_run=dry_run)
+
+
+STATIONS = TableUpload("stations", "update", _read_stations, register_updates.store)
+MEASUREMENTS = TableUpload("measurements", "update", _read_measurements, _store_measurements)
+SCHEDULE = TableUpload("waves", "plan", _read_waves, _store_waves)

@@ -7,8 +7,8 @@ from typing import ClassVar, Literal
 from pydantic import BaseModel, Field
 from sqlalchemy.orm import Session
 
-from muxplan.application.views import PlanState
 from muxplan.store import outbox
+from muxplan.store.values import PlanState
 
 STATIONS_TOPIC = "muxplan.stations.v1"
 MEASUREMENTS_TOPIC = "muxplan.measurements.v1"

@@ -11,8 +11,6 @@ from muxplan.store.database import Database
 from muxplan.store.outbox import Message
 from muxplan.store.tables import NetworkRow, OutboxRow, VersionRow
 
-__all__ = ["BATCH", "Message", "publish", "sweep"]
-
 BATCH = 500
 REPEAT_AFTER = timedelta(seconds=5)
 

@@ -7,7 +7,7 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.errors import NotFound
 from muxplan.application.networks import history
 from muxplan.application.views import CoveragePoint
@@ -25,9 +25,8 @@ TREND_VERSIONS = 1000
 
 def current(db: Database, actor: Actor, network: str) -> str | None:
     """The key of the newest coverage; None until the network has been scored in its area."""
-    require(actor, "read")
-    with db.transaction() as session:
-        return finding.network(session, network).coverage
+    with open_network(db, actor, "read", network) as (_, row):
+        return row.coverage
 
 
 def load(db: Database, actor: Actor, key: str) -> Coverage:
@@ -47,9 +46,8 @@ def trend(
 
     It starts with the coverage that held at `since`, or else has the newest 1,000 versions.
     """
-    require(actor, "read")
-    with db.transaction() as session:
-        own = CoverageRow.network_id == finding.network(session, network).id
+    with open_network(db, actor, "read", network) as (session, row):
+        own = CoverageRow.network_id == row.id
         versions = select(CoverageRow.version).where(own).distinct()
         if finding.with_zone("since", since):
             held = select(func.max(CoverageRow.version)).where(own, CoverageRow.at <= since)

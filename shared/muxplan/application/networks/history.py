@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, and_, func, or_, select
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding, paging
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.errors import NotFound
 from muxplan.application.views import NetworkView, Page, VersionView
 from muxplan.errors import InputError
@@ -54,9 +54,8 @@ def get(
 
 def on_air(db: Database, actor: Actor, network: str) -> Network:
     """The network now, with no wobble, and with a fallen station derated below its setting."""
-    require(actor, "read")
-    with db.transaction() as session:
-        return stored.baseline(session, finding.network(session, network))
+    with open_network(db, actor, "read", network) as (session, row):
+        return stored.baseline(session, row)
 
 
 def version_at(session: Session, row: NetworkRow, at: datetime) -> int:
@@ -92,9 +91,8 @@ def stations(
 def area(db: Database, actor: Actor, network: str) -> "Area":
     from muxplan.store import areas
 
-    require(actor, "read")
-    with db.transaction() as session:
-        manifest = finding.network(session, network).area
+    with open_network(db, actor, "read", network) as (_, row):
+        manifest = row.area
     return areas.load(db, manifest)
 
 
@@ -108,19 +106,17 @@ def history(
     limit: int = 100,
 ) -> Page[VersionView]:
     """Newest first. With a station, only the versions that changed it, and only its changes."""
-    require(actor, "read")
-    with db.transaction() as session:
-        network_id = finding.network(session, network).id
-        versions = select(VersionRow).filter_by(network_id=network_id)
-        changes = select(HistoryRow.version, HistoryRow.change).filter_by(network_id=network_id)
+    with open_network(db, actor, "read", network) as (session, row):
+        versions = select(VersionRow).filter_by(network_id=row.id)
+        changes = select(HistoryRow.version, HistoryRow.change).filter_by(network_id=row.id)
         if station is not None:
-            changes = changes.where(_is_of_station(session, network_id, finding.storable(station)))
+            changes = changes.where(_is_of_station(session, row.id, finding.storable(station)))
             own = changes.with_only_columns(HistoryRow.version)
             versions = versions.where(VersionRow.version.in_(own))
         page: Page[VersionRow] = paging.newest_first(
-            session, versions, VersionRow.version, lambda row: row, cursor, limit
+            session, versions, VersionRow.version, lambda each: each, cursor, limit
         )
-        changes = changes.where(HistoryRow.version.in_([row.version for row in page.items]))
+        changes = changes.where(HistoryRow.version.in_([each.version for each in page.items]))
         found = defaultdict(list)
         for version, change in session.execute(changes.order_by(HistoryRow.station_id)):
             found[version].append(change)

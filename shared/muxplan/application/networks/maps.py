@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import func, select
 
 from muxplan.application import finding, jobs
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.errors import NotFound
 from muxplan.arrays import Floats
 from muxplan.store import blobs, queue
@@ -44,9 +44,7 @@ def tiles(
 
     A `wanted` tile that is missing or out of date is queued. The `others` are only looked up.
     """
-    require(actor, "read")
-    with db.transaction() as session:
-        row = finding.network(session, network)
+    with open_network(db, actor, "read", network) as (session, row):
         requests = {tile: {"station": station, "tile": vars(tile)} for tile in (*others, *wanted)}
         keys = {
             tile: blobs.digest_of(json.dumps([request, row.area], sort_keys=True).encode())

@@ -2,21 +2,23 @@
 
 import time
 from datetime import datetime, timedelta
+from functools import partial
 
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
-from muxplan.application.errors import Conflict, Forbidden, Refused
+from muxplan.application.errors import Conflict, Forbidden
 from muxplan.application.incidents import settling
 from muxplan.application.plans import agenda, lifecycle, overlap, proposals, states, timeline
-from muxplan.application.views import PlanState, PlanView
+from muxplan.application.views import PlanView
 from muxplan.errors import InputError
 from muxplan.network.levers import POWER, why_fixed
 from muxplan.network.settings import Limits
 from muxplan.store import stations
 from muxplan.store.database import Database, now
 from muxplan.store.tables import NetworkRow, PlanRow
+from muxplan.store.values import PlanState
 from muxplan.timeline.confirming import is_confirmed
 
 LATEST_WINDOW = timedelta(days=366)
@@ -53,7 +55,7 @@ def approve(
             together = [plan, *states.partners(session, plan)]
             waits = any(map(states.is_being_checked, together)) and not proposals.is_stale(plan)
             if not waits or time.monotonic() >= deadline:
-                _check_approval(session, actor, plan)
+                _check_approval(actor, session, plan)
                 if plan.work_id:
                     _approve_for_work(session, actor, plan, window_start, window_end)
                 else:
@@ -110,15 +112,7 @@ def _lifetime(row: NetworkRow) -> timedelta:
 
 def why_not_approve(db: Database, actor: Actor, plan_id: int) -> str | None:
     """The reason for which `approve` would refuse now; None if it would not."""
-    require(actor, "read")
-    with db.transaction() as session:
-        plan = finding.by_id(session, PlanRow, plan_id, "plan")
-        try:
-            require(actor, "decide")
-            _check_approval(session, actor, plan)
-        except Refused as refusal:
-            return str(refusal)
-    return None
+    return proposals.why_not(db, actor, plan_id, "decide", partial(_check_approval, actor))
 
 
 def reject(db: Database, actor: Actor, plan_id: int, reason: str) -> PlanView:
@@ -159,15 +153,7 @@ def _may_do_harm(plan: PlanRow) -> bool:
 
 def why_not_roll_back(db: Database, actor: Actor, plan_id: int) -> str | None:
     """The reason for which `roll_back` would refuse now; None if it would not."""
-    require(actor, "read")
-    with db.transaction() as session:
-        plan = finding.by_id(session, PlanRow, plan_id, "plan")
-        try:
-            require(actor, "decide")
-            _check_rollback(session, plan)
-        except Refused as refusal:
-            return str(refusal)
-    return None
+    return proposals.why_not(db, actor, plan_id, "decide", _check_rollback)
 
 
 def _decide(
@@ -177,7 +163,7 @@ def _decide(
     plan.decided_by, plan.decided_at = actor.name, plan.state_at
 
 
-def _check_approval(session: Session, actor: Actor, plan: PlanRow) -> None:
+def _check_approval(actor: Actor, session: Session, plan: PlanRow) -> None:
     if actor.name in plan.authors:
         raise Forbidden(f"you {_part_in(plan)}, so a colleague must approve it")
     if why := states.refusal(plan, "approved"):
@@ -202,7 +188,7 @@ def _check_window(start: datetime | None, end: datetime | None, moment: datetime
 def _check_rollback(session: Session, plan: PlanRow) -> None:
     if why := states.refusal(plan, "rolled_back"):
         raise Conflict(why)
-    if not any(step.done_at for step in plan.steps):
+    if not plan.has_begun:
         return
     row, moment = plan.network, now(session)
     if clash := overlap.clash(plan, states.followed(session, row), moment):

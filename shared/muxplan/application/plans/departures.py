@@ -6,7 +6,7 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding, jobs
 from muxplan.application.accounts import audit
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network
 from muxplan.application.errors import Conflict, NotFound
 from muxplan.application.incidents import nearness
 from muxplan.application.plans import agenda, lifecycle, states, timeline
@@ -23,16 +23,13 @@ from muxplan.timeline.ledger import Entry, Ledger, StationValues
 
 def list_departures(db: Database, actor: Actor, network: str) -> list[DepartureView]:
     """Every station that a plan, a fault or a hand has taken from normal; the oldest first."""
-    require(actor, "read")
-    with db.transaction() as session:
-        return of_network(session, finding.network(session, network))
+    with open_network(db, actor, "read", network) as (session, row):
+        return of_network(session, row)
 
 
 def request_way_back(db: Database, actor: Actor, network: str) -> JobView:
     """Ask for a plan that returns to normal all that no open outage needs."""
-    require(actor, "plan")
-    with db.transaction() as session:
-        row = finding.network(session, network)
+    with open_network(db, actor, "plan", network) as (session, row):
         ledger = stations.ledger(session, row)
         if not ledger.of_kind("ordered") and not ledger.raised:
             raise Conflict(f"no station of {row.name!r} has a setting to go back to")
@@ -45,9 +42,7 @@ def accept(db: Database, actor: Actor, network: str, ids: Sequence[str]) -> list
 
     A station that is at fault is accepted by closing its incident.
     """
-    require(actor, "update")
-    with db.transaction() as session:
-        row = finding.network(session, network, lock=True)
+    with open_network(db, actor, "update", network, lock=True) as (session, row):
         ledger = stations.ledger(session, row)
         entries = [entry for entry in _set_away(ledger) if entry.station in ids]
         if unknown := [key for key in ids if all(entry.station != key for entry in entries)]:
@@ -69,9 +64,7 @@ def accept(db: Database, actor: Actor, network: str, ids: Sequence[str]) -> list
 
 def standing(db: Database, actor: Actor, network: str, station: str) -> StationStanding:
     """A station's normal setting, what has been ordered, and what it has reported."""
-    require(actor, "read")
-    with db.transaction() as session:
-        row = finding.network(session, network)
+    with open_network(db, actor, "read", network) as (session, row):
         ledger, reported = timeline.read(session, row), stations.current(session, row)
     if station not in ledger.settings:
         raise NotFound(no_such_station(station, reported))

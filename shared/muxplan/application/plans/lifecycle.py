@@ -14,8 +14,7 @@ from muxplan.application.incidents import tracking
 from muxplan.application.messaging import events, webhooks
 from muxplan.application.networks import change_summary
 from muxplan.application.plans import agenda, overlap, states, timeline
-from muxplan.application.plans.states import OPEN, UNDER_WAY
-from muxplan.application.plans.states import of as in_states
+from muxplan.application.plans.states import OPEN
 from muxplan.network import Network
 from muxplan.store import stations
 from muxplan.store.database import now
@@ -23,8 +22,6 @@ from muxplan.store.tables import IncidentRow, NetworkRow, PlanRow, ScheduleRow
 from muxplan.store.values import PlanState
 from muxplan.timeline.confirming import LEVER_OF_FIELD
 from muxplan.timeline.ledger import Ledger
-
-__all__ = ["OPEN", "UNDER_WAY", "announce", "halt", "in_states", "move"]
 
 _WITHDRAWN = ("superseded", "halted")
 # If one of these changes at a station of a plan, its step no longer starts where it should.
@@ -44,8 +41,8 @@ def move(
     if why := states.refusal(plan, state):
         raise Conflict(why)
     plan.state, plan.state_at, plan.reason = state, now(session), reason
-    row, has_begun = plan.network, any(step.done_at for step in plan.steps)
-    plan.rolling_back = state == "rolled_back" and has_begun
+    row = plan.network
+    plan.rolling_back = state == "rolled_back" and plan.has_begun
     announce(session, plan, actor)
     if state == "approved":  # its incidents may have been answered by turning down a sibling
         _await_answer(session, plan)
@@ -77,7 +74,7 @@ def turn_down(session: Session, plan: PlanRow) -> None:
     row, ending = plan.network, "expired" if plan.state == "expired" else f"was {plan.state}"
     why = f"Plan {plan.id} {ending.replace('_', ' ')}: {plan.reason}"
     # Turning down a mere alternative leaves the matter to the plans that are still open.
-    others = [] if plan.recommended or plan.approved_by else in_states(session, row, *OPEN)
+    others = [] if plan.recommended or plan.approved_by else states.of(session, row, *OPEN)
     if plan.kind == "way_back":
         if not any(other.run_id == plan.run_id for other in others):
             timeline.hold(row, (step.station for step in plan.steps), why, declined=True)
@@ -99,7 +96,7 @@ def free_stations(session: Session, plan: PlanRow) -> None:
 def check_neighbours(session: Session, plan: PlanRow, *among: PlanState) -> None:
     """Have the plans in these states checked, if a decision on this one can bear on them."""
     row = plan.network
-    network, others = stations.baseline(session, row), in_states(session, row, *among)
+    network, others = stations.baseline(session, row), states.of(session, row, *among)
     others = [each for each in others if each.run_id != plan.run_id or not plan.work_id]
     ask_for_check(session, row, [o for o in others if overlap.may_interact(plan, o, network)])
 
@@ -175,7 +172,7 @@ def has_a_deadline() -> ColumnElement[bool]:
 
 def meet_deadlines(session: Session, row: NetworkRow, moment: datetime) -> None:
     """End the plans that were left lying, and check all again when one's window draws near."""
-    for plan in in_states(session, row, *OPEN):
+    for plan in states.of(session, row, *OPEN):
         if plan.expires_at <= moment and plan.state == "applying":
             halt(session, plan, "it was not finished in time")
         elif plan.expires_at <= moment:
@@ -183,7 +180,7 @@ def meet_deadlines(session: Session, row: NetworkRow, moment: datetime) -> None:
             move(session, plan, "expired", reason=f"Nobody {what} in time.")
         elif plan.check_due_at and plan.check_due_at <= moment:
             plan.check_due_at = None
-            ask_for_check(session, row, in_states(session, row, *OPEN))
+            ask_for_check(session, row, states.of(session, row, *OPEN))
     for plan in states.followed(session, row):
         if plan.rolling_back and plan.expires_at <= moment:
             end_rollback(session, plan, "Its rollback was not finished in time.")

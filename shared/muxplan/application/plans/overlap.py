@@ -60,8 +60,7 @@ def may_interact(one: PlanRow, other: PlanRow, network: Network) -> bool:
 
 def _span(plan: PlanRow, moment: datetime) -> tuple[datetime, datetime]:
     """When the crews will be at work, as far as is known."""
-    has_begun = any(step.done_at for step in plan.steps)
-    start = moment if has_begun else max(plan.window_start or moment, moment)
+    start = moment if plan.has_begun else max(plan.window_start or moment, moment)
     if plan.window_end and plan.window_end > start and not plan.rolling_back:
         return start, plan.window_end
     return start, start + LOOK_AHEAD

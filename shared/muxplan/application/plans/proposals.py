@@ -8,7 +8,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session, joinedload, undefer
 
 from muxplan.application import finding, jobs, paging
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Action, Actor, require
 from muxplan.application.errors import Conflict, Refused
 from muxplan.application.plans import overlap, states
 from muxplan.application.views import JobView, Page, PlanSummary, PlanView
@@ -109,12 +109,23 @@ def edit(db: Database, actor: Actor, plan_id: int, settings: Sequence[Adjustment
 
 def why_not_edit(db: Database, actor: Actor, plan_id: int) -> str | None:
     """The reason for which `edit` would refuse now; None if it would not."""
+    return why_not(db, actor, plan_id, "plan", lambda _, plan: _check_edit(plan))
+
+
+def why_not(
+    db: Database,
+    actor: Actor,
+    plan_id: int,
+    action: Action,
+    check: Callable[[Session, PlanRow], None],
+) -> str | None:
+    """The refusal that this action and its check would give now; None if there is none."""
     require(actor, "read")
     with db.transaction() as session:
         plan = finding.by_id(session, PlanRow, plan_id, "plan")
         try:
-            require(actor, "plan")
-            _check_edit(plan)
+            require(actor, action)
+            check(session, plan)
         except Refused as refusal:
             return str(refusal)
     return None

@@ -10,7 +10,7 @@ from muxplan.application.accounts import audit
 from muxplan.application.accounts.access import Actor
 from muxplan.application.plans import lifecycle, overlap, states, timeline
 from muxplan.network import Network, Station
-from muxplan.network.levers import CHANNEL, LEVERS, POWER, STANDARD, Adjustment
+from muxplan.network.levers import LEVERS, POWER, Adjustment
 from muxplan.planning.plans.plan import Plan, Step
 from muxplan.store.database import now
 from muxplan.store.tables import NetworkRow, PlanRow
@@ -118,10 +118,6 @@ def _tick(
 
 def _is_out_of_order(waiting: list[PlanStep], ids: list[str]) -> bool:
     """A wave's switches are made together, so they may be reported in any order."""
-
-    def is_switch(step: PlanStep) -> bool:
-        return STANDARD.field in step.after or CHANNEL.field in step.after
-
     last = max(number for number, step in enumerate(waiting) if step.station in ids)
     skipped = [step for step in waiting[:last] if step.station not in ids]
-    return any(not (is_switch(step) and is_switch(waiting[last])) for step in skipped)
+    return any(not (step.is_switch and waiting[last].is_switch) for step in skipped)

@@ -74,7 +74,7 @@ def _is_spent(plan: PlanRow, row: NetworkRow, is_new_schedule: bool) -> bool:
     """A plan that was turned down is not offered again until something changes."""
     if plan.state == "proposed":
         return False
-    is_cancelled = plan.state == "rolled_back" and not any(step.done_at for step in plan.steps)
+    is_cancelled = plan.state == "rolled_back" and not plan.has_begun
     has_lapsed = is_cancelled or plan.state in ("superseded", "expired", "halted")
     return has_lapsed or is_new_schedule or plan.checked_version < row.material_version
 

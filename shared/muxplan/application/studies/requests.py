@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 
 from muxplan import studies
 from muxplan.application import finding, jobs, paging
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.errors import Conflict, NotFound
 from muxplan.application.networks import history
 from muxplan.application.studies import scenarios, schedules
@@ -136,9 +136,8 @@ def list_studies(
     cursor: str | None = None,
     limit: int = 100,
 ) -> Page[StudySummary]:
-    require(actor, "read")
-    with db.transaction() as session:
-        query = of_kind(finding.network(session, network), kind, scenario)
+    with open_network(db, actor, "read", network) as (session, row):
+        query = of_kind(row, kind, scenario)
         show = partial(_summary, session)
         return paging.newest_first(session, query, JobRow.id, show, cursor, limit)
 
@@ -156,9 +155,7 @@ def finished(
 
     With `scenario`, they are of the scenario that has this name now, or with "live" of the network.
     """
-    require(actor, "read")
-    with db.transaction() as session:
-        row = finding.network(session, network)
+    with open_network(db, actor, "read", network) as (session, row):
         query = of_kind(row, kind, scenario).filter_by(state="done").order_by(JobRow.id.desc())
         found = session.scalars(query.limit(FILES_KEPT)).all()
         if scenario and scenario != scenarios.LIVE:  # one that was removed may have had its name

@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts import audit
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.errors import Conflict, NotFound
 from muxplan.application.studies import schedules
 from muxplan.application.views import ScenarioView
@@ -26,9 +26,7 @@ LIVE = "live"
 
 
 def list_scenarios(db: Database, actor: Actor, network: str) -> list[ScenarioView]:
-    require(actor, "read")
-    with db.transaction() as session:
-        row = finding.network(session, network)
+    with open_network(db, actor, "read", network) as (session, row):
         query = select(ScenarioRow).filter_by(network_id=row.id).order_by(ScenarioRow.name)
         return [ScenarioView.of(each, network=row.name) for each in session.scalars(query)]
 
@@ -71,9 +69,7 @@ def create(
 
 def change(db: Database, actor: Actor, network: str, name: str, variant: Variant) -> ScenarioView:
     """Apply the variant's changes to the scenario called `name`."""
-    require(actor, "plan")
-    with db.transaction() as session:
-        row = finding.network(session, network)
+    with open_network(db, actor, "plan", network) as (session, row):
         scenario = find(session, row, name, lock=True)
         content, warnings = Network.model_validate(scenario.content), list[str]()
         if variant.after_wave is not None:
@@ -128,9 +124,7 @@ def _above_their_limits(content: Network, ids: set[str]) -> list[str]:
 
 def remove(db: Database, actor: Actor, network: str, name: str) -> None:
     """Delete a scenario, and cancel the studies of it that have not finished."""
-    require(actor, "plan")
-    with db.transaction() as session:
-        row = finding.network(session, network, lock=True)
+    with open_network(db, actor, "plan", network, lock=True) as (session, row):
         session.delete(find(session, row, name, lock=True))
         is_of_it = or_(*(JobRow.parameters[key].astext == name for key in ("scenario", "against")))
         unfinished = select(JobRow).filter_by(network_id=row.id, kind="study")

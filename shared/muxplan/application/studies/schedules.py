@@ -12,10 +12,10 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding, jobs
 from muxplan.application.accounts import audit
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.errors import Conflict
 from muxplan.application.networks import history
-from muxplan.application.plans import lifecycle, proposals
+from muxplan.application.plans import lifecycle, proposals, states
 from muxplan.application.views import JobView, OffSchedule, ScheduleView, WaveView
 from muxplan.errors import InputError
 from muxplan.network import Network, Switch
@@ -31,9 +31,8 @@ _LISTS = ("rows", "imported", "switched_at_start", "to_switch", "done", "authors
 
 
 def get(db: Database, actor: Actor, network: str) -> ScheduleView:
-    require(actor, "read")
-    with db.transaction() as session:
-        return view(session, finding.network(session, network))
+    with open_network(db, actor, "read", network) as (session, row):
+        return view(session, row)
 
 
 def store(
@@ -52,9 +51,7 @@ def store(
 
 def undo(db: Database, actor: Actor, network: str, *, dry_run: bool = False) -> ScheduleView:
     """Bring back the schedule that the present one replaced."""
-    require(actor, "plan")
-    with db.transaction() as session:
-        row = finding.network(session, network, lock=True)
+    with open_network(db, actor, "plan", network, lock=True) as (session, row):
         schedule = session.get(ScheduleRow, row.id)
         if schedule is None or not schedule.previous:
             raise Conflict(f"network {row.name!r} has no earlier schedule to go back to")
@@ -101,9 +98,7 @@ def take_from_project(
 
 def request_plan(db: Database, actor: Actor, network: str) -> JobView:
     """Plan the next wave now, and keep its plan current from now on."""
-    require(actor, "plan")
-    with db.transaction() as session:
-        row = finding.network(session, network, lock=True)
+    with open_network(db, actor, "plan", network, lock=True) as (session, row):
         schedule = session.get(ScheduleRow, row.id)
         wave = standing(session, row, schedule).next_wave
         if schedule is None or wave is None:
@@ -209,7 +204,7 @@ def origin_of(session: Session, row: NetworkRow, network: Network) -> Network:
 
 def plan_under_way(session: Session, row: NetworkRow) -> PlanRow | None:
     """Return the wave's plan that is approved and not yet carried out, if there is one."""
-    under_way = lifecycle.in_states(session, row, *lifecycle.UNDER_WAY)
+    under_way = states.of(session, row, *states.UNDER_WAY)
     return next((plan for plan in under_way if plan.kind == "wave"), None)
 
 
@@ -233,7 +228,7 @@ def off_schedule(
 
     A switch that an approved plan ordered is not early, whatever the date.
     """
-    ordered = (step for step in steps_done(session, row) if {"standard", "channel"} & {*step.after})
+    ordered = (step for step in steps_done(session, row) if step.is_switch)
     expected = {*schedule.switched_at_start, *(step.station for step in ordered)}
     if plan := plan_under_way(session, row):
         expected |= {step.station for step in plan.steps}
@@ -294,8 +289,8 @@ def warnings(session: Session, row: NetworkRow) -> Iterator[str]:
 
 
 def _wave_view(wave: Wave, state: Standing, plan: PlanRow | None) -> WaveView:
-    steps = plan.steps if plan and plan.state in lifecycle.UNDER_WAY else []
-    switches = {step.station for step in steps if {"standard", "channel"} & {*step.after}}
+    steps = plan.steps if plan and plan.state in states.UNDER_WAY else []
+    switches = {step.station for step in steps if step.is_switch}
     if not state.left[wave.number] and switches.intersection(wave.stations):
         stage = "under_way"  # its stations have switched, and its plan has steps left
     elif not state.left[wave.number]:
@@ -339,7 +334,7 @@ def _replace(
     schedule.to_switch = sorted(new.waiting)
     schedule.revision, schedule.checked_version = schedule.revision + 1, 0
     session.add(schedule)
-    for plan in lifecycle.in_states(session, row, "proposed"):
+    for plan in states.of(session, row, "proposed"):
         if plan.kind == "wave":
             lifecycle.move(session, plan, "superseded", actor, "The schedule changed.")
     warnings = [entry.why_empty for entry in entries if not entry.stations]
@@ -358,7 +353,7 @@ def _replace(
 
 def _has_moved(plan: PlanRow, old: Standing, new: Standing) -> bool:
     """A plan stands while a wave on the same date has the same switches left to make."""
-    switches = (s for s in plan.steps if not s.done_at and {"standard", "channel"} & {*s.after})
+    switches = (s for s in plan.steps if not s.done_at and s.is_switch)
     if not (waiting := {step.station for step in switches}):
         return False
     was, now = (

@@ -16,7 +16,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from muxplan.application import finding
 from muxplan.application.accounts import audit
-from muxplan.application.accounts.access import SYSTEM, Actor, require
+from muxplan.application.accounts.access import SYSTEM, Actor, open_network
 from muxplan.application.errors import NotFound
 from muxplan.application.ingest import readings
 from muxplan.application.ingest.merging.newest_wins import refuse
@@ -165,9 +165,7 @@ def save(
     db: Database, actor: Actor, network: str, targets: Sequence[SnmpTarget]
 ) -> list[SnmpTargetView]:
     """Add targets, or replace those of the same stations and units. All are stored, or none."""
-    require(actor, "administer")
-    with db.transaction() as session:
-        row = finding.network(session, network)
+    with open_network(db, actor, "administer", network) as (session, row):
         by_id, profiles = stations.current(session, row).by_id(), snmp_profiles.by_name(session)
         counts = Counter((target.station, target.unit) for target in targets)
         problems = [
@@ -197,18 +195,16 @@ def save(
 
 
 def list_targets(db: Database, actor: Actor, network: str) -> list[SnmpTargetView]:
-    require(actor, "administer")
-    with db.transaction() as session:
-        query = select(SnmpTargetRow).filter_by(network_id=finding.network(session, network).id)
+    with open_network(db, actor, "administer", network) as (session, row):
+        query = select(SnmpTargetRow).filter_by(network_id=row.id)
         rows = session.scalars(query.order_by(SnmpTargetRow.station_id, SnmpTargetRow.unit))
         return [_view(_target(each), each.error) for each in rows]
 
 
 def remove(db: Database, actor: Actor, network: str, station: str, unit: str | None = None) -> None:
     """Stop polling one unit of a station or, with none, all of them."""
-    require(actor, "administer")
-    with db.transaction() as session:
-        row, key = finding.network(session, network), finding.storable(station)
+    with open_network(db, actor, "administer", network) as (session, row):
+        row, key = row, finding.storable(station)
         drop = delete(SnmpTargetRow).filter_by(network_id=row.id, station_id=key)
         if unit is not None:
             drop = drop.filter_by(unit=finding.storable(unit))

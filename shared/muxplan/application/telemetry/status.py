@@ -7,7 +7,7 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.errors import NotFound
 from muxplan.application.telemetry import rules, witnesses
 from muxplan.application.views import FeedView, ReadingPoint, StationReadings, WitnessView
@@ -22,9 +22,8 @@ MOST_NAMED = 3
 
 def list_feeds(db: Database, actor: Actor, network: str) -> list[FeedView]:
     """The feed of every station that has reported, had an alarm, or is polled."""
-    require(actor, "read")
-    with db.transaction() as session:
-        return _feeds(session, finding.network(session, network))
+    with open_network(db, actor, "read", network) as (session, row):
+        return _feeds(session, row)
 
 
 def readings_of(

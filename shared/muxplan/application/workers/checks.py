@@ -188,8 +188,9 @@ class _Checker:
         task = self.task
         if plan.is_way_back or plan.kind == "mend":
             return task.normal
-        for work in (each for each in task.ledger.bookings if each.cause.id == plan.work_id):
-            return task.predicted(planned_work.healthy(task, work))
+        for work in task.ledger.bookings:
+            if work.cause.id == plan.work_id:
+                return task.predicted(planned_work.healthy(task, work))
         if plan.kind == "stragglers":
             return task.predicted(waves.on_schedule(task))
         return task.healthy(plan.incident_ids)

@@ -12,7 +12,6 @@ from sqlalchemy.orm import Session
 from muxplan.application.incidents import settling, tracking
 from muxplan.application.plans import lifecycle, states, steps
 from muxplan.application.studies import schedules
-from muxplan.application.views import PlanState
 from muxplan.application.workers import safety
 from muxplan.application.workers.task import Task
 from muxplan.errors import InputError
@@ -29,7 +28,7 @@ from muxplan.planning.switchover.schedule import Wave, pending
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.store.database import now
 from muxplan.store.tables import Json, NetworkRow, PlanRow, RunRow, ScheduleRow
-from muxplan.store.values import PlanKind, PlanStep
+from muxplan.store.values import PlanKind, PlanState, PlanStep
 from muxplan.timeline.ledger import Cause, Ledger
 from muxplan.timeline.safety import Step, done
 
@@ -154,7 +153,7 @@ def store_run(
     """
     job, run = task.job, new_run(session, row, task, cause, request)
     if not _is_overtaken(session, row, task):
-        for plan in lifecycle.in_states(session, row, "proposed"):
+        for plan in states.of(session, row, "proposed"):
             if replaces(plan) if replaces else plan.run.kind == run.kind:
                 lifecycle.move(session, plan, "superseded", reason=f"Run {run.id} is newer.")
     authors = sorted({*authors, job.requested_by} if job.requested_by else authors)
@@ -247,7 +246,7 @@ def _first_state(
     if broken := [check.message for check in offer.plan.limits if check.state == "broken"]:
         return "rejected", f"It breaks a hard limit: {' '.join(broken)}"
     approved = select(PlanRow.id).filter_by(network_id=row.id, run_id=run.id)
-    if chosen := session.scalar(approved.where(PlanRow.state.in_(lifecycle.UNDER_WAY))):
+    if chosen := session.scalar(approved.where(PlanRow.state.in_(states.UNDER_WAY))):
         return "superseded", f"Plan {chosen} was approved instead."
     return "proposed", offer.waits
 

@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from muxplan.application import jobs
 from muxplan.application.accounts.access import SYSTEM
 from muxplan.application.ingest import new_version
-from muxplan.application.plans import lifecycle
+from muxplan.application.plans import lifecycle, states
 from muxplan.application.workers.task import Commit, Task
 from muxplan.errors import InputError
 from muxplan.planning.measurements import calibration, drift, residuals, verification
@@ -63,7 +63,7 @@ def check(task: Task) -> Commit:
             findings.requested_at = None  # look again
         # The first fit waits too, until the probes' normal levels are known.
         findings.calibrated_at = findings.calibrated_at or findings.checked_at
-        is_calm = not lifecycle.in_states(session, row, *lifecycle.OPEN)
+        is_calm = not states.of(session, row, *states.OPEN)
         if is_calm and findings.checked_at - findings.calibrated_at > CALIBRATE_EVERY:
             findings.calibrated_at = findings.checked_at
             jobs.enqueue(session, row, "calibrate", key="calibrate")
@@ -81,9 +81,9 @@ def calibrate(task: Task) -> Commit:
 
     def commit(session: Session, row: NetworkRow) -> Json:
         # New corrections make every plan stale, which must not halt crews or an unasked approver.
-        states = lifecycle.UNDER_WAY if task.job.requested_by else lifecycle.OPEN
+        among = states.UNDER_WAY if task.job.requested_by else states.OPEN
         summary, comparisons = fit.summary, corrected
-        if values and (plans := lifecycle.in_states(session, row, *states)):
+        if values and (plans := states.of(session, row, *among)):
             comparisons = uncorrected
             summary = (
                 f"Better corrections were found, and put off while plan {plans[0].id} is open."

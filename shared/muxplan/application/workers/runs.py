@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from muxplan.application.plans.proposals import EditRequest
 from muxplan.application.workers import offers, safety, way_back
-from muxplan.application.workers.offers import NO_RUN, Offer
+from muxplan.application.workers.offers import Offer
 from muxplan.application.workers.task import Commit, Task
 from muxplan.errors import InputError
 from muxplan.network import Network
@@ -16,8 +16,6 @@ from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans.assess import assess
 from muxplan.store.tables import Json, NetworkRow, PlanRow, RunRow
 from muxplan.store.values import PlanKind
-
-__all__ = ["CAUSES_NAMED", "NO_RUN", "offer_ladder", "with_defaults"]
 
 CAUSES_NAMED = 3
 

@@ -101,10 +101,8 @@ def steps_of(steps: Iterable[PlanStep | Order]) -> list[Step]:
 
 def _loudest(task: Task, steps: Sequence[Step]) -> dict[Hashable, tuple[BorderField, Floats]]:
     """Each border, with the share of its limit that can come to be taken at each point."""
-    network, found = (
-        safety.highest(task.ledger, steps),
-        dict[Hashable, tuple[BorderField, Floats]](),
-    )
+    network = safety.highest(task.ledger, steps)
+    found: dict[Hashable, tuple[BorderField, Floats]] = {}
     for field in borders(network, task.area):
         stations = [network.stations[index] for index in field.stations]
         # A station that stands here with two antennas sends through only one of them.

@@ -19,7 +19,7 @@ def plan_next(task: Task) -> Commit:
         state, revision = _standing(session, task, schedule), schedule.revision
         origin = schedules.origin_of(session, task.row, task.network)
     if (wave := state.next_wave) is None:
-        return lambda session, row: runs.NO_RUN
+        return lambda session, row: offers.NO_RUN
     request, title = runs.with_defaults(task, Request(ladder=False)), f"Wave {wave.number}"
     for network in safety.starts(task, task.network):
         eve = task.predicted(network).on(max(wave.date, state.today))
@@ -43,7 +43,7 @@ def plan_next(task: Task) -> Commit:
     def commit(session: Session, row: NetworkRow) -> Json:
         schedule = session.get_one(ScheduleRow, row.id)
         if schedule.revision != revision or schedules.plan_under_way(session, row):
-            return runs.NO_RUN
+            return offers.NO_RUN
         return offers.store_run(
             session, row, task, cause, request, [offer], authors=schedule.authors
         )
@@ -57,7 +57,7 @@ def plan_around_stragglers(task: Task) -> Commit:
         schedule = session.get_one(ScheduleRow, task.row.id)
         late = _standing(session, task, schedule).stragglers
     if not late:
-        return lambda session, row: runs.NO_RUN
+        return lambda session, row: offers.NO_RUN
     request = runs.with_defaults(task, Request())
     found = runs.offer_ladder(task, "stragglers", request, on_schedule(task), [])
     names = [task.network.by_id()[key].label for key in list(late)[: runs.CAUSES_NAMED]]

@@ -38,8 +38,6 @@ from muxplan.store.database import Database
 from muxplan.store.queue import Lease
 from muxplan.store.tables import IncidentRow, JobRow, NetworkRow
 
-__all__ = ["LANES", "Worker"]
-
 TURN_S = 20
 MOST_PAUSED = 5  # times as long as a job has worked, so that it ends however many outages come
 JOBS_IN_A_LANE = 4  # at once; each holds its network in memory

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts import audit
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.errors import Conflict
 from muxplan.application.incidents import nearness
 from muxplan.application.messaging import events
@@ -54,9 +54,8 @@ def book(db: Database, actor: Actor, network: str, booking: Booking) -> WorkView
 
     Whoever books a work cannot approve its plans.
     """
-    require(actor, "plan")
-    with db.transaction() as session:
-        row, moment = finding.network(session, network, lock=True), now(session)
+    with open_network(db, actor, "plan", network, lock=True) as (session, row):
+        moment = now(session)
         _check_window(booking.start, booking.end, moment)
         live = stations.baseline(session, row)
         chosen = _of_site(live, booking.site) if booking.site else _named(live, booking.stations)
@@ -153,8 +152,9 @@ def _check_is_new(work: WorkRow, others: list[WorkRow]) -> None:
     def terms(each: WorkRow) -> object:
         return set(each.stations), each.starts_at, each.ends_at, each.reduce_db
 
-    for other in (other for other in others if terms(other) == terms(work)):
-        raise Conflict(f"this is booked already, as work {other.id}")
+    for other in others:
+        if terms(other) == terms(work):
+            raise Conflict(f"this is booked already, as work {other.id}")
     if len(others) >= MOST_BOOKED:
         raise Conflict(f"a network can have at most {MOST_BOOKED} works booked")
 

@@ -7,7 +7,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from muxplan.application import finding, jobs, paging
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network, require
 from muxplan.application.plans import proposals, states
 from muxplan.application.studies import schedules
 from muxplan.application.views import CalendarEntry, JobView, Page, WorkView
@@ -43,9 +43,8 @@ def list_works(
     limit: int = 100,
 ) -> Page[WorkView]:
     """The newest booking first. A work is open until it is done or cancelled."""
-    require(actor, "read")
-    with db.transaction() as session:
-        query = select(WorkRow).filter_by(network_id=finding.network(session, network).id)
+    with open_network(db, actor, "read", network) as (session, row):
+        query = select(WorkRow).filter_by(network_id=row.id)
         if is_open is not None:
             query = query.where(WorkRow.state.in_(booked.OPEN) == is_open)
         return paging.newest_first(
@@ -55,17 +54,14 @@ def list_works(
 
 def under_way(db: Database, actor: Actor, network: str) -> list[WorkView]:
     """The works that are in their window and going as booked, the earliest first."""
-    require(actor, "read")
-    with db.transaction() as session:
-        works = stations.booked_works(session, finding.network(session, network))
+    with open_network(db, actor, "read", network) as (session, row):
+        works = stations.booked_works(session, row)
         return [view(session, work) for work in works if work.state == "under_way"]
 
 
 def entries(db: Database, actor: Actor, network: str) -> list[CalendarEntry]:
     """The works and the waves that are not over, the earliest first."""
-    require(actor, "read")
-    with db.transaction() as session:
-        row = finding.network(session, network)
+    with open_network(db, actor, "read", network) as (session, row):
         query = select(WorkRow).filter_by(network_id=row.id).where(WorkRow.state.in_(booked.OPEN))
         works = [view(session, work) for work in session.scalars(query).all()]
         waves = [wave for wave in schedules.view(session, row).waves if wave.state != "done"]

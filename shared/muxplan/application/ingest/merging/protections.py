@@ -60,9 +60,8 @@ def check_settings(actor: Actor, old: Settings, new: Settings, *, new_area: bool
         loosened["[planning] greenfield"] = new.planning.greenfield > old.planning.greenfield
     if counts_viewers:
         for table in ("propagation", "reception", "receivers"):
-            loosened[f"[{table}], on which the limits rest"] = getattr(old, table) != getattr(
-                new, table
-            )
+            has_changed = getattr(old, table) != getattr(new, table)
+            loosened[f"[{table}], on which the limits rest"] = has_changed
         loosened["the terrain or the population, on which the limits rest"] = new_area
     if names := [name for name, is_loosened in loosened.items() if is_loosened]:
         require(actor, "limits", "; ".join(names))

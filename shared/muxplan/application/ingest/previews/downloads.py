@@ -5,8 +5,7 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from muxplan.application import finding
-from muxplan.application.accounts.access import Actor, require
+from muxplan.application.accounts.access import Actor, open_network
 from muxplan.application.ingest.previews.comparing import is_same
 from muxplan.network import Station
 from muxplan.store import stations
@@ -23,9 +22,7 @@ def rows(db: Database, actor: Actor, network: str) -> list[dict[str, Any]]:
     """The stations as a table to edit and upload again."""
     from muxplan.reports import exports
 
-    require(actor, "read")
-    with db.transaction() as session:
-        row = finding.network(session, network)
+    with open_network(db, actor, "read", network) as (session, row):
         found = stations.at_version(session, row, row.version).stations
     stamp = {STAMP: f"version {row.version} of {row.name}"}
     return [each | stamp for each in exports.editable_station_rows(found)]

@@ -5,10 +5,11 @@ that leaves a difference, the receipt lists it, and the user can ask for it to b
 download changes only the cells that were edited.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from pydantic_core import to_jsonable_python
+from sqlalchemy.orm import Session
 
 from muxplan.application import finding
 from muxplan.application.accounts.access import Actor, require
@@ -25,7 +26,7 @@ from muxplan.application.views import WHOLE_STATION, FileReceipt, LeftAlone, Rec
 from muxplan.network import Network, Station
 from muxplan.store import stations
 from muxplan.store.database import Database
-from muxplan.store.tables import Json
+from muxplan.store.tables import Json, NetworkRow
 
 if TYPE_CHECKING:
     from muxplan.files import Reading
@@ -45,7 +46,6 @@ def store(
     network: str,
     reading: "Reading[Any]",
     comparing: Comparing,
-    *,
     dry_run: bool,
 ) -> FileReceipt:
     require(actor, "update")
@@ -82,7 +82,18 @@ def store(
         )
         added = _added(live, items, stored)
         comparing.warnings += _twins(live, added)
+        if not dry_run:
+            _note_left_out(session, row, reading.left_out)
         return comparing.receipt(stored, live, added)
+
+
+def _note_left_out(session: Session, row: NetworkRow, left_out: Mapping[str, str]) -> None:
+    """A station that the network lacks stays listed with it, until a later file brings it."""
+    live = stations.current(session, row)
+    listed, known = {**live.settings.left_out, **left_out}, live.by_id()
+    missing = {name: cause for name, cause in listed.items() if name not in known}
+    if missing != live.settings.left_out:
+        row.settings = row.settings | {"left_out": missing}
 
 
 def _update(
