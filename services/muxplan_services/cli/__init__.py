@@ -15,7 +15,6 @@ from typer.core import TyperGroup
 from muxplan.errors import InputError
 from muxplan_services.cli import studies as studies_on_files
 from muxplan_services.cli.live import (
-    alerts,
     connection,
     networks,
     operations,
@@ -81,7 +80,7 @@ GROUPS = {
     "users": users.user_group,
     "tokens": users.token_group,
     "snmp": snmp.group,
-    "alerts": alerts.group,
+    "alerts": operations.alert_group,
     "jobs": operations.job_group,
     "dead-letters": operations.letter_group,
     "webhooks": operations.webhook_group,

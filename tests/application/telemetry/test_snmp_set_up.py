@@ -2,7 +2,7 @@ import pytest
 
 from muxplan.application.errors import Conflict, Forbidden
 from muxplan.application.ingest import renaming
-from muxplan.application.telemetry import snmp_profiles, snmp_targets
+from muxplan.application.telemetry import snmp_profiles, snmp_targets, watching
 from muxplan.application.telemetry.snmp_profiles import (
     BUILT_IN,
     ForwardPower,
@@ -138,5 +138,5 @@ def test_a_renamed_station_is_polled_under_its_new_id(world):
     assert [t.station for t in snmp_targets.list_targets(world.db, ADMIN, "tiny")] == ["hill"]
     (poll,) = snmp_targets.claim_due(world.db)
     snmp_targets.record(world.db, [poll.outcome({f"{IRT}.4.0": "2"})])
-    world.settle()
+    watching.judge(world.db, "tiny")
     assert world.station("hill").status == "off_air"

@@ -36,10 +36,8 @@ log = logging.getLogger(__name__)
 def notice(db: Database, value: bytes | None) -> None:
     """Mark a network's changes as noticed, and ask for a run if they have settled.
 
-    Args:
-        db: The database.
-        value: A message from the networks topic. It may come twice, late or out of order. One
-            that cannot be read becomes a dead letter.
+    `value` is a message from the networks topic. It may come twice, late or out of order. One that
+    cannot be read becomes a dead letter.
     """
     if (news := _read(db, events.NetworkEvent, value)) is None:
         return

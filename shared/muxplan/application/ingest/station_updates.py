@@ -15,7 +15,6 @@ from muxplan.application.messaging import events
 from muxplan.application.views import Receipt
 from muxplan.errors import InputError
 from muxplan.network import Network, Station, suggestions
-from muxplan.radio.propagation import model_range
 from muxplan.store import areas, stations
 from muxplan.store.database import Database, now
 from muxplan.store.tables import Json, NetworkRow
@@ -36,7 +35,6 @@ def update_stations(
     as_setting: bool = False,
     received_at: datetime | None = None,
     key: str = "",
-    trace_id: str | None = None,
 ) -> Receipt:
     """Merge updates into the network with this name. All are stored, or none.
 
@@ -49,7 +47,6 @@ def update_stations(
         received_at: the time of items with no `observed_at`; now by default.
         key: names this delivery. A sender that may deliver twice passes the same `received_at`
             and `key` both times.
-        trace_id: follows the update into its jobs, plans and events; a new one by default.
     """
     with open_network(db, actor, "update", network, lock=not dry_run) as (session, row):
         return apply(
@@ -62,7 +59,6 @@ def update_stations(
             as_setting=as_setting,
             received_at=received_at,
             key=key,
-            trace_id=trace_id,
         )
 
 
@@ -85,6 +81,7 @@ def apply(
     The stations `removed` leave the network in the same version. The caller checks the roles.
     `as_setting` may also be the ids of the stations that it holds for.
     Items that give a position need `db`, from which the terrain is read to check it.
+    `trace_id` follows the update into its jobs, plans and events; it is a new one by default.
     """
     parsed = newest_wins.parse(items)
     ids = {update.id for update in parsed}
@@ -95,7 +92,7 @@ def apply(
         before, stations.observed(session, row, ids), actor, received_at or at, key, at
     )
     after = merge.apply(parsed, removed)
-    _check_predictable(row, after, ids)
+    predictable.check_stations(after, ids, row.area)
     if db is not None:
         predictable.check_terrain(before, after, lambda: areas.load(db, row.area))
     meant = ids if as_setting is True else as_setting or ()
@@ -111,19 +108,6 @@ def apply(
     standing = doubts.about_stations(after, (s for s in after.stations if s.id in ids))
     warnings = newest_wins.shortened([*false, *standing, *merge.warnings])
     return receipt.changed(ignored=merge.ignored, warnings=warnings)
-
-
-def _check_predictable(row: NetworkRow, network: Network, ids: set[str]) -> None:
-    """One station that cannot be predicted would fail every run of its network."""
-    touched = [station for station in network.stations if station.id in ids]
-    model_range.check(touched, network.settings)
-    newest_wins.refuse(
-        [
-            f"station {s.id!r}, prediction: the project has no field raster {s.prediction!r:.60}"
-            for s in touched
-            if s.prediction and s.prediction not in row.area["predictions"]
-        ]
-    )
 
 
 def mark(

@@ -41,11 +41,7 @@ REPORTS = ("html", "xlsx")
 def request(db: Database, actor: Actor, network: str, request: Question) -> JobView:
     """Queue a study. Its id is that of the job returned, and `get` gives its answer.
 
-    Args:
-        db: The database.
-        actor: Who asks. They must be allowed to plan.
-        network: The network's name.
-        request: The question, and the scenario that it is about, if any.
+    The request holds the question, and names the scenario that it is about, if any.
     """
     require(actor, "plan")
     parameters = request.model_dump(mode="json")

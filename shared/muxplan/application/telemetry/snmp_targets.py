@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
-from sqlalchemy import Row, delete, func, select, tuple_, update
+from sqlalchemy import delete, func, select, tuple_, update
 from sqlalchemy.dialects.postgresql import insert
 
 from muxplan.application import finding
@@ -225,10 +225,11 @@ def claim_due(db: Database) -> list[Poll]:
         update(SnmpTargetRow)
         .where(tuple_(*key).in_(due.with_for_update(skip_locked=True)))
         .values(due_at=func.now() + pause - timedelta(seconds=0.5))  # pollers look once a second
-        .returning(*key, SnmpTargetRow.target, SnmpTargetRow.error)
+        .returning(SnmpTargetRow)
+        .execution_options(synchronize_session=False)
     )
     with db.transaction() as session:
-        claimed = session.connection().execute(claim).all()
+        claimed = session.scalars(claim).all()
         if not claimed:
             return []
         names = dict(session.execute(select(NetworkRow.id, NetworkRow.name)).all())
@@ -260,7 +261,7 @@ def record(db: Database, outcomes: Sequence[PollOutcome]) -> None:
                 session.connection().execute(note)
 
 
-def _target(row: SnmpTargetRow | Row[Any]) -> SnmpTarget:
+def _target(row: SnmpTargetRow) -> SnmpTarget:
     """A rename changes the row's station, and not the one inside its JSON."""
     return SnmpTarget.model_validate(row.target | {"station": row.station_id})
 

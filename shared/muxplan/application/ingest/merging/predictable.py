@@ -1,6 +1,6 @@
 """Refuses a network whose fields cannot be predicted, since that would fail all of its jobs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +10,7 @@ from muxplan.application.ingest.merging.newest_wins import refuse
 from muxplan.errors import InputError
 from muxplan.network import Network, Population, Station
 from muxplan.radio import geodesy
+from muxplan.radio.propagation import model_range
 from muxplan.store import blobs
 from muxplan.store.tables import Json
 
@@ -19,6 +20,19 @@ if TYPE_CHECKING:
 PATHS_TRIED, SAMPLES_ON_A_PATH = 50, 40
 # Stations times test points. At 8 bytes each, that is all that a worker's cache of fields holds.
 MAX_PAIRS = 1_000_000_000
+
+
+def check_stations(network: Network, ids: Collection[str], area: Json) -> None:
+    """Refuse those of these stations that are out of the model's range, or lack their raster."""
+    touched = [station for station in network.stations if station.id in ids]
+    model_range.check(touched, network.settings)
+    refuse(
+        [
+            f"station {s.id!r}, prediction: the project has no field raster {s.prediction!r:.60}"
+            for s in touched
+            if s.prediction and s.prediction not in area["predictions"]
+        ]
+    )
 
 
 def check_terrain(before: Network, after: Network, load_area: "Callable[[], Area]") -> None:
