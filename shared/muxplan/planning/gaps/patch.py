@@ -96,6 +96,7 @@ class Patch:
         radius_km: float,
         samples: int,
         seed: str,
+        finalists: Sequence[Station] = (),
     ) -> None:
         whole, near = around.predicted, around.points_near(lat, lon, radius_km)
         arrays = ("lat", "lon", "people", "region", "place")
@@ -113,8 +114,15 @@ class Patch:
         self._source = KnownFields(area, known)
         self._before = PredictedNetwork(self._heard, area, date=whole.date, source=self._source)
         away_km = geodesy.distance_km(lat, lon, points.lat, points.lon)
-        self._density = density = 1 / (1 + (away_km / _HALF_DENSITY_KM) ** 2)
-        self._viewers = Viewers.sampled(self._before, None, density, count=samples, seed=seed)
+        self._nearness = 1 / (1 + (away_km / _HALF_DENSITY_KM) ** 2)
+        self._samples, self._seed = samples, seed
+        self.focus_on(finalists)
+
+    def focus_on(self, finalists: Sequence[Station]) -> None:
+        """Draw fresh samples where these fillers matter or, with none, around the place."""
+        focus = [self._with([filler]) for filler in finalists] or self._nearness
+        seed = self._seed + " again" * bool(finalists)
+        self._viewers = Viewers.sampled(self._before, None, focus, count=self._samples, seed=seed)
         self._outcomes: dict[Hashable, Outcome] = {(): Outcome(0, 0)}
 
     def expect(self, fillers: Sequence[Station]) -> None:
@@ -136,7 +144,7 @@ class Patch:
         """The filler with each stock pattern, turned to the people nearby who have no service."""
         points = self._before.area.population
         unserved = points.people - served_people(self._before.reception, filler.multiplex)
-        return antenna.aimed(filler, points.lat, points.lon, unserved * self._density)
+        return antenna.aimed(filler, points.lat, points.lon, unserved * self._nearness)
 
     def _with(self, fillers: Sequence[Station]) -> PredictedNetwork:
         # A filler's parent is on air, and may be too far away to be among the stations heard.

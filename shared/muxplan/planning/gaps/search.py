@@ -39,6 +39,10 @@ class _Seat(NamedTuple):
     effects: Floats  # its worth, and what it uses of each limit
 
 
+def _rank(seat: _Seat) -> tuple[float, float]:
+    return -round(seat.effects[0], 3), seat.filler.erp_kw
+
+
 def choose_fillers(
     around: Surroundings,
     screening: Screening,
@@ -87,6 +91,7 @@ class Fillers(Options):
         self._around, self._screening, self._rules = around, screening, rules
         self._planning, self._seed = around.predicted.network.settings.planning, f"gaps {seed}"
         self._patch, self._budget = lru_cache(maxsize=8)(self._patch_at), budget
+        self._finalists: dict[FillerSite, list[Station]] = {}
         self._counted: dict[tuple[int, ...], Floats] = {}
         listed = self._undominated([seats for seats in self._short_list(count) if seats])
         # Seat 0 stands for no filler, at every site.
@@ -198,11 +203,17 @@ class Fillers(Options):
         if most and self._patch(site).outcome([most]).gained > 1.02 * best:
             aimed = (self._count(site, filler, []) for filler in self._patch(site).aimed(most))
             seats += filter(self._fits, aimed)
-        seats.sort(key=lambda seat: (-round(seat.effects[0], 3), seat.filler.erp_kw))
+        seats.sort(key=_rank)
         if is_cheap:
             return seats
         least = max(self._planning.min_gain, 1e-9)
-        return [seat for seat in seats[:_FINALISTS] if seat.effects[0] >= least]
+        finalists = [seat.filler for seat in seats[:_FINALISTS] if seat.effects[0] >= least]
+        if finalists:
+            # The best of many noisy counts is often just the luckiest, so it is counted afresh.
+            self._finalists[site] = finalists
+            self._patch(site).focus_on(finalists)
+        seats = sorted((self._count(site, filler, []) for filler in finalists), key=_rank)
+        return [seat for seat in seats if seat.effects[0] >= least and self._fits(seat)]
 
     def _fits(self, seat: _Seat) -> bool:
         return bool((seat.effects[1:] <= self._rules.room).all())
@@ -215,7 +226,8 @@ class Fillers(Options):
 
     def _patch_at(self, site: FillerSite) -> Patch:
         at, radius_km = site.site, HARM_REACHES * reach_km(site)
-        return Patch(self._around, at.lat, at.lon, radius_km, SAMPLES, self._seed)
+        finalists = self._finalists.get(site, ())
+        return Patch(self._around, at.lat, at.lon, radius_km, SAMPLES, self._seed, finalists)
 
     def _rivalries(self) -> Floats:
         """[seats, seats]: roughly the worth that two fillers take from each other."""
