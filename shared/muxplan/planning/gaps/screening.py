@@ -2,21 +2,33 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from muxplan.arrays import Floats, Ints
+from muxplan.network import Station
 from muxplan.planning.gaps.options import FillerSite
 from muxplan.planning.gaps.patch import Surroundings
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.propagation import fields
 from muxplan.radio.reception.receiver import receiver
+from muxplan.radio.reception.tuned_channel import to_db
 from muxplan.radio.uncertainty.errors import is_exact
 
 _MARGIN_SIGMA_DB = 6.0  # about how wrong a margin is
 _ERROR = 0.2  # about how wrong an estimate is, as a share of it
 _OFF_BEAM = 0.1  # what a rooftop aerial lets through of the usual interferer
+_WITNESSES = 24  # of a site's viewers, at whom other sites' fields are predicted
+
+
+class _Witnesses(NamedTuple):
+    """A few of those whom a site could win. Each stands for as many people as the next."""
+
+    points: Ints
+    per_kw: Floats  # the margin that 1 kW gives them, as a ratio
+    frailty: Floats  # what a squared field from elsewhere adds to their noise, as a share of it
 
 
 def unserved_people(predicted: PredictedNetwork, multiplex: str) -> Floats:
@@ -46,6 +58,7 @@ class Screening:
             self._interference[station.centre_mhz] += kw * 10 ** (field_dbuvm / 10)
         self._channels: dict[FillerSite, list[int]] = {}
         self._served: dict[FillerSite, tuple[Ints, Floats]] = {}
+        self._witnesses: dict[FillerSite, _Witnesses] = {}
 
     def add(self, candidate: FillerSite) -> None:
         predicted, site, parent = self._around.predicted, candidate.site, candidate.feed.parent
@@ -62,8 +75,8 @@ class Screening:
         )
         centres_mhz = [parent.raster.centres_mhz[channel] for channel in candidate.channels]
         interference = np.array([self._interference[mhz][near] for mhz in centres_mhz])
-        interference *= tuner.interference_margin * (_OFF_BEAM if tuner.back_db else 1)
-        needed = tuner.threshold * (tuner.noise_margin * tuner.noise + interference)
+        harm = tuner.interference_margin * (_OFF_BEAM if tuner.back_db else 1)
+        needed = tuner.threshold * (tuner.noise_margin * tuner.noise + harm * interference)
         margin_db = field_dbuvm + 10 * np.log10(filler.erp_kw / needed)
         served = ndtr(margin_db / _MARGIN_SIGMA_DB)
         order = np.argsort(-(served @ self._unserved[near]), kind="stable")
@@ -71,6 +84,11 @@ class Screening:
         # The parent's own signal was taken for interference, so its channel is always tried.
         self._channels[candidate] = sorted(ranked, key=lambda channel: channel != parent.channel)
         self._served[candidate] = near, served[order[0]]
+        won = np.cumsum(served[order[0]] * self._unserved[near])
+        some = np.searchsorted(won, (np.arange(_WITNESSES) + 0.5) / _WITNESSES * won[-1])
+        per_kw = 10 ** (margin_db[order[0], some] / 10) / filler.erp_kw
+        frailty = harm * tuner.threshold / needed[order[0], some]
+        self._witnesses[candidate] = _Witnesses(near[some], per_kw, frailty)
 
     def channels(self, candidate: FillerSite) -> list[int]:
         """The site's channels, the most promising first."""
@@ -89,6 +107,26 @@ class Screening:
         unserved += _ERROR * self._unserved
         hopes = {site: served @ unserved[near] for site, (near, served) in self._served.items()}
         return max((site for site in hopes if site not in counted), key=hopes.__getitem__)
+
+    def drowned(self, sites: Sequence[FillerSite], fillers: Sequence[Station]) -> Floats:
+        """[fillers, fillers]: the share of one's viewers whom the other would cut off, if the two
+        were on one channel. `sites` has each one's site.
+        """
+        predicted, distinct = self._around.predicted, dict(zip(sites, fillers, strict=True))
+        at = np.concatenate([self._witnesses[site].points for site in distinct])
+        bare = [filler.changed(pattern=None) for filler in distinct.values()]
+        people, settings = predicted.area.population, predicted.network.settings
+        _, dbuvm = fields.predict_at(bare, predicted.area, settings, people.lat[at], people.lon[at])
+        rows = [list(distinct).index(site) for site in sites]
+        kw = np.array([filler.erp_kw for filler in fillers])
+        theirs = 10 ** (dbuvm[rows].reshape(len(rows), -1, _WITNESSES) / 10) * kw[:, None, None]
+        found = []
+        for site, row, own_kw in zip(sites, rows, kw, strict=True):
+            _, per_kw, frailty = self._witnesses[site]
+            margins = own_kw * per_kw, own_kw * per_kw / (1 + frailty * theirs[:, row])
+            alone, together = (ndtr(to_db(each) / _MARGIN_SIGMA_DB) for each in margins)
+            found.append(1 - together.sum(axis=1) / max(alone.sum(), 1e-30))
+        return np.array(found)
 
     def shared(self, one: FillerSite, other: FillerSite) -> float:
         """The share of the lesser site's viewers whom the other could win as well."""

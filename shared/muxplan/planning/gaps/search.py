@@ -14,13 +14,11 @@ from muxplan.planning.gaps.options import FillerSite
 from muxplan.planning.gaps.patch import Patch, Surroundings
 from muxplan.planning.gaps.rules import Design, Rules
 from muxplan.planning.gaps.screening import Screening, reach_km
-from muxplan.radio import geodesy
 from muxplan.solver.budget import Budget
 from muxplan.solver.choice.options import Move, Options, moved
 from muxplan.solver.choice.search import Search
 
 HARM_REACHES = 3  # a filler may interfere this many times as far as it serves
-_RIVAL_REACHES = 6  # and this many with another filler, whose viewers have little margin
 SAMPLES = 4000  # around each site
 _SITES_FOR_EACH, _FEWEST_SITES = 5, 15  # on the short list
 _CHANNELS, _FEW_OPTIONS = 4, 120  # counted at each site; a short list gets more
@@ -232,20 +230,18 @@ class Fillers(Options):
     def _rivalries(self) -> Floats:
         """[seats, seats]: roughly the worth that two fillers take from each other."""
         found, worth = np.zeros((1 + len(self._seats),) * 2), self._own[:, 0].clip(min=0)
+        if not self._seats:
+            return found
+        sites, fillers, _ = zip(*self._seats.values(), strict=True)
+        drowned = np.pad(self._screening.drowned(sites, fillers), (1, 0)) * worth[:, None]
         for own, others in combinations(self._numbers, 2):
             one, other = self._seats[own[1]].site, self._seats[others[1]].site
-            away_km = geodesy.distance_km(
-                one.site.lat, one.site.lon, other.site.lat, other.site.lon
-            )
-            nearness = 1 - float(away_km) / (_RIVAL_REACHES * max(reach_km(one), reach_km(other)))
-            if nearness <= 0:
-                continue
             shared = self._screening.shared(one, other)
             for m, n in product(own[1:], others[1:]):
                 a, b = self._seats[m].filler, self._seats[n].filler
                 interferes = a.channel == b.channel and (a.sfn != b.sfn or a.sfn == "none")
                 lesser, both = min(worth[m], worth[n]), worth[m] + worth[n]
-                lost = max(shared * lesser, interferes * nearness**2 * both)
+                lost = max(shared * lesser, interferes * (drowned[m, n] + drowned[n, m]))
                 lost = lost if self._rules.are_fed({one: a, other: b}) else both
                 found[m, n] = found[n, m] = lost * (lost >= _LEAST_LOSS * lesser)
         return found
