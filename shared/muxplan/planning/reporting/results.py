@@ -67,7 +67,7 @@ class StationReport(Value):
     foreign: bool
     erp_kw: float  # what it radiates
     licensed_erp_kw: float | None
-    people: int  # those served whose strongest wanted signal it is
+    people: int  # those served whose strongest wanted signal is it, or one of its relays
     people_no_other: int  # of them, those who lose the multiplex if it is silent
     people_no_other_if_turned: int  # and still do, wherever they turn their aerial
 

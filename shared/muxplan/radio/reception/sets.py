@@ -236,7 +236,7 @@ def _stays_beyond(settled_db: float, was: TunedChannel, was_db: Floats, kw: Floa
     # A station goes on or off air. It can do no more than its fields would against noise alone.
     tuner, settled = was.receiver, 10 ** (settled_db / 10)
     signal, harm = np.zeros((2, 2, len(was_db)), np.float32)  # each what falls, and what rises
-    for row in moved:
+    for row in moved.tolist():
         (median, interfering), rises = was.fields_of(row), int(kw[row] > was.kw[row])
         share = abs(kw[row] - was.kw[row]) * was.gain[row] / (tuner.noise * tuner.noise_margin)
         signal[rises] += median * np.float32(share / tuner.threshold * (was.links.sfn[row] >= 0))

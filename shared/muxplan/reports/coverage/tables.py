@@ -22,8 +22,8 @@ _KINDS = {
     "station": "Licensed power",
 }
 DEFINITIONS = {
-    "Viewers": "The people covered whose strongest wanted signal is this transmitter. Each person "
-    "counts once in each multiplex.",
+    "Viewers": "The people covered whose strongest wanted signal is this transmitter or one of "
+    "its relays. So a relay's viewers are also among its parent's.",
     "No other": "Those of its viewers who lose the multiplex if it is silent, and with it any "
     "relays that it feeds. Their aerials stay as they are.",
     "Even if turned": "Those of them whom no other transmitter would serve if they turned their "
