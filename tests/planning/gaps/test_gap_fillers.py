@@ -6,6 +6,7 @@ main station's 100 kW serve up to 221 km, and feed a filler, with its 6 dB to sp
 
 import itertools
 import math
+from statistics import NormalDist
 
 import numpy as np
 import pytest
@@ -13,10 +14,14 @@ import pytest
 from muxplan.errors import InputError
 from muxplan.network.site import Site
 from muxplan.planning.gaps import patch
+from muxplan.planning.gaps.feeds import SiteFeeds
+from muxplan.planning.gaps.options import FillerSite
+from muxplan.planning.gaps.screening import Screening
 from muxplan.planning.gaps.study import find_gap_fillers
 from muxplan.planning.gaps.values import GapsRequest
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.propagation import antenna
+from muxplan.runtime import no_progress
 from tests.planning import networks
 from tests.planning.networks import T2, US_PER_KM, place, station
 
@@ -71,6 +76,22 @@ def test_on_its_parents_channel_a_filler_joins_the_sfn_as_late_as_its_feed():
     (filler,) = find(predict([(50.2, 0, 500)]), site(50), allowed="42-44").stations
     assert (filler.channel, filler.sfn, filler.fed_by) == (43, None, "main")
     assert filler.delay_us == pytest.approx(50 * US_PER_KM + 10, abs=0.1)
+
+
+def test_what_two_fillers_take_from_each_other_follows_from_their_fields():
+    predicted, sites = predict([(53, 0, 500), (53, 40, 500)]), [site(50), site(50, 40)]
+    sites = [each.changed(antenna_height_m=30, max_erp_kw=0.1) for each in sites]
+    around = patch.Surroundings(predicted, no_progress)
+    screening, feeds = Screening(around, np.full(2, 500.0)), SiteFeeds(predicted, "A", sites).best()
+    both = [FillerSite(n, sites[n], feeds[n], predicted.network, [30]) for n in range(2)]
+    for each in both:
+        screening.add(each)
+    found = screening.drowned(both, [both[0].filler(30, 0.1), both[1].filler(30, 0.01)])
+    for victim, own_dbuvm, other_dbuvm in (0, 96.9, 86.9), (1, 86.9, 96.9):
+        margin_db = own_dbuvm - 20 * math.log10(3) - 80
+        harm_db = 10 * math.log10(1 + 10 ** (other_dbuvm / 10 - 6) / (3**2 + 40**2))
+        alone, together = (NormalDist(0, 6).cdf(db) for db in (margin_db, margin_db - harm_db))
+        assert found[victim, 1 - victim] == pytest.approx(1 - together / alone, abs=0.01)
 
 
 def test_a_filler_never_takes_the_feed_of_another():
