@@ -17,6 +17,7 @@ from muxplan.planning.coverage.explain import explain
 from muxplan.planning.gaps.study import find_gap_fillers
 from muxplan.planning.gaps.values import GapsRequest
 from muxplan.planning.plans.assess import assess
+from muxplan.planning.reporting.obligations import judge
 from muxplan.planning.reporting.transmitters import station_reports
 from muxplan.planning.switchover.schedule import pending, resolve
 from muxplan.planning.what_if.tradeoff import TradeoffRequest, tradeoff
@@ -62,6 +63,19 @@ def test_a_relay_falls_silent_when_its_parent_has_used_up_the_margin(feed_dbuvm,
 def test_a_relay_that_is_fed_by_line_is_only_on_or_off():
     predicted = valley(relay={"feed": "line"})
     assert [is_sending(predicted, fall_db) for fall_db in (60, math.inf)] == [True, False]
+
+
+def test_a_relay_that_is_predicted_silent_counts_at_a_border_in_reports_as_in_plans():
+    # The relay's 0.1 kW gives 76.9 dBµV/m at 10 km.
+    border = place("edge", 65, 0) | {"max_field_dbuvm": 75, "channel": 22}
+    predicted = valley(limits={"border": [border]})
+    weak = predicted.network.with_stations({"parent": {"available_erp_kw": 1e-6}})
+    weak = predicted.with_network(weak)
+    assert weak.reception.kw[1] == 0
+    [check] = (each for each in assess(weak, [])[0].limits if each.kind == "border")
+    [obligation] = (each for each in judge(weak) if each.kind == "border")
+    assert check.state == "already_broken"
+    assert (obligation.met, obligation.found) == (False, "76.9 dBµV/m, 1.9 dB over")
 
 
 def test_a_look_up_knows_that_the_feed_has_failed():

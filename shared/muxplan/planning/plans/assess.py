@@ -27,7 +27,7 @@ from muxplan.planning.plans.conflicts import conflicts
 from muxplan.planning.plans.delta import delta_of
 from muxplan.planning.plans.expected import Forecast, judges
 from muxplan.planning.plans.impact import outage_of
-from muxplan.planning.plans.limits import HardLimits, border_state
+from muxplan.planning.plans.limits import HardLimits, border_kw, border_state
 from muxplan.planning.plans.materiality import SAME_POWER
 from muxplan.planning.plans.plan import (
     Affected,
@@ -297,7 +297,7 @@ class Assessor:
 
     def _breaks_a_border(self, moves: Sequence[Move], made: frozenset[int]) -> bool:
         """Whether a border limit is broken, or made worse, while only these moves are made."""
-        before_kw = self.predicted.reception.kw
+        before_kw = border_kw(self.predicted)
         kw = before_kw.copy()
         for number in made:
             kw[self._index[moves[number].id]] = moves[number].erp_kw

@@ -10,7 +10,7 @@ from muxplan.errors import InputError
 from muxplan.network import Network
 from muxplan.network.levers.power import power_in_words, rounded_kw
 from muxplan.planning.coverage.summary import Obligation
-from muxplan.planning.plans.limits import Floor, HardLimits, Keep
+from muxplan.planning.plans.limits import Floor, HardLimits, Keep, border_kw
 from muxplan.planning.plans.wording import counted
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.propagation.border import BorderField
@@ -83,7 +83,7 @@ def _keep(keep: Keep, limits: HardLimits) -> Obligation:
 
 def _border(border: BorderField, predicted: PredictedNetwork) -> Obligation:
     """A line is judged at its worst place."""
-    shares = border.shares(predicted.reception.kw)
+    shares = border.shares(border_kw(predicted))
     point = int(shares.argmax())
     over_db, met = float(to_db(shares[point])), bool(shares[point] <= 1 + 1e-9)
     field = f"{border.dbuvm(shares)[point]:.1f} dBµV/m".replace("-", "−") + border.place(point)
