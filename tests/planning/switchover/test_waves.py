@@ -73,6 +73,13 @@ def test_a_second_search_among_the_likeliest_stations_saves_the_village_too(monk
     assert worths == {"e": pytest.approx(VILLAGE, rel=0.02), "w": 0}
 
 
+def test_a_wave_in_a_country_whose_stations_are_all_locked_only_switches(monkeypatch):
+    monkeypatch.setattr(scope, "_WHOLE_LINKS", 0)
+    rows = [row | {"locked": True} for row in two_stations.stations()]
+    first, _ = waves_of(two_stations.predict(rows, uncertainty={"link_sigma_db": 0.01}))
+    assert (first.lost, [change.id for change in first.plan.changes]) == (VILLAGE, ["w"])
+
+
 def test_a_plan_saves_the_village_and_is_undone_once_the_front_has_passed():
     first, second = waves_of(two_stations.predict())
     assert (first.covered_unplanned, first.covered) == (EVERYBODY - VILLAGE, EVERYBODY)

@@ -130,18 +130,15 @@ class Antennas(Options):
 
         A far one that breaks a ceiling is hopeless, since no other unit could make up for it.
         """
-        found, wanted = list[Floats](), []
+        chosen, is_near = {}, {}
         for unit in units:
             step = self._values(unit).argsort().argsort()
-            is_near = (abs(step - step[centre.get(unit, 0)]) <= _NEAR) | (step == step[0])
-            found.append(np.zeros((len(step), 1 + len(self.room))))
-            found[-1][:, 0] = -np.inf
-            for option in np.flatnonzero(is_near | (step % 3 == 0) | (not self._is_sampled)):
-                wanted.append(({unit: int(option)}, found[-1][option], is_near[option]))
-        measured = self.effects(centre, [move for move, _, _ in wanted])
-        for (_, place, is_near), effects in zip(wanted, measured, strict=True):
-            if is_near or effects[-1] <= 0:
-                place[:] = effects
+            is_near[unit] = (abs(step - step[centre.get(unit, 0)]) <= _NEAR) | (step == step[0])
+            chosen[unit] = np.flatnonzero(is_near[unit] | (step % 3 == 0) | (not self._is_sampled))
+        found = self.measured(centre, chosen)
+        for unit, effects in zip(units, found, strict=True):
+            is_hopeless = ~is_near[unit] & (effects[:, -1] > 0)
+            effects[is_hopeless, 0], effects[is_hopeless, 1:] = -np.inf, 0
         return found
 
     def overlaps(self) -> sparse.csr_array:

@@ -168,20 +168,13 @@ class Emissions(Options):
         """Of a large count's delays, every second is measured, and those beside the present one."""
         if self._is_small or not self.count.ways.is_timed:
             return super().alone(centre, units)
-        found: list[Floats] = [np.zeros((len(self.effort[u]), 1 + len(self.room))) for u in units]
-        moves, places = [], []
-        for unit, effects in zip(units, found, strict=True):
-            each, effects[:, 0] = self.settings[unit], -np.inf
-            step = each.values.argsort().argsort()
+        chosen = {}
+        for unit in units:
+            step = self.settings[unit].values.argsort().argsort()
             is_near = np.abs(step - step[centre.get(unit, 0)]) <= 1
-            for option in np.flatnonzero(
-                is_near | (step % 2 == step[0] % 2) | (each.lever is POWER)
-            ):
-                moves.append({unit: int(option)})
-                places.append(effects[option])
-        for place, measured in zip(places, self.effects(centre, moves), strict=True):
-            place[:] = measured
-        return found
+            is_power = self.settings[unit].lever is POWER
+            chosen[unit] = np.flatnonzero(is_near | (step % 2 == step[0] % 2) | is_power)
+        return self.measured(centre, chosen)
 
     def together(self, centre: Move, pairs: Sequence[Move], apart: Floats) -> Floats:
         """In a large count, two settings are measured only on the demands that both bear on."""

@@ -62,9 +62,19 @@ class Options(ABC):
 
         So a lever whose count is dear may estimate them, and give a hopeless option -inf.
         """
-        counts = [len(self.effort[unit]) for unit in units]
-        moves = [{u: n} for u, count in zip(units, counts, strict=True) for n in range(count)]
-        return np.split(self.effects(centre, moves), np.cumsum(counts)[:-1])
+        return self.measured(centre, {unit: np.arange(len(self.effort[unit])) for unit in units})
+
+    def measured(self, centre: Move, chosen: Mapping[int, Ints]) -> list[Floats]:
+        """For each of some units, the effects of its `chosen` options. Its others are hopeless."""
+        moves = [{unit: option} for unit, own in chosen.items() for option in own.tolist()]
+        effects, first, found = self.effects(centre, moves), 0, []
+        for unit, own in chosen.items():
+            every = np.zeros((len(self.effort[unit]), 1 + len(self.room)))
+            every[:, 0] = -np.inf
+            every[own] = effects[first : first + len(own)]
+            first += len(own)
+            found.append(every)
+        return found
 
     def together(self, centre: Move, pairs: Sequence[Move], apart: Floats) -> Floats:
         """What two units' options add together, beyond the sum `apart` of their own effects."""
