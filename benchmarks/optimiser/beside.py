@@ -30,7 +30,7 @@ from muxplan.planning.gaps.study import find_gap_fillers
 from muxplan.planning.gaps.values import GapsRequest
 from muxplan.planning.optimise.proposal import Request, propose
 from muxplan.planning.optimise.warm_up import warm_up
-from muxplan.planning.plans.expected import judges
+from muxplan.planning.plans.expected import fresh_viewers
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover.schedule import pending, resolve
 from muxplan.planning.switchover.waves import plan_waves
@@ -124,7 +124,7 @@ def worth(run, before, stations):
     networks = [start.changed(stations=[Station(**s) for s in each]) for each in stations]
 
     def between(one, other, former=None):
-        return round(judges(one, other, former=former).between(other).worth(weight))
+        return round(fresh_viewers(one, other, former=former).between(other).worth(weight))
 
     if run != "migration":
         return max((between(before, before.changed_to(each)) for each in networks), default=0)

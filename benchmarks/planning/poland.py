@@ -12,6 +12,7 @@ import tomli_w
 
 from benchmarks.planning.levers import EXACT, poland_with
 from benchmarks.support import print_table, reference_dir, run_muxplan
+from muxplan.planning.plans.viewers import Viewers
 
 OPTIONS = "--max-changes", 10, "--time-limit", 30
 
@@ -53,7 +54,9 @@ def single(poland, scratch):
     network, predicted = project.network, PredictedNetwork(project.network, project.area)
     weight = network.settings.planning.loss_weight
     worths = [
-        Trials(predicted, [Adjustment(id=station.id, erp_kw=kw)]).outcome([0]).worth(weight)
+        Trials(Viewers(predicted), [Adjustment(id=station.id, erp_kw=kw)])
+        .outcome([0])
+        .worth(weight)
         for station, levels_kw in zip(network.stations, POWER.options(network), strict=True)
         for kw in levels_kw
         if kw != station.erp_kw

@@ -18,7 +18,7 @@ from muxplan.planning.gaps.study import find_gap_fillers
 from muxplan.planning.gaps.values import GapsRequest
 from muxplan.planning.plans.assess import assess
 from muxplan.planning.reporting.obligations import judge
-from muxplan.planning.reporting.transmitters import station_reports
+from muxplan.planning.reporting.report import station_reports
 from muxplan.planning.switchover.schedule import pending, resolve
 from muxplan.planning.what_if.tradeoff import TradeoffRequest, tradeoff
 from muxplan.radio.reception.feeds import Feeds

@@ -11,7 +11,7 @@ from muxplan.application.accounts.access import SYSTEM
 from muxplan.application.plans import lifecycle, states
 from muxplan.application.studies import schedules
 from muxplan.errors import InputError
-from muxplan.planning.switchover.standing import Standing
+from muxplan.planning.switchover.schedule import Standing
 from muxplan.store import queue
 from muxplan.store.database import now
 from muxplan.store.tables import JobRow, NetworkRow, PlanRow, ScheduleRow

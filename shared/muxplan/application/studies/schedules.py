@@ -19,8 +19,7 @@ from muxplan.application.plans import lifecycle, proposals, states
 from muxplan.application.views import JobView, OffSchedule, ScheduleView, WaveView
 from muxplan.errors import InputError
 from muxplan.network import Network, Switch
-from muxplan.planning.switchover.schedule import Entry, Wave, resolve
-from muxplan.planning.switchover.standing import Standing
+from muxplan.planning.switchover.schedule import Entry, Standing, Wave, resolve
 from muxplan.store import stations
 from muxplan.store.database import Database, now
 from muxplan.store.tables import Json, NetworkRow, PlanRow, ScheduleRow

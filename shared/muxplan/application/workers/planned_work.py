@@ -26,7 +26,7 @@ from muxplan.planning.plans.assess import assess
 from muxplan.planning.plans.impact import impact_of
 from muxplan.planning.plans.plan import Impact
 from muxplan.planning.predicted import PredictedNetwork
-from muxplan.planning.switchover.standing import Standing
+from muxplan.planning.switchover.schedule import Standing
 from muxplan.store import stations
 from muxplan.store.tables import Json, NetworkRow, PlanRow, ScheduleRow, WorkRow
 from muxplan.timeline.ledger import Booking, Cause, Ledger, Order

@@ -8,7 +8,7 @@ from muxplan.application.workers.offers import Offer
 from muxplan.application.workers.task import Commit, Task
 from muxplan.network import Network
 from muxplan.planning.optimise.request import Request
-from muxplan.planning.switchover.standing import Standing
+from muxplan.planning.switchover.schedule import Standing
 from muxplan.planning.switchover.wave_plan import plan_switchover
 from muxplan.store.tables import Json, NetworkRow, ScheduleRow
 

@@ -256,10 +256,8 @@ class Fetcher:
         except InputError:
             world.unlink()
             raise
-        draft, (_, height, width) = (
-            self._people.with_name(f".{self._people.name}.part"),
-            people.shape,
-        )
+        draft = self._people.with_name(f".{self._people.name}.part")
+        (_, height, width) = people.shape
         with rasterio.open(draft, "w", "GTiff", width, height, 1, dtype="float32", **place) as file:
             file.write(people[0].clip(0), 1)
         draft.replace(self._people)

@@ -23,7 +23,7 @@ from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.plans.viewers import Viewers
 from muxplan.radio import geodesy
 from muxplan.radio.propagation import fields
-from muxplan.solver.choice.options import Move, Options, moved
+from muxplan.solver.choice.options import Options, Picks, moved
 
 _FEW_ROWS = 5000  # with more, viewers share a column for each degree, and each tenth of one down
 _MOST_BY_TILT = 10  # times the power that a new tilt is taken to be able to send to a viewer
@@ -77,12 +77,9 @@ class Antennas(Options):
         rows, size = self._count.demands.rows, len(demands.people)
         self._ceilings = -rows.matrix[len(demands.rows.rhs) :], -rows.rhs[len(demands.rows.rhs) :]
         is_covered, is_kept = np.split(self._count.is_covered, [size])
-        weights, room = [demands.worth(is_covered)], np.empty(0)
-        if losses := demands.loss_limits(is_covered):
-            weights += list(-losses.matrix.toarray())
-            room = (losses.ceiling() - losses.matrix @ ~is_covered).clip(min=0)
-        self._weights = np.zeros((size + len(is_kept), len(weights) + 1))
-        self._weights[:size, :-1], self._weights[size:, -1] = np.column_stack(weights), -1
+        weights, room = demands.weights(is_covered)
+        self._weights = np.zeros((size + len(is_kept), weights.shape[1] + 1))
+        self._weights[:size, :-1], self._weights[size:, -1] = weights, -1
         self._slots = [(number, slot) for number in range(len(masts)) for slot in range(38)]
         self.promise = self._probe()
         self._slots = [each for each in self._slots if self._may_help(*each)]
@@ -98,10 +95,10 @@ class Antennas(Options):
             room=[*room, -float(np.count_nonzero(~is_kept))],
         )
 
-    def adjustments(self, plan: Move) -> list[Adjustment]:
+    def adjustments(self, plan: Picks) -> list[Adjustment]:
         return [self.masts[n].adjustment(design) for n, design in self._designs(plan, plan).items()]
 
-    def effects(self, centre: Move, moves: Sequence[Move]) -> Floats:
+    def effects(self, centre: Picks, moves: Sequence[Picks]) -> Floats:
         state = self._state(tuple(centre.items()))
         found = np.empty((len(moves), self._weights.shape[1]))
         old = self._designs(centre, range(len(self._slots)))
@@ -125,7 +122,7 @@ class Antennas(Options):
             found[start : start + _CHUNK, 0] -= self._noise_price * np.array(added_db)
         return found
 
-    def alone(self, centre: Move, units: Sequence[int]) -> list[Floats]:
+    def alone(self, centre: Picks, units: Sequence[int]) -> list[Floats]:
         """On samples only every third value is measured, and those near the present one.
 
         A far one that breaks a ceiling is hopeless, since no other unit could make up for it.
@@ -144,8 +141,10 @@ class Antennas(Options):
     def overlaps(self) -> sparse.csr_array:
         return self._overlaps
 
-    def groups(self, centre: Move, random: np.random.Generator) -> list[Move]:
+    def groups(self, centre: Picks, random: np.random.Generator) -> list[Picks]:
         """Another power or tilt, or a shallower notch, with the notches that this calls for."""
+        if not len(self._ceilings[1]):
+            return []
         whole = [
             (u, n)
             for u, (_, slot) in enumerate(self._slots)
@@ -153,16 +152,17 @@ class Antennas(Options):
             for n in range(len(self.effort[u]))
         ]
         eased = [(u, n - 1) for u, n in centre.items() if self._slots[u][1] < POWER_SLOT]
-        found, changed = list[Move](), {self._slots[unit][0] for unit in centre}
-        for seats in (whole, eased) if len(self._ceilings[1]) else ():
+        found, changed = list[Picks](), {self._slots[unit][0] for unit in centre}
+        for seats in (whole, eased):
             for unit, option in random.permutation(seats)[:_GROUPS].tolist():
                 movers = {*changed, self._slots[unit][0]}
                 plan = self.within_ceilings(moved(centre, {unit: option}), movers, unit)
                 move = {u: plan.get(u, 0) for u in {*plan, *centre} if plan.get(u) != centre.get(u)}
-                found += [move] * (len(move) > 1)
+                if len(move) > 1:
+                    found.append(move)
         return found
 
-    def within_ceilings(self, plan: Move, movers: Collection[int], fixed: int = -1) -> Move:
+    def within_ceilings(self, plan: Picks, movers: Collection[int], fixed: int = -1) -> Picks:
         """Quieten the loudest of these masts, a step at a time, wherever a ceiling is broken."""
         per_kw, most = self._ceilings
         is_open = np.isin(np.repeat(np.arange(len(self.masts)), np.diff(self._first)), [*movers])
@@ -246,7 +246,7 @@ class Antennas(Options):
         return slice(*self._first[number : number + 2])
 
     def _designs(
-        self, move: Move, units: Collection[int], start: dict[int, Floats] | None = None
+        self, move: Picks, units: Collection[int], start: dict[int, Floats] | None = None
     ) -> dict[int, Floats]:
         """The designs of the masts that these units belong to, once a move is made."""
         numbers = sorted({self._slots[unit][0] for unit in units})
@@ -262,7 +262,7 @@ class Antennas(Options):
         gain = 10 ** ((mast.sent_db(design, self._paths[number]) - self._was_db[number]) / 10)
         return gain, float(mast.horizontal_db(design).sum())
 
-    def _all_gains(self, plan: Move) -> Floats:
+    def _all_gains(self, plan: Picks) -> Floats:
         found = np.ones(self._first[-1])
         for number, design in self._designs(plan, plan).items():
             found[self._columns(number)] = self._gains(number, design.tobytes())[0]

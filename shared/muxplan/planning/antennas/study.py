@@ -112,7 +112,8 @@ def _open_stations(predicted: PredictedNetwork, only: str | None, is_live: bool)
             why = why or f"{other} is down on its channel, and no antenna is designed in an outage"
         if why and station.id == only:
             raise InputError(f"the antenna of {only!r} cannot be changed, since {why}")
-        found += [index] * (not why and only in (None, station.id))
+        if not why and only in (None, station.id):
+            found.append(index)
     return found
 
 
@@ -135,9 +136,8 @@ class _Designer:
             shares, parts = field.shares(kw), field.per_kw * kw[field.stations]
             parts *= (parts > _LEAST_PART) & (shares > 1 + 1e-9)[:, None]
             # A loud place counts for more than one where the limit is lost in the noise.
-            excess[field.stations] += (
-                10 ** (field.max_dbuvm / 20) * (1 - 1 / shares.clip(1))
-            ) @ parts
+            over = 10 ** (field.max_dbuvm / 20) * (1 - 1 / shares.clip(1))
+            excess[field.stations] += over @ parts
         duty = sorted((n for n in stations if excess[n]), key=lambda n: -excess[n])[: request.count]
         others, most = [n for n in stations if n not in duty], 2 * (request.count - len(duty))
         if len(others) > most > 0:

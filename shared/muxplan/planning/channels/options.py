@@ -12,7 +12,7 @@ from muxplan.planning.channels.borders import BorderLimit
 from muxplan.planning.channels.harm import PairHarm
 from muxplan.planning.channels.sketch import Sketch
 from muxplan.solver.budget import Budget
-from muxplan.solver.choice.options import Move, Options, moved
+from muxplan.solver.choice.options import Options, Picks, moved
 
 FEW_ASSIGNMENTS = 1_100  # in a small area, every assignment is counted if there are no more
 _SMALL_AREA = 300  # test points
@@ -67,16 +67,16 @@ class Channels(Options):
             room=([0, *(b.most * (1 + 1e-9) for b in borders)] - self._used({})).clip(min=0),
         )
 
-    def assignment(self, plan: Move) -> Assignment:
+    def assignment(self, plan: Picks) -> Assignment:
         """The new channel of each block that moves."""
         now = self._on(plan)
         return {n: now[n] for n in sorted(self._movable) if now[n] != self._blocks[n].channel}
 
-    def counted(self) -> list[Move]:
+    def counted(self) -> list[Picks]:
         """Every plan that has been counted, if only to measure an effect."""
         return [dict(plan) for plan in self._worths]
 
-    def effects(self, centre: Move, moves: Sequence[Move]) -> Floats:
+    def effects(self, centre: Picks, moves: Sequence[Picks]) -> Floats:
         plans = [moved(centre, move) for move in moves]
         totals = np.array([[self._worth(plan), *self._used(plan)] for plan in [centre, *plans]])
         return np.asarray(totals[1:] - totals[0])
@@ -85,12 +85,12 @@ class Channels(Options):
         clash = self._harm.clash[np.ix_(self._movable, self._movable)]
         return sparse.csr_array((clash + 1e-9) * self._is_near)
 
-    def alone(self, centre: Move, units: Sequence[int]) -> list[Floats]:
+    def alone(self, centre: Picks, units: Sequence[int]) -> list[Floats]:
         if self._is_small:
             return super().alone(centre, units)
         return [self._likeliest(centre, unit) for unit in units]
 
-    def together(self, centre: Move, pairs: Sequence[Move], apart: Floats) -> Floats:
+    def together(self, centre: Picks, pairs: Sequence[Picks], apart: Floats) -> Floats:
         if self._is_small:
             return super().together(centre, pairs, apart)
         found, now, used = np.empty_like(apart), self._on(centre), self._used(centre)
@@ -106,7 +106,7 @@ class Channels(Options):
             found[row, 1:] = self._used(moved(centre, pair)) - used - apart[row, 1:]
         return found
 
-    def groups(self, centre: Move, random: np.random.Generator) -> list[Move]:
+    def groups(self, centre: Picks, random: np.random.Generator) -> list[Picks]:
         """Two blocks change places, where either alone would find the other in its way."""
         now, swaps = self._on(centre), []
         for pair in itertools.combinations(range(len(self._movable)), 2):
@@ -123,7 +123,7 @@ class Channels(Options):
         swaps.sort(key=lambda each: each[0])
         return [swap for _, swap in swaps[: _COUNTED_SWAPS * bool(self._budget.left_s)]]
 
-    def _likeliest(self, centre: Move, unit: int) -> Floats:
+    def _likeliest(self, centre: Picks, unit: int) -> Floats:
         """A count serves again for as long as the same near blocks are on its two channels."""
         number, channels, now = self._movable[unit], self._channels[unit], self._on(centre)
         used = np.array([self._used(moved(centre, {unit: n})) for n in range(len(channels))])
@@ -144,18 +144,18 @@ class Channels(Options):
             found[option, 0] = self._gains.get(key, -np.inf if option else undone)
         return found
 
-    def _on(self, plan: Move) -> dict[int, int]:
+    def _on(self, plan: Picks) -> dict[int, int]:
         """Every block's channel."""
         now = {number: block.channel for number, block in enumerate(self._blocks)}
         return now | {n: self._channels[u][plan.get(u, 0)] for u, n in enumerate(self._movable)}
 
-    def _worth(self, plan: Move) -> float:
+    def _worth(self, plan: Picks) -> float:
         if (key := frozenset(plan.items())) not in self._worths:
             self._budget.report("Trying channels")
             self._worths[key] = self._sketch.worth(self.assignment(plan))
         return self._worths[key]
 
-    def _used(self, plan: Move) -> Floats:
+    def _used(self, plan: Picks) -> Floats:
         """The blocks that are too close to a transposer or its parent, and each border's field."""
         blocks, made = self._blocks, self.assignment(plan)
         near = (

@@ -92,10 +92,13 @@ def proposed_sites(predicted: PredictedNetwork, lost: Station, people: Floats) -
     places = [(lost.lat, lost.lon)]
     for km in _BACK_KM:
         places += zip(*geodesy.destination(gap_lat, gap_lon, bearings_deg, km), strict=True)
-    for place in places if (terrain := predicted.area.terrain) else ():
+    if (terrain := predicted.area.terrain) is None:
+        return list(found.values())
+    for place in places:
+        hill = next(hill_near(predicted.area, *place), None)
         # On a plain any dry ground will do.
-        is_dry = terrain and terrain.sample(*np.reshape(place, (2, 1)))[0] > 0
-        for lat, lon in [*hill_near(predicted.area, *place), *([place] if is_dry else [])][:1]:
+        if hill or terrain.sample(*np.reshape(place, (2, 1)))[0] > 0:
+            lat, lon = hill or place
             found.setdefault((lat, lon), Site(lat=round(lat, 4), lon=round(lon, 4)))
     return list(found.values())
 

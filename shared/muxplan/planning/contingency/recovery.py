@@ -16,13 +16,13 @@ from muxplan.network.site import Site
 from muxplan.network.station import Status
 from muxplan.planning.contingency import placements
 from muxplan.planning.contingency.placements import Placement
-from muxplan.planning.contingency.search import RETUNED, Masts, Seat, adding, with_new
+from muxplan.planning.contingency.search import RETUNED, Deployments, Seat, adding, with_new
 from muxplan.planning.contingency.values import FATES, Mast, Measure, OneMore, Recovery, SiteLoss
 from muxplan.planning.optimise.proposal import propose
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans.assess import Assessor
 from muxplan.planning.plans.delta import place_tallies
-from muxplan.planning.plans.impact import Hardship, hardship, people_lost
+from muxplan.planning.plans.impact import Hardship, affected_without, hardship
 from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.plans.plan import Change, Plan
 from muxplan.planning.plans.viewers import Viewers
@@ -52,16 +52,13 @@ def costliest_sites(predicted: PredictedNetwork, progress: Progress) -> list[Sit
     found, seen = list[SiteLoss](), set[str]()
     for number, station in enumerate(network.stations):
         progress("Failing each site", number / len(network.stations))
-        if (
-            station.id in seen
-            or not station.output_kw
-            or station not in (site := site_of(network, station))
-        ):
+        if station.id in seen or not station.output_kw:
             continue
-        seen.update(ids := [each.id for each in site])
-        kw = np.array([0 if each.id in ids else each.output_kw for each in network.stations], float)
-        people = people_lost(viewers.shifts_at(kw))
-        found.append(SiteLoss(site=site[0].label, stations=ids, affected=people))
+        site = site_of(network, station)
+        if station in site:
+            seen.update(ids := [each.id for each in site])
+            people = affected_without(viewers, ids)
+            found.append(SiteLoss(site=site[0].label, stations=ids, affected=people))
     return sorted(found, key=lambda each: -each.affected)
 
 
@@ -87,7 +84,7 @@ def switched(
     return predicted.with_network(predicted.network.with_stations(changes))
 
 
-class Outcome(NamedTuple):
+class MappedRecovery(NamedTuple):
     recovery: Recovery
     fates: Ints  # for each test point, an index into FATES, or -1 where nobody is affected
 
@@ -110,10 +107,10 @@ class Planner:
 
     def book(
         self, healthy: PredictedNetwork, count: int, progress: Progress
-    ) -> tuple[list[Outcome], list[SiteLoss]]:
+    ) -> tuple[list[MappedRecovery], list[SiteLoss]]:
         """Recover the costliest sites, and list the others."""
         ranked, stations = costliest_sites(healthy, progress), healthy.network.by_id()
-        found = list[Outcome]()
+        found = list[MappedRecovery]()
         for each in ranked[:count]:
             if found and self.stop.is_set():
                 break
@@ -134,10 +131,10 @@ class Planner:
         )
         yield f"The stock{is_assumed}: {pieces}."
         yield "A temporary mast is fed by line or satellite. It needs a licence."
-        yield from ["No mast may stand at the lost site."] if self.out_of_reach else ()
-        yield from (
-            ["The search was stopped, so better plans may exist."] if self.stop.is_set() else ()
-        )
+        if self.out_of_reach:
+            yield "No mast may stand at the lost site."
+        if self.stop.is_set():
+            yield "The search was stopped, so better plans may exist."
         yield from caveats(predicted.area, settings, advice=False)
 
     def recover(
@@ -146,7 +143,7 @@ class Planner:
         failed: PredictedNetwork,
         lost: Sequence[Station],
         progress: Progress,
-    ) -> Outcome:
+    ) -> MappedRecovery:
         """`lost` are the site's stations, the strongest first. They are off air in `failed`."""
         first, changes = hardship(healthy, failed), tuple[Change, ...]()
         if first.affected.any():
@@ -167,11 +164,11 @@ class Planner:
             _people(each)
             for each in (first.affected, raised.affected, raised.unserved, last.unserved)
         ]
-        one_more = [
-            OneMore(**dict(_mast(seat)), restored=left[-1] - _people(with_it.unserved))
-            for seat in spares
-            for with_it in [hardship(healthy, _on_air(start, [*seats, seat]))]
-        ]
+        one_more = []
+        for seat in spares:
+            with_it = hardship(healthy, _on_air(start, [*seats, seat]))
+            restored = left[-1] - _people(with_it.unserved)
+            one_more.append(OneMore(**dict(_mast(seat)), restored=restored))
         silenced = _silent_relays(start) - _silent_relays(healthy) - {each.id for each in lost}
         recovery = Recovery(
             site=lost[0].label,
@@ -195,7 +192,7 @@ class Planner:
         )
         worst_first = last.hopeless, last.unserved, last.affected, raised.affected, first.affected
         fates = np.select([people > 0 for people in worst_first], range(len(FATES))[::-1], -1)
-        return Outcome(recovery, fates.astype(np.int8))
+        return MappedRecovery(recovery, fates.astype(np.int8))
 
     def _masts(
         self,
@@ -225,7 +222,7 @@ class Planner:
         if need.unserved.any():
             every = everywhere(placements.on_quiet_channels(network, emissions))
             listed += placements.short_list(adding(start, every[0].stations), every, need.unserved)
-        options = Masts(start, healthy, lost[0], listed, stock, budget)
+        options = Deployments(start, healthy, lost[0], listed, stock, budget)
         search = Search(
             options,
             len(options.effort),
@@ -263,10 +260,8 @@ def _named(start: PredictedNetwork, seat: Seat, ids: Iterator[str]) -> Seat:
     """
     site, points = seat.placement.site, start.area.population
     nearest = geodesy.distance_km(site.lat, site.lon, points.lat, points.lon).argmin()
-    town, region = (
-        points.place_names[points.place[nearest]],
-        points.region_names[points.region[nearest]],
-    )
+    town = points.place_names[points.place[nearest]]
+    region = points.region_names[points.region[nearest]]
     where = f"near {town}" if town else f"at {site.lat:.3f}, {site.lon:.3f}"
     name = site.name or f"High ground {where}"
     stations = []

@@ -21,7 +21,7 @@ from muxplan.radio import geodesy
 from muxplan.radio.reception.receiver import LIGHT_KM_PER_US, receiver
 from muxplan.radio.reception.tuned_channel import is_enough
 from muxplan.solver.budget import Budget
-from muxplan.solver.choice.options import Move, Options, moved
+from muxplan.solver.choice.options import Options, Picks, moved
 
 RETUNED = 0.5  # what a picture is worth that comes only with a retune, which many never make
 POWER_STEPS_DB = (0, -5, -10, -20)  # from the most that the equipment may send
@@ -58,7 +58,7 @@ def building(
     return adding(start, [station for station, _ in new]), adjustments
 
 
-class Masts(Options):
+class Deployments(Options):
     """A unit is a piece of equipment, and its options are to stay in store or to take a seat.
 
     Every placement stands silent in one network, so a count is only one of other powers and delays.
@@ -93,10 +93,8 @@ class Masts(Options):
         self._before, self._total = self._pictures(self._kw, self._delay_us), cache(self._count)
         most_lost = settings.limits.max_lost
         self.room = np.array([1, self._people.sum() if most_lost is None else most_lost, 0], float)
-        self._is_small, self._seats = (
-            len(everywhere) <= FEW_POINTS,
-            {k: list[Seat]() for k in stock},
-        )
+        self._is_small = len(everywhere) <= FEW_POINTS
+        self._seats = {k: list[Seat]() for k in stock}
         for each in (each for each in placements if not budget.stop.is_set()):
             seats = sorted(
                 self._seats_of(each), key=lambda seat: (-self._worth(seat), -seat.erp_kw)
@@ -111,10 +109,10 @@ class Masts(Options):
             room=self.room,
         )
 
-    def seats(self, plan: Move) -> list[Seat]:
+    def seats(self, plan: Picks) -> list[Seat]:
         return [self._seats[self._pieces[unit]][option - 1] for unit, option in plan.items()]
 
-    def effects(self, centre: Move, moves: Sequence[Move]) -> Floats:
+    def effects(self, centre: Picks, moves: Sequence[Picks]) -> Floats:
         plans = (self.seats(moved(centre, move)) for move in ({}, *moves))
         totals = np.array([self._total(*seats) for seats in plans])
         return np.asarray(totals[1:] - totals[0])
@@ -177,10 +175,8 @@ class Masts(Options):
                 kw[self._index[station.id]] = seat.erp_kw
                 delay_us[self._index[station.id]] = station.delay_us
         after = self._pictures(kw, delay_us)
-        change, weight = (
-            self._people * (after - self._before),
-            silent.network.settings.planning.loss_weight,
-        )
+        change = self._people * (after - self._before)
+        weight = silent.network.settings.planning.loss_weight
         was, now = self._per_kw @ silent.reception.kw, self._per_kw @ silent.feeds.sent_kw(kw)
         return np.array(
             [

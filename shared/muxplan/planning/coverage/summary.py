@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from muxplan.arrays import Ints
 from muxplan.network import Population, Value
 from muxplan.radio.reception.coverage import CAUSES, Coverage, MultiplexCoverage
 
@@ -56,17 +57,26 @@ def summarise(
 ) -> CoverageSummary:
     """Count the people served and not served. `population` is the one that was scored."""
     parts = (_multiplex(name, part, population) for name, part in coverage.multiplexes.items())
-    # Those who are served at a point are nobody, those with DVB-T2 receivers, or everybody.
-    served = np.array([part.served for part in coverage.multiplexes.values()])
+    people_any, people_all = any_and_all(coverage)
     return CoverageSummary(
         people=coverage.people,
-        people_any=int(served.max(axis=0).sum()),
-        people_all=int(served.min(axis=0).sum()),
+        people_any=int(people_any.sum()),
+        people_all=int(people_all.sum()),
         population=coverage.population,
         covered=coverage.covered,
         multiplexes=tuple(parts),
         caveats=tuple(caveats),
     )
+
+
+def any_and_all(coverage: Coverage) -> tuple[Ints, Ints]:
+    """The people at each point who receive any multiplex, and those who receive all.
+
+    At one point a multiplex serves nobody, those with DVB-T2 receivers, or everybody. Each of
+    these groups holds the one before it, so the largest is their union.
+    """
+    served = np.array([part.served for part in coverage.multiplexes.values()])
+    return served.max(axis=0), served.min(axis=0)
 
 
 def _multiplex(name: str, part: MultiplexCoverage, population: Population) -> MultiplexSummary:

@@ -4,6 +4,6 @@ Start with `study.find_gap_fillers`. docs/method/gap-fillers.md explains the met
 
 - `values` has the request and the result.
 - `sites` proposes places, and `screening` estimates cheaply what each could win.
-- `feeds` finds the parent that a site receives, and `options` the fillers that it could hold.
+- `options` finds the parent that a site receives, the fillers that it could hold, and their limits.
 - `patch` counts fillers on the people around one site, and `search` chooses among them.
 """

@@ -10,12 +10,11 @@ from scipy import sparse
 
 from muxplan.arrays import Floats
 from muxplan.network import Station
-from muxplan.planning.gaps.options import FillerSite
+from muxplan.planning.gaps.options import Design, FillerSite, Rules
 from muxplan.planning.gaps.patch import Patch, Surroundings
-from muxplan.planning.gaps.rules import Design, Rules
 from muxplan.planning.gaps.screening import Screening, reach_km
 from muxplan.solver.budget import Budget
-from muxplan.solver.choice.options import Move, Options, moved
+from muxplan.solver.choice.options import Options, Picks, moved
 from muxplan.solver.choice.search import Search
 
 HARM_REACHES = 3  # a filler may interfere this many times as far as it serves
@@ -107,10 +106,10 @@ class Fillers(Options):
             room=rules.room,
         )
 
-    def design(self, plan: Move) -> Design:
+    def design(self, plan: Picks) -> Design:
         return {seat.site: seat.filler for seat in map(self._seats.__getitem__, self._taken(plan))}
 
-    def effects(self, centre: Move, moves: Sequence[Move]) -> Floats:
+    def effects(self, centre: Picks, moves: Sequence[Picks]) -> Floats:
         totals = np.array([self._total(moved(centre, move)) for move in ({}, *moves)])
         return np.asarray(totals[1:] - totals[0])
 
@@ -119,7 +118,7 @@ class Fillers(Options):
         by_site = np.maximum.reduceat(self._lost_together, firsts)
         return sparse.csr_array(np.maximum.reduceat(by_site, firsts, axis=1)[1:, 1:])
 
-    def alone(self, centre: Move, units: Sequence[int]) -> list[Floats]:
+    def alone(self, centre: Picks, units: Sequence[int]) -> list[Floats]:
         effects = self._own.copy()
         effects[:, 0] -= self._lost_together[self._taken(centre)].sum(axis=0)
         found = []
@@ -130,17 +129,17 @@ class Fillers(Options):
             found.append(own)
         return found
 
-    def together(self, centre: Move, pairs: Sequence[Move], apart: Floats) -> Floats:
+    def together(self, centre: Picks, pairs: Sequence[Picks], apart: Floats) -> Floats:
         found = np.zeros_like(apart)
         for row, pair in enumerate(pairs):
             seats = (self._numbers[unit][[new, centre.get(unit, 0)]] for unit, new in pair.items())
             found[row, 0] = self._lost_together[np.ix_(*seats)].ravel() @ [-1, 1, 1, -1]
         return found
 
-    def _taken(self, plan: Move) -> list[int]:
+    def _taken(self, plan: Picks) -> list[int]:
         return [int(self._numbers[unit][option]) for unit, option in plan.items()]
 
-    def _total(self, plan: Move) -> Floats:
+    def _total(self, plan: Picks) -> Floats:
         """Each filler adds what it does beside its lesser rivals, since it has more to lose."""
         total, taken = np.zeros(self._own.shape[1]), self._taken(plan)[::-1]
         for place, number in enumerate(taken):
@@ -186,7 +185,7 @@ class Fillers(Options):
         self._patch(site).expect([site.filler(channel, site.powers_kw[0]) for channel in channels])
         for channel in channels:
             for filler in (site.filler(channel, kw) for kw in site.powers_on(channel)):
-                if not self._rules.may_stand(filler):
+                if not self._rules.keeps_relays_fed([filler]):
                     continue
                 seat = self._count(site, filler, [])
                 seats += [seat] if self._fits(seat) else []

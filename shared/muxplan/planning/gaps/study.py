@@ -10,10 +10,8 @@ from muxplan.errors import InputError
 from muxplan.network import Network, Station
 from muxplan.network.site import Site
 from muxplan.planning.channels.values import channels_in
-from muxplan.planning.gaps.feeds import SiteFeeds
-from muxplan.planning.gaps.options import FillerSite
+from muxplan.planning.gaps.options import Design, FillerSite, Rules, SiteFeeds, with_planned
 from muxplan.planning.gaps.patch import Surroundings
-from muxplan.planning.gaps.rules import Design, Rules, with_planned
 from muxplan.planning.gaps.screening import Screening, reach_km, unserved_people
 from muxplan.planning.gaps.search import choose_fillers
 from muxplan.planning.gaps.sites import proposed_sites

@@ -12,11 +12,10 @@ from scipy import sparse
 from muxplan.arrays import Bools, Floats, Ints
 from muxplan.network.levers import DELAY, POWER, Adjustment, Lever
 from muxplan.planning.optimise import kernel
-from muxplan.planning.optimise.demands import Demands
-from muxplan.planning.optimise.echoes import NO_ECHOES
+from muxplan.planning.optimise.demands import NO_ECHOES, Demands
 from muxplan.planning.optimise.kernel import Moves, State, Ways
 from muxplan.runtime import core_count, on_all_cores
-from muxplan.solver.choice.options import Move, Options
+from muxplan.solver.choice.options import Options, Picks
 
 # Every plan is tried if there are at most so many, and their counts meet at most so many terms.
 FEW_PLANS, FEW_TERMS = 50_000, 100_000_000
@@ -128,13 +127,9 @@ class Emissions(Options):
         self.settings = [
             each for each in settings if len(each.values) > 1 and matters[each.station]
         ]
-        weights, room = [count.demands.worth(count.is_covered, caution)], [np.empty(0)]
-        if losses := count.demands.loss_limits(count.is_covered):
-            weights += list(-losses.matrix.toarray())
-            room.append(losses.ceiling() - losses.matrix @ ~count.is_covered)
+        self._weights, room = count.demands.weights(count.is_covered, caution)
         if limits:
-            room.append(limits.ceiling() - limits.matrix @ count.start.kw)
-        self._weights = np.ascontiguousarray(np.column_stack(weights))
+            room = np.append(room, (limits.ceiling() - limits.matrix @ count.start.kw).clip(min=0))
         stations = [each.station for each in self.settings]
         owners, owner = np.unique(np.array(stations, np.int64), return_inverse=True)
         ids = list(count.reception.network.by_id())
@@ -142,7 +137,7 @@ class Emissions(Options):
             [s.values if s.lever is POWER else abs(s.values - s.values[0]) for s in self.settings],
             owner=owner.tolist(),
             prices=[(prices or {}).get(ids[index], 0.0) for index in owners],
-            room=np.concatenate(room).clip(min=0),
+            room=room,
         )
         each_plan = terms[stations].sum() * (10 if count.ways.is_timed else 1) + 1
         single_changes = 1 + sum(len(each.values) - 1 for each in self.settings)
@@ -151,9 +146,9 @@ class Emissions(Options):
         self._is_small = terms.sum() <= _FEW_TO_MEASURE
         if count.ways.is_timed and not self._is_small:  # a window takes long to count
             self.most_options, self.most_pairs = 3, 60
-        self._centre: tuple[Move, State] = {}, count.start
+        self._centre: tuple[Picks, State] = {}, count.start
 
-    def effects(self, centre: Move, moves: Sequence[Move]) -> Floats:
+    def effects(self, centre: Picks, moves: Sequence[Picks]) -> Floats:
         state, packed = self._state(centre), self._packed(moves)
         found = self.count.effects(state, packed, self._weights)
         if not self._power_limits:
@@ -164,7 +159,7 @@ class Emissions(Options):
         )
         return np.hstack([found, (steps @ self._power_limits.matrix.T).toarray()])
 
-    def alone(self, centre: Move, units: Sequence[int]) -> list[Floats]:
+    def alone(self, centre: Picks, units: Sequence[int]) -> list[Floats]:
         """Of a large count's delays, every second is measured, and those beside the present one."""
         if self._is_small or not self.count.ways.is_timed:
             return super().alone(centre, units)
@@ -176,7 +171,7 @@ class Emissions(Options):
             chosen[unit] = np.flatnonzero(is_near | (step % 2 == step[0] % 2) | is_power)
         return self.measured(centre, chosen)
 
-    def together(self, centre: Move, pairs: Sequence[Move], apart: Floats) -> Floats:
+    def together(self, centre: Picks, pairs: Sequence[Picks], apart: Floats) -> Floats:
         """In a large count, two settings are measured only on the demands that both bear on."""
         if self._is_small:
             return super().together(centre, pairs, apart)
@@ -202,7 +197,7 @@ class Emissions(Options):
     def overlaps(self) -> sparse.csr_array:
         return self._overlaps
 
-    def groups(self, centre: Move, random: np.random.Generator) -> list[Move]:
+    def groups(self, centre: Picks, random: np.random.Generator) -> list[Picks]:
         """Stations of one SFN made later or earlier together, which keeps their own timing.
 
         To delay all but a group's leader is to bring it forward, which a delay of 0 forbids.
@@ -223,12 +218,10 @@ class Emissions(Options):
         distinct = dict.fromkeys(tuple(sorted(group)) for group in groups if len(group) > 1)
         return [move for group in distinct for move in self._shifts(centre, group)]
 
-    def adjustments(self, plan: Move) -> list[Adjustment]:
+    def adjustments(self, plan: Picks) -> list[Adjustment]:
         """A station whose power and delay both move is one change."""
-        stations, values = (
-            self.count.reception.network.stations,
-            defaultdict[int, dict[str, float]](dict),
-        )
+        stations = self.count.reception.network.stations
+        values = defaultdict[int, dict[str, float]](dict)
         for unit, option in plan.items():
             each = self.settings[unit]
             values[each.station][each.lever.field] = float(each.values[option])
@@ -244,7 +237,7 @@ class Emissions(Options):
                 plan[unit] = option
         return plan
 
-    def only(self, plan: Move, caution: float, prices: Mapping[str, float] | None) -> "Emissions":
+    def only(self, plan: Picks, caution: float, prices: Mapping[str, float] | None) -> "Emissions":
         """The options of making or leaving each change of a plan."""
         chosen = ((self.settings[unit], [0, option]) for unit, option in plan.items())
         settings = [each._replace(values=each.values[both]) for each, both in chosen]
@@ -262,7 +255,7 @@ class Emissions(Options):
         stations = np.flatnonzero(np.ptp(true_us, axis=0)).tolist()
         return [[(station, np.nan, us[station]) for station in stations] for us in true_us]
 
-    def _packed(self, moves: Sequence[Move]) -> Moves:
+    def _packed(self, moves: Sequence[Picks]) -> Moves:
         entries, first = list[tuple[int, float, float]](), [0]
         for move in moves:
             for unit, option in move.items():
@@ -271,7 +264,7 @@ class Emissions(Options):
         station, kw, delay_us = np.array(entries, float).reshape(-1, 3).T.copy()
         return Moves(np.array(first), station.astype(np.int64), kw, delay_us)
 
-    def _state(self, centre: Move) -> State:
+    def _state(self, centre: Picks) -> State:
         if not centre:
             return self.count.start
         if centre != self._centre[0]:
@@ -282,7 +275,7 @@ class Emissions(Options):
             self._centre = dict(centre), self.count.state(kw, delay_us)
         return self._centre[1]
 
-    def _shifts(self, centre: Move, group: Sequence[int]) -> list[Move]:
+    def _shifts(self, centre: Picks, group: Sequence[int]) -> list[Picks]:
         """The first station takes every second delay. The others follow as far as theirs allow."""
         delays_us = [self.settings[unit].values for unit in group]
         now_us = [us[centre.get(unit, 0)] for unit, us in zip(group, delays_us, strict=True)]
@@ -330,9 +323,8 @@ class Emissions(Options):
             return sparse.csr_array((0, 0))
         sways = self._sways
         weight = np.abs(self._weights[:, 0])
-        weight = weight + 0.01 * (weight.sum() / max(len(weight), 1) + 1) * self._weights[
-            :, 1:
-        ].any(axis=1)
+        is_in_a_limit = self._weights[:, 1:].any(axis=1)
+        weight = weight + 0.01 * (weight.sum() / max(len(weight), 1) + 1) * is_in_a_limit
         overlaps = sparse.coo_array(sways.T @ (sways * weight[:, None]))
         size = np.sqrt(overlaps.diagonal())
         if self._is_small and len(size) ** 2 <= self.most_pairs:

@@ -2,12 +2,12 @@
 
 import math
 import threading
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from muxplan.planning.optimise import rungs
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.optimise.scope import Scope
 from muxplan.planning.optimise.search import Choice, EmissionSearch
@@ -16,7 +16,7 @@ from muxplan.planning.plans.assess import Assessor, coverable_people, covered_pe
 from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.plans.plan import CurvePoint, Phase, Plan
 from muxplan.planning.plans.viewers import Viewers
-from muxplan.planning.plans.wording import deepest_cut_db, leave_alone
+from muxplan.planning.plans.wording import about, deepest_cut_db, leave_alone
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.runtime import Progress, no_progress, return_freed_memory
@@ -27,6 +27,10 @@ __all__ = ["Proposal", "Request", "propose"]
 _CAUTION = 3  # times the usual weight of a loss, in choosing the safe part of a risky plan
 _SEARCH_SHARE = 0.6  # of the time that setting up leaves; the rest is for the curve and the recount
 _CUT_SHORT = "The search was cut short while it was still gaining, so a better plan may exist."
+NEARLY_AS_GOOD = 0.9
+MUCH_BETTER = 1.25  # what deeper cuts must be worth to be offered at all
+SMALL_SIZES = (1, 3)  # offered beside the recommended plan and the best one
+_CLEARLY_BETTER = 1.02  # a smaller lead may be an accident of the draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +87,7 @@ class _Run:
         scope = Scope.of(assessor, request.seed)
         self._is_exact, self._is_outage = not scope.viewers.samples, assessor.healthy is not None
         # An exact search of the whole network is asked for its best, however large.
-        self._share = 1 if self._is_exact and not self._is_outage else rungs.NEARLY_AS_GOOD
+        self._share = 1 if self._is_exact and not self._is_outage else NEARLY_AS_GOOD
         search = EmissionSearch(scope, assessor, request, hold_covered=planning.loss_weight >= 1)
         self._setup_s = budget.elapsed_s
         self._found = search.run(
@@ -101,14 +105,14 @@ class _Run:
             return self._proposal(beside.submit(self._found.bound, self._budget))
 
     def _proposal(self, bounding: Future[int | None]) -> Proposal:
-        # Samples take long to draw, so one set serves every plan. It is for all of their changes.
+        # Samples take long to draw, so one set is drawn for the changes of all the plans.
         largest = (*self._rungs[:1], *([self._deeper] if self._deeper else ()))
         every = {each.id: each for choice in largest for each in choice.adjustments}
-        judges = self._assessor.judges(list(every.values()))
-        ladder, worth_bound = self._ladder(judges), bounding.result()
+        viewers = self._assessor.fresh_viewers(list(every.values()))
+        ladder, worth_bound = self._ladder(viewers), bounding.result()
         offers = [self._with_run(offer, worth_bound) for offer in ladder]
         if self._deeper:
-            deeper = self._noting_its_cuts(self._offer(self._deeper, judges))
+            deeper = self._noting_its_cuts(self._offer(self._deeper, viewers))
             offers.append(self._with_run(deeper, None))
         (choice, plan, _), *others = offers
         curve = (
@@ -128,7 +132,7 @@ class _Run:
             curve = [each for each in self._found.curve() if each.worth >= self._planning.min_gain]
             kept = curve[-1:]
             if self._request.ladder:
-                kept = rungs.from_curve(curve, self._share, is_exact=self._is_exact)
+                kept = _rungs_of(curve, self._share, is_exact=self._is_exact)
             if all(map(self._found.is_allowed, kept)):
                 return kept
 
@@ -139,17 +143,17 @@ class _Run:
         if not (is_narrower and self._request.ladder and self._request.method == "hybrid"):
             return None
         deeper = search.run(self._budget, starts=[best.adjustments], with_curve=False).best()
-        enough = max(rungs.MUCH_BETTER * best.worth, best.worth + self._planning.min_gain)
+        enough = max(MUCH_BETTER * best.worth, best.worth + self._planning.min_gain)
         return deeper if deeper.worth > enough else None
 
-    def _ladder(self, judges: Viewers) -> list[_Offer]:
+    def _ladder(self, viewers: Viewers) -> list[_Offer]:
         """The recommended plan, and then the other rungs that fresh draws confirm."""
-        offers = [self._offer(choice, judges) for choice in self._rungs]
-        is_risky = bool(offers) and not rungs.is_safe(offers[0].plan)
+        offers = [self._offer(choice, viewers) for choice in self._rungs]
+        is_risky = bool(offers) and not _is_safe(offers[0].plan)
         if is_risky:
-            offers += self._safe_part(judges)
+            offers += self._safe_part(viewers)
         plans, worths = [each.plan for each in offers], [each.choice.worth for each in offers]
-        if (number := rungs.recommended(plans, worths, self._share)) is not None:
+        if (number := _recommended(plans, worths, self._share)) is not None:
             first = offers.pop(number)
         else:
             first = self._offer(Choice(0.0, []))
@@ -165,22 +169,26 @@ class _Run:
         made = self._assessor.plan(choice.adjustments, bound=self._covered_bound, viewers=viewers)
         return _Offer(choice, *made)
 
-    def _safe_part(self, judges: Viewers) -> list[_Offer]:
+    def _safe_part(self, viewers: Viewers) -> list[_Offer]:
         """The best plan without the changes that risk most, if that is safe and gains enough."""
         part = self._found.part_of(self._rungs[0].adjustments, caution=_CAUTION)
         is_new = all(part.adjustments != each.adjustments for each in self._rungs)
         if is_new and part.worth >= max(1, self._planning.min_gain):
-            offer = self._offer(part, judges)
-            return [offer] if rungs.is_safe(offer.plan) else []
+            offer = self._offer(part, viewers)
+            return [offer] if _is_safe(offer.plan) else []
         return []
 
     def _why_no_change(self, *, is_risky: bool) -> str:
         if is_risky:
             return "given the errors of the prediction, each plan found may do more harm than good"
         if self._best.worth < 1:
-            return rungs.obstacle(self._found.setup)
+            return _obstacle(self._found.setup)
         best, least = self._best.worth, self._planning.min_gain
-        return rungs.too_little(best, least, is_outage=self._is_outage, is_exact=self._is_exact)
+        people = f"{best:,.0f}" if self._is_exact else f"about {about(best)}"
+        return (
+            f"the best plan found {'wins back' if self._is_outage else 'gains'} {people} people "
+            f"once its losses are weighed, and the minimum is {least:,}"
+        )
 
     def _noting_its_cuts(self, offer: _Offer) -> _Offer:
         cut_db, most_db = deepest_cut_db(offer.plan.changes), self._planning.max_cut_db
@@ -190,7 +198,7 @@ class _Run:
         return offer.noting(f"It {depth}, which is deeper than the usual limit of {most_db:g} dB.")
 
     def _with_run(self, offer: _Offer, worth_bound: int | None) -> _Offer:
-        if offer.plan.changes and not rungs.is_safe(offer.plan):
+        if offer.plan.changes and not _is_safe(offer.plan):
             offer = offer.noting("It may do more harm than good.")
         plan = offer.plan.changed(worth_searched=round(offer.choice.worth), worth_bound=worth_bound)
         if not self._found.search.is_finished:
@@ -223,3 +231,43 @@ class _Run:
             *phases,
             Phase(name="recount", seconds=recount_s, covered=plan.covered, worth=rest),
         )
+
+
+def _rungs_of(curve: Sequence[Choice], share: float, *, is_exact: bool) -> list[Choice]:
+    """The best, the smallest with this share of its worth, and the small sizes; the best first."""
+    if not curve:
+        return []
+    enough = next(n for n, each in enumerate(curve) if each.worth >= share * curve[-1].worth)
+    small = (sum(len(each.adjustments) <= size for each in curve) - 1 for size in SMALL_SIZES)
+    rungs: list[Choice] = []
+    for number in sorted({enough, len(curve) - 1, *small} - {-1}):
+        lead = 1 if is_exact or number == enough else _CLEARLY_BETTER
+        if not rungs or curve[number].worth > lead * rungs[-1].worth:
+            rungs.append(curve[number])
+    return rungs[::-1]
+
+
+def _is_safe(plan: Plan) -> bool:
+    """Even at the low end of its likely range it does more good than harm."""
+    return plan.expected is not None and (plan.expected.exact or plan.expected.worth_low > 0)
+
+
+def _recommended(plans: Sequence[Plan], worths: Sequence[float], share: float) -> int | None:
+    """The position of the smallest safe plan that has this share of the best one's worth."""
+    safe = [number for number, plan in enumerate(plans) if _is_safe(plan)]
+    enough = [n for n in safe if worths[n] >= share * max(worths[other] for other in safe)]
+    return min(enough, key=lambda number: len(plans[number].changes), default=None)
+
+
+def _obstacle(search: EmissionSearch) -> str:
+    """Why a search gains nothing, should that be so."""
+    scope = search.scope
+    if scope.affected and not scope.is_anybody_affected:
+        return "this change has cost nobody their service"
+    may_retime = search.has_delays and scope.delays.any()
+    if not (scope.powers.any() or may_retime):
+        return "no station can win back the people who lost service within its limits"
+    if search.max_changes == 0 or not (may_retime or any(len(kw) > 1 for kw in search.levels_kw)):
+        return "the limits allow no change"
+    aim = "wins back" if scope.affected else "gains"
+    return f"no change within the limits was found that {aim} more than it loses"

@@ -21,7 +21,7 @@ from muxplan.planning.optimise.scope import Scope, members_of_sfn
 from muxplan.planning.plans.assess import Assessor
 from muxplan.solver.bound import worth_bound
 from muxplan.solver.budget import Budget, NoImprovement, WorkBudget
-from muxplan.solver.choice.options import Move
+from muxplan.solver.choice.options import Picks
 from muxplan.solver.choice.search import Counted, Search, sizes_up_to
 from muxplan.solver.goal import Goal
 from muxplan.solver.hybrid import SEARCH, Hybrid
@@ -287,7 +287,7 @@ class Found:
         """
         options = self.options.only(self.options.plan_of(adjustments), caution, prices)
 
-        def allows(plan: Move) -> bool:
+        def allows(plan: Picks) -> bool:
             return self.setup.allows(options.adjustments(plan))
 
         search = Search(options, self.search.max_changes, Budget(0), allows=allows)

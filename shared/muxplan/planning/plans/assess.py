@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from muxplan.arrays import Floats
 from muxplan.network import Network, Station
 from muxplan.network.levers import (
+    ANTENNA,
     DELAY,
     LEVERS,
     PATTERN,
@@ -23,11 +25,10 @@ from muxplan.network.levers import (
 )
 from muxplan.network.levers.antenna import OMNI
 from muxplan.planning.plans import wording
-from muxplan.planning.plans.conflicts import conflicts
-from muxplan.planning.plans.delta import delta_of
-from muxplan.planning.plans.expected import Forecast, judges
+from muxplan.planning.plans.delta import delta_of, people_once, place_tallies
+from muxplan.planning.plans.expected import Forecast, expected_between, fresh_viewers
 from muxplan.planning.plans.impact import outage_of
-from muxplan.planning.plans.limits import HardLimits, border_kw, border_state
+from muxplan.planning.plans.limits import HardLimits, border_kw, border_state, conflicts
 from muxplan.planning.plans.materiality import SAME_POWER
 from muxplan.planning.plans.plan import (
     Affected,
@@ -39,15 +40,15 @@ from muxplan.planning.plans.plan import (
     StationPower,
     Step,
 )
-from muxplan.planning.plans.reasons import helped, reason
-from muxplan.planning.plans.rollout import order_steps
 from muxplan.planning.plans.trials import Trials
 from muxplan.planning.plans.viewers import Shift, Viewers
 from muxplan.planning.predicted import PredictedNetwork
+from muxplan.radio.geodesy import distance_km
 from muxplan.radio.propagation.caveats import caveats
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.radio.reception.rows import coverable
 from muxplan.radio.reception.scorer import is_served, served_people
+from muxplan.solver.problem import ends_of
 
 _SCHEDULED = "The schedule switches it in this wave."
 
@@ -84,15 +85,14 @@ def appraise(
     """The same expected people and limits as `assess` gives, at a fraction of its cost."""
     assessor = Assessor(HardLimits(predicted), healthy, scheduled=scheduled)
     adjustments = assessor.tidy(adjustments)
-    viewers = assessor.judges(adjustments)
-    forecast = Forecast(viewers, viewers.shifts_to(assessor.after(adjustments)))
-    return forecast.expected(), assessor.check(adjustments)
+    expected = expected_between(predicted, assessor.after(adjustments), healthy)
+    return expected, assessor.check(adjustments)
 
 
 def coverable_people(limits: HardLimits) -> int:
     """The simplest bound: the people served when each has the powers that suit them best."""
     reception = limits.predicted.reception
-    low_kw, high_kw = (np.array([kw[end] for kw in limits.levels_kw]) for end in (0, -1))
+    low_kw, high_kw = ends_of(limits.levels_kw)
     any_delays = len(DELAY.options(reception.network)) > 0
     people = 0
     for audience in (audience for audience in reception.audiences if audience.optimised):
@@ -175,9 +175,9 @@ class Assessor:
         """Whether the planning count falls, which is what licences are written in."""
         return covered_people(self.after(adjustments)) < covered_people(self.predicted)
 
-    def judges(self, adjustments: Sequence[Adjustment]) -> Viewers:
+    def fresh_viewers(self, adjustments: Sequence[Adjustment]) -> Viewers:
         """The viewers from whom every figure that is shown comes."""
-        return judges(self.predicted, self.after(adjustments), self.healthy, self.former)
+        return fresh_viewers(self.predicted, self.after(adjustments), self.healthy, self.former)
 
     def plan(
         self,
@@ -194,7 +194,7 @@ class Assessor:
         Args:
             adjustments: The changes, of any kind.
             bound: No plan covers more people; by default, the simplest bound.
-            viewers: Those of a larger plan's `judges`, whose samples then serve again.
+            viewers: Those of a larger plan's `fresh_viewers`, whose samples then serve again.
             stages: The positions of the changes that are made at the same moment, in order.
                 By default powers and delays take the order that hurts least.
             reasons: By station, why it changes, where that is not for the viewers whom it wins.
@@ -203,7 +203,7 @@ class Assessor:
         before, after = self.predicted, self.after(adjustments)
         moves = [self._move(adjustment) for adjustment in adjustments]
         counted = self.counted(tuple(adjustments))
-        viewers = viewers or self.judges(adjustments)
+        viewers = viewers or self.fresh_viewers(adjustments)
         shifts = self.viewers.shifts_to(after)
         whole = viewers.shifts_to(after) if viewers.samples else shifts
         delta = delta_of(shifts, before.coverage, after.coverage, before.area.population)
@@ -250,9 +250,9 @@ class Assessor:
         for together in _inseparable(self.predicted.network, moves):
             without = trials.shifts(set(range(len(moves))).difference(together))
             share = round((worth - viewers.outcome(without).worth(weight)) / len(together))
-            people = helped(viewers, whole, without)
+            people = _helped(viewers, whole, without)
             for move in (moves[number] for number in together):
-                why = reasons.get(move.id) or reason(viewers, move, people)
+                why = reasons.get(move.id) or _reason(viewers, move, people)
                 changes.append(Change(**dict(move), contribution=share, reason=why))
         return sorted(changes, key=lambda change: -change.contribution)
 
@@ -264,7 +264,7 @@ class Assessor:
         unswitched = dict.fromkeys(("standard", "standard_before", "channel", "channel_before"))
         rest = [move.changed(**unswitched) for move in moves if move.is_adjusted]
         made = [move.adjustment() for move in rest]
-        trials = Trials(judges(switched, switched.adjusted(made)), made)
+        trials = Trials(fresh_viewers(switched, switched.adjusted(made)), made)
         own = {c.id: c for c in self._changes(trials, trials.shifts(range(len(made))), rest, {})}
         changes = (
             Change(**dict(move), contribution=own[move.id].contribution, reason=own[move.id].reason)
@@ -279,8 +279,7 @@ class Assessor:
     ) -> tuple[Step, ...]:
         """Unless stages are given, switches are made together, and the other changes follow."""
         if stages is None and counted.is_quick:
-            order = order_steps(counted, len(moves), partial(self._breaks_a_border, moves))
-            stages = [[number] for number, _ in order]
+            stages = [[number] for number in counted.order(partial(self._breaks_a_border, moves))]
         elif stages is None:
             switches = [number for number, move in enumerate(moves) if move.is_switch]
             stages = [switches, *([n] for n, move in enumerate(moves) if not move.is_switch)]
@@ -354,3 +353,60 @@ def _present_values(predicted: PredictedNetwork, index: int) -> dict[Lever, Any]
     """The power is the one that the station really sends, which a fault may have lowered."""
     values = lever_values(predicted.network, predicted.network.stations[index])
     return values | {POWER: predicted.reception.kw[index]}
+
+
+def _helped(viewers: Viewers, whole: Sequence[Shift], without: Sequence[Shift]) -> Floats:
+    """At each test point, the people whom a change wins, or saves from the plan's other changes."""
+    size, spans = len(viewers.reception.population), []
+    for group, made, left_out in zip(viewers.groups, whole, without, strict=True):
+        # Each shift has only the points that differ from the start.
+        points = np.union1d(made.points, left_out.points)
+        before, with_it, without_it = np.zeros((3, len(points)))
+        for shift in (made, left_out):
+            before[np.searchsorted(points, shift.points)] = shift.before
+        for shift, people in ((made, with_it), (left_out, without_it)):
+            people[:] = before
+            people[np.searchsorted(points, shift.points)] = shift.after
+        most = with_it if group.optimised else np.minimum(with_it, before)
+        spans.append((made._replace(points=points), without_it, most))
+    return viewers.at_test_points(people_once(size, spans) / viewers.scale)
+
+
+def _reason(viewers: Viewers, move: Move, people_helped: Floats) -> str:
+    """A sentence for a move, from what would be different without it."""
+    station, cells = viewers.predicted.network.by_id()[move.id], viewers.predicted.area.population
+    places = place_tallies(cells, people_helped, np.zeros_like(people_helped))
+    if not places:
+        return f"{_doing(move)} wins nobody by itself."
+    most, people = places[0], round(people_helped.sum())
+    count = f"about {wording.about(people)}" if viewers.samples else f"{people:,}"
+    away_km = float(distance_km(station.lat, station.lon, most.lat, most.lon))
+    where = most.name if most.name.startswith("near ") else f"in {most.name}"
+    if most.gained < people:
+        where = f"above all {where}"
+    whom = "1 person" if people == 1 else f"{count} people"
+    return f"{_doing(move)} {_effect(move)} {whom}, {where}, {away_km:.0f} km away."
+
+
+def _doing(move: Move) -> str:
+    """Such as "Raising it by 2 dB"."""
+    levers = move.by_lever()
+    if levers.keys() != {POWER}:
+        labels = dict.fromkeys("antenna" if lever in ANTENNA else lever.label for lever in levers)
+        return f"The new {' and '.join(labels)}"
+    before, after = levers[POWER]
+    if not before or not after:
+        return "Switching it on" if after else "Switching it off"
+    change_db = 10 * math.log10(after / before)
+    return f"{'Raising' if change_db > 0 else 'Lowering'} it by {round(abs(change_db), 1):g} dB"
+
+
+def _effect(move: Move) -> str:
+    levers = move.by_lever().keys()
+    if levers == {DELAY}:
+        return "brings its SFN's signals within the guard interval for"
+    if levers != {POWER}:
+        return "gives reception to"
+    return (
+        "gives a stronger signal to" if move.erp_kw > move.erp_kw_before else "interferes less with"
+    )

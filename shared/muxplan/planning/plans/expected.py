@@ -19,25 +19,35 @@ _TAIL = 0.1  # the chance of an outcome below the likely range, and of one above
 _MAP_KM = 8  # a map shows the samples' average over squares of this size
 
 
-def judges(
+def fresh_viewers(
     before: PredictedNetwork,
     after: PredictedNetwork,
     healthy: PredictedNetwork | None = None,
     former: PredictedNetwork | None = None,
+    *,
+    only_former: bool = False,
 ) -> Viewers:
     """The viewers on whom a change's figures are counted. No search ever sees their draws.
 
     The seed is fixed, so a plan, its edit and its later check meet the same errors.
     """
     count = SAMPLES if after is not before else 1  # with no change there is nothing to count
-    return Viewers.sampled(before, healthy, [after], count=count, seed="figures", former=former)
+    return Viewers.sampled(
+        before,
+        healthy,
+        [after],
+        count=count,
+        seed="figures",
+        former=former,
+        only_former=only_former,
+    )
 
 
 def expected_between(
     before: PredictedNetwork, after: PredictedNetwork, healthy: PredictedNetwork | None = None
 ) -> Expected:
     """What going from one network to another is expected to do, whatever differs between them."""
-    viewers = judges(before, after, healthy)
+    viewers = fresh_viewers(before, after, healthy)
     return Forecast(viewers, viewers.shifts_to(after)).expected()
 
 

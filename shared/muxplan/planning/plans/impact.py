@@ -1,6 +1,6 @@
 """Whom an outage or a work leaves without a picture, and what each of them could do about it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,6 +25,13 @@ def people_lost(shifts: Sequence[Shift]) -> int:
     """Count the people who lose any multiplex, each once."""
     size = 1 + max((int(shift.points.max(initial=0)) for shift in shifts), default=0)
     return round(float(people_once(size, [(s, s.after, s.before) for s in shifts]).sum()))
+
+
+def affected_without(viewers: Viewers, ids: Collection[str]) -> int:
+    """The same count for these stations falling silent, on viewers of the healthy network."""
+    stations = viewers.predicted.network.stations
+    kw = np.array([0 if each.id in ids else each.output_kw for each in stations], float)
+    return people_lost(viewers.shifts_at(kw))
 
 
 class Hardship(NamedTuple):
@@ -59,9 +66,8 @@ def impact_of(normal: PredictedNetwork, now: PredictedNetwork) -> tuple[Impact, 
     for name, part in now.coverage.multiplexes.items():
         was = normal.coverage.multiplexes.get(name, part)
         served, cause = was.served.copy(), was.cause.copy()
-        for shift, can_retune, can_turn in (
-            each for each in losses if each.shift.multiplex == name
-        ):
+        own = (each for each in losses if each.shift.multiplex == name)
+        for shift, can_retune, can_turn in own:
             served[shift.points] += np.rint(shift.after - shift.before).astype(served.dtype)
             cures = [Cause.RETUNE, Cause.AERIAL]
             cause[shift.points] = np.select([can_retune, can_turn], cures, part.cause[shift.points])

@@ -1,10 +1,9 @@
-"""A network's hard limits: what they are, and whether a plan keeps them."""
+"""A network's hard limits: what they are, whether a plan keeps them, and which of them conflict."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
-from typing import Any
 
 import numpy as np
 
@@ -21,12 +20,16 @@ from muxplan.planning.predicted import PredictedNetwork, reception_at
 from muxplan.radio.propagation.antenna import excess_db
 from muxplan.radio.propagation.border import BorderField, border_fields
 from muxplan.radio.reception.audience import NetworkReception
+from muxplan.radio.reception.rows import coverable
 from muxplan.radio.reception.scorer import is_served, served_people
 from muxplan.radio.terrain.area import Area
+from muxplan.solver.problem import ends_of
 
 _ROUNDING = 1 + 1e-6
 _SAME_FIELD = 1 + 1e-5  # fields are kept in single precision
 _ALREADY_BROKEN = "The network already breaks this limit, and the plan makes it no worse."
+# Whether a limit could be met with no station above these powers.
+Attainable = Callable[[Floats], bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,21 +141,19 @@ class HardLimits:
             *self._check_losses(adjustments, after, viewers, scheduled),
         ]
 
-    def broken(
-        self, adjustments: Sequence[Adjustment], after: PredictedNetwork, **how: Any
-    ) -> list[str]:
-        """The limits that `check` finds broken, each as a sentence."""
-        return [c.message for c in self.check(adjustments, after, **how) if c.state == "broken"]
-
     def are_kept(
-        self, adjustments: Sequence[Adjustment], after: PredictedNetwork, **how: Any
+        self,
+        adjustments: Sequence[Adjustment],
+        after: PredictedNetwork,
+        viewers: Viewers | None = None,
     ) -> bool:
-        return not self.broken(adjustments, after, **how)
+        checks = self.check(adjustments, after, viewers=viewers)
+        return all(check.state != "broken" for check in checks)
 
     def feed_rows(self) -> tuple[Floats, Floats] | None:
         """Give `matrix @ erp_kw <= bound`, which keeps working relays fed, if any is at risk."""
         feeds, kw = self.predicted.feeds, self.predicted.reception.kw
-        low_kw, high_kw = (np.array([levels[end] for levels in self.levels_kw]) for end in (0, -1))
+        low_kw, high_kw = ends_of(self.levels_kw)
         if feeds.are_surely_fed(low_kw, high_kw):
             return None
         parent, wanted, harm = feeds.rows
@@ -177,10 +178,8 @@ class HardLimits:
                 yield Keep(f"{place.name}, {multiplex}", multiplex, point)
 
     def _floors(self) -> Iterator[Floor]:
-        population, optimised = (
-            self.predicted.area.population,
-            self.predicted.network.settings.optimised,
-        )
+        population = self.predicted.area.population
+        optimised = self.predicted.network.settings.optimised
         regions = {name.casefold(): n for n, name in enumerate(population.region_names) if name}
         for region, percent in self.given.region_floor_percent.items():
             if region.casefold() not in regions:
@@ -347,3 +346,75 @@ def _state(excess_before: float, excess: float) -> LimitState:
     if excess <= 0:
         return "kept"
     return "already_broken" if excess <= excess_before else "broken"
+
+
+def conflicts(limits: HardLimits) -> list[LimitCheck]:
+    """Name the limits that cannot be met together.
+
+    The test gives every test point its most favourable powers, so a conflict that it names is real.
+    """
+    names = {message: name for name, message in _conflicts(limits)}
+    return [
+        LimitCheck(kind="conflict", name=name, state="already_broken", message=message)
+        for message, name in names.items()
+    ]
+
+
+def _conflicts(limits: HardLimits) -> Iterator[tuple[str, str]]:
+    low_kw, high_kw = ends_of(limits.levels_kw)
+    reception = limits.predicted.reception
+    attainable_borders = []
+    for border in limits.borders:
+        if border.per_kw @ low_kw <= 1:
+            attainable_borders.append(border)
+            continue
+        loudest = reception.network.stations[int(np.argmax(border.per_kw * low_kw))]
+        message = (
+            f"The border limit at {border.name} conflicts with the stations' own limits: it is "
+            f"exceeded even at their lowest powers, most of all by {loudest.id}."
+        )
+        yield border.name, message
+    for name, is_met, attainable in _service_limits(limits, low_kw):
+        if not is_met and not attainable(high_kw):
+            message = f"{name} conflicts with the stations' own limits: no allowed powers meet it."
+            yield name, message
+            continue
+        for border in attainable_borders:
+            both_met = is_met and border.per_kw @ reception.kw <= 1
+            if not both_met and not attainable(_ceilings_kw(limits, border, low_kw)):
+                yield name, f"{name} conflicts with the border limit at {border.name}."
+
+
+def _service_limits(limits: HardLimits, low_kw: Floats) -> Iterator[tuple[str, bool, Attainable]]:
+    for keep in limits.keeps:
+        is_met = limits.has_service(keep, limits.places)
+        yield f"Service at {keep.name}", is_met, partial(_can_keep, limits, keep, low_kw)
+    for floor in limits.floors:
+        served = served_people(limits.predicted.reception, floor.multiplex)[floor.points].sum()
+        name = f"The floor of {floor.percent:g} % in {floor.name}"
+        yield name, bool(served >= floor.people), partial(_can_reach, limits, floor, low_kw)
+
+
+def _can_keep(limits: HardLimits, keep: Keep, low_kw: Floats, high_kw: Floats) -> bool:
+    tuned_channels = limits.places.tuned_channels[keep.multiplex]
+    return bool(coverable(tuned_channels, low_kw, high_kw, np.array([keep.point]))[0])
+
+
+def _can_reach(limits: HardLimits, floor: Floor, low_kw: Floats, high_kw: Floats) -> bool:
+    people = 0
+    for audience in limits.predicted.reception.audiences:
+        if audience.multiplex == floor.multiplex:
+            is_coverable = coverable(audience.tuned_channels, low_kw, high_kw, floor.points)
+            people += int(audience.people[floor.points] @ is_coverable)
+    return people >= floor.people
+
+
+def _ceilings_kw(limits: HardLimits, border: Border, low_kw: Floats) -> Floats:
+    """The most that the border allows each station, when all the others are at their lowest."""
+    room = 1 - border.per_kw @ low_kw
+    return np.array(
+        [
+            levels[(levels - levels[0]) * per_kw <= room][-1]
+            for levels, per_kw in zip(limits.levels_kw, border.per_kw, strict=True)
+        ]
+    )

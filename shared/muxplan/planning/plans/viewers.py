@@ -235,11 +235,9 @@ class Viewers:
         if self.healthy:
             before, kept, former = self._have(group, old, points), after, had
         else:
-            before, kept, former = (
-                had,
-                sets.kept(margins, new, points),
-                np.full(len(points), np.inf),
-            )
+            before = had
+            kept = sets.kept(margins, new, points)
+            former = np.full(len(points), np.inf)
         people = group.people[points]
         former = group.former.had(points) * people if group.former else former * people
         matters = np.flatnonzero((after != before) | (kept < np.minimum(before, after)))

@@ -36,15 +36,15 @@ def judge(predicted: PredictedNetwork, tolerance_db: float = 0) -> list[Obligati
     return [*found, *_powers(predicted.network, tolerance_db)]
 
 
-def judge_or_say_why_not(predicted: PredictedNetwork, tolerance_db: float = 0) -> list[Obligation]:
+def judge_or_say_why_not(predicted: PredictedNetwork) -> list[Obligation]:
     """The same, for a caller whose other figures a mistake in the limits must not cost."""
     try:
-        return judge(predicted, tolerance_db)
+        return judge(predicted)
     except InputError as error:
         unjudged = Obligation(
             kind="unjudged", name="[limits]", met=False, required="valid limits", found=str(error)
         )
-        return [unjudged, *_powers(predicted.network, tolerance_db)]
+        return [unjudged, *_powers(predicted.network, tolerance_db=0)]
 
 
 def _naturally(name: str) -> str:

@@ -13,6 +13,7 @@ from muxplan.files.project.gather import project
 from muxplan.files.project.regions import locate
 from muxplan.files.tabular.units import words
 from muxplan.network import Population
+from muxplan.planning.coverage.summary import any_and_all
 from muxplan.planning.land import land_of
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.reporting.results import RegionReport, Served
@@ -72,10 +73,8 @@ class RegionCounter:
             date=predicted.date,
             progress=lambda _, share: progress("Predicting fields over all the land", share),
         )
-        self.point_km2, self._land_coverage = (
-            km2 * (land.shape.area / 1e6 / km2.sum()),
-            everywhere.coverage,
-        )
+        self.point_km2 = km2 * (land.shape.area / 1e6 / km2.sum())
+        self._land_coverage = everywhere.coverage
 
     def whole(self, name: str, part: MultiplexCoverage) -> Served:
         columns = (
@@ -133,16 +132,6 @@ class RegionCounter:
         oriented = shapely.orient_polygons(outline)  # a ring's direction gives its area's sign
         area_m2, _ = pyproj.Geod(ellps="WGS84").geometry_area_perimeter(oriented)
         return round(area_m2 / 1e6, 2)
-
-
-def any_and_all(coverage: Coverage) -> tuple[Ints, Ints]:
-    """The people at each point who receive any multiplex, and those who receive all.
-
-    At one point a multiplex serves nobody, those with DVB-T2 receivers, or everybody. Each of
-    these groups holds the one before it, so the largest is their union.
-    """
-    served = np.array([part.served for part in coverage.multiplexes.values()])
-    return served.max(axis=0), served.min(axis=0)
 
 
 def _served(name: str, people: float, covered: float, km2: float, covered_km2: float) -> Served:

@@ -4,23 +4,28 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 
+import numpy as np
+
 from muxplan.arrays import Ints
 from muxplan.network import Mode, Network, Population, Station
 from muxplan.planning.coverage.summary import CoverageSummary, MultiplexSummary, summarise
 from muxplan.planning.plans.delta import place_tallies
+from muxplan.planning.plans.viewers import Group, Viewers
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.reporting import basis, obligations
-from muxplan.planning.reporting.regions import RegionCounter, any_and_all
+from muxplan.planning.reporting.regions import RegionCounter
 from muxplan.planning.reporting.results import (
     CoverageReport,
     ModeInUse,
     MultiplexReport,
+    StationReport,
     UnservedPlace,
 )
 from muxplan.planning.reporting.subject import ReportSubject
-from muxplan.planning.reporting.transmitters import station_reports
 from muxplan.radio.propagation.caveats import caveats
 from muxplan.radio.reception.capacity import capacity_mbps, describe
+from muxplan.radio.reception.kernels import SERVER
+from muxplan.radio.reception.scorer import better_facing
 from muxplan.radio.reception.tuned_channel import is_enough
 from muxplan.runtime import Progress, no_progress
 
@@ -49,8 +54,7 @@ def compile_report(
     judged = obligations.judge(predicted, tolerance_db)
     coverage, counter = predicted.coverage, RegionCounter(area)
     counter.survey_land(predicted, progress)
-    people_any, people_all = any_and_all(coverage)
-    parts = summarise(coverage, area.population).multiplexes
+    summary = summarise(coverage, area.population)
     return CoverageReport(
         network=network.name,
         generated=generated,
@@ -58,10 +62,10 @@ def compile_report(
         date=subject.date,
         prepared_at=dt.datetime.now(settings.zone).replace(microsecond=0),
         population=coverage.people,
-        people_any=int(people_any.sum()),
-        people_all=int(people_all.sum()),
+        people_any=summary.people_any,
+        people_all=summary.people_all,
         area_km2=round(float(counter.point_km2.sum()), 2),
-        multiplexes=[_multiplex(predicted, part, counter) for part in parts],
+        multiplexes=[_multiplex(predicted, part, counter) for part in summary.multiplexes],
         regions=counter.all_multiplexes(coverage),
         stations=station_reports(predicted, progress),
         obligations=judged,
@@ -119,3 +123,56 @@ def _modes(network: Network, name: str) -> Iterator[ModeInUse]:
             required_cn_db=mode.threshold_db(portable=network.settings.reception.is_portable),
             channels=list(dict.fromkeys(str(s.channel or f"{s.centre_mhz:g} MHz") for s in rising)),
         )
+
+
+def station_reports(
+    predicted: PredictedNetwork, progress: Progress = no_progress
+) -> list[StationReport]:
+    """A row for each station of a listed multiplex, in the network's order."""
+    network, reception, viewers = predicted.network, predicted.reception, Viewers(predicted)
+    counts = np.zeros((len(network.stations), 3), np.int64)
+    for done, group in enumerate(viewers.groups):
+        progress("Counting each transmitter's viewers", done / len(viewers.groups))
+        for index, points in _viewers(viewers, group).items():
+            counts[index] += _count(viewers, group, index, np.concatenate(points))
+    shown = StationReport.model_fields.keys() - {"site", "standard", "erp_kw"}
+    return [
+        StationReport(
+            **station.model_dump(include=shown),
+            site=station.label,
+            standard=mode.standard,
+            erp_kw=kw,
+            licensed_erp_kw=None if station.assumed_limits else station.max_erp_kw,
+            people=people,
+            people_no_other=no_other,
+            people_no_other_if_turned=if_turned,
+        )
+        for station, kw, (people, no_other, if_turned) in zip(
+            network.stations, reception.kw.tolist(), counts.tolist(), strict=True
+        )
+        if (mode := network.mode_of(station))
+    ]
+
+
+def _count(viewers: Viewers, group: Group, index: int, points: Ints) -> list[int]:
+    """One station's viewers, those who have no other, and those who have none even if they turn."""
+    kw = np.where(np.arange(len(viewers.reception.kw)) == index, 0.0, viewers.reception.kw)
+    channels = [*group.sets.channels(viewers.channels_at(kw)).values()]
+    lost = points[viewers.margins.share(viewers.margins.best(channels, points)) == 0]
+    hopeless = lost[better_facing(channels, lost) < 0]
+    return [int(group.people[each].sum()) for each in (points, lost, hopeless)]
+
+
+def _viewers(viewers: Viewers, group: Group) -> dict[int, list[Ints]]:
+    """By station, the served points at which it or one of its relays is the strongest signal."""
+    stations, found = viewers.reception.network.stations, defaultdict(list)
+    index_of = {station.id: index for index, station in enumerate(stations)}
+    for tuned in group.channels(viewers.reception):
+        points = np.flatnonzero(viewers.is_tuned_to(group, tuned) & (group.people > 0))
+        server = tuned.receive(points)[:, SERVER].astype(np.int64)
+        for index in np.unique(server).tolist():
+            own, key = points[server == index], stations[index].id
+            while key:
+                found[index_of[key]].append(own)
+                key = stations[index_of[key]].fed_by
+    return found

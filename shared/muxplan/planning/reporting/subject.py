@@ -24,9 +24,8 @@ class ReportSubject:
             raise InputError(f"the schedule has no wave {number}; it has {known}")
         switches = pending((entry for wave in passed for entry in wave.entries), self.network)
         later = [entry for wave in waves[len(passed) :] for entry in wave.entries]
-        ahead = {key for entry in later for key in entry.stations} - pending(
-            later, self.network
-        ).keys()
+        ahead = {key for entry in later for key in entry.stations}
+        ahead -= pending(later, self.network).keys()
         description = (
             f"A forecast for {day(passed[-1].date)}, once wave {number} of the schedule has "
             f"switched and with no power changed. It starts from {_lower_first(self.description)}"

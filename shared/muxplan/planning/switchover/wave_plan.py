@@ -12,7 +12,6 @@ from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.plans.plan import Plan
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover import powers
-from muxplan.planning.switchover.borders import within_borders
 from muxplan.planning.switchover.schedule import Changes
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.runtime import Progress, no_progress
@@ -52,12 +51,12 @@ def plan_switchover(
     """
     following = following or {}
     switched = eve.changed_to(eve.network.with_stations(switches), progress)
-    unplanned = switched.adjusted(powers.ways_back(switched, origin))
+    unplanned = switched.adjusted(powers.resets_to_normal(switched, origin))
     once_switched = HardLimits(switched)
-    start = switched.adjusted(powers.due_back(once_switched, origin, following))
+    start = switched.adjusted(powers.due_resets(once_switched, origin, following))
     if covered_people(start) < covered_people(unplanned) and once_switched.are_kept([], unplanned):
         start = unplanned
-    lowered = within_borders(eve, start)
+    lowered = powers.within_borders(eve, start)
     limits = HardLimits(start := start.adjusted(lowered))
     adjustments, finished = powers.regaining(limits, origin, following, request, stop, progress)
     after = start.adjusted(adjustments)
@@ -65,13 +64,11 @@ def plan_switchover(
     if covered_people(after) < min(covered_people(start), covered_people(unplanned)):
         adjustments, after = [], start
 
-    away = [{way.id for way in powers.ways_back(each, origin)} for each in (eve, after)]
+    away = [{reset.id for reset in powers.resets_to_normal(each, origin)} for each in (eve, after)]
     undone = tuple(sorted(away[0] - away[1]))
     ids = dict.fromkeys([*switches, *sorted(away[0]), *(each.id for each in lowered + adjustments)])
-    made, assessor = (
-        list(_differences(eve, after, [*ids])),
-        Assessor(HardLimits(eve), scheduled=True),
-    )
+    made = list(_differences(eve, after, [*ids]))
+    assessor = Assessor(HardLimits(eve), scheduled=True)
     plan, coverage = assessor.plan(
         made,
         bound=coverable_people(once_switched),

@@ -57,7 +57,7 @@ def plan_waves(
         usual_s = predicted.network.settings.planning.time_limit_s
         request = request.changed(time_limit_s=min(usual_s, share_s))
     first = predicted.with_network(origin or predicted.network, progress=progress)
-    planned, plain = predicted, predicted.adjusted(powers.ways_back(predicted, first))
+    planned, plain = predicted, predicted.adjusted(powers.resets_to_normal(predicted, first))
     results, stages, modes = [], [], set(figures.capacities(predicted))
     for done, wave in enumerate(waves):
         eve, plain_eve, first = (each.on(wave.date) for each in (planned, plain, first))

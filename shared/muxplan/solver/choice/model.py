@@ -17,7 +17,7 @@ from ortools.linear_solver.python import model_builder_helper
 from scipy.sparse import csr_matrix
 
 from muxplan.arrays import Floats, Ints
-from muxplan.solver.choice.options import Move, Options
+from muxplan.solver.choice.options import Options, Picks
 from muxplan.solver.choice.table import Table
 from muxplan.solver.models.model import LinearModel, Term
 
@@ -61,7 +61,7 @@ class EffectsModel:
         """The LP for plans of at most this size."""
         return Relaxation(self._solver("GLOP", size), len(self.table.unit), self.scale)
 
-    def best_within(self, size: int, distance: int, refused: Sequence[Move]) -> Move | None:
+    def best_within(self, size: int, distance: int, refused: Sequence[Picks]) -> Picks | None:
         """The best plan of at most this size in which at most `distance` units leave the centre."""
         table = self.table
         # Most of these models have a whole solution to their LP, which is ten times as quick.

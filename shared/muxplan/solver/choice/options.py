@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 
 from muxplan.arrays import Floats, Ints
 
-# An option for each of some units. A plan is a move from the start, so it names no option 0.
-Move = Mapping[int, int]
+# An option for each of some units: a move, or a plan. A plan names no option 0, which is the start.
+Picks = Mapping[int, int]
 
 
 class Options(ABC):
@@ -50,24 +50,24 @@ class Options(ABC):
         self.room: Floats = np.array(room, float)
 
     @abstractmethod
-    def effects(self, centre: Move, moves: Sequence[Move]) -> Floats:
+    def effects(self, centre: Picks, moves: Sequence[Picks]) -> Floats:
         """[moves, 1 + limits]: what each adds to the plan `centre`, in worth and in each limit."""
 
     def overlaps(self) -> csr_array:
         """[units, units]: how much two units bear on the same people, and 0 if they hardly do."""
         return csr_array(np.ones((len(self.effort), len(self.effort))))
 
-    def alone(self, centre: Move, units: Sequence[int]) -> list[Floats]:
+    def alone(self, centre: Picks, units: Sequence[int]) -> list[Floats]:
         """For each unit, the effects of each of its options. Like `together`, it only guides.
 
         So a lever whose count is dear may estimate them, and give a hopeless option -inf.
         """
         return self.measured(centre, {unit: np.arange(len(self.effort[unit])) for unit in units})
 
-    def measured(self, centre: Move, chosen: Mapping[int, Ints]) -> list[Floats]:
+    def measured(self, centre: Picks, chosen: Mapping[int, Ints]) -> list[Floats]:
         """For each of some units, the effects of its `chosen` options. Its others are hopeless."""
         moves = [{unit: option} for unit, own in chosen.items() for option in own.tolist()]
-        effects, first, found = self.effects(centre, moves), 0, []
+        effects, first, found = self.effects(centre, moves), 0, list[Floats]()
         for unit, own in chosen.items():
             every = np.zeros((len(self.effort[unit]), 1 + len(self.room)))
             every[:, 0] = -np.inf
@@ -76,22 +76,22 @@ class Options(ABC):
             found.append(every)
         return found
 
-    def together(self, centre: Move, pairs: Sequence[Move], apart: Floats) -> Floats:
+    def together(self, centre: Picks, pairs: Sequence[Picks], apart: Floats) -> Floats:
         """What two units' options add together, beyond the sum `apart` of their own effects."""
         return self.effects(centre, pairs) - apart
 
-    def groups(self, centre: Move, random: np.random.Generator) -> list[Move]:
+    def groups(self, centre: Picks, random: np.random.Generator) -> list[Picks]:
         """Moves of several units that may gain together where none gains alone."""
         return []
 
-    def changes(self, plan: Move) -> int:
+    def changes(self, plan: Picks) -> int:
         """The size of a plan."""
         return int(sum(self.sizes[owner] for owner in {self.owner[unit] for unit in plan}))
 
-    def price(self, plan: Move) -> float:
+    def price(self, plan: Picks) -> float:
         return float(sum(self.prices[owner] for owner in {self.owner[unit] for unit in plan}))
 
 
-def moved(plan: Move, move: Move) -> dict[int, int]:
+def moved(plan: Picks, move: Picks) -> dict[int, int]:
     """The plan as a move would leave it."""
     return {unit: option for unit, option in sorted({**plan, **move}.items()) if option}

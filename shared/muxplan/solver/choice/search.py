@@ -17,7 +17,7 @@ import numpy as np
 from muxplan.arrays import Floats
 from muxplan.solver.budget import Budget, NoImprovement
 from muxplan.solver.choice.model import EffectsModel, Relaxation
-from muxplan.solver.choice.options import Move, Options, moved
+from muxplan.solver.choice.options import Options, Picks, moved
 from muxplan.solver.choice.table import Measurer, Table
 
 FIXING, MILP = PHASES = "fixing", "milp"
@@ -36,7 +36,7 @@ _NO_PLAN = (-math.inf,)
 class Counted(NamedTuple):
     """A plan with its recount, and the phase that came upon it first."""
 
-    plan: Move
+    plan: Picks
     worth: float
     changes: int
     used: Floats  # of each limit
@@ -66,7 +66,7 @@ class Search:
         max_changes: int,
         budget: Budget,
         *,
-        allows: Callable[[Move], bool] | None = None,
+        allows: Callable[[Picks], bool] | None = None,
         seed: int = 0,
     ) -> None:
         self.options, self.budget, self._allows = options, budget, allows
@@ -111,7 +111,7 @@ class Search:
         with self._until_interrupted():
             self._trace_curve()
 
-    def offer(self, plan: Move, phase: str, seconds: float = 0.0) -> None:
+    def offer(self, plan: Picks, phase: str, seconds: float = 0.0) -> None:
         """Take a plan from elsewhere, such as another search, which took this long to find it."""
         self.seconds[phase] = self.seconds.get(phase, 0.0) + seconds
         self._count([moved({}, plan)], phase)
@@ -126,11 +126,11 @@ class Search:
         ranked = sorted(self._counted.values(), key=lambda each: each.rank, reverse=True)
         return (each for each in ranked if self._rank(each, most) > _NO_PLAN)
 
-    def refuse(self, plan: Move) -> None:
+    def refuse(self, plan: Picks) -> None:
         """A plan turned out to break a limit. From now on `best` passes it over."""
         self._allowed[_key(plan)] = not plan
 
-    def way_to(self, plan: Move) -> list[Counted]:
+    def way_to(self, plan: Picks) -> list[Counted]:
         """The plans of at most its size that were the best in their time, from the start to it."""
         way, [chosen] = [self._counted[()]], self._count([plan], MILP)
         for key, each in self._counted.items():
@@ -175,7 +175,7 @@ class Search:
         with self._timed(MILP):  # a smaller plan may have led to something that the larger lack
             self._improve(self.best().plan, self.max_changes)
 
-    def _fix(self, number: int) -> Move:
+    def _fix(self, number: int) -> Picks:
         """Build a round's plans around the best one, learn from them, and return the best new."""
         centre, size = self.best(), self.max_changes
         groups = self._best_groups(centre.plan)
@@ -198,7 +198,7 @@ class Search:
 
     def _build(
         self, table: Table, relaxation: Relaxation, root: Floats, tau: Floats, is_drawn: bool
-    ) -> Move | None:
+    ) -> Picks | None:
         """Fix one unit at a time by (8): tau is the LP before any fixing, and eta the LP now.
 
         A round's first plan takes the likeliest seat each time, beginning with the surest unit.
@@ -231,7 +231,7 @@ class Search:
                 reward = (each.worth - mean) / mean_gap
                 self._trail[seat] = max(self._trail[seat] + reward, _LEAST_TRAIL)
 
-    def _improve(self, plan: Move, size: int) -> None:
+    def _improve(self, plan: Picks, size: int) -> None:
         """Take the best plan within a Hamming distance, for as long as a recount confirms it."""
         [centre] = self._count([plan], MILP)
         while (key := (_key(centre.plan), size)) not in self._improved and not self._is_late(size):
@@ -240,7 +240,7 @@ class Search:
             centre = self._step(centre, size) or self._single_step(centre, size) or centre
 
     def _step(self, centre: Counted, size: int) -> Counted | None:
-        distance, refused = DISTANCE, list[Move]()
+        distance, refused = DISTANCE, list[Picks]()
         while len(refused) < _REFUSALS and not self.budget.stop.is_set():
             excess = max(0, centre.changes - size - 1)
             plan = self._model(centre).best_within(size, distance + excess, refused)
@@ -273,7 +273,7 @@ class Search:
         found = (self._count([after], MILP)[0] for _, after in gaining[: 3 * _REFUSALS])
         return next((each for each in found if self._is_better(each, centre, size)), None)
 
-    def _best_groups(self, centre: Move) -> list[Move]:
+    def _best_groups(self, centre: Picks) -> list[Picks]:
         options = self.options
         moves = options.groups(centre, self._random)
         if not (moves := [move for move in moves if options.changes(move) <= self.max_changes]):
@@ -290,7 +290,7 @@ class Search:
     def _table(
         self,
         centre: Counted,
-        groups: Sequence[Move] = (),
+        groups: Sequence[Picks] = (),
         random: np.random.Generator | None = None,
     ) -> Table:
         return self._measurer.table(centre.plan, self.options.room - centre.used, groups, random)
@@ -328,7 +328,7 @@ class Search:
             self._count([plan for _, plan in plans[first : first + 500]], PROOF)
         self.is_proved = self.is_finished = True
 
-    def _count(self, plans: Sequence[Move], phase: str) -> list[Counted]:
+    def _count(self, plans: Sequence[Picks], phase: str) -> list[Counted]:
         options = self.options
         if new := {key: plan for plan in plans if (key := _key(plan)) not in self._counted}:
             effects = options.effects({}, list(new.values()))
@@ -384,5 +384,5 @@ def sizes_up_to(most: int) -> list[int]:
     return sizes
 
 
-def _key(plan: Move) -> object:
+def _key(plan: Picks) -> object:
     return tuple(sorted(plan.items()))

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from muxplan.arrays import Floats, Ints
-from muxplan.solver.choice.options import Move, Options, moved
+from muxplan.solver.choice.options import Options, Picks, moved
 
 _GROUPS_SEATED = 3
 _NEGLIGIBLE = 0.001  # of the largest effect alone: a pair that adds no more is left out
@@ -20,7 +20,7 @@ _NEGLIGIBLE = 0.001  # of the largest effect alone: a pair that adds no more is 
 class Table:
     """A *seat* is an option of a unit that made the table. A unit's first is the centre's."""
 
-    centre: Move
+    centre: Picks
     unit: Ints  # for each seat
     option: Ints
     alone: Floats  # [seats, 1 + limits]
@@ -42,15 +42,15 @@ class Measurer:
         self._alone: dict[Hashable, Floats] = {}
         self._together: dict[Hashable, Floats] = {}
 
-    def alone(self, centre: Move) -> list[Floats]:
+    def alone(self, centre: Picks) -> list[Floats]:
         """For each unit, the effects of each of its options."""
         return self._alone_in(centre, self._settings(centre))
 
     def table(
         self,
-        centre: Move,
+        centre: Picks,
         room: Floats,
-        groups: Sequence[Move] = (),
+        groups: Sequence[Picks] = (),
         random: np.random.Generator | None = None,
     ) -> Table:
         """The best `groups` get seats. With `random`, so do some options that promise less."""
@@ -79,7 +79,7 @@ class Measurer:
         unit, option = np.array(listed, np.int64).reshape(-1, 2).T
         return Table(centre, unit, option, own, pairs[kept], together[kept], room)
 
-    def _settings(self, centre: Move) -> list[Hashable]:
+    def _settings(self, centre: Picks) -> list[Hashable]:
         """For each unit, the part of a plan on which its effects depend."""
         near: list[list[tuple[int, int]]] = [[] for _ in self.options.effort]
         first, other = self._overlaps.indptr, self._overlaps.indices
@@ -88,7 +88,7 @@ class Measurer:
                 near[each].append((unit, option))
         return [frozenset(each) for each in near]
 
-    def _alone_in(self, centre: Move, settings: list[Hashable]) -> list[Floats]:
+    def _alone_in(self, centre: Picks, settings: list[Hashable]) -> list[Floats]:
         keys = list(enumerate(settings))
         if missing := [key for key in keys if key not in self._alone]:
             found = self.options.alone(centre, [unit for unit, _ in missing])
@@ -96,7 +96,7 @@ class Measurer:
         return [self._alone[key] for key in keys]
 
     def _together_in(
-        self, centre: Move, settings: list[Hashable], moves: list[dict[int, int]], apart: Floats
+        self, centre: Picks, settings: list[Hashable], moves: list[dict[int, int]], apart: Floats
     ) -> Floats:
         keys = [(*move.items(), *(settings[unit] for unit in move)) for move in moves]
         if missing := [n for n, key in enumerate(keys) if key not in self._together]:
@@ -106,10 +106,10 @@ class Measurer:
 
     def _units(
         self,
-        centre: Move,
+        centre: Picks,
         alone: list[Floats],
         room: Floats,
-        groups: Sequence[Move],
+        groups: Sequence[Picks],
         random: np.random.Generator | None,
     ) -> list[int]:
         """Those that gain most or have moved, and then those that overlap them most."""
@@ -132,10 +132,10 @@ class Measurer:
     def _seats(
         self,
         unit: int,
-        centre: Move,
+        centre: Picks,
         effects: Floats,
         room: Floats,
-        groups: Sequence[Move],
+        groups: Sequence[Picks],
         random: np.random.Generator | None,
     ) -> list[int]:
         """The centre's option, the way back, and the best: at any price, and within the limits."""
