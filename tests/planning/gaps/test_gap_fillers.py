@@ -14,8 +14,7 @@ import pytest
 from muxplan.errors import InputError
 from muxplan.network.site import Site
 from muxplan.planning.gaps import patch
-from muxplan.planning.gaps.feeds import SiteFeeds
-from muxplan.planning.gaps.options import FillerSite
+from muxplan.planning.gaps.options import FillerSite, SiteFeeds
 from muxplan.planning.gaps.screening import Screening
 from muxplan.planning.gaps.study import find_gap_fillers
 from muxplan.planning.gaps.values import GapsRequest
