@@ -17,6 +17,7 @@ from muxplan.runtime import Progress, no_progress
 
 POINTS = 10_000  # a larger area is thinned to about this many test points
 SAMPLES = 15_000
+_MOST_APART = 4  # in moves, between a network and the one from which it takes its other channels
 _LEAST_POINTS = 40  # for the viewers of each block that must move, however few they are
 
 
@@ -49,17 +50,19 @@ class Sketch:
         self._viewers = Viewers.sampled(
             self.predicted, None, rate, count=SAMPLES, seed=f"channels {seed}"
         )
-        self._latest = self.predicted
+        self._base, self._base_moves = self.predicted, set[tuple[int, int]]()
         for group in self._viewers.groups:  # known sets spare every later count most of its work
             group.sets.had(np.arange(len(group.people)))
 
     def worth(self, assignment: Assignment) -> float:
         """The people expected to gain by an assignment, less the weighed losses and retunes."""
         network = self.predicted.network
-        self._latest = self._latest.changed_to(reassigned(network, self._blocks, assignment))
-        worth = self._viewers.between(self._latest).worth(network.settings.planning.loss_weight)
+        after = self._base.changed_to(reassigned(network, self._blocks, assignment))
+        if len(self._base_moves ^ assignment.items()) > _MOST_APART:
+            self._base, self._base_moves = after, set(assignment.items())
+        worth = self._viewers.between(after).worth(network.settings.planning.loss_weight)
         # A relay that loses its feed breaks a limit, which no gain makes up for.
-        unfed = np.count_nonzero(self._latest.reception.kw < self.predicted.reception.kw)
+        unfed = np.count_nonzero(after.reception.kw < self.predicted.reception.kw)
         return worth - unfed * float(self.predicted.area.population.people.sum())
 
 

@@ -6,10 +6,10 @@ What is kept depends on no present power, so the scorer and the solver's rows le
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from muxplan.arrays import Bools, Floats, Ints
 from muxplan.radio.reception.receiver import Receiver
+from muxplan.runtime import compiled
 
 NEGLIGIBLE = 0.01  # of the noise
 HOPELESS = 0.25  # of the signal that the noise alone calls for
@@ -29,8 +29,8 @@ def sparse_fields(
     """List for each test point the stations on other channels that add to its noise at all.
 
     Args:
-        interfering: Each station's squared field for 1 kW, at every point.
-        coupling: The share of each one's power that harms.
+        interfering: For each other channel, the squared fields for 1 kW [stations, points].
+        coupling: The share of each station's power that harms.
         most_kw: The highest power that each may have.
         noise: The receiver's noise, as a squared field.
         where: The points that need a list.
@@ -38,16 +38,42 @@ def sparse_fields(
     Returns:
         Where each point's entries start, each entry's station, and its field times its coupling.
     """
-    if not where.any():
-        return np.zeros(len(where) + 1, np.int32), np.zeros(0, np.int32), np.zeros(0, np.float32)
     with np.errstate(divide="ignore", over="ignore"):
         least = (NEGLIGIBLE * noise / (coupling * most_kw)).astype(np.float32)
-    points, fields = [np.zeros(0, np.int64)], [np.zeros(0, np.float32)]
-    for row, field in enumerate(interfering):
-        points.append(np.flatnonzero((field > least[row]) & where))
-        fields.append(field[points[-1]] * np.float32(coupling[row]))
-    ends = np.cumsum(list(map(len, points)), dtype=np.int32)
-    by_station = np.concatenate(fields), np.concatenate(points, dtype=np.int32), ends
-    by_point = sparse.csr_array(by_station, shape=(len(interfering), len(where))).tocsc()
-    starts, rows = (np.asarray(each, np.int32) for each in (by_point.indptr, by_point.indices))
-    return starts, rows, by_point.data
+    points, shares = np.flatnonzero(where), coupling.astype(np.float32)
+
+    def enter(ends: Ints, size: int) -> tuple[Ints, Floats]:
+        rows, values, first = np.empty(size, np.int32), np.empty(size, np.float32), 0
+        for fields in interfering:
+            _enter(fields, first, least, shares, points, ends, rows, values)
+            first += len(fields)
+        return rows, values
+
+    counts = np.zeros(len(where) + 1, np.int32)
+    enter(counts[1:], 0)
+    starts = np.cumsum(counts, dtype=np.int32)
+    return starts, *enter(starts.copy(), starts[-1])
+
+
+@compiled
+def _enter(
+    fields: Floats,
+    first: int,
+    least: Floats,
+    shares: Floats,
+    points: Ints,
+    ends: Ints,
+    rows: Ints,
+    values: Floats,
+) -> None:
+    """Add one channel's entries at the ends of the points' lists. With no room, only count them."""
+    for row in range(first, first + len(fields)):
+        field, floor = fields[row - first], least[row]
+        if not len(rows):
+            for point in points:
+                ends[np.uint64(point)] += field[np.uint64(point)] > floor
+            continue
+        for point in points:
+            if field[np.uint64(point)] > floor:
+                rows[ends[point]], values[ends[point]] = row, field[point] * shares[row]
+                ends[point] += 1

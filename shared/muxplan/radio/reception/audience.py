@@ -1,10 +1,11 @@
 """Who can watch a multiplex, and the channels on which they can get it."""
 
 import datetime as dt
+import threading
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,19 @@ class Audience:
     optimised: bool
     people: Ints
     tuned_channels: tuple[TunedChannel, ...]
+
+
+class _Aerials(NamedTuple):
+    key: Hashable  # the same only for the same stations and fields
+    facing: Ints
+
+
+class _Tuned(NamedTuple):
+    """What takes long to work out. A similar network takes over the parts that still hold."""
+
+    tuning: NetworkTuning
+    aerials: dict[bool, _Aerials]  # by whether they are for UHF
+    channels: dict[str, tuple[TunedChannel, ...]]
 
 
 class NetworkReception:
@@ -64,15 +78,15 @@ class NetworkReception:
         self._point_xyz: Floats = (
             previous._point_xyz if previous else unit_vectors(population.lat, population.lon)
         )
-        self._facings: dict[Hashable, Ints] = {}
-        self._facing = {uhf: self._aerials(uhf, previous) for uhf in (False, True)}
-        self._known: dict[Hashable, TunedChannel] = {}
-        sites = tuning.site_xyz, tuning.polarisation
-        known = previous._known if previous and previous.tuning.has_sites_in(*sites) else {}
-        self.tuned_channels = {
-            name: tuple(self._tuned_channel(each, known) for each in tunings)
-            for name, tunings in tuning.tunings.items()
-        }
+        # A network that is counted only on samples never needs its own aerials and channels.
+        self._tuned: _Tuned | None = None
+        self._lock = threading.Lock()
+        self._earlier: _Tuned | None = previous._tune() if previous else None
+
+    @property
+    def tuned_channels(self) -> dict[str, tuple[TunedChannel, ...]]:
+        """By multiplex, the channels on which it can be received."""
+        return self._tune().channels
 
     @cached_property
     def t2_people(self) -> Ints:
@@ -101,24 +115,42 @@ class NetworkReception:
 
     def facing(self, centre_mhz: float) -> Ints:
         """Give the station that each point's aerial for this channel faces, or -1 if it is free."""
-        return self._facing[is_uhf(centre_mhz)]
+        return self._tune().aerials[is_uhf(centre_mhz)].facing
+
+    def _tune(self) -> _Tuned:
+        with self._lock:
+            if self._tuned is None:
+                earlier, tuning = self._earlier, self.tuning
+                bands = {uhf: self._aerials(uhf, earlier) for uhf in (False, True)}
+                known = {}
+                if earlier and earlier.tuning.has_sites_in(tuning.site_xyz, tuning.polarisation):
+                    known = {t.key: t for own in earlier.channels.values() for t in own}
+                channels = {
+                    name: tuple(
+                        self._tuned_channel(each, bands[is_uhf(each.centre_mhz)].facing, known)
+                        for each in tunings
+                    )
+                    for name, tunings in tuning.tunings.items()
+                }
+                self._tuned, self._earlier = _Tuned(tuning, bands, channels), None
+            return self._tuned
 
     def _tuned_channel(
-        self, tuning: Tuning, known: Mapping[Hashable, TunedChannel]
+        self, tuning: Tuning, facing: Ints, known: Mapping[Hashable, TunedChannel]
     ) -> TunedChannel:
         channel, beside = self.channels[tuning.centre_mhz], tuning.beside_mhz
         key = tuning.key(), channel.key, *(self.channels[mhz].key for mhz in beside)
         layout: dict[str, Any] = {
             "site_xyz": self.tuning.site_xyz,
             "polarisation": self.tuning.polarisation,
-            "facing": self.facing(tuning.centre_mhz),
+            "facing": facing,
         }
         kw, delay_us = self.kw[tuning.station], self.delay_us[tuning.station]
         if before := known.get(key):
             tuned = before.updated(before.links._replace(**layout), kw, delay_us)
         else:
             tuner, most_kw, count = tuning.receiver, tuning.most_kw, len(channel.median)
-            fields = [field for mhz in beside for field in self.channels[mhz].interfering]
+            fields = [self.channels[mhz].interfering for mhz in beside]
             where = adjacent.within_reach(channel.median, most_kw * (tuning.sfn >= 0), tuner)
             starts, rows, values = adjacent.sparse_fields(
                 fields, tuning.couplings, most_kw[count:], tuner.noise, where
@@ -135,15 +167,13 @@ class NetworkReception:
             )
             channel_is = tuning.standard, tuning.centre_mhz, tuning.width_mhz
             tuned = TunedChannel(*channel_is, links, tuner, tuning.gain, kw, delay_us, key)
-        self._known[key] = tuned
         return tuned
 
-    def _aerials(self, uhf: bool, previous: "NetworkReception | None") -> Ints:
+    def _aerials(self, uhf: bool, earlier: _Tuned | None) -> _Aerials:
         """Find the station that each point's aerial for one band faces."""
         stations = self.tuning.candidates[uhf]
         used_mhz = sorted({each.centre_mhz for each in stations})
         key = stations, tuple(self.channels[mhz].key for mhz in used_mhz)
-        if previous and key in previous._facings:
-            return self._facings.setdefault(key, previous._facings[key])
-        facing = aerials.faced(stations, self.channels, len(self.population))
-        return self._facings.setdefault(key, facing)
+        if earlier and earlier.aerials[uhf].key == key:
+            return earlier.aerials[uhf]
+        return _Aerials(key, aerials.faced(stations, self.channels, len(self.population)))

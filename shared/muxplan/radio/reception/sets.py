@@ -54,8 +54,9 @@ class Margins:
         """Give the share of a point's people who are served with this margin."""
         if not self._blur_db:
             return np.asarray(is_enough(margin_db), float)
-        blurs = margin_db.astype(float) / self._blur_db
-        return np.asarray(np.where(np.abs(blurs) < _SETTLED_BLURS, ndtr(blurs), blurs > 0))
+        share, near = np.asarray(margin_db > 0, float), np.abs(margin_db) < self.settled_db
+        share[near] = ndtr(margin_db[near].astype(float) / self._blur_db)
+        return share
 
     def of(self, tuned: TunedChannel | None, points: Ints, *, turned: bool = False) -> Floats:
         """Give a channel's margins. With `turned`, aerials face where its own state has them."""
