@@ -1,8 +1,9 @@
 """How fast maps of Wales are drawn, and how closely they agree with exact paths.
 
-python -m benchmarks.radio.maps [station] [splat] [wales] [explain] [--keep DIR]
+python -m benchmarks.radio.maps [station] [splat] [wales] [explain] [coverage] [--keep DIR]
 
-`splat` needs Debian's package of that name. `--keep` leaves the maps and the cache in a folder.
+`splat` needs Debian's package of that name, and `coverage` a checkout of release 1.1 in
+MUXPLAN_EARLIER_DIR. `--keep` leaves the maps and the cache in a folder.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import os
 import resource
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -20,6 +22,7 @@ import pyproj
 import rasterio
 
 from benchmarks.support import print_table, reference_dir, run_muxplan
+from muxplan.example import write_example
 from muxplan.files.project.loading import read_project
 from muxplan.network.settings import Place
 from muxplan.planning.predicted import PredictedNetwork, reception_at
@@ -141,10 +144,31 @@ def at(path, lat, lon):
 def explain(wales, folder):
     for name in ("explain", "the same again"):
         yield name, cost("explain", wales, "--lat", 52.41, "--lon", -4.08), "2 s"
+    yield "a look-up's first answer", cost("lookup", wales, "--place", "51.66, -3.45"), "2 s"
+
+
+def coverage(wales, folder):
+    """Both releases run at once, each with an empty cache, so that they meet the same load."""
+    checkouts = {"today": Path(__file__).parents[2], "earlier": os.environ["MUXPLAN_EARLIER_DIR"]}
+    write_example(folder / "example")  # on which each compiles its kernels
+    for project in (folder / "example", wales, wales.parent / "poland"):
+        command, running = [sys.executable, "-m", "muxplan_services", "coverage", project], {}
+        for name, checkout in checkouts.items():
+            paths = os.pathsep.join(f"{checkout}/{part}" for part in ("shared", "services"))
+            own = {"PYTHONPATH": paths, "MUXPLAN_DATA_DIR": tempfile.mkdtemp(dir=folder)}
+            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+            running[name] = subprocess.Popen(command, env=os.environ | own, **quiet)
+        for name, process in running.items():
+            before_s = processor_s()
+            if process.wait():
+                sys.exit(f"coverage of {project} failed in {checkouts[name]}")
+            used = f"{processor_s() - before_s:.1f} processor s"
+            yield f"coverage of {project.name} from cold, {name}", used, "half"
 
 
 def main():
     parts = {"station": station, "splat": splat, "wales": whole, "explain": explain}
+    parts["coverage"] = coverage
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--keep", type=Path)
