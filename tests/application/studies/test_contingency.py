@@ -2,6 +2,7 @@
 
 import csv
 import io
+from dataclasses import replace
 from datetime import UTC
 
 import pytest
@@ -13,6 +14,7 @@ from muxplan.application.plans import decisions, work_orders
 from muxplan.application.studies import requests
 from muxplan.files.project.loading import Project
 from muxplan.network.site import Site
+from muxplan.radio.terrain.gazetteer import Gazetteer, Locality
 from muxplan.reports.outdated import NOTICE
 from muxplan.store.values import PlanStep
 from muxplan.studies.kinds.contingency import ContingencyRequest
@@ -26,12 +28,13 @@ POINTS = [(40, 0, NEAR), (-150, 0, BEHIND_THE_HILL), (200, 0, FAR), (1020, 0, 10
 
 
 class Lost(Faulty):
-    def __init__(self, db):
+    def __init__(self, db, gazetteer=None):
         self.connect(db, "test")
         stations = [station("main", 0, erp_kw=100), station("other", 1000, channel=30)]
         tables = {"multiplex": {"A": T2 | {"noise_dbuvm": 60}}, "planning": {"settle_s": 0}}
         network = networks.network(stations, reception={"aerial": "rooftop"}, **tables)
-        importing.import_project(db, ADMIN, Project(network, networks.area(POINTS), ()))
+        area = replace(networks.area(POINTS), gazetteer=gazetteer)
+        importing.import_project(db, ADMIN, Project(network, area, ()))
         self.settle()
 
     def recovery(self):
@@ -43,9 +46,9 @@ class Lost(Faulty):
         decisions.approve(self.db, APPROVER, plan.id)
         return work_orders.get(self.db, VIEWER, plan.id).steps
 
-    def advice(self):
+    def advice(self, column="advice"):
         table = lookup.incident_table(self.db, VIEWER, self.incidents(open_only=True)[0].id)
-        return [row["advice"] for row in csv.DictReader(io.StringIO(table.decode("utf-8-sig")))]
+        return [row[column] for row in csv.DictReader(io.StringIO(table.decode("utf-8-sig")))]
 
 
 def test_masts_go_on_air_for_an_incident_and_are_taken_down_when_the_site_returns(db):
@@ -80,6 +83,29 @@ def test_masts_go_on_air_for_an_incident_and_are_taken_down_when_the_site_return
         masts = [s for s in history.get(db, VIEWER, "test").stations if s.is_temporary]
         assert [s.output_kw for s in masts] == [0, 0]
     assert [s.status for s in masts] == ["planned"] * 2
+
+
+def test_the_advice_is_for_the_places_and_postcodes_that_the_outage_has_hit(db):
+    towns = ("Near", 41, "0200"), ("=Far", 199, "0100"), ("Safe", 1020, ""), ("Empty", 80, "")
+    localities = [Locality(**place(name, x_km, postcode=code)) for name, x_km, code in towns]
+    world = Lost(db, Gazetteer(localities))
+    world.fail("main")
+    assert (world.advice("name"), world.advice("postcode")) == (["'=Far", "Near"], ["0100", "0200"])
+    assert all("cannot be received while main is off air" in said for said in world.advice())
+
+
+@pytest.mark.parametrize(
+    ("known", "output_kw"),
+    [
+        ({"antenna_gain_dbd": 22, "feeder_loss_db": 2}, 0.02),
+        ({"transmitter_kw": 0.15}, 0.3),
+        ({}, 0.2),
+    ],
+)
+def test_energy_follows_from_the_registers_figures_or_else_the_projects(known, output_kw):
+    network = networks.network([station("other", 0, **known)])
+    found = network.settings.planning.station_mwh_per_year(network.stations[0], erp_kw=2)
+    assert found == pytest.approx(output_kw / 0.35 * 24 * 365 / 1000)
 
 
 def test_the_book_says_so_once_the_network_has_outdated_it(db):
