@@ -19,7 +19,7 @@ from benchmarks.radio import uk
 from benchmarks.support import print_table, reference_dir, run_muxplan
 from muxplan.network import Population
 from muxplan.network.settings import ASSUMED_EQUIPMENT
-from muxplan.network.site import Site
+from muxplan.network.station import Site
 from muxplan.planning.contingency.placements import free_ids, placement
 from muxplan.planning.contingency.recovery import Planner, site_of, switched
 from muxplan.planning.contingency.search import adding

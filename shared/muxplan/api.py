@@ -38,7 +38,7 @@ def coverage(project: Project) -> CoverageSummary:
 
 
 def explain(project: Project, *, lat: float, lon: float) -> explaining.Explanation:
-    """Say why a place is served or not."""
+    """Say why a place is served or not. `lat` and `lon` are in degrees, on WGS84."""
     return explaining.explain(project.network, project.area, lat, lon)
 
 
@@ -90,7 +90,15 @@ def tradeoff(
     time_limit_s: float = 60,
     seed: int = 0,
 ) -> Tradeoff:
-    """Coverage against power: the curve, or the least power that reaches `coverage_percent`."""
+    """Coverage against power: the whole curve, or the least power for one coverage.
+
+    Args:
+        subject: What `load` gave.
+        coverage_percent: The share of people to cover. Without it, the curve is traced.
+        points: The most plans on the curve.
+        time_limit_s: The time for all the searches together.
+        seed: Seeds the searches.
+    """
     request = TradeoffRequest.checked(
         coverage_percent=coverage_percent, points=points, time_limit_s=time_limit_s, seed=seed
     )
@@ -107,7 +115,17 @@ def robust(
     time_limit_s: float = 60,
     seed: int = 0,
 ) -> Robustness:
-    """A plan that allows for wrong predictions, beside the usual one. A band is (dB, links)."""
+    """A plan that allows for wrong predictions, beside the usual one.
+
+    Args:
+        subject: What `load` gave.
+        bands: Pairs of dB and links: at each place, so many signals may be so far wrong.
+        link_sigma_db: In the draws that rate both plans, the spread of each link's own error.
+        station_sigma_db: The same, for the error that all of a station's links share.
+        draws: How many times the errors are drawn.
+        time_limit_s: The time for both searches together.
+        seed: Seeds the searches and the draws.
+    """
     request = RobustRequest.checked(
         link_sigma_db=link_sigma_db,
         station_sigma_db=station_sigma_db,

@@ -16,8 +16,7 @@ from muxplan.radio.terrain.area import Area
 from muxplan.radio.terrain.raster import Raster
 from muxplan.reports.maps import basemap, layers
 from muxplan.reports.maps.figure import MapSheet
-from muxplan.reports.maps.frame import Frame
-from muxplan.reports.maps.pixels import point_index
+from muxplan.reports.maps.frame import Frame, point_index
 
 
 def grid(rows=12, columns=20, step_km=2.0):

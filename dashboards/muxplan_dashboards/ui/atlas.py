@@ -18,7 +18,7 @@ from muxplan.planning.plans.plan import PlaceTally
 from muxplan.radio.reception.coverage import CAUSES, Coverage
 from muxplan.radio.terrain.area import Area
 from muxplan.reports.maps import basemap, layers
-from muxplan.reports.maps.pixels import point_index
+from muxplan.reports.maps.frame import point_index
 from muxplan_dashboards.config import config
 from muxplan_dashboards.ui.visit import Visit
 

@@ -14,8 +14,7 @@ from muxplan.arrays import Floats
 from muxplan.planning.land import land_of
 from muxplan.radio.terrain.tiles import SIDE, Tile, tiles_over
 from muxplan.reports.maps import layers
-from muxplan.reports.maps.frame import Frame
-from muxplan.reports.maps.pixels import raster_index
+from muxplan.reports.maps.frame import Frame, raster_index
 from muxplan_dashboards.ui import atlas, map_view, parts, words, work
 from muxplan_dashboards.ui.visit import Visit
 

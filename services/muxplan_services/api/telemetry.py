@@ -10,7 +10,7 @@ from muxplan.application.telemetry import alarms, snmp_profiles, snmp_targets, s
 from muxplan.application.telemetry.snmp_profiles import SnmpProfile
 from muxplan.application.telemetry.snmp_targets import SnmpTarget, SnmpTargetView
 from muxplan.application.views import AlarmReceipt, FeedView, StationReadings, TelemetryReceipt
-from muxplan.network.reading import TransmitterReading
+from muxplan.network.measurement import TransmitterReading
 from muxplan_services.api.parameters import NETWORK, Body, Caller, Db, array_of, decoded, items_of
 
 router = APIRouter(prefix="/v1", tags=["telemetry"])

@@ -1,7 +1,10 @@
-"""A reading of field strength from a fixed probe or a drive test, and what was expected of it."""
+"""What is read in the field: a probe's or a drive test's measurement, and a transmitter's own."""
 
-from pydantic import AwareDatetime, Field
+from typing import Self
 
+from pydantic import AwareDatetime, Field, field_validator, model_validator
+
+from muxplan.network.station import PowerKw
 from muxplan.network.value import Latitude, Longitude, Name, Value
 
 
@@ -28,3 +31,26 @@ class Comparison(Value):
     readings: int
     measured_dbuvm: float
     predicted_dbuvm: float
+
+
+class TransmitterReading(Value):
+    """A station's ERP, whether it has RF, or both. With no time, it counts as observed now."""
+
+    station: Name
+    unit: Name | None = None  # such as "main" or "standby", where a station has several
+    observed_at: AwareDatetime | None = None
+    erp_kw: PowerKw | None = None
+    rf_on: bool | None = None
+
+    @field_validator("erp_kw", mode="before")
+    @classmethod
+    def _is_no_flag(cls, given: object) -> object:
+        if isinstance(given, bool):
+            raise ValueError("yes or no is not a power")
+        return given
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if self.erp_kw is None and self.rf_on is None:
+            raise ValueError("erp_kw or rf_on is required")
+        return self

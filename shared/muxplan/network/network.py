@@ -1,5 +1,6 @@
 """A network at one moment: its settings and its stations."""
 
+import difflib
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, Self
@@ -11,6 +12,8 @@ from muxplan.network.mode import Mode
 from muxplan.network.settings import Settings
 from muxplan.network.station import Feed, Station
 from muxplan.network.value import Name, Value
+
+MOST_SUGGESTED = 4
 
 
 class Network(Value):
@@ -135,3 +138,16 @@ class Network(Value):
 
 def _feed(relay: Station, parent: Station) -> Feed:
     return relay.feed or ("on_channel" if relay.centre_mhz == parent.centre_mhz else "transposer")
+
+
+def no_such_station(key: str, network: Network) -> str:
+    """Say that there is no such station, and name those whose id or site is most like it."""
+    ids_by_name: dict[str, list[str]] = {}
+    for station in network.stations:
+        for name in {station.id.casefold(), station.label.casefold()}:
+            ids_by_name.setdefault(name, []).append(station.id)
+    wanted = key.strip().casefold()
+    names = [wanted] if wanted in ids_by_name else difflib.get_close_matches(wanted, ids_by_name, 1)
+    meant = [repr(found) for name in names for found in ids_by_name[name]][:MOST_SUGGESTED]
+    refusal = f"there is no station {key!r:.80}"
+    return f"{refusal}; did you mean {' or '.join(meant)}?" if meant else refusal

@@ -161,16 +161,11 @@ class Planning(Value):
     efficiency_percent: float = Field(35, gt=0, le=100)  # from the mains to the feeder
     antenna_gain_dbd: float = Field(10, ge=-10, le=30)  # with it, the estimate of energy
 
-    def station_mwh_per_year(self, station: Station, erp_kw: float) -> float:
-        """Estimate the energy that a station takes from the mains to radiate this ERP all year."""
-        output_w = station.transmitter_output_w(erp_kw)
+    def energy_mwh_per_year(self, erp_kw: float, station: Station | None = None) -> float:
+        """Estimate the energy that it takes from the mains to radiate this ERP all year."""
+        output_w = station.transmitter_output_w(erp_kw) if station else None
         output_kw = _shift(erp_kw, -self.antenna_gain_dbd) if output_w is None else output_w / 1000
         return output_kw / (self.efficiency_percent / 100) * 8760 / 1000
-
-    def energy_mwh_per_year(self, erp_kw: float) -> float:
-        """Estimate the energy that it takes from the mains to radiate this ERP all year."""
-        feeder_kw = _shift(erp_kw, -self.antenna_gain_dbd)
-        return feeder_kw / (self.efficiency_percent / 100) * 8760 / 1000
 
 
 class Telemetry(Value):

@@ -1,4 +1,4 @@
-"""One emission: a transmitter's signal for one multiplex on one channel."""
+"""A station, which is one multiplex's signal on one channel, and a site that could hold one."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -172,3 +172,14 @@ def _number(name: str, value: Any, kind: type) -> Any:
         return kind(value)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} must be a number, not {value!r:.60}") from None
+
+
+class Site(Value):
+    """What is left as None is settled by the study that the site is given to."""
+
+    name: Text | None = None
+    lat: Latitude
+    lon: Longitude
+    antenna_height_m: float | None = Field(None, ge=1, le=3000)
+    site_height_m: float | None = Field(None, ge=-500, le=9000)
+    max_erp_kw: float | None = Field(None, gt=0, le=100)

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from muxplan.arrays import Bools, Ints
 from muxplan.errors import InputError
 from muxplan.files.project.gather import equal_area_crs
-from muxplan.network import Network, Population, Settings, Station, suggestions
+from muxplan.network import Network, Population, Settings, Station
+from muxplan.network.network import no_such_station
 from muxplan.network.settings import Receivers
 from muxplan.radio import cache, geodesy
 from muxplan.radio.propagation import fields
@@ -60,7 +61,7 @@ class StationMap:
 
     def __init__(self, network: Network, area: Area, key: str, radius_km: float | None) -> None:
         if (station := network.by_id().get(key)) is None:
-            raise InputError(suggestions.no_such_station(key, network))
+            raise InputError(no_such_station(key, network))
         if not station.erp_kw:
             raise InputError(f"station {key!r} has no field, since its erp_kw is 0")
         if radius_km is not None and not 0 < radius_km <= MAX_RADIUS_KM:

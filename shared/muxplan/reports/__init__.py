@@ -2,6 +2,6 @@
 
 Start at `folders`, which writes what `--out` asks for. `exports` writes CSV and XLSX, `gis` writes
 map layers for a GIS, and `project_copy` writes a project with changed stations. `coverage` is the
-coverage report and `switchover` that of a migration; `pages` has what they share. `profile_plot`
-draws one path, and `maps` draws maps for all of these.
+coverage report and `switchover` that of a migration; `pages` has what they share. `plots` and
+`antennas` draw single pictures, and `maps` draws maps for all of these.
 """

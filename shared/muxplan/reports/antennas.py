@@ -1,7 +1,5 @@
 """An antenna's pattern as files and as a polar plot, and the field along a border as a map."""
 
-import io
-
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
@@ -15,6 +13,7 @@ from muxplan.reports.exports import table_csv
 from muxplan.reports.maps import basemap
 from muxplan.reports.maps.figure import INK
 from muxplan.reports.maps.frame import Frame
+from muxplan.reports.plots import as_png
 
 _AFTER, _BEFORE, _LIMIT = "#0072b2", "#8a949e", "#d55e00"
 _POLAR_DB = 30  # from the rim to the centre
@@ -59,7 +58,7 @@ def polar_png(sheet: Sheet) -> bytes:
     axes.set(ylim=(top_dbw - _POLAR_DB, top_dbw), xticks=np.radians(np.arange(0, 360, 30)))
     axes.set_title(f"{sheet.station.label[:40]}: ERP (dBW)", size=11, parse_math=False)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return _png(figure)
+    return as_png(figure)
 
 
 def border_png(border: BorderFields, network: Network, area: Area) -> bytes:
@@ -97,9 +96,4 @@ def border_png(border: BorderFields, network: Network, area: Area) -> bytes:
     chart.set_title(first.tuning.capitalize(), size=10)
     chart.legend(frameon=False)
     chart.spines[["top", "right"]].set_visible(False)
-    return _png(figure)
-
-
-def _png(figure: Figure) -> bytes:
-    figure.savefig(image := io.BytesIO(), format="png")
-    return image.getvalue()
+    return as_png(figure)

@@ -13,11 +13,11 @@ from muxplan.planning.coverage.summary import Obligation
 from muxplan.planning.plans.delta import change_map
 from muxplan.planning.plans.plan import Plan, Solution
 from muxplan.radio.reception.coverage import CAUSES, Coverage
-from muxplan.reports.arrivals_plot import arrivals_png
-from muxplan.reports.coverage.tables import coverage_rows
+from muxplan.reports.coverage import coverage_rows
 from muxplan.reports.exports import table_csv, table_xlsx
 from muxplan.reports.gis import write_layer
 from muxplan.reports.maps import layers
+from muxplan.reports.plots import arrivals_png
 from muxplan.reports.project_copy import write_project
 
 

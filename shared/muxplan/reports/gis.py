@@ -17,9 +17,8 @@ from muxplan.errors import InputError
 from muxplan.network import Station
 from muxplan.radio.terrain.area import Area
 from muxplan.reports.maps.basemap import area_frame
-from muxplan.reports.maps.frame import Frame
+from muxplan.reports.maps.frame import Frame, point_index
 from muxplan.reports.maps.layers import Layer
-from muxplan.reports.maps.pixels import point_index
 
 FORMATS = ("tif", "geojson", "kmz", "png")
 LEAST_PIXELS, MOST_PIXELS = 800, 4000  # along the longer side

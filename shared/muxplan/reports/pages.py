@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from PIL import Image
 
 from muxplan.network import Station
+from muxplan.network.labels import in_sentence, label
 from muxplan.planning.reporting.subject import day
 from muxplan.reports.maps.figure import MapSheet
 from muxplan.reports.maps.layers import Layer
@@ -35,7 +36,7 @@ def picture(sheet: MapSheet, layer: Layer, stations: Sequence[Station] = ()) -> 
     present = {layer.colours[n] for n in np.unique(layer.classes) if n >= 0}
     return Picture(
         f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}",
-        [(label, colour) for label, colour in layer.legend if colour in present],
+        [(name, colour) for name, colour in layer.legend if colour in present],
     )
 
 
@@ -53,7 +54,8 @@ def _environment() -> Environment:
         "percent_of": percent,
         "kw": "{:.4g}".format,
         "day": day,
+        "label": label,
+        "in_sentence": in_sentence,
         "css_text": lambda text: "".join(f"\\{ord(letter):06x}" for letter in text),
-        "upper_first": lambda text: text[:1].upper() + text[1:],
     }
     return environment

@@ -72,5 +72,6 @@ def _retunes(delta: Delta) -> Table:
     places = sorted((each for each in delta.by_place if each.retune), key=lambda each: -each.retune)
     rows = [(place.name, place.retune) for place in places]
     elsewhere = sum(each.retune for each in delta.by_region) - sum(each.retune for each in places)
-    rows += [("Elsewhere", elsewhere)] * (elsewhere > 0)
+    if elsewhere > 0:
+        rows.append(("Elsewhere", elsewhere))
     return Table(("Place", "People"), rows, title="Must retune")

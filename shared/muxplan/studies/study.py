@@ -214,8 +214,8 @@ class Study(ABC, Generic[Asked, Result]):
         """
 
     def plan(self, result: Result) -> Plan | None:
-        """The changes that the answer calls for, if any."""
-        return None
+        """The changes that the answer calls for, if any: the result itself, or its `plan`."""
+        return result if isinstance(result, Plan) else getattr(result, "plan", None)
 
     def new_stations(self, result: Result) -> Sequence[Station]:
         """The stations that the plan builds, and that the network lacks."""

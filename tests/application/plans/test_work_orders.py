@@ -15,8 +15,7 @@ from muxplan.application.ingest import importing
 from muxplan.application.plans import decisions, work_orders
 from muxplan.application.plans.work_orders import Format, rendered
 from muxplan.network import Settings
-from muxplan.network.levers import POWER
-from muxplan.network.levers.power import power_in_words
+from muxplan.network.levers import POWER, power_in_words
 from tests.application.studies.migrating import Migrating, day
 from tests.application.world import ADMIN, APPROVER, VIEWER, World, project
 from tests.planning.switchover.two_stations import switch

@@ -13,7 +13,7 @@ from muxplan.application.networks import history
 from muxplan.application.plans import decisions, work_orders
 from muxplan.application.studies import requests
 from muxplan.files.project.loading import Project
-from muxplan.network.site import Site
+from muxplan.network.station import Site
 from muxplan.radio.terrain.gazetteer import Gazetteer, Locality
 from muxplan.reports.outdated import NOTICE
 from muxplan.store.values import PlanStep
@@ -104,7 +104,7 @@ def test_the_advice_is_for_the_places_and_postcodes_that_the_outage_has_hit(db):
 )
 def test_energy_follows_from_the_registers_figures_or_else_the_projects(known, output_kw):
     network = networks.network([station("other", 0, **known)])
-    found = network.settings.planning.station_mwh_per_year(network.stations[0], erp_kw=2)
+    found = network.settings.planning.energy_mwh_per_year(2, network.stations[0])
     assert found == pytest.approx(output_kw / 0.35 * 24 * 365 / 1000)
 
 

@@ -16,7 +16,7 @@ from muxplan.application.networks import coverage, history
 from muxplan.application.plans import decisions, work_orders
 from muxplan.application.studies import requests, scenarios
 from muxplan.files.project.loading import Project
-from muxplan.network.site import Site
+from muxplan.network.station import Site
 from muxplan.planning.what_if.variants import Variant
 from muxplan.studies.kinds.channels import ChannelsStudyRequest
 from muxplan.studies.kinds.delays import DelaysRequest

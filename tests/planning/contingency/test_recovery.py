@@ -9,7 +9,7 @@ import threading
 import numpy as np
 import pytest
 
-from muxplan.network.site import Site
+from muxplan.network.station import Site
 from muxplan.planning.contingency.recovery import Planner, recovered, site_of, switched
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.plans.impact import outage_of

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from muxplan.errors import InputError
-from muxplan.network.site import Site
+from muxplan.network.station import Site
 from muxplan.planning.gaps import patch
 from muxplan.planning.gaps.options import FillerSite, SiteFeeds
 from muxplan.planning.gaps.screening import Screening

@@ -9,7 +9,7 @@ import muxplan
 from muxplan.errors import InputError
 from muxplan.network import Switch
 from muxplan.network.levers import Adjustment
-from muxplan.network.site import Site
+from muxplan.network.station import Site
 from muxplan.planning.channels import design
 from muxplan.planning.channels.study import study_channels
 from muxplan.planning.channels.values import ChannelsRequest

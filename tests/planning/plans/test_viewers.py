@@ -8,7 +8,7 @@ import pytest
 
 from muxplan.network import Switch
 from muxplan.network.levers import POWER, Adjustment, apply
-from muxplan.network.site import Site
+from muxplan.network.station import Site
 from muxplan.planning.channels.study import study_channels
 from muxplan.planning.channels.values import ChannelsRequest
 from muxplan.planning.gaps.study import find_gap_fillers

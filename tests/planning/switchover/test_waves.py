@@ -262,6 +262,7 @@ def test_the_report_is_one_file_and_names_stay_text():
     assert not {"script", "link"} & {tag for tag, _ in tags}
     assert [each["src"][:15] for _, each in tags if "src" in each] == ["data:image/png;"] * 5
     assert "=1+1&lt;script&gt;" in page and f"{EVERYBODY - VILLAGE:,}" in page
+    assert "Interference between DVB-T and DVB-T2" in page and "along the front" not in page
 
     book = openpyxl.load_workbook(io.BytesIO(report_xlsx(migration)))
     heads, *rows = book["Regions"].values

@@ -11,7 +11,7 @@ from muxplan.radio.reception.kernels import echo_weight
 from muxplan.radio.reception.probability import lognormal_sum
 from muxplan.radio.reception.receiver import noise_dbuvm, receiver
 from muxplan.radio.reception.tuned_channel import to_db
-from muxplan.reports.profile_plot import profile_png
+from muxplan.reports.plots import profile_png
 from tests.planning import networks as make
 from tests.planning.networks import T2, kw_for, station
 from tests.radio.reception.origin import DVB_T, ROOFTOP, at_origin, heard

@@ -7,7 +7,8 @@ from muxplan.application.ingest import station_updates
 from muxplan.application.networks import history
 from muxplan.application.plans import departures
 from muxplan.application.views import OrderView, StationStanding, VersionView
-from muxplan.network import Network, Station, suggestions
+from muxplan.network import Network, Station
+from muxplan.network.network import no_such_station
 from muxplan_dashboards.screens.network import readings, station_actions
 from muxplan_dashboards.ui import atlas, changes, land_map, links, map_view, paging, parts, words
 from muxplan_dashboards.ui.visit import Visit
@@ -32,7 +33,7 @@ SIDE_BY_SIDE = {
 def show_page(visit: Visit, network: Network, key: str) -> None:
     if (station := network.by_id().get(key)) is None:
         parts.heading("Station", visit.title)
-        parts.notice(parts.message(suggestions.no_such_station(key, network)), "warn")
+        parts.notice(parts.message(no_such_station(key, network)), "warn")
         links.link("network", "Show the whole network")
         show_history(visit, key, key)
         return

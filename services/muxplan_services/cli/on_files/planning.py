@@ -95,7 +95,7 @@ def explain(
     found = explaining.explain(network, project.area, lat, lon)
     station = station or found.main_station
     if plot:
-        from muxplan.reports.profile_plot import profile_png
+        from muxplan.reports.plots import profile_png
 
         if not station:
             raise InputError("no station is on air; name one to draw with --station")
@@ -123,7 +123,7 @@ def arrivals(
     ] = None,
 ) -> None:
     """Draw the signals that arrive at a place against the guard interval."""
-    from muxplan.reports.arrivals_plot import arrivals_png
+    from muxplan.reports.plots import arrivals_png
 
     project = load_project(path)
     later = load_project(after).network if after else None

@@ -26,7 +26,8 @@ from muxplan.application.views import (
     ProbeView,
 )
 from muxplan.errors import InputError, field_problems
-from muxplan.network import Measurement, Network, suggestions
+from muxplan.network import Measurement, Network
+from muxplan.network.network import no_such_station
 from muxplan.store import readings, stations
 from muxplan.store.database import Database, now
 from muxplan.store.tables import FindingsRow, NetworkRow, ProbeRow
@@ -171,7 +172,7 @@ def _unusable(batch: Sequence[Measurement], network: Network) -> Iterator[str]:
         if key is None:
             cause = "" if channel in channels else f"no station is on channel {channel}"
         elif key not in known:
-            cause = suggestions.no_such_station(key, network)
+            cause = no_such_station(key, network)
         else:
             is_right = known[key].channel == channel
             cause = "" if is_right else f"station {key!r} is not on channel {channel}"

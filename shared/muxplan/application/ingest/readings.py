@@ -20,7 +20,7 @@ from muxplan.application.messaging import events
 from muxplan.application.views import TelemetryReceipt
 from muxplan.errors import InputError, field_problems
 from muxplan.network import Station
-from muxplan.network.reading import TransmitterReading
+from muxplan.network.measurement import TransmitterReading
 from muxplan.store import stations, telemetry
 from muxplan.store.database import Database, now
 from muxplan.store.tables import FeedRow, IgnoredReportRow, NetworkRow

@@ -14,7 +14,8 @@ from muxplan.application.networks import history
 from muxplan.application.plans import responses
 from muxplan.application.views import Receipt
 from muxplan.errors import InputError
-from muxplan.network import Network, suggestions
+from muxplan.network import Network
+from muxplan.network.network import no_such_station
 from muxplan.store import stations
 from muxplan.store.database import Database
 from muxplan.store.tables import FeedRow, NetworkRow, Row, SnmpTargetRow
@@ -52,7 +53,7 @@ def check(actor: Actor, live: Network, ids: Collection[str]) -> None:
         # Removing a station and adding it again would reset its limits.
         require(actor, "remove", f"station {key!r:.80}")
         if key not in known:
-            raise NotFound(suggestions.no_such_station(key, live))
+            raise NotFound(no_such_station(key, live))
         if fed := [repr(s.id) for s in live.stations if s.fed_by == key and s.id not in ids]:
             raise Conflict(
                 f"station {key!r} feeds {', '.join(fed[:10])}; change or remove those first"

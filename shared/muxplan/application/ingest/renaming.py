@@ -15,7 +15,8 @@ from muxplan.application.ingest import new_version
 from muxplan.application.messaging import events
 from muxplan.application.plans import agenda, lifecycle, states
 from muxplan.application.views import FieldChange, Receipt, StationChange
-from muxplan.network import Network, Station, suggestions
+from muxplan.network import Network, Station
+from muxplan.network.network import no_such_station
 from muxplan.store import renames, stations
 from muxplan.store.database import Database
 from muxplan.store.tables import HistoryRow, NetworkRow
@@ -40,7 +41,7 @@ def check(session: Session, row: NetworkRow, actor: Actor, new_ids: NewIds) -> N
     for old, new in new_ids.items():
         require(actor, "remove", f"station {old!r:.80}")
         if old not in known:
-            raise NotFound(suggestions.no_such_station(old, live))
+            raise NotFound(no_such_station(old, live))
         if new in known:
             raise Conflict(f"there is a station {new!r} already")
         Station.checked(**dict(known[old]) | {"id": new})

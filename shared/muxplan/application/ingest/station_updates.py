@@ -14,7 +14,8 @@ from muxplan.application.ingest.merging import doubts, newest_wins, predictable
 from muxplan.application.messaging import events
 from muxplan.application.views import Receipt
 from muxplan.errors import InputError
-from muxplan.network import Network, Station, suggestions
+from muxplan.network import Network, Station
+from muxplan.network.network import no_such_station
 from muxplan.store import areas, stations
 from muxplan.store.database import Database, now
 from muxplan.store.tables import Json, NetworkRow
@@ -133,7 +134,7 @@ def mark(
         row = finding.network(session, network, lock=not dry_run)
         ledger = stations.ledger(session, row)
         if unknown := [key for key in ids if key not in ledger.settings]:
-            raise NotFound(suggestions.no_such_station(unknown[0], ledger.normal))
+            raise NotFound(no_such_station(unknown[0], ledger.normal))
         built = (key for key in ids if ledger.settings[key].status != "planned")
         items = [{"id": key} | _marked(ledger, key, condition, reduce_db) for key in built]
         return apply(session, row, actor, items, dry_run=dry_run)

@@ -12,7 +12,7 @@ from muxplan.application.incidents import nearness
 from muxplan.application.plans import agenda, lifecycle, states, timeline
 from muxplan.application.views import DepartureView, JobView, OrderView, StationStanding
 from muxplan.errors import InputError
-from muxplan.network.suggestions import no_such_station
+from muxplan.network.network import no_such_station
 from muxplan.store import stations
 from muxplan.store.database import Database
 from muxplan.store.tables import NetworkRow

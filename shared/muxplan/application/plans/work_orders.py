@@ -15,8 +15,7 @@ from muxplan.application.errors import Conflict
 from muxplan.application.plans import states
 from muxplan.application.views import WorkOrder, WorkStep
 from muxplan.network import Pattern, Station
-from muxplan.network.levers import POWER
-from muxplan.network.levers.power import change_db, power_in_words, rounded_kw
+from muxplan.network.levers import POWER, change_db, power_in_words, rounded_kw
 from muxplan.planning.contingency.values import antenna_in_words
 from muxplan.store import stations
 from muxplan.store.database import Database

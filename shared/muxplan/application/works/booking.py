@@ -18,7 +18,7 @@ from muxplan.application.views import WorkView
 from muxplan.application.works import booked, calendar, progress
 from muxplan.errors import InputError
 from muxplan.network import Network, Station, Value
-from muxplan.network.suggestions import no_such_station
+from muxplan.network.network import no_such_station
 from muxplan.network.value import Name, Text
 from muxplan.store import stations
 from muxplan.store.database import Database, now

@@ -1,4 +1,4 @@
-"""Reads measurements, migration waves and the shares of DVB-T2 receivers."""
+"""Reads the simple tables: measurements, waves, shares of DVB-T2 receivers, and candidate sites."""
 
 from typing import Any
 
@@ -15,6 +15,7 @@ from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.source import Source
 from muxplan.network import Measurement, Switch, channels
 from muxplan.network.settings import ReceiverShare
+from muxplan.network.station import Site
 
 
 def read_measurements(
@@ -98,3 +99,14 @@ def read_receivers(
     columns |= {"region": reader.texts("region", optional=True), "date": reader.dates("date")}
     shares = reader.build(as_rows(columns), ReceiverShare.model_validate)
     return reader.findings.finish(tuple(shares))
+
+
+def read_sites(source: Source, layout: Layout | None = None) -> Reading[tuple[Site, ...]]:
+    """Read sites from `source`, a path or an upload. A row needs only its position."""
+    reader = open_table(source, vocabulary.SITES, layout)
+    reader.require(*positions.NEEDS)
+    lat, lon = positions.read_positions(reader)
+    plausibility.check_positions(reader, lat, lon)
+    columns = read_quantities(reader) | {"lat": lat, "lon": lon}
+    columns["name"] = reader.texts("name", optional=True)
+    return reader.findings.finish(tuple(reader.build(as_rows(columns), Site.model_validate)))

@@ -11,8 +11,7 @@ import numpy as np
 
 from muxplan.arrays import Floats
 from muxplan.network import Pattern, Station
-from muxplan.network.levers import Adjustment
-from muxplan.network.levers.antenna import OMNI
+from muxplan.network.levers import OMNI, Adjustment
 from muxplan.network.settings import Limits
 from muxplan.radio.propagation import antenna
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from muxplan.arrays import Floats
 from muxplan.network import Network, Station
-from muxplan.network.levers.antenna import OMNI
+from muxplan.network.levers import OMNI
 from muxplan.planning.antennas.values import Bearing, BorderChannel, BorderFields, Share, Sheet
 from muxplan.planning.plans.limits import border_state, borders
 from muxplan.radio import geodesy

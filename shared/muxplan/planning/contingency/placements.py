@@ -10,7 +10,7 @@ from muxplan.arrays import Floats, Ints
 from muxplan.network import Network, Population, Station
 from muxplan.network.channels import is_uhf
 from muxplan.network.settings import Equipment
-from muxplan.network.site import Site
+from muxplan.network.station import Site
 from muxplan.planning.gaps.options import HIGHEST_MHZ
 from muxplan.planning.gaps.sites import hill_near, largest_gaps, masts_of
 from muxplan.planning.predicted import PredictedNetwork

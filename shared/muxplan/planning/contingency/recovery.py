@@ -12,8 +12,7 @@ from muxplan.arrays import Floats, Ints
 from muxplan.network import Network, Station
 from muxplan.network.levers import Adjustment, apply
 from muxplan.network.settings import ASSUMED_EQUIPMENT, Equipment
-from muxplan.network.site import Site
-from muxplan.network.station import Status
+from muxplan.network.station import Site, Status
 from muxplan.planning.contingency import placements
 from muxplan.planning.contingency.placements import Placement
 from muxplan.planning.contingency.search import RETUNED, Deployments, Seat, adding, with_new

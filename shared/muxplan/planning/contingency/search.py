@@ -9,8 +9,7 @@ import numpy as np
 
 from muxplan.arrays import Floats
 from muxplan.network import Network, Station
-from muxplan.network.levers import Adjustment
-from muxplan.network.levers.power import rounded_kw
+from muxplan.network.levers import Adjustment, rounded_kw
 from muxplan.network.settings import Equipment
 from muxplan.planning.contingency.placements import Placement
 from muxplan.planning.gaps.patch import FEW_POINTS

@@ -15,7 +15,7 @@ from muxplan.arrays import Floats
 from muxplan.network import Network, Station
 from muxplan.network.channels import are_neighbours, is_uhf
 from muxplan.network.levers import Adjustment
-from muxplan.network.site import Site
+from muxplan.network.station import Site
 from muxplan.planning.plans.limits import HardLimits, borders
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio import geodesy

@@ -6,7 +6,7 @@ import numpy as np
 
 from muxplan.arrays import Floats
 from muxplan.network import Network, Population
-from muxplan.network.site import Site
+from muxplan.network.station import Site
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio import geodesy
 from muxplan.radio.terrain.area import Area

@@ -8,7 +8,7 @@ import numpy as np
 
 from muxplan.errors import InputError
 from muxplan.network import Network, Station
-from muxplan.network.site import Site
+from muxplan.network.station import Site
 from muxplan.planning.channels.values import channels_in
 from muxplan.planning.gaps.options import Design, FillerSite, Rules, SiteFeeds, with_planned
 from muxplan.planning.gaps.patch import Surroundings

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from muxplan.network import Station, Value
-from muxplan.network.site import Site
+from muxplan.network.station import Site
 from muxplan.network.value import Name
 from muxplan.planning.channels.values import ChannelSet
 from muxplan.planning.plans.plan import Plan

@@ -15,6 +15,7 @@ from muxplan.network.levers import (
     ANTENNA,
     DELAY,
     LEVERS,
+    OMNI,
     PATTERN,
     POWER,
     STANDARD,
@@ -23,7 +24,6 @@ from muxplan.network.levers import (
     apply,
     nearest_kw,
 )
-from muxplan.network.levers.antenna import OMNI
 from muxplan.planning.plans import wording
 from muxplan.planning.plans.delta import delta_of, people_once, place_tallies
 from muxplan.planning.plans.expected import Forecast, expected_between, fresh_viewers

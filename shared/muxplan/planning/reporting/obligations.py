@@ -8,7 +8,7 @@ import numpy as np
 from muxplan import shares
 from muxplan.errors import InputError
 from muxplan.network import Network
-from muxplan.network.levers.power import power_in_words, rounded_kw
+from muxplan.network.levers import power_in_words, rounded_kw
 from muxplan.planning.coverage.summary import Obligation
 from muxplan.planning.plans.limits import Floor, HardLimits, Keep, border_kw
 from muxplan.planning.plans.wording import counted

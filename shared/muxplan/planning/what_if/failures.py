@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from muxplan.errors import InputError
 from muxplan.network import Network, Station
-from muxplan.network.suggestions import no_such_station
+from muxplan.network.network import no_such_station
 from muxplan.radio.geodesy import distance_km
 
 _ONE_SITE_KM = 2  # masts further apart than this only share a name

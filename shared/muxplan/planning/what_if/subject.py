@@ -80,7 +80,7 @@ def energy_mwh_per_year(predicted: PredictedNetwork) -> float:
     """Estimate what our stations on the optimised multiplexes take from the mains."""
     settings = predicted.network.settings
     return sum(
-        settings.planning.station_mwh_per_year(station, kw)
+        settings.planning.energy_mwh_per_year(kw, station)
         for station, kw in zip(predicted.network.stations, predicted.reception.kw, strict=True)
         if station.multiplex in settings.optimised and not station.foreign
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from muxplan.arrays import Floats
 from muxplan.network import Pattern, Station
-from muxplan.network.levers.antenna import OMNI
+from muxplan.network.levers import OMNI
 from muxplan.radio import geodesy
 
 NULL_DB = 60  # an attenuation this deep stands for "nothing"

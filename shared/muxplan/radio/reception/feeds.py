@@ -10,7 +10,7 @@ import numpy as np
 from muxplan.arrays import Floats, Ints
 from muxplan.network import Network, Population, Settings, Station
 from muxplan.network.settings import Reception
-from muxplan.network.site import Site
+from muxplan.network.station import Site
 from muxplan.radio import cache, geodesy
 from muxplan.radio.propagation import fields
 from muxplan.radio.reception.channel_fields import ChannelFields

@@ -15,9 +15,8 @@ from muxplan.arrays import Ints
 from muxplan.network import Station
 from muxplan.radio.terrain.area import Area
 from muxplan.reports.maps import basemap
-from muxplan.reports.maps.frame import Frame
+from muxplan.reports.maps.frame import Frame, point_index
 from muxplan.reports.maps.layers import Layer
-from muxplan.reports.maps.pixels import point_index
 
 INK = "#1c2733"
 DPI = 100

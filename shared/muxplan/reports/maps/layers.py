@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageColor
 
 from muxplan.arrays import Floats, Ints
+from muxplan.network.labels import label
 from muxplan.radio.reception.coverage import CAUSES
 
 BLUE, SEA, SKY, PALE_BLUE = "#0b5cab", "#4292c6", "#93c4e6", "#d5e7f4"
@@ -63,7 +64,7 @@ def banded(title: str, values: Floats, edges: Sequence[float], colours: Sequence
     between = (f"{low:g} to {high:g}" for low, high in pairwise(edges))
     labels = [f"below {edges[0]:g}", *between, f"{edges[-1]:g} or more"]
     classes = np.where(np.isnan(values), -1, np.digitize(values, edges))
-    layer = categories(title, classes, [label.replace("-", "−") for label in labels], colours)
+    layer = categories(title, classes, [each.replace("-", "−") for each in labels], colours)
     return replace(layer, edges=tuple(edges))
 
 
@@ -115,7 +116,7 @@ def lost(people_lost: Ints, people: Ints) -> Layer:
 
 def causes(cause: Ints, names: Sequence[str]) -> Layer:
     """A layer of the causes of loss, in which cause 0 means "served"."""
-    labels = [name[:1].upper() + name[1:] for name in names]
+    labels = [label(name) for name in names]
     return _only_present(categories("Cause of loss", cause, labels, (PALE_BLUE, *DISTINCT)))
 
 

@@ -32,9 +32,8 @@ from muxplan.reports.exports import table_csv
 from muxplan.reports.gis import kmz
 from muxplan.reports.maps import layers
 from muxplan.reports.maps.figure import MapSheet
-from muxplan.reports.maps.frame import Frame
+from muxplan.reports.maps.frame import Frame, raster_index
 from muxplan.reports.maps.layers import Layer
-from muxplan.reports.maps.pixels import raster_index
 from muxplan.runtime import Progress, core_count, no_progress
 
 MOST_PIXELS = 3072  # along a side of what the contours and the pictures are made from

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from muxplan.network import Network
-from muxplan.network.levers.power import power_in_words
+from muxplan.network.levers import power_in_words
 from muxplan.planning.antennas.values import AntennaDesigns, AntennaRequest, Sheet
-from muxplan.planning.plans.plan import Plan
 from muxplan.reports.exports import table_xlsx
 from muxplan.studies.border_display import NO_NOTICE, along, as_page, download, write_borders
 from muxplan.studies.display import Block, Download, Parts, Picture, Table, Text, signed
@@ -89,15 +88,13 @@ class Antennas(Study[AntennaStudyRequest, AntennaDesigns]):
         yield from whole_plan(result.plan.changed(limits=checks))
         for border in result.borders:
             yield from along(border, network)
-        yield from [download(result.borders)] * bool(result.borders)
+        if result.borders:
+            yield download(result.borders)
         sheets = {
             f"{each.station.label} ({each.station.id})": partial(_sheet, result, each, network)
             for each in result.sheets
         }
         yield Parts("Sheet for the other side", sheets)
-
-    def plan(self, result: AntennaDesigns) -> Plan:
-        return result.plan
 
     def write(self, out: Path, project: "Project", answer: Answer[AntennaDesigns]) -> Sequence[str]:
         result, network, area = answer.result, project.network, project.area

@@ -167,9 +167,6 @@ class Channels(Study[ChannelsStudyRequest, Found]):
         rows = design.schedule_rows(result, start, request.every_days, switching)
         return table_csv((row.model_dump(include={*columns}) for row in rows), columns)
 
-    def plan(self, result: Found) -> Plan | None:
-        return result.plan
-
     def why_not_use(self, result: Found) -> str | None:
         if self.request.switched or self.request.merge:
             return "starts from a switched or merged network, so carry it out as a schedule"

@@ -99,13 +99,10 @@ class StaticDelays(Study[DelaysRequest, Plan]):
             }
             yield Parts("Arrivals at a place", places, "Choose one of those that change most")
 
-    def plan(self, result: Plan) -> Plan:
-        return result
-
 
 def _arrivals(plan: Plan, network: Network, place: PlaceTally) -> Iterator[Block]:
     def draw(area: "Area") -> bytes:
-        from muxplan.reports.arrivals_plot import arrivals_png
+        from muxplan.reports.plots import arrivals_png
 
         after = apply(network, [change.adjustment() for change in plan.changes])
         return arrivals_png(network, after, area, place.lat, place.lon)

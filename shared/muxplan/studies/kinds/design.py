@@ -59,6 +59,3 @@ class Design(Study[OptimiseRequest, Plan]):
 
     def show(self, result: Plan, network: Network) -> Iterator[Block]:
         return whole_plan(result)
-
-    def plan(self, result: Plan) -> Plan:
-        return result

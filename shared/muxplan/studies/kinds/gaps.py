@@ -6,10 +6,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-from muxplan.files.project.sites import read_sites
+from muxplan.files.project.records import read_sites
 from muxplan.network import Network, Station
 from muxplan.planning.gaps.values import GapFiller, GapFillers, GapsRequest
-from muxplan.planning.plans.plan import Plan
 from muxplan.planning.plans.wording import on_average
 from muxplan.radio.propagation.antenna import STOCK
 from muxplan.reports.exports import table_csv, table_xlsx
@@ -83,9 +82,6 @@ class Gaps(Study[GapsStudyRequest, GapFillers]):
             yield Download("XLSX", "gap-fillers.xlsx", lambda: table_xlsx({"gap-fillers": rows}))
         yield from (Text(note, "note") for note in result.notes)
         yield from caveats(result.plan)
-
-    def plan(self, result: GapFillers) -> Plan:
-        return result.plan
 
     def new_stations(self, result: GapFillers) -> Sequence[Station]:
         return result.stations

@@ -36,8 +36,7 @@ class Report(Study[ReportRequest, CoverageReport]):
 
     def run(self, inquiry: Inquiry) -> Answer[CoverageReport]:
         from muxplan.planning.reporting.report import compile_report
-        from muxplan.reports.coverage.page import report_html
-        from muxplan.reports.coverage.tables import report_xlsx
+        from muxplan.reports.coverage import report_html, report_xlsx
 
         predicted = inquiry.predicted
         report = compile_report(

@@ -12,7 +12,7 @@ from muxplan.application.accounts.access import BROKER, Actor, may
 from muxplan.application.ingest.merging import protections
 from muxplan.errors import InputError, field_problems
 from muxplan.network import LIMIT_FIELDS, Network, Station, Value
-from muxplan.network.suggestions import no_such_station
+from muxplan.network.network import no_such_station
 from muxplan.network.value import Name
 from muxplan.store.blobs import digest_of
 from muxplan.store.tables import Json

@@ -1,4 +1,4 @@
-"""A picture of the signals that arrive at a place, against the receiver's guard interval."""
+"""Pictures that explain one place: the ground on a path to it, and the signals that arrive."""
 
 import io
 
@@ -10,12 +10,53 @@ from matplotlib.patches import Patch
 
 from muxplan.errors import InputError
 from muxplan.network import Network
+from muxplan.network.labels import in_sentence
 from muxplan.planning.coverage.explain import MultiplexReception, Signal, explain
+from muxplan.radio.geodesy import EARTH_RADIUS_KM
+from muxplan.radio.propagation import fields
+from muxplan.radio.reception.receiver import LIGHT_KM_PER_US
 from muxplan.radio.terrain.area import Area
 
 _HELPS, _HARMS, _GUARD = "#0072b2", "#d55e00", "#009e73"
 _LABELLED = 6  # signals
 _BELOW_NOISE_DB = 10  # weaker signals are not drawn
+
+
+def as_png(figure: Figure) -> bytes:
+    figure.savefig(image := io.BytesIO(), format="png")
+    return image.getvalue()
+
+
+def profile_png(network: Network, area: Area, station_id: str, lat: float, lon: float) -> bytes:
+    """The ground on the effective Earth, the straight ray, and its first Fresnel zone."""
+    station = network.by_id()[station_id]
+    path = fields.profile(station, area, network.settings, lat, lon)
+    x_km, length_km = path.distance_km, path.distance_km[-1]
+    gradient = network.settings.propagation.refractivity_gradient_n_per_km
+    radius_km = EARTH_RADIUS_KM * 157 / (157 - gradient)  # P.1812, equation 7a
+    ground_m = path.ground_m + 500 * x_km * (length_km - x_km) / radius_km
+    ray_m = path.tx_m + (path.rx_m - path.tx_m) * x_km / length_km
+    wavelength_m = 1000 * LIGHT_KM_PER_US / station.frequency_mhz
+    zone_m = (1000 * wavelength_m * x_km * (length_km - x_km) / length_km).clip(0) ** 0.5
+
+    figure = Figure(figsize=(9, 3.2), dpi=110, layout="constrained")
+    axes = figure.subplots()
+    floor_m = min(ground_m.min(), (ray_m - zone_m).min()) - 10
+    axes.fill_between(x_km, floor_m, ground_m, color="#b8a88a", label="Ground and Earth's bulge")
+    if path.clutter_m.any():
+        axes.fill_between(
+            x_km, ground_m, ground_m + path.clutter_m, color="#5c7f4f", label="Clutter"
+        )
+    zone = ray_m - zone_m, ray_m + zone_m
+    axes.fill_between(x_km, *zone, color="#0072b2", alpha=0.15, lw=0, label="First Fresnel zone")
+    axes.plot(x_km, ray_m, color="#0072b2", label="Direct ray")
+    axes.vlines([0, length_km], ground_m[[0, -1]], [path.tx_m, path.rx_m], color="black")
+    axes.set(xlabel="Distance from the station (km)", ylabel="Height above sea level (m)")
+    axes.set_ylim(bottom=floor_m)
+    axes.set_title(f"From {station.label} to {lat:.4f}, {lon:.4f}", loc="left", parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return as_png(figure)
 
 
 def arrivals_png(
@@ -56,9 +97,7 @@ def arrivals_png(
         Line2D([], [], color="grey", ls=":", label="Noise"),
     ]
     figure.legend(handles=key, loc="outside lower center", ncols=4, frameon=False)
-    image = io.BytesIO()
-    figure.savefig(image, format="png")
-    return image.getvalue()
+    return as_png(figure)
 
 
 def _draw(axes: Axes, title: str, network: Network, part: MultiplexReception) -> None:
@@ -85,7 +124,7 @@ def _draw(axes: Axes, title: str, network: Network, part: MultiplexReception) ->
                 fontsize=8,
                 parse_math=False,
             )
-    verdict = "served" if part.covered else f"not served ({part.cause})"
+    verdict = "served" if part.covered else f"not served ({in_sentence(part.cause)})"
     text = f"{verdict}, with a margin of {part.margin_db:+.1f} dB on {part.frequency_mhz:g} MHz"
     rest = [s.interfering_dbuvm for s in part.signals if s not in own and s.interfering_dbuvm]
     if rest and (total := 10 * np.log10(np.sum(10 ** (np.array(rest) / 10)))) > floor_dbuvm:

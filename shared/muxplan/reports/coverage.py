@@ -1,18 +1,27 @@
-"""The coverage report's tables: as a workbook, and as the rows that `coverage --out` writes."""
+"""The coverage report as one page and as a workbook, and the rows of `coverage --out`."""
 
 from collections.abc import Iterator
+from importlib.metadata import version
 from typing import Any
 
-from muxplan.network.levers.power import rounded_kw
+import numpy as np
+
+from muxplan.network.levers import power_in_words, rounded_kw
 from muxplan.planning.plans.wording import counted
+from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.reporting.regions import RegionCounter
 from muxplan.planning.reporting.report import SENSITIVITY_DB
 from muxplan.planning.reporting.results import CoverageReport, Served, StationReport
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.radio.terrain.area import Area
 from muxplan.reports.exports import table_xlsx
+from muxplan.reports.maps import layers
+from muxplan.reports.maps.figure import MapSheet
+from muxplan.reports.maps.layers import Layer
+from muxplan.reports.pages import Picture, picture, render
 from muxplan.shares import rounded_percent
 
+_SIZE_PX = 900
 Row = dict[str, Any]
 
 _KINDS = {
@@ -33,6 +42,47 @@ DEFINITIONS = {
 }
 
 
+def report_html(report: CoverageReport, predicted: PredictedNetwork) -> str:
+    """The report as one page, which loads nothing, runs no script and prints on A4.
+
+    `predicted` is the network that the report was compiled from, for the maps.
+    """
+    sheet, parts = MapSheet(predicted.area, _SIZE_PX), predicted.coverage.multiplexes
+    sending = zip(predicted.network.stations, predicted.reception.kw, strict=True)
+    on_air = [station for station, kw in sending if kw > 0]
+
+    def margins(name: str) -> Picture:
+        own = [station for station in on_air if station.multiplex == name]
+        return picture(sheet, layers.margin(parts[name].margin_db), own)
+
+    return render(
+        "coverage.html",
+        report=report,
+        overview=picture(sheet, _received(predicted)),
+        margins=margins,
+        verdict=verdict(report),
+        floors={
+            each.name.casefold(): each for each in report.obligations if each.kind == "region_floor"
+        },
+        definitions=DEFINITIONS,
+        power=power_in_words,
+        sensitivity_db=f"{SENSITIVITY_DB:g}",
+        version=version("muxplan"),
+    )
+
+
+def _received(predicted: PredictedNetwork) -> Layer:
+    """How many of the multiplexes most of the people at each test point receive."""
+    people, parts = predicted.area.population.people, predicted.coverage.multiplexes.values()
+    if len(parts) == 1:
+        return layers.served(next(iter(parts)).served, people)
+    count = np.sum([2 * part.served > people for part in parts], axis=0)
+    conditions = [people == 0, count == len(parts), 2 * count >= len(parts), count > 0]
+    labels = f"All {len(parts)} multiplexes", "Half or more", "Fewer than half", "None"
+    colours = layers.SKY, layers.PALE_BLUE, layers.PALE_ORANGE, layers.ORANGE
+    return layers.categories("", np.select(conditions, [-1, 0, 1, 2], 3), labels, colours)
+
+
 def verdict(report: CoverageReport) -> str:
     """One sentence on all the obligations."""
     total, unmet = len(report.obligations), sum(not each.met for each in report.obligations)
@@ -42,11 +92,9 @@ def verdict(report: CoverageReport) -> str:
         return (
             f"{unmet:,} of {counted(total, 'obligation')} {'is' if unmet == 1 else 'are'} not met."
         )
-    return (
-        "The one obligation on record is met."
-        if total == 1
-        else f"All {total:,} obligations are met."
-    )
+    if total == 1:
+        return "The one obligation on record is met."
+    return f"All {total:,} obligations are met."
 
 
 def coverage_rows(coverage: Coverage, area: Area) -> Iterator[Row]:

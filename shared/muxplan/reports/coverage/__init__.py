@@ -1,1 +1,0 @@
-"""The coverage report, written out: `page` as HTML, and `tables` as a workbook and as CSV."""
