@@ -1,5 +1,6 @@
 """What the commands print for a person, from the tiny world's database."""
 
+import json
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -35,3 +36,16 @@ def test_readings_whose_times_have_no_zone_need_one_if_the_project_has_none(cli,
     with pytest.raises(InputError, match='add --set timezone="UTC"'):
         cli(*update)
     assert cli(*update, "--set", 'timezone="UTC"').stdout.startswith("1 stored")
+
+
+def test_every_list_has_as_many_items_as_its_limit_allows_and_a_table(world, cli):
+    world.fail()
+    world.fail("east-main")
+    lists = "plans list tiny", "networks history tiny", "networks incidents tiny", "jobs list"
+    for words in map(str.split, (*lists, "audit")):
+        every, first = (json.loads(cli(*words, "--json", "--limit", n).stdout) for n in (2000, 1))
+        assert len(every) > 1 and first == every[:1]
+        one, two = (cli(*words, "--limit", n).stdout.splitlines() for n in (1, 2))
+        assert len(one) < len(two)
+    for empty in ("works list tiny", "studies list tiny", "alerts history", "dead-letters list"):
+        assert json.loads(cli(*empty.split(), "--json").stdout) == []
