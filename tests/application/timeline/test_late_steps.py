@@ -2,10 +2,11 @@
 
 import pytest
 
-from muxplan.application.plans import decisions, departures, proposals
+from muxplan.application.plans import decisions, departures, proposals, work_orders
+from muxplan.application.works import booking
 from muxplan.network.levers import Adjustment
-from tests.application.timeline.pair import HOUR, RAISED_KW, Pairs
-from tests.application.world import APPROVER, ENGINEER
+from tests.application.timeline.pair import HOUR, RAISED_KW, Pairs, pair
+from tests.application.world import APPROVER, ENGINEER, VIEWER
 
 
 @pytest.fixture
@@ -21,6 +22,29 @@ def test_a_compensation_counts_although_its_work_was_over_before_its_window(worl
     world.do(work.plan)
     assert world.away()["far"].plan_ids == (work.plan.id,)
     assert world.incidents() == []
+
+
+def test_a_way_back_that_has_begun_waits_while_the_works_station_is_out_again(db):
+    world, both = Pairs(db, pair(), pair("2", 3000)), ["near", "near2"]
+    start = world.clock() - HOUR
+    terms = booking.Booking(stations=both, start=start, end=start + 4 * HOUR)
+    key = booking.book(db, ENGINEER, world.name, terms).id
+    world.settle()
+    world.approve((work := world.work(key)).plan)
+    for name in both:
+        world.report(name, status="off_air")
+    world.do(work.plan)
+    for name in both:
+        world.report(name, status="on_air")
+    world.report("far2", erp_kw=1)
+
+    world.report("near", status="off_air")
+    order = work_orders.get(db, VIEWER, work.way_back.id)
+    assert (order.warning.startswith("Wait"), order.window_start) == (True, terms.end)
+    world.report("near", status="on_air")
+    assert work_orders.get(db, VIEWER, work.way_back.id).window_start <= world.clock()
+    world.report("far", erp_kw=1)
+    assert (world.work(key).state, world.incidents(), world.away()) == ("done", [], {})
 
 
 def test_a_late_step_counts_although_another_plan_was_stopped_since(world):

@@ -138,6 +138,8 @@ def _warning(plan: PlanRow) -> str | None:
     if plan.state in ("rolled_back", "expired"):
         over = f"This plan is {plan.state.replace('_', ' ')}. Do not carry out its steps."
         return f"{over} {plan.warning}" if plan.warning else over
+    if plan.state == "applying" and plan.is_way_back and plan.work and plan.work.out:
+        return "Wait: the work's stations are out again. Go on once they are back."
     return plan.warning
 
 

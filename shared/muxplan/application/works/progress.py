@@ -152,11 +152,9 @@ def _close_window(session: Session, work: WorkRow, moment: datetime) -> None:
 def _time_plans(session: Session, work: WorkRow, moment: datetime) -> None:
     """Its plans may begin as soon as the stations are out, or back, however early that is."""
     for plan in booked.plans_of(session, work):
-        if plan.state not in ("proposed", "approved"):
-            continue
-        if plan.is_way_back:
+        if plan.is_way_back and plan.state in states.OPEN:  # a station may go out again meanwhile
             plan.window_start = work.ends_at if work.out else min(moment, work.ends_at)
-        else:
+        elif plan.state in ("proposed", "approved"):
             plan.window_start = min(moment, plan.window_start or moment)
 
 
