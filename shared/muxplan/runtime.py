@@ -1,6 +1,7 @@
 """What the machine offers: cores, a place for caches, a compiler and a progress report."""
 
 import ctypes
+import functools
 import os
 import stat
 import tempfile
@@ -9,12 +10,27 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Called with what is being done and the share of it that is finished, from 0 to 1.
 Progress = Callable[[str, float], None]
+
+
+if TYPE_CHECKING:
+    from functools import cached_property as cached_property  # noqa: TID251
+else:
+
+    class cached_property(functools.cached_property):  # noqa: TID251
+        """As in Python 3.12. That of 3.11 has one lock for all instances, so a job that is slow or
+        paused in one would stop every other network's.
+        """
+
+        def __get__(self, instance, owner=None):
+            if instance is None:
+                return self
+            return vars(instance).setdefault(self.attrname, self.func(instance))
 
 
 def no_progress(task: str, share: float) -> None:

@@ -4,12 +4,12 @@ import hashlib
 import io
 import json
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from muxplan.arrays import Floats, Ints
+from muxplan.runtime import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from muxplan.radio.reception.feeds import Feeds
 from muxplan.radio.reception.scorer import score
 from muxplan.radio.reception.tuning import NetworkTuning
 from muxplan.radio.terrain.area import Area
-from muxplan.runtime import Progress, no_progress
+from muxplan.runtime import Progress, cached_property, no_progress
 
 
 class FieldSource:
@@ -73,7 +73,6 @@ class PredictedNetwork:
         self.reception: NetworkReception = NetworkReception(
             network, area.population, channels, date or _today(), before, self.feeds.tuning(network)
         )
-        self._coverage: Coverage | None = None
         # The last state that was scored, while it holds on to no fields but these.
         self._scored: tuple[NetworkReception, Coverage] | None = None
         if previous and previous.reception.channels == channels:
@@ -117,12 +116,10 @@ class PredictedNetwork:
         """The network once a plan's changes are made."""
         return self.changed_to(apply(self.network, adjustments)) if adjustments else self
 
-    @property
+    @cached_property
     def coverage(self) -> Coverage:
-        # On Python 3.11 a cached_property would make every other network wait for this one.
-        self._coverage = self._coverage or score(self.reception, self._scored)
-        self._scored = self.reception, self._coverage
-        return self._coverage
+        self._scored = self.reception, score(self.reception, self._scored)
+        return self._scored[1]
 
 
 def reception_at(

@@ -5,11 +5,11 @@ import threading
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from muxplan.arrays import Floats, Ints
+from muxplan.runtime import cached_property
 from muxplan.solver.problem import PhaseResult, Problem
 
 

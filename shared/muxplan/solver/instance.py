@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from muxplan.arrays import Bools, Floats, Ints
 from muxplan.errors import InputError
+from muxplan.runtime import cached_property
 from muxplan.solver.problem import Problem, SingleServer
 
 # A signal exactly at the threshold is received, whatever the rounding of dB to a ratio did.

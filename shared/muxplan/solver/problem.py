@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from muxplan.arrays import Bools, Floats, Ints
+from muxplan.runtime import cached_property
 
 
 def ends_of(levels_kw: Sequence[Floats]) -> tuple[Floats, Floats]:

@@ -10,12 +10,12 @@ a cause, and it leaves the ledger when the station is back at normal, or when a 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import ValidationError
 
 from muxplan.network import Network, Station, Value
+from muxplan.runtime import cached_property
 
 StationValues = dict[str, Any]  # some of a Station's fields, by name
 

@@ -5,13 +5,13 @@ import inspect
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Concatenate, ParamSpec, TypeVar, cast
 from zoneinfo import ZoneInfo
 
 import typer
 
 from muxplan.errors import InputError, field_problems
+from muxplan.runtime import cached_property
 from muxplan_services.cli.output import (
     JsonFlag,
     print_json,

@@ -6,7 +6,6 @@ import time
 from collections import OrderedDict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TypeVar
 
 from sqlalchemy import select
@@ -23,7 +22,7 @@ from muxplan.planning.plans.worth import Outcome
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.radio.terrain.area import Area
-from muxplan.runtime import Progress
+from muxplan.runtime import Progress, cached_property
 from muxplan.store import areas, blobs
 from muxplan.store.database import Database, now
 from muxplan.store.tables import IncidentRow, JobRow, Json, NetworkRow, PlanRow
@@ -99,7 +98,6 @@ class Task:
     stop: threading.Event = field(default_factory=threading.Event)  # finish with what you have
     lost: threading.Event = field(default_factory=threading.Event)
     status: tuple[str, float] = ("Starting", 0.0)
-    _normal: PredictedNetwork | None = None
 
     @classmethod
     def read(cls, db: Database, predictions: PredictionCache, job: JobRow) -> "Task":
@@ -178,15 +176,11 @@ class Task:
         own = [each.cause for each in self.incidents if each.id in incident_ids]
         return self.predicted(self.without(own)) if own else None
 
-    @property
+    @cached_property
     def normal(self) -> PredictedNetwork:
         """The network to which sets are tuned, once the lasting plans under way are done."""
-        # A job can pause here. On Python 3.11 a cached_property would then stop every other job.
-        if self._normal is None:
-            ahead, causes = [o for o in self.ahead if o.effect == "lasting"], self.ledger.causes
-            network = self.ledger.network(repaired=causes, undone=causes, ahead=ahead)
-            self._normal = self.predicted(network)
-        return self._normal
+        ahead, causes = [o for o in self.ahead if o.effect == "lasting"], self.ledger.causes
+        return self.predicted(self.ledger.network(repaired=causes, undone=causes, ahead=ahead))
 
     def outcome(self, before: PredictedNetwork, after: PredictedNetwork) -> Outcome:
         """Who gains and who loses a picture, of those who have one when all is normal."""

@@ -6,7 +6,6 @@ import re
 import zoneinfo
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -31,6 +30,7 @@ from muxplan.files.tabular.units import (
     unit_in,
 )
 from muxplan.network.times import in_zone
+from muxplan.runtime import cached_property
 
 T = TypeVar("T")
 

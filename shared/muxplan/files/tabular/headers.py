@@ -4,11 +4,12 @@ import difflib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 from muxplan.files.tabular.layout import Layout
 from muxplan.files.tabular.source import SizeLimit
 from muxplan.files.tabular.units import UNITS, squash, words
+from muxplan.runtime import cached_property
 
 EXTRA_PREFIX = "extra:"  # marks a kept column whose header would otherwise be taken for ours
 

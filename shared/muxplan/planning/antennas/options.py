@@ -7,7 +7,7 @@ power for each of its columns, and `Count` can count it.
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from muxplan.planning.plans.limits import HardLimits
 from muxplan.planning.plans.viewers import Viewers
 from muxplan.radio import geodesy
 from muxplan.radio.propagation import fields
+from muxplan.runtime import cached_property
 from muxplan.solver.choice.options import Options, Picks, moved
 
 _FEW_ROWS = 5000  # with more, viewers share a column for each degree, and each tenth of one down

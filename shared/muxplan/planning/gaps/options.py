@@ -6,7 +6,6 @@ A filler can only repeat a signal that reaches its mast, so each starts from its
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ from muxplan.radio.propagation.border import border_fields
 from muxplan.radio.reception.feeds import LEAST_MARGIN_DB, Feeds, Masts
 from muxplan.radio.reception.receiver import LIGHT_KM_PER_US, input_dbm
 from muxplan.radio.reception.tuned_channel import to_db
+from muxplan.runtime import cached_property
 
 _PARENTS_TRIED = 8  # at each site, the strongest
 POWER_STEPS_DB = (0, -5, -10)  # from the most that the site may send

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -32,6 +31,7 @@ from muxplan.radio.propagation.caveats import caveats
 from muxplan.radio.reception.audience import NetworkReception
 from muxplan.radio.terrain.area import Area
 from muxplan.radio.terrain.profiles import TerrainGap
+from muxplan.runtime import cached_property
 
 PLACES_AT_ONCE = 10_000
 LINKS_AT_ONCE = 12_000_000  # each takes about 16 bytes

@@ -1,6 +1,5 @@
 """What one multiplex gives at each place of a batch."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from muxplan.radio.reception.kernels import COLUMNS, FACING, SERVER, USUAL_STATI
 from muxplan.radio.reception.probability import served_share
 from muxplan.radio.reception.tuned_channel import NO_SIGNAL_DB, TunedChannel
 from muxplan.radio.uncertainty.errors import FAR_KM, NEAR_KM, link_errors
+from muxplan.runtime import cached_property
 
 
 class Viewing:

@@ -4,13 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from muxplan.arrays import Floats
 from muxplan.planning.measurements.residuals import Residuals
+from muxplan.runtime import cached_property
 
 LEAST_SHARE = 0.7  # of a channel's sum, for a reading to speak for one station
 LEAST_NOISE_DB = 0.3

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from muxplan.network.levers import DELAY, POWER, Adjustment, Lever
 from muxplan.planning.optimise import kernel
 from muxplan.planning.optimise.demands import NO_ECHOES, Demands
 from muxplan.planning.optimise.kernel import Moves, State, Ways
-from muxplan.runtime import core_count, on_all_cores
+from muxplan.runtime import cached_property, core_count, on_all_cores
 from muxplan.solver.choice.options import Options, Picks
 
 # Every plan is tried if there are at most so many, and their counts meet at most so many terms.

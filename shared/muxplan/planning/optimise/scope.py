@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -24,6 +23,7 @@ from muxplan.radio.uncertainty.focus import (
     chance_of_side_effects,
     closeness_to_threshold,
 )
+from muxplan.runtime import cached_property
 
 SAMPLES = 50_000
 # An outage needs samples only on a few channels, and delays are slow to count on each.

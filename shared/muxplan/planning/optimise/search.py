@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from muxplan.planning.optimise.model import Model, model_of
 from muxplan.planning.optimise.request import Request
 from muxplan.planning.optimise.scope import Scope, members_of_sfn
 from muxplan.planning.plans.assess import Assessor
+from muxplan.runtime import cached_property
 from muxplan.solver.bound import worth_bound
 from muxplan.solver.budget import Budget, NoImprovement, WorkBudget
 from muxplan.solver.choice.options import Picks

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,7 @@ from muxplan.radio.propagation.caveats import caveats
 from muxplan.radio.reception.coverage import Coverage
 from muxplan.radio.reception.rows import coverable
 from muxplan.radio.reception.scorer import is_served, served_people
+from muxplan.runtime import cached_property
 from muxplan.solver.problem import ends_of
 
 _SCHEDULED = "The schedule switches it in this wave."

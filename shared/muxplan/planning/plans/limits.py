@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -23,6 +23,7 @@ from muxplan.radio.reception.audience import NetworkReception
 from muxplan.radio.reception.rows import coverable
 from muxplan.radio.reception.scorer import is_served, served_people
 from muxplan.radio.terrain.area import Area
+from muxplan.runtime import cached_property
 from muxplan.solver.problem import ends_of
 
 _ROUNDING = 1 + 1e-6

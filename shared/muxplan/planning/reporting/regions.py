@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import pyproj
@@ -21,7 +20,7 @@ from muxplan.radio.geodesy import unit_vectors
 from muxplan.radio.reception.coverage import Coverage, MultiplexCoverage
 from muxplan.radio.reception.tuned_channel import is_enough
 from muxplan.radio.terrain.area import Area
-from muxplan.runtime import Progress
+from muxplan.runtime import Progress, cached_property
 
 USUAL_CELL_KM = 1.0  # a census grid's; for test points that were not gathered into cells
 LAND_POINTS = 10_000  # about so many, evenly spread, stand for all the land

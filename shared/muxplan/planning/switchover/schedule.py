@@ -6,12 +6,12 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 from muxplan.errors import InputError
 from muxplan.network import Network, Station, Switch
+from muxplan.runtime import cached_property
 
 MAX_ROWS, MAX_WAVES, MAX_PROBLEMS = 20_000, 200, 50
 

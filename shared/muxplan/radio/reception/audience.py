@@ -4,7 +4,6 @@ import datetime as dt
 import threading
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from muxplan.radio.reception.channel_fields import ChannelFields
 from muxplan.radio.reception.kernels import Links
 from muxplan.radio.reception.tuned_channel import TunedChannel
 from muxplan.radio.reception.tuning import NetworkTuning, Tuning
+from muxplan.runtime import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from muxplan.radio.reception.channel_fields import ChannelFields
 from muxplan.radio.reception.kernels import Links, gains_at
 from muxplan.radio.reception.tuning import NetworkTuning, Tuning
 from muxplan.radio.terrain.area import Area
+from muxplan.runtime import cached_property
 
 # A relay that is on air is known to work, whatever the prediction says. So it is given at least
 # this margin in the normal network, and a new filler must have as much.

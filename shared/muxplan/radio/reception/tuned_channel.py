@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from muxplan.network import Standard
 from muxplan.radio.reception import kernels
 from muxplan.radio.reception.kernels import Links
 from muxplan.radio.reception.receiver import Receiver
-from muxplan.runtime import on_all_cores
+from muxplan.runtime import cached_property, on_all_cores
 
 NO_SIGNAL_DB = -200.0
 HOPELESS_DB = -10.0  # below this margin, only a ceiling on it is worked out unless more is asked

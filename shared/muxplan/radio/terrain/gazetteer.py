@@ -7,7 +7,6 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import islice, takewhile
 from typing import Any, NamedTuple, Self
 
@@ -17,6 +16,7 @@ from muxplan.arrays import Floats, Ints
 from muxplan.errors import InputError
 from muxplan.network import Population
 from muxplan.radio.geodesy import EARTH_RADIUS_KM, distance_km, unit_vectors
+from muxplan.runtime import cached_property
 
 NEAR = "near "
 IN_KM, NEAR_KM = 3.0, 50.0  # a position is in a village, or near it, up to these distances

@@ -1,7 +1,7 @@
 """Raster files that share one grid of pixels, read as if they were one file."""
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -14,6 +14,7 @@ from muxplan.arrays import Bools, Floats
 from muxplan.errors import InputError
 from muxplan.radio import geodesy
 from muxplan.radio.terrain.raster_file import Tile
+from muxplan.runtime import cached_property
 
 BLOCK = 512  # pixels along the side of what is read at once
 BAND = 16 * BLOCK

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,6 +16,7 @@ from muxplan.radio import cache
 from muxplan.radio.terrain import formats
 from muxplan.radio.terrain.mosaic import Mosaic
 from muxplan.radio.terrain.raster_file import RasterFile, Tile
+from muxplan.runtime import cached_property
 
 
 class Raster:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from muxplan.arrays import Bools, Floats
 from muxplan.errors import InputError
 from muxplan.radio.terrain.area import Area
 from muxplan.radio.terrain.profiles import SEA_M
+from muxplan.runtime import cached_property
 
 SIDE = 256  # pixels along a tile
 FINEST_M, COARSEST_M = 10, 10_000

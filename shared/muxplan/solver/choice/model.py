@@ -8,7 +8,6 @@ the same form as the aim, and the number of changes is one more.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from ortools.linear_solver.python import model_builder_helper
 from scipy.sparse import csr_matrix
 
 from muxplan.arrays import Floats, Ints
+from muxplan.runtime import cached_property
 from muxplan.solver.choice.options import Options, Picks
 from muxplan.solver.choice.table import Table
 from muxplan.solver.models.model import LinearModel, Term

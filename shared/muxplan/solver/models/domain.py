@@ -1,12 +1,12 @@
 """What is still open in a Problem once some stations are fixed."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from muxplan.arrays import Bools, Floats, Ints
+from muxplan.runtime import cached_property
 from muxplan.solver.problem import Problem
 
 FREE = -1
