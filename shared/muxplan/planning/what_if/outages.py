@@ -2,12 +2,10 @@
 
 import threading
 
-import numpy as np
-
 from muxplan.network import Station
 from muxplan.planning.optimise.proposal import propose
 from muxplan.planning.optimise.request import Request
-from muxplan.planning.plans.impact import affected, people_lost
+from muxplan.planning.plans.impact import affected, affected_without
 from muxplan.planning.plans.viewers import Viewers
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.what_if.results import Outage, Outages
@@ -59,13 +57,12 @@ def costliest_stations(
     """Each of our stations with the people whom its failure would affect, the most first."""
     own, kw = predicted.network.settings.optimised, predicted.reception.kw
     stations = [
-        (index, station)
-        for index, station in enumerate(predicted.network.stations)
-        if kw[index] > 0 and station.multiplex in own and not station.foreign
+        station
+        for station, sent_kw in zip(predicted.network.stations, kw, strict=True)
+        if sent_kw > 0 and station.multiplex in own and not station.foreign
     ]
     viewers, found = Viewers(predicted, predicted), list[tuple[Station, int]]()
-    for index, station in stations:
+    for station in stations:
         progress("Failing each station", len(found) / len(stations))
-        shifts = viewers.shifts_at(np.where(np.arange(len(kw)) == index, 0.0, kw))
-        found.append((station, people_lost(shifts)))
+        found.append((station, affected_without(viewers, [station.id])))
     return sorted(found, key=lambda pair: -pair[1])
