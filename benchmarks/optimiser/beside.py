@@ -30,7 +30,6 @@ from muxplan.planning.gaps.study import find_gap_fillers
 from muxplan.planning.gaps.values import GapsRequest
 from muxplan.planning.optimise.proposal import Request, propose
 from muxplan.planning.optimise.warm_up import warm_up
-from muxplan.planning.plans.expected import fresh_viewers
 from muxplan.planning.predicted import PredictedNetwork
 from muxplan.planning.switchover.schedule import pending, resolve
 from muxplan.planning.switchover.waves import plan_waves
@@ -120,6 +119,8 @@ def make(run, country):
 
 def worth(run, before, stations):
     """Of the best network that was offered, or summed over the waves."""
+    from muxplan.planning.plans.expected import fresh_viewers  # the earlier release lacks it
+
     start, weight = before.network, before.network.settings.planning.loss_weight
     networks = [start.changed(stations=[Station(**s) for s in each]) for each in stations]
 
