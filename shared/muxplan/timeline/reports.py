@@ -201,6 +201,9 @@ class _Page:
             self._add(order, values, ledger)
         elif order.effect == "back" and self.ordered:
             self._take_back(order.undoes, values, whole, ledger)
+        elif order.effect == "back" and order.undoes and (order.work or order.is_rollback):
+            # What it undoes had brought the station to normal, from a setting that was temporary.
+            self._add(replace(order, causes=(), is_rollback=False), values, ledger)
         else:
             self._make_normal(values)
 

@@ -183,11 +183,18 @@ class Simulation(World):
         if away:
             departures.request_way_back(self.db, ENGINEER, self.name)
             self.judge()
-        while self.approve(at_once=True) or self.crews_step():
+        while self.approve(at_once=True) or self.crews_step() or self.wait_for_a_window():
             self.judge()
         assert all(math.isclose(each.kw, each.normal_kw) for each in self.stations)
         assert departures.list_departures(self.db, VIEWER, self.name) == []
         assert self.incidents(open_only=True) == []
+
+    def wait_for_a_window(self):
+        starts = [order.window_start for order, _ in self.in_hand() if order.window_start]
+        if waits := [start - self.clock() for start in starts if start > self.clock()]:
+            self.ahead += min(waits)
+            set_clock_ahead(self.db, self.ahead)
+        return bool(waits)
 
     def normal(self):
         return [each.sender(each.normal_kw) for each in self.stations]

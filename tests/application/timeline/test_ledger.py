@@ -86,6 +86,18 @@ def test_a_later_time_has_the_works_and_the_lasting_orders_of_that_time(book):
     assert ledger.on(AT + 2 * HOUR).radiated_kw() == [2, 0.1, 2, 0.2]
 
 
+@pytest.mark.parametrize("how", [{"causes": (WORK,)}, {"is_rollback": True}])
+def test_undoing_a_cut_to_normal_does_not_make_the_temporary_power_normal(book, how):
+    cut = book.order("west-spare", 0.1, causes=(WORK,))
+    book.report("west-spare", erp_kw=0.1)
+    book.order("west-spare", 0.5, "back", (), (cut,))
+    book.ledger = replace(book.ledger, orders=(replace(book.ledger.orders[-1], **how),))
+    book.report("west-spare", erp_kw=0.5)
+    book.report("west-main", status="on_air")
+    assert (book.kw(), book.ledger.normal) == (0.5, NORMAL)
+    assert book.ledger.back_to("west-spare") == {"erp_kw": 0.1}
+
+
 def test_no_mix_of_steps_is_louder_on_any_channel_than_the_highest_state(book):
     steps = [("west-spare", {"erp_kw": 0.2}), ("east-spare", {"erp_kw": 1, "channel": 30})]
     steps.append(("east-main", {"erp_kw": 1}))
