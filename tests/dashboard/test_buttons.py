@@ -156,17 +156,39 @@ def test_an_outage_is_planned_again_and_its_way_back_is_not_forgotten(stack, ent
     engineer.sees("still set for an outage that is over")
     engineer.press("Propose the way back")
     engineer.sees("It undoes")
-    engineer.open("Overview")
-    departures = calm(stack, "kept")["departures"]
-    engineer.press("Accept as normal")
-    engineer.choose("Stations", re.compile("ERP"))
-    engineer.page.get_by_text("Their present settings").click()
-    engineer.confirm()
-    assert calm(stack, "kept")["departures"] == departures - 1
 
-    stack.update("kept", {"id": "local-1", "status": "off_air"})
-    newest = max(incident["id"] for incident in calm(stack, "kept")["incidents"])
-    engineer.page.get_by_role("link", name=f"See incident {newest}").click()
+
+def test_the_overview_accepts_settings_closes_incidents_and_follows_the_network(stack, enter):
+    for name in ("other", "tidied"):
+        stack.import_example(name, settle_s=600, max_settle_s=600)
+    path = "/v1/networks/tidied"
+    stations = {each["id"]: each for each in stack.get(f"{path}/stations")}
+    raised = {f"main-{number}" for number in (1, 2, 3)}
+    stack.update("tidied", *({"id": k, "erp_kw": 1.6 * stations[k]["erp_kw"]} for k in raised))
+    engineer = enter("engineer", "/?network=tidied")
+
+    def tidy(number):
+        stack.update("tidied", {"id": f"relay-{number}", "status": "off_air"})
+        [incident] = stack.get(f"{path}/overview")["incidents"]
+        engineer.press("Accept as normal")
+        engineer.choose("Stations", f"{stations[f'main-{number}']['site']}: ERP")
+        engineer.page.get_by_text("Their present settings").click()
+        engineer.confirm()
+        engineer.sees(f"See incident {incident['id']}")
+        engineer.act("Close the incident")
+        engineer.sees(f"Incident {incident['id']} is closed")
+        raised.remove(f"main-{number}")
+        assert {each["station"] for each in stack.get(f"{path}/departures")} == raised
+
+    engineer.repeatedly(tidy, 1, 2, 3)
+
+    def switch(name):
+        engineer.choose("Network", name)
+        expect(engineer.page.locator(".mx-heading")).to_contain_text(name)
+
+    engineer.repeatedly(switch, "other", "tidied", "other")
+    stack.update("other", {"id": "local-1", "status": "off_air"})
+    engineer.page.get_by_role("link", name="See incident").click()
     engineer.sees("Its stations")
     engineer.act("Close the incident")
     engineer.sees("engineer closed it")

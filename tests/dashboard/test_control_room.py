@@ -120,18 +120,31 @@ def test_a_site_s_maintenance_is_booked_approved_and_done_and_all_is_normal_agai
 
 
 def test_work_is_booked_on_a_station_warned_of_moved_and_cancelled(stack, enter):
-    stack.import_example("twice")
+    stack.import_example("twice", time_limit_s=0.5)
     engineer = enter("engineer", f"/network?network=twice&station={FAILING}")
-    engineer.button("Book work").first.click()
-    engineer.page.get_by_text("At reduced power").click()
-    engineer.page.get_by_label("Reduced by (dB)").fill("10")
-    engineer.page.keyboard.press("Enter")
-    engineer.settle()
-    engineer.press("Confirm booking")
-    engineer.sees("reduced by 10 dB")
-    (work,) = stack.get("/v1/networks/twice/works")
-    start = datetime.fromisoformat(work["start"]).astimezone(ZoneInfo("UTC"))  # the project's
-    assert (work["stations"], start.hour) == ([FAILING], 1)
+
+    def book(reduce_db):
+        engineer.button("Book work").first.click()
+        engineer.page.get_by_text("At reduced power").click()
+        engineer.enter_text("Reduced by (dB)", str(reduce_db))
+        engineer.settle()
+        engineer.press("Confirm booking")
+        engineer.sees(f"reduced by {reduce_db} dB")
+        work = max(stack.get("/v1/networks/twice/works"), key=lambda each: each["id"])
+        start = datetime.fromisoformat(work["start"]).astimezone(ZoneInfo("UTC"))  # the project's
+        assert (work["stations"], work["reduce_db"], start.hour) == ([FAILING], reduce_db, 1)
+        return work
+
+    def book_and_cancel(reduce_db):
+        book(reduce_db)
+        engineer.act("Cancel the work", "Confirm cancellation")
+        engineer.sees("is cancelled")
+        engineer.page.go_back()
+
+    book_and_cancel(4)
+    book_and_cancel(7)
+    engineer.page.reload()
+    work = book(10)
 
     window = "--start", work["start"], "--end", work["end"]
     other = stack.cli_json("works", "book", "twice", "--station", FAILING, *window)

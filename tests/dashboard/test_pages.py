@@ -26,6 +26,7 @@ from tests.services.stack import eventually
 FAILING = STATION_TO_FAIL["small"]
 PAGES = ("Overview", "Plan review", "Network", "Measurements", "Migration", "Data", "History")
 PAGES += ("What if",)
+SHOWS_LAYER = '([canvas, name]) => canvas.closest(".map").viewer.data.layers[0].name == name'
 CHANGING = (
     "Approve",
     "Reject",
@@ -188,29 +189,42 @@ def test_an_edit_is_scored_again_and_a_colleague_rejects_it_with_a_reason(stack,
     assert plan["change_count"] > 1
     admin = enter("admin", f"/plan?id={plan['id']}")
 
+    edits = []
+
     def drop(number):
-        admin.page.goto(f"/plan?id={plan['id']}")
         admin.press("Edit")
         admin.page.get_by_text("Keep", exact=True).nth(number).click()
         admin.press("Score again")
         admin.sees("a colleague must approve it")
         expect(admin.button("Approve")).to_have_count(0)
-        edit = stack.get(f"/v1/plans/{re.search(r'[?&]id=([0-9]+)', admin.page.url)[1]}")
+        edits.append(stack.get(f"/v1/plans/{re.search(r'[?&]id=([0-9]+)', admin.page.url)[1]}"))
         left = {c["id"] for c in plan["changes"]} - {plan["changes"][number]["id"]}
-        assert {c["id"] for c in edit["changes"]} == left
-        return edit
+        assert {c["id"] for c in edits[-1]["changes"]} == left
+        go_to(admin, plan)
 
-    drop(1)
-    edit = drop(0)
+    def go_to(visitor, alternative):
+        title = f"Plan {alternative['id']}"
+        visitor.page.get_by_role("link", name=re.compile(rf"^{title}\b")).click()
+        expect(visitor.page.locator("h1")).to_have_text(title)
+        visitor.settle()
 
-    approver = enter("approver", f"/plan?id={edit['id']}")
-    approver.press("Reject")
-    approver.press("Confirm rejection")
-    approver.sees("Give a reason")
-    approver.page.get_by_label("Reason").fill("Crews are *away*")
-    approver.press("Confirm rejection")
+    admin.repeatedly(drop, 1, 0, 1)
+    go_to(admin, edits[-1])
+
+    approver = enter("approver", f"/plan?id={plan['id']}")
+
+    def reject(edit):
+        go_to(approver, edit)
+        approver.press("Reject")
+        approver.press("Confirm rejection")
+        approver.sees("Give a reason")
+        approver.page.get_by_label("Reason").fill(f"Crews are *away* for {edit['id']} days")
+        approver.confirm("Confirm rejection")
+        approver.sees(f"Reason: Crews are *away* for {edit['id']} days")
+        assert stored(stack, edit)["state"] == "rejected"
+
+    approver.repeatedly(reject, *reversed(edits))
     admin.sees("Reason: Crews are *away*")
-    assert stored(stack, edit)["state"] == "rejected"
 
 
 def test_the_server_refuses_a_button_that_outlived_its_role(stack, enter, waiting):
@@ -299,7 +313,17 @@ def test_places_are_explained_from_the_map_and_the_form_and_then_cleared(stack, 
     viewer.repeatedly(explain, *(stations[f"main-{number}"] for number in (1, 2, 3)))
     viewer.choose("Multiplex", "LOCAL")
     viewer.sees(re.compile("LOCAL is (not )?served"))
-    viewer.page.reload()
+
+    def show_and_search(given):
+        layer, key = given
+        viewer.choose("Show", layer)
+        viewer.page.wait_for_function(SHOWS_LAYER, arg=[viewer.map().element_handle(), layer])
+        viewer.page.get_by_role("textbox", name="Search").fill(key)
+        viewer.page.keyboard.press("Enter")
+        viewer.page.get_by_role("heading", name=stations[key].label, exact=True).wait_for()
+
+    shown = ("Margin", "relay-1"), ("Best server", "relay-2"), ("Probability", "relay-3")
+    viewer.repeatedly(show_and_search, *shown)
     viewer.sees(re.compile("LOCAL is (not )?served"))
     viewer.press("Clear")
     viewer.sees("LOCAL serves")

@@ -33,12 +33,21 @@ def test_an_engineer_makes_a_report_and_a_viewer_takes_it_in_every_way(stack, en
     assert past["people_all"] == 2 * (TOWN + HAMLET)
     assert (tmp_path / "report.html").exists() and (tmp_path / "report.xlsx").exists()
 
-    scenarios.create(stack.db, ADMIN, "tiny", "copy")
+    for name in ("copy", "other"):
+        scenarios.create(stack.db, ADMIN, "tiny", name)
+    engineer.open("Overview")
+    engineer.open("Reports")
+
+    def report_on(name):
+        engineer.choose("Network or scenario", name)
+        engineer.sees("Not worked out yet")
+        engineer.press("Make the report")
+        engineer.sees(f"Scenario “{name}”, which is not the network on air")
+
+    report_on("copy")
     engineer.page.reload()
-    engineer.choose("Network or scenario", "copy")
-    engineer.sees("Not worked out yet")
-    engineer.press("Make the report")
-    engineer.sees("Scenario “copy”, which is not the network on air")
+    engineer.sees("Scenario “copy”")
+    report_on("other")
     engineer.choose("Network or scenario", "The live network")
     engineer.sees("The live network at")
-    assert "Scenario “copy”" not in engineer.text()
+    assert "Scenario “" not in engineer.text()
