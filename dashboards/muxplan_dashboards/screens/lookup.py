@@ -185,8 +185,7 @@ def _table_of_places(visit: Visit, settings: Settings) -> None:
         st.session_state["looked-up"] = (visit.network, file.file_id), reading, found
     source, reading, found = st.session_state.get("looked-up", (None, None, None))
     if file and source == (visit.network, file.file_id):
-        if reading.warnings:
-            parts.notice(parts.first(reading.warnings, 5), "warn")
+        parts.warnings(reading.warnings, 5)
         _answers(found, reading.values.headers, settings)
 
 

@@ -39,19 +39,15 @@ def _news(found: MeasurementsView) -> object:
 
 
 def _show(visit: Visit, found: MeasurementsView) -> None:
-    title, action = st.columns([3, 1], vertical_alignment="center")
-    with title:
-        checked = f"; last checked on {words.when(found.checked_at)}" if found.checked_at else ""
-        parts.heading("Measurements", visit.title + checked)
+    checked = f"; last checked on {words.when(found.checked_at)}" if found.checked_at else ""
+    buttons = parts.heading_with_buttons("Measurements", visit.title + checked)
     if not found.probes:
         advice = "Probes post them to the API or to Kafka, and a drive test can be uploaded."
         parts.empty("No measurements yet", advice)
         if visit.may("update"):
             links.link("data", "Upload measurements", kind="Measurements")
         return
-    with action.container(horizontal_alignment="right"):
-        wanted = visit.may("update") and st.button("Fit corrections now")
-    if wanted:
+    if visit.may("update") and buttons.button("Fit corrections now"):
         work.start("calibration", visit.call(measurements.request_calibration, visit.network))
     with st.container():
         work.follow(visit, "calibration")
@@ -69,11 +65,9 @@ def _show(visit: Visit, found: MeasurementsView) -> None:
 
 
 def _alarms(found: MeasurementsView) -> None:
-    if found.drifting:
-        parts.notice([parts.sentence(drift.message) for drift in found.drifting], "bad")
+    parts.warnings([parts.sentence(drift.message) for drift in found.drifting], tone="bad")
     silent = sorted((p for p in found.probes if p.silent), key=lambda p: p.last_seen_at)
-    if early := [_silence(probe) for probe in silent if probe.stopped_early]:
-        parts.notice(parts.first(early, 10), "bad")
+    parts.warnings([_silence(probe) for probe in silent if probe.stopped_early], 10, "bad")
     together = [probe for probe in silent if not probe.stopped_early]
     if len(together) == 1:
         parts.notice(_silence(together[0]), "warn")

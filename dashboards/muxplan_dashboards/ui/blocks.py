@@ -67,8 +67,7 @@ class Canvas:
                     for each in alike:
                         downloads.file(each.label, each.file_name, each.make)
             elif kind in ("warn", "bad"):
-                lines = parts.first([each.words for each in alike], MOST_WARNINGS)
-                parts.notice(lines, alike[0].style)
+                parts.warnings([each.words for each in alike], MOST_WARNINGS, alike[0].style)
             else:
                 for block in alike:
                     self._block(block)

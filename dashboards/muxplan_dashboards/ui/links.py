@@ -1,7 +1,7 @@
 """Moving between pages without loading the dashboard again."""
 
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Literal, NoReturn
 from urllib.parse import urlencode
 
 import streamlit as st
@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from muxplan.application.errors import NotFound
 from muxplan.application.views import JobView
+from muxplan_dashboards.ui.visit import Visit
 
 
 def remember(pages: dict[str, st.Page]) -> None:
@@ -46,6 +47,13 @@ def go(path: str, **query: object) -> NoReturn:
     st.switch_page(st.session_state["pages"][path], query_params=_texts(query))
 
 
+def follow(visit: Visit, network: str) -> None:
+    """A link may name a plan, a work or an incident of another network than the one on screen."""
+    if network != visit.network:
+        st.query_params["network"] = network
+        st.rerun()
+
+
 def to_first_plan(job: JobView) -> None:
     """Go to the plan that a finished job made, if it made one."""
     if job.result and job.result.get("plan_ids"):
@@ -60,7 +68,9 @@ def number(name: str, what: str) -> int | None:
     return None if given is None else int(given)
 
 
-def choice(label: str, options: Sequence[str], name: str) -> str | None:
+def choice(
+    label: str, options: Sequence[str], name: str, width: int | Literal["stretch"] = "stretch"
+) -> str | None:
     """A select box whose choice is kept in the address, so that a reload or a link keeps it."""
     key, asked = f"choice-{name}", st.query_params.get(name)
     if not options:
@@ -71,6 +81,7 @@ def choice(label: str, options: Sequence[str], name: str) -> str | None:
         options,
         key=key,
         on_change=lambda: st.query_params.update({name: st.session_state[key]}),
+        width=width,
     )
 
 

@@ -12,6 +12,7 @@ from typing import Literal
 import streamlit as st
 from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
+from streamlit.delta_generator import DeltaGenerator
 
 Tone = Literal["good", "warn", "bad", "plain"]
 
@@ -77,12 +78,28 @@ def heading(title: str, note: str = "", pills: Sequence[Markup] = ()) -> None:
     _show("heading", title, note, pills)
 
 
+def heading_with_buttons(title: str, note: str, pills: Sequence[Markup] = ()) -> DeltaGenerator:
+    """Returns the row at the heading's right."""
+    left, right = st.columns(2, vertical_alignment="center")
+    with left:
+        heading(title, note, pills)
+    return right.container(
+        horizontal=True, horizontal_alignment="right", vertical_alignment="center"
+    )
+
+
 def section(title: str, note: str = "") -> None:
     _show("section", title, note)
 
 
 def notice(lines: str | Sequence[str], tone: Tone = "plain") -> None:
     _show("notice", [lines] if isinstance(lines, str) else lines, tone)
+
+
+def warnings(lines: Sequence[str], most: int = 20, tone: Tone = "warn") -> None:
+    """The first of them in one box, or nothing if there are none."""
+    if lines:
+        notice(first(lines, most), tone)
 
 
 def folded(items: Sequence[tuple[str, str]]) -> None:

@@ -1,16 +1,32 @@
 """The reading settings of an uploaded table, on the page that takes it."""
 
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import streamlit as st
 
 from muxplan.errors import InputError
-from muxplan.files import Layout
+from muxplan.files import Layout, Reading, Upload
 from muxplan.files.tabular.findings import SKIP_BAD_ROWS
+from muxplan_dashboards.ui import parts, words
 
 EXAMPLE = 'decimal = ","\ncolumns.erp_kw = "Power"\nunits.erp_kw = "dBW"'
+
+
+def uploaded(
+    label: str, kind: str, read: Callable[[Upload, Layout], Reading[Any]]
+) -> Reading[Any] | None:
+    """Ask for a table, and read it with the user's settings. None until one is chosen."""
+    if not (sent := st.file_uploader(label)):
+        return None
+    layout = settings(kind, sent.file_id)
+    with offering_to_skip(sent.file_id):
+        found = read(Upload(sent.name, sent.getvalue()), layout)
+    parts.bullets([f"{words.count(len(found.values), 'row')}.", *found.notes])
+    parts.warnings(found.warnings, 5)
+    return found
 
 
 def settings(kind: str, key: str, start: Layout | None = None) -> Layout:

@@ -77,7 +77,7 @@ def screen(show: Callable[Concatenate[Visit, Arguments], None]) -> Callable[Argu
         except Refused as refusal:
             parts.notice(parts.message(refusal), "bad")
         except InputError as error:
-            parts.notice(parts.first(error.problems, MOST_PROBLEMS), "bad")
+            parts.warnings(error.problems, MOST_PROBLEMS, "bad")
 
     return run
 

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from muxplan.application.ingest import removing
-from muxplan_dashboards.screens.data import preview, project, tables
+from muxplan_dashboards.screens.data import project, tables
 from muxplan_dashboards.ui import dialogs, parts
 from muxplan_dashboards.ui.visit import Visit, screen
 
@@ -21,7 +21,7 @@ def show(visit: Visit) -> None:
     with st.container():
         if stored := st.session_state.pop("stored", None):
             parts.notice(stored[0], "good")
-            preview.warnings(stored[1])
+            parts.warnings(stored[1])
     if not visit.may("update"):
         what = "upload stations and measurements" if visit.network else "load the first network"
         parts.empty("Your role does not change data", f"An engineer or an admin can {what} here.")

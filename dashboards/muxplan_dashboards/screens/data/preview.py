@@ -12,7 +12,6 @@ from muxplan_dashboards.ui import changes, downloads, parts, words
 Read = TypeVar("Read")
 
 MOST_ROWS = 500
-MOST_WARNINGS = 20
 
 
 def uploader_key(kind: str) -> str:
@@ -27,11 +26,6 @@ def read_once(key: object, read: Callable[[], Read]) -> Read:
         with st.spinner("Reading"):
             kept = st.session_state["reading"] = key, read()
     return kept[1]
-
-
-def warnings(found: Sequence[str]) -> None:
-    if found:
-        parts.notice(parts.first(found, MOST_WARNINGS), "warn")
 
 
 def review(store: Callable[..., FileReceipt], *, needs_changes: bool) -> FileReceipt | None:
@@ -68,7 +62,7 @@ def _changes(receipt: FileReceipt) -> None:
     actions = [change.action for change in receipt.changes]
     counts = (f"{actions.count(action):,} {action}" for action in dict.fromkeys(actions))
     parts.section("What would change", ", ".join(counts))
-    warnings(receipt.warnings)
+    parts.warnings(receipt.warnings)
     if receipt.project_changes:
         rows = [
             (each.field, *("none" if v is None else v for v in (each.before, each.after)))
@@ -116,10 +110,6 @@ def _difference(found: LeftAlone) -> str:
     if found.field == WHOLE_STATION:
         return "remove the station"
     return f"{words.name(found.field)} {changes.before_and_after(found.stored, found.in_file)}"
-
-
-def confirmed() -> bool:
-    return st.button("Confirm", type="primary")
 
 
 def finish(message: str, warned: Sequence[str] = ()) -> NoReturn:

@@ -49,14 +49,14 @@ def readings(visit: Visit) -> None:
         parts.section("What would change")
         with st.spinner("Comparing with the stored readings"):
             receipt = visit.call(uploads.MEASUREMENTS.store, visit.network, reading, dry_run=True)
-        preview.warnings(receipt.warnings)
+        parts.warnings(receipt.warnings)
         parts.figures(
             [
                 parts.Figure("New readings", f"{receipt.stored:,}", tone="good"),
                 parts.Figure("Repeats", f"{receipt.duplicates:,}", "each counts once"),
             ]
         )
-        if receipt.stored and preview.confirmed():
+        if receipt.stored and st.button("Confirm", type="primary"):
             with st.spinner("Storing"):
                 receipt = visit.call(uploads.MEASUREMENTS.store, visit.network, reading)
             preview.finish(f"Stored: {words.count(receipt.stored, 'reading')}.", receipt.warnings)
@@ -71,12 +71,12 @@ def schedule(visit: Visit) -> None:
     with _beside_the_file(reading):
         found = visit.call(uploads.SCHEDULE.store, visit.network, reading, dry_run=True)
         parts.section("What would change", "the file replaces the stored schedule")
-        preview.warnings(found.warnings)
+        parts.warnings(found.warnings)
         _schedule_changes(visit.call(schedules.get, visit.network).rows, found.rows)
         parts.section("The new schedule")
         rows = [(w.wave, words.day(w.date), words.some(w.groups), w.stations) for w in found.waves]
         parts.table(("Wave", "Date", "Switches", "Stations"), rows, text_columns=3)
-        if preview.confirmed():
+        if st.button("Confirm", type="primary"):
             visit.call(uploads.SCHEDULE.store, visit.network, reading)
             preview.finish(f"Stored: a schedule of {words.count(len(found.waves), 'wave')}.")
 

@@ -25,9 +25,7 @@ def show(visit: Visit) -> None:
     if "station" in st.query_params:
         station.show_page(visit, network, st.query_params["station"])
     elif shown.incident:
-        if shown.incident.network != visit.network:
-            st.query_params["network"] = shown.incident.network
-            st.rerun()
+        links.follow(visit, shown.incident.network)
         incident.show_page(visit, network, shown.incident)
     else:
         parts.heading("Network", f"{visit.title}, {words.count(len(network.stations), 'station')}")

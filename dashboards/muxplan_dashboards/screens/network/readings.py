@@ -38,8 +38,7 @@ def _live(visit: Visit, station: Station) -> None:
         return
     with heading:
         parts.section("Readings", _newest(found.feed))
-        if troubles := _troubles(found.feed):
-            parts.notice(troubles, "warn")
+        parts.warnings(_troubles(found.feed))
         if len(found.feed.witnesses) > 1:
             rows = map(_word, found.feed.witnesses)
             parts.table(["Witness", "Says", "As of"], rows, text_columns=3)
@@ -71,7 +70,7 @@ def _word(word: WitnessView) -> tuple[str, str, str]:
 def _troubles(feed: FeedView) -> list[str]:
     lines = [f"The alarm {name} is firing." for name in feed.alarms]
     if feed.disagreement:
-        lines = [f"{feed.disagreement[0].upper()}{feed.disagreement[1:]}."]
+        lines = [parts.message(feed.disagreement)]
     since = words.when(feed.trouble_since, seconds=True) if feed.trouble_since else ""
     if feed.trouble == "silent":
         lines.append(f"Silent since {since}. That is not taken for an outage.")

@@ -134,8 +134,7 @@ def _remove(visit: Visit, station: Station) -> None:
 
 
 def _is_confirmed(preview: Receipt) -> bool:
-    if preview.warnings:
-        parts.notice([parts.message(warning) for warning in preview.warnings], "warn")
+    parts.warnings([parts.message(warning) for warning in preview.warnings])
     if not preview.changes:
         parts.notice("This would change nothing.")
         return False

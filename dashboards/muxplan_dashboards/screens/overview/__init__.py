@@ -28,10 +28,7 @@ MOST_WARNINGS = 8
 @screen
 def show(visit: Visit) -> None:
     now, works = _read(visit)
-    title, action = st.columns([3, 1], vertical_alignment="center")
-    with title:
-        parts.heading("Overview", visit.title)
-    with action.container(horizontal_alignment="right"):
+    with parts.heading_with_buttons("Overview", visit.title):
         if visit.may("plan") and st.button(
             "Search for gains", help="Ask for a plan across the whole network."
         ):
@@ -75,7 +72,7 @@ def _status(now: Overview) -> None:
     # The line is always there, so that a warning takes its place and pushes nothing down.
     if now.warnings:
         lines = [parts.sentence(shorten(warning, 300)) for warning in now.warnings]
-        parts.notice(parts.first(lines, MOST_WARNINGS), "bad")
+        parts.warnings(lines, MOST_WARNINGS, "bad")
     else:
         last = words.when(now.network.updated_at)
         parts.notice(f"All services are running. The last data came in on {last}.", "good")

@@ -9,11 +9,7 @@ from muxplan.application import health
 from muxplan.application.networks import history
 from muxplan.application.plans import decisions, proposals
 from muxplan.application.views import PlanSummary, PlanView
-from muxplan.planning.plans.wording import (
-    CUT_SHORT,
-    deepest_cut_db,
-    expected_people,
-)
+from muxplan.planning.plans.wording import CUT_SHORT, deepest_cut_db, expected_people
 from muxplan_dashboards.screens.plan import actions, effects, steps
 from muxplan_dashboards.screens.works import details
 from muxplan_dashboards.ui import caveats, charts, links, parts, words, work
@@ -37,9 +33,7 @@ def show(visit: Visit) -> None:
     plan = visit.call(proposals.get, plan_id)
     if st.query_params.get("id") != str(plan_id):
         st.query_params["id"] = str(plan_id)
-    if plan.network != visit.network:
-        st.query_params["network"] = plan.network
-        st.rerun()
+    links.follow(visit, plan.network)
     _review(visit, plan)
 
 
@@ -52,15 +46,12 @@ def _review(visit: Visit, plan: PlanView) -> None:
     shown = standing(visit)
     plan = visit.call(proposals.get, plan.id)  # no older than `shown`, so no change can be missed
     network = visit.call(history.get, plan.network, version=plan.network_version)
-    title, buttons = st.columns([5, 6], vertical_alignment="center")
-    with title:
-        pills = [words.plan_state(plan)]
-        if plan.kind == "way_back" or plan.undoes:
-            pills.append(parts.pill("Way back", "good"))
-        elif plan.recommended:
-            pills.append(parts.pill("Recommended"))
-        parts.heading(f"Plan {plan.id}", visit.title, pills)
-    with buttons.container(horizontal=True, horizontal_alignment="right", key="decide"):
+    pills = [words.plan_state(plan)]
+    if effects.is_way_back(plan):
+        pills.append(parts.pill("Way back", "good"))
+    elif plan.recommended:
+        pills.append(parts.pill("Recommended"))
+    with parts.heading_with_buttons(f"Plan {plan.id}", visit.title, pills):
         actions.buttons(visit, plan)
     parts.text(plan.summary, "lead")
     parts.text(parts.with_note(_cause(plan), _origin(plan)))

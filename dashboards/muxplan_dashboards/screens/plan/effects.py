@@ -63,9 +63,13 @@ def uncertain(plan: PlanView) -> Expected | None:
     return plan.expected if plan.expected and not plan.expected.exact and plan.changes else None
 
 
+def is_way_back(plan: PlanView) -> bool:
+    return plan.kind == "way_back" or bool(plan.undoes)
+
+
 def _losing(plan: PlanView, value: str, note: str, people: int) -> parts.Figure:
     """A way back ends a temporary gain, which is no harm to warn of."""
-    if plan.kind == "way_back" or plan.undoes:
+    if is_way_back(plan):
         return parts.Figure("Lose a temporary gain", value, note)
     label = "Lose the picture" if plan.outage else "Lose service"
     return parts.Figure(label, value, note, "bad" if people else "plain")
@@ -73,7 +77,7 @@ def _losing(plan: PlanView, value: str, note: str, people: int) -> parts.Figure:
 
 def _has_worth(plan: PlanView) -> bool:
     """A way back is there to restore normal, whatever it gains or loses."""
-    return bool(plan.changes) and plan.kind != "way_back" and not plan.undoes
+    return bool(plan.changes) and not is_way_back(plan)
 
 
 def _worth_figure(plan: PlanView) -> list[parts.Figure]:

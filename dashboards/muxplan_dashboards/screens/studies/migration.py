@@ -26,8 +26,7 @@ def waves(visit: Visit, kind: tab.Kind) -> None:
         return
     parts.figures([_milestone(wave) for wave in schedule.waves])
     with st.container():
-        if schedule.off_schedule:
-            parts.notice(parts.first([s.message for s in schedule.off_schedule], 4), "warn")
+        parts.warnings([each.message for each in schedule.off_schedule], 4)
         if schedule.next_wave is None and not schedule.problems:
             parts.text("Every wave is done.")
         work.follow(visit, "wave", links.to_first_plan)
@@ -71,8 +70,7 @@ def _schedule(visit: Visit) -> ScheduleView | None:
             links.link("data", "Upload a schedule", kind="Schedule")
         return None
     with st.container():
-        if schedule.problems:
-            parts.notice(schedule.problems, "bad")
+        parts.warnings(schedule.problems, tone="bad")
     return schedule
 
 
@@ -121,7 +119,6 @@ def _undo(visit: Visit) -> None:
 
 def _confirm(store: Callable[..., ScheduleView], done: str) -> None:
     """Show what a change of schedule would withdraw, before it is made."""
-    if warnings := store(dry_run=True).warnings:
-        parts.notice(parts.first(warnings, 5), "warn")
+    parts.warnings(store(dry_run=True).warnings, 5)
     if st.button("Replace the schedule", type="primary"):
-        dialogs.close(" ".join([done, *map(parts.message, store().warnings[:5])]))
+        dialogs.close(done, store().warnings[:5])

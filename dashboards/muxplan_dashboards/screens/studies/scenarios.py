@@ -12,15 +12,14 @@ from muxplan.planning.what_if.variants import Variant, parse_mode
 from muxplan.studies.kinds.compare import CompareRequest, Comparison
 from muxplan.studies.kinds.design import Design
 from muxplan_dashboards.screens.studies import tab
-from muxplan_dashboards.ui import dialogs, parts, words
-from muxplan_dashboards.ui.reading import offering_to_skip, settings
+from muxplan_dashboards.ui import dialogs, links, parts, reading, words
 from muxplan_dashboards.ui.visit import Visit
 
 
 def show(visit: Visit) -> None:
     names = [scenario.name for scenario in visit.call(scenarios.list_scenarios, visit.network)]
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        name = _choice(names) if names else None
+        name = links.choice("Scenario", names, "scenario", width=200)
         if visit.may("plan"):
             if name:
                 others = [None, *(other for other in names if other != name)]
@@ -45,17 +44,6 @@ def show(visit: Visit) -> None:
         parts.text(f"Any changes have been made in scenario {name}.", "note")
     elif found := tab.newest(visit, Comparison, name):
         tab.answer(visit, found)
-
-
-def _choice(names: list[str]) -> str:
-    """The address holds the scenario on screen, so that a dialog can choose a new one."""
-
-    def remember() -> None:
-        st.query_params["scenario"] = st.session_state["scenario-choice"]
-
-    wanted = st.query_params.get("scenario")
-    st.session_state["scenario-choice"] = wanted if wanted in names else names[0]
-    return st.selectbox("Scenario", names, key="scenario-choice", on_change=remember, width=200)
 
 
 @dialogs.dialog("New scenario")
@@ -109,14 +97,12 @@ def _stations(network: Network) -> list[dict[str, Any]]:
     }
     given = {field: value for field, value in values.items() if value is not None}
     items: list[dict[str, Any]] = [{"id": key, **given} for key in chosen if given]
-    if sent := st.file_uploader("Or a table of new or changed stations"):
-        upload = files.Upload(sent.name, sent.getvalue())
-        layout = settings("stations", sent.file_id)
-        with offering_to_skip(sent.file_id):
-            reading = files.read_station_rows(upload, network.settings, layout, partial=True)
-        items += to_jsonable_python(reading.values)
-        if reading.warnings:
-            parts.notice(parts.first(reading.warnings, 5), "warn")
+    if table := reading.uploaded(
+        "Or a table of new or changed stations",
+        "stations",
+        lambda file, layout: files.read_station_rows(file, network.settings, layout, partial=True),
+    ):
+        items += to_jsonable_python(table.values)
     return items
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from muxplan import files, studies
+from muxplan import studies
 from muxplan.application.ingest import study_plans
 from muxplan.application.networks import history
 from muxplan.application.studies import requests, scenarios, schedules
@@ -15,8 +15,7 @@ from muxplan.network import Network
 from muxplan.studies.display import Download, Text, in_words
 from muxplan.studies.study import Input, Study, plain_type
 from muxplan_dashboards.screens.works.booking import time_input, zone_of
-from muxplan_dashboards.ui import blocks, dialogs, links, parts, words, work
-from muxplan_dashboards.ui.reading import offering_to_skip, settings
+from muxplan_dashboards.ui import blocks, dialogs, links, parts, reading, words, work
 from muxplan_dashboards.ui.visit import Visit
 
 Kind = type[Study[Any, Any]]
@@ -43,7 +42,8 @@ def form(visit: Visit, kind: Kind, beside: Callable[[], None] = lambda: None) ->
         for each in kind.inputs:
             if each.read and each.label:
                 with st.expander(each.label):
-                    values[each.name] = _table(each)
+                    table = reading.uploaded(each.help, each.name, each.read)
+                values[each.name] = table.values if table else ()
         with last:
             button(visit, kind, values | {"scenario": scenario})
     return scenario
@@ -120,18 +120,6 @@ def _moment(visit: Visit, kind: Kind, scenario: str | None) -> dict[str, object]
         labels = {each.wave: f"{each.wave}, on {words.day(each.date)}" for each in waves}
         return {"wave": st.selectbox("Wave", list(labels), 0, labels.__getitem__, width=200)}
     return {}
-
-
-def _table(each: Input) -> object:
-    if not (each.read and (sent := st.file_uploader(each.help))):
-        return ()
-    layout = settings(each.name, sent.file_id)
-    with offering_to_skip(sent.file_id):
-        reading = each.read(files.Upload(sent.name, sent.getvalue()), layout)
-    parts.bullets([f"{words.count(len(reading.values), 'row')}.", *reading.notes])
-    if reading.warnings:
-        parts.notice(parts.first(reading.warnings, 5), "warn")
-    return reading.values
 
 
 def progress(visit: Visit, kind: str, scenario: str | None) -> bool:

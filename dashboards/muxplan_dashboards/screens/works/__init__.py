@@ -23,10 +23,7 @@ def show(visit: Visit) -> None:
         details.show(visit, work_id)
         return
     entries = _entries(visit)
-    title, buttons = st.columns([2, 1], vertical_alignment="center")
-    with title:
-        parts.heading("Planned work", visit.title)
-    with buttons.container(horizontal=True, horizontal_alignment="right"):
+    with parts.heading_with_buttons("Planned work", visit.title):
         booking.book_work_button(visit, key="book-work", type="primary")
     parts.section("Calendar", "works and waves")
     if not entries:
@@ -59,8 +56,7 @@ def _card(entry: CalendarEntry) -> None:
             links.link("migration", f"Wave {entry.id}")
         else:
             links.link("works", f"Work {entry.id}", id=entry.id)
-    if entry.warnings:
-        parts.notice(entry.warnings, "warn")
+    parts.warnings(entry.warnings)
 
 
 def _timeline(entries: list[CalendarEntry]) -> None:

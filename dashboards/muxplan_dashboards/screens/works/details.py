@@ -26,15 +26,8 @@ def state(name: str) -> Markup:
 
 def show(visit: Visit, work_id: int) -> None:
     work = visit.call(calendar.get, work_id)
-    if work.network != visit.network:
-        st.query_params["network"] = work.network
-        st.rerun()
-    title, buttons = st.columns([5, 6], vertical_alignment="center")
-    with title:
-        parts.heading(f"Work {work.id}", visit.title, [state(work.state)])
-    with buttons.container(
-        horizontal=True, horizontal_alignment="right", vertical_alignment="center"
-    ):
+    links.follow(visit, work.network)
+    with parts.heading_with_buttons(f"Work {work.id}", visit.title, [state(work.state)]):
         links.link("works", "Calendar")
         if visit.may("plan") and work.state in booked.EXPECTED:
             dialogs.button("Move the end", _move_end, work, key="move-end")
@@ -43,8 +36,7 @@ def show(visit: Visit, work_id: int) -> None:
     origin = f"Booked by {work.booked_by} on {words.when(work.booked_at)}. {work.note}"
     parts.text(parts.with_note(f"{words.when(work.start)} to {words.when(work.end)}", origin))
     with st.container():
-        if work.warnings:
-            parts.notice(work.warnings, "warn")
+        parts.warnings(work.warnings)
         if not work.is_current:
             parts.notice("Its impact and its plans are being worked out for the network as it is.")
     left, right = st.columns([5, 6])
@@ -66,8 +58,7 @@ def on_plan_page(visit: Visit, plan: PlanSummary, work_id: int) -> None:
     if work.way_back and plan.id in work.way_back.undoes:
         said += ["Its way back is", links.to_plan(work.way_back.id) + "."]
     parts.notice(parts.joined(*said))
-    if work.clashes:
-        parts.notice([clash.message for clash in work.clashes], "warn")
+    parts.warnings([clash.message for clash in work.clashes])
     links.link("works", f"Go to work {work.id}", id=work.id)
 
 
@@ -86,7 +77,7 @@ def _stations(visit: Visit, work: WorkView) -> None:
     known = visit.call(history.get, work.network).by_id()
     rows = [
         (
-            parts.named(known[key].label, key),
+            links.to_station(work.network, key, known[key].label),
             known[key].multiplex,
             "Out for this work" if key in work.out else words.name(known[key].status),
         )
