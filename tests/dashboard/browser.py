@@ -14,6 +14,10 @@ from tests.dashboard import presses
 PATIENCE_MS = 60_000
 CHART = "[data-testid=stVegaLiteChart] :is(svg, canvas).marks"
 TWO_FRAMES = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
+# A click waits for its target to come to rest.
+NO_ANIMATION = """const sheet = new CSSStyleSheet();
+sheet.replaceSync("* { transition-duration: 0s !important; animation-duration: 0s !important }");
+document.adoptedStyleSheets.push(sheet)"""
 TELL_OF_PRESSES = """addEventListener("click", (click) => {
     const button = click.composedPath().find((each) => each.tagName === "BUTTON");
     if (button) console.debug(`pressed ${button.ariaLabel || button.innerText}`);
@@ -55,6 +59,7 @@ class Visitor:
         self.context.set_default_timeout(PATIENCE_MS)
         self.context.on("console", self._note_press)
         self.context.add_init_script(TELL_OF_PRESSES)
+        self.context.add_init_script(NO_ANIMATION)
         self.page = self.context.new_page()
         self.strays = []  # requests to other hosts, whether sent or stopped by the page's policy
         self.page.on("request", lambda request: self._note(request.url))

@@ -169,14 +169,16 @@ def test_the_overview_accepts_settings_closes_incidents_and_follows_the_network(
 
     def tidy(number):
         stack.update("tidied", {"id": f"relay-{number}", "status": "off_air"})
-        [incident] = stack.get(f"{path}/overview")["incidents"]
+        incidents = stack.get(f"{path}/overview")["incidents"]
+        [key] = (each["id"] for each in incidents if f"relay-{number}" in each["stations"])
         engineer.press("Accept as normal")
         engineer.choose("Stations", f"{stations[f'main-{number}']['site']}: ERP")
         engineer.page.get_by_text("Their present settings").click()
         engineer.confirm()
-        engineer.sees(f"See incident {incident['id']}")
-        engineer.act("Close the incident")
-        engineer.sees(f"Incident {incident['id']} is closed")
+        item = engineer.page.locator(f".st-key-item-incident-{key}")
+        item.get_by_role("button", name="Close the incident").click()
+        engineer.confirm()
+        engineer.sees(f"Incident {key} is closed")
         raised.remove(f"main-{number}")
         assert {each["station"] for each in stack.get(f"{path}/departures")} == raised
 

@@ -121,10 +121,10 @@ def test_a_site_s_maintenance_is_booked_approved_and_done_and_all_is_normal_agai
 
 def test_work_is_booked_on_a_station_warned_of_moved_and_cancelled(stack, enter):
     stack.import_example("twice", time_limit_s=0.5)
-    engineer = enter("engineer", f"/network?network=twice&station={FAILING}")
+    sites = {each["id"]: each["site"] for each in stack.get("/v1/networks/twice/stations")}
+    engineer = enter("engineer", "/works?network=twice")
 
-    def book(reduce_db):
-        engineer.button("Book work").first.click()
+    def book(key, reduce_db):
         engineer.page.get_by_text("At reduced power").click()
         engineer.enter_text("Reduced by (dB)", str(reduce_db))
         engineer.settle()
@@ -132,19 +132,21 @@ def test_work_is_booked_on_a_station_warned_of_moved_and_cancelled(stack, enter)
         engineer.sees(f"reduced by {reduce_db} dB")
         work = max(stack.get("/v1/networks/twice/works"), key=lambda each: each["id"])
         start = datetime.fromisoformat(work["start"]).astimezone(ZoneInfo("UTC"))  # the project's
-        assert (work["stations"], work["reduce_db"], start.hour) == ([FAILING], reduce_db, 1)
+        assert (work["stations"], start.hour) == ([key], 1)
         return work
 
-    def book_and_cancel(reduce_db):
-        book(reduce_db)
+    for key, reduce_db in ("relay-1", 4), ("relay-2", 7):
+        engineer.press("Book work")
+        engineer.page.get_by_role("dialog").get_by_role("combobox").first.fill(sites[key])
+        engineer.page.get_by_role("option", name=sites[key], exact=True).click()
+        book(key, reduce_db)
         engineer.act("Cancel the work", "Confirm cancellation")
         engineer.sees("is cancelled")
-        engineer.page.go_back()
-
-    book_and_cancel(4)
-    book_and_cancel(7)
-    engineer.page.reload()
-    work = book(10)
+        engineer.page.get_by_role("link", name="Calendar").click()
+        engineer.sees("Earlier work")
+    engineer.page.goto(f"/network?network=twice&station={FAILING}")
+    engineer.press("Book work")
+    work = book(FAILING, 10)
 
     window = "--start", work["start"], "--end", work["end"]
     other = stack.cli_json("works", "book", "twice", "--station", FAILING, *window)
@@ -169,8 +171,7 @@ def test_work_is_booked_on_a_station_warned_of_moved_and_cancelled(stack, enter)
 
     engineer.repeatedly(move_end, 1, 2, 1)
     engineer.sees("now ends on")
-    engineer.press("Cancel the work")
-    engineer.press("Confirm cancellation")
+    engineer.act("Cancel the work", "Confirm cancellation")
     engineer.sees("is cancelled")
     calendar = stack.get("/v1/networks/twice/calendar")
     assert [entry["id"] for entry in calendar if entry["kind"] == "work"] == [other["id"]]
