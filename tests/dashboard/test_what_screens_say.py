@@ -132,7 +132,7 @@ def test_cancelling_an_approval_brings_the_plans_back(world, open_page):
     page.field("text_area", "Reason").set_value("No crew")
     assert "Cancelled by approver" in page.press("Confirm cancellation").text
     world.settle()
-    assert "Nothing to decide" not in open_page(APPROVER, "overview").text
+    assert any("Review plan" in label for label in open_page(APPROVER, "overview").links)
 
 
 def test_a_plan_says_how_losses_are_weighed_and_what_its_steps_count(db, open_page):

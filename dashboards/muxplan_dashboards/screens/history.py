@@ -11,6 +11,7 @@ from muxplan.application.accounts import audit
 from muxplan.application.plans import proposals
 from muxplan.application.views import AuditEntry, Page, PlanSummary
 from muxplan.network.labels import in_sentence
+from muxplan.studies.display import in_words
 from muxplan_dashboards.ui import downloads, links, paging, parts, words
 from muxplan_dashboards.ui.visit import Visit, screen
 
@@ -29,7 +30,7 @@ def show(visit: Visit) -> None:
 
 
 def _audit_log(visit: Visit) -> None:
-    about, who, what, first, last, where = st.columns(
+    about, who, what, first, last, where = st.container(key="fields").columns(
         [4, 3, 4, 3, 3, 4], vertical_alignment="bottom"
     )
     text = about.text_input("Search", placeholder="Any text").strip() or None
@@ -90,8 +91,10 @@ def _action(code: str) -> str:
 def _value(key: str, value: object) -> str:
     """Kinds and states are codes. Any other text may be a user's, and stays as it is."""
     values = value if isinstance(value, list) else [value]
-    is_code = key in ("kind", "kinds", "state")
-    return ", ".join(in_sentence(str(each)) if is_code else str(each) for each in values)
+    if key in ("kind", "kinds", "state"):
+        return ", ".join(in_sentence(str(each)) for each in values)
+    is_number = key.endswith(("id", "ids", "version"))  # and not a count
+    return ", ".join(map(str if is_number else in_words, values))
 
 
 def _about(entry: AuditEntry) -> str:

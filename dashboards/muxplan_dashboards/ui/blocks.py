@@ -145,7 +145,7 @@ def breakdown(delta: Delta, expected: Expected | None = None) -> None:
     if (found := plan_display.breakdown(delta, expected)).tables:
         tabs(found)
     else:
-        parts.empty("Nobody is affected", "Everyone keeps the service that they have.")
+        parts.empty("Nobody gains or loses", "This changes nobody's service.")
 
 
 def _cell(cell: object) -> str:

@@ -138,7 +138,10 @@ def states(network: Network) -> list[str]:
 
 
 def station_markers(network: Network, ids: Collection[str]) -> list[Marker]:
-    """These stations by status, with those in trouble named and on top."""
+    """These stations by status, with those in trouble named and on top.
+
+    A relay that has only lost its feed is small, as a main station's dozens would hide the fault.
+    """
     markers = []
     for station, state, erp_kw in zip(
         network.stations, states(network), network.radiated_kw(), strict=True
@@ -146,10 +149,11 @@ def station_markers(network: Network, ids: Collection[str]) -> list[Marker]:
         if station.id in ids:
             power = f"{words.kw(erp_kw)} kW" if erp_kw else words.name(state).lower()
             tip = f"{station.label}: {station.multiplex}, {station.centre_mhz:g} MHz, {power}"
-            name = station.label if state in ("off_air", "derated") else ""
-            size = 1 if name else 0.85 if erp_kw >= 1 else 0.55
-            markers.append(Marker(station.lat, station.lon, state, tip, name, size, station.id))
-    return sorted(markers, key=lambda marker: bool(marker.name))
+            kind = "unfed" if state == "off_air" and station.output_kw else state
+            name = station.label if kind in ("off_air", "derated") else ""
+            size = 1 if name or kind == "unfed" else 0.85 if erp_kw >= 1 else 0.55
+            markers.append(Marker(station.lat, station.lon, kind, tip, name, size, station.id))
+    return sorted(markers, key=lambda marker: (bool(marker.name), marker.kind == "unfed"))
 
 
 def place_markers(delta: Delta | Expected) -> list[Marker]:

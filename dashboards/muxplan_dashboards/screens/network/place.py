@@ -59,7 +59,8 @@ def show(visit: Visit, network: Network, multiplex: str | None) -> None:
 
 def _ask_for_place(place: tuple[float, float] | None) -> None:
     with st.form("place", border=False):
-        first, second, third, fourth = st.columns([3, 3, 2, 2], vertical_alignment="bottom")
+        row = st.container(key="fields")
+        first, second, third, fourth = row.columns([3, 3, 2, 2], vertical_alignment="bottom")
         lat = first.number_input(
             "Latitude (°N)", -90.0, 90.0, place[0] if place else None, format="%.4f"
         )

@@ -18,14 +18,15 @@ def show(visit: Visit, network: Network) -> None:
     parts.section("Stations", "those in trouble first; tick one to act on it")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         wanted = st.text_input(
-            "Search", placeholder="Site, id, multiplex, region or status", key="station-search"
+            "Search", placeholder="Site, id, region or status", key="station-search"
         )
         downloads.tables("stations", visit.prepared(station_table.rows, visit.network))
     listed = zip(network.stations, map_view.states(network), network.radiated_kw(), strict=True)
-    rows = [
-        _row(*entry)
-        for entry in sorted(listed, key=lambda e: list(station_page.STATES).index(e[1]))
-    ]
+    order = list(station_page.STATES)
+    ranked = sorted(
+        listed, key=lambda e: (order.index(e[1]), e[0].locked, not network.is_ours(e[0]))
+    )
+    rows = [_row(*entry) for entry in ranked]
     rows = [row for row in rows if _plain(wanted) in _plain(" ".join(map(str, row.values())))]
     if not rows:
         parts.empty("No station matches", "Try fewer letters.")

@@ -44,6 +44,9 @@ def show(visit: Visit) -> None:
         with st.container(height=NEWS_HEIGHT, border=True, key="card-news", gap="xsmall"):
             _plans(visit, now.waiting)
             _incidents(visit, now)
+            if not (now.waiting or now.incidents):
+                advice = "A station that fails shows here, and its plan soon after."
+                parts.empty("No open incident, and nothing to decide", advice)
     left, right = st.columns([6, 5])
     with left:
         trend.show(visit, now, LIST_HEIGHT - 30)
@@ -79,13 +82,15 @@ def _status(now: Overview) -> None:
 
 
 def _figures(now: Overview) -> list[parts.Figure]:
+    # Coverage counts any channel, so an outage takes less from it than the viewers affected.
+    counted = ", on any channel" if now.viewers_affected else ""
     found = [
         parts.Figure(
             f"{point.multiplex}{'' if point.optimised else ' (protected)'}",
             words.percent(point.covered, point.population),
             "before the last change"
             if now.network.map_is_stale
-            else f"{point.covered:,} of {point.population:,} people",
+            else f"{point.covered:,} of {point.population:,} people{counted}",
         )
         for point in sorted(now.coverage, key=lambda point: not point.optimised)
     ] or [parts.Figure("Coverage", "…", "being worked out")]
@@ -142,8 +147,6 @@ def _incidents(visit: Visit, now: Overview) -> None:
                 links.link("network", f"See incident {incident.id}", incident=incident.id)
                 incident_page.buttons(visit, incident)
             incident_page.follow(visit, incident)
-    if not now.incidents:
-        parts.empty("No open incident", "A station that fails or loses power will show here.")
 
 
 def _plans(visit: Visit, waiting: Sequence[PlanSummary]) -> None:
@@ -160,8 +163,6 @@ def _plans(visit: Visit, waiting: Sequence[PlanSummary]) -> None:
         with st.container(key=f"item-plan-{first.id}", gap="xsmall"):
             parts.text(parts.with_note(parts.joined(words.plan_state(first), first.summary), note))
             links.link("plan", f"Review plan {first.id}", id=first.id)
-    if not runs:
-        parts.empty("Nothing to decide", "A plan appears here soon after the network changes.")
 
 
 def _in_progress(now: Overview, works: Sequence[WorkView]) -> None:

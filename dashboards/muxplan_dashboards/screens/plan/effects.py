@@ -118,7 +118,7 @@ def show_map(visit: Visit, plan: PlanView, network: Network) -> None:
     stations = network.by_id()
     listed = {s.id for s in network.stations if s.multiplex in network.settings.multiplex}
     others = map_view.station_markers(network, listed - {change.id for change in plan.changes})
-    troubled = [marker for marker in others if marker.kind in ("off_air", "derated")]
+    troubled = [marker for marker in others if marker.name or marker.kind == "unfed"]
     markers = map_view.place_markers(uncertain(plan) or plan) + troubled
     for change in plan.changes:
         rise = change.erp_kw - change.erp_kw_before
