@@ -1,5 +1,7 @@
 """From a failed site to a temporary transmitter on air, and back to normal, in a browser."""
 
+import re
+
 from muxplan.example import STATION_TO_FAIL
 from tests.services.stack import eventually
 
@@ -30,7 +32,13 @@ def test_a_failed_site_gets_a_temporary_mast_until_it_returns(stack, enter):
     stack.update("lost", {"id": FAILING, "status": "off_air"})
     [incident] = eventually(lambda: [i for i in stack.get(f"{NETWORK}/incidents") if i["impact"]])
     engineer = enter("engineer", f"/network?network=lost&incident={incident['id']}")
+    engineer.page.get_by_text("The site is out of reach").click()
+    engineer.settle()
     engineer.press("Plan the recovery")
+    engineer.sees(re.compile(rf"in incident {incident['id']}, .* out of reach: yes\.$"))
+    engineer.page.reload()
+    engineer.press("Plan the recovery")
+    engineer.sees(re.compile(rf"in incident {incident['id']}, .* CES?T\.$"))
     engineer.sees("The stages restore")
     assert b"is off air" in engineer.download("Advice by place")
     assert b"Temporary masts" in engineer.download("Printable page")

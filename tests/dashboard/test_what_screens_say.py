@@ -77,6 +77,26 @@ def test_a_station_s_page_takes_the_report_that_it_is_built(world, open_page):
     assert world.station("new").status == "on_air"
 
 
+def test_a_relay_that_has_lost_its_feed_is_not_called_the_fault(world, open_page):
+    site = {"lat": 50.2, "lon": 10.1, "antenna_height_m": 30, "multiplex": "A", "channel": 35}
+    world.post("relay", ADMIN, **site, erp_kw=0.001, fed_by="west-main")
+    world.fail("west-main")
+    table = open_page(VIEWER, "network").app.dataframe[0].value
+    assert table[["Id", "Status"]].values[:2].tolist() == [
+        ["west-main", "Off air"],
+        ["relay", "No feed"],
+    ]
+    text = open_page(VIEWER, "history").text
+    assert "lost: 5,000" in text and "material: yes" in text
+
+
+def test_a_look_up_names_no_transmitter_that_cannot_be_received(world, open_page):
+    assert "west-main 30 0°" in open_page(VIEWER, "lookup", place="50.1, 10").text
+    for key in ("west-main", "west-spare"):
+        world.post(key, erp_kw=1e-6)
+    assert "Chance A no signal Bearings" in open_page(VIEWER, "lookup", place="50.1, 10").text
+
+
 def test_an_edit_stores_only_what_its_preview_showed(world, open_page):
     page = open_page(ENGINEER, "network", station="west-main").press("Edit")
     page.field("number_input", "Static delay").set_value(5)

@@ -15,7 +15,7 @@ const SYMBOLS = {
     fill: "#000",
     name: "Off air",
   },
-  unfed: { path: "M-2-4L0-2L2-4L4-2L2 0L4 2L2 4L0 2L-2 4L-4 2L-2 0L-4-2Z", fill: INK, name: "No feed" },
+  no_feed: { path: "M-2-4L0-2L2-4L4-2L2 0L4 2L2 4L0 2L-2 4L-4 2L-2 0L-4-2Z", fill: INK, name: "No feed" },
   raised: { path: "M0-10L9 1H4V9H-4V1H-9Z", fill: "#fff", edge: INK, name: "Raised" },
   lowered: { path: "M0 10L9-1H4V-9H-4V-1H-9Z", fill: INK, name: "Lowered" },
   changed: { path: "M-6-6H6V6H-6Z", fill: "#fff", edge: INK, name: "Other change" },
@@ -247,7 +247,7 @@ class Viewer {
   drawNames() {
     const { pen, canvas } = this;
     const taken = this.data.markers
-      .filter((marker) => !["on_air", "unfed", "gain", "loss"].includes(marker.kind))
+      .filter((marker) => !["on_air", "no_feed", "gain", "loss"].includes(marker.kind))
       .map((marker) => [...this.onScreen(marker), 8, 8]);
     for (const { offsetLeft, offsetTop, offsetWidth, offsetHeight } of [".layers", ".zoom", ".scale"].map(this.part)) {
       const [w, h] = [offsetWidth / 2, offsetHeight / 2];

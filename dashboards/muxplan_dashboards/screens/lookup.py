@@ -120,11 +120,11 @@ def _answer(visit: Visit, answer: PlaceAnswer, settings: Settings) -> None:
                 for each in answer.aerials
             ]
         )
-    headings = "Multiplex", "Reception", "From", "Standard", "Polarisation", "Channel"
+    headings = "Multiplex", "Reception", "From", "Channel", "Bearing", "Polarisation", "Standard"
     parts.table(
-        (*headings, "Bearing", "Distance (km)", "Margin (dB)", "Chance"),
+        (*headings, "Distance (km)", "Margin (dB)", "Chance"),
         [_multiplex_row(visit, each) for each in answer.multiplexes],
-        text_columns=5,
+        text_columns=7,
     )
     parts.text(
         "Bearings are from true north. The chance allows for the prediction's error, and for the "
@@ -148,15 +148,15 @@ def _answer(visit: Visit, answer: PlaceAnswer, settings: Settings) -> None:
 
 def _multiplex_row(visit: Visit, each: MultiplexAnswer) -> tuple[object, ...]:
     verdict = parts.pill(in_sentence(each.cause), "good" if each.covered else "bad")
-    if each.station is None:
+    # With no chance, the strongest on the channel may be across the country, and would mislead.
+    if each.station is None or not (each.covered or round(100 * each.chance)):
         return each.name, verdict, *[""] * 8
-    is_heard = each.margin_db > -100
     return (
         *(each.name, verdict, links.to_station(visit.network, each.station, each.site or "")),
-        *(each.standard, each.polarisation, each.channel or f"{each.frequency_mhz:g} MHz"),
-        f"{round(each.bearing_deg or 0) % 360}°",
+        each.channel or f"{each.frequency_mhz:g} MHz",
+        *(f"{round(each.bearing_deg or 0) % 360}°", each.polarisation, each.standard),
         f"{each.distance_km:.1f}",
-        words.signed(each.margin_db, 1) if is_heard else "",
+        words.signed(each.margin_db, 1),
         f"{100 * each.chance:.0f} %",
     )
 

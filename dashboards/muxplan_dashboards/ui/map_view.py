@@ -54,14 +54,11 @@ def show(
         max_height: A CSS length.
     """
     placed = [atlas.place(marker.lat, marker.lon) for marker in markers]
+    # A site's stations share one name.
+    names = {(m.name, m.lat, m.lon): at for m, at in zip(markers, placed, strict=True) if m.name}
     named = [
-        place
-        | {
-            "text": marker.name if len(marker.name) <= 26 else f"{marker.name[:25]}…",
-            "kind": "station",
-        }
-        for marker, place in zip(markers, placed, strict=True)
-        if marker.name
+        at | {"text": name if len(name) <= 26 else f"{name[:25]}…", "kind": "station"}
+        for (name, _, _), at in names.items()
     ]
     data = atlas.base | {
         "subject": key,
@@ -124,13 +121,13 @@ def change(
 
 
 def states(network: Network) -> list[str]:
-    """How each station is really doing: a relay with no feed is off air, too."""
+    """How each station is really doing."""
     found = []
     for station, radiated_kw in zip(network.stations, network.radiated_kw(), strict=True):
         if station.status == "planned":
             found.append("planned")
         elif radiated_kw == 0:
-            found.append("off_air")
+            found.append("no_feed" if station.output_kw else "off_air")
         else:
             is_low = radiated_kw < station.erp_kw or station.deviation_db < 0
             found.append("derated" if is_low else "on_air")
@@ -149,11 +146,10 @@ def station_markers(network: Network, ids: Collection[str]) -> list[Marker]:
         if station.id in ids:
             power = f"{words.kw(erp_kw)} kW" if erp_kw else words.name(state).lower()
             tip = f"{station.label}: {station.multiplex}, {station.centre_mhz:g} MHz, {power}"
-            kind = "unfed" if state == "off_air" and station.output_kw else state
-            name = station.label if kind in ("off_air", "derated") else ""
-            size = 1 if name or kind == "unfed" else 0.85 if erp_kw >= 1 else 0.55
-            markers.append(Marker(station.lat, station.lon, kind, tip, name, size, station.id))
-    return sorted(markers, key=lambda marker: (bool(marker.name), marker.kind == "unfed"))
+            name = station.label if state in ("off_air", "derated") else ""
+            size = 1 if name or state == "no_feed" else 0.85 if erp_kw >= 1 else 0.55
+            markers.append(Marker(station.lat, station.lon, state, tip, name, size, station.id))
+    return sorted(markers, key=lambda marker: (bool(marker.name), marker.kind == "no_feed"))
 
 
 def place_markers(delta: Delta | Expected) -> list[Marker]:

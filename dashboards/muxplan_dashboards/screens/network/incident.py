@@ -30,8 +30,8 @@ def show_page(visit: Visit, network: Network, incident: IncidentView) -> None:
     state = parts.pill("Closed") if incident.closed_at else parts.pill("Open", "bad")
     parts.heading(f"Incident {incident.id}", f"since {words.when(incident.opened_at)}", [state])
     parts.text(incident.summary, "lead")
+    parts.text(incident.response)
     with st.container(horizontal=True, vertical_alignment="center"):
-        parts.text(incident.response)
         if incident.plan_id:
             links.link("plan", f"Go to plan {incident.plan_id}", id=incident.plan_id)
         buttons(visit, incident)

@@ -15,6 +15,7 @@ from muxplan_dashboards.ui.visit import Visit
 
 STATES: dict[str, tuple[str, parts.Tone]] = {
     "off_air": ("Off air", "bad"),
+    "no_feed": ("No feed", "bad"),
     "derated": ("Reduced", "warn"),
     "planned": ("Planned", "plain"),
     "on_air": ("On air", "good"),
@@ -69,7 +70,7 @@ def show_actions(visit: Visit, network: Network, station: Station) -> None:
 def allowed_kw(station: Station) -> str:
     if station.locked or station.foreign:
         return "locked"
-    return f"{station.min_erp_kw:.4g} to {station.max_erp_kw:.4g}"
+    return f"{words.kw(station.min_erp_kw)} to {words.kw(station.max_erp_kw)}"
 
 
 def _figures(station: Station, radiated_kw: float, setting_kw: float) -> list[parts.Figure]:

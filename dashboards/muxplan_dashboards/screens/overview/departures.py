@@ -39,7 +39,7 @@ def show(visit: Visit, now: Overview) -> None:
 def _plans(departure: DepartureView) -> str:
     said: list[str] = [links.to_plan(plan_id) for plan_id in departure.plan_ids]
     if departure.way_back_id:
-        said += ["way back:", links.to_plan(departure.way_back_id)]
+        said += ["· way back:" if said else "Way back:", links.to_plan(departure.way_back_id)]
     return parts.joined(*said)
 
 

@@ -30,7 +30,7 @@ def figures(plan: PlanView) -> None:
         parts.Figure(gain, values[0], notes[0], "good"),
         _losing(plan, values[1], notes[1], lost),
     ]
-    if (outage := plan.outage) and outage.affected:
+    if (outage := plan.outage) and outage.affected and not is_way_back(plan):
         note = f"a retune would help {outage.can_retune:,}"
         shown.insert(0, parts.Figure("Without a picture", f"{outage.affected:,}", note, "bad"))
     if plan.retune:
@@ -118,7 +118,7 @@ def show_map(visit: Visit, plan: PlanView, network: Network) -> None:
     stations = network.by_id()
     listed = {s.id for s in network.stations if s.multiplex in network.settings.multiplex}
     others = map_view.station_markers(network, listed - {change.id for change in plan.changes})
-    troubled = [marker for marker in others if marker.name or marker.kind == "unfed"]
+    troubled = [marker for marker in others if marker.name or marker.kind == "no_feed"]
     markers = map_view.place_markers(uncertain(plan) or plan) + troubled
     for change in plan.changes:
         rise = change.erp_kw - change.erp_kw_before

@@ -162,11 +162,14 @@ def _origin(stored: StudySummary) -> str:
         what += f" at {words.when(asked['at'])}"
     if asked.get("wave") is not None:
         what += f" after wave {asked['wave']}"
+    if asked.get("incident"):  # its page has no form, so the defaults were not asked for
+        what += f" in incident {asked['incident']}"
+        asked = study.request.model_dump(exclude_defaults=True)
     made = words.when(stored.job.finished_at or stored.job.created_at)
     given = [
         f" {each.label}: {len(value) if each.read else in_words(value)}."
         for each in study.inputs
-        if each.label and (value := asked[each.name])
+        if each.label and (value := asked.get(each.name))
     ]
     return f"Study {stored.id} of {what}, worked out on {made}.{''.join(given)}"
 
