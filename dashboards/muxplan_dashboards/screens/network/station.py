@@ -127,6 +127,7 @@ def _map(visit: Visit, network: Network, station: Station) -> None:
     markers = map_view.station_markers(network, others)
     markers.append(map_view.Marker(station.lat, station.lon, "pin"))
     key = f"station-{station.id}"
+    parts.section("Its own field")
     field = [land_map.picture(visit, key, "field", station=station.id)] if station.erp_kw else []
     map_view.show(atlas.atlas_of(visit), field, markers, key=key, max_height="335px")
 
