@@ -275,6 +275,8 @@ def test_history_is_paged_and_ends_with_its_session(stack, enter):
     viewer.sees("entry 100.")
     with viewer.page.expect_download() as started:
         viewer.page.get_by_role("button", name="CSV").click()
+    viewer.let_refresh()  # as if the line were slow
+    assert viewer.context.request.get(started.value.url).status == 200
 
     issued = users.list_tokens(stack.db, access.LOCAL, "viewer")
     users.revoke_token(stack.db, access.LOCAL, next(t.id for t in issued if t.label == "history"))

@@ -2,6 +2,7 @@
 
 import importlib
 import threading
+import time
 from functools import cache
 
 import streamlit as st
@@ -11,6 +12,7 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
+from streamlit.runtime.media_file_manager import MediaFileManager
 from streamlit.web.bootstrap import load_config_options
 
 from muxplan_dashboards.config import config, database
@@ -44,10 +46,12 @@ OPTIONS = {
     "theme.sidebar.textColor": "#eef3f8",
 }
 PAGES = "muxplan_dashboards.app"
+SWEEP_S = 30
 
 
 def serve(host: str, port: int) -> None:
     load_config_options(OPTIONS | {"server.address": host, "server.port": port})
+    _keep_downloads()
     hosts = {name.strip().lower() for name in config().dashboard_hosts.split(",") if name.strip()}
     if hosts or host in LOOPBACK_NAMES:
         hosts |= LOOPBACK_NAMES
@@ -63,6 +67,22 @@ def serve(host: str, port: int) -> None:
         on_script_error=_apologise,
     )
     uvicorn.run(app, host=host, port=port, log_level="warning", timeout_graceful_shutdown=2)
+
+
+def _keep_downloads() -> None:
+    """Give the browser time to fetch a file that it has asked for.
+
+    Streamlit drops the file at its second sweep, and sweeps whenever anybody's page looks for news.
+    """
+    sweep, due = MediaFileManager.remove_orphaned_files, 0.0
+
+    def sweep_if_due(self: MediaFileManager) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + SWEEP_S
+            sweep(self)
+
+    MediaFileManager.remove_orphaned_files = sweep_if_due  # type: ignore[method-assign]
 
 
 def _preloading(app: ASGIApp) -> ASGIApp:
