@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from muxplan.network import Network
-from muxplan.network.labels import label
+from muxplan.network.labels import in_sentence, label
 from muxplan.network.value import Name
 from muxplan.planning.plans.wording import counted, on_average
 from muxplan.planning.what_if.results import Difference, NetworkComparison, Side
@@ -40,7 +40,7 @@ class Comparison(Study[CompareRequest, NetworkComparison]):
         yield Map("first", "second", names=(first.name[:20], second.name[:20]))
         one, other = _figures(first, count), _figures(second, count)
         yield Table(("", first.name, second.name), [(key, one[key], other[key]) for key in one])
-        rows = [(_value(d), d.first, d.second) for d in result.differences[:MOST_DIFFERENCES]]
+        rows = [_row(each) for each in result.differences[:MOST_DIFFERENCES]]
         title = f"What differs: {counted(len(result.differences), 'value')}"
         yield Table(("Value", first.name, second.name), rows, text_columns=3, title=title)
         served = [(r.name, r.first // count, r.second // count) for r in result.regions]
@@ -48,10 +48,11 @@ class Comparison(Study[CompareRequest, NetworkComparison]):
         yield Tabs([*breakdown(result.delta).tables, by_region])
 
 
-def _value(difference: Difference) -> object:
+def _row(difference: Difference) -> tuple[object, ...]:
     """A setting keeps the key that it has in the project file."""
     station, field = difference.station, difference.field
-    return Noted(label(field), station) if station else field
+    values = map(in_sentence if field == "status" else str, (difference.first, difference.second))
+    return (Noted(label(field), station) if station else field, *values)
 
 
 def _figures(side: Side, multiplexes: int) -> dict[str, object]:
