@@ -28,6 +28,7 @@ from tests.services.stack import Stack, eventually
 
 PLANS, PROBES = 1000, 100
 MEASUREMENTS = {"example": 10_000, "poland": 1_000_000, "wales": 10_000}
+WELSH_FAILURE = "MoelyParc-PSB1"  # elsewhere the strongest fails, but nothing makes up for Wenvoe
 MAP = "canvas[role=img]"
 # A page is usable once it has run to its end and these are on the screen.
 PAGES = {
@@ -106,7 +107,8 @@ def prepare(stack, name):
 
     network = history.get(stack.db, access.LOCAL, name)
     planned = [s for s in network.stations if s.multiplex in network.settings.optimised]
-    failing, *watched = sorted(planned, key=lambda station: -station.erp_kw)[: PROBES + 1]
+    ranked = sorted(planned, key=lambda station: (station.id != WELSH_FAILURE, -station.erp_kw))
+    failing, *watched = ranked[: PROBES + 1]
     worked_on = next(station for station in watched if station.site != failing.site)
     add_measurements(stack, name, watched, MEASUREMENTS[name])
     scenarios.create(stack.db, access.LOCAL, name, "dark")
@@ -173,7 +175,7 @@ def time_pages(stack, browser, addresses, repeats):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("networks", nargs="*", default=list(MEASUREMENTS))
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=1)
     parser.add_argument("--cache", help="a data folder's cache, to spare predicting the fields")
     options, columns = parser.parse_args(), []
     for name in options.networks:
