@@ -2,12 +2,15 @@
 
 import datetime as dt
 import itertools
+from statistics import NormalDist
 
 import numpy as np
 import pytest
 
 from muxplan.errors import InputError
 from muxplan.planning.channels import design, options, sketch, study
+from muxplan.planning.channels.blocks import blocks_of
+from muxplan.planning.channels.harm import pair_harm
 from muxplan.planning.channels.values import ChannelsRequest, channels_in
 from muxplan.planning.switchover.schedule import pending, resolve
 from tests.planning import households
@@ -245,3 +248,23 @@ def test_a_set_of_channels_is_read_as_people_write_it(text):
 def test_a_bad_request_is_refused_with_its_cause(values, cause):
     with pytest.raises(InputError, match=cause):
         study.study_channels(on_one_mast(a=30), ChannelsRequest.checked(**values))
+
+
+def test_the_harm_of_a_station_that_was_added_since_goes_by_its_own_bearing():
+    """The aerial takes 16 dB off a foreign station behind it, and nothing off one ahead."""
+    tables = {"reception": {"aerial": "rooftop"}, "multiplex": {"A": T2}}
+    own = station("own", 0, channel=30)
+    before = make.study([own], [(10, 0, 1000)], **tables)
+    added = [
+        station(key, x_km, channel=channel, multiplex="X", erp_kw=4, foreign=True)
+        for key, x_km, channel in (("ahead", -90, 50), ("behind", 110, 55))
+    ]
+    after = before.with_network(make.network([own, *added], **tables))
+    blocks, _ = blocks_of(after.network, ChannelsRequest(allowed="21-48"))
+    harm = dict(
+        zip((b.lead.id for b in blocks), pair_harm(after, blocks).clash.sum(axis=0), strict=True)
+    )
+    margin_db = 20 * np.log10(100 / 10) - 10 * np.log10(4) - 20
+    for key, aerial_db in ("ahead", 0), ("behind", 16):
+        lost = 1000 * NormalDist(0, 3).cdf(-margin_db - aerial_db)
+        assert harm[key] == pytest.approx(lost, abs=1)

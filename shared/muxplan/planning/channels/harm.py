@@ -1,7 +1,7 @@
 """Estimates the people whom each pair of blocks would lose by sharing a channel."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -52,12 +52,18 @@ def pair_harm(predicted: PredictedNetwork, blocks: Sequence[Block]) -> PairHarm:
     lat, lon = np.array([[s.lat, s.lon] for s in stations]).T[:, :, None]
     # Stations of one kind are one SFN as soon as they share a channel.
     kinds = [(key[0], *key[2:]) for key in map(network.sfn_of, stations)]
+    # A channel that is taken over from an earlier network knows only that network's stations.
+    everybody: dict[str, Any] = {
+        "station": np.arange(len(stations)),
+        "site_xyz": reception.tuning.site_xyz,
+        "polarisation": reception.tuning.polarisation,
+    }
     harm = np.zeros((3, len(blocks), len(blocks)))
     for tuned, rows, points, facing in _homes(predicted, block_of):
         links, receiver = tuned.links, tuned.receiver
         members = links.station[rows]
         gains = np.empty((len(stations), len(points)))
-        gains_at(links._replace(station=np.arange(len(stations))), receiver, points, facing, gains)
+        gains_at(links._replace(**everybody), receiver, points, facing, gains)
         signals = links.median[np.ix_(rows, points)] * gains[members] * kw[members, None]
         signal = signals.sum(axis=0) / receiver.threshold
         unwanted = receiver.interference_margin * gains * 10 ** (interfering_dbuvm[:, points] / 10)

@@ -163,7 +163,7 @@ def _serves(predicted: PredictedNetwork, stations: Sequence[Station], points: In
     received, tuner, links = tuned.receive(points), tuned.receiver, tuned.links
     xyz = geodesy.unit_vectors([s.lat for s in stations], [s.lon for s in stations])
     polarisation = next(
-        links.polarisation[n]
+        predicted.reception.tuning.polarisation[n]
         for n, station in enumerate(predicted.network.stations)
         if station.polarisation == first.polarisation
     )
