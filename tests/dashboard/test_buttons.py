@@ -221,10 +221,14 @@ def test_an_admin_changes_renames_and_removes_a_station_and_deletes_its_network(
         assert stations()["local-1"]["antenna_height_m"] == height_m
 
     admin.repeatedly(edit, 55.5, 66.5, 77.5)
-    admin.press("Rename")
-    admin.page.get_by_label("New id").fill("hill/1")
-    admin.confirm()
-    admin.sees("Id: local-1 → hill/1")
+
+    def rename(ids):
+        admin.press("Rename")
+        admin.page.get_by_label("New id").fill(ids[1])
+        admin.confirm()
+        admin.sees("Id: {} → {}".format(*ids))
+
+    admin.repeatedly(rename, ("local-1", "hill"), ("hill", "top"), ("top", "hill/1"))
     admin.sees("→ 77.5")
     edited = {"id": "hill/1", "antenna_height_m": 77.5}
     halved = {"available_erp_kw": pytest.approx(before["erp_kw"] * 10**-0.3)}
